@@ -1,0 +1,1 @@
+"""The system level: the methods that coordinate subsystems, and the coupled analysis."""

@@ -1,0 +1,41 @@
+"""SQP on the whole problem, without a decomposed phase."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from mdo_coordinators.mdf import iterate_mdf
+from mdo_coordinators.settings import require_choice
+from mdo_coordinators.system import Method, System
+from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.sqp import hessians
+from mdo_subsystems.sqp.direction import Parts
+from mdo_subsystems.sqp.loop import Iterates, Loop
+from mdo_subsystems.sqp.partitioned import partitioned
+
+HESSIANS: dict[str, hessians.HessianModel] = {
+    "partitioned": partitioned,
+    "bfgs": hessians.dense_bfgs,
+    "identity": hessians.identity,
+    "zero": hessians.zero,
+}
+
+
+@dataclass(frozen=True)
+class SQP(Method):
+    """Global QP steps only. The disciplines still run at once on the workers."""
+
+    name = "sqp"
+    hessian: Literal["partitioned", "bfgs", "identity", "zero"] = "partitioned"
+    """Small SR1 matrices, one dense BFGS matrix, or Anitescu and Serban's constants."""
+    formulation: Literal["idf", "mdf"] = "idf"
+    """Whether couplings are optimization variables, or are solved for at every point."""
+
+    def __post_init__(self) -> None:
+        require_choice("hessian", self.hessian, HESSIANS)
+        require_choice("formulation", self.formulation, ("idf", "mdf"))
+
+    def iterate(self, system: System, start: Point) -> Iterates:
+        parts = Parts(hessian=HESSIANS[self.hessian])
+        if self.formulation == "mdf":
+            return iterate_mdf(system, start, parts)
+        return Loop(system.first_state(start), system.evaluator, system.tolerance, parts).run("global")

@@ -1,0 +1,69 @@
+"""The whole problem as a coordinator sees it, and what every method is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+from mdo_subsystems.arrays import Indices
+from mdo_subsystems.evaluation.evaluator import Evaluator
+from mdo_subsystems.evaluation.model import Model, Point
+from mdo_subsystems.execution.executor import Executor
+from mdo_subsystems.sqp.loop import Iterates
+from mdo_subsystems.sqp.program import Linearization, Program
+from mdo_subsystems.sqp.state import State
+from mdo_subsystems.subproblem import Optimizer
+
+
+@dataclass(frozen=True)
+class Subsystem:
+    name: str
+    elements: tuple[int, ...]
+    local: Indices  # the variables that no other subsystem reads or writes
+    owned: Indices  # the design variables that are its to change, shared ones included
+    optimizer: Optimizer | None = None
+
+
+@dataclass(frozen=True)
+class System:
+    """Variables are the design followed by copies of the coupled outputs (the IDF form).
+
+    The program's rows are the user's constraints, followed by `output - copy = 0`.
+    """
+
+    evaluator: Evaluator
+    executor: Executor
+    program: Program
+    coupled_rows: Indices  # the output that each copy stands for
+    subsystems: tuple[Subsystem, ...]
+    tolerance: float
+    labels: Callable[[], tuple[list[str], list[str]]]  # of the variables, and of the rows
+
+    @property
+    def model(self) -> Model:
+        return self.evaluator.model
+
+    @property
+    def design_size(self) -> int:
+        return len(self.program.lower) - len(self.coupled_rows)
+
+    @property
+    def constraint_count(self) -> int:
+        return len(self.program.row_lower) - len(self.coupled_rows)
+
+    def linearized(self, point: Point) -> Linearization:
+        return Linearization.at(self.program, point, self.evaluator.scale(point.x))
+
+    def first_state(self, point: Point) -> State:
+        return State.at(self.linearized(point))
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """Frozen settings that know how to iterate."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def iterate(self, system: System, start: Point) -> Iterates:
+        """Yield measured points from a differentiated start; return why no more can be done."""

@@ -1,0 +1,72 @@
+"""A problem as plain data: what results, records and reports know about it."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from mdo.partitioning import Partition
+from mdo.problem import Limits, Variable
+from mdo.wiring import Wiring
+from mdo_subsystems.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Description:
+    """Every field holds only what JSON can. A missing limit is None."""
+
+    disciplines: dict[str, dict[str, list[str]]]  # name -> inputs, outputs
+    variables: dict[str, dict[str, Any]]  # name -> start, lower, upper
+    guesses: dict[str, dict[str, Any]]
+    constraints: dict[str, dict[str, Any]]  # name -> lower, upper
+    objective: list[str]
+    sense: str
+    subsystems: list[dict[str, Any]]  # name, disciplines, variables
+    linking: list[str]
+
+    @classmethod
+    def of(cls, wiring: Wiring, partition: Partition) -> "Description":
+        problem = wiring.problem
+        return cls(
+            {
+                code.name: {"inputs": wiring.reads[index], "outputs": wiring.outputs(index)}
+                for index, code in enumerate(wiring.codes)
+            },
+            {name: _variable(each) for name, each in problem.variables.items()},
+            {name: _variable(each) for name, each in problem.guesses.items()},
+            {name: _limits(each) for name, each in problem.constraints.items()},
+            list(problem.objective),
+            "minimize" if problem.sign > 0 else "maximize",
+            **partition.to_dict(),
+        )
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.disciplines)
+
+
+def limits_of(entry: dict[str, Any], like: Any) -> tuple[Floats, Floats]:
+    """Return the flat limits of a described variable or constraint, for a value `like`."""
+    lower, upper = (np.broadcast_to(np.array(entry[side], float), np.shape(like)) for side in ("lower", "upper"))
+    return np.nan_to_num(lower.ravel(), nan=-np.inf), np.nan_to_num(upper.ravel(), nan=np.inf)
+
+
+def plain(value: Any) -> Any:
+    """Convert to what strict JSON holds: lists for arrays, and None for NaN and infinity."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if value - value == 0 else None
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if hasattr(value, "items"):
+        return {key: plain(item) for key, item in value.items()}
+    return value
+
+
+def _limits(limits: Limits) -> dict[str, Any]:
+    return {"lower": plain(limits.lower), "upper": plain(limits.upper)}
+
+
+def _variable(variable: Variable) -> dict[str, Any]:
+    return {"start": plain(variable.start), **_limits(variable.limits)}

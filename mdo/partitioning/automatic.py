@@ -1,0 +1,44 @@
+"""Choosing the number of subsystems from the problem's own structure."""
+
+import math
+from collections import Counter
+
+import networkx as nx
+
+from mdo.partitioning.bisection import split
+from mdo.partitioning.hypergraph import Hypergraph
+from mdo.partitioning.refinement import refine
+
+MOST_PARTS = 64
+# Disciplines with variables of their own are natural subsystems, up to this many.
+MOST_NATURAL_PARTS = 32
+LOOSE_BALANCE = 1.5
+
+
+def choose_parts(graph: Hypergraph) -> list[int]:
+    """Cut into as many parts as there are communities, or finer if that links less per part."""
+    if len(graph) <= 2:
+        return list(range(len(graph)))
+    shared = graph.mapped(range(len(graph)))
+    # A variable that nearly everything reads says nothing about communities.
+    telling = shared.mapped(range(len(graph)), max(0.6 * len(graph), 2))
+    communities = nx.community.louvain_communities(nx.Graph(telling.affinity()), seed=0)
+    parts = min(max(len(communities), 2), MOST_PARTS, (len(graph) + 1) // 2)
+    labels = split(graph, parts)
+    if len(communities) == parts:
+        labels = min(labels, _refined(shared, communities) or labels, key=graph.cut)
+    natural = min(len({pins for pins in graph.edges if len(pins) == 1}), MOST_NATURAL_PARTS)
+    if natural > parts:
+        finer = split(graph, natural)
+        if graph.cut(finer) == 0 or graph.cut(finer) / natural < graph.cut(labels) / (parts - 1):
+            return finer
+    return labels
+
+
+def _refined(graph: Hypergraph, communities: list[set[int]]) -> list[int] | None:
+    """Return the communities themselves, which may be uneven, unless they are very much so."""
+    label = {vertex: index for index, members in enumerate(communities) for vertex in members}
+    capacity = math.ceil(LOOSE_BALANCE * len(graph) / len(communities))
+    labels = refine(graph, [label[v] for v in range(len(graph))], [capacity] * len(communities))
+    sizes = Counter(labels).values()
+    return labels if max(sizes) <= min(capacity, 2 * min(sizes)) else None

@@ -1,0 +1,133 @@
+"""From a problem to its hypergraph, and from labelled vertices to named subsystems."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import networkx as nx
+
+from mdo.partitioning.automatic import choose_parts
+from mdo.partitioning.bisection import split
+from mdo.partitioning.hypergraph import Hypergraph
+from mdo.problem import Problem, Subsystem
+from mdo.wiring import Wiring, suggestion, wire
+from mdo_subsystems.errors import ProblemError
+
+
+@dataclass(frozen=True)
+class Partition:
+    subsystems: list[Subsystem]
+    linking: list[str]
+    """The design and coupling variables that more than one subsystem touches."""
+    graph: Any = field(repr=False, compare=False)
+    """The hypergraph: a bipartite `networkx.Graph` of ("discipline", name), ("variable", name)."""
+
+    def to_dict(self) -> dict[str, Any]:
+        subsystems = [
+            {"name": each.name, "disciplines": each.disciplines, "variables": each.variables}
+            for each in self.subsystems
+        ]
+        return {"subsystems": subsystems, "linking": self.linking}
+
+    def __str__(self) -> str:
+        lines = [f"{len(self.subsystems)} subsystems, {len(self.linking)} linking variables"]
+        for each in self.subsystems:
+            lines += [each.name, f"  disciplines: {', '.join(each.disciplines)}"]
+            lines += [f"  variables: {', '.join(each.variables) or '(none)'}"]
+        return "\n".join([*lines, f"linking: {', '.join(self.linking) or '(none)'}"])
+
+
+def partition(problem: Problem, parts: int | None = None) -> Partition:
+    """Return the problem's own subsystems or else balanced ones, `parts` of them if given.
+
+    No discipline is called, so a coupling variable without a guess counts as a scalar.
+    """
+    return partition_wired(wire(problem), parts)
+
+
+def partition_wired(wiring: Wiring, parts: int | None = None) -> Partition:
+    problem, graph = wiring.problem, _graph(wiring)
+    count = len(problem.disciplines)
+    if parts is not None and (not isinstance(parts, int) or not 1 <= parts <= count):
+        raise ProblemError(f"parts is {parts!r}; give a number from 1 to the {count} disciplines")
+    if problem.subsystems:
+        if parts not in (None, len(problem.subsystems)):
+            raise ProblemError("the problem is partitioned by hand; leave out parts")
+        return _completed(problem, graph, _checked(problem))
+    hypergraph = Hypergraph.from_networkx(graph)
+    labels = choose_parts(hypergraph) if parts is None else split(hypergraph, parts)
+    members: dict[int, list[str]] = {}
+    for each, label in zip(problem.disciplines, labels, strict=True):
+        members.setdefault(label, []).append(each.name)
+    subsystems = [
+        Subsystem(f"subsystem {number}", names, []) for number, names in enumerate(members.values(), 1)
+    ]
+    return _completed(problem, graph, subsystems)
+
+
+def _graph(wiring: Wiring) -> Any:
+    """Functions are vertices and variables hyperedges (Nelson and Papalambros, 1.2)."""
+    problem, graph = wiring.problem, nx.Graph()
+    graph.add_nodes_from((("discipline", code.name) for code in wiring.codes), bipartite=0)
+    declared = problem.guesses | problem.variables
+    for name in [*problem.variables, *wiring.couplings]:
+        start = declared[name].start if name in declared else None
+        graph.add_node(("variable", name), bipartite=1, size=1 if start is None else start.size)
+    pins = [(index, name) for index, names in enumerate(wiring.reads) for name in names]
+    pins += [(wiring.writer[name], name) for name in wiring.couplings]
+    graph.add_edges_from((("discipline", wiring.codes[i].name), ("variable", n)) for i, n in pins)
+    return graph
+
+
+def _completed(problem: Problem, graph: Any, subsystems: list[Subsystem]) -> Partition:
+    """Find the linking variables, and give each subsystem the design that only it reads."""
+    home = {name: index for index, each in enumerate(subsystems) for name in each.disciplines}
+    owner = {name: index for index, each in enumerate(subsystems) for name in each.variables}
+    owned, linking = [list(each.variables) for each in subsystems], []
+    for kind, name in graph:
+        if kind != "variable":
+            continue
+        users = {home[discipline] for _, discipline in graph[kind, name]}
+        if name in owner and users and owner[name] not in users:
+            raise ProblemError(
+                f"subsystem {subsystems[owner[name]].name!r} owns {name!r}, but none of its "
+                f"disciplines reads it; give it to {subsystems[min(users)].name!r}"
+            )
+        if len(users) > 1:
+            linking.append(name)
+        elif users and name in problem.variables and name not in owner:
+            owned[users.pop()].append(name)
+    complete = [replace(each, variables=names) for each, names in zip(subsystems, owned, strict=True)]
+    return Partition(complete, linking, graph)
+
+
+def _checked(problem: Problem) -> list[Subsystem]:
+    subsystems = problem.subsystems
+    for name, count in Counter(each.name for each in subsystems).items():
+        if count > 1:
+            raise ProblemError(f"{count} subsystems are named {name!r}; give each its own name")
+    known = {"discipline": {each.name for each in problem.disciplines}, "design variable": set(problem.variables)}
+    homes: dict[tuple[str, str], str] = {}
+    for each in subsystems:
+        if not each.disciplines:
+            raise ProblemError(f"subsystem {each.name!r} has no disciplines; give it at least one")
+        for kind, names in zip(known, (each.disciplines, each.variables), strict=True):
+            for name in names:
+                if name not in known[kind]:
+                    raise ProblemError(
+                        f"subsystem {each.name!r} names {name!r}, which is not a {kind}"
+                        f"{suggestion(name, known[kind])}"
+                    )
+                if (kind, name) in homes:
+                    raise ProblemError(
+                        f"{kind} {name!r} is in both {homes[kind, name]!r} and {each.name!r}; "
+                        "keep it in one subsystem"
+                    )
+                homes[kind, name] = each.name
+    for discipline in problem.disciplines:
+        if ("discipline", discipline.name) not in homes:
+            raise ProblemError(
+                f"discipline {discipline.name!r} is in no subsystem; add it to one, "
+                "or leave the whole partition to mdo"
+            )
+    return subsystems

@@ -1,0 +1,189 @@
+"""One run of a method: its history, and the verdict that no method gives itself."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mdo.description import Description, plain
+from mdo.formulation import Formulation
+from mdo.partitioning import Partition
+from mdo.result import Failure, Iteration, Result
+from mdo.start import Start
+from mdo.values import Index, Values
+from mdo.wiring import Wiring
+from mdo_coordinators.system import Method, System
+from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.evaluation.calls import Call, Fault, unflatten
+from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.execution.executor import Executor
+from mdo_subsystems.execution.ledger import Ledger
+from mdo_subsystems.sqp.state import Iterate
+from mdo_subsystems.status import Status, Stop
+
+MOST_BLAMED = 8
+START_ATTEMPTS = 2
+
+
+@dataclass
+class Run:
+    wiring: Wiring
+    partition: Partition
+    description: Description
+    method: Method
+    tolerance: float
+    max_iterations: int
+    ledger: Ledger
+    listeners: list[Callable[[Iteration], object]] = field(default_factory=list)
+    history: list[Iteration] = field(default_factory=list)
+    started: float = field(default_factory=time.monotonic)
+    formulation: Formulation | None = None
+    last: Iterate | None = None
+    best: Iterate | None = None
+
+    def optimize(
+        self,
+        executor: Executor,
+        seed: Mapping[str, ArrayLike],
+        keep: Callable[["Run"], bool] = lambda run: True,
+    ) -> Stop:
+        """Iterate to the end. `keep` sees each new entry first, and says whether it is news."""
+        self.formulation = Formulation(self.wiring, Start(self.wiring, executor.call, seed))
+        system = self.formulation.system(executor, self.partition, self.tolerance)
+        iterates = self.method.iterate(system, calibrated(system, self.formulation.start))
+        remaining = self.max_iterations
+        while True:
+            try:
+                iterate = next(iterates)
+            except StopIteration as end:
+                return self._explained(end.value)
+            self._enter(iterate)
+            is_news = keep(self) and iterate.phase is not None
+            asked_to_stop = is_news and self._announce()
+            if iterate.is_optimal(self.tolerance):
+                return Stop(Status.OPTIMAL, _certificate(iterate, self.tolerance))
+            if asked_to_stop:
+                return Stop(Status.INTERRUPTED, "the callback stopped the run")
+            remaining -= is_news and iterate.phase != "start"
+            if remaining <= 0 and not self.ledger.replaying:
+                return Stop(Status.ITERATION_LIMIT, f"not converged in {self.max_iterations} iterations")
+            self.ledger.check_time()
+
+    def result(self, stop: Stop) -> Result:
+        ledger, names = self.ledger, self.ledger.names
+        failures = [failure(self.description, *each) for each in ledger.faults]
+        message = stop.message
+        if stop.status == Status.EVALUATION_FAILED and failures:
+            message += f"\n{failures[-1]}"
+        cut_short = (Status.INTERRUPTED, Status.TIME_LIMIT, Status.CLUSTER_FAILED)
+        iterate = self.best if stop.status in cut_short else self.last
+        objective = violation = optimality = float("nan")
+        values = Values.of({name: each.start for name, each in self.wiring.problem.variables.items()})
+        multipliers = Values.of({})
+        if iterate is not None and self.formulation is not None:
+            objective = self.wiring.problem.sign * iterate.here.objective
+            violation, optimality = iterate.residuals.violation, iterate.residuals.optimality
+            values = self.formulation.values(iterate.here.point)
+            multipliers = self.formulation.multipliers(iterate)
+        return Result(
+            stop.status,
+            message,
+            self.method.name,
+            objective,
+            violation,
+            optimality,
+            values,
+            multipliers,
+            tuple(self.history),
+            calls={name: ledger.calls[i, False] for i, name in enumerate(names)},
+            jacobian_calls={name: ledger.calls[i, True] for i, name in enumerate(names)},
+            call_seconds={name: ledger.time_in(i) for i, name in enumerate(names)},
+            failures=failures,
+            events=list(ledger.events),
+            timeline=list(ledger.spans),
+            seconds=time.monotonic() - self.started,
+            description=self.description,
+        )
+
+    def _enter(self, iterate: Iterate) -> None:
+        assert self.formulation is not None
+        self.last, residuals = iterate, iterate.residuals
+        if self.best is None or _merit(iterate, iterate) <= _merit(self.best, iterate):
+            self.best = iterate
+        if iterate.phase is None:
+            self.history[-1] = replace(self.history[-1], optimality=residuals.optimality)
+            return
+        index = self.formulation.design
+        design = Values(index, iterate.here.point.x[: index.size].copy())
+        before = self.history[-1].design if self.history else design
+        entry = Iteration(
+            len(self.history),
+            iterate.phase,
+            self.wiring.problem.sign * iterate.here.objective,
+            residuals.violation,
+            residuals.optimality,
+            float(np.linalg.norm(design.flat - before.flat)),
+            self.ledger.calls.total(),
+            time.monotonic() - self.started,
+            design,
+            plain(iterate.details),
+        )
+        self.history.append(entry)
+
+    def _announce(self) -> bool:
+        try:
+            answers = [listener(self.history[-1]) for listener in self.listeners]
+        except StopIteration:
+            return True
+        return any(answer is True or answer is np.True_ for answer in answers)
+
+    def _explained(self, stop: Stop) -> Stop:
+        """Name the constraints that a method blames, and their disciplines."""
+        assert self.formulation is not None
+        if not stop.rows:
+            return stop
+        labels = self.formulation.labels()[1]
+        names = [*self.formulation.constraints.names(), *self.formulation.variables.names()[self.formulation.design.size :]]
+        writer, codes = self.wiring.writer, self.wiring.codes
+        blamed = [
+            labels[row] + (f" (of {codes[writer[names[row]]].name!r})" if names[row] in writer else "")
+            for row in stop.rows[:MOST_BLAMED]
+        ]
+        more = f" and {len(stop.rows) - MOST_BLAMED} more" if len(stop.rows) > MOST_BLAMED else ""
+        return Stop(stop.status, f"{stop.message}; in conflict: {', '.join(blamed)}{more}")
+
+
+def calibrated(system: System, start: Point) -> Point:
+    for _ in range(START_ATTEMPTS - 1):
+        try:
+            return system.evaluator.calibrate(start)
+        except EvaluationError:
+            continue
+    return system.evaluator.calibrate(start)
+
+
+def failure(description: Description, call: Call, fault: Fault) -> Failure:
+    name = description.names[call.discipline]
+    by_position = unflatten(call.inputs, call.layout.inputs)
+    inputs = Values.of(dict(zip(description.disciplines[name]["inputs"], by_position, strict=True)))
+    prefix = "in its Jacobian: " if call.derivative else ""
+    return Failure(name, inputs, prefix + fault.message, fault.traceback)
+
+
+def _merit(iterate: Iterate, newest: Iterate) -> float:
+    """Price violations by the newest multipliers, so that an infeasible point cannot win."""
+    prices = 2 * np.maximum(np.abs(newest.multipliers), np.abs(iterate.multipliers))
+    return iterate.here.objective + float(prices @ iterate.here.excess)
+
+
+def _certificate(iterate: Iterate, tolerance: float) -> str:
+    residuals = iterate.residuals
+    if residuals.met(tolerance) and not iterate.here.point.noise.any():
+        return f"the optimality conditions hold to {tolerance:g}"
+    accuracy = max(residuals.optimality, residuals.blur)
+    if residuals.met(tolerance):
+        return f"the optimality conditions hold to {tolerance:g}, the constraints to the outputs' noise"
+    return f"the optimality conditions hold to {accuracy:.1g}, as far as the outputs' noise allows"

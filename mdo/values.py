@@ -1,0 +1,69 @@
+"""Named scalars and arrays, stored as one flat vector."""
+
+from collections.abc import Iterator, Mapping
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from mdo_subsystems.arrays import Floats, Indices, Shape
+
+
+class Index:
+    """Where each name lies in a flat vector."""
+
+    def __init__(self, shapes: Mapping[str, Shape]) -> None:
+        self.shapes = dict(shapes)
+        self.slices: dict[str, slice] = {}
+        self.size = 0
+        for name, shape in shapes.items():
+            self.slices[name] = slice(self.size, self.size + prod(shape))
+            self.size += prod(shape)
+
+    def positions(self, name: str) -> Indices:
+        return np.arange(self.slices[name].start, self.slices[name].stop)
+
+    def names(self) -> list[str]:
+        """Return the name that each entry belongs to."""
+        return [name for name, shape in self.shapes.items() for _ in range(prod(shape))]
+
+    def labels(self) -> list[str]:
+        """Return a label for every entry, such as `z[1]`."""
+        return [
+            f"{name}[{','.join(map(str, entry))}]" if shape else name
+            for name, shape in self.shapes.items()
+            for entry in np.ndindex(shape)
+        ]
+
+
+class Values(Mapping[str, Any]):
+    """A read-only mapping that gives a float for a scalar, and a fresh array otherwise."""
+
+    def __init__(self, index: Index, flat: Floats) -> None:
+        self.index = index
+        self.flat = flat
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> "Values":
+        arrays = {name: np.asarray(value, float) for name, value in values.items()}
+        flat = np.concatenate([np.empty(0), *arrays.values()], axis=None)
+        return cls(Index({name: array.shape for name, array in arrays.items()}), flat)
+
+    def __getitem__(self, name: str) -> Any:
+        entries, shape = self.flat[self.index.slices[name]], self.index.shapes[name]
+        return entries.reshape(shape).copy() if shape else float(entries[0])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.index.shapes)
+
+    def __len__(self) -> int:
+        return len(self.index.shapes)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Mapping):
+            return NotImplemented
+        same_names = self.keys() == other.keys()
+        return same_names and all(np.array_equal(self[name], other[name]) for name in self)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))

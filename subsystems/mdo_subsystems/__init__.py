@@ -1,0 +1,1 @@
+"""What runs beside a discipline: evaluation, derivatives, the local optimizer, the actors."""

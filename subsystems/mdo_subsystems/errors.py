@@ -1,0 +1,17 @@
+"""The exceptions that cross the layers."""
+
+
+class ProblemError(ValueError):
+    """A mistake in a problem or in how it is run. The message names the cause and the mend."""
+
+
+class EvaluationError(RuntimeError):
+    """The disciplines gave no usable value at a point."""
+
+
+class ClusterError(RuntimeError):
+    """Ray cannot be reached, or cannot provide the workers that the problem needs."""
+
+
+class TimeLimitError(Exception):
+    """The run has used up its time."""

@@ -1,0 +1,1 @@
+"""Calling the disciplines, and assembling their values and derivatives."""

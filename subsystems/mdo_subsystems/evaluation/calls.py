@@ -1,0 +1,68 @@
+"""The messages between whoever needs a discipline's value and whoever computes it."""
+
+from collections.abc import Callable, Sequence
+from math import prod
+from typing import NamedTuple, TypeAlias
+
+from mdo_subsystems.arrays import Entries, Floats, Shape
+
+
+class Layout(NamedTuple):
+    """The shapes of a discipline's variable inputs, and of its outputs once they are known."""
+
+    inputs: tuple[Shape, ...]
+    outputs: tuple[Shape, ...] | None = None
+
+
+class Call(NamedTuple):
+    """A request for the outputs of one discipline, or for its supplied Jacobian."""
+
+    discipline: int
+    layout: Layout
+    inputs: Floats
+    derivative: bool = False
+
+    @property
+    def key(self) -> tuple[int, bool, bytes]:
+        return self.discipline, self.derivative, self.inputs.tobytes()
+
+
+class Fault(NamedTuple):
+    """What went wrong in one attempt at a call."""
+
+    message: str
+    traceback: str = ""
+    mistake: bool = False  # the discipline broke its contract, such as by a wrong shape
+    timed_out: bool = False
+
+
+class Outcome(NamedTuple):
+    """The answer to a call. Both `outputs` and `jacobian` are None if every attempt failed."""
+
+    outputs: Floats | None = None
+    jacobian: Entries | None = None
+    shapes: tuple[Shape, ...] = ()
+    faults: tuple[Fault, ...] = ()
+    seconds: float = 0.0
+
+    @property
+    def failed(self) -> bool:
+        return self.outputs is None and self.jacobian is None
+
+
+Caller: TypeAlias = Callable[[Sequence[Call]], list[Outcome]]
+
+
+def unflatten(flat: Floats, shapes: Sequence[Shape]) -> list[float | Floats]:
+    """Split a vector into floats and arrays that share no memory with it."""
+    values: list[float | Floats] = []
+    start = 0
+    for shape in shapes:
+        if shape:
+            stop = start + prod(shape)
+            values.append(flat[start:stop].reshape(shape).copy())
+        else:
+            stop = start + 1
+            values.append(flat.item(start))
+        start = stop
+    return values

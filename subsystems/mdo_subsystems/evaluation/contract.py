@@ -1,0 +1,134 @@
+"""Turning what a user's function returns into flat arrays, or into a precise complaint."""
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from itertools import accumulate
+from math import prod
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from mdo_subsystems.arrays import Entries, Floats, Shape
+from mdo_subsystems.errors import EvaluationError, ProblemError
+
+# Up to this many entries, filling one dense matrix is quicker than joining blocks.
+SMALL_JACOBIAN = 4096
+
+
+def read_outputs(
+    returned: Any, names: Sequence[str], expected: tuple[Shape, ...] | None
+) -> tuple[Floats, tuple[Shape, ...]]:
+    """Return the outputs as one vector, with their shapes."""
+    arrays = [
+        _numbers(value, name) for name, value in zip(names, _ordered(returned, names), strict=True)
+    ]
+    shapes = tuple(array.shape for array in arrays)
+    if expected is not None and shapes != expected:
+        for name, shape, wanted in zip(names, shapes, expected, strict=True):
+            if shape != wanted:
+                raise ProblemError(
+                    f"output {name!r} has shape {shape}, but had shape {wanted} before; "
+                    "return the same shape from every call"
+                )
+    flat = np.concatenate(arrays, axis=None)
+    if not np.isfinite(flat).all():
+        name = next(n for n, a in zip(names, arrays, strict=True) if not np.isfinite(a).all())
+        raise EvaluationError(f"output {name!r} is NaN or infinite")
+    return flat, shapes
+
+
+def _ordered(returned: Any, names: Sequence[str]) -> Sequence[Any]:
+    if isinstance(returned, Mapping):
+        for name in names:
+            if name not in returned:
+                raise ProblemError(
+                    f"the returned dict has no key {name!r}, only {list(returned)}; "
+                    "return every declared output"
+                )
+        return [returned[name] for name in names]
+    if len(names) == 1 and not isinstance(returned, tuple):
+        return [returned]
+    count = len(returned) if isinstance(returned, tuple | list) else 1
+    if count != len(names):
+        raise ProblemError(
+            f"it returned {count} value(s) for the outputs {list(names)}; "
+            "return a tuple in that order, or a dict"
+        )
+    return tuple(returned)
+
+
+def _numbers(value: Any, name: str) -> Floats:
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "c":
+            raise EvaluationError(f"{name!r} is complex")
+        if value is None or array.dtype.kind in "US":
+            raise TypeError
+        return array.astype(float, copy=False)
+    except (TypeError, ValueError):
+        raise ProblemError(f"{name!r} is {value!r:.80}; return a number or an array") from None
+
+
+@lru_cache(maxsize=4096)
+def spans(names: tuple[str, ...], shapes: tuple[Shape, ...]) -> dict[str, tuple[int, int]]:
+    """Return where each name starts and stops in the flat vector."""
+    stops = list(accumulate(prod(shape) for shape in shapes))
+    return dict(zip(names, zip([0, *stops], stops, strict=False), strict=True))
+
+
+def read_blocks(
+    blocks: Any,
+    outputs: Mapping[str, tuple[int, int]],
+    inputs: Mapping[str, tuple[int, int]],
+    constants: Mapping[str, Any],
+) -> Entries:
+    """Flatten `{output: {input: block}}`, given the spans of the outputs and variable inputs."""
+    height, width = (max((b for _, b in s.values()), default=0) for s in (outputs, inputs))
+    small = np.zeros((height, width)) if height * width <= SMALL_JACOBIAN else None
+    parts = []
+    for output, row in _items(blocks, outputs, {}, "outputs"):
+        top, bottom = outputs[output]
+        for name, block in _items(row, inputs, constants, "inputs"):
+            left, right = inputs[name]
+            matrix = _block(block, (bottom - top, right - left), output, name)
+            if small is not None and isinstance(matrix, np.ndarray):
+                small[top:bottom, left:right] = matrix
+            else:
+                rows, columns, values = Entries.of(matrix)
+                parts.append(Entries(rows + top, columns + left, values.astype(float)))
+    if small is not None:
+        parts.append(Entries.of(small))
+    entries = parts[0] if len(parts) == 1 else Entries.join(parts)
+    if not np.isfinite(entries.values).all():
+        raise EvaluationError("the Jacobian holds NaN or infinity")
+    return entries
+
+
+def _items(
+    given: Any, known: Mapping[str, Any], ignored: Mapping[str, Any], kind: str
+) -> list[tuple[str, Any]]:
+    if not isinstance(given, dict | Mapping):
+        raise ProblemError(
+            f"derivatives are given as {type(given).__name__}; use {{output: {{input: block}}}}"
+        )
+    for name in given:
+        if name not in known and name not in ignored:
+            raise ProblemError(
+                f"the derivatives name {name!r}, which is not among the {kind} {list(known)}; "
+                "use the function's own names"
+            )
+    return [item for item in given.items() if item[0] in known]
+
+
+def _block(block: Any, shape: tuple[int, int], output: str, name: str) -> Any:
+    if not isinstance(block, float | np.ndarray) and sparse.issparse(block):
+        if block.shape == shape or (block.ndim == 1 and block.shape[0] == prod(shape)):
+            return block.reshape(shape)
+    else:
+        block = _numbers(block, f"d {output}/d {name}")
+        # A vector is unambiguous, and so are the output's axes followed by the input's.
+        fits = 1 in shape or any(prod(block.shape[:k]) == shape[0] for k in range(block.ndim))
+        if fits and block.size == shape[0] * shape[1]:
+            return block.reshape(shape)
+    raise ProblemError(f"d {output}/d {name} has shape {block.shape}; give it shape {shape}")

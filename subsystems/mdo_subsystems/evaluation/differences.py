@@ -1,0 +1,115 @@
+"""Finite differences of one discipline over its own inputs, never outside their bounds."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mdo_subsystems.arrays import EPSILON, Entries, Floats, Indices, Sparse, sum_by
+from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.evaluation.calls import Call, Caller
+from mdo_subsystems.evaluation.model import Element
+
+
+@dataclass(frozen=True)
+class Site:
+    """An element at a point. Arrays follow the element's own inputs and outputs."""
+
+    element: Element
+    x: Floats
+    outputs: Floats
+    noise: Floats
+    lower: Floats
+    upper: Floats
+    scale: Floats
+
+    def inward(self, lengths: Floats) -> Floats:
+        """Return moves of these lengths: upwards if possible, shortened only if boxed in."""
+        above, below = self.upper - self.x, self.x - self.lower
+        upwards = (above >= lengths) | (above >= below)
+        return np.where(upwards, np.minimum(lengths, above), -np.minimum(lengths, below))
+
+    def moved(self, move: Floats) -> Floats:
+        return np.clip(self.x + move, self.lower, self.upper)
+
+
+def colour(pattern: Sparse) -> Indices:
+    """Number the columns so that those with one number share no row (greedy colouring)."""
+    pattern = pattern.tocsc()
+    taken = [0] * pattern.shape[0]  # per row, a bit for each colour in it
+    colours = np.zeros(pattern.shape[1], np.intp)
+    for column in range(len(colours)):
+        rows = pattern.indices[pattern.indptr[column] : pattern.indptr[column + 1]].tolist()
+        used = 0
+        for row in rows:
+            used |= taken[row]
+        free = ~used & (used + 1)
+        colours[column] = free.bit_length() - 1
+        for row in rows:
+            taken[row] |= free
+    return colours
+
+
+class _Stencil:
+    """Up to two samples for each group of columns that can move together."""
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        pattern, accuracy = site.element.pattern, site.element.accuracy
+        self.groups = np.arange(len(site.x)) if pattern is None else colour(pattern)
+        self.movable = site.upper > site.lower
+        # The steps that balance noise against truncation (Gill, Murray and Wright, 8.6).
+        noise = accuracy.relative_noise
+        length = (3 * noise) ** (1 / 3) if accuracy.central else np.sqrt(noise)
+        first = site.inward(length * site.scale)
+        opposite = site.moved(-first) - site.x
+        has_room = np.abs(opposite) > 0.1 * np.abs(first)
+        second = np.where(has_room, opposite, first / 2)
+        self.targets = np.array([site.moved(first), site.moved(second)])
+        count = self.groups.max(initial=-1) + 1
+        self.changes = np.full((2, count, len(site.outputs)), np.nan)
+
+    def wanted(self, fallback: bool) -> Iterator[tuple[int, int]]:
+        central = self.site.element.accuracy.central
+        groups = np.unique(self.groups[self.movable])
+        if not fallback:
+            return ((side, group) for side in range(1 + central) for group in groups)
+        return ((1, g) for g in groups if not central and np.isnan(self.changes[0, g]).any())
+
+    def call(self, side: int, group: int) -> Call:
+        inputs = np.where(self.groups == group, self.targets[side], self.site.x)
+        return self.site.element.call(inputs)
+
+    def derivatives(self) -> tuple[Entries, Entries]:
+        """Return the Jacobian and a bound on each entry's error from noise."""
+        site, pattern = self.site, self.site.element.pattern
+        if pattern is None:
+            pattern = np.ones((len(site.outputs), len(site.x)))
+        entries = Entries.of(pattern)
+        rows, columns, _ = entries.where(self.movable[entries.columns])
+        a, b = (self.targets - site.x)[:, columns]
+        rise_a, rise_b = self.changes[:, self.groups[columns], rows]
+        # The slope at 0 of the parabola through (0, 0), (a, rise_a) and (b, rise_b).
+        weight_a, weight_b = b / (a * (b - a)), -a / (b * (b - a))
+        weight_a = np.where(np.isnan(rise_a), 0, np.where(np.isnan(rise_b), 1 / a, weight_a))
+        weight_b = np.where(np.isnan(rise_b), 0, np.where(np.isnan(rise_a), 1 / b, weight_b))
+        if (np.isnan(rise_a) & np.isnan(rise_b)).any():
+            raise EvaluationError("a discipline failed on both sides of a difference")
+        slopes = weight_a * np.nan_to_num(rise_a) + weight_b * np.nan_to_num(rise_b)
+        terms = sum_by(rows, np.abs(slopes * site.x[columns]), len(site.outputs))
+        noise = site.noise + EPSILON * (np.abs(site.outputs) + terms)
+        gain = np.abs(weight_a) + np.abs(weight_b) + np.abs(weight_a + weight_b)
+        jacobian = Entries(rows, columns, slopes).where(slopes != 0)
+        return jacobian, Entries(rows, columns, gain * noise[rows])
+
+
+def difference(sites: Sequence[Site], caller: Caller) -> list[tuple[Entries, Entries]]:
+    """Difference all sites in one round of calls, and a second where a side failed."""
+    stencils = [_Stencil(site) for site in sites]
+    for fallback in (False, True):
+        samples = [(each, *sample) for each in stencils for sample in each.wanted(fallback)]
+        outcomes = caller([stencil.call(side, group) for stencil, side, group in samples])
+        for (stencil, side, group), outcome in zip(samples, outcomes, strict=True):
+            if outcome.outputs is not None:
+                stencil.changes[side, group] = outcome.outputs - stencil.site.outputs
+    return [stencil.derivatives() for stencil in stencils]

@@ -1,0 +1,116 @@
+"""The disciplines as one function from a vector of variables to a vector of outputs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mdo_subsystems.arrays import EPSILON, Floats, Indices, Mask, Sparse, concatenated
+from mdo_subsystems.evaluation.calls import Call, Layout
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """How far a discipline's outputs can be trusted, and how to difference them."""
+
+    relative_noise: float = EPSILON  # of the outputs' variation; it sets the step
+    central: bool = False
+    noise: Floats | None = None  # measured: a bound on each output's error
+    measured_at: Floats | None = None  # the outputs where that was measured
+
+
+@dataclass(frozen=True)
+class Element:
+    """One discipline's place in a model."""
+
+    discipline: int
+    layout: Layout
+    columns: Indices  # the variables that it reads, in the order of its inputs
+    size: int  # of its outputs
+    has_jacobian: bool
+    pattern: Sparse | None = None  # declared nonzeros of its Jacobian
+    precision: float | None = None  # declared relative error of its outputs
+    accuracy: Accuracy = Accuracy()
+
+    def call(self, inputs: Floats, derivative: bool = False) -> Call:
+        return Call(self.discipline, self.layout, inputs, derivative)
+
+
+@dataclass(frozen=True)
+class Point:
+    """Variables with their outputs and, once differentiated, the outputs' Jacobian."""
+
+    x: Floats
+    outputs: Floats
+    noise: Floats  # a bound on each output's error beyond rounding
+    jacobian: Sparse | None = None
+    blur: Sparse | None = None  # a bound on the error of each differenced entry
+
+    def derivatives(self) -> Sparse:
+        assert self.jacobian is not None, "the point has not been differentiated"
+        return self.jacobian
+
+
+@dataclass(frozen=True)
+class Model:
+    """Elements side by side: each writes its own rows, in order, and may read any variable."""
+
+    elements: tuple[Element, ...]
+    lower: Floats  # no discipline is ever called outside these
+    upper: Floats
+    typical: Floats  # the variables' natural magnitudes
+
+    @cached_property
+    def offsets(self) -> Indices:
+        return np.cumsum([0, *(element.size for element in self.elements)])
+
+    @cached_property
+    def owner(self) -> Indices:
+        """The element that writes each output row."""
+        return np.repeat(np.arange(len(self.elements)), np.diff(self.offsets))
+
+    @cached_property
+    def reads(self) -> tuple[Indices, Indices]:
+        """Every (element, column) that is read, as two arrays."""
+        counts = [len(element.columns) for element in self.elements]
+        readers = np.repeat(np.arange(len(counts)), counts)
+        return readers, concatenated(element.columns for element in self.elements)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.owner), len(self.lower)
+
+    def rows(self, element: int) -> slice:
+        return slice(self.offsets[element], self.offsets[element + 1])
+
+    def readers_of(self, columns: Mask) -> Mask:
+        readers, read = self.reads
+        return np.bincount(readers[columns[read]], minlength=len(self.elements)) > 0
+
+    def part(self, elements: Sequence[int], extra: Indices | None = None) -> "Part":
+        """Cut out some elements, with the variables that they read and the `extra` ones."""
+        chosen = [self.elements[index] for index in elements]
+        read = [element.columns for element in chosen]
+        columns = np.unique(concatenated(read if extra is None else [*read, extra]))
+        rows = concatenated(np.arange(self.offsets[i], self.offsets[i + 1]) for i in elements)
+        local = tuple(replace(e, columns=np.searchsorted(columns, e.columns)) for e in chosen)
+        model = Model(local, self.lower[columns], self.upper[columns], self.typical[columns])
+        return Part(model, rows, columns)
+
+
+@dataclass(frozen=True)
+class Part:
+    """A model cut from a larger one, with the rows and columns that it has there."""
+
+    model: Model
+    rows: Indices
+    columns: Indices
+
+    def view(self, point: Point) -> Point:
+        jacobian, blur = (
+            None if matrix is None else matrix[self.rows][:, self.columns]
+            for matrix in (point.jacobian, point.blur)
+        )
+        rows = self.rows
+        return Point(point.x[self.columns], point.outputs[rows], point.noise[rows], jacobian, blur)

@@ -1,0 +1,112 @@
+"""What runs in a Ray actor. It keeps nothing that cannot be rebuilt.
+
+Messages are pickled by hand, because Ray would make their arrays read-only.
+"""
+
+import faulthandler
+import pickle
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from queue import SimpleQueue
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from mdo_subsystems.evaluation.calls import Call, Outcome
+from mdo_subsystems.evaluation.code import Code
+from mdo_subsystems.execution.executor import Job, process_name
+from mdo_subsystems.execution.ledger import Span
+from mdo_subsystems.execution.session import set_environment
+from mdo_subsystems.execution.shipping import Shipment
+
+# Quicker calls are reported in groups; a crash can lose this much finished work.
+REPORT_SECONDS = 0.02
+# A call that ignores its timeout for this long takes the process with it.
+GRACE_SECONDS = 3.0
+
+
+class Report(NamedTuple):
+    """News from an actor: calls that have finished and, at the end of a task, its answer."""
+
+    finished: list[tuple[Call, Outcome]]
+    span: Span | None = None
+    answer: Any = None
+
+
+class Worker:
+    def __init__(self) -> None:
+        self.codes: list[Code] = []
+        self.mirror: str | None = None
+
+    def load(
+        self, shipment: Shipment, environment: Mapping[str, str | None], archive: bytes | None
+    ) -> bool:
+        """Take in the disciplines, or return False if that needs the archive of their files."""
+        set_environment(environment)
+        if archive is not None:
+            self.mirror = tempfile.mkdtemp(prefix="mdo-files-")
+        elif not shipment.is_visible():
+            return False
+        self.codes = shipment.load(archive, self.mirror or "")
+        return True
+
+    def close(self) -> None:
+        if self.mirror is not None:
+            shutil.rmtree(self.mirror, ignore_errors=True)
+
+    def call(self, message: bytes) -> Iterator[bytes]:
+        calls, start = pickle.loads(message), time.time()
+        remaining = len(calls)
+        for finished in self._finish(calls):
+            remaining -= len(finished)
+            span = None if remaining else Span(process_name(), "calls", start, time.time())
+            yield pickle.dumps(Report(finished, span))
+
+    def run(self, message: bytes) -> Iterator[bytes]:
+        for job in pickle.loads(message):
+            yield from self._run(job)
+
+    def _run(self, job: Job[Any]) -> Iterator[bytes]:
+        """Run a job in a thread, so that this one can make its calls and report each in time."""
+        requests: SimpleQueue[Sequence[Call] | None] = SimpleQueue()
+        replies: SimpleQueue[list[Outcome]] = SimpleQueue()
+
+        def caller(calls: Sequence[Call]) -> list[Outcome]:
+            requests.put(calls)
+            return replies.get()
+
+        start = time.time()
+        future = ThreadPoolExecutor(1).submit(job, caller)
+        future.add_done_callback(lambda _: requests.put(None))
+        while (calls := requests.get()) is not None:
+            outcomes: list[Outcome] = []
+            for finished in self._finish(calls):
+                outcomes += [outcome for _, outcome in finished]
+                yield pickle.dumps(Report(finished))
+            replies.put(outcomes)
+        span = Span(process_name(), job.name, start, time.time())
+        yield cloudpickle.dumps(Report([], span, future.exception() or future.result()))
+
+    def _finish(self, calls: Sequence[Call]) -> Iterator[list[tuple[Call, Outcome]]]:
+        finished, reported = [], time.monotonic()
+        for call in calls:
+            finished.append((call, self._guarded(self.codes[call.discipline], call)))
+            if time.monotonic() - reported > REPORT_SECONDS:
+                yield finished
+                finished, reported = [], time.monotonic()
+        if finished:
+            yield finished
+
+    def _guarded(self, code: Code, call: Call) -> Outcome:
+        """Compiled code that holds the interpreter lock can only be stopped from outside it."""
+        if code.timeout is None or not code.prepare():
+            return code.run(call)
+        seconds = (1 + code.retries) * code.timeout + GRACE_SECONDS
+        faulthandler.dump_traceback_later(seconds, exit=True, file=2)
+        try:
+            return code.run(call)
+        finally:
+            faulthandler.cancel_dump_traceback_later()

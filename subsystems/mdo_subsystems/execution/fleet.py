@@ -1,0 +1,169 @@
+"""The actors of one run: sized to the cluster, started, replaced and ended."""
+
+import itertools
+import math
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from mdo_subsystems.errors import ClusterError, ProblemError
+from mdo_subsystems.evaluation.code import Code
+from mdo_subsystems.execution.actor import Worker
+from mdo_subsystems.execution.ledger import Ledger
+from mdo_subsystems.execution.session import Session
+from mdo_subsystems.execution.shipping import Shipment
+
+Demand: TypeAlias = tuple[tuple[str, float], ...]
+
+MOST_FAILED_STARTS = 5
+CLOSE_SECONDS = 1.0
+
+
+@dataclass(eq=False)
+class Actor:
+    demand: Demand
+    handle: Any = None
+    loading: Any = None  # the reference that resolves when it is ready
+    since: float = 0.0
+    failed_starts: int = 0
+
+
+class Fleet:
+    """One pool of actors for each distinct demand. Any actor of a pool can run its disciplines."""
+
+    def __init__(
+        self, codes: Sequence[Code], shipment: Shipment, session: Session, ledger: Ledger, patience: float
+    ) -> None:
+        self.codes, self.shipment, self.session, self.ledger = codes, shipment, session, ledger
+        self.patience = patience
+        self.actors: list[Actor] = []
+        self.demands = _demands(codes)
+        self._remote = ray.remote(Worker)
+        self._shipped = ray.put(shipment)
+        self._archive: Any = None
+        self._turns = itertools.count()
+
+    def start(self, workers: int) -> None:
+        """Start every pool's first actor before any pool takes more of the cluster."""
+        pools = list(dict.fromkeys(self.demands))
+        spare = ray.available_resources().get("CPU", 0)
+        # A plain actor reserves a CPU only if all of them can; otherwise some would never start.
+        reserve = pools == [()] and workers <= spare
+        for demand in pools:
+            if self.session.private and demand and not _room(demand):
+                raise ClusterError(self._shortage(demand))
+            self._add(demand, 1 if demand else workers, reserve)
+        while any(actor.loading is not None for actor in self.actors):
+            self.wait([])
+        for demand in filter(None, pools):
+            self._add(demand, min(workers, _room(demand)) - 1, reserve=False)
+
+    def ready(self, demand: Demand) -> list[Actor]:
+        return [a for a in self.actors if a.demand == demand and a.loading is None]
+
+    def wait(self, streams: Sequence[Any]) -> list[Any]:
+        """Wait a moment for one of these streams, while seeing to the actors that are starting."""
+        self.ledger.check_time()
+        starting = {actor.loading: actor for actor in self.actors if actor.loading is not None}
+        done, _ = ray.wait([*streams, *starting], timeout=0.2)
+        for actor in starting.values():
+            if actor.loading in done:
+                self._loaded(actor)
+            elif time.monotonic() - actor.since > self.patience:
+                if not self.ready(actor.demand):
+                    raise ClusterError(self._shortage(actor.demand))
+                ray.kill(actor.handle)
+                self.actors.remove(actor)
+        return [stream for stream in done if stream not in starting]
+
+    def replace(self, actor: Actor) -> None:
+        ray.kill(actor.handle)
+        self._launch(actor, reserve=False)
+
+    def close(self) -> None:
+        closing = [actor.handle.close.remote() for actor in self.actors if self._archive]
+        try:
+            if closing:
+                ray.wait(closing, num_returns=len(closing), timeout=CLOSE_SECONDS)
+        finally:
+            for actor in self.actors:
+                ray.kill(actor.handle)
+
+    def _add(self, demand: Demand, count: int, reserve: bool) -> None:
+        for _ in range(count):
+            actor = Actor(demand)
+            self._launch(actor, reserve)
+            self.actors.append(actor)
+
+    def _launch(self, actor: Actor, reserve: bool) -> None:
+        resources = dict(actor.demand)
+        cpus, gpus = resources.pop("CPU", int(reserve)), resources.pop("GPU", 0)
+        strategy: Any = "SPREAD"
+        if not reserve and not actor.demand and (nodes := _working_nodes()):
+            node = nodes[next(self._turns) % len(nodes)]
+            strategy = NodeAffinitySchedulingStrategy(node["NodeID"], soft=True)
+        actor.handle = self._remote.options(
+            num_cpus=cpus, num_gpus=gpus, resources=resources, scheduling_strategy=strategy
+        ).remote()
+        actor.since = time.monotonic()
+        actor.loading = actor.handle.load.remote(self._shipped, self.session.environment, None)
+
+    def _loaded(self, actor: Actor) -> None:
+        try:
+            has_files = ray.get(actor.loading)
+        except ray.exceptions.RayTaskError as error:
+            raise ProblemError(
+                f"the disciplines cannot be loaded on a worker ({error.cause!r}); "
+                "install the same packages on every node"
+            ) from None
+        except ray.exceptions.RayError as error:
+            actor.failed_starts += 1
+            if actor.failed_starts >= MOST_FAILED_STARTS:
+                raise ClusterError(f"a worker keeps dying as it starts: {error}") from None
+            self.replace(actor)
+            return
+        actor.loading, actor.failed_starts = None, 0
+        if not has_files:
+            if self._archive is None:
+                archive, notes = self.shipment.archive()
+                self._archive = ray.put(archive)
+                self.ledger.events += notes
+            actor.loading = actor.handle.load.remote(self._shipped, {}, self._archive)
+
+    def _shortage(self, demand: Demand) -> str:
+        name = self.codes[self.demands.index(demand)].name
+        offered = {key: ray.cluster_resources().get(key, 0) for key, _ in demand or [("CPU", 0)]}
+        waited = "" if self.session.private else f" within {self.patience:g} s"
+        return (
+            f"no worker with {dict(demand) or 'a free CPU'} could be started for discipline {name!r}"
+            f"{waited}; the cluster has {offered} in all. Ask for less, or add a node that has it"
+        )
+
+
+def _working_nodes() -> list[Mapping[str, Any]]:
+    nodes = [node for node in ray.nodes() if node["Alive"]]
+    return [node for node in nodes if node["Resources"].get("CPU")] or nodes
+
+
+def _room(demand: Demand) -> int:
+    """Return how many actors with this demand the present nodes could hold."""
+    offers = [node["Resources"] for node in ray.nodes() if node["Alive"]]
+    return sum(min(math.floor(o.get(key, 0) / amount + 1e-9) for key, amount in demand) for o in offers)
+
+
+def _demands(codes: Sequence[Code]) -> list[Demand]:
+    """Return each discipline's pool. Pools that cannot exist side by side become one."""
+    demands = [tuple(sorted(code.resources.items())) for code in codes]
+    total, merged = dict[str, float](), dict[str, float]()
+    for demand in set(demands):
+        for key, amount in demand:
+            total[key] = total.get(key, 0) + amount
+            merged[key] = max(merged.get(key, 0), amount)
+    offered, union = ray.cluster_resources(), tuple(sorted(merged.items()))
+    if any(amount > offered.get(key, 0) for key, amount in total.items()) and _room(union):
+        return [demand and union for demand in demands]
+    return demands

@@ -1,0 +1,147 @@
+"""Connecting to Ray: the caller's own, a named cluster, or a private one on loopback."""
+
+import logging
+import os
+import secrets
+import shutil
+import signal
+import site
+import socket
+import tempfile
+import threading
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import ray
+from ray._private import ray_constants
+from ray._raylet import AuthenticationTokenLoader
+
+from mdo_subsystems.errors import ClusterError
+
+CONNECT_SECONDS = 10
+# Ray puts sockets in its folder, and their paths may not exceed about 100 bytes.
+LONGEST_TEMP_PATH = 24
+LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
+
+
+@dataclass(frozen=True)
+class Session:
+    private: bool = False
+    environment: Mapping[str, str | None] = field(default_factory=dict)  # for workers to restore
+
+
+@contextmanager
+def connect(address: str | None, cpus: int) -> Iterator[Session]:
+    """Leave Ray as it was found: only a connection made here is closed here."""
+    if ray.is_initialized():
+        yield Session()
+    elif address := address or os.environ.get("RAY_ADDRESS"):
+        with _joined(address):
+            yield Session()
+    else:
+        with _private(cpus) as session:
+            yield session
+
+
+@contextmanager
+def _joined(address: str) -> Iterator[None]:
+    if "://" in address:
+        raise ClusterError(
+            f"{address} is a Ray Client or dashboard address; run on a node of the cluster, "
+            "with the head's HOST:PORT or 'auto' as the address"
+        )
+    options, local = {}, False
+    if address != "auto":
+        own_address = _reach(address)
+        local, options = own_address in LOOPBACK_NAMES, {"_node_ip_address": own_address}
+    with ExitStack() as stack:
+        stack.enter_context(_constants(local or not ray_constants.ENABLE_RAY_CLUSTER))
+        stack.callback(ray.shutdown)
+        try:
+            _init(address=address, **options)
+        except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
+            raise ClusterError(f"cannot join the Ray cluster at {address}: {error}") from None
+        yield
+
+
+def _reach(address: str) -> str:
+    """Return our address as the head sees it. Ray would retry a dead one for minutes."""
+    try:
+        target = urlsplit(f"//{address}")
+        if target.port is None:
+            raise ValueError("it has no port")
+        with socket.create_connection((target.hostname, target.port), CONNECT_SECONDS) as link:
+            return str(link.getsockname()[0])
+    except (OSError, ValueError) as error:
+        raise ClusterError(
+            f"no Ray cluster answers at {address} ({error}); give the head's HOST:PORT"
+        ) from None
+
+
+@contextmanager
+def _private(cpus: int) -> Iterator[Session]:
+    short = len(tempfile.gettempdir()) <= LONGEST_TEMP_PATH or os.name != "posix"
+    folder = Path(tempfile.mkdtemp(prefix="mdo-", dir=None if short else "/tmp"))
+    # Ray asks cloud metadata servers about the machine unless its home holds this file.
+    (folder / "ray_bootstrap_config.yaml").write_text("{}")
+    settings = {
+        "HOME": str(folder),
+        "USERPROFILE": str(folder),
+        "PYTHONUSERBASE": site.getuserbase(),
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+    }
+    if os.environ.get("RAY_AUTH_MODE") == "disabled":
+        del settings["RAY_AUTH_TOKEN"]
+    before = {name: os.environ.get(name) for name in settings}
+    tokens = AuthenticationTokenLoader.instance()
+    with ExitStack() as stack:
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        stack.callback(tokens.reset_cache)
+        stack.callback(set_environment, before)
+        stack.enter_context(_constants(loopback=True))
+        stack.callback(ray.shutdown)
+        set_environment(settings)
+        tokens.reset_cache()
+        _init(address="local", num_cpus=cpus, include_dashboard=False, _temp_dir=str(folder), object_store_memory=2**28)
+        homes = {name: before[name] for name in ("HOME", "USERPROFILE")}
+        set_environment(homes)
+        yield Session(private=True, environment=homes)
+
+
+def set_environment(values: Mapping[str, str | None]) -> None:
+    for name, value in values.items():
+        if value is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = value
+
+
+@contextmanager
+def _constants(loopback: bool) -> Iterator[None]:
+    """Ray reads these switches on import, which may have happened long before."""
+    before = ray_constants.ENABLE_RAY_CLUSTER, ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV
+    ray_constants.ENABLE_RAY_CLUSTER = not loopback
+    ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
+    try:
+        yield
+    finally:
+        ray_constants.ENABLE_RAY_CLUSTER, ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = before
+
+
+def _init(**options: Any) -> None:
+    """Start Ray without a word, and take back the SIGTERM handler that it replaces."""
+    handler = signal.getsignal(signal.SIGTERM)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)
+    finally:
+        if handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, handler)

@@ -1,0 +1,181 @@
+"""Getting the disciplines, and the files that they need, to nodes that lack them.
+
+Files are mirrored under a worker's temporary folder at their absolute paths, and the paths
+inside the pickled disciplines are pointed there. A node that has the files uses its own.
+"""
+
+import hashlib
+import inspect
+import io
+import os
+import pickle
+import site
+import sys
+import sysconfig
+import tarfile
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+from typing import Any
+
+import cloudpickle
+
+from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.evaluation.code import Code
+
+# A project folder beyond this is more likely a home directory, and is not sent whole.
+LARGEST_FOLDER_BYTES = 200 * 2**20
+MOST_FOLDER_FILES = 5000
+OWN_PACKAGES = ("mdo", "mdo_coordinators", "mdo_subsystems")
+
+
+@dataclass(frozen=True)
+class Shipment:
+    payload: bytes
+    search_path: tuple[str, ...]
+    directory: str
+    digests: dict[str, str]  # of the modules and declared files; they tell a stale copy
+    folders: tuple[Path, ...]  # where the disciplines are defined
+
+    @classmethod
+    def of(cls, codes: Sequence[Code]) -> "Shipment":
+        modules = _user_modules()
+        folders = tuple(sorted(_project_folders(codes, modules)))
+        declared = {path for code in codes for path in code.files}
+        files = {*modules.values(), *(file for path in declared for file in _walk(path))}
+        roots = tuple(map(str, [*folders, *declared]))
+        try:
+            payload = _dumps(list(codes), roots)
+        except Exception:
+            for code in codes:
+                _require_sendable(code)
+            raise
+        entries = (Path(entry).absolute() for entry in sys.path)
+        search_path = tuple(str(entry) for entry in entries if not _is_installed(entry))
+        digests = {str(file): _digest(file) for file in files}
+        return cls(payload, search_path, str(Path.cwd()), digests, folders)
+
+    def is_visible(self) -> bool:
+        return all(_digest(Path(file)) == digest for file, digest in self.digests.items())
+
+    def archive(self) -> tuple[bytes, list[str]]:
+        """Return the files as a tar archive, and a note on each folder that was left out."""
+        files, notes = set(map(Path, self.digests)), []
+        for folder in self.folders:
+            found = _small_folder(folder)
+            files.update(found or ())
+            if found is None:
+                notes.append(
+                    f"{folder} is too large to send to other nodes, so only its imported modules "
+                    "went; list data in the disciplines' files="
+                )
+        buffer = io.BytesIO()
+        with tarfile.open(fileobj=buffer, mode="w", dereference=True) as archive:
+            for file in sorted(files):
+                if os.access(file, os.R_OK):
+                    archive.add(file, recursive=False)
+        return buffer.getvalue(), notes
+
+    def load(self, archive: bytes | None = None, mirror: str = "") -> list[Code]:
+        """Make this process see what the coordinator sees, from `archive` if it is given."""
+        if archive is not None:
+            with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+                files.extractall(mirror, filter="data")
+            Path(mirror + self.directory).mkdir(parents=True, exist_ok=True)
+        sys.path[:0] = [mirror + entry for entry in self.search_path]
+        if Path(mirror + self.directory).is_dir():
+            os.chdir(mirror + self.directory)
+
+        class Unpickler(pickle.Unpickler):
+            def persistent_load(self, tagged: bytes) -> str | Path:
+                path = mirror + os.fsdecode(tagged[1:])
+                return Path(path) if tagged.startswith(b"P") else path
+
+        codes: list[Code] = Unpickler(io.BytesIO(self.payload)).load()
+        return codes
+
+
+def _dumps(value: Any, roots: tuple[str, ...]) -> bytes:
+    inside = tuple(root + os.sep for root in roots)
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def persistent_id(self, item: Any) -> bytes | None:
+            if isinstance(item, str | PurePath) and f"{item}{os.sep}".startswith(inside):
+                return (b"S" if isinstance(item, str) else b"P") + os.fsencode(item)
+            return None
+
+    buffer = io.BytesIO()
+    Pickler(buffer).dump(value)
+    return buffer.getvalue()
+
+
+def _require_sendable(code: Code) -> None:
+    try:
+        cloudpickle.dumps(code)
+    except Exception as error:
+        raise ProblemError(
+            f"discipline {code.name!r} cannot be sent to a worker ({error}); create what cannot "
+            "be pickled on the worker, with mdo.Discipline.from_factory"
+        ) from None
+
+
+def _is_installed(path: Path) -> bool:
+    libraries = (sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "scripts"))
+    in_packages = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+    return in_packages or str(path).startswith((*libraries, site.getusersitepackages()))
+
+
+def _user_modules() -> dict[str, Path]:
+    files = {
+        name: Path(file).absolute()
+        for name, module in list(sys.modules.items())
+        if isinstance(file := inspect.getattr_static(module, "__file__", None), str)
+        and "-packages" not in file
+        and name.partition(".")[0] not in OWN_PACKAGES
+    }
+    return {name: file for name, file in files.items() if not _is_installed(file) and file.is_file()}
+
+
+def _project_folders(codes: Sequence[Code], modules: dict[str, Path]) -> set[Path]:
+    """Return the folders of the scripts, or top-level packages, that define the disciplines."""
+    folders = set()
+    functions = (f for code in codes for f in (code.function, code.jacobian, code.factory))
+    for name in {getattr(getattr(f, "func", f), "__module__", None) for f in functions}:
+        if name in modules:
+            folder = modules[name].parent
+            while (folder.parent / "__init__.py").exists() and (folder / "__init__.py").exists():
+                folder = folder.parent
+            folders.add(folder)
+    return folders
+
+
+def _walk(path: Path) -> Iterator[Path]:
+    """Yield a file, or a folder's files without hidden folders, caches and environments."""
+    if path.is_file():
+        yield path
+    for parent, folders, names in os.walk(path):
+        folders[:] = [
+            name
+            for name in folders
+            if not name.startswith((".", "__pycache__")) and not Path(parent, name, "pyvenv.cfg").exists()
+        ]
+        yield from (file for name in names if (file := Path(parent, name)).is_file())
+
+
+def _small_folder(folder: Path) -> Iterable[Path] | None:
+    files, size = [], 0
+    for file in _walk(folder):
+        if not file.name.startswith("."):
+            files.append(file)
+            size += file.stat().st_size
+        if size > LARGEST_FOLDER_BYTES or len(files) > MOST_FOLDER_FILES:
+            return None
+    return files
+
+
+def _digest(file: Path) -> str:
+    try:
+        with file.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError:
+        return ""

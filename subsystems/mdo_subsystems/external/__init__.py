@@ -1,0 +1,1 @@
+"""External programs as disciplines: input decks, processes and output readers."""

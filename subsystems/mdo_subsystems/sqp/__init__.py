@@ -1,0 +1,1 @@
+"""One SQP loop with interchangeable parts, and the optimality test."""

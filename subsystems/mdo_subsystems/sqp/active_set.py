@@ -1,0 +1,100 @@
+"""Solving a QP exactly from a good guess of its active set."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from mdo_subsystems.arrays import TINY, Entries, Floats, Sparse, largest
+from mdo_subsystems.sqp.qp import QP, Solution
+
+# Keeps the KKT matrix regular under repeated constraints; refinement removes its effect.
+REGULARIZATION = 1e-13
+REFINEMENTS = 4
+ACCURACY = 1e-9
+ROUNDING = 1e-14
+
+
+def polish(qp: QP, guess: Solution, attempts: int) -> Solution | None:
+    """Add violated limits and release those that pull the wrong way, until neither is left."""
+    lower, upper = qp.limits
+    equal = lower == upper
+    finite = np.isfinite(np.where(guess.sides > 0, upper, lower))
+    guess = replace(guess, sides=np.where(equal, 1, guess.sides * finite))
+    for _ in range(attempts):
+        solution = stationary_point(qp, qp.hessian.convex, guess)
+        if solution is None:
+            return None
+        values = qp.limited(solution.step)
+        margin = ACCURACY * min(largest(solution.step), 1.0) + ROUNDING
+        outside = (values > upper + margin).astype(np.intp) - (values < lower - margin)
+        pull = ROUNDING * max(largest(qp.gradient), largest(solution.duals))
+        wrong = ~equal & (solution.sides * solution.duals < -pull)
+        if not outside.any() and not wrong.any():
+            return solution
+        sides = np.where(outside != 0, outside, solution.sides * ~wrong)
+        if np.array_equal(sides, guess.sides):
+            return None
+        guess = replace(guess, sides=sides)
+    return None
+
+
+def stationary_point(qp: QP, hessian: Sparse, guess: Solution) -> Solution | None:
+    """Solve the KKT equations with the guess's limits held, starting from the guess.
+
+        [H  A'] [d]   [-gradient]
+        [A  0 ] [y] = [  limits ]
+    """
+    rows, count = qp.normals.shape
+    target = np.where(guess.sides > 0, qp.limits[1], qp.limits[0])
+    held, free = guess.sides[:rows] != 0, guess.sides[rows:] == 0
+    unknown = np.append(free, held)
+    i, j, values = Entries.of(qp.normals)
+    whole = Entries.join([Entries.of(hessian), Entries(i + count, j, values), Entries(j, i + count, values)])
+    state = np.append(np.where(free, guess.step, target[rows:]), guess.duals[:rows] * held)
+    right = np.append(-qp.gradient, np.where(held, target[:rows], 0))
+
+    def residual() -> Floats:
+        product = np.bincount(whole.rows, whole.values * state[whole.columns], count + rows)
+        return right - product
+
+    if unknown.any():
+        place, size = np.cumsum(unknown) - 1, int(unknown.sum())
+        i, j, values = whole.where(unknown[whole.rows] & unknown[whole.columns])
+        shift = np.where(np.arange(size) < free.sum(), REGULARIZATION, -REGULARIZATION)
+        i, j = (np.append(place[index], np.arange(size)) for index in (i, j))
+        try:
+            factors = splu(sparse.csc_array((np.append(values, shift), (i, j)), (size, size)))
+        except RuntimeError:
+            return None
+        for _ in range(REFINEMENTS):
+            state[unknown] += factors.solve(residual()[unknown])
+    left = residual()
+    terms = np.bincount(whole.rows, np.abs(whole.values * state[whole.columns]), count + rows)
+    allowed = ACCURACY * largest(qp.gradient) + ROUNDING * (terms + 1) + TINY
+    allowed[count:] = ACCURACY * min(largest(state[:count]), 1.0) + ROUNDING * (terms[count:] + 1)
+    if not (np.abs(left) <= allowed)[unknown].all():
+        return None
+    duals = np.append(state[count:], np.where(free, 0, left[:count]))
+    return Solution(state[:count], duals, guess.sides)
+
+
+def toward_newton(qp: QP, solution: Solution) -> Solution | None:
+    """Move toward the step of the unmodified Hessian on the same active set.
+
+    Making each term convex slows the final convergence, since only the sum's curvature along
+    the constraints need be positive (SQP+ of Morales, Nocedal and Wu).
+    """
+    hessian = qp.hessian.unmodified
+    newton = None if hessian is None else stationary_point(qp, hessian, solution)
+    if hessian is None or newton is None:
+        return None
+    extra = newton.step - solution.step
+    if extra @ (hessian @ extra) <= 1e-3 * extra @ (qp.hessian @ extra):
+        return None
+    values, rates = qp.limited(solution.step), qp.limited(extra)
+    moving = (solution.sides == 0) & (rates != 0)
+    room = (np.where(rates > 0, qp.limits[1], qp.limits[0]) - values)[moving] / rates[moving]
+    share = float(np.clip(room.min(initial=1.0), 0, 1))
+    return replace(solution, step=solution.step + share * extra)

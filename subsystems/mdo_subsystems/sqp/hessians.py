@@ -1,0 +1,93 @@
+"""Models of the Lagrangian's Hessian. Each is a pure function of the evidence."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from mdo_subsystems.arrays import Floats, Indices, Sparse, diagonal
+from mdo_subsystems.sqp.secants import Secants
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What is known about curvature. Models answer in the variables x / scale."""
+
+    secants: Secants
+    weights: Floats  # of the outputs in the Lagrangian
+    owner: Indices  # of the outputs
+    scale: Floats
+    gradient: Floats  # of the objective, scaled
+
+    def pairs(self) -> tuple[Floats, Floats]:
+        """Return the scaled steps and the scaled changes of the Lagrangian's gradient."""
+        changes = self.secants.gradient_changes(self.weights)
+        return self.secants.steps / self.scale, changes * self.scale
+
+
+@dataclass(frozen=True)
+class LowRank:
+    """The matrix R (I + Q (diag(stretch) - I) Q') R, with R = diag(root) and Q'Q = I."""
+
+    root: Floats
+    basis: Floats
+    stretch: Floats
+
+    def __matmul__(self, vector: Floats) -> Floats:
+        inner = self.root * vector
+        return self.root * (inner + self.basis @ ((self.stretch - 1) * (inner @ self.basis)))
+
+
+@dataclass(frozen=True)
+class Hessian:
+    """The positive semidefinite matrix `convex + low_rank`."""
+
+    convex: Sparse
+    low_rank: LowRank | None = None
+    unmodified: Sparse | None = None  # what `convex` was before it was made so, if different
+    pairs: tuple[Floats, Floats] | None = None  # for a solver that keeps a reduced matrix
+
+    def __matmul__(self, vector: Floats) -> Floats:
+        product: Floats = self.convex @ vector
+        return product if self.low_rank is None else product + self.low_rank @ vector
+
+
+HessianModel: TypeAlias = Callable[[Evidence], Hessian]
+
+
+def zero(evidence: Evidence) -> Hessian:
+    """H = 0 of Anitescu and Serban: superlinear where the optimum is a vertex (Theorem 2.1)."""
+    return Hessian(diagonal(np.zeros(len(evidence.scale))))
+
+
+def identity(evidence: Evidence) -> Hessian:
+    """H = I of Anitescu and Serban, in the user's units."""
+    return Hessian(diagonal(evidence.scale**2))
+
+
+def dense_bfgs(evidence: Evidence) -> Hessian:
+    """One matrix for the whole problem: the classical baseline."""
+    start = np.eye(len(evidence.scale)) * first_curvature(evidence.gradient)
+    return Hessian(sparse.csr_array(damped_bfgs(start, *evidence.pairs())))
+
+
+def first_curvature(gradient: Floats) -> float:
+    """Return 1 for a well-scaled objective, or else what makes the first step a modest one."""
+    slope = float(np.abs(gradient).max(initial=0)) or 1.0
+    return slope / min(max(slope, 0.5), 4.0)
+
+
+def damped_bfgs(matrix: Floats, steps: Floats, changes: Floats) -> Floats:
+    """Apply Powell's update for each pair in turn (Nelson and Papalambros, Eq. 18)."""
+    for step, change in zip(steps, changes, strict=True):
+        image = matrix @ step
+        expected, seen = step @ image, step @ change
+        if expected <= 0:
+            continue
+        theta = 1.0 if seen >= 0.2 * expected else 0.8 * expected / (expected - seen)
+        damped = theta * change + (1 - theta) * image
+        matrix = matrix + np.outer(damped, damped / (step @ damped))
+        matrix -= np.outer(image, image / expected)
+    return matrix

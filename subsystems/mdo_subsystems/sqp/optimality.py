@@ -1,0 +1,118 @@
+"""The one test of optimality and feasibility. No method has another."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mdo_subsystems.arrays import (
+    TINY,
+    Entries,
+    Floats,
+    largest,
+    largest_by,
+    row_norms,
+    sum_by,
+)
+from mdo_subsystems.sqp.program import Linearization
+
+# Noise excuses a residual up to this size. Beyond it, the point is not known to be optimal.
+LARGEST_EXCUSE = 1e-2
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """How far a point and its multipliers are from the Karush-Kuhn-Tucker conditions."""
+
+    violation: float  # the largest excess over a limit, in the user's units
+    infeasibility: float  # the same, relative, less what noise explains
+    optimality: float  # relative error in stationarity and complementarity
+    unexplained: float  # the same, less what noise in the derivatives explains
+    blur: float  # how much that noise could explain
+
+    def met(self, tolerance: float) -> bool:
+        return max(self.infeasibility, self.optimality, self.blur / 10) <= tolerance
+
+    def met_within_noise(self, tolerance: float) -> bool:
+        return max(self.infeasibility, self.unexplained) <= tolerance
+
+    def acceptable(self, tolerance: float) -> bool:
+        """Whether the point is optimal, given that its derivatives cannot be improved."""
+        limit = max(LARGEST_EXCUSE, tolerance)
+        return self.met_within_noise(tolerance) and max(self.optimality, self.blur) <= limit
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """The slopes at the start. They tell a small function from a small residual."""
+
+    objective: float
+    rows: Floats
+
+    @classmethod
+    def at(cls, start: Linearization) -> "Yardstick":
+        slope = largest(start.gradient * start.scale)
+        # A start at the optimum has no slope to speak of.
+        objective = max(slope, 1e-2 * abs(start.objective)) or 1.0
+        rows = np.maximum(row_norms(start.normals, start.scale), start.excess)
+        return cls(objective, np.where(rows > 0, rows, 1.0))
+
+
+def measure(
+    here: Linearization, multipliers: Floats, before: Linearization | None, yardstick: Yardstick
+) -> Residuals:
+    """Measure a point. `before` is the previous iterate, from which curvature is seen."""
+    program, point, scale = here.program, here.point, here.scale
+    count = len(point.x)
+    rows, columns, normals = Entries.of(here.normals)
+    forces = multipliers[rows] * normals
+    residual = here.gradient + sum_by(columns, forces, count)
+    unit = _stationarity_unit(here, sum_by(columns, np.abs(forces), count), yardstick)
+    if before is not None:
+        change = residual - before.gradient - before.normals.T @ multipliers
+        unit = np.maximum(unit, _curvature_unit(change, (point.x - before.point.x) / scale))
+
+    # A residual that pushes against a bound is that bound's multiplier.
+    room = np.where(residual > 0, point.x - program.lower, program.upper - point.x)
+    room = np.where(room <= 1e-4 * scale, room / scale, np.inf)
+    blur = np.zeros(count)
+    if point.blur is not None:
+        blur = point.blur.T @ np.abs(program.weights(multipliers))
+    stationarity = np.minimum(np.abs(residual) / unit, room)
+    unexplained = np.minimum(np.maximum(np.abs(residual) - blur, 0) / unit, room)
+    doubt = np.where((room == 0) & (np.abs(residual) > blur), 0, blur / unit)
+
+    noise = 2 * (program.select @ point.noise)
+    slopes = largest_by(rows, normals * scale[columns], len(multipliers))
+    # The user's own unit, unless the row is much smaller, or too large for rounding to allow.
+    row_unit = np.maximum(np.minimum(np.maximum(slopes, yardstick.rows), 1.0), 1e-7 * slopes)
+    limit = np.where(multipliers > 0, program.row_upper, program.row_lower)
+    slack = np.maximum(np.abs(limit - here.constraints) - noise - here.excess, 0)
+    reliance = largest_by(rows, forces / unit[columns], len(multipliers))
+    complementarity = largest(np.minimum(reliance, slack / np.maximum(slopes, row_unit)))
+    return Residuals(
+        violation=largest(here.excess),
+        infeasibility=largest(np.maximum(here.excess - noise, 0) / row_unit),
+        optimality=max(largest(stationarity), complementarity),
+        unexplained=max(largest(unexplained), complementarity),
+        blur=largest(np.where(program.upper > program.lower, doubt, 0)),
+    )
+
+
+def _stationarity_unit(here: Linearization, forces: Floats, yardstick: Yardstick) -> Floats:
+    """Return, per variable, the size of the terms that should cancel in its residual."""
+    program = here.program
+    pulls = abs(here.point.derivatives()).T @ np.abs(program.cost) + np.abs(program.linear_cost)
+    # Multipliers that grow without limit must not loosen the test with them.
+    forces = np.minimum(forces, largest(pulls * here.scale) / here.scale + 1e-7 * forces)
+    floor = min(1.0, yardstick.objective) / np.maximum(here.scale, 1.0)
+    unit: Floats = np.maximum(np.maximum(pulls, forces), np.maximum(floor, TINY))
+    return unit
+
+
+def _curvature_unit(change: Floats, step: Floats) -> Floats:
+    """Return what a move of 1% does to the residual: a stiff variable cannot do better."""
+    length = largest(step)
+    if length == 0:
+        return np.zeros(len(change))
+    # A long step says nothing about the curvature here, only about rounding.
+    return np.abs(change) * (1e-2 / length if length <= 1e-2 else 1e-7)

@@ -1,0 +1,181 @@
+"""The default Hessian model: a sum of small SR1 matrices (Nelson and Papalambros, Eq. 16).
+
+Outputs of one discipline that are nonlinear in the same variables share a matrix over just
+those variables, so the number of steps needed to learn it does not grow with the problem.
+Outputs that are nonlinear in too many variables share one limited-memory matrix.
+"""
+
+from collections.abc import Iterator
+from os import environ as ENV
+
+import numpy as np
+
+from mdo_subsystems.arrays import (
+    TINY,
+    Entries,
+    Floats,
+    Indices,
+    Mask,
+    diagonal,
+    largest,
+    selection,
+    sum_by,
+)
+from mdo_subsystems.sqp.hessians import Evidence, Hessian, LowRank
+
+WIDEST_BLOCK = 128
+WIDEST_OF_MANY = 16  # applies when blocks up to WIDEST_BLOCK would exceed the budget
+ENTRY_BUDGET = 5_000_000
+LIMITED_MEMORY = 10
+# An update with a nearly orthogonal error would be huge (Nocedal and Wright, Eq. 6.26).
+SMALLEST_COSINE = float(ENV.get("COS", 1e-4))
+
+
+def partitioned(evidence: Evidence) -> Hessian:
+    secants, count = evidence.secants, len(evidence.scale)
+    if not len(secants):
+        return Hessian(diagonal(_first_guess(evidence.gradient)))
+    weighted = evidence.weights[secants.rows] != 0
+    group = _groups(secants.rows, secants.columns, evidence.owner, count)
+    narrow = _are_narrow(secants.rows, group)
+    terms, owners = _small_matrices(evidence, group, narrow & weighted)
+    convex, modified = _absolute(terms, owners, count)
+    wide = weighted & ~narrow
+    low_rank = _limited_memory(evidence, wide) if wide.any() else None
+    unmodified = terms.matrix((count, count)) if modified and low_rank is None else None
+    return Hessian(convex.matrix((count, count)), low_rank, unmodified)
+
+
+def _first_guess(gradient: Floats) -> Floats:
+    """Return a diagonal under which no variable moves by more than its own magnitude."""
+    slopes = np.abs(gradient)
+    usual = float(np.median(slopes[slopes > 0])) if slopes.any() else 1.0
+    return np.maximum(slopes, max(usual, 1e-3 * largest(slopes))) * float(ENV.get("FIRST", 1))
+
+
+def _groups(rows: Indices, columns: Indices, owner: Indices, count: int) -> Indices:
+    """Name each entry's group by the first row with the same owner and the same columns."""
+    marks = np.random.default_rng(0).integers(2**40, size=count + len(owner))
+    signature = marks[count + owner]
+    np.add.at(signature, rows, marks[columns])
+    _, first, inverse = np.unique(signature, return_index=True, return_inverse=True)
+    return first[inverse][rows]
+
+
+def _are_narrow(rows: Indices, group: Indices) -> Mask:
+    width = np.bincount(rows)[rows]
+    cost = width[(rows == group) & (width <= WIDEST_BLOCK)].sum()
+    narrow: Mask = width <= (WIDEST_BLOCK if cost <= ENTRY_BUDGET else WIDEST_OF_MANY)
+    return narrow
+
+
+def _batches(labels: Indices) -> Iterator[Indices]:
+    """Split sorted labels into runs; yield the positions of all runs of one length as rows."""
+    _, starts, lengths = np.unique(labels, return_index=True, return_counts=True)
+    for length in np.unique(lengths):
+        yield starts[lengths == length, None] + np.arange(length)
+
+
+def _scatter(columns: Indices, matrices: Floats) -> Entries:
+    width = columns.shape[1]
+    return Entries(columns.repeat(width), np.tile(columns, width).ravel(), matrices.ravel())
+
+
+def _small_matrices(evidence: Evidence, group: Indices, chosen: Mask) -> tuple[Entries, Indices]:
+    """Return the entries of every group's matrix, and the discipline that each belongs to."""
+    secants, scale = evidence.secants, evidence.scale
+    rows, columns = secants.rows[chosen], secants.columns[chosen]
+    slots, slot = np.unique(group[chosen] * len(scale) + columns, return_inverse=True)
+    slot_group, slot_column = np.divmod(slots, len(scale))
+    weighted = secants.changes[:, chosen] * (evidence.weights[rows] * scale[columns])
+    changes = np.array([sum_by(slot, row, len(slots)) for row in weighted])
+    steps = secants.steps / scale
+    parts, owners = [], [np.empty(0, np.intp)]
+    for batch in _batches(slot_group):
+        width = batch.shape[1]
+        recent = slice(-int(float(ENV.get("MA", 2)) * width + int(ENV.get("MB", 2))), None)
+        matrices = _sr1(steps[recent, slot_column[batch]], changes[recent, batch])
+        parts.append(_scatter(slot_column[batch], matrices))
+        owners.append(evidence.owner[slot_group[batch[:, 0]]].repeat(width**2))
+    return Entries.join(parts), np.concatenate(owners)
+
+
+def _diagonal_start(steps: Floats, changes: Floats) -> Floats:
+    """Guess each variable's curvature from how much its slope changes per unit of step."""
+    lengths = (steps**2).sum(axis=-1, keepdims=True)
+    recency = float(ENV.get("REC", 0.3)) ** np.arange(len(steps))[::-1].reshape(-1, *[1] * (steps.ndim - 1))
+    weight = np.where(lengths > 0, recency / np.maximum(lengths, TINY), 0)
+    rise, run = (weight * changes**2).sum(axis=0), (weight * steps**2).sum(axis=0)
+    # A variable that has hardly moved borrows from the average of the others.
+    share = float(ENV.get("SHARE", 0.3))
+    rise = rise + share * rise.mean(axis=-1, keepdims=True) * float(ENV.get("SR", 1))
+    run = run + share * run.mean(axis=-1, keepdims=True)
+    guess: Floats = np.sqrt(rise / np.maximum(run, TINY))
+    sign = np.sign((weight * steps * changes).sum(axis=(0, -1)))[..., None] if ENV.get("SIGN") else 1
+    return guess * sign * float(ENV.get("KAPPA", 0.5))
+
+
+def _sr1(steps: Floats, changes: Floats) -> Floats:
+    """Build a batch of matrices from pairs shaped (pairs, batch, width), oldest first."""
+    matrices = _diagonal_start(steps, changes)[:, :, None] * np.eye(steps.shape[-1])
+    for step, change in zip(steps, changes, strict=True):
+        error = change - np.einsum("bij,bj->bi", matrices, step)
+        matrices += (_sr1_factor(step, error)[:, None] * error)[:, :, None] * error[:, None, :]
+    return matrices
+
+
+def _sr1_factor(step: Floats, error: Floats) -> Floats:
+    overlap = (step * error).sum(axis=-1)
+    sizes = (step**2).sum(axis=-1) * (error**2).sum(axis=-1)
+    safe = overlap**2 > SMALLEST_COSINE**2 * sizes + TINY
+    return np.where(safe, 1 / np.where(safe, overlap, 1), 0)
+
+
+def _absolute(terms: Entries, owners: Indices, count: int) -> tuple[Entries, bool]:
+    """Sum the terms per discipline and take absolute eigenvalues; say if any was negative."""
+    if count <= int(ENV.get("WHOLE", 0)):
+        owners = 0 * owners
+    block = _convex_blocks(terms, owners, count)
+    slots, row_slot = np.unique(block * count + terms.rows, return_inverse=True)
+    column_slot = np.searchsorted(slots, block * count + terms.columns)
+    slot_block, slot_column = np.divmod(slots, count)
+    parts, modified = [], False
+    for batch in _batches(slot_block):
+        width = batch.shape[1]
+        place = np.full(len(slots), -1)
+        place[batch.ravel()] = np.arange(batch.size)
+        inside = place[row_slot] >= 0
+        flat = place[row_slot[inside]] * width + place[column_slot[inside]] % width
+        matrices = sum_by(flat, terms.values[inside], batch.size * width).reshape(-1, width, width)
+        values, vectors = np.linalg.eigh(matrices)
+        modified |= bool((values < 0).any())
+        matrices = (vectors * np.abs(values)[:, None, :]) @ vectors.transpose(0, 2, 1)
+        parts.append(_scatter(slot_column[batch], matrices))
+    return Entries.join(parts), modified
+
+
+def _convex_blocks(terms: Entries, owners: Indices, count: int) -> Indices:
+    """Label each entry by its discipline or, if that is too wide, by its own small matrix."""
+    width = np.bincount(np.unique(owners * count + terms.rows) // count)[owners]
+    # `_scatter` starts each matrix with its first diagonal entry, after the last one of another.
+    on_diagonal = terms.rows == terms.columns
+    matrix = np.cumsum(on_diagonal & np.roll(on_diagonal, 1))
+    return np.where(width <= WIDEST_BLOCK, owners, matrix + owners.max(initial=0) + 1)
+
+
+def _limited_memory(evidence: Evidence, entries: Mask) -> LowRank:
+    """Return SR1 over the last few pairs, with absolute eigenvalues, as diagonal plus low rank."""
+    secants = evidence.secants.latest(LIMITED_MEMORY)
+    changes = secants.gradient_changes(evidence.weights, entries) * evidence.scale
+    touched = np.isin(np.arange(len(evidence.scale)), secants.columns[entries])
+    root = np.zeros(len(touched))
+    steps = secants.steps / evidence.scale
+    root[touched] = np.sqrt(np.abs(_diagonal_start(steps[:, touched], changes[:, touched])))
+    steps, changes = steps * root, changes / np.where(root > 0, root, np.inf)
+    errors, factors = np.zeros_like(steps), np.zeros(len(steps))
+    for pair, (step, change) in enumerate(zip(steps, changes, strict=True)):
+        errors[pair] = change - step - (factors * (errors @ step)) @ errors
+        factors[pair] = _sr1_factor(step, errors[pair])
+    basis, triangle = np.linalg.qr(errors.T)
+    values, vectors = np.linalg.eigh((triangle * factors) @ triangle.T)
+    return LowRank(root, basis @ vectors, np.abs(1 + values))

@@ -1,0 +1,73 @@
+"""A nonlinear program that is linear in a model's outputs u(x) and in its variables x."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mdo_subsystems.arrays import Floats, Indices, Sparse
+from mdo_subsystems.evaluation.model import Point
+
+
+@dataclass(frozen=True)
+class Program:
+    """minimize    cost . u(x) + linear_cost . x
+    subject to  row_lower <= select @ u(x) + linear @ x <= row_upper,  lower <= x <= upper
+    """
+
+    cost: Floats
+    linear_cost: Floats
+    select: Sparse
+    linear: Sparse
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    dependent: Indices  # the variables that equalities determine: the coupling variables
+
+    def objective(self, point: Point) -> float:
+        return float((self.cost * point.outputs).sum() + (self.linear_cost * point.x).sum())
+
+    def constraints(self, point: Point) -> Floats:
+        values: Floats = self.select @ point.outputs + self.linear @ point.x
+        return values
+
+    def gradient(self, point: Point) -> Floats:
+        gradient: Floats = point.derivatives().T @ self.cost + self.linear_cost
+        return gradient
+
+    def normals(self, point: Point) -> Sparse:
+        return self.select @ point.derivatives() + self.linear
+
+    def excess(self, constraints: Floats) -> Floats:
+        """Return how far each constraint value lies outside its limits."""
+        return np.maximum(np.maximum(constraints - self.row_upper, self.row_lower - constraints), 0)
+
+    def weights(self, multipliers: Floats) -> Floats:
+        """Return each output's factor in the Lagrangian. An upper limit's multiplier is > 0."""
+        weights: Floats = self.cost + self.select.T @ multipliers
+        return weights
+
+
+@dataclass(frozen=True)
+class Linearization:
+    """A program to first order at one point."""
+
+    program: Program
+    point: Point
+    scale: Floats  # the variables' magnitudes
+    objective: float
+    gradient: Floats
+    constraints: Floats
+    normals: Sparse
+
+    @classmethod
+    def at(cls, program: Program, point: Point, scale: Floats) -> "Linearization":
+        first_order = program.gradient(point), program.constraints(point), program.normals(point)
+        return cls(program, point, scale, program.objective(point), *first_order)
+
+    @property
+    def excess(self) -> Floats:
+        return self.program.excess(self.constraints)
+
+    def excess_after(self, step: Floats) -> Floats:
+        return self.program.excess(self.constraints + self.normals @ step)

@@ -1,0 +1,101 @@
+"""The quadratic subproblem, and what any solver of it returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from mdo_subsystems.arrays import Entries, Floats, Indices, Sparse, diagonal
+from mdo_subsystems.sqp.hessians import Hessian, LowRank
+
+
+@dataclass(frozen=True)
+class QP:
+    """minimize    gradient . d + d' hessian d / 2
+    subject to  row_lower <= normals @ d <= row_upper,  lower <= d <= upper
+    """
+
+    hessian: Hessian
+    gradient: Floats
+    normals: Sparse
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+
+    @cached_property
+    def limits(self) -> tuple[Floats, Floats]:
+        """The lower and upper limits of the rows, followed by those of the variables."""
+        return np.append(self.row_lower, self.lower), np.append(self.row_upper, self.upper)
+
+    def limited(self, step: Floats) -> Floats:
+        """Return the values that `limits` applies to."""
+        return np.append(self.normals @ step, step)
+
+    def elastic(self, penalty: Floats) -> "QP":
+        """Let each row leave its limits at a price, through extra variables after `d`."""
+        rows = np.flatnonzero(np.isfinite(self.row_upper)), np.flatnonzero(np.isfinite(self.row_lower))
+        signs, relaxed = np.repeat([-1.0, 1.0], [len(each) for each in rows]), np.concatenate(rows)
+        extra = len(relaxed)
+        slacks = Entries(relaxed, np.arange(extra), signs).matrix((len(penalty), extra))
+        low_rank = self.hessian.low_rank
+        if low_rank is not None:
+            basis = np.pad(low_rank.basis, ((0, extra), (0, 0)))
+            low_rank = LowRank(np.pad(low_rank.root, (0, extra)), basis, low_rank.stretch)
+        size = len(self.gradient) + extra
+        return replace(
+            self,
+            hessian=Hessian(Entries.of(self.hessian.convex).matrix((size, size)), low_rank),
+            gradient=np.append(self.gradient, penalty[relaxed]),
+            normals=sparse.hstack([self.normals, slacks], format="csr"),
+            lower=np.append(self.lower, np.zeros(extra)),
+            upper=np.append(self.upper, np.full(extra, np.inf)),
+        )
+
+    def lifted(self) -> "QP":
+        """Make a low-rank term sparse, through extra variables v = Q'R d and their rows.
+
+        Then d'(low rank)d = |R d - Q v|^2 + v' diag(stretch) v, which is convex in (d, v).
+        """
+        term = self.hessian.low_rank
+        if term is None:
+            return self
+        rank = len(term.stretch)
+        border = sparse.csr_array(term.basis.T * term.root)
+        corner = self.hessian.convex + diagonal(term.root**2)
+        matrix = [[corner, -border.T], [-border, diagonal(1 + term.stretch)]]
+        normals = [[self.normals, None], [border, diagonal(-np.ones(rank))]]
+        return QP(
+            Hessian(sparse.block_array(matrix, format="csr")),
+            np.pad(self.gradient, (0, rank)),
+            sparse.block_array(normals, format="csr"),
+            np.pad(self.row_lower, (0, rank)),
+            np.pad(self.row_upper, (0, rank)),
+            np.append(self.lower, np.full(rank, -np.inf)),
+            np.append(self.upper, np.full(rank, np.inf)),
+        )
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A step with the multipliers and states of the rows, followed by those of the bounds."""
+
+    step: Floats
+    duals: Floats  # positive at an upper limit, negative at a lower one
+    sides: Indices  # +1 held at the upper limit, -1 at the lower one, 0 free
+    details: Mapping[str, Any] = field(default_factory=dict)  # for the history
+    memory: Any = None  # whatever else the solver wants back with the next QP
+
+    def within(self, rows: int, variables: int) -> "Solution":
+        """Drop the rows and variables that were appended to a QP of this size."""
+        first_bound = len(self.duals) - len(self.step)
+        keep = np.r_[:rows, first_bound : first_bound + variables]
+        step = self.step[:variables]
+        return replace(self, step=step, duals=self.duals[keep], sides=self.sides[keep])
+
+
+# Gets the previous solution as a warm start. Returns None where it finds no solution.
+QPSolver: TypeAlias = Callable[[QP, Solution | None], Solution | None]

@@ -1,0 +1,51 @@
+"""What the SQP loop knows between iterations, as a value that can be copied and sent."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from os import environ as ENV
+from typing import Any
+
+import numpy as np
+
+from mdo_subsystems.arrays import Floats
+from mdo_subsystems.sqp.optimality import Residuals, Yardstick
+from mdo_subsystems.sqp.program import Linearization
+from mdo_subsystems.sqp.qp import Solution
+from mdo_subsystems.sqp.secants import Secants
+
+FIRST_RADIUS = float(ENV.get("RAD", 2.0))
+
+
+@dataclass(frozen=True)
+class State:
+    here: Linearization
+    yardstick: Yardstick
+    secants: Secants
+    multipliers: Floats
+    penalty: Floats  # each row's price in the merit function
+    radius: float = FIRST_RADIUS  # the longest move of a variable, in its own magnitudes
+    before: Linearization | None = None
+    recent: tuple[tuple[float, Floats], ...] = ()  # earlier objectives and excesses
+    warm_start: Solution | None = None
+    elastic: Floats | None = None  # the rows' prices while the linearization is inconsistent
+
+    @classmethod
+    def at(cls, here: Linearization) -> "State":
+        zeros = np.zeros(len(here.constraints))
+        return cls(here, Yardstick.at(here), Secants.none(len(here.scale)), zeros, zeros)
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """A measured point, as a method reports it."""
+
+    here: Linearization
+    multipliers: Floats
+    residuals: Residuals
+    phase: str | None  # the kind of step that led here; None if it is the last point again
+    details: Mapping[str, Any] = field(default_factory=dict)
+    sharpest: bool = False  # its derivatives cannot be improved
+
+    def is_optimal(self, tolerance: float) -> bool:
+        residuals = self.residuals
+        return residuals.met(tolerance) or (self.sharpest and residuals.acceptable(tolerance))

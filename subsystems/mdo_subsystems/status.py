@@ -1,0 +1,25 @@
+"""Why a run ended."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class Status(StrEnum):
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    STALLED = "stalled"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    EVALUATION_FAILED = "evaluation_failed"
+    INTERRUPTED = "interrupted"
+    CLUSTER_FAILED = "cluster_failed"
+    RUNNING = "running"  # only in a record whose run has not written its end
+
+
+class Stop(NamedTuple):
+    """A reason to end. Only the optimality test may turn it into `optimal`."""
+
+    status: Status
+    message: str
+    rows: tuple[int, ...] = ()  # the constraints to blame

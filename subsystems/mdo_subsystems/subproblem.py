@@ -1,0 +1,82 @@
+"""A subsystem's optimization: a self-contained job that an actor can run."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from mdo_subsystems.arrays import Floats, largest
+from mdo_subsystems.evaluation.calls import Caller
+from mdo_subsystems.evaluation.evaluator import Evaluator
+from mdo_subsystems.evaluation.model import Model, Point
+from mdo_subsystems.own_optimizer import run_own_optimizer
+from mdo_subsystems.sqp.line_search import Merit
+from mdo_subsystems.sqp.loop import Loop
+from mdo_subsystems.sqp.program import Linearization, Program
+from mdo_subsystems.sqp.secants import Secants
+from mdo_subsystems.sqp.state import FIRST_RADIUS, State
+
+Optimizer: TypeAlias = str | Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Solved:
+    point: Point
+    multipliers: Floats
+    secants: Secants  # the pairs that it was given, followed by one for each step
+    steps: int
+    gain: float  # in the merit function
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """Lower objective + prices . violation. Equal bounds hold the linking variables fixed."""
+
+    name: str
+    model: Model
+    program: Program
+    start: Point
+    secants: Secants
+    multipliers: Floats
+    prices: Floats
+    max_steps: int
+    radius: float = FIRST_RADIUS
+    shortest_step: float = 0.0  # relative; the subproblem counts as solved below it
+    least_gain: float = 0.0  # a step that promises less is not worth its calls
+    optimizer: Optimizer | None = None
+
+    @property
+    def disciplines(self) -> list[int]:
+        return [element.discipline for element in self.model.elements]
+
+    def __call__(self, caller: Caller) -> Solved:
+        evaluator = Evaluator(self.model, caller)
+        merit = Merit(self.program, self.prices)
+        state, steps = self._state(evaluator, self.start, self.secants), 0
+        if self.optimizer is not None:
+            point = run_own_optimizer(self.optimizer, self.name, evaluator, merit, self.start)
+            if point is not self.start:
+                state, steps = self._state(evaluator, point, self.secants.learn(self.start, point)), 1
+        loop = Loop(state, evaluator, 0.0, prices=self.prices)
+        multipliers = self.multipliers
+        while (direction := loop.direction()) is not None:
+            multipliers = direction.multipliers
+            promise = merit.predicted_decrease(loop.state.here, direction.step)
+            if (
+                self.optimizer is not None
+                or steps >= self.max_steps
+                or largest(direction.solution.step) <= self.shortest_step
+                or promise <= self.least_gain
+                or loop.advance(direction).point is None
+            ):
+                break
+            steps += 1
+        point = loop.state.here.point
+        gain = merit.at(self.start) - merit.at(point)
+        return Solved(point, multipliers, loop.state.secants, steps, gain)
+
+    def _state(self, evaluator: Evaluator, point: Point, secants: Secants) -> State:
+        here = Linearization.at(self.program, point, evaluator.scale(point.x))
+        yardstick = State.at(here).yardstick
+        return State(here, yardstick, secants, self.multipliers, np.array(self.prices), self.radius)
