@@ -10,3 +10,7 @@ from mdo_coordinators.sqp import SQP
 from mdo_subsystems.errors import ClusterError, EvaluationError, ProblemError
 from mdo_subsystems.status import Status
 from mdo.scipy_interface import minimize
+from mdo_coordinators.csso import CSSO
+from mdo_coordinators.rnd import RND
+from mdo_coordinators.sequential import Sequential
+from mdo_coordinators.sqpd import SQPD

@@ -1,6 +1,6 @@
 """A problem as plain data: what results, records and reports know about it."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ class Description:
     disciplines: dict[str, dict[str, list[str]]]  # name -> inputs, outputs
     variables: dict[str, dict[str, Any]]  # name -> start, lower, upper
     guesses: dict[str, dict[str, Any]]
+    parameters: dict[str, Any]  # name -> value, or the name of its type
     constraints: dict[str, dict[str, Any]]  # name -> lower, upper
     objective: list[str]
     sense: str
@@ -34,6 +35,7 @@ class Description:
             },
             {name: _variable(each) for name, each in problem.variables.items()},
             {name: _variable(each) for name, each in problem.guesses.items()},
+            {name: _parameter(value) for name, value in problem.parameters.items()},
             {name: _limits(each) for name, each in problem.constraints.items()},
             list(problem.objective),
             "minimize" if problem.sign > 0 else "maximize",
@@ -47,8 +49,9 @@ class Description:
 
 def limits_of(entry: dict[str, Any], like: Any) -> tuple[Floats, Floats]:
     """Return the flat limits of a described variable or constraint, for a value `like`."""
-    lower, upper = (np.broadcast_to(np.array(entry[side], float), np.shape(like)) for side in ("lower", "upper"))
-    return np.nan_to_num(lower.ravel(), nan=-np.inf), np.nan_to_num(upper.ravel(), nan=np.inf)
+    lower, upper = np.array(entry["lower"], float), np.array(entry["upper"], float)
+    limits = Limits(np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper))
+    return limits.fitted("", np.shape(like))
 
 
 def plain(value: Any) -> Any:
@@ -70,3 +73,9 @@ def _limits(limits: Limits) -> dict[str, Any]:
 
 def _variable(variable: Variable) -> dict[str, Any]:
     return {"start": plain(variable.start), **_limits(variable.limits)}
+
+
+def _parameter(value: Any) -> Any:
+    simple = value is None or isinstance(value, float | str | bool)
+    numeric = isinstance(value, np.ndarray) and value.dtype.kind in "fb"
+    return plain(value) if simple or numeric else type(value).__name__

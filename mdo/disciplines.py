@@ -72,6 +72,7 @@ class Discipline:
         self.resources = {key: value for key, value in demands.items() if value}
         self.files = existing_paths(files, name)
         self.optional: frozenset[str] = frozenset()  # inputs that have a default
+        self.defaults: dict[str, Any] = {}  # starts for inputs that turn out to be couplings
         self.is_factory = False
         self.has_jacobian = jacobian is not None
         self._check()

@@ -129,7 +129,7 @@ class Formulation:
     def _element(self, index: int) -> Element:
         discipline, reads = self.problem.disciplines[index], self.wiring.reads[index]
         layout = Layout(
-            tuple(self.shapes[name] for name in reads),
+            tuple(self.variables.shapes[name] for name in reads),
             tuple(self.shapes[name] for name in discipline.outputs.values()),
         )
         columns = concatenated(map(self.variables.positions, reads))

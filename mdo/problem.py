@@ -21,8 +21,9 @@ class Limits:
 
     def fitted(self, name: str, shape: Shape) -> tuple[Floats, Floats]:
         """Return both limits, flat, for a value of this shape."""
+        sides = (side.reshape(()) if side.size == 1 else side for side in (self.lower, self.upper))
         try:
-            lower, upper = (np.broadcast_to(side, shape).ravel() for side in (self.lower, self.upper))
+            lower, upper = (np.broadcast_to(side, shape).ravel() for side in sides)
         except ValueError:
             raise ProblemError(
                 f"{name!r} has shape {shape}, but its limits have shape {self.lower.shape}; "

@@ -16,6 +16,7 @@ from mdo.start import Start
 from mdo.values import Index, Values
 from mdo.wiring import Wiring
 from mdo_coordinators.system import Method, System
+from mdo_subsystems.arrays import largest
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.calls import Call, Fault, unflatten
 from mdo_subsystems.evaluation.model import Point
@@ -40,6 +41,7 @@ class Run:
     listeners: list[Callable[[Iteration], object]] = field(default_factory=list)
     history: list[Iteration] = field(default_factory=list)
     started: float = field(default_factory=time.monotonic)
+    earlier: tuple[int, float] = (0, 0.0)  # the calls and seconds of a run that this one resumes
     formulation: Formulation | None = None
     last: Iterate | None = None
     best: Iterate | None = None
@@ -54,7 +56,7 @@ class Run:
         self.formulation = Formulation(self.wiring, Start(self.wiring, executor.call, seed))
         system = self.formulation.system(executor, self.partition, self.tolerance)
         iterates = self.method.iterate(system, calibrated(system, self.formulation.start))
-        remaining = self.max_iterations
+        remaining, self.best = self.max_iterations, None
         while True:
             try:
                 iterate = next(iterates)
@@ -126,8 +128,8 @@ class Run:
             residuals.violation,
             residuals.optimality,
             float(np.linalg.norm(design.flat - before.flat)),
-            self.ledger.calls.total(),
-            time.monotonic() - self.started,
+            self.earlier[0] + self.ledger.calls.total(),
+            self.earlier[1] + time.monotonic() - self.started,
             design,
             plain(iterate.details),
         )
@@ -181,9 +183,8 @@ def _merit(iterate: Iterate, newest: Iterate) -> float:
 
 def _certificate(iterate: Iterate, tolerance: float) -> str:
     residuals = iterate.residuals
-    if residuals.met(tolerance) and not iterate.here.point.noise.any():
+    noise = iterate.here.program.select @ iterate.here.point.noise
+    if residuals.met(tolerance) and largest(np.minimum(noise, iterate.here.excess)) <= tolerance:
         return f"the optimality conditions hold to {tolerance:g}"
-    accuracy = max(residuals.optimality, residuals.blur)
-    if residuals.met(tolerance):
-        return f"the optimality conditions hold to {tolerance:g}, the constraints to the outputs' noise"
+    accuracy = max(residuals.optimality, residuals.blur, residuals.violation)
     return f"the optimality conditions hold to {accuracy:.1g}, as far as the outputs' noise allows"

@@ -66,15 +66,16 @@ class Start:
         if name not in self.declared:
             return value
         limits = self.declared[name].limits
-        limits.fitted(name, value.shape or limits.lower.shape)
-        return np.asarray(np.clip(value, limits.lower, limits.upper))
+        shape = value.shape or (limits.lower.shape if limits.lower.size > 1 else ())
+        return np.clip(value.ravel(), *limits.fitted(name, shape)).reshape(shape)
 
     def _set(self, name: str, value: Floats) -> None:
         self.values[name] = self._within_range(name, value)
 
     def _call(self, index: int) -> Call:
+        defaults = self.wiring.problem.disciplines[index].defaults
         inputs = [
-            self.values[name] if name in self.values else self._within_range(name, np.array(PLACEHOLDER))
+            self.values[name] if name in self.values else self._within_range(name, np.array(defaults.get(name, PLACEHOLDER), float))
             for name in self.wiring.reads[index]
         ]
         layout = Layout(tuple(value.shape for value in inputs))
@@ -122,7 +123,7 @@ class Start:
             values = map(np.asarray, unflatten(outcome.outputs, outcome.shapes))
             for name, value in zip(self.wiring.outputs(index), values, strict=True):
                 present = self.values.get(name)
-                if not self.readers[name] or (present is not None and present.shape == value.shape):
+                if not self.readers[name] or (present is not None and _fits(present, value)):
                     continue
                 self._reshapes[name] += 1
                 guessed = name in self.declared and self.declared[name].start is not None
@@ -137,3 +138,7 @@ class Start:
                 for reader in self.readers[name]:
                     self.outcomes.pop(reader, None)
         return changed
+
+
+def _fits(guess: Floats, output: Floats) -> bool:
+    return guess.shape == output.shape or guess.size == output.size == 1

@@ -64,10 +64,13 @@ class _Decomposition:
             for subsystem, part in zip(self.subsystems, parts, strict=True)
         ]
         results = system.executor.run(jobs)
-        solved = [each for each, _ in results]
+        solved = [
+            each if each.gain > 0 else replace(each, point=job.start, gain=0.0)
+            for job, (each, _) in zip(jobs, results, strict=True)
+        ]
         # It stops paying once a global step would do better with the same calls.
         self.ended = sum(each.gain for each in solved) < float(ENV.get("PAY", 0.5)) * promise
-        if not any(each.steps for each in solved):
+        if not any(each.gain for each in solved):
             return None
         learned = [(p, s.secants.latest(s.steps)) for p, s in zip(parts, solved, strict=True)]
         state = replace(

@@ -11,6 +11,7 @@ from mdo_subsystems.sqp import hessians
 from mdo_subsystems.sqp.direction import Parts
 from mdo_subsystems.sqp.loop import Iterates, Loop
 from mdo_subsystems.sqp.partitioned import partitioned
+from mdo_subsystems.sqp.secants import LONG_MEMORY, MEMORY
 
 HESSIANS: dict[str, hessians.HessianModel] = {
     "partitioned": partitioned,
@@ -35,7 +36,7 @@ class SQP(Method):
         require_choice("formulation", self.formulation, ("idf", "mdf"))
 
     def iterate(self, system: System, start: Point) -> Iterates:
-        parts = Parts(hessian=HESSIANS[self.hessian])
+        parts = Parts(HESSIANS[self.hessian], memory=LONG_MEMORY if self.hessian == "bfgs" else MEMORY)
         if self.formulation == "mdf":
             return iterate_mdf(system, start, parts)
         return Loop(system.first_state(start), system.evaluator, system.tolerance, parts).run("global")

@@ -56,8 +56,9 @@ class _Stencil:
     def __init__(self, site: Site) -> None:
         self.site = site
         pattern, accuracy = site.element.pattern, site.element.accuracy
-        self.groups = np.arange(len(site.x)) if pattern is None else colour(pattern)
         self.movable = site.upper > site.lower
+        groups = np.cumsum(self.movable) - 1 if pattern is None else colour(pattern)
+        self.groups = np.where(self.movable, groups, -1)
         # The steps that balance noise against truncation (Gill, Murray and Wright, 8.6).
         noise = accuracy.relative_noise
         length = (3 * noise) ** (1 / 3) if accuracy.central else np.sqrt(noise)
@@ -84,7 +85,7 @@ class _Stencil:
         """Return the Jacobian and a bound on each entry's error from noise."""
         site, pattern = self.site, self.site.element.pattern
         if pattern is None:
-            pattern = np.ones((len(site.outputs), len(site.x)))
+            pattern = np.broadcast_to(self.movable, (len(site.outputs), len(site.x)))
         entries = Entries.of(pattern)
         rows, columns, _ = entries.where(self.movable[entries.columns])
         a, b = (self.targets - site.x)[:, columns]

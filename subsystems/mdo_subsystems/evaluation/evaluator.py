@@ -105,13 +105,17 @@ class Evaluator:
 
     def sharpen(self, point: Point) -> Point | None:
         """Go central and measure the noise, unless both were done near this point."""
-        elements = self.model.elements
-        forward = [i for i in self._differenced() if not elements[i].accuracy.central]
-        self._update((i, replace(elements[i].accuracy, central=True)) for i in forward)
-        stale = self._stale(point)
+        forward, stale = self.go_central(), self._stale(point)
         if not forward and not stale:
             return None
         return self._redo(point, {*forward, *self._measure(point, stale)})
+
+    def go_central(self) -> list[int]:
+        """Use central differences from now on, and return the elements for which that is new."""
+        elements = self.model.elements
+        forward = [i for i in self._differenced() if not elements[i].accuracy.central]
+        self._update((i, replace(elements[i].accuracy, central=True)) for i in forward)
+        return forward
 
     def with_measured_noise(self, point: Point) -> Point:
         self._measure(point, self._stale(point))

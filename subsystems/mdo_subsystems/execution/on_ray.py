@@ -1,13 +1,12 @@
 """The executor on Ray: one message per actor per round, and only work in flight is ever lost."""
 
-import heapq
 import os
 import pickle
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import cloudpickle
 import ray
@@ -26,6 +25,7 @@ T = TypeVar("T")
 # A call that was in flight at this many deaths is taken to be their cause.
 MOST_DEATHS = 3
 UNMEASURED_SECONDS = 1e-3
+STAYING_MARGIN = 1.04
 
 
 @contextmanager
@@ -45,12 +45,19 @@ def open_ray(
             fleet.close()
 
 
+class _Work(NamedTuple):
+    position: int
+    discipline: int
+    seconds: float
+
+
 @dataclass
 class _Message:
     """The positions of the calls or jobs that go to one actor and are still unanswered."""
 
     demand: Demand
     positions: list[int]
+    actor: Actor | None = None  # the one that it is meant for, if that is still at work
     tainted: bool = False  # a call timed out, and may be running still
 
 
@@ -58,12 +65,13 @@ class OnRay(Executor):
     def __init__(self, codes: Sequence[Code], ledger: Ledger, fleet: Fleet) -> None:
         super().__init__(codes, ledger)
         self.fleet = fleet
+        self._homes: dict[int, Actor] = {}
 
     def run(self, jobs: Sequence[Job[T]]) -> list[tuple[T, Span]]:
         """Run jobs on the actors. One that cannot run there runs here, with its calls there."""
         pools = [{self.fleet.demands[d] for d in job.disciplines} for job in jobs]
         items = [
-            (position, pool.pop(), sum(self._cost(d, False) for d in job.disciplines))
+            _Work(position, job.disciplines[0], sum(self._cost(d, False) for d in job.disciplines))
             for position, (job, pool) in enumerate(zip(jobs, pools, strict=True))
             if len(pool) == 1 and not self.ledger.replaying
         ]
@@ -84,7 +92,7 @@ class OnRay(Executor):
     def _compute(self, calls: Sequence[Call]) -> list[Outcome]:
         queue = self._plan(
             [
-                (i, self.fleet.demands[call.discipline], self._cost(call.discipline, call.derivative))
+                _Work(i, call.discipline, self._cost(call.discipline, call.derivative))
                 for i, call in enumerate(calls)
             ]
         )
@@ -110,20 +118,32 @@ class OnRay(Executor):
     def _cost(self, discipline: int, derivative: bool) -> float:
         return self.ledger.cost(discipline, derivative) or self.ledger.cost(discipline) or UNMEASURED_SECONDS
 
-    def _plan(self, items: Sequence[tuple[int, Demand, float]]) -> list[_Message]:
-        """Deal out the work by its measured time, longest first, to the least loaded actor."""
-        by_pool: defaultdict[Demand, list[tuple[float, int]]] = defaultdict(list)
-        for position, demand, cost in items:
-            by_pool[demand].append((-cost, position))
+    def _plan(self, work: Sequence[_Work]) -> list[_Message]:
+        """Deal out the work by its measured time, longest first, to the least loaded actor.
+
+        A discipline stays where it last ran if that costs little: its code may cache its state.
+        """
         messages = []
-        for demand, work in by_pool.items():
-            hands = [_Message(demand, []) for _ in range(max(len(self.fleet.ready(demand)), 1))]
-            loads = [(0.0, hand) for hand in range(len(hands))]
-            for negative_cost, position in sorted(work):
-                load, hand = loads[0]
-                hands[hand].positions.append(position)
-                heapq.heapreplace(loads, (load - negative_cost, hand))
-            messages += [message for message in hands if message.positions]
+        for demand in dict.fromkeys(self.fleet.demands[each.discipline] for each in work):
+            pool = [each for each in work if self.fleet.demands[each.discipline] == demand]
+            actors = self.fleet.ready(demand) or [a for a in self.fleet.actors if a.demand == demand]
+            hands = {actor: _Message(demand, [], actor) for actor in actors}
+            loads = dict.fromkeys(actors, 0.0)
+            costs = [each.seconds for each in pool]
+            fair = STAYING_MARGIN * max(sum(costs) / len(actors), max(costs))
+            movers = []
+            for each in sorted(pool, key=lambda each: -each.seconds):
+                home = self._homes.get(each.discipline)
+                if home in loads and loads[home] + each.seconds <= fair:
+                    hands[home].positions.append(each.position)
+                    loads[home] += each.seconds
+                else:
+                    movers.append(each)
+            for each in movers:
+                actor = self._homes[each.discipline] = min(loads, key=loads.__getitem__)
+                hands[actor].positions.append(each.position)
+                loads[actor] += each.seconds
+            messages += [message for message in hands.values() if message.positions]
         return messages
 
     def _exchange(
@@ -136,13 +156,15 @@ class OnRay(Executor):
         busy: dict[Any, tuple[Actor, _Message]] = {}
         while queue or busy:
             taken = {actor for actor, _ in busy.values()}
-            for actor in self.fleet.actors:
-                if actor.loading is None and actor not in taken:
-                    message = next((m for m in queue if m.demand == actor.demand), None)
-                    if message is not None:
-                        queue.remove(message)
-                        payload = cloudpickle.dumps([work[i] for i in message.positions])
-                        busy[getattr(actor.handle, method).remote(payload)] = actor, message
+            idle = [a for a in self.fleet.actors if a.loading is None and a not in taken]
+            for message in list(queue) if idle else ():
+                able = [actor for actor in idle if actor.demand == message.demand]
+                if able:
+                    actor = message.actor if message.actor in able else able[0]
+                    idle.remove(actor)
+                    queue.remove(message)
+                    payload = cloudpickle.dumps([work[i] for i in message.positions])
+                    busy[getattr(actor.handle, method).remote(payload)] = actor, message
             for stream in self.fleet.wait(list(busy)):
                 actor, message = busy[stream]
                 report = self._receive(stream, message)
@@ -166,8 +188,8 @@ class OnRay(Executor):
         if report.span is not None:
             self.ledger.spans.append(report.span)
         for call, outcome in report.finished:
-            if outcome.failed and outcome.faults[-1].timed_out:
+            code = self.codes[call.discipline]
+            if outcome.failed and outcome.faults[-1].timed_out and code.timeout is not None:
                 message.tainted = True
-                name = self.codes[call.discipline].name
-                self.ledger.events.append(f"{name!r} timed out; its worker was replaced")
+                self.ledger.events.append(f"{code.name!r} timed out; its worker was replaced")
         return report

@@ -12,6 +12,7 @@ from mdo_subsystems.sqp.interior_point import solve_qp
 from mdo_subsystems.sqp.partitioned import partitioned
 from mdo_subsystems.sqp.program import Linearization
 from mdo_subsystems.sqp.qp import QP, QPSolver, Solution
+from mdo_subsystems.sqp.secants import MEMORY
 from mdo_subsystems.sqp.state import State
 
 # Added to the Hessian's diagonal, so that of equally good steps the shortest is taken.
@@ -28,6 +29,7 @@ class Parts:
 
     hessian: HessianModel = partitioned
     solver: QPSolver = solve_qp
+    memory: int = MEMORY  # the secant pairs to keep
 
 
 @dataclass(frozen=True)
@@ -121,7 +123,7 @@ def find_direction(
 
 def estimate_multipliers(here: Linearization) -> Floats:
     """Return multipliers for a point that was not reached by a QP step."""
-    stiff = Hessian(diagonal(np.full(len(here.scale), 1e2 * largest(here.gradient * here.scale))))
+    stiff = Hessian(diagonal(np.full(len(here.scale), largest(here.gradient * here.scale))))
     problem = ScaledQP.build(here, stiff, 1e3)
     solution = solve_qp(problem.qp)
     return np.zeros(len(here.constraints)) if solution is None else problem.multipliers(solution)

@@ -19,10 +19,8 @@ def solve_qp(qp: QP, previous: Solution | None = None) -> Solution | None:
     plain = qp.lifted()
     solution = None
     if previous is not None and len(previous.step) == count:
-        extra = len(plain.gradient) - count
-        sides = np.pad(np.insert(previous.sides, rows, np.ones(extra, np.intp)), (0, extra))
-        guess = Solution(np.zeros(count + extra), np.zeros(len(sides)), sides)
-        solution = polish(plain, guess, WARM_ATTEMPTS)
+        guess = Solution(0 * previous.step, 0 * previous.duals, previous.sides)
+        solution = polish(plain, guess.padded(*plain.normals.shape), WARM_ATTEMPTS)
     if solution is None:
         rough, converged = _interior_point(plain)
         if rough is not None:

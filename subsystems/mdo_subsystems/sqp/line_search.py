@@ -91,7 +91,7 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
                     second = functions.evaluate(_moved(here, corrected), here.point)
                     if is_enough(merit.at(second), 1):
                         trial, value = second, merit.at(second)
-            if is_enough(value, length):
+            if is_enough(value, length) or _first_step_restores(state, trial, merit):
                 point = functions.differentiate(trial, here.point)
                 return Search(point, length, abs(current - value) > uncertainty)
         except EvaluationError:
@@ -104,6 +104,15 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
         rise = value - current + length * predicted
         length *= float(np.clip(length * predicted / (2 * rise), 0.1, 0.5))
     return Search(None, blocked=failures > trials)
+
+
+def _first_step_restores(state: State, trial: Point, merit: Merit) -> bool:
+    """Before any curvature is known the prices are guesses, and feasibility may override them."""
+    program, excess = merit.program, state.here.excess / state.yardstick.rows
+    if len(state.secants) or largest(excess) < 0.1:
+        return False
+    left = program.excess(program.constraints(trial)) / state.yardstick.rows
+    return bool(left.sum() <= 0.1 * excess.sum())
 
 
 def _moved(here: Linearization, step: Floats) -> Floats:

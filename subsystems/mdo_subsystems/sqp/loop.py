@@ -41,7 +41,7 @@ class Loop:
         parts: Parts | None = None,
         prices: Floats | None = None,
     ) -> None:
-        """With `prices`, the merit function is fixed, and is itself what is minimized."""
+        """With `prices`, what is minimized is objective + prices . violation."""
         self.state = state
         self.functions = functions
         self.tolerance = tolerance
@@ -92,7 +92,9 @@ class Loop:
     def advance(self, direction: Direction) -> Search:
         """Search along a direction and, if a point is found, move there and learn from it."""
         state, here = self.state, self.state.here
-        penalty = updated_penalty(state, direction) if self.prices is None else self.prices
+        penalty = updated_penalty(state, direction)
+        if self.prices is not None:
+            penalty = np.minimum(penalty, self.prices)
         found = search(state, direction, Merit(here.program, penalty), self.functions)
         if found.point is None:
             return found
@@ -103,7 +105,7 @@ class Loop:
             state,
             here=self._linearized(found.point),
             before=here,
-            secants=state.secants.learn(here.point, found.point),
+            secants=state.secants.learn(here.point, found.point, self.parts.memory),
             multipliers=direction.multipliers,
             penalty=penalty,
             radius=_next_radius(state, direction, found.length),

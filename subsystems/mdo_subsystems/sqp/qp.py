@@ -89,6 +89,14 @@ class Solution:
     details: Mapping[str, Any] = field(default_factory=dict)  # for the history
     memory: Any = None  # whatever else the solver wants back with the next QP
 
+    def padded(self, rows: int, variables: int) -> "Solution":
+        """Extend to a QP of this size, with the new rows held and the new variables free."""
+        first_bound, extra = len(self.duals) - len(self.step), (0, variables - len(self.step))
+        new_rows = np.ones(rows - first_bound, np.intp)
+        duals = np.pad(np.insert(self.duals, first_bound, 0 * new_rows), extra)
+        sides = np.pad(np.insert(self.sides, first_bound, new_rows), extra)
+        return Solution(np.pad(self.step, extra), duals, sides)
+
     def within(self, rows: int, variables: int) -> "Solution":
         """Drop the rows and variables that were appended to a QP of this size."""
         first_bound = len(self.duals) - len(self.step)

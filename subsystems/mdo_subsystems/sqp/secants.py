@@ -12,6 +12,9 @@ from mdo_subsystems.arrays import EPSILON, Entries, Floats, Indices, Mask, sum_b
 from mdo_subsystems.evaluation.model import Part, Point
 
 MEMORY = 30
+# A single BFGS matrix needs about as many pairs as it has rows.
+LONG_MEMORY = 400
+MOST_NUMBERS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class Secants:
     def __len__(self) -> int:
         return len(self.steps)
 
-    def learn(self, old: Point, new: Point) -> "Secants":
+    def learn(self, old: Point, new: Point, memory: int = MEMORY) -> "Secants":
         rows, columns, values = change = Entries.of(new.derivatives() - old.derivatives())
         if len(values):
             # An input that enters linearly shows only noise, and needs no curvature.
@@ -37,7 +40,8 @@ class Secants:
             for blur in (old.blur, new.blur):
                 floor += 0 if blur is None else blur[rows, columns]
             change = change.where(np.abs(values) > floor)
-        return self._with(Secants((new.x - old.x)[None], *change[:2], change.values[None]))
+        memory = min(memory, max(MOST_NUMBERS // (len(change.values) + len(new.x)), 10))
+        return self._with(Secants((new.x - old.x)[None], *change[:2], change.values[None]), memory)
 
     def gradient_changes(self, weights: Floats, entries: Mask | slice = slice(None)) -> Floats:
         """Return the change of the Lagrangian's gradient over each step, or some entries' share."""
@@ -66,10 +70,10 @@ class Secants:
         rows = np.concatenate([part.rows[secants.rows] for part, secants in learned])
         columns = np.concatenate([part.columns[secants.columns] for part, secants in learned])
         changes = np.hstack([np.pad(s.changes, ((0, depth - len(s)), (0, 0))) for _, s in learned])
-        return self._with(Secants(steps, rows, columns, changes))
+        return self._with(Secants(steps, rows, columns, changes), MEMORY)
 
-    def _with(self, newer: "Secants") -> "Secants":
-        older, width = self.latest(MEMORY - len(newer)), self.steps.shape[1]
+    def _with(self, newer: "Secants", memory: int) -> "Secants":
+        older, width = self.latest(memory - len(newer)), self.steps.shape[1]
         keys = [each.rows * width + each.columns for each in (older, newer)]
         union = np.union1d(*keys)
         changes = np.zeros((len(older) + len(newer), len(union)))

@@ -1,0 +1,1 @@
+"""Published and scalable problems with known optima, for the benchmarks and the tests."""

@@ -1,0 +1,55 @@
+"""The settings of CSSO."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from mdo_coordinators.csso.published import Published
+from mdo_coordinators.csso.safeguarded import Safeguarded
+from mdo_coordinators.mdf import Reduced, full_point
+from mdo_coordinators.settings import require_choice, require_count, require_positive
+from mdo_coordinators.subspaces import Subspaces
+from mdo_coordinators.system import Method, System
+from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.sqp.loop import Iterates, Loop
+from mdo_subsystems.status import Stop
+
+
+@dataclass(frozen=True)
+class CSSO(Method):
+    """Subsystems optimize at once; a linear program shares the constraints out among them."""
+
+    name = "csso"
+    variant: Literal["safeguarded", "sobieski", "shankar"] = "safeguarded"
+    """The convergent algorithm, the original, or that of the thesis's chapter 6."""
+    global_steps: bool = True
+    """Whether the safeguarded variant may finish with global QP steps."""
+    rho: float = 10.0
+    """The KS function's first sharpness."""
+    move_limit: float | None = None
+    """A variable's largest move in one iteration, relative to its magnitude."""
+    hold_iterations: int = 10
+    """For "shankar": iterations before the bound on the t coefficients starts to shrink."""
+
+    def __post_init__(self) -> None:
+        require_choice("variant", self.variant, ("safeguarded", "sobieski", "shankar"))
+        require_positive("rho", self.rho)
+        require_count("hold_iterations", self.hold_iterations, least=0)
+        if self.move_limit is not None:
+            require_positive("move_limit", self.move_limit)
+
+    def iterate(self, system: System, start: Point) -> Iterates:
+        reduced = Reduced(system)
+        here = reduced.start(start)
+        subspaces = Subspaces(system, here, reduced)
+        yield subspaces.measured(here, None, "start")
+        if self.variant != "safeguarded":
+            modified = self.variant == "shankar"
+            published = Published(subspaces, here, modified, self.rho, self.move_limit, self.hold_iterations)
+            return (yield from published.run())
+        safeguarded = Safeguarded(subspaces, here, self.rho, self.move_limit)
+        stop: Stop = yield from safeguarded.run(until_settled=self.global_steps)
+        if not self.global_steps:
+            return stop
+        state = system.first_state(full_point(safeguarded.here.point))
+        state = replace(state, yardstick=system.first_state(start).yardstick)
+        return (yield from Loop(state, system.evaluator, system.tolerance).run("global", first=None))

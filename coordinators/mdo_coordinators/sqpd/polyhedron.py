@@ -1,0 +1,76 @@
+"""A QP's feasible set, which gives up its extreme points and rays to warm-started LPs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mdo_subsystems.arrays import Floats, largest
+from mdo_subsystems.sqp.qp import QP
+
+
+@dataclass(frozen=True)
+class Generator:
+    """An extreme point, or an extreme ray."""
+
+    vector: Floats
+    is_ray: bool = False
+    basis: Any = None  # of a point
+
+
+class Polyhedron:
+    """Each LP starts from the basis of the last (Eq. 7)."""
+
+    def __init__(self, qp: QP) -> None:
+        import highspy  # slow to import
+
+        self.qp, self.statuses = qp, highspy.HighsModelStatus
+        self.pivots = self.generated = 0
+        self.highs = highs = highspy.Highs()
+        options = {"output_flag": False, "presolve": "off", "solver": "simplex"}
+        options |= {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+        for name, value in options.items():
+            highs.setOptionValue(name, value)
+        normals = qp.normals
+        highs.addVars(len(qp.lower), qp.lower, qp.upper)
+        highs.addRows(
+            normals.shape[0], qp.row_lower, qp.row_upper, normals.nnz, normals.indptr[:-1], normals.indices, normals.data
+        )
+        self._side = {highspy.HighsBasisStatus.kLower: -1, highspy.HighsBasisStatus.kUpper: 1}
+
+    def lowest(self, cost: Floats, basis: Any = None) -> Generator | None:
+        """Return the point that minimizes cost . d, or a descending ray, or None if it is empty."""
+        highs, self.unit = self.highs, largest(cost) or 1.0
+        highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost / self.unit)
+        if basis is not None:
+            highs.setBasis(basis)
+        highs.run()
+        self.pivots += max(highs.getInfo().simplex_iteration_count, 0)
+        self.generated += 1
+        status = highs.getModelStatus()
+        if status == self.statuses.kOptimal:
+            return Generator(np.array(highs.getSolution().col_value), basis=highs.getBasis())
+        if status == self.statuses.kUnbounded:
+            ray = np.array(highs.getPrimalRay()[2]) if self.qp.normals.nnz else self._axis(cost)
+            if cost @ ray < 0:
+                return Generator(ray / largest(ray), is_ray=True)
+        return None
+
+    def nearest(self, old: Generator) -> Generator | None:
+        """Return the point that keeps closest to the limits that defined an old one (Eq. 10)."""
+        rows, bounds = (
+            np.array([self._side.get(status, 0.0) for status in statuses])
+            for statuses in (old.basis.row_status, old.basis.col_status)
+        )
+        return self.lowest(-(self.qp.normals.T @ rows + bounds), old.basis)
+
+    def duals(self) -> Floats:
+        """Return the last LP's multipliers, of the rows and then the bounds."""
+        solution = self.highs.getSolution()
+        return -self.unit * np.append(solution.row_dual, solution.col_dual)
+
+    def _axis(self, cost: Floats) -> Floats:
+        """Without rows HiGHS runs no simplex and has no ray; an unbounded axis is one."""
+        open_ended = np.isinf(np.where(cost > 0, self.qp.lower, self.qp.upper))
+        axis = np.arange(len(cost)) == np.argmax(np.abs(cost) * open_ended)
+        return -np.sign(cost) * axis
