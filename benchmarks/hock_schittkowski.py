@@ -34,7 +34,8 @@ class Case:
         self.start = np.clip(p.x0, p.xl, p.xu)
         self.has_objective = p.ptype != "n" or p.fun(p.x0) != 0 or p.grad(p.x0).any()
         self.is_equality = np.repeat(
-            [False, False, True, True], [p.m_linear_ub, p.m_nonlinear_ub, p.m_linear_eq, p.m_nonlinear_eq]
+            [False, False, True, True],
+            [p.m_linear_ub, p.m_nonlinear_ub, p.m_linear_eq, p.m_nonlinear_eq],
         )
         self.row_lower = np.where(self.is_equality, 0, -np.inf)
 
@@ -61,7 +62,10 @@ class Case:
     def constraints(self):
         return [
             optimize.NonlinearConstraint(
-                lambda x, k=kind: self.rows(x)[k], self.row_lower[kind], 0, lambda x, k=kind: self.normals(x)[k]
+                lambda x, k=kind: self.rows(x)[k],
+                self.row_lower[kind],
+                0,
+                lambda x, k=kind: self.normals(x)[k],
             )
             for kind in (self.is_equality, ~self.is_equality)
             if kind.any()
@@ -78,7 +82,12 @@ class Case:
         p, gradient, normals = self.p, self.gradient(x), self.normals(x)
         near, identity = 1e-5 * np.maximum(1, np.abs(x)), np.eye(len(x))
         active = self.rows(x) >= -np.maximum(np.abs(normals) @ near, 1e-5)
-        pushes = [normals[active], -normals[self.is_equality], identity[p.xu - x <= near], -identity[x - p.xl <= near]]
+        pushes = [
+            normals[active],
+            -normals[self.is_equality],
+            identity[p.xu - x <= near],
+            -identity[x - p.xl <= near],
+        ]
         basis = np.vstack([np.zeros(len(x)), *pushes]).T
         basis /= np.maximum(np.linalg.norm(basis, axis=0), 1e-300)
         residual = basis @ optimize.nnls(basis, -gradient, maxiter=10_000)[0] + gradient
@@ -88,7 +97,12 @@ class Case:
 def run_mdo(case, **options):
     bounds = optimize.Bounds(case.p.xl, case.p.xu)
     return mdo.minimize(
-        case.objective, case.start, jac=case.gradient, bounds=bounds, constraints=case.constraints(), **options
+        case.objective,
+        case.start,
+        jac=case.gradient,
+        bounds=bounds,
+        constraints=case.constraints(),
+        **options,
     )
 
 
@@ -138,7 +152,9 @@ def report():
     problems = names()
     with ProcessPoolExecutor() as pool:
         attempts = {
-            solver: dict(zip(problems, pool.map(attempt, problems, [solver] * len(problems)), strict=True))
+            solver: dict(
+                zip(problems, pool.map(attempt, problems, [solver] * len(problems)), strict=True)
+            )
             for solver in SOLVERS
         }
     wins = solved(attempts)
@@ -153,11 +169,20 @@ def report():
             len(wins[solver]),
             mean_points(results, problems),
             mean_points(results, common),
-            sum(a.claims_success and (a.kkt_error > 1e-4 or a.violation > 1e-6) for a in results.values()),
+            sum(
+                a.claims_success and (a.kkt_error > 1e-4 or a.violation > 1e-6)
+                for a in results.values()
+            ),
         ]
         for solver, results in attempts.items()
     ]
-    headings = ["Solver", f"Solved of {len(problems)}", "Points, all", f"Points, the {len(common)} that all solve", "Success, but not KKT to 1e-4"]
+    headings = [
+        "Solver",
+        f"Solved of {len(problems)}",
+        "Points, all",
+        f"Points, the {len(common)} that all solve",
+        "Success, but not KKT to 1e-4",
+    ]
     lost = [
         f"{name} ({'a worse local optimum' if attempts['mdo'][name].claims_success else 'no success'})"
         for name in problems

@@ -4,7 +4,9 @@ import numpy as np
 from scipy import optimize, sparse
 
 
-def ipopt(objective, gradient, rows, normals, start, lower, upper, row_lower, row_upper, pattern=None):
+def ipopt(
+    objective, gradient, rows, normals, start, lower, upper, row_lower, row_upper, pattern=None
+):
     import casadi
 
     count, height = len(start), len(row_lower)
@@ -49,4 +51,6 @@ def ipopt(objective, gradient, rows, normals, start, lower, upper, row_lower, ro
     options |= {"no_nlp_grad": True, "calc_lam_p": False, "show_eval_warnings": False}
     solver = casadi.nlpsol("solver", "ipopt", {"x": x, "f": value(x), "g": limited(x)}, options)
     found = solver(x0=start, lbx=lower, ubx=upper, lbg=row_lower, ubg=row_upper)
-    return optimize.OptimizeResult(x=np.array(found["x"]).ravel(), success=solver.stats()["success"])
+    return optimize.OptimizeResult(
+        x=np.array(found["x"]).ravel(), success=solver.stats()["success"]
+    )

@@ -13,7 +13,13 @@ class Station:
         self.weight = 10 ** np.sin(3 * i)
 
     def response(self, z, x, left, right):
-        return z[0] * x[0] + self.a[0] * x[1] ** 2 + z[1] + 0.3 * np.hypot(1, left) + 0.2 * np.tanh(right)
+        return (
+            z[0] * x[0]
+            + self.a[0] * x[1] ** 2
+            + z[1]
+            + 0.3 * np.hypot(1, left)
+            + 0.2 * np.tanh(right)
+        )
 
     def __call__(self, z, x, left, right):
         y = self.response(z, x, left, right)
@@ -44,7 +50,12 @@ def ring(size, jacobians=True):
     disciplines = []
     for i in range(size):
         station = Station(i)
-        inputs = {"z": "z", "x": f"x{i}", "left": f"y{(i - 1) % size}", "right": f"y{(i + 1) % size}"}
+        inputs = {
+            "z": "z",
+            "x": f"x{i}",
+            "left": f"y{(i - 1) % size}",
+            "right": f"y{(i + 1) % size}",
+        }
         outputs = {"y": f"y{i}", "f": f"f{i}", "g": f"g{i}"}
         jacobian = station.jacobian if jacobians else None
         disciplines.append(mdo.Discipline(f"station{i}", station, inputs, outputs, jacobian))

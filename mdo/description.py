@@ -50,7 +50,9 @@ class Description:
 def limits_of(entry: dict[str, Any], like: Any) -> tuple[Floats, Floats]:
     """Return the flat limits of a described variable or constraint, for a value `like`."""
     lower, upper = np.array(entry["lower"], float), np.array(entry["upper"], float)
-    limits = Limits(np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper))
+    limits = Limits(
+        np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+    )
     return limits.fitted("", np.shape(like))
 
 

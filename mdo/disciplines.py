@@ -61,8 +61,8 @@ class Discipline:
             raise ProblemError(f"a discipline's name is {name!r}; give it a non-empty string")
         self.name = name
         self.function = function
-        self.inputs = _names(inputs, f"the inputs of {name!r}")
-        self.outputs = _names(outputs, f"the outputs of {name!r}")
+        self.inputs = name_map(inputs, f"the inputs of {name!r}")
+        self.outputs = name_map(outputs, f"the outputs of {name!r}")
         self.jacobian = jacobian
         self.timeout = timeout
         self.precision = precision
@@ -148,7 +148,9 @@ def discipline(
         ]
         names = [parameter.name for parameter in parameters] if inputs is None else inputs
         label = name or getattr(function, "__name__", type(function).__name__)
-        built = Discipline(label, function, names, outputs, jacobian, timeout, files=files, **options)
+        built = Discipline(
+            label, function, names, outputs, jacobian, timeout, files=files, **options
+        )
         if inputs is None:
             built.optional = frozenset(p.name for p in parameters if p.default is not p.empty)
         built.__doc__ = function.__doc__
@@ -166,7 +168,7 @@ def existing_paths(paths: Iterable[PathLike], owner: str) -> tuple[Path, ...]:
     return absolute
 
 
-def _names(names: Names, what: str) -> dict[str, str]:
+def name_map(names: Names, what: str) -> dict[str, str]:
     if isinstance(names, Mapping):
         pairs = list(names.items())
     else:

@@ -36,7 +36,9 @@ class Formulation:
         shapes = [shape for outcome in outcomes for shape in outcome.shapes]
         self.outputs = Index(dict(zip(wiring.writer, shapes, strict=True)))
         self.design = Index({name: start.values[name].shape for name in problem.variables})
-        x = Values.of({name: start.values[name] for name in [*problem.variables, *wiring.couplings]})
+        x = Values.of(
+            {name: start.values[name] for name in [*problem.variables, *wiring.couplings]}
+        )
         self.variables = x.index
         self.shapes = self.outputs.shapes | self.design.shapes
         self.constraints = Index({name: self.shapes[name] for name in problem.constraints})
@@ -51,7 +53,9 @@ class Formulation:
 
     def system(self, executor: Executor, partition: Partition | None, tolerance: float) -> System:
         elements = tuple(map(self._element, range(len(self.wiring.codes))))
-        evaluator = Evaluator(Model(elements, self.lower, self.upper, self._typical()), executor.call)
+        evaluator = Evaluator(
+            Model(elements, self.lower, self.upper, self._typical()), executor.call
+        )
         subsystems = () if partition is None else self._subsystems(partition)
         return System(
             evaluator, executor, self.program, self.coupled_rows, subsystems, tolerance, self.labels
@@ -140,7 +144,14 @@ class Formulation:
             pattern = self._pattern(index, discipline.sparsity, layout, (size, len(columns)))
         accuracy = Accuracy(max(discipline.precision or 0.0, EPSILON))
         return Element(
-            index, layout, columns, size, discipline.has_jacobian, pattern, discipline.precision, accuracy
+            index,
+            layout,
+            columns,
+            size,
+            discipline.has_jacobian,
+            pattern,
+            discipline.precision,
+            accuracy,
         )
 
     def _pattern(self, index: int, sparsity: Any, layout: Layout, shape: tuple[int, int]) -> Sparse:

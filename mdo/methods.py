@@ -3,14 +3,16 @@
 from mdo.wiring import suggestion
 from mdo_coordinators.csso import CSSO
 from mdo_coordinators.rnd import RND
-from mdo_coordinators.sequential import Sequential
-from mdo_coordinators.sqpd import SQPD
 from mdo_coordinators.sdp import SDP
+from mdo_coordinators.sequential import Sequential
 from mdo_coordinators.sqp import SQP
+from mdo_coordinators.sqpd import SQPD
 from mdo_coordinators.system import Method
 from mdo_subsystems.errors import ProblemError
 
-METHODS: dict[str, type[Method]] = {each.name: each for each in (SDP, SQP, CSSO, Sequential, RND, SQPD)}
+METHODS: dict[str, type[Method]] = {
+    each.name: each for each in (SDP, SQP, CSSO, Sequential, RND, SQPD)
+}
 
 
 def resolve(method: str | Method | type[Method]) -> Method:

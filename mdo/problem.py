@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdo.disciplines import Discipline
+from pathlib import Path
+from mdo.disciplines import Discipline, PathLike
 from mdo_subsystems.arrays import Floats, Shape
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.own_optimizer import METHODS
@@ -55,7 +56,9 @@ class Problem:
     """
 
     def __init__(self, disciplines: Iterable[Discipline]) -> None:
-        self.disciplines = [disciplines] if isinstance(disciplines, Discipline) else list(disciplines)
+        self.disciplines = (
+            [disciplines] if isinstance(disciplines, Discipline) else list(disciplines)
+        )
         for each in self.disciplines:
             if not isinstance(each, Discipline):
                 raise ProblemError(
@@ -77,7 +80,9 @@ class Problem:
         upper: ArrayLike | None = None,
     ) -> None:
         """Add a design variable. `start` gives its shape, and is moved inside the bounds."""
-        self.variables[name] = _variable(name, finite(start, f"the start of {name!r}"), lower, upper)
+        self.variables[name] = _variable(
+            name, finite(start, f"the start of {name!r}"), lower, upper
+        )
 
     def parameter(self, name: str, value: Any) -> None:
         """Give an input a constant value. Anything but numbers is passed on as it is."""
@@ -149,6 +154,21 @@ class Problem:
         names = [each.name if isinstance(each, Discipline) else each for each in members]
         owned = [variables] if isinstance(variables, str) else list(variables or ())
         self.subsystems.append(Subsystem(name, names, owned, optimizer))
+
+    def report(self, path: PathLike, parts: int | None = None) -> None:
+        """Draw the structure as one self-contained HTML page. No discipline is called."""
+        Path(path).write_text(self._html(parts, whole_page=True), "utf-8", "backslashreplace")
+
+    def _repr_html_(self) -> str | None:
+        try:
+            return self._html(None, whole_page=False)
+        except ProblemError:
+            return None  # a problem that is still being stated shows its plain form
+
+    def _html(self, parts: int | None, whole_page: bool) -> str:
+        from mdo.report import problem_html
+
+        return problem_html(self, parts, whole_page)
 
     def __repr__(self) -> str:
         return (

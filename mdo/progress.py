@@ -44,5 +44,7 @@ def show_progress() -> Iterator[Callable[[Iteration], None]]:
         live.update(table(), refresh=True)
 
     console = Console(stderr=True)
-    with Live(table(), console=console, auto_refresh=False, redirect_stdout=sys.stdout.isatty()) as live:
+    with Live(
+        table(), console=console, auto_refresh=False, redirect_stdout=sys.stdout.isatty()
+    ) as live:
         yield update

@@ -8,8 +8,12 @@ from typing import Any
 import numpy as np
 
 from mdo.description import Description, limits_of, plain
+from pathlib import Path
+from mdo.disciplines import PathLike
+from mdo.history_csv import write_history
 from mdo.values import Values
 from mdo.wiring import suggestion
+from mdo_subsystems.evaluation.calls import Call, Fault, unflatten
 from mdo_subsystems.execution.ledger import Span
 from mdo_subsystems.status import Status
 
@@ -51,8 +55,16 @@ class Failure:
     def __str__(self) -> str:
         with np.printoptions(threshold=12, precision=10):
             inputs = ", ".join(f"{name}={value}" for name, value in self.inputs.items())
-        text = f"discipline {self.discipline!r} failed at {inputs or 'its constants'}: {self.message}"
+        text = (
+            f"discipline {self.discipline!r} failed at {inputs or 'its constants'}: {self.message}"
+        )
         return f"{text}\n{self.traceback}".rstrip()
+
+
+def failure(discipline: str, inputs: Sequence[str], call: Call, fault: Fault) -> Failure:
+    values = dict(zip(inputs, unflatten(call.inputs, call.layout.inputs), strict=True))
+    prefix = "in its Jacobian: " if call.derivative else ""
+    return Failure(discipline, Values.of(values), prefix + fault.message, fault.traceback)
 
 
 @dataclass(frozen=True)
@@ -64,6 +76,19 @@ class Limit:
     lower: float
     upper: float
     multiplier: float
+
+    @classmethod
+    def listed(
+        cls, described: Mapping[str, dict[str, Any]], values: Values, multipliers: Mapping[str, Any]
+    ) -> list["Limit"]:
+        rows: list[Limit] = []
+        for name, entry in described.items():
+            if name in values:
+                value = Values.of({name: values[name]})
+                prices = np.broadcast_to(multipliers.get(name, 0.0), np.shape(value[name]))
+                columns = value.flat, *limits_of(entry, value[name]), prices.ravel()
+                rows += map(cls, value.index.labels(), *(each.tolist() for each in columns))
+        return rows
 
     @property
     def state(self) -> str:
@@ -127,14 +152,7 @@ class Result:
 
     def limits(self, described: Mapping[str, dict[str, Any]]) -> list[Limit]:
         """List the entries of `description.variables` or of `description.constraints`."""
-        rows = []
-        for name, entry in described.items():
-            if name in self.values:
-                value = Values.of({name: self.values[name]})
-                prices = np.broadcast_to(self.multipliers.get(name, 0.0), np.shape(value[name]))
-                columns = value.flat, *limits_of(entry, value[name]), prices.ravel()
-                rows += map(Limit, value.index.labels(), *(each.tolist() for each in columns))
-        return rows
+        return Limit.listed(described, self.values, self.multipliers)
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything as plain data. NaN and infinity become None."""
@@ -152,10 +170,27 @@ class Result:
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), allow_nan=False)
 
+    def to_csv(self, path: PathLike) -> None:
+        """Write the history, with the design of every iteration."""
+        write_history(Path(path), self.history)
+
+    def report(self, path: PathLike) -> None:
+        """Write one self-contained HTML page."""
+        from mdo.report import result_html
+
+        Path(path).write_text(result_html(self), "utf-8", "backslashreplace")
+
+    def _repr_html_(self) -> str:
+        from mdo.report import result_html
+
+        return result_html(self, whole_page=False)
+
     def __str__(self) -> str:
         from mdo.summary import summary
 
         return summary(self)
 
     def __repr__(self) -> str:
-        return f"<Result {self.status}: objective {self.objective:.8g}, {self.iterations} iterations>"
+        return (
+            f"<Result {self.status}: objective {self.objective:.8g}, {self.iterations} iterations>"
+        )

@@ -1,9 +1,8 @@
 """One run of a method: its history, and the verdict that no method gives itself."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,14 +10,13 @@ from numpy.typing import ArrayLike
 from mdo.description import Description, plain
 from mdo.formulation import Formulation
 from mdo.partitioning import Partition
-from mdo.result import Failure, Iteration, Result
+from mdo.result import Iteration, Result, failure
 from mdo.start import Start
-from mdo.values import Index, Values
+from mdo.values import Values
 from mdo.wiring import Wiring
 from mdo_coordinators.system import Method, System
 from mdo_subsystems.arrays import largest
 from mdo_subsystems.errors import EvaluationError
-from mdo_subsystems.evaluation.calls import Call, Fault, unflatten
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.execution.ledger import Ledger
@@ -71,19 +69,26 @@ class Run:
                 return Stop(Status.INTERRUPTED, "the callback stopped the run")
             remaining -= is_news and iterate.phase != "start"
             if remaining <= 0 and not self.ledger.replaying:
-                return Stop(Status.ITERATION_LIMIT, f"not converged in {self.max_iterations} iterations")
+                return Stop(
+                    Status.ITERATION_LIMIT, f"not converged in {self.max_iterations} iterations"
+                )
             self.ledger.check_time()
 
     def result(self, stop: Stop) -> Result:
         ledger, names = self.ledger, self.ledger.names
-        failures = [failure(self.description, *each) for each in ledger.faults]
+        failures = [
+            failure(names[c.discipline], self.wiring.reads[c.discipline], c, f)
+            for c, f in ledger.faults
+        ]
         message = stop.message
         if stop.status == Status.EVALUATION_FAILED and failures:
             message += f"\n{failures[-1]}"
         cut_short = (Status.INTERRUPTED, Status.TIME_LIMIT, Status.CLUSTER_FAILED)
         iterate = self.best if stop.status in cut_short else self.last
         objective = violation = optimality = float("nan")
-        values = Values.of({name: each.start for name, each in self.wiring.problem.variables.items()})
+        values = Values.of(
+            {name: each.start for name, each in self.wiring.problem.variables.items()}
+        )
         multipliers = Values.of({})
         if iterate is not None and self.formulation is not None:
             objective = self.wiring.problem.sign * iterate.here.objective
@@ -100,9 +105,9 @@ class Run:
             values,
             multipliers,
             tuple(self.history),
-            calls={name: ledger.calls[i, False] for i, name in enumerate(names)},
-            jacobian_calls={name: ledger.calls[i, True] for i, name in enumerate(names)},
-            call_seconds={name: ledger.time_in(i) for i, name in enumerate(names)},
+            calls=ledger.counts(False),
+            jacobian_calls=ledger.counts(True),
+            call_seconds=ledger.times(),
             failures=failures,
             events=list(ledger.events),
             timeline=list(ledger.spans),
@@ -148,10 +153,14 @@ class Run:
         if not stop.rows:
             return stop
         labels = self.formulation.labels()[1]
-        names = [*self.formulation.constraints.names(), *self.formulation.variables.names()[self.formulation.design.size :]]
+        names = [
+            *self.formulation.constraints.names(),
+            *self.formulation.variables.names()[self.formulation.design.size :],
+        ]
         writer, codes = self.wiring.writer, self.wiring.codes
         blamed = [
-            labels[row] + (f" (of {codes[writer[names[row]]].name!r})" if names[row] in writer else "")
+            labels[row]
+            + (f" (of {codes[writer[names[row]]].name!r})" if names[row] in writer else "")
             for row in stop.rows[:MOST_BLAMED]
         ]
         more = f" and {len(stop.rows) - MOST_BLAMED} more" if len(stop.rows) > MOST_BLAMED else ""
@@ -165,14 +174,6 @@ def calibrated(system: System, start: Point) -> Point:
         except EvaluationError:
             continue
     return system.evaluator.calibrate(start)
-
-
-def failure(description: Description, call: Call, fault: Fault) -> Failure:
-    name = description.names[call.discipline]
-    by_position = unflatten(call.inputs, call.layout.inputs)
-    inputs = Values.of(dict(zip(description.disciplines[name]["inputs"], by_position, strict=True)))
-    prefix = "in its Jacobian: " if call.derivative else ""
-    return Failure(name, inputs, prefix + fault.message, fault.traceback)
 
 
 def _merit(iterate: Iterate, newest: Iterate) -> float:

@@ -58,7 +58,9 @@ def minimize(
 
     given = {"tol": tol, **(options or {}), **more_options}
     settings = {SCIPY_NAMES.get(k, k): value for k, value in given.items() if value is not None}
-    ignored = sorted(settings.keys() - PASSED_ON) + ["hess"] * (hess is not None or hessp is not None)
+    ignored = sorted(settings.keys() - PASSED_ON) + ["hess"] * (
+        hess is not None or hessp is not None
+    )
     if ignored:
         warnings.warn(f"mdo.minimize ignores {', '.join(ignored)}", OptimizeWarning, stacklevel=2)
     settings = {key: value for key, value in settings.items() if key in PASSED_ON}
@@ -122,7 +124,9 @@ class _Function:
     def discipline(self, name: str, pattern: Any = None) -> Discipline:
         slope = self.slope if self.jac is True or callable(self.jac) else None
         sparsity = None if pattern is None else {"value": {"x": pattern}}
-        return Discipline(name, self.value, ["x"], {"value": name}, slope, sparsity=sparsity, retries=0)
+        return Discipline(
+            name, self.value, ["x"], {"value": name}, slope, sparsity=sparsity, retries=0
+        )
 
 
 def _constraint(name: str, given: Any) -> tuple[Discipline, ArrayLike, ArrayLike]:
@@ -165,7 +169,11 @@ def _listener(callback: Function | None, container: Any) -> Callable[[Iteration]
 
     def listen(entry: Iteration) -> None:
         if entry.iteration and wants_result:
-            callback(intermediate_result=container(x=entry["x"], fun=entry.objective, nit=entry.iteration))
+            callback(
+                intermediate_result=container(
+                    x=entry["x"], fun=entry.objective, nit=entry.iteration
+                )
+            )
         elif entry.iteration:
             callback(entry["x"])
 
@@ -188,6 +196,9 @@ class _Watched(Method):
     @property
     def name(self) -> str:  # type: ignore[override]
         return self.inner.name
+
+    def options(self) -> dict[str, Any]:
+        return self.inner.options()
 
     def iterate(self, system: System, start: Point) -> Iterates:
         def watch(iterate: Iterate) -> Iterate:

@@ -3,24 +3,27 @@
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mdo.description import Description
+from mdo.disciplines import PathLike
 from mdo.methods import resolve
 from mdo.partitioning import partition_wired
 from mdo.problem import Problem
 from mdo.progress import show_progress
+from mdo.record import Recorder
 from mdo.result import Iteration, Result
 from mdo.run import Run
+from mdo.seeds import Seed, read_seed
 from mdo.wiring import require_goal, wire
 from mdo.workers import RESOURCE_TIMEOUT, Workers
 from mdo_coordinators.settings import require_count, require_positive
 from mdo_coordinators.system import Method
-from mdo_subsystems.errors import ClusterError, EvaluationError, TimeLimitError
+from mdo_subsystems.errors import ClusterError, EvaluationError, ProblemError, TimeLimitError
 from mdo_subsystems.execution.ledger import Ledger
 from mdo_subsystems.status import Status, Stop
 
@@ -36,10 +39,13 @@ def solve(
     tolerance: float = 1e-6,
     max_iterations: int | None = MAX_ITERATIONS,
     time_limit: float | None = None,
+    record: PathLike | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
     progress: bool = False,
     callback: Callable[[Iteration], object] | None = None,
     parts: int | None = None,
-    start: Result | Mapping[str, ArrayLike] | None = None,
+    start: Seed = None,
     resource_timeout: float = RESOURCE_TIMEOUT,
 ) -> Result:
     """Optimize a problem. A mistake in it raises `ProblemError`; any other end is a status.
@@ -50,15 +56,20 @@ def solve(
         address: A Ray cluster to join.
         tolerance: On optimality, and on the constraints' violation.
         time_limit: In seconds.
+        record: A file that keeps every evaluation, the history and the result.
+        resume: Continue the record, if it exists. The limits then count anew.
+        overwrite: Replace the record, if it exists.
         progress: Show each iteration on standard error.
         callback: Gets each `Iteration`; stops the run by returning True.
         parts: The number of subsystems, if the problem names none.
-        start: Values, or an earlier result, that replace the problem's starts and guesses.
+        start: Values, a result, or a file of one, to replace the problem's starts and guesses.
         resource_timeout: Seconds to wait for a cluster to provide workers.
     """
     max_iterations = MAX_ITERATIONS if max_iterations is None else max_iterations
     require_positive("tolerance", tolerance)
     require_count("max_iterations", max_iterations, least=0)
+    if (resume and overwrite) or (resume and record is None):
+        raise ProblemError("to resume, name the record, and do not ask to overwrite it")
     settings, place = resolve(method), Workers(workers, address, resource_timeout)
     wiring = wire(problem)
     require_goal(problem)
@@ -69,8 +80,11 @@ def solve(
     partition = partition_wired(wiring, parts)
     description = Description.of(wiring, partition)
     run = Run(wiring, partition, description, settings, tolerance, max_iterations, ledger)
-    seed = start.values if isinstance(start, Result) else start or {}
+    seed = read_seed(start, wiring)
     with ExitStack() as stack:
+        recorder = None
+        if record is not None:
+            recorder = stack.enter_context(Recorder.open(Path(record), run, resume, overwrite))
         if progress:
             run.listeners.append(stack.enter_context(show_progress()))
         if callback is not None:
@@ -78,9 +92,11 @@ def solve(
         stack.enter_context(_terminate_as_interrupt())
         try:
             with place.open(wiring.codes, ledger) as executor, np.errstate(all="ignore"):
-                stop = run.optimize(executor, seed)
+                stop = (recorder or run).optimize(executor, seed)
         except KeyboardInterrupt:
-            stop = Stop(Status.INTERRUPTED, "the run was interrupted; this is the best point so far")
+            stop = Stop(
+                Status.INTERRUPTED, "the run was interrupted; this is the best point so far"
+            )
         except TimeLimitError:
             stop = Stop(Status.TIME_LIMIT, f"not converged in {time_limit:g} s")
         except EvaluationError as error:
@@ -89,7 +105,10 @@ def solve(
             if not run.history:
                 raise
             stop = Stop(Status.CLUSTER_FAILED, str(error))
-        return run.result(stop)
+        result = run.result(stop)
+        if recorder is not None:
+            recorder.finish(result)
+        return result
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mdo.problem import finite
-from mdo.wiring import Wiring, suggestion
+from mdo.wiring import Wiring
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.errors import EvaluationError, ProblemError
 from mdo_subsystems.evaluation.calls import Call, Caller, Layout, Outcome, unflatten
@@ -43,21 +43,13 @@ class Start:
             candidates = sorted({index for name in changed for index in self.readers[name]})
 
     def _apply(self, seed: Mapping[str, ArrayLike]) -> None:
-        wiring = self.wiring
-        known = {*wiring.problem.variables, *wiring.writer, *wiring.problem.parameters}
         for name, given in seed.items():
-            if name not in known:
+            value, stated = finite(given, f"the start of {name!r}"), self.values.get(name)
+            if stated is not None and not _fits(stated, value):
                 raise ProblemError(
-                    f"the start names {name!r}, which the problem lacks{suggestion(name, known)}"
+                    f"the start of {name!r} has shape {value.shape}, but the problem's has {stated.shape}"
                 )
-            if name in wiring.problem.variables or name in self.readers:
-                value = finite(given, f"the start of {name!r}")
-                if name in self.values and value.shape != self.values[name].shape:
-                    raise ProblemError(
-                        f"the start of {name!r} has shape {value.shape}, "
-                        f"but the problem's has {self.values[name].shape}"
-                    )
-                self._set(name, value)
+            self._set(name, value if stated is None else value.reshape(stated.shape))
 
     def _missing(self, index: int) -> list[str]:
         return [name for name in self.wiring.reads[index] if name not in self.values]
@@ -75,7 +67,9 @@ class Start:
     def _call(self, index: int) -> Call:
         defaults = self.wiring.problem.disciplines[index].defaults
         inputs = [
-            self.values[name] if name in self.values else self._within_range(name, np.array(defaults.get(name, PLACEHOLDER), float))
+            self.values[name]
+            if name in self.values
+            else self._within_range(name, np.array(defaults.get(name, PLACEHOLDER), float))
             for name in self.wiring.reads[index]
         ]
         layout = Layout(tuple(value.shape for value in inputs))
@@ -104,7 +98,9 @@ class Start:
             for name in self._missing(index)
         )
         loops = nx.condensation(waiting)
-        first = sorted(i for c in loops if not loops.in_degree(c) for i in loops.nodes[c]["members"])
+        first = sorted(
+            i for c in loops if not loops.in_degree(c) for i in loops.nodes[c]["members"]
+        )
         outcomes = zip(first, self.caller([self._call(index) for index in first]), strict=True)
         changed = self._absorb({index: each for index, each in outcomes if not each.failed})
         if not changed:

@@ -27,6 +27,10 @@ class Index:
         """Return the name that each entry belongs to."""
         return [name for name, shape in self.shapes.items() for _ in range(prod(shape))]
 
+    def label(self, position: int) -> str:
+        name = next(name for name, span in self.slices.items() if position < span.stop)
+        return Index({name: self.shapes[name]}).labels()[position - self.slices[name].start]
+
     def labels(self) -> list[str]:
         """Return a label for every entry, such as `z[1]`."""
         return [

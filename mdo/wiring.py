@@ -47,7 +47,9 @@ def wire(problem: Problem) -> Wiring:
 
 def require_goal(problem: Problem) -> None:
     if not problem.objective:
-        raise ProblemError("the problem has no objective; call problem.minimize or problem.maximize")
+        raise ProblemError(
+            "the problem has no objective; call problem.minimize or problem.maximize"
+        )
     if not problem.variables:
         raise ProblemError("the problem has no design variable; call problem.variable")
 

@@ -52,7 +52,9 @@ class Quadratic(NamedTuple):
         columns = np.split(np.arange(len(start)), np.cumsum(self.sizes)[:-1])
         rows = np.split(np.arange(len(self.limits)), np.cumsum(self.heights)[:-1])
         parts = zip(columns, rows, strict=True)
-        problem = mdo.Problem(self._discipline(k, names, columns, *part) for k, part in enumerate(parts))
+        problem = mdo.Problem(
+            self._discipline(k, names, columns, *part) for k, part in enumerate(parts)
+        )
         for k, name in enumerate(names):
             problem.variable(name, np.array(start)[columns[k]])
             problem.constrain(f"g{k}", upper=0)
@@ -97,7 +99,9 @@ def example(number, b):
         ]
         weights, sizes, heights = [1, 1, 1, 2.5, 2.5, 10], [3, 2, 1], [3, 2, 1]
     table = np.array(table, float)
-    return Quadratic(2.0 * np.diag(weights), np.zeros(len(weights)), table[:, :-1], table[:, -1], sizes, heights)
+    return Quadratic(
+        2.0 * np.diag(weights), np.zeros(len(weights)), table[:, :-1], table[:, -1], sizes, heights
+    )
 
 
 def random_quadratic(seed, subsystems):

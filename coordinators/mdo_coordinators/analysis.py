@@ -90,7 +90,9 @@ class Analysis:
     def totals(self, point: Point, partials: Sparse) -> Floats:
         """Turn partial derivatives over all variables into total ones over the design."""
         coupled = point.derivatives()[self.system.coupled_rows]
-        return total_derivatives(partials, coupled, self.evaluator.scale(point.x)[self.first_copy :])
+        return total_derivatives(
+            partials, coupled, self.evaluator.scale(point.x)[self.first_copy :]
+        )
 
     def predict(self, design: Floats, near: Point) -> Floats:
         """Return a design with the copies that the derivatives at `near` expect."""
@@ -105,7 +107,9 @@ class Analysis:
         copies, scale = stage.copies, self._scale(stage.copies)
         groups = [stage.elements]
         if self.scheme == "gauss-seidel":
-            groups = [stage.elements & (self.colour == c) for c in np.unique(self.colour[stage.elements])]
+            groups = [
+                stage.elements & (self.colour == c) for c in np.unique(self.colour[stage.elements])
+            ]
         starts, ends = [], []
         best, least, waited = self._copies(copies), np.inf, 0
         try:

@@ -8,7 +8,7 @@ from scipy import sparse
 from mdo_coordinators.analysis import Analysis
 from mdo_coordinators.sensitivities import CouplingMatrix
 from mdo_coordinators.system import System
-from mdo_subsystems.arrays import Floats, Indices, diagonal, selection
+from mdo_subsystems.arrays import Floats, Indices, selection
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.sqp.direction import Parts
 from mdo_subsystems.sqp.loop import Iterates, Loop, mapped
@@ -29,8 +29,12 @@ class Reduced:
     def __init__(self, system: System) -> None:
         self.system, self.analysis = system, Analysis(system)
         whole, rows, design = system.program, system.constraint_count, system.design_size
-        self.of_outputs = sparse.vstack([sparse.csr_array(whole.cost[None]), whole.select[:rows]], "csr")
-        self.of_variables = sparse.vstack([sparse.csr_array(whole.linear_cost[None]), whole.linear[:rows]], "csr")
+        self.of_outputs = sparse.vstack(
+            [sparse.csr_array(whole.cost[None]), whole.select[:rows]], "csr"
+        )
+        self.of_variables = sparse.vstack(
+            [sparse.csr_array(whole.linear_cost[None]), whole.linear[:rows]], "csr"
+        )
         self.owner: Indices = np.zeros(1 + rows, np.intp)
         self.program = Program(
             np.append(1.0, np.zeros(rows)),
@@ -59,7 +63,9 @@ class Reduced:
         return self._reduced(self.analysis.solve(self.analysis.predict(x, before), before))
 
     def differentiate(self, point: Point, near: Point | None = None) -> Point:
-        return self._reduced(self.analysis.differentiate(full_point(point), near and full_point(near)))
+        return self._reduced(
+            self.analysis.differentiate(full_point(point), near and full_point(near))
+        )
 
     def sharpen(self, point: Point) -> Point | None:
         sharper = self.system.evaluator.sharpen(full_point(point))
@@ -72,7 +78,9 @@ class Reduced:
         multipliers = np.pad(iterate.multipliers, (0, len(system.coupled_rows)))
         if len(system.coupled_rows):
             pull = (here.gradient + here.normals.T @ multipliers)[design:]
-            matrix = CouplingMatrix(full.derivatives()[system.coupled_rows][:, design:], here.scale[design:])
+            matrix = CouplingMatrix(
+                full.derivatives()[system.coupled_rows][:, design:], here.scale[design:]
+            )
             multipliers[system.constraint_count :] = matrix.solve(pull, transposed=True)
         return replace(iterate, here=here, multipliers=multipliers)
 
@@ -81,7 +89,11 @@ class Reduced:
         outputs = self.of_outputs @ full.outputs + self.of_variables @ full.x
         # The copies are off by the analysis' tolerance and by their writers' noise.
         slack = np.zeros(len(full.x))
-        slack[design:] = np.abs(full.outputs[system.coupled_rows] - full.x[design:]) + full.noise[system.coupled_rows] + 1e-12 * np.abs(full.x[design:])
+        slack[design:] = (
+            np.abs(full.outputs[system.coupled_rows] - full.x[design:])
+            + full.noise[system.coupled_rows]
+            + 1e-12 * np.abs(full.x[design:])
+        )
         noise = abs(self.of_outputs) @ full.noise
         jacobian = blur = None
         if full.jacobian is not None:
@@ -89,7 +101,10 @@ class Reduced:
             noise = noise + abs(partials) @ slack
             jacobian = sparse.csr_array(self.analysis.totals(full, partials))
             if full.blur is not None:
-                blur = abs(self.of_outputs) @ full.blur + abs(partials[:, design:]) @ full.blur[system.coupled_rows]
+                blur = (
+                    abs(self.of_outputs) @ full.blur
+                    + abs(partials[:, design:]) @ full.blur[system.coupled_rows]
+                )
                 blur = blur[:, :design]
         return ReducedPoint(full.x[:design], outputs, noise, jacobian, blur, full=full)
 

@@ -46,17 +46,26 @@ class RND(Method):
     def iterate(self, system: System, start: Point) -> Iterates:
         labels = system.labels()[0]
         solver = ReducedSolver(self._preferred(system, labels), self.step == "orthogonal", labels)
-        loop = Loop(system.first_state(start), system.evaluator, system.tolerance, Parts(_pairs, solver, LONG_MEMORY))
+        loop = Loop(
+            system.first_state(start),
+            system.evaluator,
+            system.tolerance,
+            Parts(_pairs, solver, LONG_MEMORY),
+        )
         return loop.run("rnd" if self.step == "orthogonal" else "lew")
 
     def _preferred(self, system: System, labels: list[str]) -> Indices:
         program, chosen = system.program, set(system.program.dependent.tolist())
         for name in self.dependent or ():
             found = [
-                i for i, label in enumerate(labels) if name in (i, label) or label.startswith(f"{name}[")
+                i
+                for i, label in enumerate(labels)
+                if name in (i, label) or label.startswith(f"{name}[")
             ]
             if not found:
-                raise ProblemError(f"RND's dependent variable {name!r} is not a variable of the problem")
+                raise ProblemError(
+                    f"RND's dependent variable {name!r} is not a variable of the problem"
+                )
             chosen.update(found)
         equalities = int((program.row_lower == program.row_upper).sum())
         if self.dependent is not None and len(chosen) != equalities:
@@ -129,7 +138,15 @@ class ReducedSolver:
         bounds = len(equal) + basis.independent
         normals = sparse.csr_array(np.vstack([qp.normals[~equal] @ null, -basis.a]))
         hessian = Hessian(sparse.csr_array(self._reduced_hessian(qp, basis)))
-        reduced = QP(hessian, null.T @ qp.gradient, normals, lower[rows], upper[rows], lower[bounds], upper[bounds])
+        reduced = QP(
+            hessian,
+            null.T @ qp.gradient,
+            normals,
+            lower[rows],
+            upper[rows],
+            lower[bounds],
+            upper[bounds],
+        )
         found = solve_qp(reduced)
         if found is None:
             return None
@@ -149,7 +166,9 @@ class ReducedSolver:
         """Rebuild Z'BZ from the pairs, so that a change of basis forgets nothing."""
         assert qp.hessian.pairs is not None
         steps, changes = qp.hessian.pairs
-        reduced_steps = basis.along_null(steps.T).T if self.orthogonal else steps[:, basis.independent]
+        reduced_steps = (
+            basis.along_null(steps.T).T if self.orthogonal else steps[:, basis.independent]
+        )
         reduced_changes = changes @ basis.null
         # A step mostly toward the constraints tells of the term Z'BY, which is not modelled.
         tangential = np.linalg.norm(reduced_steps @ basis.null.T, axis=1)
@@ -172,6 +191,10 @@ def _regular_basis(qp: QP, equal: Mask, rows: Indices, dependent: Indices) -> tu
     rank = int((np.abs(triangle.diagonal()) > RANK_TOLERANCE).sum())
     kept = np.sort(order[:rank])
     preference = np.where(np.isin(np.arange(normals.shape[1]), dependent), 10.0, 1.0)
-    columns = np.sort(linalg.qr(normals[kept] * preference, mode="r", pivoting=True)[1][:rank]) if rank else kept
+    columns = (
+        np.sort(linalg.qr(normals[kept] * preference, mode="r", pivoting=True)[1][:rank])
+        if rank
+        else kept
+    )
     changed = not np.isin(dependent, columns).all()
     return _Basis(qp.normals, rows[kept], columns.astype(np.intp)), changed

@@ -58,7 +58,10 @@ class Sequential(Method):
 
 def _task(subspaces: Subspaces, here: Linearization, index: int, accuracy: float) -> Task:
     own = np.flatnonzero(subspaces.row_owner == index)
-    lower, upper = (limit[own] - here.constraints[own] for limit in (here.program.row_lower, here.program.row_upper))
+    lower, upper = (
+        limit[own] - here.constraints[own]
+        for limit in (here.program.row_lower, here.program.row_upper)
+    )
     foreign = np.empty((0, len(subspaces.members[index].variables)))
     return Task(index, own, foreign, lower, upper, np.full(len(here.scale), np.inf), accuracy)
 

@@ -36,7 +36,11 @@ class SQP(Method):
         require_choice("formulation", self.formulation, ("idf", "mdf"))
 
     def iterate(self, system: System, start: Point) -> Iterates:
-        parts = Parts(HESSIANS[self.hessian], memory=LONG_MEMORY if self.hessian == "bfgs" else MEMORY)
+        parts = Parts(
+            HESSIANS[self.hessian], memory=LONG_MEMORY if self.hessian == "bfgs" else MEMORY
+        )
         if self.formulation == "mdf":
             return iterate_mdf(system, start, parts)
-        return Loop(system.first_state(start), system.evaluator, system.tolerance, parts).run("global")
+        return Loop(system.first_state(start), system.evaluator, system.tolerance, parts).run(
+            "global"
+        )

@@ -119,7 +119,9 @@ class Subspaces:
             move[self.members[index].variables] = answer.move
         return move
 
-    def solve(self, here: Linearization, tasks: Sequence[Task], responsive: bool) -> dict[int, Answer]:
+    def solve(
+        self, here: Linearization, tasks: Sequence[Task], responsive: bool
+    ) -> dict[int, Answer]:
         """Run the tasks at once. If `responsive`, other subsystems' outputs follow linearly."""
         system, full = self.system, full_point(here.point)
         copies = selection(system.program.dependent, len(full.x))
@@ -134,7 +136,9 @@ class Subspaces:
             for task, job, result in zip(tasks, jobs, results, strict=True)
         }
 
-    def _subproblem(self, here: Linearization, task: Task, response: Floats, responsive: bool) -> Subproblem:
+    def _subproblem(
+        self, here: Linearization, task: Task, response: Floats, responsive: bool
+    ) -> Subproblem:
         system, member, full = self.system, self.members[task.subspace], full_point(here.point)
         whole, variables = system.program, member.variables
         part = system.model.part(member.elements, variables)
@@ -144,11 +148,24 @@ class Subspaces:
         is_solved = np.isin(system.coupled_rows[copies], part.rows)
         exact = np.append(task.own, system.constraint_count + copies[is_solved])
         followers = np.searchsorted(part.columns, system.design_size + copies[~is_solved])
-        ties = selection(followers, width) - sparse.csr_array(response[copies[~is_solved]][:, variables]) @ spread
-        linear = [whole.linear[exact][:, part.columns], sparse.csr_array(task.foreign) @ spread, ties]
+        ties = (
+            selection(followers, width)
+            - sparse.csr_array(response[copies[~is_solved]][:, variables]) @ spread
+        )
+        linear = [
+            whole.linear[exact][:, part.columns],
+            sparse.csr_array(task.foreign) @ spread,
+            ties,
+        ]
         # The task's rows come first: own, then foreign; then the couplings' rows.
-        count, own, foreign = sum(block.shape[0] for block in linear), len(task.own), len(task.foreign)
-        order = np.r_[:own, len(exact) : len(exact) + foreign, own : len(exact), len(exact) + foreign : count]
+        count, own, foreign = (
+            sum(block.shape[0] for block in linear),
+            len(task.own),
+            len(task.foreign),
+        )
+        order = np.r_[
+            :own, len(exact) : len(exact) + foreign, own : len(exact), len(exact) + foreign : count
+        ]
         select = Entries.of(whole.select[exact][:, part.rows]).matrix((count, len(part.rows)))
 
         linear_cost = whole.linear_cost[part.columns].copy()
@@ -156,7 +173,9 @@ class Subspaces:
             outside = whole.cost.copy()
             outside[part.rows] = 0
             slope = full.derivatives().T @ outside
-            linear_cost[local] += slope[variables] + slope[system.design_size :] @ response[:, variables]
+            linear_cost[local] += (
+                slope[variables] + slope[system.design_size :] @ response[:, variables]
+            )
 
         start, x = part.view(full), full.x[part.columns]
         reach = np.where(part.columns >= system.design_size, np.inf, 0.0)
@@ -174,7 +193,9 @@ class Subspaces:
         )
         values, padding = program.constraints(start), (0, count - len(task.lower))
         program = replace(
-            program, row_lower=values + np.pad(task.lower, padding), row_upper=values + np.pad(task.upper, padding)
+            program,
+            row_lower=values + np.pad(task.lower, padding),
+            row_upper=values + np.pad(task.upper, padding),
         )
         scale = system.evaluator.scale(full.x)[part.columns]
         sizes = abs(program.normals(start)) @ scale
@@ -210,7 +231,9 @@ def _allocate(system: System, writer: Indices, full: Point) -> Indices:
     rows, columns, values = Entries.of(full.derivatives()[:, : system.design_size])
     sizes = np.abs(full.outputs) + abs(full.derivatives()) @ system.evaluator.scale(full.x)
     effect = Entries(writer[rows], columns, np.abs(values) / np.maximum(sizes[rows], 1e-300))
-    owner: Indices = effect.matrix((len(system.subsystems), system.design_size)).argmax(axis=0).ravel()
+    owner: Indices = (
+        effect.matrix((len(system.subsystems), system.design_size)).argmax(axis=0).ravel()
+    )
     for index, subsystem in enumerate(system.subsystems):
         owner[subsystem.owned] = index
     return owner
@@ -219,16 +242,23 @@ def _allocate(system: System, writer: Indices, full: Point) -> Indices:
 def _relaxed(job: Subproblem, rows: int, price: float) -> Subproblem:
     """Append the variable omega of Shankar's Eq. 6.1, which is subtracted from the first rows."""
     program, model, start = job.program, job.model, job.start
-    signs = np.where(np.isfinite(program.row_upper), -1.0, 1.0) * (np.arange(len(job.prices)) < rows)
+    signs = np.where(np.isfinite(program.row_upper), -1.0, 1.0) * (
+        np.arange(len(job.prices)) < rows
+    )
     omega = largest(program.excess(program.constraints(start))[:rows])
     jacobian, blur = (
-        None if matrix is None else Entries.of(matrix).matrix((len(start.outputs), len(start.x) + 1))
+        None
+        if matrix is None
+        else Entries.of(matrix).matrix((len(start.outputs), len(start.x) + 1))
         for matrix in (start.jacobian, start.blur)
     )
     return replace(
         job,
         model=replace(
-            model, lower=np.append(model.lower, 0), upper=np.append(model.upper, np.inf), typical=np.append(model.typical, 1)
+            model,
+            lower=np.append(model.lower, 0),
+            upper=np.append(model.upper, np.inf),
+            typical=np.append(model.typical, 1),
         ),
         program=replace(
             program,

@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar
 
 from mdo_subsystems.arrays import Indices
 from mdo_subsystems.evaluation.evaluator import Evaluator
@@ -63,6 +63,9 @@ class Method(ABC):
     """Frozen settings that know how to iterate."""
 
     name: ClassVar[str]
+
+    def options(self) -> dict[str, Any]:
+        return asdict(self)
 
     @abstractmethod
     def iterate(self, system: System, start: Point) -> Iterates:

@@ -31,7 +31,11 @@ def _split(graph: Hypergraph, parts: int, capacity: int, rng: np.random.Generato
     # Each level of the recursion may use its share of the room that is left.
     room = (capacity * parts / len(graph)) ** (1 / math.ceil(math.log2(parts)))
     capacities = [
-        min(math.ceil(room * len(graph) * share / parts - 1e-9), capacity * share, len(graph) - parts + share)
+        min(
+            math.ceil(room * len(graph) * share / parts - 1e-9),
+            capacity * share,
+            len(graph) - parts + share,
+        )
         for share in shares
     ]
     best: tuple[int, int, list[int]] | None = None
@@ -46,7 +50,9 @@ def _split(graph: Hypergraph, parts: int, capacity: int, rng: np.random.Generato
     for side, share in enumerate(shares):
         inside = np.equal(best[2], side)
         part = graph.mapped(np.where(inside, inside.cumsum() - 1, -1).tolist())
-        for vertex, label in zip(np.flatnonzero(inside), _split(part, share, capacity, rng), strict=True):
+        for vertex, label in zip(
+            np.flatnonzero(inside), _split(part, share, capacity, rng), strict=True
+        ):
             labels[vertex] = label + side * shares[0]
     return labels
 

@@ -60,7 +60,8 @@ def partition_wired(wiring: Wiring, parts: int | None = None) -> Partition:
     for each, label in zip(problem.disciplines, labels, strict=True):
         members.setdefault(label, []).append(each.name)
     subsystems = [
-        Subsystem(f"subsystem {number}", names, []) for number, names in enumerate(members.values(), 1)
+        Subsystem(f"subsystem {number}", names, [])
+        for number, names in enumerate(members.values(), 1)
     ]
     return _completed(problem, graph, subsystems)
 
@@ -97,7 +98,9 @@ def _completed(problem: Problem, graph: Any, subsystems: list[Subsystem]) -> Par
             linking.append(name)
         elif users and name in problem.variables and name not in owner:
             owned[users.pop()].append(name)
-    complete = [replace(each, variables=names) for each, names in zip(subsystems, owned, strict=True)]
+    complete = [
+        replace(each, variables=names) for each, names in zip(subsystems, owned, strict=True)
+    ]
     return Partition(complete, linking, graph)
 
 
@@ -106,7 +109,10 @@ def _checked(problem: Problem) -> list[Subsystem]:
     for name, count in Counter(each.name for each in subsystems).items():
         if count > 1:
             raise ProblemError(f"{count} subsystems are named {name!r}; give each its own name")
-    known = {"discipline": {each.name for each in problem.disciplines}, "design variable": set(problem.variables)}
+    known = {
+        "discipline": {each.name for each in problem.disciplines},
+        "design variable": set(problem.variables),
+    }
     homes: dict[tuple[str, str], str] = {}
     for each in subsystems:
         if not each.disciplines:

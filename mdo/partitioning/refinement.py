@@ -21,7 +21,10 @@ def refine(graph: Hypergraph, labels: Sequence[int], capacities: Sequence[int]) 
 
 
 def overload(graph: Hypergraph, labels: Sequence[int], capacities: Sequence[int]) -> int:
-    return sum(max(load - cap, 0) for load, cap in zip(_loads(graph, labels, len(capacities)), capacities, strict=True))
+    return sum(
+        max(load - cap, 0)
+        for load, cap in zip(_loads(graph, labels, len(capacities)), capacities, strict=True)
+    )
 
 
 def _loads(graph: Hypergraph, labels: Sequence[int], parts: int) -> list[int]:
@@ -109,7 +112,10 @@ class _Moves:
             for part, pull in pulls.items():
                 gain = gains.get(part, 0) - loss
                 score = gain + TIE_BREAK * (pull - attachment)
-                fits = len(self.loads) == 2 or self.loads[part] + weight <= self.capacities[part] + self.slack
+                fits = (
+                    len(self.loads) == 2
+                    or self.loads[part] + weight <= self.capacities[part] + self.slack
+                )
                 if score > best[0] and fits:
                     best = score, gain, part
         return best

@@ -15,7 +15,9 @@ from mdo_subsystems.sqp.line_search import Merit
 CONSTRAINED = {"slsqp", "trust-constr", "cobyla", "cobyqa"}
 DERIVATIVE_FREE = {"nelder-mead", "powell", "cobyla", "cobyqa"}
 NEED_HESSIAN = {"dogleg", "trust-ncg", "trust-krylov", "trust-exact"}
-METHODS = CONSTRAINED | DERIVATIVE_FREE | NEED_HESSIAN | {"cg", "bfgs", "newton-cg", "l-bfgs-b", "tnc"}
+METHODS = (
+    CONSTRAINED | DERIVATIVE_FREE | NEED_HESSIAN | {"cg", "bfgs", "newton-cg", "l-bfgs-b", "tnc"}
+)
 
 
 class _View:
@@ -74,7 +76,9 @@ def run_own_optimizer(
                 lambda x, rows=rows: program.constraints(view.point(x))[rows],
                 program.row_lower[rows],
                 program.row_upper[rows],
-                lambda x, rows=rows: program.normals(view.point(x, True)).toarray()[rows][:, view.free],
+                lambda x, rows=rows: program.normals(view.point(x, True)).toarray()[rows][
+                    :, view.free
+                ],
             )
             for rows in (equal, ~equal)
             if rows.any()

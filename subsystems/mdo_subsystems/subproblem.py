@@ -58,7 +58,10 @@ class Subproblem:
         if self.optimizer is not None:
             point = run_own_optimizer(self.optimizer, self.name, evaluator, merit, self.start)
             if point is not self.start:
-                state, steps = self._state(evaluator, point, self.secants.learn(self.start, point)), 1
+                state, steps = (
+                    self._state(evaluator, point, self.secants.learn(self.start, point)),
+                    1,
+                )
         loop = Loop(state, evaluator, 0.0, prices=self.prices)
         multipliers = self.multipliers
         while (direction := loop.direction()) is not None:

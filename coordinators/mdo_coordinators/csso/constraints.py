@@ -40,7 +40,9 @@ class Sides:
             f"{names[row]} {'==' if equal[row] else '<=' if sign > 0 else '>='} {limit:g}"
             for row, sign, limit in zip(rows, signs, limits, strict=True)
         ]
-        return cls(rows, signs / sizes[rows], limits, equal[rows], subspaces.row_owner[rows], labels)
+        return cls(
+            rows, signs / sizes[rows], limits, equal[rows], subspaces.row_owner[rows], labels
+        )
 
     def values(self, constraints: Floats) -> Floats:
         return self.factors * (constraints[self.rows] - self.limits)

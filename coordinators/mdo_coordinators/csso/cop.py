@@ -19,7 +19,7 @@ import numpy as np
 from scipy import sparse
 
 from mdo_coordinators.csso.linear_program import solve_lp
-from mdo_subsystems.arrays import TINY, Entries, Floats, Indices, Mask, largest, selection
+from mdo_subsystems.arrays import TINY, Entries, Floats, Indices, Mask, selection
 
 # Times the objective's slope: feasibility comes first.
 ELASTIC_PRICE = 1e4
@@ -71,7 +71,9 @@ def coordinate(outlook: Outlook, tracked: Mask, cuts: Sequence[Cut], radius: flo
     eye = sparse.eye_array
     pair_slopes = outlook.slopes[rows[p]] * (outlook.owner == k[:, None])
     gradients = Entries(outlook.owner, np.arange(count), outlook.gradient / unit)
-    cut_slopes = np.array([-cut.multipliers[rows[p]] * (k == cut.subspace) for cut in cuts]).reshape(len(cuts), len(p))
+    cut_slopes = np.array(
+        [-cut.multipliers[rows[p]] * (k == cut.subspace) for cut in cuts]
+    ).reshape(len(cuts), len(p))
     cut_owners = selection(np.array([cut.subspace for cut in cuts], np.intp), subspaces)
     elastic = sparse.hstack([-eye(len(rows)), eye(len(rows)).tocsc()[:, equal]])
     blocks = [
@@ -81,7 +83,11 @@ def coordinate(outlook: Outlook, tracked: Mask, cuts: Sequence[Cut], radius: flo
         [None, sparse.csr_array(cut_slopes / unit), -cut_owners, None],
     ]
     no_share = np.zeros(len(tracked))
-    limits = [-outlook.values[rows], np.zeros(len(p) + subspaces), [-cut.at(no_share) / unit for cut in cuts]]
+    limits = [
+        -outlook.values[rows],
+        np.zeros(len(p) + subspaces),
+        [-cut.at(no_share) / unit for cut in cuts],
+    ]
     free, slacks = np.full(len(p) + subspaces, np.inf), elastic.shape[1]
     found = solve_lp(
         np.repeat([0, 1, ELASTIC_PRICE], [count + len(p), subspaces, slacks]).astype(float),

@@ -12,7 +12,12 @@ def solve_lp(
     from scipy.optimize import linprog  # slow to import
 
     found = linprog(
-        cost, matrix[~equal], limits[~equal], matrix[equal], limits[equal], np.column_stack([lower, upper])
+        cost,
+        matrix[~equal],
+        limits[~equal],
+        matrix[equal],
+        limits[equal],
+        np.column_stack([lower, upper]),
     )
     if not found.success:
         return None

@@ -44,7 +44,9 @@ class CSSO(Method):
         yield subspaces.measured(here, None, "start")
         if self.variant != "safeguarded":
             modified = self.variant == "shankar"
-            published = Published(subspaces, here, modified, self.rho, self.move_limit, self.hold_iterations)
+            published = Published(
+                subspaces, here, modified, self.rho, self.move_limit, self.hold_iterations
+            )
             return (yield from published.run())
         safeguarded = Safeguarded(subspaces, here, self.rho, self.move_limit)
         stop: Stop = yield from safeguarded.run(until_settled=self.global_steps)
@@ -52,4 +54,6 @@ class CSSO(Method):
             return stop
         state = system.first_state(full_point(safeguarded.here.point))
         state = replace(state, yardstick=system.first_state(start).yardstick)
-        return (yield from Loop(state, system.evaluator, system.tolerance).run("global", first=None))
+        return (
+            yield from Loop(state, system.evaluator, system.tolerance).run("global", first=None)
+        )

@@ -54,7 +54,10 @@ class Published:
                 for k, answer in answers.items():
                     if answer.shortfall > 1e-6:
                         name = subspaces.names[k]
-                        return Stop(Status.STALLED, f"the subproblem of {name!r} is infeasible, which ends the original algorithm")
+                        return Stop(
+                            Status.STALLED,
+                            f"the subproblem of {name!r} is infeasible, which ends the original algorithm",
+                        )
             details = self._details(answers)
             self._arrive(subspaces.moved(before, subspaces.combined(answers)))
             # The original never switches a constraint back to its r coefficients.
@@ -64,11 +67,15 @@ class Published:
                 self.t_bound *= 0.8  # Eq. 6.2
             yield subspaces.measured(self.here, before, "subspace", **details)
 
-            changes.append(float(np.linalg.norm(self._coordinates() - old) / max(np.linalg.norm(old), TINY)))
+            changes.append(
+                float(np.linalg.norm(self._coordinates() - old) / max(np.linalg.norm(old), TINY))
+            )
             if sum(changes[-2:]) > CONVERGED:
                 continue
             x = self.here.point.x
-            same = settled_at is not None and np.linalg.norm(x - settled_at) <= CONVERGED * np.linalg.norm(x)
+            same = settled_at is not None and np.linalg.norm(
+                x - settled_at
+            ) <= CONVERGED * np.linalg.norm(x)
             if same or not self.modified or self.rho > LARGEST_RHO:
                 break
             self.rho, changes, settled_at = 10 * self.rho, [np.inf], x
@@ -104,9 +111,15 @@ class Published:
         allowances = np.append(natural - self.g[own], (cumulative - self.ks)[~is_own])
         foreign = self.ks_slopes[~is_own][:, self.subspaces.members[k].variables]
         x = self.here.point.x
-        reach = np.full(len(x), np.inf) if self.move_limit is None else self.move_limit * np.abs(x) + 0.1
+        reach = (
+            np.full(len(x), np.inf)
+            if self.move_limit is None
+            else self.move_limit * np.abs(x) + 0.1
+        )
         equal = np.zeros(len(allowances), bool)
-        return self.sides.task(k, own, foreign, allowances, equal, reach, SUBSPACE_ACCURACY, OMEGA_PRICE)
+        return self.sides.task(
+            k, own, foreign, allowances, equal, reach, SUBSPACE_ACCURACY, OMEGA_PRICE
+        )
 
     def _sensitivities(self, answers: dict[int, Answer]) -> tuple[Floats, Floats]:
         """Return d(objective)/dr and d(objective)/dt from the multipliers (Appendix A)."""
@@ -141,7 +154,10 @@ class Published:
         names = self.subspaces.names
         rows = [names[owner] for owner in self.constrained]
         tables = {
-            key: {row: dict(zip(names, line, strict=True)) for row, line in zip(rows, table, strict=True)}
+            key: {
+                row: dict(zip(names, line, strict=True))
+                for row, line in zip(rows, table, strict=True)
+            }
             for key, table in (("r", self.r), ("t", self.t))
         }
         return tables | {
@@ -152,7 +168,9 @@ class Published:
         }
 
 
-def _row_programs(cost: Floats, total: float, lower: Floats, upper: Floats, fallback: Floats) -> Floats:
+def _row_programs(
+    cost: Floats, total: float, lower: Floats, upper: Floats, fallback: Floats
+) -> Floats:
     """Minimize over each row with its sum held at `total`, where its limits allow that sum."""
     possible = (lower.sum(axis=1) <= total) & (total <= upper.sum(axis=1))
     result, count = fallback.copy(), int(possible.sum())

@@ -38,7 +38,9 @@ class _Request:
 
 
 class Safeguarded:
-    def __init__(self, subspaces: Subspaces, here: Linearization, rho: float, move_limit: float | None) -> None:
+    def __init__(
+        self, subspaces: Subspaces, here: Linearization, rho: float, move_limit: float | None
+    ) -> None:
         self.subspaces, self.here, self.rho = subspaces, here, rho
         self.sides = Sides.of(subspaces, subspaces.yardstick.rows, split_equalities=False)
         self.largest_reach = move_limit or LARGEST_REACH
@@ -63,15 +65,23 @@ class Safeguarded:
                 self.here, self.radius = sharper, max(self.radius, 1e-4)
                 self.reach = max(self.reach, self.radius)
                 continue
-            requests = [self._request(k, outlook, tracked, plan) for k in range(len(self.subspaces.members))]
-            answers = self.subspaces.solve(self.here, [each.task for each in requests], responsive=True)
+            requests = [
+                self._request(k, outlook, tracked, plan) for k in range(len(self.subspaces.members))
+            ]
+            answers = self.subspaces.solve(
+                self.here, [each.task for each in requests], responsive=True
+            )
             details = self._details(outlook, tracked, plan, answers)
             old = self.here
             length = self._step(outlook, plan, requests, answers)
             before = old if length else before
             self.rho = min(RHO_GROWTH * self.rho, max(LARGEST_RHO, self.rho))
-            yield self.subspaces.measured(self.here, before, "subspace", step_length=length, **details)
-            active_sets.append((plan.prices > 0).tobytes() if plan.violation == 0 else bytes(len(active_sets)))
+            yield self.subspaces.measured(
+                self.here, before, "subspace", step_length=length, **details
+            )
+            active_sets.append(
+                (plan.prices > 0).tobytes() if plan.violation == 0 else bytes(len(active_sets))
+            )
             recent = active_sets[-SETTLED_ITERATIONS:]
             settled = len(recent) == SETTLED_ITERATIONS and len(set(recent)) == 1
             if until_settled and (settled or len(active_sets) >= MOST_ITERATIONS):
@@ -82,9 +92,21 @@ class Safeguarded:
         slopes = self.sides.slopes(here) * here.scale
         influence = np.abs(slopes) @ selection(owner, len(self.subspaces.members))
         influence *= influence > NEGLIGIBLE_INFLUENCE * influence.max(axis=1, keepdims=True)
-        room = ((bound - here.point.x) / here.scale for bound in (here.program.lower, here.program.upper))
+        room = (
+            (bound - here.point.x) / here.scale
+            for bound in (here.program.lower, here.program.upper)
+        )
         values = self.sides.values(here.constraints)
-        return Outlook(here.gradient * here.scale, self.subspaces.objective_size(here), values, slopes, self.sides.equal, owner, influence, *room)
+        return Outlook(
+            here.gradient * here.scale,
+            self.subspaces.objective_size(here),
+            values,
+            slopes,
+            self.sides.equal,
+            owner,
+            influence,
+            *room,
+        )
 
     def _tracked(self, outlook: Outlook) -> Mask:
         """A constraint has shares of its own when it is within reach, or has mattered lately."""
@@ -96,10 +118,15 @@ class Safeguarded:
     def _plan(self, outlook: Outlook, tracked: Mask) -> Plan | None:
         """Return shares that promise progress, if need be without the cuts, which may be stale."""
         violation = self.sides.violation(outlook.values)
-        noise = Merit(self.here.program, np.zeros(len(self.here.constraints))).uncertainty(self.here)
+        noise = Merit(self.here.program, np.zeros(len(self.here.constraints))).uncertainty(
+            self.here
+        )
         while self.radius >= SMALLEST_RADIUS:
             plan = coordinate(outlook, tracked, self.cuts, self.radius)
-            if plan is not None and (plan.change < -noise or violation - plan.violation > 1e-3 * self.radius * violation + 1e-12):
+            if plan is not None and (
+                plan.change < -noise
+                or violation - plan.violation > 1e-3 * self.radius * violation + 1e-12
+            ):
                 return plan
             if not self.cuts:
                 break
@@ -120,12 +147,18 @@ class Safeguarded:
             members = np.flatnonzero(far & (sides.owner == owner))
             value, weights = kreisselmeier_steinhauser(outlook.values[members], self.rho)
             rows.append((weights @ slopes[members])[None])
-            allowances.append([max(-value, 0) * (weights @ by_influence(outlook.influence[members])[:, k])])
+            allowances.append(
+                [max(-value, 0) * (weights @ by_influence(outlook.influence[members])[:, k])]
+            )
             aggregated.append(int(members[weights.argmax()]))
         equal = np.pad(sides.equal[single], (0, len(aggregated)))
         reach, accuracy = self.reach * self.here.scale, 1e-3 * self.radius
-        task = sides.task(k, own, np.vstack(rows), np.concatenate(allowances), equal, reach, accuracy)
-        return _Request(task, single, np.append(sides.factors[own], np.ones(len(foreign))), aggregated)
+        task = sides.task(
+            k, own, np.vstack(rows), np.concatenate(allowances), equal, reach, accuracy
+        )
+        return _Request(
+            task, single, np.append(sides.factors[own], np.ones(len(foreign))), aggregated
+        )
 
     def _step(
         self, outlook: Outlook, plan: Plan, requests: list[_Request], answers: dict[int, Answer]
@@ -157,12 +190,18 @@ class Safeguarded:
         if abs(achieved - expected) > 0.1 * expected:
             self.cuts = self.cuts[-len(answers) :]
         self.cuts = [
-            replace(cut, value=cut.value + answers[cut.subspace].gain, shares=cut.shares - changes[:, cut.subspace])
+            replace(
+                cut,
+                value=cut.value + answers[cut.subspace].gain,
+                shares=cut.shares - changes[:, cut.subspace],
+            )
             for cut in self.cuts
         ]
         return length
 
-    def _learn(self, outlook: Outlook, requests: list[_Request], answers: dict[int, Answer]) -> Floats:
+    def _learn(
+        self, outlook: Outlook, requests: list[_Request], answers: dict[int, Answer]
+    ) -> Floats:
         """Turn the answers into cuts, and return each subsystem's change of each constraint."""
         changes = np.zeros_like(outlook.influence)
         self.binding = np.zeros(len(changes), bool)
@@ -179,7 +218,11 @@ class Safeguarded:
             cut = Cut(k, -answer.gain, changes[:, k].copy(), multipliers)
             # A cut that lies above a value which was really reached has gone stale.
             margin = 1e-3 * abs(answer.gain)
-            self.cuts = [old for old in self.cuts if old.subspace != k or old.at(cut.shares) <= cut.value + margin]
+            self.cuts = [
+                old
+                for old in self.cuts
+                if old.subspace != k or old.at(cut.shares) <= cut.value + margin
+            ]
             # Under a move limit, or with missed limits, the subsystem could have done better.
             if largest(move) < 0.99 * self.reach and answer.shortfall <= 1e-2 * self.radius:
                 fresh.append(cut)
@@ -201,17 +244,26 @@ class Safeguarded:
                     return length, achieved
         return 0.0, 0.0
 
-    def _details(self, outlook: Outlook, tracked: Mask, plan: Plan, answers: dict[int, Answer]) -> dict[str, Any]:
+    def _details(
+        self, outlook: Outlook, tracked: Mask, plan: Plan, answers: dict[int, Answer]
+    ) -> dict[str, Any]:
         """State the shares in the thesis's terms: b = -g r + t, with s = 1 where g is violated."""
         values, names, labels = outlook.values, self.subspaces.names, self.sides.labels
         violated = np.where(outlook.equal, np.abs(values), values) > 1e-9
         asked = np.maximum(-np.sign(values)[:, None] * plan.shares, 0)
-        r = by_influence(np.where((violated & asked.any(axis=1))[:, None], asked, outlook.influence))
+        r = by_influence(
+            np.where((violated & asked.any(axis=1))[:, None], asked, outlook.influence)
+        )
         t = plan.shares - plan.shares.sum(axis=1, keepdims=True) * r
         rows = np.flatnonzero(tracked)
 
         def table(coefficients: Floats) -> dict[str, dict[str, float]]:
-            return {labels[p]: {names[k]: coefficients[p, k] for k in np.flatnonzero(outlook.influence[p])} for p in rows}
+            return {
+                labels[p]: {
+                    names[k]: coefficients[p, k] for k in np.flatnonzero(outlook.influence[p])
+                }
+                for p in rows
+            }
 
         excesses = np.where(outlook.equal, np.abs(values), values)
         return {
@@ -219,7 +271,9 @@ class Safeguarded:
             "t": table(t),
             "s": {labels[p]: int(violated[p]) for p in rows},
             "ks": {
-                names[owner]: kreisselmeier_steinhauser(excesses[self.sides.owner == owner], self.rho)[0]
+                names[owner]: kreisselmeier_steinhauser(
+                    excesses[self.sides.owner == owner], self.rho
+                )[0]
                 for owner in np.unique(self.sides.owner)
             },
             "rho": self.rho,
@@ -232,7 +286,9 @@ class Safeguarded:
         if len(violated) and self.radius >= SMALLEST_RADIUS:
             near = self.sides.rows[outlook.values > -self.subspaces.system.tolerance]
             rows = tuple(np.union1d(violated, near).tolist())
-            return Stop(Status.INFEASIBLE, "no sharing of the constraints lowers their violation", rows)
+            return Stop(
+                Status.INFEASIBLE, "no sharing of the constraints lowers their violation", rows
+            )
         return Stop(
             Status.STALLED,
             "the COP finds no better shares, but the optimality conditions do not hold to the "

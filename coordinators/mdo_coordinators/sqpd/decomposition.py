@@ -27,8 +27,12 @@ class SQPD(Method):
     """Whether each QP starts from the extreme points of the last (section 4.3)."""
 
     def iterate(self, system: System, start: Point) -> Iterates:
-        parts = Parts(solver=lambda qp, previous: decompose(qp, previous if self.warm_start else None))
-        return Loop(system.first_state(start), system.evaluator, system.tolerance, parts).run("sqpd")
+        parts = Parts(
+            solver=lambda qp, previous: decompose(qp, previous if self.warm_start else None)
+        )
+        return Loop(system.first_state(start), system.evaluator, system.tolerance, parts).run(
+            "sqpd"
+        )
 
 
 class _Combination:

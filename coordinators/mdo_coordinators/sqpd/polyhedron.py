@@ -34,7 +34,13 @@ class Polyhedron:
         normals = qp.normals
         highs.addVars(len(qp.lower), qp.lower, qp.upper)
         highs.addRows(
-            normals.shape[0], qp.row_lower, qp.row_upper, normals.nnz, normals.indptr[:-1], normals.indices, normals.data
+            normals.shape[0],
+            qp.row_lower,
+            qp.row_upper,
+            normals.nnz,
+            normals.indptr[:-1],
+            normals.indices,
+            normals.data,
         )
         self._side = {highspy.HighsBasisStatus.kLower: -1, highspy.HighsBasisStatus.kUpper: 1}
 

@@ -203,5 +203,5 @@ def _is_stale(accuracy: Accuracy, outputs: Floats) -> bool:
     if accuracy.noise is None or accuracy.measured_at is None:
         return True
     then, now = np.abs(accuracy.measured_at), np.abs(outputs)
-    changed = (np.maximum(then, now) > 5 * np.minimum(then, now) + 100 * accuracy.noise)
+    changed = np.maximum(then, now) > 5 * np.minimum(then, now) + 100 * accuracy.noise
     return bool((changed & (accuracy.noise > 1e-13 * then)).any())

@@ -69,7 +69,9 @@ class _Table:
         found = [0, *(i for i, sample in enumerate(samples, 1) if sample is not None)]
         if len(found) < DEGREE + 3:
             return
-        rises = np.array([0 * self.site.outputs, *(s - self.site.outputs for s in samples if s is not None)])
+        rises = np.array(
+            [0 * self.site.outputs, *(s - self.site.outputs for s in samples if s is not None)]
+        )
         basis = np.vander(POSITIONS[found], DEGREE + 1, increasing=True)
         coefficients = np.linalg.lstsq(basis, rises, rcond=None)[0]
         squares = ((rises - basis @ coefficients) ** 2).sum(axis=0)

@@ -36,7 +36,12 @@ class Fleet:
     """One pool of actors for each distinct demand. Any actor of a pool can run its disciplines."""
 
     def __init__(
-        self, codes: Sequence[Code], shipment: Shipment, session: Session, ledger: Ledger, patience: float
+        self,
+        codes: Sequence[Code],
+        shipment: Shipment,
+        session: Session,
+        ledger: Ledger,
+        patience: float,
     ) -> None:
         self.codes, self.shipment, self.session, self.ledger = codes, shipment, session, ledger
         self.patience = patience
@@ -152,7 +157,9 @@ def _working_nodes() -> list[Mapping[str, Any]]:
 def _room(demand: Demand) -> int:
     """Return how many actors with this demand the present nodes could hold."""
     offers = [node["Resources"] for node in ray.nodes() if node["Alive"]]
-    return sum(min(math.floor(o.get(key, 0) / amount + 1e-9) for key, amount in demand) for o in offers)
+    return sum(
+        min(math.floor(o.get(key, 0) / amount + 1e-9) for key, amount in demand) for o in offers
+    )
 
 
 def _demands(codes: Sequence[Code]) -> list[Demand]:

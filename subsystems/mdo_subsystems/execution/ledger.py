@@ -54,7 +54,9 @@ class Ledger:
             self._answered.add(kind)
         elif outcome.faults[-1].mistake and kind not in self._answered:
             what = "the Jacobian of discipline" if call.derivative else "discipline"
-            raise ProblemError(f"{what} {self.names[call.discipline]!r}: {outcome.faults[-1].message}")
+            raise ProblemError(
+                f"{what} {self.names[call.discipline]!r}: {outcome.faults[-1].message}"
+            )
 
     @contextmanager
     def knowing(self, answers: dict[tuple[int, bool, bytes], Outcome]) -> Iterator[None]:
@@ -74,5 +76,11 @@ class Ledger:
         count = self.calls[discipline, derivative]
         return self.seconds[discipline, derivative] / count if count else None
 
-    def time_in(self, discipline: int) -> float:
-        return sum(self.seconds.get((discipline, derivative), 0.0) for derivative in (False, True))
+    def counts(self, derivative: bool) -> dict[str, int]:
+        return {name: self.calls[index, derivative] for index, name in enumerate(self.names)}
+
+    def times(self) -> dict[str, float]:
+        return {
+            name: self.seconds.get((index, False), 0.0) + self.seconds.get((index, True), 0.0)
+            for index, name in enumerate(self.names)
+        }

@@ -116,7 +116,11 @@ class OnRay(Executor):
         return [outcomes[position] for position in range(len(calls))]
 
     def _cost(self, discipline: int, derivative: bool) -> float:
-        return self.ledger.cost(discipline, derivative) or self.ledger.cost(discipline) or UNMEASURED_SECONDS
+        return (
+            self.ledger.cost(discipline, derivative)
+            or self.ledger.cost(discipline)
+            or UNMEASURED_SECONDS
+        )
 
     def _plan(self, work: Sequence[_Work]) -> list[_Message]:
         """Deal out the work by its measured time, longest first, to the least loaded actor.
@@ -126,7 +130,9 @@ class OnRay(Executor):
         messages = []
         for demand in dict.fromkeys(self.fleet.demands[each.discipline] for each in work):
             pool = [each for each in work if self.fleet.demands[each.discipline] == demand]
-            actors = self.fleet.ready(demand) or [a for a in self.fleet.actors if a.demand == demand]
+            actors = self.fleet.ready(demand) or [
+                a for a in self.fleet.actors if a.demand == demand
+            ]
             hands = {actor: _Message(demand, [], actor) for actor in actors}
             loads = dict.fromkeys(actors, 0.0)
             costs = [each.seconds for each in pool]

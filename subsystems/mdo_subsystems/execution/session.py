@@ -109,7 +109,13 @@ def _private(cpus: int) -> Iterator[Session]:
         stack.callback(ray.shutdown)
         set_environment(settings)
         tokens.reset_cache()
-        _init(address="local", num_cpus=cpus, include_dashboard=False, _temp_dir=str(folder), object_store_memory=2**28)
+        _init(
+            address="local",
+            num_cpus=cpus,
+            include_dashboard=False,
+            _temp_dir=str(folder),
+            object_store_memory=2**28,
+        )
         homes = {name: before[name] for name in ("HOME", "USERPROFILE")}
         set_environment(homes)
         yield Session(private=True, environment=homes)

@@ -42,7 +42,7 @@ class Shipment:
         modules = _user_modules()
         folders = tuple(sorted(_project_folders(codes, modules)))
         declared = {path for code in codes for path in code.files}
-        files = {*modules.values(), *(file for path in declared for file in _walk(path))}
+        files = {*modules.values(), *(file for path in declared for file in walk(path))}
         roots = tuple(map(str, [*folders, *declared]))
         try:
             payload = _dumps(list(codes), roots)
@@ -51,12 +51,12 @@ class Shipment:
                 _require_sendable(code)
             raise
         entries = (Path(entry).absolute() for entry in sys.path)
-        search_path = tuple(str(entry) for entry in entries if not _is_installed(entry))
-        digests = {str(file): _digest(file) for file in files}
+        search_path = tuple(str(entry) for entry in entries if not is_installed(entry))
+        digests = {str(file): digest(file) for file in files}
         return cls(payload, search_path, str(Path.cwd()), digests, folders)
 
     def is_visible(self) -> bool:
-        return all(_digest(Path(file)) == digest for file, digest in self.digests.items())
+        return all(digest(Path(file)) == known for file, known in self.digests.items())
 
     def archive(self) -> tuple[bytes, list[str]]:
         """Return the files as a tar archive, and a note on each folder that was left out."""
@@ -119,7 +119,7 @@ def _require_sendable(code: Code) -> None:
         ) from None
 
 
-def _is_installed(path: Path) -> bool:
+def is_installed(path: Path) -> bool:
     libraries = (sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "scripts"))
     in_packages = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
     return in_packages or str(path).startswith((*libraries, site.getusersitepackages()))
@@ -133,7 +133,7 @@ def _user_modules() -> dict[str, Path]:
         and "-packages" not in file
         and name.partition(".")[0] not in OWN_PACKAGES
     }
-    return {name: file for name, file in files.items() if not _is_installed(file) and file.is_file()}
+    return {name: file for name, file in files.items() if not is_installed(file) and file.is_file()}
 
 
 def _project_folders(codes: Sequence[Code], modules: dict[str, Path]) -> set[Path]:
@@ -149,7 +149,7 @@ def _project_folders(codes: Sequence[Code], modules: dict[str, Path]) -> set[Pat
     return folders
 
 
-def _walk(path: Path) -> Iterator[Path]:
+def walk(path: Path) -> Iterator[Path]:
     """Yield a file, or a folder's files without hidden folders, caches and environments."""
     if path.is_file():
         yield path
@@ -157,14 +157,15 @@ def _walk(path: Path) -> Iterator[Path]:
         folders[:] = [
             name
             for name in folders
-            if not name.startswith((".", "__pycache__")) and not Path(parent, name, "pyvenv.cfg").exists()
+            if not name.startswith((".", "__pycache__"))
+            and not Path(parent, name, "pyvenv.cfg").exists()
         ]
         yield from (file for name in names if (file := Path(parent, name)).is_file())
 
 
 def _small_folder(folder: Path) -> Iterable[Path] | None:
     files, size = [], 0
-    for file in _walk(folder):
+    for file in walk(folder):
         if not file.name.startswith("."):
             files.append(file)
             size += file.stat().st_size
@@ -173,7 +174,7 @@ def _small_folder(folder: Path) -> Iterable[Path] | None:
     return files
 
 
-def _digest(file: Path) -> str:
+def digest(file: Path) -> str:
     try:
         with file.open("rb") as stream:
             return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -43,15 +43,17 @@ def polish(qp: QP, guess: Solution, attempts: int) -> Solution | None:
 def stationary_point(qp: QP, hessian: Sparse, guess: Solution) -> Solution | None:
     """Solve the KKT equations with the guess's limits held, starting from the guess.
 
-        [H  A'] [d]   [-gradient]
-        [A  0 ] [y] = [  limits ]
+    [H  A'] [d]   [-gradient]
+    [A  0 ] [y] = [  limits ]
     """
     rows, count = qp.normals.shape
     target = np.where(guess.sides > 0, qp.limits[1], qp.limits[0])
     held, free = guess.sides[:rows] != 0, guess.sides[rows:] == 0
     unknown = np.append(free, held)
     i, j, values = Entries.of(qp.normals)
-    whole = Entries.join([Entries.of(hessian), Entries(i + count, j, values), Entries(j, i + count, values)])
+    whole = Entries.join(
+        [Entries.of(hessian), Entries(i + count, j, values), Entries(j, i + count, values)]
+    )
     state = np.append(np.where(free, guess.step, target[rows:]), guess.duals[:rows] * held)
     right = np.append(-qp.gradient, np.where(held, target[:rows], 0))
 

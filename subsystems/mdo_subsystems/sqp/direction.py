@@ -116,7 +116,9 @@ def find_direction(
         return _restoring(problem, state)
     if not ENV.get("NONEWTON"):
         previous = state.warm_start
-        if ENV.get("ALWAYS") or (previous is not None and np.array_equal(previous.sides, solution.sides)):
+        if ENV.get("ALWAYS") or (
+            previous is not None and np.array_equal(previous.sides, solution.sides)
+        ):
             solution = toward_newton(problem.qp, solution) or solution
     return Direction(problem, solution)
 

@@ -60,7 +60,12 @@ def updated_penalty(state: State, direction: Direction) -> Floats:
         return direction.elastic
     problem = direction.problem
     needed = float(ENV.get("PEN", 1.2)) * np.abs(direction.multipliers)
-    needed = np.maximum(needed, float(ENV.get("PENF", 1e-4)) * problem.objective_scale / np.maximum(problem.row_scale, 1e-3 * state.yardstick.rows))
+    needed = np.maximum(
+        needed,
+        float(ENV.get("PENF", 1e-4))
+        * problem.objective_scale
+        / np.maximum(problem.row_scale, 1e-3 * state.yardstick.rows),
+    )
     keep = float(ENV.get("KEEP", 0.5))
     return np.maximum(needed, keep * state.penalty + (1 - keep) * needed)
 
@@ -139,6 +144,8 @@ def _second_order(
     shifted = replace(qp, row_lower=qp.row_lower - shift, row_upper=qp.row_upper - shift)
     solution = solve_qp(shifted, direction.solution)
     first = direction.solution.step
-    if solution is None or largest(solution.step - first) > float(ENV.get("SOCL", 0.5)) * largest(first):
+    if solution is None or largest(solution.step - first) > float(ENV.get("SOCL", 0.5)) * largest(
+        first
+    ):
         return None
     return solution.step * here.scale

@@ -53,7 +53,9 @@ class Loop:
         self._restart_error = np.inf
         self._nudged = False
 
-    def run(self, name: str, prelude: Prelude | None = None, first: str | None = "start") -> Iterates:
+    def run(
+        self, name: str, prelude: Prelude | None = None, first: str | None = "start"
+    ) -> Iterates:
         phase, details = first, dict[str, Any]()
         while True:
             direction = self.direction()

@@ -18,7 +18,6 @@ from mdo_subsystems.arrays import (
     Mask,
     diagonal,
     largest,
-    selection,
     sum_by,
 )
 from mdo_subsystems.sqp.hessians import Evidence, Hessian, LowRank
@@ -103,7 +102,9 @@ def _small_matrices(evidence: Evidence, group: Indices, chosen: Mask) -> tuple[E
 def _diagonal_start(steps: Floats, changes: Floats) -> Floats:
     """Guess each variable's curvature from how much its slope changes per unit of step."""
     lengths = (steps**2).sum(axis=-1, keepdims=True)
-    recency = float(ENV.get("REC", 0.3)) ** np.arange(len(steps))[::-1].reshape(-1, *[1] * (steps.ndim - 1))
+    recency = float(ENV.get("REC", 0.3)) ** np.arange(len(steps))[::-1].reshape(
+        -1, *[1] * (steps.ndim - 1)
+    )
     weight = np.where(lengths > 0, recency / np.maximum(lengths, TINY), 0)
     rise, run = (weight * changes**2).sum(axis=0), (weight * steps**2).sum(axis=0)
     # A variable that has hardly moved borrows from the average of the others.
@@ -111,7 +112,9 @@ def _diagonal_start(steps: Floats, changes: Floats) -> Floats:
     rise = rise + share * rise.mean(axis=-1, keepdims=True) * float(ENV.get("SR", 1))
     run = run + share * run.mean(axis=-1, keepdims=True)
     guess: Floats = np.sqrt(rise / np.maximum(run, TINY))
-    sign = np.sign((weight * steps * changes).sum(axis=(0, -1)))[..., None] if ENV.get("SIGN") else 1
+    sign = (
+        np.sign((weight * steps * changes).sum(axis=(0, -1)))[..., None] if ENV.get("SIGN") else 1
+    )
     return guess * sign * float(ENV.get("KAPPA", 0.5))
 
 

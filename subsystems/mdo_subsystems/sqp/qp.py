@@ -37,7 +37,10 @@ class QP:
 
     def elastic(self, penalty: Floats) -> "QP":
         """Let each row leave its limits at a price, through extra variables after `d`."""
-        rows = np.flatnonzero(np.isfinite(self.row_upper)), np.flatnonzero(np.isfinite(self.row_lower))
+        rows = (
+            np.flatnonzero(np.isfinite(self.row_upper)),
+            np.flatnonzero(np.isfinite(self.row_lower)),
+        )
         signs, relaxed = np.repeat([-1.0, 1.0], [len(each) for each in rows]), np.concatenate(rows)
         extra = len(relaxed)
         slacks = Entries(relaxed, np.arange(extra), signs).matrix((len(penalty), extra))

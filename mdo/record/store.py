@@ -1,0 +1,128 @@
+"""The file itself: its schema, its lock, and what can go wrong with it."""
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import BaseFileLock, FileLock, Timeout
+
+from mdo_subsystems.errors import ProblemError
+
+APPLICATION_ID = int.from_bytes(b"mdoR")
+FORMAT_VERSION = 1
+BUSY_SECONDS = 60.0
+
+SCHEMA = f"""
+BEGIN;
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+CREATE TABLE runs (
+    id INTEGER PRIMARY KEY, description TEXT NOT NULL, settings TEXT NOT NULL,
+    fingerprints TEXT NOT NULL, first_iteration INTEGER NOT NULL, start TEXT NOT NULL, result TEXT
+);
+CREATE TABLE evaluations (
+    id INTEGER PRIMARY KEY, iteration INTEGER NOT NULL, discipline INTEGER NOT NULL,
+    derivative INTEGER NOT NULL, seconds REAL NOT NULL, shapes TEXT NOT NULL, faults TEXT NOT NULL,
+    inputs BLOB NOT NULL, answer BLOB, checksum INTEGER NOT NULL
+);
+CREATE TABLE history (iteration INTEGER PRIMARY KEY, entry TEXT NOT NULL);
+CREATE TABLE timeline (worker TEXT NOT NULL, task TEXT NOT NULL, start REAL NOT NULL, stop REAL NOT NULL);
+CREATE TABLE events (text TEXT NOT NULL);
+COMMIT;
+"""
+
+
+class RecordError(ProblemError):
+    """A record cannot be read, written or resumed. The message gives the reason."""
+
+
+def connect(path: Path) -> sqlite3.Connection:
+    # Even a reader may have to roll back what a killed writer left half done.
+    mode = "rw" if os.access(path, os.W_OK) else "ro"
+    return sqlite3.connect(
+        f"{path.absolute().as_uri()}?mode={mode}", uri=True, timeout=BUSY_SECONDS
+    )
+
+
+def is_blank(connection: sqlite3.Connection) -> bool:
+    """A run that was killed in its first moment leaves a database without tables."""
+    return connection.execute("SELECT count(*) FROM sqlite_master").fetchone() == (0,)
+
+
+def verify(connection: sqlite3.Connection, path: Path) -> None:
+    [application], [version] = (
+        connection.execute(f"PRAGMA {name}").fetchone()
+        for name in ("application_id", "user_version")
+    )
+    if version > FORMAT_VERSION and application == APPLICATION_ID:
+        raise RecordError(
+            f"{path} has the newer format version {version}, and this mdo reads up to "
+            f"{FORMAT_VERSION}; upgrade mdo"
+        )
+    if application != APPLICATION_ID or version < 1:
+        raise RecordError(f"{path} is not an mdo record, or is damaged")
+    [verdict] = connection.execute("PRAGMA quick_check(1)").fetchone()
+    if verdict != "ok":
+        raise sqlite3.DatabaseError(verdict)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except RecordError:
+        raise
+    except (sqlite3.Error, LookupError, TypeError, ValueError) as error:
+        if getattr(error, "sqlite_errorname", "") in ("SQLITE_CANTOPEN", "SQLITE_BUSY"):
+            raise RecordError(f"the record {path} cannot be opened: {error}") from None
+        raise RecordError(
+            f"{path} is damaged, or is not an mdo record ({error}); restore a copy"
+        ) from None
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.Error, OSError) as error:
+        raise RecordError(
+            f"the record {path} cannot be written ({error}). If the disk is full, free some "
+            "space and resume: all that was written before is intact"
+        ) from None
+
+
+def _lock(path: Path) -> BaseFileLock:
+    # A lock on the database itself would get in the way of SQLite's own, on NFS.
+    return FileLock(f"{path.resolve()}.lock")
+
+
+@contextmanager
+def exclusive(path: Path) -> Iterator[None]:
+    """Hold the record against other runs. The system releases it if this process is killed."""
+    lock = _lock(path)
+    with writing(path):
+        try:
+            lock.acquire(timeout=0.5)
+        except Timeout:
+            raise RecordError(
+                f"the record {path} is in use by another run; wait for it to end"
+            ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+        with suppress(OSError):
+            Path(lock.lock_file).unlink()
+
+
+def is_in_use(path: Path) -> bool:
+    lock = _lock(path)
+    if not Path(lock.lock_file).exists():
+        return False
+    try:
+        with lock.acquire(timeout=0):
+            return False
+    except OSError:  # a timeout is one too
+        return True

@@ -1,0 +1,77 @@
+"""Numbers as programs print them. What could be read in two ways is refused."""
+
+import math
+import re
+
+_MANTISSA = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
+# Fortran drops the letter from a three-digit exponent: 1.234-105.
+_BARE_EXPONENT = r"(?:[0-9]*\.[0-9]+|[0-9]+\.)[+-][0-9]{3}(?![0-9.]|[EeDdQq][+-]?[0-9])"
+_NUMBER = re.compile(rf"[+-]?(?:{_BARE_EXPONENT}|{_MANTISSA}(?:[EeDdQq][+-]?[0-9]+)?)")
+# A unit may touch its number, unless it could be the start of an exponent.
+_UNIT = re.compile(
+    r"(?![EeDdQq](?:[+-]|[0-9]|$)|[xX][0-9A-Fa-f]|[kMG]$)(?:[^\W\d_]|[°%µ])[\w°/^*·]*"
+)
+_FAILED = re.compile(r"[+-]?(?:\*{2,}|#{2,}|(?:s?nanq?|inf|infinity)\b|1\.#)", re.IGNORECASE)
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:,[0-9]{3})+")
+
+
+class NumberError(ValueError):
+    """A word that should be a number is not one, or not one for certain."""
+
+
+def looks_numeric(word: str) -> bool:
+    """Tell whether a word is a number, or what a program prints in place of one."""
+    return bool(re.match(r"[+-]?[.,]?[0-9]", word) or _FAILED.match(word))
+
+
+def could_be_grouped(word: str) -> bool:
+    """Tell whether the commas of a word, such as 1,234, could separate thousands."""
+    return _GROUPED.fullmatch(word) is not None
+
+
+def split_run(word: str) -> list[str]:
+    """Split numbers that fill their fields and so touch: 1.0E+00-2.0E+00."""
+    parts, position = [], 0
+    while (match := _NUMBER.match(word, position)) and word[match.end() : match.end() + 1] in (
+        "+",
+        "-",
+    ):
+        if "." not in match[0]:
+            break  # a range or a date
+        parts.append(match[0])
+        position = match.end()
+    return [*parts, word[position:]]
+
+
+def parse(word: str, decimal_comma: bool = False) -> float:
+    if decimal_comma and "." in word:
+        raise NumberError(f"{word!r} has a point, although the decimal mark is a comma")
+    spelled = word.replace(",", ".") if decimal_comma else word
+    match = _NUMBER.match(spelled)
+    if match is None or (match.end() < len(spelled) and not _UNIT.fullmatch(spelled, match.end())):
+        if "," in word and looks_numeric(word) and not decimal_comma:
+            raise NumberError(
+                f'{word!r} can be read in more than one way; if its comma is the decimal mark, pass decimal=","'
+            )
+        raise NumberError(f"{word!r} is not a number" if word else "a value is missing")
+    value = float(re.sub(r"[DdQq]|(?<=[0-9.])(?=[+-])", "e", match[0]))
+    if not math.isfinite(value):
+        raise NumberError(f"{word!r} is too large")
+    return value
+
+
+def is_cut_short(word: str, content: str) -> bool:
+    """Tell whether a file ends inside this number, going by the format of all its others."""
+    if not content.endswith(word):
+        return False
+
+    def form(number: str) -> str:
+        return re.sub("[+-]", "+", re.sub("[0-9]", "0", number.partition(".")[2]))
+
+    others = re.findall(r"[0-9]\.[0-9]+(?:[EeDd][+-][0-9]+)?", content[: -len(word)])
+    forms = {form(number) for number in others[-20:]}
+    if len(forms) != 1:
+        return False
+    usual = forms.pop()
+    is_fixed = "E" in usual or "D" in usual or (len(others) >= 3 and len(usual) >= 3)
+    return is_fixed and usual.startswith(form(word)) and usual != form(word)

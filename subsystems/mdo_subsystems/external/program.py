@@ -1,0 +1,135 @@
+"""One call of an external program, in a directory of its own."""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import tempfile
+import uuid
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mdo_subsystems.errors import EvaluationError, ProblemError
+from mdo_subsystems.evaluation.deadline import CallTimeoutError
+from mdo_subsystems.external.reader import Reader
+from mdo_subsystems.external.templates import Template
+from mdo_subsystems.external.text import encoding_of
+
+STDERR = "stderr.txt"
+STDERR_LINES = 8
+# Every process of a call inherits this variable, so even an orphan can be found.
+MARK = "MDO_CALL"
+
+
+@dataclass(frozen=True)
+class ExternalProgram:
+    name: str
+    command: tuple[str, ...]
+    templates: Mapping[str, Template]
+    files: tuple[Path, ...]
+    readers: Mapping[str, Reader]
+    stdin: str | None
+    stdout: str
+    environment: Mapping[str, str]
+    timeout: float | None
+    scratch: str | None
+
+    def __call__(self, /, **inputs: Any) -> dict[str, Any]:
+        decks = {name: template.render(inputs) for name, template in self.templates.items()}
+        if self.scratch is not None:
+            Path(self.scratch).mkdir(parents=True, exist_ok=True)
+        prefix = "mdo-" + re.sub(r"\W+", "_", self.name)[:40] + "-"
+        directory, keep = Path(tempfile.mkdtemp(prefix=prefix, dir=self.scratch)), False
+        try:
+            self._stage(directory, decks)
+            self._run(directory)
+            return {name: reader.read(directory) for name, reader in self.readers.items()}
+        except (EvaluationError, CallTimeoutError) as error:
+            keep = True
+            place = f"its files are in {directory} on {socket.gethostname()}"
+            raise type(error)(f"{error}; {place}{_end_of(directory / STDERR)}") from None
+        finally:
+            if not keep:
+                shutil.rmtree(directory, ignore_errors=True)
+
+    def _stage(self, directory: Path, decks: Mapping[str, bytes]) -> None:
+        for path in self.files:
+            (shutil.copytree if path.is_dir() else shutil.copy)(path, directory / path.name)
+        for reader in self.readers.values():
+            (directory / reader.file).unlink(missing_ok=True)  # left over from a run by hand
+        for name, deck in decks.items():
+            (directory / name).parent.mkdir(parents=True, exist_ok=True)
+            (directory / name).write_bytes(deck)
+
+    def _run(self, directory: Path) -> None:
+        mark = uuid.uuid4().hex
+        with ExitStack() as streams:
+            stdin = streams.enter_context((directory / (self.stdin or os.devnull)).open("rb"))
+            stdout, stderr = (
+                streams.enter_context((directory / name).open("ab"))
+                for name in (self.stdout, STDERR)
+            )
+            environment = {**os.environ, **self.environment, MARK: mark, "PWD": str(directory)}
+            try:
+                process = subprocess.Popen(
+                    self.command,
+                    stdin=stdin,
+                    stdout=stdout,
+                    stderr=stderr,
+                    cwd=directory,
+                    env=environment,
+                )
+            except (FileNotFoundError, PermissionError) as error:
+                raise ProblemError(
+                    f"{self.command[0]!r} cannot be run ({error.strerror}); "
+                    "install it, or give the path of an executable file"
+                ) from None
+        try:
+            code = process.wait(self.timeout)
+        except subprocess.TimeoutExpired:
+            raise CallTimeoutError(f"timed out after {self.timeout:g} s") from None
+        finally:
+            _end_tree(process, mark)
+        if code:
+            how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
+            raise EvaluationError(f"{Path(self.command[0]).name} {how}")
+
+
+def _end_tree(process: subprocess.Popen[bytes], mark: str) -> None:
+    """Kill all that is left of a call. Only processes younger than this one are looked at."""
+    import psutil
+
+    doomed = set()
+    if process.poll() is None:
+        with suppress(psutil.Error):
+            doomed = {*psutil.Process(process.pid).children(recursive=True)}
+        process.kill()
+    born = psutil.Process().create_time()
+    for _ in range(5):  # a process may fork while its siblings are being killed
+        for other in psutil.process_iter():
+            with suppress(psutil.Error, OSError):
+                if other.create_time() >= born and other.environ().get(MARK) == mark:
+                    doomed.add(other)
+        if not doomed:
+            break
+        while doomed:
+            with suppress(psutil.Error):
+                doomed.pop().kill()
+    process.wait()
+
+
+def _end_of(path: Path) -> str:
+    try:
+        with path.open("rb") as stream:
+            stream.seek(max(path.stat().st_size - 2000, 0))
+            data = stream.read()
+    except OSError:
+        return ""
+    lines = data.decode(encoding_of(data), "replace").strip().splitlines()[-STDERR_LINES:]
+    return (
+        "".join(["\nits standard error ends:", *(f"\n  {line}" for line in lines)]) if lines else ""
+    )
