@@ -32,7 +32,6 @@ class Case:
         self.p = p = s2mpj_load(name)
         self.points, self.cache = set(), {}
         self.start = np.clip(p.x0, p.xl, p.xu)
-        self.has_objective = p.ptype != "n" or p.fun(p.x0) != 0 or p.grad(p.x0).any()
         self.is_equality = np.repeat(
             [False, False, True, True],
             [p.m_linear_ub, p.m_nonlinear_ub, p.m_linear_eq, p.m_nonlinear_eq],
@@ -125,7 +124,8 @@ SOLVERS = {"mdo": run_mdo, "SLSQP": run_slsqp, "IPOPT, limited memory": run_ipop
 def names():
     folder = files("optiprofiler.problem_libs.s2mpj") / "src" / "python_problems"
     sources = (file for file in folder.iterdir() if re.match(r"HS\d.*\.py", file.name))
-    return sorted(file.name[:-3] for file in sources if not file.name.endswith("NE.py"))
+    # HS8 and the variants named NE are systems of equations, without an objective.
+    return sorted(f.name[:-3] for f in sources if not re.search(r"(HS8|NE)\.py", f.name))
 
 
 def attempt(name, solver):

@@ -117,7 +117,7 @@ def _compare(formulation: Formulation, system: System, point: Point, index: int)
         lower=np.where(chosen, site.lower, site.x),
         upper=np.where(chosen, site.upper, site.x),
     )
-    [(estimate, blur)] = difference([site], evaluator.caller)
+    [(estimate, blur, _)] = difference([site], evaluator.caller)
     # Inputs that are one variable add up, as they do in the model's Jacobian.
     columns, merged = np.unique(element.columns, return_inverse=True)
     checked = np.unique(merged[chosen])

@@ -19,7 +19,9 @@ def write_history(path: Path, history: Sequence[Any]) -> None:
         writer = csv.writer(stream)
         writer.writerow(headings)
         for entry in history:
-            writer.writerow([*(getattr(entry, name) for name in COLUMNS), *entry.design.flat.tolist()])
+            writer.writerow(
+                [*(getattr(entry, name) for name in COLUMNS), *entry.design.flat.tolist()]
+            )
 
 
 def _heading(label: str) -> str:

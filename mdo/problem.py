@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathlib import Path
 from mdo.disciplines import Discipline, PathLike
 from mdo_subsystems.arrays import Floats, Shape
 from mdo_subsystems.errors import ProblemError

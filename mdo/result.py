@@ -3,12 +3,12 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mdo.description import Description, limits_of, plain
-from pathlib import Path
 from mdo.disciplines import PathLike
 from mdo.history_csv import write_history
 from mdo.values import Values

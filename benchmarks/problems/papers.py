@@ -46,12 +46,18 @@ def cam(m):
             "tip": {"x": sparse.eye_array(m, format="csr")[tip]},
         }
 
-    return single(function, np.ones(m), jacobian=jacobian, convexity=(None, 0), slope=(None, 0), tip=(2, 2))
+    return single(
+        function, np.ones(m), jacobian=jacobian, convexity=(None, 0), slope=(None, 0), tip=(2, 2)
+    )
 
 
 def powell(start=(-2, 2, 2, -1, -1)):
     def function(x):
-        return np.exp(x.prod()), [x @ x - 10, x[1] * x[2] - 5 * x[3] * x[4], x[0] ** 3 + x[1] ** 3 + 1]
+        return np.exp(x.prod()), [
+            x @ x - 10,
+            x[1] * x[2] - 5 * x[3] * x[4],
+            x[0] ** 3 + x[1] ** 3 + 1,
+        ]
 
     bound = np.array([2.3, 2.3, 3.2, 3.2, 3.2])
     return single(function, start, -bound, bound, h=(0, 0))
@@ -77,7 +83,10 @@ def cantilever(bays, side=100.0, load=1.0, start=2.5):
 
     def jacobian(x):
         per_force = influence(x)
-        return {"f": {"x": lengths}, "stress": {"x": -(per_force @ directions) * (per_force @ loads)}}
+        return {
+            "f": {"x": lengths},
+            "stress": {"x": -(per_force @ directions) * (per_force @ loads)},
+        }
 
     return single(function, np.full(5 * bays, start), 0.1, jacobian=jacobian, stress=(-25, 25))
 
@@ -109,11 +118,15 @@ def nlp3(n, p=10):
 
     def function(x):
         a, b = x[:-p], x[-p:]
-        return np.exp((a**2 - 4) * (a - 4)).sum() + ((b**2 - 1) * (b - 1)).sum(), x[:-1] ** 2 + x[1:] ** 2
+        return np.exp((a**2 - 4) * (a - 4)).sum() + ((b**2 - 1) * (b - 1)).sum(), x[:-1] ** 2 + x[
+            1:
+        ] ** 2
 
     def jacobian(x):
         a, b = x[:-p], x[-p:]
-        slope = np.append(np.exp((a**2 - 4) * (a - 4)) * (3 * a**2 - 8 * a - 4), 3 * b**2 - 2 * b - 1)
+        slope = np.append(
+            np.exp((a**2 - 4) * (a - 4)) * (3 * a**2 - 8 * a - 4), 3 * b**2 - 2 * b - 1
+        )
         return {"f": {"x": slope}, "g": {"x": bands([2 * x[:-1], 2 * x[1:]], n)}}
 
     return single(function, np.ones(n), 0.1, jacobian=jacobian, g=(None, 5))
@@ -161,8 +174,14 @@ def hs104():
 
 
 def equilibrium(x):
-    energies = -np.array([6.089, 17.164, 34.054, 5.914, 24.721, 14.986, 24.1, 10.708, 26.662, 22.179])
-    atoms = [[1, 2, 2, 0, 0, 1, 0, 0, 0, 1], [0, 0, 0, 1, 2, 1, 1, 0, 0, 0], [0, 0, 1, 0, 0, 0, 1, 1, 2, 1]]
+    energies = -np.array(
+        [6.089, 17.164, 34.054, 5.914, 24.721, 14.986, 24.1, 10.708, 26.662, 22.179]
+    )
+    atoms = [
+        [1, 2, 2, 0, 0, 1, 0, 0, 0, 1],
+        [0, 0, 0, 1, 2, 1, 1, 0, 0, 0],
+        [0, 0, 1, 0, 0, 0, 1, 1, 2, 1],
+    ]
     return x @ (energies + np.log(x / x.sum())), atoms @ x - [2, 1, 1]
 
 
@@ -177,7 +196,9 @@ def hs112():
 def alkylation():
     def function(x):
         olefin, recycle, acid, alkylate, makeup, strength, octane, ratio, dilution, performance = x
-        profit = 0.063 * alkylate * octane - 5.04 * olefin - 0.035 * recycle - 10 * acid - 3.36 * makeup
+        profit = (
+            0.063 * alkylate * octane - 5.04 * olefin - 0.035 * recycle - 10 * acid - 3.36 * makeup
+        )
         balances = [
             (recycle + makeup) / olefin - ratio,
             98000 * acid / (alkylate * dilution + 1000 * acid) - strength,
@@ -212,7 +233,9 @@ def williams_otto(start=WILLIAMS_OTTO_STARTS[0]):
         a, b, c, p, e, feed_a, feed_b, volume, temperature, recycled = x
         bottoms = a + b + c + 1.1 * e
         throughput = feed_a + feed_b + recycled * bottoms
-        constants = np.array([5.9755e9, 2.5962e12, 9.6283e15]) * np.exp(-np.array([12000, 15000, 20000]) / temperature)
+        constants = np.array([5.9755e9, 2.5962e12, 9.6283e15]) * np.exp(
+            -np.array([12000, 15000, 20000]) / temperature
+        )
         r1, r2, r3 = constants * [a * b, b * c, c * p] * 50 * volume / throughput**2
         purged, product = 1 - recycled, p - 0.1 * e
         balances = [

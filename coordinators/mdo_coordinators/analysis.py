@@ -174,7 +174,7 @@ class Analysis:
         if self._error(copies) * TOLERANCE > 1e-2:
             return False
         here = Point(self._x.copy(), self._point.outputs, self._point.noise)
-        self._point = self.evaluator.with_measured_noise(here)
+        self._point = self.evaluator.with_measured_noise(here, self.writer[copies].tolist())
         return self._error(copies) <= 1
 
     def _evaluate(self, elements: Mask) -> None:

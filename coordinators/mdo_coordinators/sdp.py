@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from os import environ as ENV
 from typing import Any
 
 import numpy as np
 
-from mdo_coordinators.settings import require_positive
+from mdo_coordinators.settings import require_count
 from mdo_coordinators.system import Method, Subsystem, System
 from mdo_subsystems.arrays import Entries, Floats, Indices, Sparse
 from mdo_subsystems.evaluation.model import Part, Point
@@ -19,7 +18,9 @@ from mdo_subsystems.sqp.state import State
 from mdo_subsystems.subproblem import Solved, Subproblem
 
 # A subsystem's step must promise this share of its part of what the global step promises.
-WORTHWHILE = float(ENV.get("WORTH", 0.1))
+WORTHWHILE = 0.1
+# Decomposition goes on while it gains this share of what the global step promises.
+PAYING = 0.5
 
 
 @dataclass(frozen=True)
@@ -27,11 +28,11 @@ class SDP(Method):
     """Subsystems optimize at once while far from the solution; a global QP coordinates."""
 
     name = "sdp"
-    subsystem_steps: int = int(ENV.get("SUBSTEPS", 1))
+    subsystem_steps: int = 1
     """The most SQP steps that a subsystem takes in one iteration."""
 
     def __post_init__(self) -> None:
-        require_positive("subsystem_steps", self.subsystem_steps)
+        require_count("subsystem_steps", self.subsystem_steps, least=1)
 
     def iterate(self, system: System, start: Point) -> Iterates:
         loop = Loop(system.first_state(start), system.evaluator, system.tolerance)
@@ -68,11 +69,10 @@ class _Decomposition:
             each if each.gain > 0 else replace(each, point=job.start, gain=0.0)
             for job, (each, _) in zip(jobs, results, strict=True)
         ]
-        # It stops paying once a global step would do better with the same calls.
-        self.ended = sum(each.gain for each in solved) < float(ENV.get("PAY", 0.5)) * promise
+        self.ended = sum(each.gain for each in solved) < PAYING * promise
         if not any(each.gain for each in solved):
             return None
-        learned = [(p, s.secants.latest(s.steps)) for p, s in zip(parts, solved, strict=True)]
+        learned = [(p, s.secants.latest(s.new_pairs)) for p, s in zip(parts, solved, strict=True)]
         state = replace(
             state,
             here=system.linearized(_combined(here.point, parts, solved)),

@@ -22,7 +22,9 @@ def choose_parts(graph: Hypergraph) -> list[int]:
     shared = graph.mapped(range(len(graph)))
     # A variable that nearly everything reads says nothing about communities.
     telling = shared.mapped(range(len(graph)), max(0.6 * len(graph), 2))
-    communities = nx.community.louvain_communities(nx.Graph(telling.affinity()), seed=0)
+    communities = nx.community.louvain_communities(
+        nx.from_scipy_sparse_array(telling.affinity()), seed=0
+    )
     parts = min(max(len(communities), 2), MOST_PARTS, (len(graph) + 1) // 2)
     labels = split(graph, parts)
     if len(communities) == parts:

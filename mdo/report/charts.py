@@ -82,7 +82,10 @@ def _plot(history: Sequence[Iteration], name: str) -> Plot:
         bands.append((left, round(x_of(numbers[-1]) - left, 1), phase))
     return Plot(
         name.capitalize(),
-        [(x_of(i), y_of(h), f"iteration {i}: {figure(v)}") for (i, v), h in zip(values, heights, strict=True)],
+        [
+            (x_of(i), y_of(h), f"iteration {i}: {figure(v)}")
+            for (i, v), h in zip(values, heights, strict=True)
+        ],
         bands,
         [(x_of(tick), f"{tick:g}") for tick in _ticks(0, last, whole=True) if tick <= last],
         [(y_of(level), f"1e{level:g}" if logarithmic else f"{level:.6g}") for level in levels],
@@ -110,7 +113,9 @@ def timeline(spans: Sequence[Span]) -> Timeline | None:
     def path(chosen: list[Span]) -> str:
         bars: list[list[float]] = []
         for span in chosen:
-            left, right = (LANE_WIDTH * (moment - start) / seconds for moment in (span.start, span.end))
+            left, right = (
+                LANE_WIDTH * (moment - start) / seconds for moment in (span.start, span.end)
+            )
             if bars and left < bars[-1][1] + 0.3:  # no gap that could be seen
                 bars[-1][1] = max(bars[-1][1], right)
             else:

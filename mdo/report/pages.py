@@ -9,13 +9,13 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from mdo.description import Description
+from mdo.partitioning import partition_wired
+from mdo.problem import Problem
 from mdo.report import charts
 from mdo.report.coupling import Matrix
 from mdo.result import Limit, Result
-from mdo.wiring import wire
-from mdo.problem import Problem
-from mdo.partitioning import partition_wired
 from mdo.values import Values
+from mdo.wiring import wire
 
 VERDICTS = {
     "optimal": "Found an optimum",
@@ -72,7 +72,9 @@ def problem_html(problem: Problem, parts: int | None, whole_page: bool = True) -
 
 def _render(template: str, whole_page: bool, description: Description, **values: Any) -> str:
     page = _environment().get_template(template)
-    return page.render(whole_page=whole_page, problem=description, matrix=Matrix.of(description), **values)
+    return page.render(
+        whole_page=whole_page, problem=description, matrix=Matrix.of(description), **values
+    )
 
 
 @cache
@@ -128,6 +130,8 @@ def _responsibilities(result: Result) -> Mapping[str, Any] | None:
     details, rows = entry.details, []
     for constraint, shares in details["r"].items():
         largest = sorted(shares, key=lambda name: -shares[name])[:MOST_SHARES]
-        carried = [(name, shares[name], details["t"][constraint][name], colours[name]) for name in largest]
+        carried = [
+            (name, shares[name], details["t"][constraint][name], colours[name]) for name in largest
+        ]
         rows.append((constraint, details["s"][constraint], [c for c in carried if c[1] >= 0.005]))
     return {"iteration": entry.iteration, "rows": rows, "ks": list(details["ks"].items())}

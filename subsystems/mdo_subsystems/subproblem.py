@@ -25,7 +25,8 @@ Optimizer: TypeAlias = str | Callable[..., Any]
 class Solved:
     point: Point
     multipliers: Floats
-    secants: Secants  # the pairs that it was given, followed by one for each step
+    secants: Secants  # the pairs that it was given, followed by the new ones
+    new_pairs: int
     steps: int
     gain: float  # in the merit function
 
@@ -54,14 +55,13 @@ class Subproblem:
     def __call__(self, caller: Caller) -> Solved:
         evaluator = Evaluator(self.model, caller)
         merit = Merit(self.program, self.prices)
-        state, steps = self._state(evaluator, self.start, self.secants), 0
+        state = self._state(evaluator, self.start, self.secants)
+        memories = [self.secants]
         if self.optimizer is not None:
             point = run_own_optimizer(self.optimizer, self.name, evaluator, merit, self.start)
             if point is not self.start:
-                state, steps = (
-                    self._state(evaluator, point, self.secants.learn(self.start, point)),
-                    1,
-                )
+                memories.append(self.secants.learn(self.start, point))
+                state = self._state(evaluator, point, memories[-1])
         loop = Loop(state, evaluator, 0.0, prices=self.prices)
         multipliers = self.multipliers
         while (direction := loop.direction()) is not None:
@@ -69,16 +69,16 @@ class Subproblem:
             promise = merit.predicted_decrease(loop.state.here, direction.step)
             if (
                 self.optimizer is not None
-                or steps >= self.max_steps
+                or len(memories) > self.max_steps
                 or largest(direction.solution.step) <= self.shortest_step
-                or promise <= self.least_gain
+                or promise <= self.least_gain + np.abs(self.program.cost) @ self.start.noise
                 or loop.advance(direction).point is None
             ):
                 break
-            steps += 1
-        point = loop.state.here.point
+            memories.append(loop.state.secants)
+        point, new_pairs = loop.state.here.point, len(set(map(id, memories))) - 1
         gain = merit.at(self.start) - merit.at(point)
-        return Solved(point, multipliers, loop.state.secants, steps, gain)
+        return Solved(point, multipliers, memories[-1], new_pairs, len(memories) - 1, gain)
 
     def _state(self, evaluator: Evaluator, point: Point, secants: Secants) -> State:
         here = Linearization.at(self.program, point, evaluator.scale(point.x))

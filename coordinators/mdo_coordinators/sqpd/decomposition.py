@@ -14,7 +14,9 @@ from mdo_subsystems.sqp.direction import Parts
 from mdo_subsystems.sqp.loop import Iterates, Loop
 from mdo_subsystems.sqp.qp import QP, Solution
 
-GAP_TOLERANCE = 1e-12
+EXACT_GAP = 1e-12
+# A search direction needs only most of what its QP offers.
+STEP_GAP, STEP_ROUNDS = 1e-2, 40
 TIGHT = 1e-9
 
 
@@ -27,9 +29,10 @@ class SQPD(Method):
     """Whether each QP starts from the extreme points of the last (section 4.3)."""
 
     def iterate(self, system: System, start: Point) -> Iterates:
-        parts = Parts(
-            solver=lambda qp, previous: decompose(qp, previous if self.warm_start else None)
-        )
+        def solver(qp: QP, previous: Solution | None) -> Solution | None:
+            return decompose(qp, previous if self.warm_start else None, STEP_GAP, STEP_ROUNDS)
+
+        parts = Parts(solver=solver)
         return Loop(system.first_state(start), system.evaluator, system.tolerance, parts).run(
             "sqpd"
         )
@@ -67,12 +70,14 @@ class _Combination:
         return step
 
 
-def decompose(qp: QP, previous: Solution | None = None) -> Solution | None:
+def decompose(
+    qp: QP, previous: Solution | None = None, relative_gap: float = EXACT_GAP, rounds: int = 10_000
+) -> Solution | None:
     """Solve a strictly convex QP over a bounded or an unbounded domain."""
     polyhedron = Polyhedron(qp)
     old = [each for each in (previous and previous.memory) or () if not each.is_ray]
     found = [polyhedron.nearest(each) for each in old] or [polyhedron.lowest(qp.gradient)]
-    generators = [each for each in found if each is not None]
+    generators = list({each.vector.tobytes(): each for each in found if each}.values())
     if all(each.is_ray for each in generators):
         point = polyhedron.lowest(0 * qp.gradient)
         if point is None:
@@ -80,7 +85,7 @@ def decompose(qp: QP, previous: Solution | None = None) -> Solution | None:
         generators.append(point)
     combination = _Combination(qp, generators)
     step, value, idle = combination.best(reduce=True), np.inf, 0
-    for _ in range(20 * len(step) + 100):
+    for _ in range(rounds):
         slope = qp.gradient + qp.hessian @ step
         generator = polyhedron.lowest(slope)
         if generator is None:
@@ -88,7 +93,7 @@ def decompose(qp: QP, previous: Solution | None = None) -> Solution | None:
         gap = slope @ (step * (not generator.is_ray) - generator.vector)
         last, value = value, float((qp.gradient + slope) @ step / 2)
         idle = idle + 1 if value >= last - 1e-15 * abs(value) else 0
-        if gap <= GAP_TOLERANCE * (np.abs(qp.gradient) @ np.abs(step)) or idle >= 3:  # step 4
+        if (gap <= relative_gap * abs(value) and not generator.is_ray) or idle >= 3:  # step 4
             break
         combination.add(generator)
         step = combination.best()

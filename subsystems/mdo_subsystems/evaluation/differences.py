@@ -2,10 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from mdo_subsystems.arrays import EPSILON, Entries, Floats, Indices, Sparse, sum_by
+from mdo_subsystems.arrays import (
+    EPSILON,
+    Entries,
+    Floats,
+    Indices,
+    Sparse,
+    largest,
+    largest_by,
+    sum_by,
+)
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.calls import Call, Caller
 from mdo_subsystems.evaluation.model import Element
@@ -31,6 +41,12 @@ class Site:
 
     def moved(self, move: Floats) -> Floats:
         return np.clip(self.x + move, self.lower, self.upper)
+
+
+class Estimate(NamedTuple):
+    jacobian: Entries
+    blur: Entries  # a bound on each entry's error
+    relative_noise: float  # against the variation that the differences saw; 0 without noise
 
 
 def colour(pattern: Sparse) -> Indices:
@@ -61,8 +77,12 @@ class _Stencil:
         self.groups = np.where(self.movable, groups, -1)
         # The steps that balance noise against truncation (Gill, Murray and Wright, 8.6).
         noise = accuracy.relative_noise
-        length = (3 * noise) ** (1 / 3) if accuracy.central else np.sqrt(noise)
-        first = site.inward(length * site.scale)
+        lengths = np.sqrt(noise) * site.scale
+        if accuracy.central:
+            # With little noise, the step can follow a variable toward a singularity at zero.
+            least = np.clip(1e7 * noise ** (2 / 3), 0.03, 1) * site.scale
+            lengths = (3 * noise) ** (1 / 3) * np.maximum(np.abs(site.x), least)
+        first = site.inward(lengths)
         opposite = site.moved(-first) - site.x
         has_room = np.abs(opposite) > 0.1 * np.abs(first)
         second = np.where(has_room, opposite, first / 2)
@@ -81,8 +101,7 @@ class _Stencil:
         inputs = np.where(self.groups == group, self.targets[side], self.site.x)
         return self.site.element.call(inputs)
 
-    def derivatives(self) -> tuple[Entries, Entries]:
-        """Return the Jacobian and a bound on each entry's error from noise."""
+    def derivatives(self) -> Estimate:
         site, pattern = self.site, self.site.element.pattern
         if pattern is None:
             pattern = np.broadcast_to(self.movable, (len(site.outputs), len(site.x)))
@@ -100,11 +119,21 @@ class _Stencil:
         terms = sum_by(rows, np.abs(slopes * site.x[columns]), len(site.outputs))
         noise = site.noise + EPSILON * (np.abs(site.outputs) + terms)
         gain = np.abs(weight_a) + np.abs(weight_b) + np.abs(weight_a + weight_b)
-        jacobian = Entries(rows, columns, slopes).where(slopes != 0)
-        return jacobian, Entries(rows, columns, gain * noise[rows])
+        # Truncation, if higher derivatives are as large as the variable's magnitude suggests.
+        scale, bend = site.scale[columns], np.nan_to_num(2 * (rise_a / a - rise_b / b) / (a - b))
+        bend *= np.abs(bend * a * b) > 10 * noise[rows]
+        variation = np.abs(slopes) + np.abs(bend) * scale
+        truncation = variation * (np.abs(a) / scale) ** (2 - (np.isnan(rise_a) | np.isnan(rise_b)))
+        largest_variation = largest_by(rows, variation * scale, len(noise))
+        felt = (site.noise > 0) & (largest_variation > 0)
+        return Estimate(
+            Entries(rows, columns, slopes).where(slopes != 0),
+            Entries(rows, columns, gain * noise[rows] + truncation),
+            largest(site.noise[felt] / largest_variation[felt]),
+        )
 
 
-def difference(sites: Sequence[Site], caller: Caller) -> list[tuple[Entries, Entries]]:
+def difference(sites: Sequence[Site], caller: Caller) -> list[Estimate]:
     """Difference all sites in one round of calls, and a second where a side failed."""
     stencils = [_Stencil(site) for site in sites]
     for fallback in (False, True):

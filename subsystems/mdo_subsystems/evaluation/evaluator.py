@@ -6,11 +6,11 @@ from typing import Protocol
 
 import numpy as np
 
-from mdo_subsystems.arrays import Entries, Floats, Indices, Mask, Sparse
+from mdo_subsystems.arrays import EPSILON, Entries, Floats, Indices, Mask, Sparse
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation import noise, scaling
 from mdo_subsystems.evaluation.calls import Caller
-from mdo_subsystems.evaluation.differences import Site, difference
+from mdo_subsystems.evaluation.differences import Estimate, Site, difference
 from mdo_subsystems.evaluation.model import Accuracy, Model, Point
 
 
@@ -77,31 +77,28 @@ class Evaluator:
         blocks = [outcome.jacobian for outcome in outcomes if outcome.jacobian is not None]
         if len(blocks) < len(outcomes):
             raise EvaluationError("a discipline's Jacobian failed")
-        estimates = difference(self.sites(point, differenced), self.caller)
-        blocks += [jacobian for jacobian, _ in estimates]
+        estimates = self._difference(point, differenced)
+        blocks += [estimate.jacobian for estimate in estimates]
         kept = ~only[model.owner]
         jacobian = self._assemble(supplied + differenced, blocks, near and near.jacobian, kept)
         blur = None
         if differenced or (near and near.blur is not None):
-            blur = self._assemble(differenced, [b for _, b in estimates], near and near.blur, kept)
+            blur = self._assemble(
+                differenced, [each.blur for each in estimates], near and near.blur, kept
+            )
         return replace(point, jacobian=jacobian, blur=blur)
 
     def calibrate(self, point: Point) -> Point:
         """Differentiate a first point, and set magnitudes and difference steps from it."""
-        point = self.differentiate(replace(point, noise=self._noise(point.outputs)))
         differenced = self._differenced()
-        unknown = [i for i in differenced if self.model.elements[i].precision is None]
-        sites = self.sites(point, unknown)
-        blocks = [self.block(point, index) for index in unknown]
-        verdicts = noise.look_noisy(sites, blocks, self.caller)
-        suspects = [index for index, noisy in zip(unknown, verdicts, strict=True) if noisy]
-        point = self._redo(point, self._measure(point, suspects))
-
+        point = self.differentiate(self.with_measured_noise(point, differenced))
         model = self.model
         typical = scaling.from_derivatives(model.typical, point, model.lower, model.upper)
         self.model = replace(model, typical=typical)
         misjudged = model.readers_of(np.abs(np.log10(typical / model.typical)) > 2)
-        return self._redo(point, [index for index in differenced if misjudged[index]])
+        again = [index for index in differenced if misjudged[index]]
+        self._measure(point, [i for i in again if model.elements[i].precision is None])
+        return self._redo(point, again)
 
     def sharpen(self, point: Point) -> Point | None:
         """Go central and measure the noise, unless both were done near this point."""
@@ -117,8 +114,8 @@ class Evaluator:
         self._update((i, replace(elements[i].accuracy, central=True)) for i in forward)
         return forward
 
-    def with_measured_noise(self, point: Point) -> Point:
-        self._measure(point, self._stale(point))
+    def with_measured_noise(self, point: Point, among: Iterable[int]) -> Point:
+        self._measure(point, sorted(set(among).intersection(self._stale(point))))
         return replace(point, noise=self._noise(point.outputs))
 
     def sites(self, point: Point, elements: Iterable[int]) -> list[Site]:
@@ -130,12 +127,23 @@ class Evaluator:
             sites.append(Site(element, x, point.outputs[rows], point.noise[rows], *limits))
         return sites
 
-    def block(self, point: Point, element: int) -> Entries:
-        """Return an element's Jacobian over its own inputs."""
-        columns = self.model.elements[element].columns
-        rows, read, values = Entries.of(point.derivatives()[self.model.rows(element)])
-        order = np.argsort(columns)
-        return Entries(rows, order[np.searchsorted(columns[order], read)], values)
+    def _difference(self, point: Point, indices: Sequence[int]) -> list[Estimate]:
+        """Difference again with shorter steps where the curvature shows that they were too long."""
+        first = difference(self.sites(point, indices), self.caller)
+        estimates, shorter = dict(zip(indices, first, strict=True)), {}
+        for index, estimate in estimates.items():
+            accuracy = self.model.elements[index].accuracy
+            if (
+                accuracy.central
+                and EPSILON < estimate.relative_noise < accuracy.relative_noise / 30
+            ):
+                shorter[index] = replace(accuracy, relative_noise=estimate.relative_noise)
+        if shorter:
+            self._update(shorter.items())
+            estimates |= zip(
+                shorter, difference(self.sites(point, shorter), self.caller), strict=True
+            )
+        return list(estimates.values())
 
     def _differenced(self) -> list[int]:
         free = self.model.readers_of(self.model.upper > self.model.lower)
@@ -204,4 +212,4 @@ def _is_stale(accuracy: Accuracy, outputs: Floats) -> bool:
         return True
     then, now = np.abs(accuracy.measured_at), np.abs(outputs)
     changed = np.maximum(then, now) > 5 * np.minimum(then, now) + 100 * accuracy.noise
-    return bool((changed & (accuracy.noise > 1e-13 * then)).any())
+    return bool((changed & (accuracy.noise > 0)).any())

@@ -24,7 +24,7 @@ def from_derivatives(typical: Floats, point: Point, lower: Floats, upper: Floats
     longest = largest_by(columns, sizes[rows] / values, count)
     # Only a range vouches for a magnitude above 1: a slope may be small by chance.
     ceiling = np.where(np.isfinite(upper - lower), np.maximum(1e-2 * (upper - lower), 1), 1.0)
-    grown = np.maximum(typical, np.minimum(shortest, ceiling))
+    grown = np.maximum(typical, np.minimum(np.where(point.x == 0, 1, 0.1) * shortest, ceiling))
     oversized = (point.x == 0) & (longest > 1e-12) & (longest < 1e-3 * typical)
     return _within_range(np.where(oversized, 10 * longest, grown), lower, upper)
 

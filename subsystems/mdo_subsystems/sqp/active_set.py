@@ -6,12 +6,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from mdo_subsystems.arrays import TINY, Entries, Floats, Sparse, largest
+from mdo_subsystems.arrays import TINY, Entries, Floats, Sparse, largest, sum_by
 from mdo_subsystems.sqp.qp import QP, Solution
 
 # Keeps the KKT matrix regular under repeated constraints; refinement removes its effect.
 REGULARIZATION = 1e-13
 REFINEMENTS = 4
+SMALL = 200  # limits, up to which a second factorization costs nothing to speak of
+DENSE_ROW_WEIGHT = 1e-9
 ACCURACY = 1e-9
 ROUNDING = 1e-14
 
@@ -24,6 +26,9 @@ def polish(qp: QP, guess: Solution, attempts: int) -> Solution | None:
     guess = replace(guess, sides=np.where(equal, 1, guess.sides * finite))
     for _ in range(attempts):
         solution = stationary_point(qp, qp.hessian.convex, guess)
+        if solution is None and len(lower) <= SMALL:
+            # Nearly parallel constraints cannot bear the regularization.
+            solution = stationary_point(qp, qp.hessian.convex, guess, regularization=1e-30)
         if solution is None:
             return None
         values = qp.limited(solution.step)
@@ -40,7 +45,9 @@ def polish(qp: QP, guess: Solution, attempts: int) -> Solution | None:
     return None
 
 
-def stationary_point(qp: QP, hessian: Sparse, guess: Solution) -> Solution | None:
+def stationary_point(
+    qp: QP, hessian: Sparse, guess: Solution, regularization: float = REGULARIZATION
+) -> Solution | None:
     """Solve the KKT equations with the guess's limits held, starting from the guess.
 
     [H  A'] [d]   [-gradient]
@@ -58,20 +65,24 @@ def stationary_point(qp: QP, hessian: Sparse, guess: Solution) -> Solution | Non
     right = np.append(-qp.gradient, np.where(held, target[:rows], 0))
 
     def residual() -> Floats:
-        product = np.bincount(whole.rows, whole.values * state[whole.columns], count + rows)
-        return right - product
+        left: Floats = right - sum_by(whole.rows, whole.values * state[whole.columns], count + rows)
+        return left
 
     if unknown.any():
         place, size = np.cumsum(unknown) - 1, int(unknown.sum())
         i, j, values = whole.where(unknown[whole.rows] & unknown[whole.columns])
-        shift = np.where(np.arange(size) < free.sum(), REGULARIZATION, -REGULARIZATION)
+        shift = np.where(np.arange(size) < free.sum(), regularization, -regularization)
         i, j = (np.append(place[index], np.arange(size)) for index in (i, j))
+        # Pivoting on a dense row, as of a variable that everything shares, would fill the factors.
+        lengths = np.bincount(i)
+        weights = np.where(lengths > max(50, 10 * np.median(lengths)), DENSE_ROW_WEIGHT, 1.0)
+        values = np.append(values, shift) * weights[i]
         try:
-            factors = splu(sparse.csc_array((np.append(values, shift), (i, j)), (size, size)))
+            factors = splu(sparse.csc_array((values, (i, j)), (size, size)))
         except RuntimeError:
             return None
         for _ in range(REFINEMENTS):
-            state[unknown] += factors.solve(residual()[unknown])
+            state[unknown] += factors.solve(weights * residual()[unknown])
     left = residual()
     terms = np.bincount(whole.rows, np.abs(whole.values * state[whole.columns]), count + rows)
     allowed = ACCURACY * largest(qp.gradient) + ROUNDING * (terms + 1) + TINY

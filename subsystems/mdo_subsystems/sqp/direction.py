@@ -1,7 +1,6 @@
 """The search direction: a scaled QP, made elastic when its constraints are inconsistent."""
 
 from dataclasses import dataclass, replace
-from os import environ as ENV
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from mdo_subsystems.sqp.secants import MEMORY
 from mdo_subsystems.sqp.state import State
 
 # Added to the Hessian's diagonal, so that of equally good steps the shortest is taken.
-LEAST_CURVATURE = float(ENV.get("FLOOR", 1e-8))
+LEAST_CURVATURE = 1e-9
 # Coupling variables follow the others, so their move limit only has to be finite.
 DEPENDENT_RADIUS = 100.0
 # An elastic step must win this share of the feasibility that any step could win.
@@ -106,7 +105,7 @@ def find_direction(
         if solution is not None and (np.abs(problem.multipliers(solution)) <= prices).all():
             return Direction(problem, solution)
         solution = problem.solve_elastic(prices)
-        return solution and Direction(problem, solution, prices)
+        return None if solution is None else Direction(problem, solution, prices)
     if solution is None and state.elastic is None:
         # The move limit alone may have made the constraints inconsistent.
         wider = ScaledQP.build(here, hessian, max(4 * state.radius, 1.0))
@@ -114,12 +113,8 @@ def find_direction(
         problem = problem if solution is None else wider
     if solution is None:
         return _restoring(problem, state)
-    if not ENV.get("NONEWTON"):
-        previous = state.warm_start
-        if ENV.get("ALWAYS") or (
-            previous is not None and np.array_equal(previous.sides, solution.sides)
-        ):
-            solution = toward_newton(problem.qp, solution) or solution
+    if state.warm_start is not None and np.array_equal(state.warm_start.sides, solution.sides):
+        solution = toward_newton(problem.qp, solution) or solution
     return Direction(problem, solution)
 
 

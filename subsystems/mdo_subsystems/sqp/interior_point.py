@@ -11,6 +11,7 @@ from mdo_subsystems.sqp.qp import QP, Solution
 WARM_ATTEMPTS = 3
 POLISH_ATTEMPTS = 4
 DENSE_FILL = 0.3
+SHRINKING = 1e-5
 
 
 def solve_qp(qp: QP, previous: Solution | None = None) -> Solution | None:
@@ -22,18 +23,27 @@ def solve_qp(qp: QP, previous: Solution | None = None) -> Solution | None:
         guess = Solution(0 * previous.step, 0 * previous.duals, previous.sides)
         solution = polish(plain, guess.padded(*plain.normals.shape), WARM_ATTEMPTS)
     if solution is None:
-        rough, converged = _interior_point(plain)
-        if rough is not None:
-            solution = polish(plain, rough, POLISH_ATTEMPTS) or (rough if converged else None)
+        solution = _solve_cold(plain, 1.0 if previous is None else largest(previous.duals))
     return solution and solution.within(rows, count)
 
 
-def _interior_point(qp: QP) -> tuple[Solution | None, bool]:
+def _solve_cold(qp: QP, expected_dual: float) -> Solution | None:
+    """PIQP crawls toward multipliers far above 1, so the objective is shrunk until they are not."""
+    factor = 1 / min(max(expected_dual / 100, 1.0), 1e4)
+    for attempt in (factor, factor * SHRINKING):
+        rough, converged = _interior_point(qp, attempt)
+        exact = polish(qp, rough, POLISH_ATTEMPTS) if rough is not None and converged else None
+        if converged:
+            return exact or rough
+    return rough and polish(qp, rough, POLISH_ATTEMPTS)
+
+
+def _interior_point(qp: QP, factor: float) -> tuple[Solution | None, bool]:
     """Return PIQP's last iterate unless it proved there is no solution, and if it converged."""
     equal = qp.row_lower == qp.row_upper
     # PIQP prints a warning for a row without a finite limit.
     ranged = ~equal & (np.isfinite(qp.row_lower) | np.isfinite(qp.row_upper))
-    matrices = [qp.hessian.convex, qp.normals[equal], qp.normals[ranged]]
+    matrices = [factor * qp.hessian.convex, qp.normals[equal], qp.normals[ranged]]
     count = len(qp.gradient)
     entries = sum(matrix.nnz for matrix in matrices)
     if count > 20 and entries > DENSE_FILL * count * (count + len(equal)):
@@ -42,11 +52,11 @@ def _interior_point(qp: QP) -> tuple[Solution | None, bool]:
     else:
         solver = piqp.SparseSolver()
         hessian, equalities, ranges = (sparse.csc_matrix(matrix) for matrix in matrices)
-    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-10
+    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = max(1e-10 * factor, 1e-13)
     solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-11
-    solver.settings.max_iter = 120
+    solver.settings.max_iter = 60 if factor == 1 else 100
     solver.setup(
-        hessian, qp.gradient,
+        hessian, factor * qp.gradient,
         equalities, qp.row_upper[equal],
         ranges, qp.row_lower[ranged], qp.row_upper[ranged],
         qp.lower, qp.upper,
@@ -58,11 +68,12 @@ def _interior_point(qp: QP) -> tuple[Solution | None, bool]:
         return None, False
     duals = np.zeros(len(equal))
     duals[equal], duals[ranged] = result.y, result.z_u - result.z_l
-    duals = np.append(duals, result.z_bu - result.z_bl)
+    duals = np.append(duals, result.z_bu - result.z_bl) / factor
     lower, upper = qp.limits
     values = qp.limited(step)
     slack = np.where(duals > 0, upper - values, values - lower)
     held = (np.abs(duals) > slack) | (lower == upper)
     sides = np.where(duals > 0, 1, -1) * held
-    nearly = max(result.info.primal_res, result.info.dual_res) <= 1e-7 * max(1, largest(step))
+    info = result.info
+    nearly = max(info.primal_res, info.dual_res / factor, info.duality_gap / factor) <= 1e-7
     return Solution(step, duals * held, sides), status == piqp.PIQP_SOLVED or nearly

@@ -1,7 +1,6 @@
 """Step acceptance: backtracking on the l1 merit function (Nelson and Papalambros, Eq. 20)."""
 
 from dataclasses import dataclass, replace
-from os import environ as ENV
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from mdo_subsystems.sqp.program import Linearization, Program
 from mdo_subsystems.sqp.state import State
 
 SUFFICIENT_DECREASE = 1e-4
+LEAST_PRICE = 1e-4
 MOST_TRIALS = 10
 MOST_FAILED_TRIALS = 25
 SHORTEST_STEP = 4 * EPSILON
@@ -59,15 +59,12 @@ def updated_penalty(state: State, direction: Direction) -> Floats:
     if direction.elastic is not None:
         return direction.elastic
     problem = direction.problem
-    needed = float(ENV.get("PEN", 1.2)) * np.abs(direction.multipliers)
+    sizes = np.maximum(problem.row_scale, 1e-3 * state.yardstick.rows)
     needed = np.maximum(
-        needed,
-        float(ENV.get("PENF", 1e-4))
-        * problem.objective_scale
-        / np.maximum(problem.row_scale, 1e-3 * state.yardstick.rows),
+        1.5 * np.abs(direction.multipliers), LEAST_PRICE * problem.objective_scale / sizes
     )
-    keep = float(ENV.get("KEEP", 0.5))
-    return np.maximum(needed, keep * state.penalty + (1 - keep) * needed)
+    price: Floats = np.maximum(needed, (state.penalty + needed) / 2)
+    return price
 
 
 def search(state: State, direction: Direction, merit: Merit, functions: Functions) -> Search:
@@ -90,7 +87,10 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
         try:
             trial = functions.evaluate(_moved(here, length * step), here.point)
             value = merit.at(trial)
-            if length == 1 and not is_enough(value, 1) and not ENV.get("NOSOC"):
+            if _runs_away(state, direction, trial):
+                length, trials = length / 2, trials + 1
+                continue
+            if length == 1 and not is_enough(value, 1):
                 corrected = _second_order(direction, merit, trial, reference)
                 if corrected is not None:
                     second = functions.evaluate(_moved(here, corrected), here.point)
@@ -98,7 +98,12 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
                         trial, value = second, merit.at(second)
             if is_enough(value, length) or _first_step_restores(state, trial, merit):
                 point = functions.differentiate(trial, here.point)
-                return Search(point, length, abs(current - value) > uncertainty)
+                return Search(
+                    point,
+                    length,
+                    min(current - value, length * predicted) > uncertainty
+                    or value - current > 100 * uncertainty,
+                )
         except EvaluationError:
             length, failures = length / 2, failures + 1
             continue
@@ -109,6 +114,14 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
         rise = value - current + length * predicted
         length *= float(np.clip(length * predicted / (2 * rise), 0.1, 0.5))
     return Search(None, blocked=failures > trials)
+
+
+def _runs_away(state: State, direction: Direction, trial: Point) -> bool:
+    """Far from the constraints, the merit function can fall without limit at any price."""
+    here, sizes = state.here, np.maximum(direction.problem.row_scale, state.yardstick.rows)
+    excess = here.program.excess(here.program.constraints(trial))
+    falls = direction.elastic is None and here.program.objective(trial) < here.objective
+    return falls and largest(excess / sizes) > max(1.0, largest(here.excess / sizes))
 
 
 def _first_step_restores(state: State, trial: Point, merit: Merit) -> bool:
@@ -144,8 +157,6 @@ def _second_order(
     shifted = replace(qp, row_lower=qp.row_lower - shift, row_upper=qp.row_upper - shift)
     solution = solve_qp(shifted, direction.solution)
     first = direction.solution.step
-    if solution is None or largest(solution.step - first) > float(ENV.get("SOCL", 0.5)) * largest(
-        first
-    ):
+    if solution is None or largest(solution.step - first) > 0.5 * largest(first):
         return None
     return solution.step * here.scale

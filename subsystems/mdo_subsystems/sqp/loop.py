@@ -1,8 +1,8 @@
 """The SQP loop that every optimizer here is made of."""
 
+from collections import deque
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import replace
-from os import environ as ENV
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -23,8 +23,9 @@ Iterates: TypeAlias = Generator[Iterate, None, Stop]
 # Runs before a step; may return a better state, a name for the iteration and its details.
 Prelude: TypeAlias = Callable[[State, Direction], tuple[State, str, Mapping[str, Any]] | None]
 
-NON_MONOTONE_MEMORY = int(ENV.get("NM", 2))
+NON_MONOTONE_MEMORY = 2
 MOST_IDLE_STEPS = 4
+PATIENCE = 25
 UNBOUNDED_GROWTH = 1e15
 STATIONARY_INFEASIBILITY = 1e-5
 NUDGE = 0.1
@@ -52,6 +53,7 @@ class Loop:
         self._least_error = np.inf
         self._restart_error = np.inf
         self._nudged = False
+        self._trail: deque[tuple[float, float]] = deque(maxlen=PATIENCE)
 
     def run(
         self, name: str, prelude: Prelude | None = None, first: str | None = "start"
@@ -81,8 +83,14 @@ class Loop:
             if direction is not None and found.point is not None:
                 phase = "restoration" if direction.elastic is not None else phase or name
                 details |= {"step_length": found.length, **direction.solution.details}
-            elif phase is not None or self._sharpen() or self._restart(iterate, direction):
-                self._idle_steps = 0
+            elif phase is not None or self._sharpen():
+                self._forget_idling()
+            elif direction is not None and self._is_lost_in_noise(iterate, direction):
+                residuals = replace(residuals, unexplained=0.0)
+                yield replace(iterate, residuals=residuals, phase=None, sharpest=True)
+                return _too_noisy(residuals.optimality)
+            elif self._restart(iterate, direction):
+                self._forget_idling()
             elif self._nudge(iterate):
                 phase = "perturbation"
             else:
@@ -100,18 +108,21 @@ class Loop:
         found = search(state, direction, Merit(here.program, penalty), self.functions)
         if found.point is None:
             return found
-        self._idle_steps = 0 if found.significant else self._idle_steps + 1
+        secants = state.secants.learn(here.point, found.point, self.parts.memory)
+        short = found.length * largest(direction.solution.step) < 0.1
+        idle = not found.significant or (secants is state.secants and short)
+        self._idle_steps = self._idle_steps + 1 if idle else 0
         monotone = direction.elastic is not None or self.prices is not None
         recent = (*state.recent, (here.objective, here.excess))[-NON_MONOTONE_MEMORY:]
         self.state = replace(
             state,
             here=self._linearized(found.point),
             before=here,
-            secants=state.secants.learn(here.point, found.point, self.parts.memory),
+            secants=secants,
             multipliers=direction.multipliers,
             penalty=penalty,
             radius=_next_radius(state, direction, found.length),
-            recent=() if monotone or not NON_MONOTONE_MEMORY else recent,
+            recent=() if monotone else recent,
             warm_start=direction.solution,
             elastic=direction.elastic,
         )
@@ -132,9 +143,32 @@ class Loop:
         """Steps too small for the merit function must at least lower the residuals."""
         if _error(iterate) < 0.5 * self._least_error:
             self._least_error, self._idle_steps = _error(iterate), 0
+        self._trail.append((self._least_error, iterate.here.objective))
+        least_error, objective = self._trail[0]
+        spread = max(abs(value - objective) for _, value in self._trail)
+        circling = len(self._trail) == PATIENCE and least_error == self._least_error
+        if (
+            circling
+            and spread <= 1e-4 * abs(objective)
+            and objective <= iterate.here.objective + 0.1 * spread
+        ):
+            return True
         hopeless = direction.attainable <= STATIONARY_INFEASIBILITY
         settled = hopeless and largest(direction.solution.step) <= STATIONARY_INFEASIBILITY
         return settled or self._idle_steps >= MOST_IDLE_STEPS
+
+    def _forget_idling(self) -> None:
+        self._idle_steps = 0
+        self._trail.clear()
+
+    def _is_lost_in_noise(self, iterate: Iterate, direction: Direction) -> bool:
+        """Tell whether a feasible point's step promises less than measured noise can hide."""
+        here = iterate.here
+        merit = Merit(here.program, np.abs(direction.multipliers))
+        noisy = (here.program.weights(direction.multipliers) * here.point.noise).any()
+        if not noisy or iterate.residuals.infeasibility > self.tolerance:
+            return False
+        return merit.predicted_decrease(here, direction.step) <= 5 * merit.uncertainty(here)
 
     def _is_unbounded(self) -> bool:
         here = self.state.here
@@ -178,7 +212,7 @@ class Loop:
         except EvaluationError:
             return False
         self.state = replace(State.at(self._linearized(point)), yardstick=self.state.yardstick)
-        self._idle_steps = 0
+        self._forget_idling()
         return True
 
     def _verdict(self, iterate: Iterate, direction: Direction | None, found: Search) -> Stop:
@@ -226,5 +260,5 @@ def _next_radius(state: State, direction: Direction, length: float) -> float:
     moves = np.delete(direction.solution.step, state.here.program.dependent)
     taken = length * largest(moves)
     if length == 1:
-        return max(state.radius, min(float(ENV.get("GROW", 2)) * taken, 1e3))
-    return max(float(ENV.get("SHRINK", 2)) * taken, 0.1 * state.radius, 1e-4)
+        return max(state.radius, min(3 * taken, 1e3))
+    return max(2 * taken, 0.1 * state.radius, 1e-4)

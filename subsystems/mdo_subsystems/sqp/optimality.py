@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mdo_subsystems.arrays import (
-    TINY,
+    EPSILON,
     Entries,
     Floats,
     largest,
@@ -38,7 +38,7 @@ class Residuals:
     def acceptable(self, tolerance: float) -> bool:
         """Whether the point is optimal, given that its derivatives cannot be improved."""
         limit = max(LARGEST_EXCUSE, tolerance)
-        return self.met_within_noise(tolerance) and max(self.optimality, self.blur) <= limit
+        return self.met_within_noise(tolerance) and max(self.optimality, self.blur / 10) <= limit
 
 
 @dataclass(frozen=True)
@@ -63,10 +63,14 @@ def measure(
     """Measure a point. `before` is the previous iterate, from which curvature is seen."""
     program, point, scale = here.program, here.point, here.scale
     count = len(point.x)
+    limit = np.where(multipliers > 0, program.row_upper, program.row_lower)
+    multipliers = np.where(np.isfinite(limit), multipliers, 0)
     rows, columns, normals = Entries.of(here.normals)
     forces = multipliers[rows] * normals
     residual = here.gradient + sum_by(columns, forces, count)
-    unit = _stationarity_unit(here, sum_by(columns, np.abs(forces), count), yardstick)
+    pulls = abs(point.derivatives()).T @ np.abs(program.cost) + np.abs(program.linear_cost)
+    floor = min(1.0, yardstick.objective)
+    unit = _stationarity_unit(pulls, sum_by(columns, np.abs(forces), count), scale, floor)
     if before is not None:
         change = residual - before.gradient - before.normals.T @ multipliers
         unit = np.maximum(unit, _curvature_unit(change, (point.x - before.point.x) / scale))
@@ -85,27 +89,28 @@ def measure(
     slopes = largest_by(rows, normals * scale[columns], len(multipliers))
     # The user's own unit, unless the row is much smaller, or too large for rounding to allow.
     row_unit = np.maximum(np.minimum(np.maximum(slopes, yardstick.rows), 1.0), 1e-7 * slopes)
-    limit = np.where(multipliers > 0, program.row_upper, program.row_lower)
     slack = np.maximum(np.abs(limit - here.constraints) - noise - here.excess, 0)
     reliance = largest_by(rows, forces / unit[columns], len(multipliers))
     complementarity = largest(np.minimum(reliance, slack / np.maximum(slopes, row_unit)))
+    # Under large multipliers, even a small gap to a limit, or rounding, shows in the objective.
+    excess = np.maximum(here.excess - noise, 0)
+    gaps = np.where(multipliers != 0, excess + slack + EPSILON * slopes, 0)
+    objective_unit = max(abs(here.objective), largest(pulls * scale), floor)
+    complementarity = max(complementarity, float(np.abs(multipliers) @ gaps) / objective_unit)
     return Residuals(
         violation=largest(here.excess),
-        infeasibility=largest(np.maximum(here.excess - noise, 0) / row_unit),
+        infeasibility=largest(excess / row_unit),
         optimality=max(largest(stationarity), complementarity),
         unexplained=max(largest(unexplained), complementarity),
         blur=largest(np.where(program.upper > program.lower, doubt, 0)),
     )
 
 
-def _stationarity_unit(here: Linearization, forces: Floats, yardstick: Yardstick) -> Floats:
+def _stationarity_unit(pulls: Floats, forces: Floats, scale: Floats, floor: float) -> Floats:
     """Return, per variable, the size of the terms that should cancel in its residual."""
-    program = here.program
-    pulls = abs(here.point.derivatives()).T @ np.abs(program.cost) + np.abs(program.linear_cost)
     # Multipliers that grow without limit must not loosen the test with them.
-    forces = np.minimum(forces, largest(pulls * here.scale) / here.scale + 1e-7 * forces)
-    floor = min(1.0, yardstick.objective) / np.maximum(here.scale, 1.0)
-    unit: Floats = np.maximum(np.maximum(pulls, forces), np.maximum(floor, TINY))
+    forces = np.minimum(forces, largest(pulls * scale) / scale + 1e-7 * forces)
+    unit: Floats = np.maximum(np.maximum(pulls, forces), floor / np.maximum(scale, 1.0))
     return unit
 
 

@@ -6,7 +6,7 @@ Outputs that are nonlinear in too many variables share one limited-memory matrix
 """
 
 from collections.abc import Iterator
-from os import environ as ENV
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from mdo_subsystems.arrays import (
     Floats,
     Indices,
     Mask,
+    Sparse,
     diagonal,
     largest,
     sum_by,
@@ -27,7 +28,11 @@ WIDEST_OF_MANY = 16  # applies when blocks up to WIDEST_BLOCK would exceed the b
 ENTRY_BUDGET = 5_000_000
 LIMITED_MEMORY = 10
 # An update with a nearly orthogonal error would be huge (Nocedal and Wright, Eq. 6.26).
-SMALLEST_COSINE = float(ENV.get("COS", 1e-4))
+SMALLEST_COSINE = 1e-4
+FIRST_MOVE = 0.5
+# SR1 corrects too little curvature more readily than too much.
+START_SHARE = 0.4
+PAIR_FADING = 0.3
 
 
 def partitioned(evidence: Evidence) -> Hessian:
@@ -37,19 +42,36 @@ def partitioned(evidence: Evidence) -> Hessian:
     weighted = evidence.weights[secants.rows] != 0
     group = _groups(secants.rows, secants.columns, evidence.owner, count)
     narrow = _are_narrow(secants.rows, group)
-    terms, owners = _small_matrices(evidence, group, narrow & weighted)
-    convex, modified = _absolute(terms, owners, count)
-    wide = weighted & ~narrow
-    low_rank = _limited_memory(evidence, wide) if wide.any() else None
-    unmodified = terms.matrix((count, count)) if modified and low_rank is None else None
-    return Hessian(convex.matrix((count, count)), low_rank, unmodified)
+    terms, term_groups = _small_matrices(evidence, group, narrow & weighted)
+    blocks = _convex_blocks(terms, term_groups, evidence.owner, count)
+    entries, modified = _absolute(terms, blocks, count)
+    convex, wide = entries.matrix((count, count)), weighted & ~narrow
+    if modified:
+        convex = convex * _softening(evidence, convex)
+    if wide.any():
+        return Hessian(convex, _limited_memory(evidence, wide))
+    return Hessian(convex, unmodified=terms.matrix((count, count)) if modified else None)
+
+
+def _softening(evidence: Evidence, convex: Sparse) -> float:
+    """Return a factor below 1 if the last steps met far less curvature than the model holds.
+
+    That happens where the terms' negative curvatures, now positive, cancel in the sum.
+    """
+    latest = replace(evidence, secants=evidence.secants.latest(2))
+    steps, changes = latest.pairs()
+    seen, modelled = (
+        np.abs((steps * changes).sum(axis=1)),
+        (steps * (convex @ steps.T).T).sum(axis=1),
+    )
+    return float(np.clip(2 * (seen / np.maximum(modelled, TINY)).max(), 1e-8, 1))
 
 
 def _first_guess(gradient: Floats) -> Floats:
-    """Return a diagonal under which no variable moves by more than its own magnitude."""
+    """Return a diagonal under which no variable moves by more than a part of its magnitude."""
     slopes = np.abs(gradient)
     usual = float(np.median(slopes[slopes > 0])) if slopes.any() else 1.0
-    return np.maximum(slopes, max(usual, 1e-3 * largest(slopes))) * float(ENV.get("FIRST", 1))
+    return np.maximum(slopes, max(usual, 1e-3 * largest(slopes))) / FIRST_MOVE
 
 
 def _groups(rows: Indices, columns: Indices, owner: Indices, count: int) -> Indices:
@@ -81,7 +103,7 @@ def _scatter(columns: Indices, matrices: Floats) -> Entries:
 
 
 def _small_matrices(evidence: Evidence, group: Indices, chosen: Mask) -> tuple[Entries, Indices]:
-    """Return the entries of every group's matrix, and the discipline that each belongs to."""
+    """Return the entries of every group's matrix, and the group that each belongs to."""
     secants, scale = evidence.secants, evidence.scale
     rows, columns = secants.rows[chosen], secants.columns[chosen]
     slots, slot = np.unique(group[chosen] * len(scale) + columns, return_inverse=True)
@@ -89,33 +111,26 @@ def _small_matrices(evidence: Evidence, group: Indices, chosen: Mask) -> tuple[E
     weighted = secants.changes[:, chosen] * (evidence.weights[rows] * scale[columns])
     changes = np.array([sum_by(slot, row, len(slots)) for row in weighted])
     steps = secants.steps / scale
-    parts, owners = [], [np.empty(0, np.intp)]
+    parts, groups = [], [np.empty(0, np.intp)]
     for batch in _batches(slot_group):
         width = batch.shape[1]
-        recent = slice(-int(float(ENV.get("MA", 2)) * width + int(ENV.get("MB", 2))), None)
+        recent = slice(-2 * width - 2, None)
         matrices = _sr1(steps[recent, slot_column[batch]], changes[recent, batch])
         parts.append(_scatter(slot_column[batch], matrices))
-        owners.append(evidence.owner[slot_group[batch[:, 0]]].repeat(width**2))
-    return Entries.join(parts), np.concatenate(owners)
+        groups.append(slot_group[batch[:, 0]].repeat(width**2))
+    return Entries.join(parts), np.concatenate(groups)
 
 
 def _diagonal_start(steps: Floats, changes: Floats) -> Floats:
     """Guess each variable's curvature from how much its slope changes per unit of step."""
     lengths = (steps**2).sum(axis=-1, keepdims=True)
-    recency = float(ENV.get("REC", 0.3)) ** np.arange(len(steps))[::-1].reshape(
-        -1, *[1] * (steps.ndim - 1)
-    )
+    recency = PAIR_FADING ** np.arange(len(steps))[::-1].reshape(-1, *[1] * (steps.ndim - 1))
     weight = np.where(lengths > 0, recency / np.maximum(lengths, TINY), 0)
     rise, run = (weight * changes**2).sum(axis=0), (weight * steps**2).sum(axis=0)
-    # A variable that has hardly moved borrows from the average of the others.
-    share = float(ENV.get("SHARE", 0.3))
-    rise = rise + share * rise.mean(axis=-1, keepdims=True) * float(ENV.get("SR", 1))
-    run = run + share * run.mean(axis=-1, keepdims=True)
-    guess: Floats = np.sqrt(rise / np.maximum(run, TINY))
-    sign = (
-        np.sign((weight * steps * changes).sum(axis=(0, -1)))[..., None] if ENV.get("SIGN") else 1
-    )
-    return guess * sign * float(ENV.get("KAPPA", 0.5))
+    # The slope of a variable that has hardly moved was changed by the others.
+    run = run + 0.3 * run.mean(axis=-1, keepdims=True)
+    guess: Floats = START_SHARE * np.sqrt(rise / np.maximum(run, TINY))
+    return guess
 
 
 def _sr1(steps: Floats, changes: Floats) -> Floats:
@@ -134,11 +149,8 @@ def _sr1_factor(step: Floats, error: Floats) -> Floats:
     return np.where(safe, 1 / np.where(safe, overlap, 1), 0)
 
 
-def _absolute(terms: Entries, owners: Indices, count: int) -> tuple[Entries, bool]:
-    """Sum the terms per discipline and take absolute eigenvalues; say if any was negative."""
-    if count <= int(ENV.get("WHOLE", 0)):
-        owners = 0 * owners
-    block = _convex_blocks(terms, owners, count)
+def _absolute(terms: Entries, block: Indices, count: int) -> tuple[Entries, bool]:
+    """Sum the terms per block and take absolute eigenvalues; say if any was negative."""
     slots, row_slot = np.unique(block * count + terms.rows, return_inverse=True)
     column_slot = np.searchsorted(slots, block * count + terms.columns)
     slot_block, slot_column = np.divmod(slots, count)
@@ -157,13 +169,11 @@ def _absolute(terms: Entries, owners: Indices, count: int) -> tuple[Entries, boo
     return Entries.join(parts), modified
 
 
-def _convex_blocks(terms: Entries, owners: Indices, count: int) -> Indices:
-    """Label each entry by its discipline or, if that is too wide, by its own small matrix."""
-    width = np.bincount(np.unique(owners * count + terms.rows) // count)[owners]
-    # `_scatter` starts each matrix with its first diagonal entry, after the last one of another.
-    on_diagonal = terms.rows == terms.columns
-    matrix = np.cumsum(on_diagonal & np.roll(on_diagonal, 1))
-    return np.where(width <= WIDEST_BLOCK, owners, matrix + owners.max(initial=0) + 1)
+def _convex_blocks(terms: Entries, groups: Indices, owner: Indices, count: int) -> Indices:
+    """Label each entry by its discipline or, if that is too wide, by its own group."""
+    owners, on_diagonal = owner[groups], terms.rows == terms.columns
+    width = np.bincount(np.unique((owners * count + terms.rows)[on_diagonal]) // count)[owners]
+    return np.where(width <= WIDEST_BLOCK, owners, groups + owner.max() + 1)
 
 
 def _limited_memory(evidence: Evidence, entries: Mask) -> LowRank:
@@ -173,7 +183,7 @@ def _limited_memory(evidence: Evidence, entries: Mask) -> LowRank:
     touched = np.isin(np.arange(len(evidence.scale)), secants.columns[entries])
     root = np.zeros(len(touched))
     steps = secants.steps / evidence.scale
-    root[touched] = np.sqrt(np.abs(_diagonal_start(steps[:, touched], changes[:, touched])))
+    root[touched] = np.sqrt(_diagonal_start(steps[:, touched], changes[:, touched]))
     steps, changes = steps * root, changes / np.where(root > 0, root, np.inf)
     errors, factors = np.zeros_like(steps), np.zeros(len(steps))
     for pair, (step, change) in enumerate(zip(steps, changes, strict=True)):

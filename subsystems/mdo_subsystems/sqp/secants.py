@@ -39,7 +39,11 @@ class Secants:
             floor = 8 * EPSILON * np.abs(new.derivatives()[rows, columns])
             for blur in (old.blur, new.blur):
                 floor += 0 if blur is None else blur[rows, columns]
-            change = change.where(np.abs(values) > floor)
+            width = len(new.x)
+            known = np.isin(rows * width + columns, self.rows * width + self.columns)
+            if len(self) and known.any() and not (np.abs(values) > 3 * floor).any():
+                return self  # so short a step would teach only noise
+            change = change.where(known | (np.abs(values) > floor))
         memory = min(memory, max(MOST_NUMBERS // (len(change.values) + len(new.x)), 10))
         return self._with(Secants((new.x - old.x)[None], *change[:2], change.values[None]), memory)
 

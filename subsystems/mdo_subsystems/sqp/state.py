@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from os import environ as ENV
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from mdo_subsystems.sqp.program import Linearization
 from mdo_subsystems.sqp.qp import Solution
 from mdo_subsystems.sqp.secants import Secants
 
-FIRST_RADIUS = float(ENV.get("RAD", 2.0))
+FIRST_RADIUS = 2.0
 
 
 @dataclass(frozen=True)
