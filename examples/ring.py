@@ -17,7 +17,7 @@ class Station:
             z[0] * x[0]
             + self.a[0] * x[1] ** 2
             + z[1]
-            + 0.3 * np.hypot(1, left)
+            + 0.3 * np.sqrt(1 + left**2)
             + 0.2 * np.tanh(right)
         )
 
@@ -32,7 +32,7 @@ class Station:
         dy = {
             "z": np.array([x[0], 1]),
             "x": np.array([z[0], 2 * self.a[0] * x[1], 0, 0]),
-            "left": 0.3 * left / np.hypot(1, left),
+            "left": 0.3 * left / np.sqrt(1 + left**2),
             "right": 0.2 * (1 - np.tanh(right) ** 2),
         }
         pull = 0.2 * (self.response(z, x, left, right) - 2)

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
-import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -92,6 +91,8 @@ class Start:
 
     def _enter_loops(self) -> list[str]:
         """Call the disciplines of the first loops with placeholders for what they wait on."""
+        import networkx as nx  # slow to import
+
         waiting = nx.DiGraph(
             (self.wiring.writer[name], index)
             for index in range(len(self.wiring.reads))

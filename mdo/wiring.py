@@ -1,6 +1,7 @@
 """Who provides each name and who reads it, checked before any discipline is called."""
 
 import difflib
+import inspect
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from dataclasses import dataclass
 from mdo.disciplines import Discipline
 from mdo.problem import Problem
 from mdo_subsystems.errors import ProblemError
-from mdo_subsystems.evaluation.code import Code
+from mdo_subsystems.evaluation.code import Code, Function
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,9 @@ def _code(problem: Problem, discipline: Discipline, writer: dict[str, int]) -> C
                 f"{suggestion(name, known)}; declare it with problem.variable or "
                 "problem.parameter, or make it an output of a discipline"
             )
+    if not discipline.is_factory:
+        for function in filter(None, (discipline.function, discipline.jacobian)):
+            _require_callable_with(function, [*inputs, *constants], discipline.name)
     return Code(
         discipline.name,
         tuple(inputs),
@@ -108,6 +112,20 @@ def _code(problem: Problem, discipline: Discipline, writer: dict[str, int]) -> C
         resources=discipline.resources,
         files=discipline.files,
     )
+
+
+def _require_callable_with(function: Function, names: list[str], discipline: str) -> None:
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        return  # compiled code may not tell
+    try:
+        signature.bind(**dict.fromkeys(names))
+    except TypeError as error:
+        raise ProblemError(
+            f"discipline {discipline!r} cannot be called with its inputs {names} ({error}); "
+            "its function and its Jacobian get them by name"
+        ) from None
 
 
 def _require(user: str, names: Iterable[str], known: set[str], kind: str) -> None:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-import networkx as nx
 import numpy as np
 
 from mdo_coordinators.sensitivities import CouplingMatrix, SingularError, total_derivatives
@@ -40,6 +39,8 @@ class _Stage:
 
 class Analysis:
     def __init__(self, system: System, scheme: Scheme = "gauss-seidel") -> None:
+        import networkx as nx  # slow to import
+
         self.system, self.evaluator, self.scheme = system, system.evaluator, scheme
         model, self.first_copy = system.model, system.design_size
         self.writer = model.owner[system.coupled_rows]

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 
-import networkx as nx
 
 from mdo.partitioning.bisection import split
 from mdo.partitioning.hypergraph import Hypergraph
@@ -19,6 +18,8 @@ def choose_parts(graph: Hypergraph) -> list[int]:
     """Cut into as many parts as there are communities, or finer if that links less per part."""
     if len(graph) <= 2:
         return list(range(len(graph)))
+    import networkx as nx  # slow to import
+
     shared = graph.mapped(range(len(graph)))
     # A variable that nearly everything reads says nothing about communities.
     telling = shared.mapped(range(len(graph)), max(0.6 * len(graph), 2))

@@ -4,7 +4,6 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import networkx as nx
 
 from mdo.partitioning.automatic import choose_parts
 from mdo.partitioning.bisection import split
@@ -68,6 +67,8 @@ def partition_wired(wiring: Wiring, parts: int | None = None) -> Partition:
 
 def _graph(wiring: Wiring) -> Any:
     """Functions are vertices and variables hyperedges (Nelson and Papalambros, 1.2)."""
+    import networkx as nx  # slow to import
+
     problem, graph = wiring.problem, nx.Graph()
     graph.add_nodes_from((("discipline", code.name) for code in wiring.codes), bipartite=0)
     declared = problem.guesses | problem.variables

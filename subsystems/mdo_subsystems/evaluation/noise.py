@@ -10,8 +10,8 @@ from mdo_subsystems.evaluation.calls import Caller
 from mdo_subsystems.evaluation.differences import Site
 from mdo_subsystems.evaluation.model import Accuracy
 
-# Uneven, so that rounding cannot fall into step with the samples.
-POSITIONS = np.array([0.0, 0.11, 0.27, 0.37, 0.53, 0.71, 0.83, 1.0])
+# In irrational ratios, so that rounding cannot fall into step with the samples.
+POSITIONS = np.sqrt([0, 2, 11, 23, 43, 79, 107, 157]) / np.sqrt(157)
 DEGREE = 3
 # Relative lengths of the sampled line. An output that barely moves asks for the next one.
 LENGTHS = (1e-4, 1e-2, 0.3)

@@ -1,0 +1,36 @@
+"""Time and memory on ever larger rings, each in a fresh process, and the time to import."""
+
+import resource
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import mdo
+from benchmarks.tables import table
+from examples.ring import ring
+
+
+def measure(size):
+    problem, started = ring(size), time.perf_counter()
+    result = mdo.solve(problem)
+    seconds, peak = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    started = time.perf_counter()
+    mdo.partition(problem)
+    shares = (time.perf_counter() - started) / seconds, sum(result.call_seconds.values()) / seconds
+    calls = max(result.calls[name] + result.jacobian_calls[name] for name in result.calls)
+    return [size, 5 * size + 2, result.status, calls, f"{seconds:.3g}", round(peak / 1024), *(f"{s:.0%}" for s in shares)]
+
+
+def import_seconds(module):
+    code = f"import time; t = time.perf_counter(); import {module}; print(time.perf_counter() - t)"
+    return min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(5))
+
+
+def report():
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        rows = list(pool.map(measure, (200, 2000, 20000)))
+    headings = ["Ring", "Variables", "Status", "Calls", "Seconds", "Peak MB", "Partitioner", "Disciplines"]
+    own, peer = import_seconds("mdo"), import_seconds("openmdao.api")
+    return f"{table(headings, rows)}\n\n`import mdo` takes {own:.2f} s, and `import openmdao.api` {peer:.2f} s (best of five)."

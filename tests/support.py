@@ -1,0 +1,93 @@
+"""What several test files share."""
+
+import copy
+import runpy
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+
+import mdo
+
+ROOT = Path(__file__).parent.parent
+METHODS = ["sdp", "sqp", "csso", "sequential", "rnd", "sqpd"]
+# From IPOPT with exact derivatives.
+OPTIMA = {
+    "sellar": 3.18339395,
+    "pressure_vessel": 22685.477583,
+    "speed_reducer": 2994.47106615,
+    "geometric_program": 17.58871191,
+    "ring": 12.5141469,
+}
+RING_OPTIMA = {4: 4.4810782, 8: 12.5141469, 16: 27.5574786, 32: 50.1754629, 128: 210.7526251}
+
+
+def example(name):
+    return runpy.run_path(ROOT / "examples" / f"{name}.py")["problem"]
+
+
+def scalar_problem(function, start=3.0, lower=None, upper=None, **options):
+    """minimize function(x)"""
+    problem = mdo.Problem([mdo.Discipline("model", function, ["x"], ["f"], **options)])
+    problem.variable("x", start, lower, upper)
+    problem.minimize("f")
+    return problem
+
+
+def wrapped(problem, wrap, **options):
+    """Return the problem with `wrap(name, function)` in place of each function and Jacobian."""
+    result = copy.copy(problem)
+    result.disciplines = [
+        mdo.Discipline(
+            each.name,
+            wrap(each.name, each.function),
+            each.inputs,
+            each.outputs,
+            each.jacobian and wrap(f"{each.name}'", each.jacobian),
+            **options,
+        )
+        for each in problem.disciplines
+    ]
+    return result
+
+
+def before_each_call(problem, action, **options):
+    """Return the problem with `action(name, inputs)` run ahead of every call."""
+
+    def wrap(name, function):
+        def wrapper(**inputs):
+            action(name, inputs)
+            return function(**inputs)
+
+        return wrapper
+
+    return wrapped(problem, wrap, **options)
+
+
+def most_calls(result):
+    return max(result.calls[name] + result.jacobian_calls[name] for name in result.calls)
+
+
+def iterates(result):
+    return [(entry.phase, entry.objective, entry.design.flat.tolist()) for entry in result.history]
+
+
+def run_python(*arguments, **options):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+
+
+def eventually(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.01)
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

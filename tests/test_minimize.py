@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from scipy import optimize, sparse
+
+import mdo
+
+HS71 = {
+    "fun": lambda x: x[0] * x[3] * x[:3].sum() + x[2],
+    "x0": [1, 5, 5, 1],
+    "bounds": [(1, 5)] * 4,
+    "constraints": [
+        {"type": "ineq", "fun": lambda x, least: x.prod() - least, "args": (25,)},
+        {"type": "eq", "fun": lambda x: x @ x - 40, "jac": lambda x: 2 * x},
+    ],
+}
+
+
+@pytest.mark.parametrize("minimize", [mdo.minimize, lambda **given: optimize.minimize(method=mdo.minimize, **given)])
+def test_hock_and_schittkowskis_problem_71(minimize):
+    found = minimize(**HS71, tol=1e-7)
+    assert isinstance(found, optimize.OptimizeResult)
+    assert (found.success, found.status) == (True, 0)
+    assert found.fun == pytest.approx(17.0140173)
+    assert found.x == pytest.approx([1, 4.7429994, 3.8211503, 1.3794082])
+    assert found.multipliers == pytest.approx([-0.1614686, 0.5522937], rel=1e-5)
+    assert found.jac == pytest.approx(optimize.approx_fprime(found.x, HS71["fun"]), rel=1e-5)
+
+
+def test_args_and_a_function_that_returns_its_gradient():
+    points = []
+
+    def both(x, centre):
+        points.append(x)
+        return optimize.rosen(x - centre), optimize.rosen_der(x - centre)
+
+    found = mdo.minimize(both, [0, 0], args=2.0, jac=True, bounds=[(None, None), (0, None)])
+    assert found.x == pytest.approx([3, 3], abs=1e-5)
+    assert found.nfev == len(points)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_constraint_objects_agree_with_slsqp(seed):
+    rng = np.random.default_rng(seed)
+    target, matrix = 3 * rng.normal(size=6), rng.normal(size=(3, 6))
+
+    def given(kind):
+        ball = optimize.NonlinearConstraint(lambda x: x @ x, -np.inf, 4, lambda x: kind(2 * x[None]))
+        rows = [optimize.LinearConstraint(kind(matrix[:2]), -1, [1, np.inf]), optimize.LinearConstraint(matrix[2], 0, 0)]
+        return {"fun": lambda x: np.sum((x - target) ** 2), "x0": np.zeros(6), "bounds": optimize.Bounds(-1, 1.5), "constraints": [ball, *rows]}
+
+    expected = optimize.minimize(**given(np.array), method="SLSQP", tol=1e-12)
+    assert mdo.minimize(**given(sparse.csr_array)).x == pytest.approx(expected.x, abs=1e-5)
+
+
+def test_callbacks_and_options():
+    seen = []
+    found = mdo.minimize(optimize.rosen, [0, 0], callback=seen.append, options={"maxiter": 3})
+    assert (found.success, found.nit, len(seen)) == (False, 3, 3)
+    assert seen[-1] == pytest.approx(found.x)
+
+    def stop(intermediate_result):
+        assert intermediate_result.fun == optimize.rosen(intermediate_result.x)
+        raise StopIteration
+
+    assert mdo.minimize(optimize.rosen, [0, 0], callback=stop).nit == 1
+    assert mdo.minimize(**HS71, method="rnd").result.history[1].phase == "rnd"
+    with pytest.warns(optimize.OptimizeWarning, match="ignores colour"):
+        mdo.minimize(**HS71, options={"colour": 1})
+
+
+@pytest.mark.parametrize("wrong", [{"bounds": [(0, 1)] * 3}, {"constraints": [{"type": "less"}]}, {"x0": [[1, 2]]}])
+def test_bad_arguments_are_value_errors(wrong):
+    with pytest.raises(ValueError, match=r"bounds|constraint|x0"):
+        mdo.minimize(**HS71 | wrong)
