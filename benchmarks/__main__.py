@@ -5,11 +5,22 @@ import importlib
 
 from benchmarks.tables import write_into_docs
 
-NAMES = ("calls", "business_jet", "scaling", "parallel", "hock_schittkowski", "partitioner", "csso", "papers")
+NAMES = (
+    "calls",
+    "business_jet",
+    "scaling",
+    "parallel",
+    "hock_schittkowski",
+    "partitioner",
+    "csso",
+    "papers",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}; all by default")
+    parser.add_argument(
+        "names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}; all by default"
+    )
     parser.add_argument("--write", action="store_true", help="also put the tables into docs/")
     arguments = parser.parse_args()
     for unknown in set(arguments.names) - set(NAMES):

@@ -45,14 +45,25 @@ def with_gemseo():
     logging.getLogger("gemseo").setLevel(logging.CRITICAL)
     with counting() as calls:
         scenario = gemseo.create_scenario(
-            create_disciplines(), "y_4", SobieskiDesignSpace(), formulation_name="IDF", maximize_objective=True
+            create_disciplines(),
+            "y_4",
+            SobieskiDesignSpace(),
+            formulation_name="IDF",
+            maximize_objective=True,
         )
         for name in ("g_1", "g_2", "g_3"):
             scenario.add_constraint(name, constraint_type="ineq")
-        scenario.execute(algo_name="SLSQP", max_iter=100, eq_tolerance=1e-6, ineq_tolerance=1e-6, ftol_rel=1e-8)
+        scenario.execute(
+            algo_name="SLSQP", max_iter=100, eq_tolerance=1e-6, ineq_tolerance=1e-6, ftol_rel=1e-8
+        )
         return abs(scenario.optimization_result.f_opt), calls.total()
 
 
 def report():
-    rows = [[name, f"{run[0]:.2f}", run[1]] for name, run in (("mdo", with_mdo()), ("GEMSEO IDF", with_gemseo()))]
-    return table(["Solver", "Range, nautical miles", "Model + Jacobian calls, all disciplines"], rows)
+    rows = [
+        [name, f"{run[0]:.2f}", run[1]]
+        for name, run in (("mdo", with_mdo()), ("GEMSEO IDF", with_gemseo()))
+    ]
+    return table(
+        ["Solver", "Range, nautical miles", "Model + Jacobian calls, all disciplines"], rows
+    )

@@ -23,15 +23,29 @@ def attempt(variant, run):
     program = example(number, coupling)
     result = mdo.solve(program.problem(start), VARIANTS[variant](number), max_iterations=150)
     error = np.abs(design_of(result) - program.optimum()).max()
-    code = "N" if result.status == "iteration_limit" else "I" if "infeasible" in result.message else "W"
-    return f"{'' if error <= 1e-2 else code}{result.iterations}", error, result.success, result.iterations
+    code = (
+        "N"
+        if result.status == "iteration_limit"
+        else "I"
+        if "infeasible" in result.message
+        else "W"
+    )
+    return (
+        f"{'' if error <= 1e-2 else code}{result.iterations}",
+        error,
+        result.success,
+        result.iterations,
+    )
 
 
 def report():
     with ProcessPoolExecutor() as pool:
         columns = [list(pool.map(attempt, [variant] * len(RUNS), RUNS)) for variant in VARIANTS]
     rows = [
-        [*RUNS[first][:2], *(" ".join(run[0] for run in column[first : first + 5]) for column in columns)]
+        [
+            *RUNS[first][:2],
+            *(" ".join(run[0] for run in column[first : first + 5]) for column in columns),
+        ]
         for first in range(0, len(RUNS), 5)
     ]
     summaries = {
@@ -41,4 +55,6 @@ def report():
         "Median iterations": lambda runs: f"{np.median([run[3] for run in runs]):g}",
     }
     totals = [[name, *map(summary, columns)] for name, summary in summaries.items()]
-    return f"{table(['Example', 'b', *VARIANTS], rows)}\n\n{table(['Of 75 runs', *VARIANTS], totals)}"
+    return (
+        f"{table(['Example', 'b', *VARIANTS], rows)}\n\n{table(['Of 75 runs', *VARIANTS], totals)}"
+    )

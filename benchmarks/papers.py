@@ -21,7 +21,9 @@ def constant_hessians():
                 row.append("not run")
                 continue
             runs = [mdo.solve(papers.cam(m), mdo.SQP(hessian)) for _ in range(3 if m < 1000 else 1)]
-            row.append(f"{count(runs[0], papers.CAM_OPTIMA[m])} in {min(run.seconds for run in runs):.2g} s")
+            row.append(
+                f"{count(runs[0], papers.CAM_OPTIMA[m])} in {min(run.seconds for run in runs):.2g} s"
+            )
         rows.append(row)
     steps = [["published", "4.596750", "0.8025247", "0.02860296", "0.0008256211"]]
     for hessian in ("zero", "identity"):
@@ -45,23 +47,56 @@ def range_and_null_space():
 def simple_decomposition():
     rows = []
     for name, (build, optimum, published) in papers.SQPD_CASES.items():
-        warm, cold, default = (mdo.solve(build(), m) for m in ("sqpd", mdo.SQPD(warm_start=False), "sdp"))
-        pivots = [sum(entry.details.get("pivots", 0) for entry in run.history) for run in (warm, cold)]
+        warm, cold, default = (
+            mdo.solve(build(), m) for m in ("sqpd", mdo.SQPD(warm_start=False), "sdp")
+        )
+        pivots = [
+            sum(entry.details.get("pivots", 0) for entry in run.history) for run in (warm, cold)
+        ]
         timed = [f"{count(run, optimum)} in {run.seconds:.2g} s" for run in (warm, default)]
         saving = f"{1 - pivots[0] / pivots[1]:.0%}"
-        rows.append([name, published or "", *timed, pivots[0], f"{pivots[1]} in {count(cold, optimum)}", saving])
-    headings = ["Iterations", "Published", "`sqpd`", "`sdp`", "Pivots", "Without warm start", "Saved"]
+        rows.append(
+            [
+                name,
+                published or "",
+                *timed,
+                pivots[0],
+                f"{pivots[1]} in {count(cold, optimum)}",
+                saving,
+            ]
+        )
+    headings = [
+        "Iterations",
+        "Published",
+        "`sqpd`",
+        "`sdp`",
+        "Pivots",
+        "Without warm start",
+        "Saved",
+    ]
     return table(headings, rows)
 
 
 def coupled_problems():
     methods = {f"`{name}`": name for name in ("sdp", "sqp", "csso", "rnd", "sqpd")}
-    methods |= {"MDF": mdo.SQP(formulation="mdf"), "`bfgs`": mdo.SQP("bfgs"), "`zero`": mdo.SQP("zero")}
+    methods |= {
+        "MDF": mdo.SQP(formulation="mdf"),
+        "`bfgs`": mdo.SQP("bfgs"),
+        "`zero`": mdo.SQP("zero"),
+    }
     rows = []
     for name, problem in {"Ring 4": ring(4), "Ring 16": ring(16), "Grid of 16": grid(4)}.items():
         results = [mdo.solve(problem, method) for method in methods.values()]
         calls = [max(r.calls[d] + r.jacobian_calls[d] for d in r.calls) for r in results]
-        rows.append([name, *(f"{c}{'' if r.success else ' (missed)'}" for c, r in zip(calls, results, strict=True))])
+        rows.append(
+            [
+                name,
+                *(
+                    f"{c}{'' if r.success else ' (missed)'}"
+                    for c, r in zip(calls, results, strict=True)
+                ),
+            ]
+        )
     return table(["Calls per discipline", *methods], rows)
 
 

@@ -26,7 +26,9 @@ def slowed(problem, delay):
         return function and wrapper
 
     problem.disciplines = [
-        mdo.Discipline(each.name, slow(each.function), each.inputs, each.outputs, slow(each.jacobian))
+        mdo.Discipline(
+            each.name, slow(each.function), each.inputs, each.outputs, slow(each.jacobian)
+        )
         for each in problem.disciplines
     ]
     return problem
@@ -35,7 +37,11 @@ def slowed(problem, delay):
 def wide():
     @mdo.discipline(outputs=["cost"])
     def single(x):
-        return np.sum((x - np.linspace(1, 2, 32)) ** 2) + 0.1 * np.sum(np.diff(x) ** 4) + np.log(1 + x @ x)
+        return (
+            np.sum((x - np.linspace(1, 2, 32)) ** 2)
+            + 0.1 * np.sum(np.diff(x) ** 4)
+            + np.log(1 + x @ x)
+        )
 
     problem = mdo.Problem([single])
     problem.variable("x", np.full(32, 3.0))

@@ -26,7 +26,9 @@ def with_mtkahypar(edges, parts, library):
     context = library.context_from_preset(mtkahypar.PresetType.DEFAULT)
     context.set_partitioning_parameters(parts, 0.03, mtkahypar.Objective.CUT)
     context.logging = False
-    partitioned = library.create_hypergraph(context, FUNCTIONS, len(edges), edges).partition(context)
+    partitioned = library.create_hypergraph(context, FUNCTIONS, len(edges), edges).partition(
+        context
+    )
     return {vertex: partitioned.block_id(vertex) for vertex in range(FUNCTIONS)}
 
 
@@ -35,7 +37,11 @@ def report():
 
     library, rows = mtkahypar.initialize(1), []
     shuffle = np.random.default_rng(0).permutation(FUNCTIONS)
-    shapes = {"Ring": ring_edges(FUNCTIONS), "Grid": grid_edges(100), "Planted, 16 blocks": planted_edges(16, 625, 200)}
+    shapes = {
+        "Ring": ring_edges(FUNCTIONS),
+        "Grid": grid_edges(100),
+        "Planted, 16 blocks": planted_edges(16, 625, 200),
+    }
     for name, ordered in shapes.items():
         edges = [shuffle[edge].tolist() for edge in ordered]
         for parts in (2, 8, 16, 64):

@@ -15,12 +15,23 @@ from examples.ring import ring
 def measure(size):
     problem, started = ring(size), time.perf_counter()
     result = mdo.solve(problem)
-    seconds, peak = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    seconds, peak = (
+        time.perf_counter() - started,
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
+    )
     started = time.perf_counter()
     mdo.partition(problem)
     shares = (time.perf_counter() - started) / seconds, sum(result.call_seconds.values()) / seconds
     calls = max(result.calls[name] + result.jacobian_calls[name] for name in result.calls)
-    return [size, 5 * size + 2, result.status, calls, f"{seconds:.3g}", round(peak / 1024), *(f"{s:.0%}" for s in shares)]
+    return [
+        size,
+        5 * size + 2,
+        result.status,
+        calls,
+        f"{seconds:.3g}",
+        round(peak / 1024),
+        *(f"{s:.0%}" for s in shares),
+    ]
 
 
 def import_seconds(module):
@@ -31,6 +42,15 @@ def import_seconds(module):
 def report():
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         rows = list(pool.map(measure, (200, 2000, 20000)))
-    headings = ["Ring", "Variables", "Status", "Calls", "Seconds", "Peak MB", "Partitioner", "Disciplines"]
+    headings = [
+        "Ring",
+        "Variables",
+        "Status",
+        "Calls",
+        "Seconds",
+        "Peak MB",
+        "Partitioner",
+        "Disciplines",
+    ]
     own, peer = import_seconds("mdo"), import_seconds("openmdao.api")
     return f"{table(headings, rows)}\n\n`import mdo` takes {own:.2f} s, and `import openmdao.api` {peer:.2f} s (best of five)."

@@ -32,7 +32,10 @@ def test_an_openmdao_model_solves_with_its_derivatives(workers, ray_session, tmp
 
     def whole_problem():
         problem = om.Problem()
-        equations = ["y2 = y1**0.5 + z[0] + z[1]", "cost = x**2 + z[1] + y1 + exp(-y1**0.5 - z[0] - z[1])"]
+        equations = [
+            "y2 = y1**0.5 + z[0] + z[1]",
+            "cost = x**2 + z[1] + y1 + exp(-y1**0.5 - z[0] - z[1])",
+        ]
         problem.model.add_subsystem("part", om.ExecComp(equations, z=np.ones(2)), promotes=["*"])
         return problem
 

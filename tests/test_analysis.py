@@ -29,7 +29,9 @@ def diverging():
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_sellar_at_its_start(scheme):
     analysis = mdo.analyze(example("sellar"), scheme)
-    assert [analysis[name] for name in ("y1", "y2", "cost")] == pytest.approx([25.58830237, 12.05848815, 28.588308])
+    assert [analysis[name] for name in ("y1", "y2", "cost")] == pytest.approx(
+        [25.58830237, 12.05848815, 28.588308]
+    )
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -78,7 +80,10 @@ def test_total_derivatives_match_complex_steps(jacobians):
     def outputs(design):
         z, xs, y = design[:2], design[2:].reshape(4, 4), np.ones(4, complex)
         for _ in range(100):
-            values = [s(z, x, y[i - 1], y[(i + 1) % 4]) for i, (s, x) in enumerate(zip(stations, xs, strict=True))]
+            values = [
+                s(z, x, y[i - 1], y[(i + 1) % 4])
+                for i, (s, x) in enumerate(zip(stations, xs, strict=True))
+            ]
             y = np.array([value[0] for value in values])
         return np.hstack(values[2])
 

@@ -27,7 +27,11 @@ def test_the_worst_entry_of_a_wrong_jacobian_is_named(factor):
 
     found = mdo.check(wrapped(ring(4), spoil))
     worst = found.jacobians["station2"]
-    assert (worst.entry, worst.supplied, worst.differenced) == ("d g2[1]/d x2[3]", -2 * factor, pytest.approx(-2))
+    assert (worst.entry, worst.supplied, worst.differenced) == (
+        "d g2[1]/d x2[3]",
+        -2 * factor,
+        pytest.approx(-2),
+    )
     assert len(found.errors) == 1
     assert "'station2'" in str(found) and not found.ok
 
@@ -39,7 +43,10 @@ def test_unused_and_badly_scaled_variables_are_warned_of():
     assert len(warnings) == 2
     assert "'spare' is unused" in warnings[0]
     assert "'x' is badly scaled" in warnings[1]
-    assert "almost no effect" in mdo.check(scalar_problem(lambda x: (x / 1e9 - 2) ** 2, start=1)).warnings[0]
+    assert (
+        "almost no effect"
+        in mdo.check(scalar_problem(lambda x: (x / 1e9 - 2) ** 2, start=1)).warnings[0]
+    )
 
 
 def test_a_failing_discipline_is_an_error():

@@ -15,7 +15,9 @@ def error(result, program):
 def test_the_direct_solve_gives_the_tabulated_optima():
     assert example(1, 0.5).optimum() == pytest.approx([0.8, 1.6])
     assert example(2, 0.3).optimum() == pytest.approx([0.95693780, 0.95693780, 0.28708134])
-    assert example(3, 1).optimum()[2:] == pytest.approx([4.25762045, -1.25467060, -2.00589971, 0.73942970])
+    assert example(3, 1).optimum()[2:] == pytest.approx(
+        [4.25762045, -1.25467060, -2.00589971, 0.73942970]
+    )
 
 
 def test_all_75_runs_of_the_thesis():
@@ -89,7 +91,9 @@ def test_history_holds_the_coefficients(variant):
 
 def test_the_original_fails_as_in_table_i():
     def run(coupling, start):
-        return mdo.solve(example(1, coupling).problem(start), mdo.CSSO("sobieski"), max_iterations=20)
+        return mdo.solve(
+            example(1, coupling).problem(start), mdo.CSSO("sobieski"), max_iterations=20
+        )
 
     assert run(0, (2, 3)).success
     infeasible, wrong, oscillating = run(0.1, (4, -1)), run(0.1, (2, 3)), run(1, (2, 3))
@@ -104,7 +108,9 @@ def test_shankars_variant_solves_example_1_and_fails_on_example_3():
     result = mdo.solve(small.problem((2, 3)), mdo.CSSO("shankar"))
     assert error(result, small) <= 1e-3
     assert 55 <= result.iterations <= 75  # Table III has 67
-    result = mdo.solve(large.problem(np.zeros(6)), mdo.CSSO("shankar", move_limit=0.3, hold_iterations=30))
+    result = mdo.solve(
+        large.problem(np.zeros(6)), mdo.CSSO("shankar", move_limit=0.3, hold_iterations=30)
+    )
     assert error(result, large) > 0.1
     assert not result.success
 

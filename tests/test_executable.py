@@ -60,14 +60,18 @@ def test_inputs_arrive_at_full_precision_through_stdin(program):
 
 def test_arguments_are_text_and_files_are_copies(program, tmp_path):
     (tmp_path / "table").write_text("7")
-    source = "import sys; print('f', len(sys.argv[1]) + int(open('table').read())); open('table', 'w')"
+    source = (
+        "import sys; print('f', len(sys.argv[1]) + int(open('table').read())); open('table', 'w')"
+    )
     code = program(source, arguments=["$(a); b *"], files=[tmp_path / "table"])
     assert code(x=1.0) == code(x=1.0) == {"f": 16}
 
 
 def test_a_stale_output_is_never_read(tmp_path):
     (tmp_path / "out").write_text("f 1")
-    code = mdo.Executable("idle", [*PYTHON, "pass"], ["x"], {"f": mdo.Field("out", "f")}, files=[tmp_path / "out"])
+    code = mdo.Executable(
+        "idle", [*PYTHON, "pass"], ["x"], {"f": mdo.Field("out", "f")}, files=[tmp_path / "out"]
+    )
     with pytest.raises(mdo.EvaluationError, match="out was not written"):
         code(x=1.0)
 
@@ -94,7 +98,9 @@ time.sleep(600)
     eventually(lambda: is_gone(log.read_text()), seconds=10)
 
 
-@pytest.mark.parametrize("deck", ["{{ x|fixed(4) }}", "{{ '%6.2f'|format(x) }}", "{{ '%6.2f' % x }}"])
+@pytest.mark.parametrize(
+    "deck", ["{{ x|fixed(4) }}", "{{ '%6.2f'|format(x) }}", "{{ '%6.2f' % x }}"]
+)
 def test_an_overflowing_field_is_an_error(program, deck):
     code = program("print('f', open('deck').read())", deck)
     assert code(x=12.25)["f"] == pytest.approx(12.25, abs=0.051)
@@ -121,8 +127,14 @@ def test_mistakes(program):
         (lambda: program("", files=["no/such/file"]), "does not exist"),
         (lambda: mdo.Executable("c", "solver -i deck", ["x"], reader), "list of arguments"),
         (lambda: mdo.Executable("c", ["solver"], ["x"], ["f"]), "mdo.Field"),
-        (lambda: mdo.Executable("c", ["solver"], ["x"], {"f": mdo.Field("../out", "f")}), "outside"),
-        (lambda: minimized(mdo.Executable("c", ["no-such-solver"], ["x"], reader)), "cannot be run"),
+        (
+            lambda: mdo.Executable("c", ["solver"], ["x"], {"f": mdo.Field("../out", "f")}),
+            "outside",
+        ),
+        (
+            lambda: minimized(mdo.Executable("c", ["no-such-solver"], ["x"], reader)),
+            "cannot be run",
+        ),
     ]:
         with pytest.raises(mdo.ProblemError, match=message):
             build()

@@ -9,7 +9,15 @@ import pytest
 import mdo
 from benchmarks.problems.papers import single
 from examples.ring import ring
-from tests.support import METHODS, OPTIMA, RING_OPTIMA, before_each_call, example, scalar_problem, wrapped
+from tests.support import (
+    METHODS,
+    OPTIMA,
+    RING_OPTIMA,
+    before_each_call,
+    example,
+    scalar_problem,
+    wrapped,
+)
 
 
 def raises():
@@ -42,12 +50,18 @@ def test_a_failure_is_a_rejected_step(fault, method):
     assert result["x"] == pytest.approx(1, abs=1e-5)
     assert result.failures
     for failure in result.failures:
-        assert failure.discipline == "model" and failure.inputs["x"] < 0.5 and message in failure.message
+        assert (
+            failure.discipline == "model"
+            and failure.inputs["x"] < 0.5
+            and message in failure.message
+        )
 
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_the_parabola_with_a_bad_region(fault):
-    problem = scalar_problem(lambda x: (x - 1) ** 2 if x >= 0.5 else FAULTS[fault][0](), timeout=0.3)
+    problem = scalar_problem(
+        lambda x: (x - 1) ** 2 if x >= 0.5 else FAULTS[fault][0](), timeout=0.3
+    )
     assert mdo.solve(problem)["x"] == pytest.approx(1, abs=1e-6)
 
 
@@ -65,7 +79,9 @@ def test_an_optimum_beyond_the_failures_is_no_success():
 
 
 @pytest.mark.parametrize("jacobians", [True, False])
-@pytest.mark.parametrize(("seed", "method"), [(0, "sdp"), (1, "sdp"), (2, "sdp"), (3, "csso"), (4, "rnd")])
+@pytest.mark.parametrize(
+    ("seed", "method"), [(0, "sdp"), (1, "sdp"), (2, "sdp"), (3, "csso"), (4, "rnd")]
+)
 def test_ring_8_with_one_call_in_twenty_failing(seed, method, jacobians):
     rng, failed = np.random.default_rng(seed), []
 
@@ -89,7 +105,9 @@ def test_no_call_leaves_the_bounds_or_a_range(method):
     def watch(name, inputs):
         for key, value in inputs.items():
             declared = (problem.variables | problem.guesses).get(key)
-            if declared and np.any((value < declared.limits.lower) | (value > declared.limits.upper)):
+            if declared and np.any(
+                (value < declared.limits.lower) | (value > declared.limits.upper)
+            ):
                 outside.append((name, key, value))
 
     assert mdo.solve(before_each_call(problem, watch), method).calls["second"] > 10
@@ -109,7 +127,9 @@ def printed(problem, pattern, **options):
 
 
 @pytest.mark.parametrize("options", [{}, {"precision": 5e-6}])
-@pytest.mark.parametrize("name", ["sellar", "speed_reducer", "geometric_program", "pressure_vessel"])
+@pytest.mark.parametrize(
+    "name", ["sellar", "speed_reducer", "geometric_program", "pressure_vessel"]
+)
 def test_six_digits_give_the_optimum_to_their_accuracy(name, options):
     result = mdo.solve(printed(example(name), "%.6g", **options))
     assert result.success
@@ -142,7 +162,9 @@ def test_a_factory_runs_once():
         return (lambda x: (x - 1) ** 2), (lambda x: {"f": {"x": 2 * (x - 1)}})
 
     problem = scalar_problem(abs)
-    problem.disciplines = [mdo.Discipline.from_factory("model", factory, ["x"], ["f"], jacobian=True)]
+    problem.disciplines = [
+        mdo.Discipline.from_factory("model", factory, ["x"], ["f"], jacobian=True)
+    ]
     result = mdo.solve(problem)
     assert result["x"] == pytest.approx(1)
     assert (len(built), result.jacobian_calls["model"] > 0) == (1, True)

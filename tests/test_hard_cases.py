@@ -12,18 +12,32 @@ SYSTEM_METHODS = ["sdp", "csso", "rnd", "sqpd"]
 CASES = {
     "tiny objective": (single(lambda x: 1e-8 * (x[0] - 1) ** 2, [3]), [1]),
     "huge objective": (
-        single(lambda x: (1e12 * ((x[0] - 1) ** 2 + (x[1] - 2) ** 2), x.sum()), [3, 3], g=(None, 10)),
+        single(
+            lambda x: (1e12 * ((x[0] - 1) ** 2 + (x[1] - 2) ** 2), x.sum()), [3, 3], g=(None, 10)
+        ),
         [1, 2],
     ),
-    "mixed magnitudes": (single(lambda x: (x[0] / 1e8 - 2) ** 2 + (x[1] / 1e-6 - 3) ** 2, [1e8, 1e-6]), [2e8, 3e-6]),
-    "inconsistent linearization": (single(lambda x: ((x[0] - 0.1) ** 2, x[0] ** 2), [0], g=(1, None)), [1]),
+    "mixed magnitudes": (
+        single(lambda x: (x[0] / 1e8 - 2) ** 2 + (x[1] / 1e-6 - 3) ** 2, [1e8, 1e-6]),
+        [2e8, 3e-6],
+    ),
+    "inconsistent linearization": (
+        single(lambda x: ((x[0] - 0.1) ** 2, x[0] ** 2), [0], g=(1, None)),
+        [1],
+    ),
     "repeated equality": (single(lambda x: (x @ x, [x.sum(), x.sum()]), [3, 0], h=(2, 2)), [1, 1]),
-    "equal bounds": (single(lambda x: (x[0] - 1) ** 2 + x[0] * x[1], [5, 4], [-9, 4], [9, 4]), [-1, 4]),
+    "equal bounds": (
+        single(lambda x: (x[0] - 1) ** 2 + x[0] * x[1], [5, 4], [-9, 4], [9, 4]),
+        [-1, 4],
+    ),
     "tiny start": (single(lambda x: (x[0] - 1) ** 2 + (x[1] - 2) ** 2, [1e-9, 1]), [1, 2]),
     "huge start": (single(lambda x: (x[0] - 1) ** 2 + 5, [1e7]), [1]),
     "far constraint": (single(lambda x: (x @ x, x.sum()), [0, 0], g=(2e6, None)), [1e6, 1e6]),
     "tiny constraint": (single(lambda x: (x[0], 1e-9 * (x[0] - 1)), [5], g=(0, None)), [1]),
-    "huge constraint": (single(lambda x: (x.sum(), 1e12 * (x @ x)), [3, 1], g=(None, 2e12)), [-1, -1]),
+    "huge constraint": (
+        single(lambda x: (x.sum(), 1e12 * (x @ x)), [3, 1], g=(None, 2e12)),
+        [-1, -1],
+    ),
     "steep start": (single(lambda x: np.exp(x[0]) - np.e * x[0], [40]), [1]),
     "start at the optimum": (single(lambda x: (x[0] - 1) ** 2, [1]), [1]),
     "no slope": (single(lambda x: (7.0, x[0] ** 3), [3], h=(8, 8)), [2]),
@@ -93,13 +107,17 @@ def test_a_distant_bound_is_not_unbounded():
 
 def test_no_success_where_no_multipliers_exist():
     """Hock and Schittkowski's problem 13 has its minimum in a cusp."""
-    problem = single(lambda x: ((x[0] - 2) ** 2 + x[1] ** 2, (1 - x[0]) ** 3 - x[1]), [0, 0], 0, g=(0, None))
+    problem = single(
+        lambda x: ((x[0] - 2) ** 2 + x[1] ** 2, (1 - x[0]) ** 3 - x[1]), [0, 0], 0, g=(0, None)
+    )
     result = mdo.solve(problem)
     assert not result.success
     assert result["x"] == pytest.approx([1, 0], abs=1e-2)
 
 
 def test_no_success_with_a_jacobian_of_the_wrong_sign():
-    result = mdo.solve(scalar_problem(lambda x: (x - 1) ** 2, jacobian=lambda x: {"f": {"x": 2 - 2 * x}}))
+    result = mdo.solve(
+        scalar_problem(lambda x: (x - 1) ** 2, jacobian=lambda x: {"f": {"x": 2 - 2 * x}})
+    )
     assert result.status == "stalled"
     assert "mdo.check" in result.message

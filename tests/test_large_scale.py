@@ -12,10 +12,15 @@ from mdo_subsystems.evaluation.differences import colour
 @pytest.mark.parametrize("hessian", ["zero", "identity"])
 def test_the_cam_takes_the_published_steps(hessian):
     history = mdo.solve(papers.cam(101), mdo.SQP(hessian=hessian)).history
-    assert [entry.step for entry in history[1:5]] == pytest.approx([4.59675, 0.80253, 0.028603, 0.00082562], rel=2e-5)
+    assert [entry.step for entry in history[1:5]] == pytest.approx(
+        [4.59675, 0.80253, 0.028603, 0.00082562], rel=2e-5
+    )
 
 
-@pytest.mark.parametrize(("m", "method"), [(401, "sdp"), (401, mdo.SQP("bfgs")), (10001, mdo.SQP("zero")), (10001, "sdp")])
+@pytest.mark.parametrize(
+    ("m", "method"),
+    [(401, "sdp"), (401, mdo.SQP("bfgs")), (10001, mdo.SQP("zero")), (10001, "sdp")],
+)
 def test_the_cam(m, method):
     result = mdo.solve(papers.cam(m), method)
     assert result.success
@@ -24,7 +29,12 @@ def test_the_cam(m, method):
 
 @pytest.mark.parametrize(
     ("dependent", "step", "move"),
-    [("x[0]", "orthogonal", [0, -1]), ("x[1]", "orthogonal", [0, -1]), ("x[1]", "lew", [0.5, -1.5]), ("x[0]", "lew", [-0.5, -0.5])],
+    [
+        ("x[0]", "orthogonal", [0, -1]),
+        ("x[1]", "orthogonal", [0, -1]),
+        ("x[1]", "lew", [0.5, -1.5]),
+        ("x[0]", "lew", [-0.5, -0.5]),
+    ],
 )
 def test_the_first_step_of_the_two_variable_example(dependent, step, move):
     result = mdo.solve(papers.two_variables(), mdo.RND([dependent], step))
@@ -46,7 +56,9 @@ def test_rnd_leaves_a_basis_that_turns_singular():
     circle = papers.single(lambda x: (-x[0], x @ x), [0.1, 1], h=(1, 1))
     result = mdo.solve(circle, mdo.RND(["x[1]"]))
     assert result["x"] == pytest.approx([1, 0], abs=1e-6)
-    assert [e.details["dependent"] for e in result.history[1:] if e.details["basis_changed"]] == [["x[0]"]]
+    assert [e.details["dependent"] for e in result.history[1:] if e.details["basis_changed"]] == [
+        ["x[0]"]
+    ]
     with pytest.raises(mdo.ProblemError, match="2 dependent variables"):
         mdo.solve(circle, mdo.RND(["x"]))
 
@@ -84,7 +96,10 @@ def test_a_declared_pattern_is_differenced_by_colours():
     def function(x):
         return x[1:] * x[:-1], x[0]
 
-    sparsity = {"products": {"x": papers.bands([np.ones(count - 1)] * 2, count)}, "first": {"x": np.arange(count) == 0}}
+    sparsity = {
+        "products": {"x": papers.bands([np.ones(count - 1)] * 2, count)},
+        "first": {"x": np.arange(count) == 0},
+    }
     chain = mdo.Discipline("chain", function, ["x"], ["products", "first"], sparsity=sparsity)
     total = mdo.Discipline("total", lambda x: x @ x, ["x"], ["f"], lambda x: {"f": {"x": 2 * x}})
     problem = mdo.Problem([chain, total])

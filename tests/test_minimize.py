@@ -15,7 +15,9 @@ HS71 = {
 }
 
 
-@pytest.mark.parametrize("minimize", [mdo.minimize, lambda **given: optimize.minimize(method=mdo.minimize, **given)])
+@pytest.mark.parametrize(
+    "minimize", [mdo.minimize, lambda **given: optimize.minimize(method=mdo.minimize, **given)]
+)
 def test_hock_and_schittkowskis_problem_71(minimize):
     found = minimize(**HS71, tol=1e-7)
     assert isinstance(found, optimize.OptimizeResult)
@@ -44,9 +46,19 @@ def test_constraint_objects_agree_with_slsqp(seed):
     target, matrix = 3 * rng.normal(size=6), rng.normal(size=(3, 6))
 
     def given(kind):
-        ball = optimize.NonlinearConstraint(lambda x: x @ x, -np.inf, 4, lambda x: kind(2 * x[None]))
-        rows = [optimize.LinearConstraint(kind(matrix[:2]), -1, [1, np.inf]), optimize.LinearConstraint(matrix[2], 0, 0)]
-        return {"fun": lambda x: np.sum((x - target) ** 2), "x0": np.zeros(6), "bounds": optimize.Bounds(-1, 1.5), "constraints": [ball, *rows]}
+        ball = optimize.NonlinearConstraint(
+            lambda x: x @ x, -np.inf, 4, lambda x: kind(2 * x[None])
+        )
+        rows = [
+            optimize.LinearConstraint(kind(matrix[:2]), -1, [1, np.inf]),
+            optimize.LinearConstraint(matrix[2], 0, 0),
+        ]
+        return {
+            "fun": lambda x: np.sum((x - target) ** 2),
+            "x0": np.zeros(6),
+            "bounds": optimize.Bounds(-1, 1.5),
+            "constraints": [ball, *rows],
+        }
 
     expected = optimize.minimize(**given(np.array), method="SLSQP", tol=1e-12)
     assert mdo.minimize(**given(sparse.csr_array)).x == pytest.approx(expected.x, abs=1e-5)
@@ -68,7 +80,9 @@ def test_callbacks_and_options():
         mdo.minimize(**HS71, options={"colour": 1})
 
 
-@pytest.mark.parametrize("wrong", [{"bounds": [(0, 1)] * 3}, {"constraints": [{"type": "less"}]}, {"x0": [[1, 2]]}])
+@pytest.mark.parametrize(
+    "wrong", [{"bounds": [(0, 1)] * 3}, {"constraints": [{"type": "less"}]}, {"x0": [[1, 2]]}]
+)
 def test_bad_arguments_are_value_errors(wrong):
     with pytest.raises(ValueError, match=r"bounds|constraint|x0"):
         mdo.minimize(**HS71 | wrong)

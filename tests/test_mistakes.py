@@ -35,11 +35,17 @@ MISTAKES = [
     (lambda p: p.constrain("y3", upper=1), "constraint names 'y3'"),
     (lambda p: p.constrain("y1"), "lower= and/or upper="),
     (lambda p: p.constrain("y2", upper=[1, 2]), r"'y2' has shape \(\)"),
-    (lambda p: p.guess("cost", 1) or p.guess("y1", [1, 2]), "'first' returns 'y1' in shape"),
+    (lambda p: p.guess("y2", 1) or p.guess("y1", [1, 2]), "'first' returns 'y1' in shape"),
     (lambda p: p.subsystem("a", ["frist"]), "'frist'.*did you mean 'first'"),
     (lambda p: p.subsystem("a", ["first"]), "'second' is in no subsystem"),
-    (lambda p: p.subsystem("a", ["first"]) or p.subsystem("b", ["first", "second"]), "in both 'a' and 'b'"),
-    (lambda p: p.subsystem("a", ["first", "second"], ["y1"]), "'y1', which is not a design variable"),
+    (
+        lambda p: p.subsystem("a", ["first"]) or p.subsystem("b", ["first", "second"]),
+        "in both 'a' and 'b'",
+    ),
+    (
+        lambda p: p.subsystem("a", ["first", "second"], ["y1"]),
+        "'y1', which is not a design variable",
+    ),
     (lambda p: p.subsystem("a", ["first", "second"], optimizer="magic"), "optimizer 'magic'"),
 ]
 
@@ -60,8 +66,16 @@ def test_a_mistake_in_the_statement_is_named(spoil, message):
         (lambda x: 1.0, {"outputs": ["f", "g"]}, "'wing': it returned 1 value"),
         (lambda x: None, {}, "'wing': 'f' is None"),
         (lambda x: "3", {}, "'wing': 'f' is '3'"),
-        (lambda x: x @ x, {"jacobian": lambda x: {"f": {"x": [1, 2, 3]}}}, r"d f/d x has shape \(3,\)"),
-        (lambda x: x @ x, {"jacobian": lambda x: {"f": {"y": 1}}}, "'y', which is not among the inputs"),
+        (
+            lambda x: x @ x,
+            {"jacobian": lambda x: {"f": {"x": [1, 2, 3]}}},
+            r"d f/d x has shape \(3,\)",
+        ),
+        (
+            lambda x: x @ x,
+            {"jacobian": lambda x: {"f": {"y": 1}}},
+            "'y', which is not among the inputs",
+        ),
         (lambda x: x @ x, {"jacobian": lambda x: 2 * x}, "given as ndarray"),
         (
             lambda x: (x @ x, np.ones(3)),

@@ -34,13 +34,18 @@ def test_random_hypergraphs_give_balanced_repeatable_partitions(seed):
     rng = np.random.default_rng(seed)
     count = int(rng.integers(3, 90))
     parts = int(rng.integers(1, count + 1))
-    edges = [rng.choice(count, rng.integers(1, 4), replace=False).tolist() for _ in range(rng.integers(1, 2 * count))]
+    edges = [
+        rng.choice(count, rng.integers(1, 4), replace=False).tolist()
+        for _ in range(rng.integers(1, 2 * count))
+    ]
     partition = mdo.partition(as_problem(count, edges), parts)
     blocks = blocks_of(partition)
     assert len(blocks) == parts
     assert sorted(vertex for block in blocks for vertex in block) == list(range(count))
     assert max(map(len, blocks)) <= 1.03 * -(-count // parts)
-    cut = [f"v{k}" for k, edge in enumerate(edges) if not any(block >= set(edge) for block in blocks)]
+    cut = [
+        f"v{k}" for k, edge in enumerate(edges) if not any(block >= set(edge) for block in blocks)
+    ]
     assert partition.linking == cut
     assert partition == mdo.partition(as_problem(count, edges), parts)
     assert sum(map(len, blocks_of(mdo.partition(as_problem(count, edges))))) == count

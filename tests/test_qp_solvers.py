@@ -19,7 +19,11 @@ def random_qp(seed, bounded, nudge=0.0):
     inside = normals @ rng.uniform(0, 1, count)
     equal = np.arange(rows) < min(rows, count) // 3
     lower = np.zeros(count) if bounded else np.where(rng.random(count) < 0.7, 0, -np.inf)
-    low_rank = LowRank(rng.uniform(0, 2, count), np.linalg.qr(root)[0][:, :2], np.array([0.1, 5])) if seed % 2 else None
+    low_rank = (
+        LowRank(rng.uniform(0, 2, count), np.linalg.qr(root)[0][:, :2], np.array([0.1, 5]))
+        if seed % 2
+        else None
+    )
     return QP(
         Hessian(sparse.csr_array(root @ root.T + 0.1 * np.eye(count)), low_rank),
         5 * rng.normal(size=count) + nudge,
@@ -37,7 +41,9 @@ def by_piqp(qp):
     solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-12
     hessian = np.asfortranarray([qp.hessian @ unit for unit in np.eye(len(qp.gradient))])
     normals = qp.normals.toarray(order="F")
-    solver.setup(hessian, qp.gradient, None, None, normals, qp.row_lower, qp.row_upper, qp.lower, qp.upper)
+    solver.setup(
+        hessian, qp.gradient, None, None, normals, qp.row_lower, qp.row_upper, qp.lower, qp.upper
+    )
     assert solver.solve() == piqp.PIQP_SOLVED
     return solver.result.x.copy()
 
@@ -53,7 +59,10 @@ def test_solutions_and_multipliers(solver, bounded):
             previous = solver(qp, previous)
             assert previous.step == pytest.approx(by_piqp(qp), abs=1e-6), seed
             rows, bounds = np.split(previous.duals, [qp.normals.shape[0]])
-            assert qp.gradient + qp.hessian @ previous.step + qp.normals.T @ rows + bounds == pytest.approx(0, abs=1e-6)
+            assert (
+                qp.gradient + qp.hessian @ previous.step + qp.normals.T @ rows + bounds
+                == pytest.approx(0, abs=1e-6)
+            )
             rays += previous.details.get("rays", 0)
     assert (rays > 0) == (solver is decompose and not bounded)
 
@@ -61,7 +70,9 @@ def test_solutions_and_multipliers(solver, bounded):
 @pytest.mark.parametrize("solver", [solve_qp, decompose])
 def test_an_empty_domain_has_no_solution(solver):
     one = sparse.csr_array(np.ones((1, 1)))
-    qp = QP(Hessian(one), np.ones(1), one, np.array([2.0]), np.array([3.0]), np.zeros(1), np.ones(1))
+    qp = QP(
+        Hessian(one), np.ones(1), one, np.array([2.0]), np.array([3.0]), np.zeros(1), np.ones(1)
+    )
     assert solver(qp, None) is None
 
 

@@ -83,11 +83,17 @@ def test_occurrences_and_blocks(read):
     log = "U 1\nU 2\nU 3\n"
     picks = [read(mdo.Field("out", "U", occurrence), log) for occurrence in ("first", 2, "last")]
     assert picks == [1, 2, 3]
-    for reader, text in [(mdo.Field("out", "U", "last"), log + "U ****\n"), (mdo.Field("out", "U", 4), log)]:
+    for reader, text in [
+        (mdo.Field("out", "U", "last"), log + "U ****\n"),
+        (mdo.Field("out", "U", 4), log),
+    ]:
         with pytest.raises(mdo.EvaluationError):
             read(reader, text)
     block = "U at time 1.0\n\n 1 1.0E+00-2.0E+00\n 2-3.0D-01 4.0-100\n".replace(" 2-", " 2 -")
-    assert read(mdo.Field("out", "U", shape=(2, 3), lines_below=1, column=2), block).tolist() == [-2, 4e-100]
+    assert read(mdo.Field("out", "U", shape=(2, 3), lines_below=1, column=2), block).tolist() == [
+        -2,
+        4e-100,
+    ]
     assert read(mdo.Field("out", "U", skip=1, decimal=","), "U = 1,5 2,5\n") == 2.5
     with pytest.raises(mdo.EvaluationError, match="ends after 6 of the 9"):
         read(mdo.Field("out", "U", shape=(3, 3), lines_below=1), block)
@@ -141,7 +147,13 @@ def test_a_doubtful_column_fails_with_file_and_line(read, text, line):
 
 
 def test_one_row_of_one_table(read):
-    assert read(mdo.Column("out", "stress", row=-1, occurrence="last"), TABLE + "node stress\n1 8\n2 9\n") == 9
+    assert (
+        read(
+            mdo.Column("out", "stress", row=-1, occurrence="last"),
+            TABLE + "node stress\n1 8\n2 9\n",
+        )
+        == 9
+    )
 
 
 def test_json(read):
@@ -151,14 +163,18 @@ def test_json(read):
     assert read(mdo.JsonKey("out", "a.c.d[1].0"), text) == 3
 
 
-@pytest.mark.parametrize("value", ["NaN}", "null}", "true}", '"high"}', "[1, [2]]}", "{}}", "1.", '1, "b": 2}', "1e999}"])
+@pytest.mark.parametrize(
+    "value", ["NaN}", "null}", "true}", '"high"}', "[1, [2]]}", "{}}", "1.", '1, "b": 2}', "1e999}"]
+)
 def test_doubtful_json_fails_with_file_and_line(read, value):
     with pytest.raises(mdo.EvaluationError, match=r"^out, line 2: "):
         read(mdo.JsonKey("out", "b"), '{"a": 1,\n"b": ' + value)
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "latin-1"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "latin-1"]
+)
 def test_encodings_and_line_ends(read, encoding, newline):
     def saved(text):
         return text.replace("\n", newline).encode(encoding)

@@ -20,7 +20,9 @@ from tests.support import (
 )
 
 
-@pytest.mark.parametrize("method", ["sdp", "sqp", "csso", "rnd", "sqpd", mdo.SQP(formulation="mdf")])
+@pytest.mark.parametrize(
+    "method", ["sdp", "sqp", "csso", "rnd", "sqpd", mdo.SQP(formulation="mdf")]
+)
 @pytest.mark.parametrize("name", OPTIMA)
 def test_examples_reach_their_optima(name, method):
     result = mdo.solve(example(name), method)
@@ -48,10 +50,14 @@ def test_pressure_vessel_beats_the_papers_eight_iterations():
     assert result.iterations <= 8
     assert phases[:2] == ["start", "decomposed"]
     assert phases[-1] == "global"
-    assert "decomposed" not in {e.phase for e in mdo.solve(example("pressure_vessel"), "sqp").history}
+    assert "decomposed" not in {
+        e.phase for e in mdo.solve(example("pressure_vessel"), "sqp").history
+    }
 
 
-@pytest.mark.parametrize(("size", "jacobians", "limit"), [(32, True, 58), (128, True, 62), (32, False, 240)])
+@pytest.mark.parametrize(
+    ("size", "jacobians", "limit"), [(32, True, 58), (128, True, 62), (32, False, 240)]
+)
 def test_calls_on_the_ring(size, jacobians, limit):
     seen = []
     result = mdo.solve(before_each_call(ring(size, jacobians), lambda name, _: seen.append(name)))
@@ -94,7 +100,9 @@ def test_multipliers_are_the_slopes_of_the_optimum(sense, sign):
     result = mdo.solve(problem)
     # The optimum is (total - y)^2 + y^2.
     assert result.objective == pytest.approx(sign * 10)
-    assert dict(result.multipliers) == pytest.approx({"total": sign * 2, "y": sign * 4, "x": 0}, abs=1e-5)
+    assert dict(result.multipliers) == pytest.approx(
+        {"total": sign * 2, "y": sign * 4, "x": 0}, abs=1e-5
+    )
 
 
 def test_shapes_parameters_defaults_and_sparse_blocks():
@@ -119,7 +127,9 @@ def test_shapes_parameters_defaults_and_sparse_blocks():
 
 def test_array_couplings_need_no_guess():
     first = mdo.Discipline("first", lambda x, b: x + 0.1 * b, ["x", "b"], ["a"])
-    second = mdo.Discipline("second", lambda a: (a * np.array([1, 2]), np.sum((a - 1) ** 2)), ["a"], ["b", "f"])
+    second = mdo.Discipline(
+        "second", lambda a: (a * np.array([1, 2]), np.sum((a - 1) ** 2)), ["a"], ["b", "f"]
+    )
     problem = mdo.Problem([first, second])
     problem.variable("x", 0)
     problem.minimize("f")
@@ -128,7 +138,9 @@ def test_array_couplings_need_no_guess():
 
 
 def test_a_design_variable_can_be_the_objective():
-    problem = mdo.Problem([mdo.Discipline("gaps", lambda x, t: np.array([x, 2 - x]) - t, ["x", "t"], ["gap"])])
+    problem = mdo.Problem(
+        [mdo.Discipline("gaps", lambda x, t: np.array([x, 2 - x]) - t, ["x", "t"], ["gap"])]
+    )
     problem.variable("x", 5)
     problem.variable("t", 9)
     problem.constrain("gap", upper=0)
@@ -147,7 +159,9 @@ def test_a_discipline_whose_inputs_stay_is_not_called_again():
     assert result.calls["constant"] == 1
 
 
-@pytest.mark.parametrize("optimizer", ["SLSQP", "trust-constr", "COBYLA", "Nelder-Mead", "BFGS", "trust-ncg", "own"])
+@pytest.mark.parametrize(
+    "optimizer", ["SLSQP", "trust-constr", "COBYLA", "Nelder-Mead", "BFGS", "trust-ncg", "own"]
+)
 def test_a_subsystem_brings_its_own_optimizer(optimizer):
     from scipy.optimize import minimize
 
@@ -159,7 +173,9 @@ def test_a_subsystem_brings_its_own_optimizer(optimizer):
 
     problem = example("speed_reducer")
     problem.subsystems.pop()
-    problem.subsystem("output shaft", ["shaft2"], optimizer=own if optimizer == "own" else optimizer)
+    problem.subsystem(
+        "output shaft", ["shaft2"], optimizer=own if optimizer == "own" else optimizer
+    )
     result = mdo.solve(problem)
     assert result.objective == pytest.approx(OPTIMA["speed_reducer"], rel=1e-6)
     assert set(used) == ({2} if optimizer == "own" else set())

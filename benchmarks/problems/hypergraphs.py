@@ -26,7 +26,9 @@ def planted_edges(blocks, size, links, seed=0):
         edges += [[first + i, first + (i + 1) % size] for i in range(size)]
         edges += [(first + rng.choice(size, 3, replace=False)).tolist() for _ in range(size)]
     for _ in range(links):
-        edges.append((rng.choice(blocks, 2, replace=False) * size + rng.integers(size, size=2)).tolist())
+        edges.append(
+            (rng.choice(blocks, 2, replace=False) * size + rng.integers(size, size=2)).tolist()
+        )
     return edges
 
 
@@ -40,7 +42,9 @@ def as_problem(count, edges):
     def squares(**values):
         return sum((value - 1) ** 2 for value in values.values())
 
-    problem = mdo.Problem(mdo.Discipline(f"d{i}", squares, inputs[i], [f"f{i}"]) for i in range(count))
+    problem = mdo.Problem(
+        mdo.Discipline(f"d{i}", squares, inputs[i], [f"f{i}"]) for i in range(count)
+    )
     for number in range(len(edges)):
         problem.variable(f"v{number}", 0)
     problem.minimize(*(f"f{i}" for i in range(count)))

@@ -11,9 +11,12 @@ from mdo_coordinators.subspaces import Subspaces, Task
 from mdo_coordinators.system import Method, System
 from mdo_subsystems.arrays import largest
 from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.sqp.endings import UNBOUNDED, is_unbounded
 from mdo_subsystems.sqp.loop import Iterates
 from mdo_subsystems.sqp.program import Linearization
 from mdo_subsystems.status import Status, Stop
+
+FARTHEST = 1e6  # keeps the moves of an unbounded subproblem finite
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class Sequential(Method):
         subspaces = Subspaces(system, here, reduced)
         everyone = range(len(subspaces.members))
         rounds = [list(everyone)] if self.order == "jacobi" else [[index] for index in everyone]
-        accuracy, visited = 1e-3 * system.tolerance, [here.point.x]
+        accuracy, visited, first_scale = 1e-3 * system.tolerance, [here.point.x], here.scale
         yield subspaces.measured(here, None, "start")
         while True:
             before, spans = here, []
@@ -43,6 +46,8 @@ class Sequential(Method):
                 spans += [answer.span._asdict() for answer in answers.values()]
                 here = subspaces.moved(here, subspaces.combined(answers))
             yield (iterate := subspaces.measured(here, before, self.order, subsystems=spans))
+            if is_unbounded(here, first_scale, system.tolerance):
+                return UNBOUNDED
             gaps = [largest((here.point.x - x) / here.scale) for x in reversed(visited)]
             if gaps[0] <= 10 * accuracy:
                 if (last := (yield from subspaces.sharpened(here, before))) is None:
@@ -63,7 +68,7 @@ def _task(subspaces: Subspaces, here: Linearization, index: int, accuracy: float
         for limit in (here.program.row_lower, here.program.row_upper)
     )
     foreign = np.empty((0, len(subspaces.members[index].variables)))
-    return Task(index, own, foreign, lower, upper, np.full(len(here.scale), np.inf), accuracy)
+    return Task(index, own, foreign, lower, upper, FARTHEST * here.scale, accuracy)
 
 
 def _settled(violated: bool) -> Stop:

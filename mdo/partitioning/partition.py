@@ -4,7 +4,6 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-
 from mdo.partitioning.automatic import choose_parts
 from mdo.partitioning.bisection import split
 from mdo.partitioning.hypergraph import Hypergraph

@@ -89,3 +89,10 @@ def selection(indices: Indices, width: int) -> Sparse:
 def concatenated(parts: Iterable[Indices]) -> Indices:
     """Join index arrays, of which there may be none."""
     return np.concatenate([np.empty(0, np.intp), *parts])
+
+
+def uneven(count: int) -> Floats:
+    """Return numbers from 0.5 to 1 with no pattern that a problem's symmetry could share."""
+    golden_ratio = (np.sqrt(5) - 1) / 2
+    numbers: Floats = 0.5 + np.arange(1, count + 1) * golden_ratio % 1 / 2
+    return numbers

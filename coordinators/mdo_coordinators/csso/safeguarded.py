@@ -170,8 +170,8 @@ class Safeguarded:
         relief = violation - self.sides.violation(outlook.values + changes.sum(axis=1))
         floor = 1e-3 * outlook.objective_size
         self.penalty = max(0.7 * self.penalty, 1.5 * largest(plan.prices), floor)
-        if violation - plan.violation > 1e-9 and relief > 0.5 * (violation - plan.violation):
-            self.penalty = max(self.penalty, -2 * gain / relief)
+        if violation - plan.violation > 1e-9:
+            self.penalty = max(self.penalty, 2 * plan.change / (violation - plan.violation))
         expected = gain + self.penalty * relief
         planned = self.penalty * (violation - plan.violation) - plan.change
         move = self.subspaces.combined(answers)

@@ -17,6 +17,7 @@ from mdo_subsystems.sqp.qp import QP, Solution
 EXACT_GAP = 1e-12
 # A search direction needs only most of what its QP offers.
 STEP_GAP, STEP_ROUNDS = 1e-2, 40
+BOX = 5.0
 TIGHT = 1e-9
 
 
@@ -29,13 +30,20 @@ class SQPD(Method):
     """Whether each QP starts from the extreme points of the last (section 4.3)."""
 
     def iterate(self, system: System, start: Point) -> Iterates:
-        def solver(qp: QP, previous: Solution | None) -> Solution | None:
-            return decompose(qp, previous if self.warm_start else None, STEP_GAP, STEP_ROUNDS)
-
-        parts = Parts(solver=solver)
+        parts = Parts(solver=self._step)
         return Loop(system.first_state(start), system.evaluator, system.tolerance, parts).run(
             "sqpd"
         )
+
+    def _step(self, qp: QP, previous: Solution | None) -> Solution | None:
+        """Try a box near the last step's size first: distant points make a short step slowly."""
+        warm = previous if self.warm_start else None
+        reach = np.inf if previous is None else max(BOX * largest(previous.step), 1e-7)
+        if reach < 1:
+            boxed = replace(qp, lower=np.maximum(qp.lower, -reach), upper=np.minimum(qp.upper, reach))
+            if (solution := decompose(boxed, warm, STEP_GAP, STEP_ROUNDS)) is not None:
+                return solution
+        return decompose(qp, warm, STEP_GAP, STEP_ROUNDS)
 
 
 class _Combination:

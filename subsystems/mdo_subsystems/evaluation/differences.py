@@ -20,6 +20,8 @@ from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.calls import Call, Caller
 from mdo_subsystems.evaluation.model import Element
 
+ROUNDING = 50 * EPSILON  # noise below this share of an output is double precision at work
+
 
 @dataclass(frozen=True)
 class Site:
@@ -77,10 +79,11 @@ class _Stencil:
         self.groups = np.where(self.movable, groups, -1)
         # The steps that balance noise against truncation (Gill, Murray and Wright, 8.6).
         noise = accuracy.relative_noise
-        lengths = np.sqrt(noise) * site.scale
+        # With little noise, a step can follow its variable far down from a large start.
+        least = np.minimum(site.scale, np.maximum(1, site.scale * min(1e11 * noise, 1)))
+        lengths = np.sqrt(noise) * np.maximum(np.abs(site.x), least)
         if accuracy.central:
-            # With little noise, the step can follow a variable toward a singularity at zero.
-            least = np.clip(1e7 * noise ** (2 / 3), 0.03, 1) * site.scale
+            least *= np.clip(1e7 * noise ** (2 / 3), 0.03, 1)
             lengths = (3 * noise) ** (1 / 3) * np.maximum(np.abs(site.x), least)
         first = site.inward(lengths)
         opposite = site.moved(-first) - site.x
@@ -118,6 +121,9 @@ class _Stencil:
         slopes = weight_a * np.nan_to_num(rise_a) + weight_b * np.nan_to_num(rise_b)
         terms = sum_by(rows, np.abs(slopes * site.x[columns]), len(site.outputs))
         noise = site.noise + EPSILON * (np.abs(site.outputs) + terms)
+        if (then := site.element.accuracy.measured_at) is not None:
+            # An output that has gone still may have noise that its former size was hiding.
+            noise = np.where(terms == 0, np.maximum(noise, ROUNDING * np.abs(then)), noise)
         gain = np.abs(weight_a) + np.abs(weight_b) + np.abs(weight_a + weight_b)
         # Truncation, if higher derivatives are as large as the variable's magnitude suggests.
         scale, bend = site.scale[columns], np.nan_to_num(2 * (rise_a / a - rise_b / b) / (a - b))

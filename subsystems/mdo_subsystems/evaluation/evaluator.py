@@ -212,4 +212,4 @@ def _is_stale(accuracy: Accuracy, outputs: Floats) -> bool:
         return True
     then, now = np.abs(accuracy.measured_at), np.abs(outputs)
     changed = np.maximum(then, now) > 5 * np.minimum(then, now) + 100 * accuracy.noise
-    return bool((changed & (accuracy.noise > 0)).any())
+    return bool(np.where(accuracy.noise > 0, changed, then > 100 * now).any())

@@ -1,13 +1,12 @@
 """Measuring the noise in a discipline's outputs, after Moré and Wild's difference tables."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from mdo_subsystems.arrays import EPSILON, TINY, Entries, Floats, sum_by
+from mdo_subsystems.arrays import EPSILON, TINY, Floats, uneven
 from mdo_subsystems.evaluation.calls import Caller
-from mdo_subsystems.evaluation.differences import Site
+from mdo_subsystems.evaluation.differences import ROUNDING, Site
 from mdo_subsystems.evaluation.model import Accuracy
 
 # In irrational ratios, so that rounding cannot fall into step with the samples.
@@ -16,12 +15,10 @@ DEGREE = 3
 # Relative lengths of the sampled line. An output that barely moves asks for the next one.
 LENGTHS = (1e-4, 1e-2, 0.3)
 COARSEST = 1e-3  # above this, a difference step would leave the neighbourhood
-GOLDEN_RATIO = 0.6180339887498949
 
 
 def _direction(site: Site, length: float) -> Floats:
-    uneven = 0.5 + (np.arange(1, len(site.x) + 1) * GOLDEN_RATIO) % 1 / 2
-    return site.inward(length * uneven * site.scale)
+    return site.inward(length * uneven(len(site.x)) * site.scale)
 
 
 def measure(sites: Sequence[Site], caller: Caller) -> list[Accuracy]:
@@ -75,7 +72,7 @@ class _Table:
         site, noise = self.site, np.nan_to_num(self.noise)
         relative = noise / np.maximum(self.variation, TINY)
         # Rounding in double precision is accounted for at every point, and is no noise.
-        real = noise > 50 * EPSILON * (np.abs(site.outputs) + self.variation)
+        real = noise > ROUNDING * (np.abs(site.outputs) + self.variation)
         level = relative[real].max() if real.any() else relative[self.clear].min(initial=1.0)
         level = float(np.clip(level, EPSILON, COARSEST)) if self.variation.any() else EPSILON
         return Accuracy(level, site.element.accuracy.central, noise * real, site.outputs)

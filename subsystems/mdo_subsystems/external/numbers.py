@@ -36,8 +36,8 @@ def split_run(word: str) -> list[str]:
         "+",
         "-",
     ):
-        if "." not in match[0]:
-            break  # a range or a date
+        if "." not in match[0] or not looks_numeric(word[match.end() :]):
+            break  # a range, a date, or a sign behind its number
         parts.append(match[0])
         position = match.end()
     return [*parts, word[position:]]

@@ -1,33 +1,29 @@
 """The SQP loop that every optimizer here is made of."""
 
-from collections import deque
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from mdo_subsystems.arrays import Floats, largest
+from mdo_subsystems.arrays import Floats, largest, uneven
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.evaluator import Functions
 from mdo_subsystems.evaluation.model import Point
-from mdo_subsystems.evaluation.noise import GOLDEN_RATIO
+from mdo_subsystems.sqp import endings
 from mdo_subsystems.sqp.direction import Direction, Parts, find_direction
+from mdo_subsystems.sqp.endings import Progress
 from mdo_subsystems.sqp.line_search import Merit, Search, search, updated_penalty
 from mdo_subsystems.sqp.optimality import measure
 from mdo_subsystems.sqp.program import Linearization
 from mdo_subsystems.sqp.state import Iterate, State
-from mdo_subsystems.status import Status, Stop
+from mdo_subsystems.status import Stop
 
 Iterates: TypeAlias = Generator[Iterate, None, Stop]
 # Runs before a step; may return a better state, a name for the iteration and its details.
 Prelude: TypeAlias = Callable[[State, Direction], tuple[State, str, Mapping[str, Any]] | None]
 
 NON_MONOTONE_MEMORY = 2
-MOST_IDLE_STEPS = 4
-PATIENCE = 25
-UNBOUNDED_GROWTH = 1e15
-STATIONARY_INFEASIBILITY = 1e-5
 NUDGE = 0.1
 
 
@@ -48,17 +44,12 @@ class Loop:
         self.tolerance = tolerance
         self.parts = parts or Parts()
         self.prices = prices
-        self._first_scale = state.here.scale
-        self._idle_steps = 0
-        self._least_error = np.inf
+        self._progress = Progress()
         self._restart_error = np.inf
         self._nudged = False
-        self._trail: deque[tuple[float, float]] = deque(maxlen=PATIENCE)
 
-    def run(
-        self, name: str, prelude: Prelude | None = None, first: str | None = "start"
-    ) -> Iterates:
-        phase, details = first, dict[str, Any]()
+    def run(self, name: str, prelude: Prelude | None = None, first: str | None = "start") -> Iterates:
+        phase, details, first_scale = first, dict[str, Any](), self.state.here.scale
         while True:
             direction = self.direction()
             iterate = self._measured(direction, phase, details)
@@ -67,10 +58,10 @@ class Loop:
                 if self._sharpen():
                     continue
                 yield replace(iterate, sharpest=True)
-                return _too_noisy(max(residuals.optimality, residuals.blur))
+                return endings.too_noisy(iterate)
             yield iterate
-            if self._is_unbounded():
-                return Stop(Status.UNBOUNDED, "the objective improves without limit")
+            if endings.is_unbounded(iterate.here, first_scale, self.tolerance):
+                return endings.UNBOUNDED
 
             phase, details = None, {}
             improved = prelude(self.state, direction) if prelude and direction else None
@@ -78,23 +69,25 @@ class Loop:
                 self.state, phase, details = improved[0], improved[1], dict(improved[2])
                 direction = self.direction()
             found = Search(None)
-            if direction is not None and not self._is_stuck(iterate, direction):
+            if direction is not None and not self._progress.is_stuck(iterate, direction):
                 found = self.advance(direction)
             if direction is not None and found.point is not None:
                 phase = "restoration" if direction.elastic is not None else phase or name
                 details |= {"step_length": found.length, **direction.solution.details}
-            elif phase is not None or self._sharpen():
-                self._forget_idling()
-            elif direction is not None and self._is_lost_in_noise(iterate, direction):
-                residuals = replace(residuals, unexplained=0.0)
-                yield replace(iterate, residuals=residuals, phase=None, sharpest=True)
-                return _too_noisy(residuals.optimality)
-            elif self._restart(iterate, direction):
-                self._forget_idling()
-            elif self._nudge(iterate):
-                phase = "perturbation"
-            else:
-                return self._verdict(iterate, direction, found)
+                continue
+
+            # No step was found. Each remedy is tried in turn, and can be used up.
+            self._progress.forgive()
+            if phase is not None or self._sharpen() or self._feel_curvature(direction):
+                continue
+            if endings.is_lost_in_noise(iterate, direction, self.tolerance):
+                excused = replace(residuals, unexplained=0.0)
+                yield replace(iterate, residuals=excused, phase=None, sharpest=True)
+            if self._restart(iterate, direction):
+                continue
+            if not self._nudge(iterate):
+                return endings.verdict(iterate, direction, found.blocked, self.tolerance)
+            phase = "perturbation"
 
     def direction(self) -> Direction | None:
         return find_direction(self.state, self.parts, self.functions.owner, self.prices)
@@ -110,8 +103,7 @@ class Loop:
             return found
         secants = state.secants.learn(here.point, found.point, self.parts.memory)
         short = found.length * largest(direction.solution.step) < 0.1
-        idle = not found.significant or (secants is state.secants and short)
-        self._idle_steps = self._idle_steps + 1 if idle else 0
+        self._progress.note_step(idle=not found.significant or (secants is state.secants and short))
         monotone = direction.elastic is not None or self.prices is not None
         recent = (*state.recent, (here.objective, here.excess))[-NON_MONOTONE_MEMORY:]
         self.state = replace(
@@ -131,53 +123,11 @@ class Loop:
     def _linearized(self, point: Point) -> Linearization:
         return Linearization.at(self.state.here.program, point, self.functions.scale(point.x))
 
-    def _measured(
-        self, direction: Direction | None, phase: str | None, details: Mapping[str, Any]
-    ) -> Iterate:
+    def _measured(self, direction: Direction | None, phase: str | None, details: Mapping[str, Any]) -> Iterate:
         state = self.state
         multipliers = state.multipliers if direction is None else direction.multipliers
         residuals = measure(state.here, multipliers, state.before, state.yardstick)
         return Iterate(state.here, multipliers, residuals, phase, details)
-
-    def _is_stuck(self, iterate: Iterate, direction: Direction) -> bool:
-        """Steps too small for the merit function must at least lower the residuals."""
-        if _error(iterate) < 0.5 * self._least_error:
-            self._least_error, self._idle_steps = _error(iterate), 0
-        self._trail.append((self._least_error, iterate.here.objective))
-        least_error, objective = self._trail[0]
-        spread = max(abs(value - objective) for _, value in self._trail)
-        circling = len(self._trail) == PATIENCE and least_error == self._least_error
-        if (
-            circling
-            and spread <= 1e-4 * abs(objective)
-            and objective <= iterate.here.objective + 0.1 * spread
-        ):
-            return True
-        hopeless = direction.attainable <= STATIONARY_INFEASIBILITY
-        settled = hopeless and largest(direction.solution.step) <= STATIONARY_INFEASIBILITY
-        return settled or self._idle_steps >= MOST_IDLE_STEPS
-
-    def _forget_idling(self) -> None:
-        self._idle_steps = 0
-        self._trail.clear()
-
-    def _is_lost_in_noise(self, iterate: Iterate, direction: Direction) -> bool:
-        """Tell whether a feasible point's step promises less than measured noise can hide."""
-        here = iterate.here
-        merit = Merit(here.program, np.abs(direction.multipliers))
-        noisy = (here.program.weights(direction.multipliers) * here.point.noise).any()
-        if not noisy or iterate.residuals.infeasibility > self.tolerance:
-            return False
-        return merit.predicted_decrease(here, direction.step) <= 5 * merit.uncertainty(here)
-
-    def _is_unbounded(self) -> bool:
-        here = self.state.here
-        far = np.abs(here.point.x) > UNBOUNDED_GROWTH * self._first_scale
-        limit = np.where(here.point.x > 0, here.program.upper, here.program.lower)
-        if not (far & np.isinf(limit)).any():
-            return False
-        sizes = abs(here.normals) @ np.abs(here.point.x)
-        return bool((here.excess <= self.tolerance * np.maximum(sizes, 1)).all())
 
     def _sharpen(self) -> bool:
         try:
@@ -188,13 +138,33 @@ class Loop:
             self.state = replace(self.state, here=self._linearized(point))
         return point is not None
 
+    def _aside(self, length: float) -> Linearization | None:
+        """Linearize at a point in no special direction, if the disciplines allow it."""
+        here = self.state.here
+        lower, upper, x = here.program.lower, here.program.upper, here.point.x
+        move = length * here.scale * uneven(len(x))
+        x = np.clip(np.where(x + move <= upper, x + move, x - move), lower, upper)
+        try:
+            return self._linearized(self.functions.differentiate(self.functions.evaluate(x, here.point)))
+        except EvaluationError:
+            return None
+
+    def _feel_curvature(self, direction: Direction | None) -> bool:
+        """After one long step onto the optimum, the test has seen no curvature near it."""
+        state = self.state
+        if direction is None or largest(direction.solution.step) > 1e-10:
+            return False
+        if state.before and largest((state.before.point.x - state.here.point.x) / state.here.scale) < 1e-4:
+            return False
+        self.state = replace(state, before=self._aside(1e-6))
+        return self.state.before is not None
+
     def _restart(self, iterate: Iterate, direction: Direction | None) -> bool:
         """Forget the curvature and the prices, if things have improved since that was last done."""
-        hopeless = direction is not None and direction.attainable <= STATIONARY_INFEASIBILITY
-        if hopeless or not len(self.state.secants) or _error(iterate) > 0.5 * self._restart_error:
+        state, error = self.state, iterate.residuals.error
+        if endings.is_hopeless(direction) or not len(state.secants) or error >= 0.5 * self._restart_error:
             return False
-        self._restart_error = _error(iterate)
-        state = self.state
+        self._restart_error = error
         self.state = replace(State.at(state.here), yardstick=state.yardstick, before=state.before)
         return True
 
@@ -202,35 +172,10 @@ class Loop:
         """Step aside, once: a stationary point of the violation need not be its minimum."""
         if self._nudged or iterate.residuals.infeasibility <= self.tolerance:
             return False
-        self._nudged = True
-        here = self.state.here
-        move = NUDGE * here.scale * (0.5 + np.arange(len(here.scale)) * GOLDEN_RATIO % 1 / 2)
-        move = np.where(here.point.x + move <= here.program.upper, move, -move)
-        x = np.clip(here.point.x + move, here.program.lower, here.program.upper)
-        try:
-            point = self.functions.differentiate(self.functions.evaluate(x, here.point))
-        except EvaluationError:
-            return False
-        self.state = replace(State.at(self._linearized(point)), yardstick=self.state.yardstick)
-        self._forget_idling()
-        return True
-
-    def _verdict(self, iterate: Iterate, direction: Direction | None, found: Search) -> Stop:
-        if found.blocked:
-            return Stop(Status.EVALUATION_FAILED, "every step from here makes a discipline fail")
-        violated = iterate.residuals.infeasibility > self.tolerance
-        if violated and direction is not None and direction.attainable <= 1e-2:
-            forces = np.abs(direction.multipliers) * direction.problem.row_scale
-            blamed = (forces > 1e-3 * largest(forces)) | (self.state.here.excess > self.tolerance)
-            rows = tuple(np.flatnonzero(blamed).tolist())
-            return Stop(Status.INFEASIBLE, "no point near here meets all constraints", rows)
-        if direction is None:
-            return Stop(Status.STALLED, "the quadratic subproblem could not be solved")
-        return Stop(
-            Status.STALLED,
-            "no step improves on this point; check supplied Jacobians with mdo.check, "
-            "and the disciplines for kinks or jumps",
-        )
+        self._nudged, there = True, self._aside(NUDGE)
+        if there is not None:
+            self.state = replace(State.at(there), yardstick=self.state.yardstick)
+        return there is not None
 
 
 def mapped(function: Callable[[Iterate], Iterate], iterates: Iterates) -> Iterates:
@@ -242,18 +187,6 @@ def mapped(function: Callable[[Iterate], Iterate], iterates: Iterates) -> Iterat
             stop: Stop = end.value
             return stop
         yield function(iterate)
-
-
-def _error(iterate: Iterate) -> float:
-    return max(iterate.residuals.optimality, iterate.residuals.infeasibility)
-
-
-def _too_noisy(accuracy: float) -> Stop:
-    return Stop(
-        Status.STALLED,
-        f"noise in the disciplines' outputs hides any progress, at optimality {accuracy:.1g}; "
-        "print more digits or tighten their inner tolerances",
-    )
 
 
 def _next_radius(state: State, direction: Direction, length: float) -> float:

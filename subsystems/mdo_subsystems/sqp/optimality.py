@@ -17,6 +17,7 @@ from mdo_subsystems.sqp.program import Linearization
 
 # Noise excuses a residual up to this size. Beyond it, the point is not known to be optimal.
 LARGEST_EXCUSE = 1e-2
+NEAR = 1e-2
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,10 @@ class Residuals:
     optimality: float  # relative error in stationarity and complementarity
     unexplained: float  # the same, less what noise in the derivatives explains
     blur: float  # how much that noise could explain
+
+    @property
+    def error(self) -> float:
+        return max(self.optimality, self.infeasibility)
 
     def met(self, tolerance: float) -> bool:
         return max(self.infeasibility, self.optimality, self.blur / 10) <= tolerance
@@ -73,7 +78,7 @@ def measure(
     unit = _stationarity_unit(pulls, sum_by(columns, np.abs(forces), count), scale, floor)
     if before is not None:
         change = residual - before.gradient - before.normals.T @ multipliers
-        unit = np.maximum(unit, _curvature_unit(change, (point.x - before.point.x) / scale))
+        unit = np.maximum(unit, _curvature_unit(change, point.x, before.point.x, scale))
 
     # A residual that pushes against a bound is that bound's multiplier.
     room = np.where(residual > 0, point.x - program.lower, program.upper - point.x)
@@ -114,10 +119,8 @@ def _stationarity_unit(pulls: Floats, forces: Floats, scale: Floats, floor: floa
     return unit
 
 
-def _curvature_unit(change: Floats, step: Floats) -> Floats:
+def _curvature_unit(change: Floats, x: Floats, earlier: Floats, scale: Floats) -> Floats:
     """Return what a move of 1% does to the residual: a stiff variable cannot do better."""
-    length = largest(step)
-    if length == 0:
-        return np.zeros(len(change))
-    # A long step says nothing about the curvature here, only about rounding.
-    return np.abs(change) * (1e-2 / length if length <= 1e-2 else 1e-7)
+    length = largest((x - earlier) / np.minimum(scale, np.maximum(np.abs(x), 1)))
+    # A long step says nothing about the curvature here.
+    return np.abs(change) * (NEAR / length if 0 < length <= NEAR else 0)

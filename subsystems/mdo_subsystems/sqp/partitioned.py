@@ -28,7 +28,7 @@ WIDEST_OF_MANY = 16  # applies when blocks up to WIDEST_BLOCK would exceed the b
 ENTRY_BUDGET = 5_000_000
 LIMITED_MEMORY = 10
 # An update with a nearly orthogonal error would be huge (Nocedal and Wright, Eq. 6.26).
-SMALLEST_COSINE = 1e-4
+SMALLEST_COSINE = 1e-2
 FIRST_MOVE = 0.5
 # SR1 corrects too little curvature more readily than too much.
 START_SHARE = 0.4

@@ -1,0 +1,97 @@
+"""Telling when the SQP loop gets nowhere, and saying why."""
+
+from collections import deque
+
+import numpy as np
+
+from mdo_subsystems.arrays import Floats, largest
+from mdo_subsystems.sqp.direction import Direction
+from mdo_subsystems.sqp.line_search import Merit
+from mdo_subsystems.sqp.program import Linearization
+from mdo_subsystems.sqp.state import Iterate
+from mdo_subsystems.status import Status, Stop
+
+MOST_IDLE_STEPS = 4
+PATIENCE = 25
+UNBOUNDED_GROWTH = 1e15
+STATIONARY = 1e-5
+UNBOUNDED = Stop(Status.UNBOUNDED, "the objective improves without limit")
+
+
+class Progress:
+    """Steps that the merit function cannot tell from noise must at least lower the residuals."""
+
+    def __init__(self) -> None:
+        self._idle_steps = 0
+        self._least_error = np.inf
+        self._objectives: deque[float] = deque(maxlen=PATIENCE)  # since the error last halved
+
+    def note_step(self, idle: bool) -> None:
+        self._idle_steps = self._idle_steps + 1 if idle else 0
+
+    def forgive(self) -> None:
+        self._idle_steps = 0
+        self._objectives.clear()
+
+    def is_stuck(self, iterate: Iterate, direction: Direction) -> bool:
+        if iterate.residuals.error < 0.5 * self._least_error:
+            self._least_error = iterate.residuals.error
+            self.forgive()
+        trail = self._objectives
+        trail.append(iterate.here.objective)
+        spread = max(trail) - min(trail)
+        circling = len(trail) == PATIENCE and spread <= 1e-4 * abs(trail[0]) and trail[0] - trail[-1] <= 0.1 * spread
+        settled = is_hopeless(direction) and largest(direction.solution.step) <= STATIONARY
+        return circling or settled or self._idle_steps >= MOST_IDLE_STEPS
+
+
+def is_hopeless(direction: Direction | None) -> bool:
+    """Tell whether no step lowers the violation, to first order."""
+    return direction is not None and direction.attainable <= STATIONARY
+
+
+def is_unbounded(here: Linearization, first_scale: Floats, tolerance: float) -> bool:
+    x = here.point.x
+    limit = np.where(x > 0, here.program.upper, here.program.lower)
+    if not ((np.abs(x) > UNBOUNDED_GROWTH * first_scale) & np.isinf(limit)).any():
+        return False
+    return bool((here.excess <= tolerance * np.maximum(abs(here.normals) @ np.abs(x), 1)).all())
+
+
+def is_lost_in_noise(iterate: Iterate, direction: Direction | None, tolerance: float) -> bool:
+    """Tell whether a feasible point's step promises less than measured noise can hide."""
+    here = iterate.here
+    if direction is None or iterate.residuals.infeasibility > tolerance:
+        return False
+    if not (here.program.weights(direction.multipliers) * here.point.noise).any():
+        return False
+    merit = Merit(here.program, np.abs(direction.multipliers))
+    return merit.predicted_decrease(here, direction.step) <= 5 * merit.uncertainty(here)
+
+
+def too_noisy(iterate: Iterate) -> Stop:
+    accuracy = max(iterate.residuals.optimality, iterate.residuals.blur)
+    return Stop(
+        Status.STALLED,
+        f"noise in the disciplines' outputs hides any progress, at optimality {accuracy:.1g}; "
+        "print more digits or tighten their inner tolerances",
+    )
+
+
+def verdict(iterate: Iterate, direction: Direction | None, blocked: bool, tolerance: float) -> Stop:
+    if blocked:
+        return Stop(Status.EVALUATION_FAILED, "every step from here makes a discipline fail")
+    if direction is None:
+        return Stop(Status.STALLED, "the quadratic subproblem could not be solved")
+    if iterate.residuals.infeasibility > tolerance and direction.attainable <= 1e-2:
+        forces = np.abs(direction.multipliers) * direction.problem.row_scale
+        blamed = (forces > 1e-3 * largest(forces)) | (iterate.here.excess > tolerance)
+        rows = tuple(np.flatnonzero(blamed).tolist())
+        return Stop(Status.INFEASIBLE, "no point near here meets all constraints", rows)
+    if is_lost_in_noise(iterate, direction, np.inf):
+        return too_noisy(iterate)
+    return Stop(
+        Status.STALLED,
+        "no step improves on this point; check supplied Jacobians with mdo.check, "
+        "and the disciplines for kinks or jumps",
+    )
