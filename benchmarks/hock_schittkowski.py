@@ -183,8 +183,9 @@ def report():
         f"Points, the {len(common)} that all solve",
         "Success, but not KKT to 1e-4",
     ]
+    reasons = {True: "a worse local optimum", False: "no success"}
     lost = [
-        f"{name} ({'a worse local optimum' if attempts['mdo'][name].claims_success else 'no success'})"
+        f"{name} ({reasons[attempts['mdo'][name].claims_success]})"
         for name in problems
         if name not in wins["mdo"]
     ]

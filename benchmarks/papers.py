@@ -21,9 +21,8 @@ def constant_hessians():
                 row.append("not run")
                 continue
             runs = [mdo.solve(papers.cam(m), mdo.SQP(hessian)) for _ in range(3 if m < 1000 else 1)]
-            row.append(
-                f"{count(runs[0], papers.CAM_OPTIMA[m])} in {min(run.seconds for run in runs):.2g} s"
-            )
+            seconds = min(run.seconds for run in runs)
+            row.append(f"{count(runs[0], papers.CAM_OPTIMA[m])} in {seconds:.2g} s")
         rows.append(row)
     steps = [["published", "4.596750", "0.8025247", "0.02860296", "0.0008256211"]]
     for hessian in ("zero", "identity"):

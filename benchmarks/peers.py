@@ -287,9 +287,14 @@ def with_slsqp(flat):
         for kind in (equal, ~equal)
     ]
     found = optimize.minimize(
-        form.objective, form.start, jac=form.gradient, method="SLSQP", constraints=constraints,
-        bounds=optimize.Bounds(form.lower, form.upper), options={"ftol": TOLERANCE, "maxiter": MOST_ITERATIONS},
-    )  # fmt: skip
+        form.objective,
+        form.start,
+        jac=form.gradient,
+        method="SLSQP",
+        constraints=constraints,
+        bounds=optimize.Bounds(form.lower, form.upper),
+        options={"ftol": TOLERANCE, "maxiter": MOST_ITERATIONS},
+    )
     return form.design(found.x)
 
 

@@ -53,4 +53,5 @@ def report():
         "Disciplines",
     ]
     own, peer = import_seconds("mdo"), import_seconds("openmdao.api")
-    return f"{table(headings, rows)}\n\n`import mdo` takes {own:.2f} s, and `import openmdao.api` {peer:.2f} s (best of five)."
+    imports = f"`import mdo` takes {own:.2f} s and `import openmdao.api` {peer:.2f} s, at best."
+    return f"{table(headings, rows)}\n\n{imports}"

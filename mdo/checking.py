@@ -139,7 +139,8 @@ def _compare(formulation: Formulation, system: System, point: Point, index: int)
     if not errors.size:
         return JacobianCheck("no free input", 0.0, 0.0, 0.0)
     row, column = np.unravel_index(errors.argmax(), errors.shape)
-    entry = f"d {formulation.outputs.label(rows.start + row)}/d {formulation.variables.label(columns[column])}"
+    output = formulation.outputs.label(rows.start + int(row))
+    entry = f"d {output}/d {formulation.variables.label(int(columns[column]))}"
     return JacobianCheck(
         entry, *(float(each[row, column]) for each in (supplied, differenced, errors))
     )
@@ -151,9 +152,8 @@ def _statement_warnings(problem: Problem, reads: list[list[str]]) -> Iterator[st
     for name, variable in problem.variables.items():
         if name not in used:
             yield f"variable {name!r} is unused: no discipline reads it"
-        if np.any(
-            (variable.start < variable.limits.lower) | (variable.start > variable.limits.upper)
-        ):
+        start, limits = np.asarray(variable.start), variable.limits
+        if np.any((start < limits.lower) | (start > limits.upper)):
             yield f"variable {name!r} starts outside its bounds, and is moved inside"
     for name in problem.parameters:
         if name not in inputs:

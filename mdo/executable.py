@@ -121,16 +121,15 @@ def _arguments(name: str, command: Sequence[PathLike], staged: list[str]) -> tup
     elif os.sep in program:
         program = str(Path(program).absolute())
     # A script named from here would not be found from the call's own directory.
-    scripts = [
-        a
-        for a in rest
-        if a.lower().endswith(SCRIPT_SUFFIXES) and a not in staged and os.path.isfile(a)
-    ]  # noqa: PTH113
+    scripts = {each for each in rest if each not in staged and _is_script(Path(each))}
     return program, *(str(Path(each).absolute()) if each in scripts else each for each in rest)
+
+
+def _is_script(path: Path) -> bool:
+    return path.suffix.lower() in SCRIPT_SUFFIXES and os.access(path, os.R_OK)
 
 
 def _is_own_program(path: Path) -> bool:
     if not path.is_absolute() or any(path.is_relative_to(folder) for folder in INSTALLED):
         return False
-    runnable = path.suffix.lower() in SCRIPT_SUFFIXES or os.access(path, os.X_OK)
-    return runnable and os.path.isfile(path)  # noqa: PTH113 - unlike Path's, it accepts any text
+    return (_is_script(path) or os.access(path, os.X_OK)) and path.is_file()

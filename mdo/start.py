@@ -46,7 +46,8 @@ class Start:
             value, stated = finite(given, f"the start of {name!r}"), self.values.get(name)
             if stated is not None and not _fits(stated, value):
                 raise ProblemError(
-                    f"the start of {name!r} has shape {value.shape}, but the problem's has {stated.shape}"
+                    f"the start of {name!r} has shape {value.shape}, "
+                    f"but the problem's has {stated.shape}"
                 )
             self._set(name, value if stated is None else value.reshape(stated.shape))
 

@@ -29,7 +29,7 @@ class Index:
 
     def label(self, position: int) -> str:
         name = next(name for name, span in self.slices.items() if position < span.stop)
-        return Index({name: self.shapes[name]}).labels()[position - self.slices[name].start]
+        return Index({name: self.shapes[name]}).labels()[position - int(self.slices[name].start)]
 
     def labels(self) -> list[str]:
         """Return a label for every entry, such as `z[1]`."""

@@ -17,7 +17,9 @@ from tests.support import ROOT, eventually, run_python, scalar_problem
 # Gives a command a mount of its own, on which it alone finds the project.
 HIDE = ["unshare", "--user", "--map-root-user", "--mount"]
 CAN_HIDE = shutil.which("unshare") and subprocess.call([*HIDE, "true"]) == 0
-needs_mounts = pytest.mark.skipif(not CAN_HIDE, reason="hiding a folder needs Linux user namespaces")
+needs_mounts = pytest.mark.skipif(
+    not CAN_HIDE, reason="hiding a folder needs Linux user namespaces"
+)
 PROJECT = ROOT / "tests" / "data" / "project"
 
 
@@ -45,7 +47,19 @@ def launch(cluster, tmp_path):
 
     def start(*options, **environment):
         script = 'mount -t tmpfs none project && cp -R "$0"/. project && cd project && exec "$@"'
-        command = [*HIDE, "sh", "-c", script, PROJECT, sys.executable, "-m", "mdo", "run", "system.py", "--json"]
+        command = [
+            *HIDE,
+            "sh",
+            "-c",
+            script,
+            PROJECT,
+            sys.executable,
+            "-m",
+            "mdo",
+            "run",
+            "system.py",
+            "--json",
+        ]
         environment = cluster.environment | {"SIGNALS": str(tmp_path / "signals")} | environment
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         return subprocess.Popen([*command, *options], cwd=tmp_path, env=environment, **pipes)
@@ -85,7 +99,8 @@ def model(x, node):
     assert ray.get_runtime_context().get_node_id() == node
     return (x - 1) ** 2
 
-problem = mdo.Problem([mdo.Discipline("model", model, ["x", "node"], ["f"], resources={"licence": 1})])
+licensed = mdo.Discipline("model", model, ["x", "node"], ["f"], resources={"licence": 1})
+problem = mdo.Problem([licensed])
 problem.variable("x", 3)
 problem.parameter("node", sys.argv[2])
 problem.minimize("f")
@@ -98,7 +113,15 @@ assert result.success and not result.failures and not ray.is_initialized()
 
 def test_a_wrong_token_is_refused(cluster):
     environment = cluster.environment | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
-    done = run_python("-m", "mdo", "run", ROOT / "examples" / "sellar.py", "--address", cluster.address, env=environment)
+    done = run_python(
+        "-m",
+        "mdo",
+        "run",
+        ROOT / "examples" / "sellar.py",
+        "--address",
+        cluster.address,
+        env=environment,
+    )
     assert done.returncode == 2
     assert "token" in done.stderr and "Traceback" not in done.stderr
 

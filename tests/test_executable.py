@@ -43,7 +43,8 @@ def test_sellar_with_six_printed_digits(program, scratch):
         "{{ z[0] }} {{ z[1] }} {{ x }} {{ y2 }}", ["z", "x", "y2"], ["y1"], "first",
     )  # fmt: skip
     second = program(
-        read + "v = math.sqrt(y) + a + b; print('y2 %.6g cost %.6g' % (v, x*x + b + y + math.exp(-v)))",
+        read + "v = math.sqrt(y) + a + b;"
+        "print('y2 %.6g cost %.6g' % (v, x*x + b + y + math.exp(-v)))",
         "{{ z }} {{ x }} {{ y1 }}", ["z", "x", "y1"], ["y2", "cost"], "second",
     )  # fmt: skip
     problem = runpy.run_path(ROOT / "examples" / "sellar.py")["problem"]

@@ -77,7 +77,13 @@ def test_it_is_local_silent_and_gone_afterwards(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("number", "workers"), [(signal.SIGINT, []), (signal.SIGTERM, []), (signal.SIGINT, ["--workers=1"]), (signal.SIGTERM, ["--workers=1"])]
+    ("number", "workers"),
+    [
+        (signal.SIGINT, []),
+        (signal.SIGTERM, []),
+        (signal.SIGINT, ["--workers=1"]),
+        (signal.SIGTERM, ["--workers=1"]),
+    ],
 )
 def test_a_signal_ends_the_run_with_a_record_that_resumes(number, workers, tmp_path):
     (tmp_path / "slow.py").write_text(SLOW)

@@ -11,7 +11,16 @@ import pytest
 
 import mdo
 from examples.ring import ring
-from tests.support import OPTIMA, RING_OPTIMA, before_each_call, eventually, example, is_gone, iterates, scalar_problem
+from tests.support import (
+    OPTIMA,
+    RING_OPTIMA,
+    before_each_call,
+    eventually,
+    example,
+    is_gone,
+    iterates,
+    scalar_problem,
+)
 
 pytestmark = pytest.mark.usefixtures("ray_session")
 
@@ -27,14 +36,24 @@ def lines(path):
 
 @pytest.mark.parametrize(
     ("name", "method"),
-    [*((name, "sdp") for name in OPTIMA), ("geometric_program", "csso"), ("sellar", "csso"), ("speed_reducer", "sequential"), ("ring", "rnd")],
+    [
+        *((name, "sdp") for name in OPTIMA),
+        ("geometric_program", "csso"),
+        ("sellar", "csso"),
+        ("speed_reducer", "sequential"),
+        ("ring", "rnd"),
+    ],
 )
 def test_workers_give_the_same_iterates(name, method):
     import ray
 
     here, there = mdo.solve(example(name), method), mdo.solve(example(name), method, workers=2)
     assert iterates(there) == iterates(here)
-    assert (there.status, there.calls, there.jacobian_calls) == (here.status, here.calls, here.jacobian_calls)
+    assert (there.status, there.calls, there.jacobian_calls) == (
+        here.status,
+        here.calls,
+        here.jacobian_calls,
+    )
     assert ray.is_initialized()
 
 
@@ -52,7 +71,11 @@ def test_subsystems_optimize_in_two_other_processes_at_once(tmp_path):
     assert not result.failures and result.history[1].phase == "decomposed"
     assert {run["worker"].split(":")[1] for run in runs} == pids
     assert len(pids - {str(os.getpid())}) == 2
-    assert any(a["worker"] != b["worker"] and a["start"] < b["start"] < a["end"] for a in runs for b in runs)
+    assert any(
+        a["worker"] != b["worker"] and a["start"] < b["start"] < a["end"]
+        for a in runs
+        for b in runs
+    )
     for pid in pids:
         eventually(lambda pid=pid: is_gone(pid))
 
@@ -92,7 +115,9 @@ def test_a_killed_actor_changes_nothing(method, moment, tmp_path):
     [
         pytest.param(lambda: ctypes.string_at(0), id="segfault"),
         pytest.param(lambda: time.sleep(600), id="hang"),
-        pytest.param(lambda: ctypes.PyDLL(None).sleep(600), id="hang that holds the interpreter lock"),
+        pytest.param(
+            lambda: ctypes.PyDLL(None).sleep(600), id="hang that holds the interpreter lock"
+        ),
     ],
 )
 def test_a_point_that_always_kills_its_worker_is_a_failed_evaluation(fault):

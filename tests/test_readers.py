@@ -115,6 +115,7 @@ def test_occurrences_and_blocks(read):
         "node stress\n[-] [°C]\n1 1.5\n2 -2.5\nelapsed time 3 s\n",
         "bar name   stress\nleft   1.5\nright  -2.5\n",
         "stress\n1,5\n-2,5\n",
+        "NODE STRESS\n1 1.5\n2 -2.5\n",
         TABLE + "\nnode strain\n1 7\n",
     ],
 )

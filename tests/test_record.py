@@ -29,11 +29,12 @@ from tests.support import before_each_call
 
 def log(name, inputs):
     with open("calls.log", "a") as stream:
-        print(name, *(repr(value.tolist() if hasattr(value, "shape") else value) for value in inputs.values()), file=stream)
+        print(name, file=stream)
     if len(open("calls.log").readlines()) == int(sys.argv[2]):
         os.kill(os.getpid(), signal.SIGKILL)
 
-print(mdo.solve(before_each_call(ring(4), log), sys.argv[3], record="run.db", resume=True).to_json())
+problem = before_each_call(ring(4), log)
+print(mdo.solve(problem, sys.argv[3], record="run.db", resume=True).to_json())
 """
 
 
@@ -54,14 +55,21 @@ def test_a_record_holds_the_whole_result(path):
     assert len(loaded.evaluations) == total_calls(result)
     first = loaded.evaluations[0]
     assert (first.discipline, first.inputs["z"].tolist()) == ("station0", [2, 2])
-    assert first.outputs["f0"] == ring(4).disciplines[0](first.inputs["z"], first.inputs["x0"], 1, 1)[1]
+    assert (
+        first.outputs["f0"]
+        == ring(4).disciplines[0](first.inputs["z"], first.inputs["x0"], 1, 1)[1]
+    )
     assert [file.name for file in path.parent.iterdir()] == ["run.db"]
 
 
 def test_it_can_be_read_but_not_written_during_the_run(path):
     def look(entry):
         running = mdo.load(path)
-        assert (running.status, running.iterations, running.objective) == ("running", entry.iteration, entry.objective)
+        assert (running.status, running.iterations, running.objective) == (
+            "running",
+            entry.iteration,
+            entry.objective,
+        )
         with pytest.raises(mdo.RecordError, match="in use"):
             mdo.solve(example("sellar"), record=path, overwrite=True)
         return entry.iteration == 1
@@ -75,22 +83,30 @@ def test_sigkill_at_seeded_moments_costs_only_the_call_in_flight(method, tmp_pat
     moments = np.sort(np.random.default_rng(0).choice(total_calls(whole), 10, replace=False)) + 1
     (tmp_path / "killed.py").write_text(KILLED)
     for repeats, moment in enumerate(moments):
-        assert run_python("killed.py", ROOT, moment + repeats, method, cwd=tmp_path).returncode == -9
+        assert (
+            run_python("killed.py", ROOT, moment + repeats, method, cwd=tmp_path).returncode == -9
+        )
     assert mdo.load(tmp_path / "run.db").status == "interrupted"
     result = json.loads(run_python("killed.py", ROOT, 0, method, cwd=tmp_path).stdout)
-    assert [entry["objective"] for entry in result["history"]] == [e.objective for e in whole.history]
+    assert [entry["objective"] for entry in result["history"]] == [
+        e.objective for e in whole.history
+    ]
     assert len((tmp_path / "calls.log").read_text().splitlines()) <= total_calls(whole) + 10
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_resuming_under_any_method_repeats_nothing(method, path):
     seen = []
-    problem = before_each_call(example("speed_reducer"), lambda name, inputs: seen.append((name, repr(inputs))))
+    problem = before_each_call(
+        example("speed_reducer"), lambda name, inputs: seen.append((name, repr(inputs)))
+    )
     first = mdo.solve(problem, "sqp", record=path, max_iterations=1)
     earlier = set(seen)
     seen.clear()
     second = mdo.solve(problem, method, record=path, resume=True)
-    assert second.objective == pytest.approx(OPTIMA["speed_reducer"], rel=1e-2 if method == "sequential" else 1e-6)
+    assert second.objective == pytest.approx(
+        OPTIMA["speed_reducer"], rel=1e-2 if method == "sequential" else 1e-6
+    )
     assert earlier.isdisjoint(seen)
     assert iterates(second)[:2] == iterates(first)
     assert second.history[2].objective != first.history[0].objective
@@ -136,6 +152,12 @@ def test_a_record_is_replaced_only_when_asked(path):
     assert mdo.load(path).objective == pytest.approx(RING_OPTIMA[4])
 
 
+def test_a_mistake_at_the_start_leaves_no_record_in_the_way(path):
+    with pytest.raises(mdo.ProblemError, match="no key"):
+        mdo.solve(scalar_problem(lambda x: {}), record=path)
+    assert mdo.solve(scalar_problem(lambda x: x * x), record=path).success
+
+
 def test_a_changed_discipline_is_noticed(path):
     def around(centre):
         return scalar_problem(lambda x: (x - centre) ** 4)
@@ -168,7 +190,10 @@ def test_a_spoilt_record_is_refused_and_left_alone(spoil, message, path):
     mdo.solve(example("sellar"), record=path)
     spoil(path)
     before = path.read_bytes()
-    for use in (lambda: mdo.load(path), lambda: mdo.solve(example("sellar"), record=path, resume=True)):
+    for use in (
+        lambda: mdo.load(path),
+        lambda: mdo.solve(example("sellar"), record=path, resume=True),
+    ):
         with pytest.raises(mdo.RecordError, match=message):
             use()
     assert path.read_bytes() == before

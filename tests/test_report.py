@@ -14,11 +14,17 @@ HOSTILE = "<script>alert(1)</script>"
 
 @pytest.fixture(scope="module")
 def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    chromium = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+    )
     if not chromium:
         pytest.skip("Chromium is not installed")
     with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
+        yield playwright.chromium.launch(
+            executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"]
+        )
 
 
 @pytest.fixture
@@ -44,7 +50,10 @@ def show(browser, tmp_path):
 def test_the_page_has_the_runs_figures(show):
     result = mdo.solve(example("sellar"))
     page = show(result)
-    assert page.inner_text("h1") == f"Found an optimum: the objective is 3.183394 after {result.iterations} iterations."
+    assert (
+        page.inner_text("h1")
+        == f"Found an optimum: the objective is 3.183394 after {result.iterations} iterations."
+    )
     assert float(page.inner_text("#objective")) == pytest.approx(3.18339395, rel=1e-8)
     assert page.inner_text("#calls") == f"{sum(result.calls.values())} + 0"
     assert "lower it by 1, gain 0.9868" in page.inner_text("tr:has-text('y1 ≥ 3.16')")
@@ -87,7 +96,11 @@ def test_failed_and_running_runs(show, tmp_path):
     assert page.inner_text("h1").startswith("Stopped because an evaluation failed")
     assert "ZeroDivisionError" in page.inner_text("header")
     snapshots = []
-    mdo.solve(ring(4), record=tmp_path / "run.db", callback=lambda _: snapshots.append(mdo.load(tmp_path / "run.db")))
+    mdo.solve(
+        ring(4),
+        record=tmp_path / "run.db",
+        callback=lambda _: snapshots.append(mdo.load(tmp_path / "run.db")),
+    )
     assert show(snapshots[2]).inner_text("h1").startswith("Still running")
 
 
@@ -99,7 +112,16 @@ def test_two_thousand_disciplines_stay_a_small_page(show, tmp_path):
 
 def test_csv_headings_are_no_formulas(tmp_path):
     names = ["=cmd|'calc'!A1", "objective", "Ø, outer"]
-    problem = mdo.Problem([mdo.Discipline("d", lambda a, b, c: a * a + b * b + c * c, dict(zip("abc", names, strict=True)), ["f"])])
+    problem = mdo.Problem(
+        [
+            mdo.Discipline(
+                "d",
+                lambda a, b, c: a * a + b * b + c * c,
+                dict(zip("abc", names, strict=True)),
+                ["f"],
+            )
+        ]
+    )
     for name in names:
         problem.variable(name, 1)
     problem.minimize("f")

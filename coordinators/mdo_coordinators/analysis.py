@@ -202,7 +202,8 @@ class Analysis:
         if residual is None:
             residual = self._outputs(copies) - self._copies(copies)
         noise = self._point.noise[self.system.coupled_rows[copies]]
-        return np.abs(residual) / (TOLERANCE * self._scale(copies) + 2 * noise)
+        errors: Floats = np.abs(residual) / (TOLERANCE * self._scale(copies) + 2 * noise)
+        return errors
 
     def _error(self, copies: Indices, residual: Floats | None = None) -> float:
         return largest(self._errors(copies, residual))
@@ -226,7 +227,8 @@ class Analysis:
     def _failure(self, stage: _Stage, what: str) -> AnalysisError:
         return AnalysisError(
             f"the coupled analysis of {self._named(self._worst_loop(stage))} {what}; "
-            "check that the couplings have a solution, and give problem.guess a better start or range"
+            "check that the couplings have a solution, "
+            "and give problem.guess a better start or range"
         )
 
     def _singular(self, loop: Sequence[int]) -> AnalysisError:

@@ -124,7 +124,7 @@ class ReducedSolver:
             wanted = previous.memory
         basis, changed = _regular_basis(qp, equal, *wanted)
         count, null = len(qp.gradient), basis.null
-        to_constraints = np.zeros(count)
+        to_constraints: Floats = np.zeros(count)
         to_constraints[basis.dependent] = basis.solve(qp.row_upper[basis.rows])
         if self.orthogonal:
             to_constraints = basis.orthogonal(to_constraints)

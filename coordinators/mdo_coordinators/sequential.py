@@ -56,7 +56,8 @@ class Sequential(Method):
             elif min(gaps) <= 1e-6 * gaps[0]:
                 return Stop(
                     Status.STALLED,
-                    "the subsystems undo each other's moves in a cycle; sdp and csso coordinate them",
+                    "the subsystems undo each other's moves in a cycle; "
+                    "sdp and csso coordinate them",
                 )
             visited.append(here.point.x)
 

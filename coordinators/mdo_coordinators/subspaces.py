@@ -202,9 +202,17 @@ class Subspaces:
         prices = ELASTIC_PRICE * self.objective_size(here) / np.where(sizes > 0, sizes, 1.0)
         prices[len(task.lower) :] *= 100
         job = Subproblem(
-            member.subsystem.name, part.model, program, start, Secants.none(width), np.zeros(count), prices,
-            max_steps=MOST_STEPS, shortest_step=task.accuracy, optimizer=member.subsystem.optimizer,
-        )  # fmt: skip
+            member.subsystem.name,
+            part.model,
+            program,
+            start,
+            Secants.none(width),
+            np.zeros(count),
+            prices,
+            max_steps=MOST_STEPS,
+            shortest_step=task.accuracy,
+            optimizer=member.subsystem.optimizer,
+        )
         if task.relaxation is not None:
             job = _relaxed(job, len(task.lower), task.relaxation)
         return job if member.secants is None else replace(job, secants=member.secants)

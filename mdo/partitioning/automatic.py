@@ -22,7 +22,9 @@ def choose_parts(graph: Hypergraph) -> list[int]:
     # Modularity merges small blocks that are joined thinly, unless it is told to look closer.
     if len(graph) <= MOST_FOR_SECOND_LOOK:
         closer = _by_communities(graph, resolution=2)
-        if max(labels) < max(closer) < len(graph) // 3 and _cost(graph, closer) <= 1.2 * _cost(graph, labels):
+        if max(labels) < max(closer) < len(graph) // 3 and _cost(graph, closer) <= 1.2 * _cost(
+            graph, labels
+        ):
             labels = closer
     natural = min(len({pins for pins in graph.edges if len(pins) == 1}), MOST_NATURAL_PARTS)
     if natural > max(labels) + 1:
@@ -42,7 +44,9 @@ def _by_communities(graph: Hypergraph, resolution: float) -> list[int]:
 
     shared = graph.mapped(range(len(graph)))
     # A variable that nearly everything reads says nothing about communities.
-    telling = nx.from_scipy_sparse_array(shared.mapped(range(len(graph)), max(0.6 * len(graph), 2)).affinity())
+    telling = nx.from_scipy_sparse_array(
+        shared.mapped(range(len(graph)), max(0.6 * len(graph), 2)).affinity()
+    )
     communities = nx.community.louvain_communities(telling, resolution=resolution, seed=0)
     parts = min(max(len(communities), 2), MOST_PARTS, (len(graph) + 1) // 2)
     labels = split(graph, parts)

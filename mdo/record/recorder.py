@@ -22,6 +22,7 @@ from mdo.record.rows import dumps, evaluation_row
 from mdo.record.store import RecordError
 from mdo.result import Result
 from mdo.run import Run
+from mdo_subsystems.errors import ClusterError, ProblemError
 from mdo_subsystems.evaluation.calls import Outcome
 from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.execution.ledger import Finished
@@ -29,6 +30,7 @@ from mdo_subsystems.status import Status, Stop
 
 # Once a call has taken this long, the run is worth waiting for the disk at every write.
 DURABLE_SECONDS = 0.05
+START_ANEW = "start a new record, with start= (--start) naming this one to keep its point"
 IDENTITY = (
     "disciplines",
     "variables",
@@ -92,7 +94,15 @@ class Recorder:
                 connection.execute("PRAGMA synchronous = OFF")
                 if not recorder.old.runs:
                     recorder._begin(0, {})
-                yield recorder
+                try:
+                    yield recorder
+                except (ProblemError, ClusterError) as error:
+                    # A mistake in the very first calls must not block the mended run.
+                    if blank and not (
+                        run.history or recorder.durable or isinstance(error, RecordError)
+                    ):
+                        path.unlink()
+                    raise
 
     def optimize(self, executor: Executor, seed: Mapping[str, ArrayLike]) -> Stop:
         run, old = self.run, self.old
@@ -215,8 +225,8 @@ class Recorder:
                     else " or their order" * (then == now)
                 )
                 raise RecordError(
-                    f"the record {self.path} is of another problem, which differs in its {key}{where}; "
-                    "start a new record, with start=mdo.load(...) to keep the old point"
+                    f"the record {self.path} is of another problem, "
+                    f"which differs in its {key}{where}; {START_ANEW}"
                 )
 
     def _require_same_disciplines(self, executor: Executor) -> None:
@@ -235,8 +245,8 @@ class Recorder:
             outcomes = executor.call([call for call, _ in probes])
             if not all(_agree(old, new) for (_, old), new in zip(probes, outcomes, strict=True)):
                 raise RecordError(
-                    f"discipline {name!r} has changed since the record {self.path} was written, and "
-                    "gives other values now; start a new record, with start=mdo.load(...) to keep the old point"
+                    f"discipline {name!r} has changed since the record {self.path} was written, "
+                    f"and gives other values now; {START_ANEW}"
                 )
             if probes:
                 self.run.ledger.events.append(

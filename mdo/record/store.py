@@ -28,7 +28,9 @@ CREATE TABLE evaluations (
     inputs BLOB NOT NULL, answer BLOB, checksum INTEGER NOT NULL
 );
 CREATE TABLE history (iteration INTEGER PRIMARY KEY, entry TEXT NOT NULL);
-CREATE TABLE timeline (worker TEXT NOT NULL, task TEXT NOT NULL, start REAL NOT NULL, stop REAL NOT NULL);
+CREATE TABLE timeline (
+    worker TEXT NOT NULL, task TEXT NOT NULL, start REAL NOT NULL, stop REAL NOT NULL
+);
 CREATE TABLE events (text TEXT NOT NULL);
 COMMIT;
 """
@@ -48,7 +50,7 @@ def connect(path: Path) -> sqlite3.Connection:
 
 def is_blank(connection: sqlite3.Connection) -> bool:
     """A run that was killed in its first moment leaves a database without tables."""
-    return connection.execute("SELECT count(*) FROM sqlite_master").fetchone() == (0,)
+    return connection.execute("SELECT 1 FROM sqlite_master").fetchone() is None
 
 
 def verify(connection: sqlite3.Connection, path: Path) -> None:

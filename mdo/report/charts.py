@@ -12,7 +12,7 @@ from mdo_subsystems.execution.ledger import Span
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#8c8c8c")
 LEFT, RIGHT, TOP, BOTTOM = 62, 330, 8, 168
-SMALLEST_SHOWN = 1e-16
+SMALLEST_SHOWN = 1e-15
 MOST_MARKED_POINTS = 80
 LANE_WIDTH = 1000
 MOST_LANES = 64

@@ -48,13 +48,14 @@ class Matrix:
             for variable in problem.disciplines[name]["inputs"]:
                 if variable in source:
                     carried[source[variable], column].append(variable)
+        sources = names + ["design"] * len(shared)
         cells = [
             Cell(
                 row,
                 column,
                 "design" if row < 0 else "forward" if row < column else "feedback",
                 row < 0 or home[row] != home[column],
-                f"{', '.join(variables)}: {names[row] if row >= 0 else 'design'} to {names[column]}",
+                f"{', '.join(variables)}: {sources[row]} to {names[column]}",
             )
             for (row, column), variables in carried.items()
         ]

@@ -86,7 +86,7 @@ def coordinate(outlook: Outlook, tracked: Mask, cuts: Sequence[Cut], radius: flo
     limits = [
         -outlook.values[rows],
         np.zeros(len(p) + subspaces),
-        [-cut.at(no_share) / unit for cut in cuts],
+        np.array([-cut.at(no_share) / unit for cut in cuts]),
     ]
     free, slacks = np.full(len(p) + subspaces, np.inf), elastic.shape[1]
     found = solve_lp(

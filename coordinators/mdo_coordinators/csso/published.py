@@ -56,7 +56,8 @@ class Published:
                         name = subspaces.names[k]
                         return Stop(
                             Status.STALLED,
-                            f"the subproblem of {name!r} is infeasible, which ends the original algorithm",
+                            f"the subproblem of {name!r} is infeasible, "
+                            "which ends the original algorithm",
                         )
             details = self._details(answers)
             self._arrive(subspaces.moved(before, subspaces.combined(answers)))
@@ -68,7 +69,7 @@ class Published:
             yield subspaces.measured(self.here, before, "subspace", **details)
 
             changes.append(
-                float(np.linalg.norm(self._coordinates() - old) / max(np.linalg.norm(old), TINY))
+                float(np.linalg.norm(self._coordinates() - old) / (np.linalg.norm(old) + TINY))
             )
             if sum(changes[-2:]) > CONVERGED:
                 continue

@@ -51,7 +51,7 @@ class Safeguarded:
         self.binding = np.zeros(len(self.sides.rows), bool)
 
     def run(self, until_settled: bool) -> Iterates:
-        before, active_sets = None, []
+        before, active_sets = None, list[bytes]()
         while True:
             outlook = self._outlook()
             tracked = self._tracked(outlook)

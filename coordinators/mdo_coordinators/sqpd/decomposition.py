@@ -40,7 +40,9 @@ class SQPD(Method):
         warm = previous if self.warm_start else None
         reach = np.inf if previous is None else max(BOX * largest(previous.step), 1e-7)
         if reach < 1:
-            boxed = replace(qp, lower=np.maximum(qp.lower, -reach), upper=np.minimum(qp.upper, reach))
+            boxed = replace(
+                qp, lower=np.maximum(qp.lower, -reach), upper=np.minimum(qp.upper, reach)
+            )
             if (solution := decompose(boxed, warm, STEP_GAP, STEP_ROUNDS)) is not None:
                 return solution
         return decompose(qp, warm, STEP_GAP, STEP_ROUNDS)

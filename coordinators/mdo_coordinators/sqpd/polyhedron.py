@@ -73,10 +73,11 @@ class Polyhedron:
     def duals(self) -> Floats:
         """Return the last LP's multipliers, of the rows and then the bounds."""
         solution = self.highs.getSolution()
-        return -self.unit * np.append(solution.row_dual, solution.col_dual)
+        duals: Floats = -self.unit * np.append(solution.row_dual, solution.col_dual)
+        return duals
 
     def _axis(self, cost: Floats) -> Floats:
         """Without rows HiGHS runs no simplex and has no ray; an unbounded axis is one."""
         open_ended = np.isinf(np.where(cost > 0, self.qp.lower, self.qp.upper))
         axis = np.arange(len(cost)) == np.argmax(np.abs(cost) * open_ended)
-        return -np.sign(cost) * axis
+        return np.where(axis, -np.sign(cost), 0.0)

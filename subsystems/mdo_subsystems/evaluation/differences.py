@@ -1,6 +1,6 @@
 """Finite differences of one discipline over its own inputs, never outside their bounds."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.calls import Call, Caller
 from mdo_subsystems.evaluation.model import Element
 
+NUMBERS_PER_ROUND = 4_000_000  # bounds the memory of a wide discipline's calls
 ROUNDING = 50 * EPSILON  # noise below this share of an output is double precision at work
 
 
@@ -90,28 +91,35 @@ class _Stencil:
         has_room = np.abs(opposite) > 0.1 * np.abs(first)
         second = np.where(has_room, opposite, first / 2)
         self.targets = np.array([site.moved(first), site.moved(second)])
-        count = self.groups.max(initial=-1) + 1
-        self.changes = np.full((2, count, len(site.outputs)), np.nan)
+        if pattern is None:
+            pattern = np.broadcast_to(self.movable, (len(site.outputs), len(site.x)))
+        entries = Entries.of(pattern)
+        rows, columns, _ = entries.where(self.movable[entries.columns])
+        order = np.argsort(self.groups[columns], kind="stable")
+        self.rows, self.columns = rows[order], columns[order]
+        self.starts = np.searchsorted(
+            self.groups[self.columns], np.arange(self.groups.max(initial=0) + 2)
+        )
+        self.rises = np.full((2, len(order)), np.nan)
 
-    def wanted(self, fallback: bool) -> Iterator[tuple[int, int]]:
-        central = self.site.element.accuracy.central
-        groups = np.unique(self.groups[self.movable])
-        if not fallback:
-            return ((side, group) for side in range(1 + central) for group in groups)
-        return ((1, g) for g in groups if not central and np.isnan(self.changes[0, g]).any())
+    def wanted(self, fallback: bool) -> list[tuple[int, int]]:
+        """Return the sides and groups to sample: at first, or where a forward step failed."""
+        sides, entries = range(1 + self.site.element.accuracy.central), self.columns
+        if fallback:
+            sides, entries = range(len(sides), 2), entries[np.isnan(self.rises[0])]
+        return [(side, group) for side in sides for group in np.unique(self.groups[entries])]
 
     def call(self, side: int, group: int) -> Call:
         inputs = np.where(self.groups == group, self.targets[side], self.site.x)
         return self.site.element.call(inputs)
 
+    def enter(self, side: int, group: int, outputs: Floats) -> None:
+        entries = slice(self.starts[group], self.starts[group + 1])
+        self.rises[side, entries] = (outputs - self.site.outputs)[self.rows[entries]]
+
     def derivatives(self) -> Estimate:
-        site, pattern = self.site, self.site.element.pattern
-        if pattern is None:
-            pattern = np.broadcast_to(self.movable, (len(site.outputs), len(site.x)))
-        entries = Entries.of(pattern)
-        rows, columns, _ = entries.where(self.movable[entries.columns])
+        site, rows, columns, (rise_a, rise_b) = self.site, self.rows, self.columns, self.rises
         a, b = (self.targets - site.x)[:, columns]
-        rise_a, rise_b = self.changes[:, self.groups[columns], rows]
         # The slope at 0 of the parabola through (0, 0), (a, rise_a) and (b, rise_b).
         weight_a, weight_b = b / (a * (b - a)), -a / (b * (b - a))
         weight_a = np.where(np.isnan(rise_a), 0, np.where(np.isnan(rise_b), 1 / a, weight_a))
@@ -142,10 +150,13 @@ class _Stencil:
 def difference(sites: Sequence[Site], caller: Caller) -> list[Estimate]:
     """Difference all sites in one round of calls, and a second where a side failed."""
     stencils = [_Stencil(site) for site in sites]
+    widest = max((len(site.x) + len(site.outputs) for site in sites), default=1)
+    most = max(NUMBERS_PER_ROUND // widest, 1)
     for fallback in (False, True):
-        samples = [(each, *sample) for each in stencils for sample in each.wanted(fallback)]
-        outcomes = caller([stencil.call(side, group) for stencil, side, group in samples])
-        for (stencil, side, group), outcome in zip(samples, outcomes, strict=True):
-            if outcome.outputs is not None:
-                stencil.changes[side, group] = outcome.outputs - stencil.site.outputs
+        wanted = [(each, *sample) for each in stencils for sample in each.wanted(fallback)]
+        for samples in (wanted[first : first + most] for first in range(0, len(wanted), most)):
+            outcomes = caller([stencil.call(side, group) for stencil, side, group in samples])
+            for (stencil, side, group), outcome in zip(samples, outcomes, strict=True):
+                if outcome.outputs is not None:
+                    stencil.enter(side, group, outcome.outputs)
     return [stencil.derivatives() for stencil in stencils]

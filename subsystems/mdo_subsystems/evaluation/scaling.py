@@ -31,7 +31,8 @@ def from_derivatives(typical: Floats, point: Point, lower: Floats, upper: Floats
 
 def current(typical: Floats, x: Floats) -> Floats:
     """Return the magnitudes at `x`. They follow a variable up, and part of the way down."""
-    return np.maximum(np.abs(x), np.minimum(typical, np.maximum(1.0, 1e-2 * typical)))
+    scale: Floats = np.maximum(np.abs(x), np.minimum(typical, np.maximum(1.0, 1e-2 * typical)))
+    return scale
 
 
 def _within_range(sizes: Floats, lower: Floats, upper: Floats) -> Floats:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+import mdo_subsystems.subproblem  # noqa: F401 - loaded at start-up, so that no job waits for it
 from mdo_subsystems.evaluation.calls import Call, Outcome
 from mdo_subsystems.evaluation.code import Code
 from mdo_subsystems.execution.executor import Job, process_name

@@ -50,8 +50,10 @@ class Executor(ABC):
         return [self._run_here(job) for job in jobs]
 
     def _run_here(self, job: Job[T]) -> tuple[T, Span]:
-        start = time.time()
-        return job(self.call), Span(process_name(), job.name, start, time.time())
+        start, spans, first = time.time(), self.ledger.spans, len(self.ledger.spans)
+        answer = job(self.call)
+        spans[first:] = [span._replace(task=job.name) for span in spans[first:]]
+        return answer, Span(process_name(), job.name, start, time.time())
 
     @abstractmethod
     def _compute(self, calls: Sequence[Call]) -> list[Outcome]:

@@ -144,7 +144,8 @@ class Fleet:
         offered = {key: ray.cluster_resources().get(key, 0) for key, _ in demand or [("CPU", 0)]}
         waited = "" if self.session.private else f" within {self.patience:g} s"
         return (
-            f"no worker with {dict(demand) or 'a free CPU'} could be started for discipline {name!r}"
+            f"no worker with {dict(demand) or 'a free CPU'} could be started "
+            f"for discipline {name!r}"
             f"{waited}; the cluster has {offered} in all. Ask for less, or add a node that has it"
         )
 

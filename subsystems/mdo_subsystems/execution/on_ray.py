@@ -25,6 +25,7 @@ T = TypeVar("T")
 # A call that was in flight at this many deaths is taken to be their cause.
 MOST_DEATHS = 3
 UNMEASURED_SECONDS = 1e-3
+JOB_SECONDS = 0.02  # what an optimizer needs beside its calls
 STAYING_MARGIN = 1.04
 
 
@@ -71,7 +72,11 @@ class OnRay(Executor):
         """Run jobs on the actors. One that cannot run there runs here, with its calls there."""
         pools = [{self.fleet.demands[d] for d in job.disciplines} for job in jobs]
         items = [
-            _Work(position, job.disciplines[0], sum(self._cost(d, False) for d in job.disciplines))
+            _Work(
+                position,
+                job.disciplines[0],
+                JOB_SECONDS + sum(self._cost(d, False) for d in job.disciplines),
+            )
             for position, (job, pool) in enumerate(zip(jobs, pools, strict=True))
             if len(pool) == 1 and not self.ledger.replaying
         ]
@@ -187,7 +192,8 @@ class OnRay(Executor):
             raise
         except (ray.exceptions.RayError, StopIteration) as error:
             self.ledger.events.append(
-                f"a worker was lost ({type(error).__name__}); it was replaced and its work sent again"
+                f"a worker was lost ({type(error).__name__}); "
+                "it was replaced and its work sent again"
             )
             return None
         self.ledger.enter(report.finished)

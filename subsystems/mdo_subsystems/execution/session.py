@@ -106,7 +106,7 @@ def _private(cpus: int) -> Iterator[Session]:
         stack.callback(tokens.reset_cache)
         stack.callback(set_environment, before)
         stack.enter_context(_constants(loopback=True))
-        stack.callback(ray.shutdown)
+        stack.callback(ray.shutdown, wait_for_processes=True)
         set_environment(settings)
         tokens.reset_cache()
         _init(

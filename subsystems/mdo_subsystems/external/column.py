@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -30,7 +30,7 @@ class _Table(NamedTuple):
     heading_line: int  # counted from 0
     delimiter: str
     width: int
-    index: int
+    place: int
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Column(Reader):
     def read(self, directory: Path) -> float | Floats:
         text = Text.read(directory, self.file)
         lines = text.content.split("\n")
-        tables = list(self._tables(text, lines))
+        tables = list(self._tables(text, lines, str)) or list(self._tables(text, lines, str.lower))
         # The name may also be a word in a title, which has no rows of its width below it.
         tables = [table for table in tables if _has_rows(lines, table)] or tables[-1:]
         if not tables:
@@ -64,9 +64,9 @@ class Column(Reader):
             raise text.error(text.last_line, f"column {self.name!r} has only {len(values)} rows")
         return values if self.row is None else float(values[self.row])
 
-    def _tables(self, text: Text, lines: list[str]) -> Iterator[_Table]:
-        name = " ".join(normalized(self.name).split())
-        for number, line in enumerate(lines):
+    def _tables(self, text: Text, lines: list[str], fold: Callable[[str], str]) -> Iterator[_Table]:
+        name = " ".join(fold(normalized(self.name)).split())
+        for number, line in enumerate(map(fold, lines)):
             if name not in " ".join(line.split()):
                 continue
             candidates = []
@@ -110,11 +110,11 @@ class Column(Reader):
             raise text.error(table.heading_line + 1, f"column {self.name!r} has no rows")
         comma, values = self._has_decimal_commas(table, [cells for _, cells in rows]), []
         for number, cells in rows:
-            word = cells[table.index]
+            word = cells[table.place]
             try:
                 if (
                     number == len(lines)
-                    and table.index == table.width - 1
+                    and table.place == table.width - 1
                     and is_cut_short(word, text.content)
                 ):
                     raise NumberError(f"the file ends inside the number {word!r}")
@@ -191,19 +191,16 @@ def _has_rows(lines: list[str], table: _Table) -> bool:
         (line for line in lines[table.heading_line + 1 :] if not _RULE.fullmatch(line)), ""
     )
     heading = _cells(lines[table.heading_line], table.delimiter)
-    if heading[table.index] in _cells(below or ".", table.delimiter):
+    if heading[table.place] in _cells(below or ".", table.delimiter):
         return False  # the next line is the real heading
     cells = next(_rows(lines, table), (0, list[str]()))[1]
     return len(cells) == table.width and any(map(looks_numeric, cells))
 
 
 def _is_footer(cells: list[str], above: list[str], table: _Table) -> bool:
-    """A line such as `TOTAL 12.5` or `CPU time 3 s` has a word where the table has a number."""
+    """Tell a line such as `TOTAL 12.5` or `CPU time 3 s` from a row, whole or cut short."""
+    if len(cells) == table.width:
+        summary = re.fullmatch(r"(?i)(total|sum|mean|average|max|min)\W*", cells[0])
+        return summary is not None and looks_numeric(above[0])
     is_word = re.match(r"[^\W\d]{3}", cells[0]) is not None and not looks_numeric(cells[0])
-    if len(cells) != table.width:
-        return is_word and (
-            looks_numeric(above[0]) or not looks_numeric(cells[-1]) or len(cells) > table.width
-        )
-    return is_word and (
-        table.index > 0 and looks_numeric(above[0]) or cells[0].lower().startswith(("total", "sum"))
-    )
+    return is_word and (looks_numeric(above[0]) or not looks_numeric(cells[-1]))

@@ -24,10 +24,10 @@ from mdo_subsystems.external.text import Text, normalized
 _UNIT = (
     r"[(\[](?!\s*[+-]?(?:[.0-9*]|(?i:nan|inf(?:inity)?)\b))[^()\[\]\n]*[)\]]|\[-\]|[(\[]1/\w+[)\]]"
 )
-_BARE_UNIT = r"(?:in )?(?:[^\s=:]*[^\s=:\w.,+*-][^\s=:]*|[a-z]\w{0,2}|[A-Z]|[A-Z][A-Za-z]?[a-z])(?=[ \t]*[=:])"
-_LEAD = re.compile(
-    rf"(?:[^\S\n]|{_UNIT}|{_BARE_UNIT}|\.{{2,}}|(?:\. ){{2,}}|-{{2,}}>?\s|->|[,;|\"']|is\b)*(?P<sign>[=:]>?)?"
-)
+_SYMBOLS = r"[^\s=:]*[^\s=:\w.,+*-][^\s=:]*"  # such as N/mm2 or a degree sign
+_BARE_UNIT = rf"(?:in )?(?:{_SYMBOLS}|[a-z]\w{{0,2}}|[A-Z](?:[A-Za-z]?[a-z])?)(?=[ \t]*[=:])"
+_LEADER = r"\.{2,}|(?:\. ){2,}|-{2,}>?\s|->|[,;|\"']|is\b"
+_LEAD = re.compile(rf"(?:[^\S\n]|{_UNIT}|{_BARE_UNIT}|{_LEADER})*(?P<sign>[=:]>?)?")
 _SPACE = r"[^\S\n\xa0\u202f\u2009]"  # the three left out also separate thousands
 _WORDS = re.compile(rf"\n|(?:(?!{_SPACE})[^\n;|()\[\]\"=])+")
 
@@ -119,7 +119,8 @@ class Field(Reader):
             if re.search(r"\w", before):
                 raise text.error(
                     text.line_at(start),
-                    f"{self.after!r} may head a column; use mdo.Column, or give the whole line as the label",
+                    f"{self.after!r} may head a column; "
+                    "use mdo.Column, or give the whole line as the label",
                 )
         values = []
         for word, position in words[self.skip :]:

@@ -81,7 +81,6 @@ def _numbers(node: Any) -> Any:
     if node is _REPEATED:
         raise NumberError("the key occurs twice with different values")
     if not isinstance(node, str):
-        raise NumberError(
-            f"{'an object' if isinstance(node, dict) else json.dumps(node, default=str)} is not a number"
-        )
+        found = "an object" if isinstance(node, dict) else json.dumps(node)
+        raise NumberError(f"{found} is not a number")
     return parse(node.strip())

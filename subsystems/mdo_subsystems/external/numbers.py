@@ -51,7 +51,8 @@ def parse(word: str, decimal_comma: bool = False) -> float:
     if match is None or (match.end() < len(spelled) and not _UNIT.fullmatch(spelled, match.end())):
         if "," in word and looks_numeric(word) and not decimal_comma:
             raise NumberError(
-                f'{word!r} can be read in more than one way; if its comma is the decimal mark, pass decimal=","'
+                f"{word!r} can be read in more than one way; "
+                'if its comma is the decimal mark, pass decimal=","'
             )
         raise NumberError(f"{word!r} is not a number" if word else "a value is missing")
     value = float(re.sub(r"[DdQq]|(?<=[0-9.])(?=[+-])", "e", match[0]))

@@ -61,7 +61,8 @@ def choose(
             if not np.array_equal(first, read(other)):
                 raise text.error(
                     text.line_at(position(other)),
-                    f'{label!r} occurs {len(found)} times with different values; pass occurrence="first", "last" or a count',
+                    f"{label!r} occurs {len(found)} times with different values; "
+                    'pass occurrence="first", "last" or a count',
                 )
         return first
     number = occurrence if isinstance(occurrence, int) else 1 if occurrence == "first" else -1

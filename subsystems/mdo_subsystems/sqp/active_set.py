@@ -75,7 +75,9 @@ def stationary_point(
         i, j = (np.append(place[index], np.arange(size)) for index in (i, j))
         # Pivoting on a dense row, as of a variable that everything shares, would fill the factors.
         lengths = np.bincount(i)
-        weights = np.where(lengths > max(50, 10 * np.median(lengths)), DENSE_ROW_WEIGHT, 1.0)
+        weights = np.where(
+            lengths > max(50.0, 10 * float(np.median(lengths))), DENSE_ROW_WEIGHT, 1.0
+        )
         values = np.append(values, shift) * weights[i]
         try:
             factors = splu(sparse.csc_array((values, (i, j)), (size, size)))

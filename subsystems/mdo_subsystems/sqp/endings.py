@@ -40,7 +40,11 @@ class Progress:
         trail = self._objectives
         trail.append(iterate.here.objective)
         spread = max(trail) - min(trail)
-        circling = len(trail) == PATIENCE and spread <= 1e-4 * abs(trail[0]) and trail[0] - trail[-1] <= 0.1 * spread
+        circling = (
+            len(trail) == PATIENCE
+            and spread <= 1e-4 * abs(trail[0])
+            and trail[0] - trail[-1] <= 0.1 * spread
+        )
         settled = is_hopeless(direction) and largest(direction.solution.step) <= STATIONARY
         return circling or settled or self._idle_steps >= MOST_IDLE_STEPS
 

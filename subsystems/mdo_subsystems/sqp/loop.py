@@ -48,17 +48,22 @@ class Loop:
         self._restart_error = np.inf
         self._nudged = False
 
-    def run(self, name: str, prelude: Prelude | None = None, first: str | None = "start") -> Iterates:
+    def run(
+        self, name: str, prelude: Prelude | None = None, first: str | None = "start"
+    ) -> Iterates:
         phase, details, first_scale = first, dict[str, Any](), self.state.here.scale
         while True:
             direction = self.direction()
             iterate = self._measured(direction, phase, details)
             residuals = iterate.residuals
-            if residuals.met_within_noise(self.tolerance) and not residuals.met(self.tolerance):
-                if self._sharpen():
+            if not residuals.met(self.tolerance):
+                explained = residuals.met_within_noise(self.tolerance)
+                blurred = self.tolerance < residuals.error <= residuals.blur
+                if (explained or blurred) and self._sharpen():
                     continue
-                yield replace(iterate, sharpest=True)
-                return endings.too_noisy(iterate)
+                if explained:
+                    yield replace(iterate, sharpest=True)
+                    return endings.too_noisy(iterate)
             yield iterate
             if endings.is_unbounded(iterate.here, first_scale, self.tolerance):
                 return endings.UNBOUNDED
@@ -123,7 +128,9 @@ class Loop:
     def _linearized(self, point: Point) -> Linearization:
         return Linearization.at(self.state.here.program, point, self.functions.scale(point.x))
 
-    def _measured(self, direction: Direction | None, phase: str | None, details: Mapping[str, Any]) -> Iterate:
+    def _measured(
+        self, direction: Direction | None, phase: str | None, details: Mapping[str, Any]
+    ) -> Iterate:
         state = self.state
         multipliers = state.multipliers if direction is None else direction.multipliers
         residuals = measure(state.here, multipliers, state.before, state.yardstick)
@@ -145,7 +152,9 @@ class Loop:
         move = length * here.scale * uneven(len(x))
         x = np.clip(np.where(x + move <= upper, x + move, x - move), lower, upper)
         try:
-            return self._linearized(self.functions.differentiate(self.functions.evaluate(x, here.point)))
+            return self._linearized(
+                self.functions.differentiate(self.functions.evaluate(x, here.point))
+            )
         except EvaluationError:
             return None
 
@@ -154,7 +163,10 @@ class Loop:
         state = self.state
         if direction is None or largest(direction.solution.step) > 1e-10:
             return False
-        if state.before and largest((state.before.point.x - state.here.point.x) / state.here.scale) < 1e-4:
+        if (
+            state.before
+            and largest((state.before.point.x - state.here.point.x) / state.here.scale) < 1e-4
+        ):
             return False
         self.state = replace(state, before=self._aside(1e-6))
         return self.state.before is not None
@@ -162,7 +174,11 @@ class Loop:
     def _restart(self, iterate: Iterate, direction: Direction | None) -> bool:
         """Forget the curvature and the prices, if things have improved since that was last done."""
         state, error = self.state, iterate.residuals.error
-        if endings.is_hopeless(direction) or not len(state.secants) or error >= 0.5 * self._restart_error:
+        if (
+            endings.is_hopeless(direction)
+            or not len(state.secants)
+            or error >= 0.5 * self._restart_error
+        ):
             return False
         self._restart_error = error
         self.state = replace(State.at(state.here), yardstick=state.yardstick, before=state.before)

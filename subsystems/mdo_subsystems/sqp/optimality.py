@@ -123,4 +123,5 @@ def _curvature_unit(change: Floats, x: Floats, earlier: Floats, scale: Floats) -
     """Return what a move of 1% does to the residual: a stiff variable cannot do better."""
     length = largest((x - earlier) / np.minimum(scale, np.maximum(np.abs(x), 1)))
     # A long step says nothing about the curvature here.
-    return np.abs(change) * (NEAR / length if 0 < length <= NEAR else 0)
+    unit: Floats = np.abs(change) * (NEAR / length if 0 < length <= NEAR else 0)
+    return unit

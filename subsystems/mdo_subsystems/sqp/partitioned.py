@@ -71,7 +71,8 @@ def _first_guess(gradient: Floats) -> Floats:
     """Return a diagonal under which no variable moves by more than a part of its magnitude."""
     slopes = np.abs(gradient)
     usual = float(np.median(slopes[slopes > 0])) if slopes.any() else 1.0
-    return np.maximum(slopes, max(usual, 1e-3 * largest(slopes))) / FIRST_MOVE
+    guess: Floats = np.maximum(slopes, max(usual, 1e-3 * largest(slopes))) / FIRST_MOVE
+    return guess
 
 
 def _groups(rows: Indices, columns: Indices, owner: Indices, count: int) -> Indices:

@@ -40,7 +40,8 @@ class Program:
 
     def excess(self, constraints: Floats) -> Floats:
         """Return how far each constraint value lies outside its limits."""
-        return np.maximum(np.maximum(constraints - self.row_upper, self.row_lower - constraints), 0)
+        excess: Floats = np.abs(constraints - np.clip(constraints, self.row_lower, self.row_upper))
+        return excess
 
     def weights(self, multipliers: Floats) -> Floats:
         """Return each output's factor in the Lagrangian. An upper limit's multiplier is > 0."""

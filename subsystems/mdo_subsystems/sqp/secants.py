@@ -41,7 +41,7 @@ class Secants:
                 floor += 0 if blur is None else blur[rows, columns]
             width = len(new.x)
             known = np.isin(rows * width + columns, self.rows * width + self.columns)
-            if len(self) and known.any() and not (np.abs(values) > 3 * floor).any():
+            if len(self) and known.any() and not (np.abs(values) > floor).any():
                 return self  # so short a step would teach only noise
             change = change.where(known | (np.abs(values) > floor))
         memory = min(memory, max(MOST_NUMBERS // (len(change.values) + len(new.x)), 10))

@@ -1,0 +1,51 @@
+"""The manual's code and the examples run, and the manual's links and names are whole."""
+
+import re
+import shutil
+
+import pytest
+
+import mdo
+from tests.support import OPTIMA, ROOT, run_python
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+EXAMPLE_OPTIMA = OPTIMA | {"business_jet": 3963.380, "roof_truss": 47.0079}
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
+)
+def test_the_code_of_a_page_runs(page, tmp_path):
+    (tmp_path / "page.py").write_text("\n".join(BLOCK.findall(page.read_text())))
+    done = run_python("page.py", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
+def test_an_example_runs_as_a_script(path, tmp_path):
+    if path.stem == "roof_truss" and not shutil.which("ccx"):
+        pytest.skip("CalculiX (ccx) is not installed")
+    done = run_python(path, cwd=tmp_path)
+    assert done.stdout.startswith("optimal"), done.stderr
+    assert float(re.search(r"objective +(\S+)", done.stdout)[1]) == pytest.approx(
+        EXAMPLE_OPTIMA[path.stem], rel=1e-4
+    )
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text())):
+        linked = page.parent / target if target else page
+        assert linked.is_file(), target
+        if anchor:
+            headings = re.findall(
+                r"^#+ (.*)", linked.read_text().lower().replace("`", ""), re.MULTILINE
+            )
+            assert anchor in [heading.replace(" ", "-") for heading in headings]
+
+
+def test_the_reference_has_every_public_name_and_status():
+    words = set(re.findall(r"\w+", (ROOT / "docs" / "reference.md").read_text()))
+    assert {*mdo.__all__, *mdo.Status} <= words
