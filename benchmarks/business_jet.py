@@ -34,7 +34,7 @@ def counting():
 
 def with_mdo():
     with counting() as calls:
-        return mdo.solve(runpy.run_path(EXAMPLE)["problem"]).objective, calls.total()
+        return mdo.solve(runpy.run_path(str(EXAMPLE))["problem"]).objective, calls.total()
 
 
 def with_gemseo():

@@ -27,7 +27,7 @@ from mdo_subsystems.errors import ClusterError, EvaluationError, ProblemError, T
 from mdo_subsystems.execution.ledger import Ledger
 from mdo_subsystems.status import Status, Stop
 
-MAX_ITERATIONS = 500
+MAX_ITERATIONS = 1000
 
 
 def solve(

@@ -25,7 +25,7 @@ RING_OPTIMA = {4: 4.4810782, 8: 12.5141469, 16: 27.5574786, 32: 50.1754629, 128:
 
 
 def example(name):
-    return runpy.run_path(ROOT / "examples" / f"{name}.py")["problem"]
+    return runpy.run_path(str(ROOT / "examples" / f"{name}.py"))["problem"]
 
 
 def scalar_problem(function, start=3.0, lower=None, upper=None, **options):

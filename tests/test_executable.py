@@ -47,7 +47,7 @@ def test_sellar_with_six_printed_digits(program, scratch):
         "print('y2 %.6g cost %.6g' % (v, x*x + b + y + math.exp(-v)))",
         "{{ z }} {{ x }} {{ y1 }}", ["z", "x", "y1"], ["y2", "cost"], "second",
     )  # fmt: skip
-    problem = runpy.run_path(ROOT / "examples" / "sellar.py")["problem"]
+    problem = runpy.run_path(str(ROOT / "examples" / "sellar.py"))["problem"]
     problem.disciplines = [first, second]
     result = mdo.solve(problem)
     assert result.success
@@ -143,7 +143,7 @@ def test_mistakes(program):
 
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX (ccx) is not installed")
 def test_the_calculix_truss_agrees_with_a_numpy_model(ray_session):
-    truss = runpy.run_path(ROOT / "examples" / "roof_truss.py")
+    truss = runpy.run_path(str(ROOT / "examples" / "roof_truss.py"))
 
     @mdo.discipline(outputs=["shift", "lift"])
     def structure(area, load, nodes, bars, modulus):

@@ -34,6 +34,7 @@ class Ledger:
     faults: list[tuple[Call, Fault]] = field(default_factory=list)
     spans: list[Span] = field(default_factory=list)
     events: list[str] = field(default_factory=list)
+    _recent: dict[tuple[int, bool], float] = field(default_factory=dict)
     _answered: set[tuple[int, bool]] = field(default_factory=set)
 
     def enter(self, finished: Finished) -> None:
@@ -42,6 +43,7 @@ class Ledger:
             kind = call.discipline, call.derivative
             self.calls[kind] += len(outcome.faults) + (not outcome.failed)
             self.seconds[kind] = self.seconds.get(kind, 0.0) + outcome.seconds
+            self._recent[kind] = (self._recent.get(kind, outcome.seconds) + outcome.seconds) / 2
             if outcome.faults:
                 self.faults += [(call, fault) for fault in outcome.faults]
         if self.save is not None:
@@ -72,9 +74,8 @@ class Ledger:
             raise TimeLimitError
 
     def cost(self, discipline: int, derivative: bool = False) -> float | None:
-        """Return the mean time of a call, once there has been one."""
-        count = self.calls[discipline, derivative]
-        return self.seconds[discipline, derivative] / count if count else None
+        """Return the time that recent calls took. The first may have included a set-up."""
+        return self._recent.get((discipline, derivative))
 
     def counts(self, derivative: bool) -> dict[str, int]:
         return {name: self.calls[index, derivative] for index, name in enumerate(self.names)}

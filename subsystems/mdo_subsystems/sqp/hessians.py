@@ -80,14 +80,20 @@ def first_curvature(gradient: Floats) -> float:
 
 
 def damped_bfgs(matrix: Floats, steps: Floats, changes: Floats) -> Floats:
-    """Apply Powell's update for each pair in turn (Nelson and Papalambros, Eq. 18)."""
     for step, change in zip(steps, changes, strict=True):
-        image = matrix @ step
-        expected, seen = step @ image, step @ change
-        if expected <= 0:
-            continue
-        theta = 1.0 if seen >= 0.2 * expected else 0.8 * expected / (expected - seen)
-        damped = theta * change + (1 - theta) * image
-        matrix = matrix + np.outer(damped, damped / (step @ damped))
-        matrix -= np.outer(image, image / expected)
+        vectors, factors = bfgs_terms(step, change, matrix @ step)
+        matrix = matrix + (vectors.T * factors) @ vectors
     return matrix
+
+
+def bfgs_terms(step: Floats, change: Floats, image: Floats) -> tuple[Floats, Floats]:
+    """Return Powell's damped update (Nelson and Papalambros, Eq. 18) as sum of factor * v v'.
+
+    `image` is the present matrix times the step.
+    """
+    expected, seen = step @ image, step @ change
+    if expected <= 0:
+        return np.empty((0, len(step))), np.empty(0)
+    theta = 1.0 if seen >= 0.2 * expected else 0.8 * expected / (expected - seen)
+    damped = theta * change + (1 - theta) * image
+    return np.array([damped, image]), np.array([1 / (step @ damped), -1 / expected])

@@ -14,7 +14,7 @@ from mdo_subsystems.sqp import endings
 from mdo_subsystems.sqp.direction import Direction, Parts, find_direction
 from mdo_subsystems.sqp.endings import Progress
 from mdo_subsystems.sqp.line_search import Merit, Search, search, updated_penalty
-from mdo_subsystems.sqp.optimality import measure
+from mdo_subsystems.sqp.optimality import NEAREST, measure
 from mdo_subsystems.sqp.program import Linearization
 from mdo_subsystems.sqp.state import Iterate, State
 from mdo_subsystems.status import Stop
@@ -83,8 +83,10 @@ class Loop:
 
             # No step was found. Each remedy is tried in turn, and can be used up.
             self._progress.forgive()
-            if phase is not None or self._sharpen() or self._feel_curvature(direction):
+            if phase is not None or self._sharpen():
                 continue
+            if self._feel_curvature(direction):
+                yield self._measured(direction, None, {})
             if endings.is_lost_in_noise(iterate, direction, self.tolerance):
                 excused = replace(residuals, unexplained=0.0)
                 yield replace(iterate, residuals=excused, phase=None, sharpest=True)
@@ -159,16 +161,16 @@ class Loop:
             return None
 
     def _feel_curvature(self, direction: Direction | None) -> bool:
-        """After one long step onto the optimum, the test has seen no curvature near it."""
-        state = self.state
-        if direction is None or largest(direction.solution.step) > 1e-10:
+        """The last step may have been too long, or too short, for the test to see curvature."""
+        state, here = self.state, self.state.here
+        if direction is None or largest(direction.solution.step) > NEAREST:
             return False
-        if (
-            state.before
-            and largest((state.before.point.x - state.here.point.x) / state.here.scale) < 1e-4
-        ):
+        distance = (
+            largest((state.before.point.x - here.point.x) / here.scale) if state.before else 1
+        )
+        if NEAREST <= distance <= 100 * NEAREST:
             return False
-        self.state = replace(state, before=self._aside(1e-6))
+        self.state = replace(state, before=self._aside(2 * NEAREST))
         return self.state.before is not None
 
     def _restart(self, iterate: Iterate, direction: Direction | None) -> bool:

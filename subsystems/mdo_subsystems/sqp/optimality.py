@@ -17,7 +17,7 @@ from mdo_subsystems.sqp.program import Linearization
 
 # Noise excuses a residual up to this size. Beyond it, the point is not known to be optimal.
 LARGEST_EXCUSE = 1e-2
-NEAR = 1e-2
+NEAR, NEAREST = 1e-2, 1e-6
 
 
 @dataclass(frozen=True)
@@ -122,6 +122,6 @@ def _stationarity_unit(pulls: Floats, forces: Floats, scale: Floats, floor: floa
 def _curvature_unit(change: Floats, x: Floats, earlier: Floats, scale: Floats) -> Floats:
     """Return what a move of 1% does to the residual: a stiff variable cannot do better."""
     length = largest((x - earlier) / np.minimum(scale, np.maximum(np.abs(x), 1)))
-    # A long step says nothing about the curvature here.
-    unit: Floats = np.abs(change) * (NEAR / length if 0 < length <= NEAR else 0)
+    # A long step says nothing about the curvature here, and a very short one may cross a kink.
+    unit: Floats = np.abs(change) * (NEAR / max(length, NEAREST) if length <= NEAR else 0)
     return unit

@@ -21,7 +21,7 @@ from mdo_subsystems.arrays import (
     largest,
     sum_by,
 )
-from mdo_subsystems.sqp.hessians import Evidence, Hessian, LowRank
+from mdo_subsystems.sqp.hessians import Evidence, Hessian, LowRank, bfgs_terms
 
 WIDEST_BLOCK = 128
 WIDEST_OF_MANY = 16  # applies when blocks up to WIDEST_BLOCK would exceed the budget
@@ -130,13 +130,13 @@ def _diagonal_start(steps: Floats, changes: Floats) -> Floats:
     rise, run = (weight * changes**2).sum(axis=0), (weight * steps**2).sum(axis=0)
     # The slope of a variable that has hardly moved was changed by the others.
     run = run + 0.3 * run.mean(axis=-1, keepdims=True)
-    guess: Floats = START_SHARE * np.sqrt(rise / np.maximum(run, TINY))
+    guess: Floats = np.sqrt(rise / np.maximum(run, TINY))
     return guess
 
 
 def _sr1(steps: Floats, changes: Floats) -> Floats:
     """Build a batch of matrices from pairs shaped (pairs, batch, width), oldest first."""
-    matrices = _diagonal_start(steps, changes)[:, :, None] * np.eye(steps.shape[-1])
+    matrices = START_SHARE * _diagonal_start(steps, changes)[:, :, None] * np.eye(steps.shape[-1])
     for step, change in zip(steps, changes, strict=True):
         error = change - np.einsum("bij,bj->bi", matrices, step)
         matrices += (_sr1_factor(step, error)[:, None] * error)[:, :, None] * error[:, None, :]
@@ -178,7 +178,7 @@ def _convex_blocks(terms: Entries, groups: Indices, owner: Indices, count: int) 
 
 
 def _limited_memory(evidence: Evidence, entries: Mask) -> LowRank:
-    """Return SR1 over the last few pairs, with absolute eigenvalues, as diagonal plus low rank."""
+    """Return BFGS over the last few pairs. With so few, it does better than SR1."""
     secants = evidence.secants.latest(LIMITED_MEMORY)
     changes = secants.gradient_changes(evidence.weights, entries) * evidence.scale
     touched = np.isin(np.arange(len(evidence.scale)), secants.columns[entries])
@@ -186,10 +186,10 @@ def _limited_memory(evidence: Evidence, entries: Mask) -> LowRank:
     steps = secants.steps / evidence.scale
     root[touched] = np.sqrt(_diagonal_start(steps[:, touched], changes[:, touched]))
     steps, changes = steps * root, changes / np.where(root > 0, root, np.inf)
-    errors, factors = np.zeros_like(steps), np.zeros(len(steps))
-    for pair, (step, change) in enumerate(zip(steps, changes, strict=True)):
-        errors[pair] = change - step - (factors * (errors @ step)) @ errors
-        factors[pair] = _sr1_factor(step, errors[pair])
-    basis, triangle = np.linalg.qr(errors.T)
-    values, vectors = np.linalg.eigh((triangle * factors) @ triangle.T)
-    return LowRank(root, basis @ vectors, np.abs(1 + values))
+    vectors, factors = np.empty((0, len(root))), np.empty(0)
+    for step, change in zip(steps, changes, strict=True):
+        added, weights = bfgs_terms(step, change, step + (factors * (vectors @ step)) @ vectors)
+        vectors, factors = np.vstack([vectors, added]), np.append(factors, weights)
+    basis, triangle = np.linalg.qr(vectors.T)
+    values, rotation = np.linalg.eigh((triangle * factors) @ triangle.T)
+    return LowRank(root, basis @ rotation, np.maximum(1 + values, 0))

@@ -17,7 +17,7 @@ def frame(a, b):
     node = ray.get_runtime_context().get_node_id() if ray.is_initialized() else None
     if node:
         (SIGNALS / f"{node}.node").touch()
-        time.sleep(0.02)  # enough work to be shared out
+        time.sleep(0.1)  # enough work to be shared out
     if (SIGNALS / f"{node}.doomed").exists() and a < 2.9:
         (SIGNALS / "waiting").touch()
         time.sleep(600)
