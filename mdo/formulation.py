@@ -81,6 +81,13 @@ class Formulation:
         copies = [f"the coupling {label}" for label in variables[self.design.size :]]
         return variables, self.constraints.labels() + copies
 
+    def blame(self, rows: Iterable[int]) -> list[str]:
+        """Label these rows, each with the discipline that computes it."""
+        labels, wiring = self.labels()[1], self.wiring
+        names = self.constraints.names() + self.variables.names()[self.design.size :]
+        owners = {name: f" (of {wiring.codes[i].name!r})" for name, i in wiring.writer.items()}
+        return [labels[row] + owners.get(names[row], "") for row in rows]
+
     @cached_property
     def _everything(self) -> Index:
         return Index(self.shapes)

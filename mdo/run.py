@@ -24,7 +24,6 @@ from mdo_subsystems.sqp.state import Iterate
 from mdo_subsystems.status import Status, Stop
 
 MOST_BLAMED = 8
-START_ATTEMPTS = 2
 
 
 @dataclass
@@ -53,13 +52,13 @@ class Run:
         """Iterate to the end. `keep` sees each new entry first, and says whether it is news."""
         self.formulation = Formulation(self.wiring, Start(self.wiring, executor.call, seed))
         system = self.formulation.system(executor, self.partition, self.tolerance)
-        iterates = self.method.iterate(system, calibrated(system, self.formulation.start))
+        iterates = self.method.iterate(system, _calibrated(system, self.formulation.start))
         remaining, self.best = self.max_iterations, None
         while True:
             try:
                 iterate = next(iterates)
             except StopIteration as end:
-                return self._explained(end.value)
+                return _explained(end.value, self.formulation)
             self._enter(iterate)
             is_news = keep(self) and iterate.phase is not None
             asked_to_stop = is_news and self._announce()
@@ -147,33 +146,21 @@ class Run:
             return True
         return any(answer is True or answer is np.True_ for answer in answers)
 
-    def _explained(self, stop: Stop) -> Stop:
-        """Name the constraints that a method blames, and their disciplines."""
-        assert self.formulation is not None
-        if not stop.rows:
-            return stop
-        labels = self.formulation.labels()[1]
-        names = [
-            *self.formulation.constraints.names(),
-            *self.formulation.variables.names()[self.formulation.design.size :],
-        ]
-        writer, codes = self.wiring.writer, self.wiring.codes
-        blamed = [
-            labels[row]
-            + (f" (of {codes[writer[names[row]]].name!r})" if names[row] in writer else "")
-            for row in stop.rows[:MOST_BLAMED]
-        ]
-        more = f" and {len(stop.rows) - MOST_BLAMED} more" if len(stop.rows) > MOST_BLAMED else ""
-        return Stop(stop.status, f"{stop.message}; in conflict: {', '.join(blamed)}{more}")
+
+def _explained(stop: Stop, formulation: Formulation) -> Stop:
+    if not stop.rows:
+        return stop
+    blamed = formulation.blame(stop.rows[:MOST_BLAMED])
+    more = f" and {len(stop.rows) - MOST_BLAMED} more" if len(stop.rows) > MOST_BLAMED else ""
+    return Stop(stop.status, f"{stop.message}; in conflict: {', '.join(blamed)}{more}")
 
 
-def calibrated(system: System, start: Point) -> Point:
-    for _ in range(START_ATTEMPTS - 1):
-        try:
-            return system.evaluator.calibrate(start)
-        except EvaluationError:
-            continue
-    return system.evaluator.calibrate(start)
+def _calibrated(system: System, start: Point) -> Point:
+    try:
+        return system.evaluator.calibrate(start)
+    except EvaluationError:
+        # No shorter step can be tried here, so a code that is merely flaky gets another round.
+        return system.evaluator.calibrate(start)
 
 
 def _merit(iterate: Iterate, newest: Iterate) -> float:

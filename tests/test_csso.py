@@ -133,3 +133,15 @@ def test_sequential_solves_uncoupled_problems_and_admits_when_it_stalls(order):
     assert design_of(result) == pytest.approx([0, 2], abs=1e-6)
     assert "optimal for each subsystem alone" in result.message
     assert result.history[1].phase == order
+
+
+@pytest.mark.parametrize("variant", ["safeguarded", "shankar", "sobieski"])
+def test_a_problem_without_constraints(variant):
+    parts = [
+        mdo.Discipline(name, lambda x: (x - 1) ** 2, {"x": name}, [f"f{name}"]) for name in "ab"
+    ]
+    problem = mdo.Problem(parts)
+    problem.variable("a", 3)
+    problem.variable("b", -2)
+    problem.minimize("fa", "fb")
+    assert mdo.solve(problem, mdo.CSSO(variant)).design == pytest.approx({"a": 1, "b": 1}, abs=1e-5)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from mdo_coordinators.analysis import Analysis
+from mdo_coordinators.analysis import TOLERANCE, Analysis
 from mdo_coordinators.sensitivities import CouplingMatrix
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import Floats, Indices, selection
@@ -92,7 +92,7 @@ class Reduced:
         slack[design:] = (
             np.abs(full.outputs[system.coupled_rows] - full.x[design:])
             + full.noise[system.coupled_rows]
-            + 1e-12 * np.abs(full.x[design:])
+            + TOLERANCE * np.abs(full.x[design:])
         )
         noise = abs(self.of_outputs) @ full.noise
         jacobian = blur = None

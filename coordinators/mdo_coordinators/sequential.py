@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from mdo_coordinators.mdf import Reduced
 from mdo_coordinators.settings import require_choice
-from mdo_coordinators.subspaces import Subspaces, Task
+from mdo_coordinators.subspace_problem import Task
+from mdo_coordinators.subspaces import Subspaces
 from mdo_coordinators.system import Method, System
 from mdo_subsystems.arrays import largest
 from mdo_subsystems.evaluation.model import Point
@@ -31,9 +31,8 @@ class Sequential(Method):
         require_choice("order", self.order, ("jacobi", "gauss-seidel"))
 
     def iterate(self, system: System, start: Point) -> Iterates:
-        reduced = Reduced(system)
-        here = reduced.start(start)
-        subspaces = Subspaces(system, here, reduced)
+        subspaces = Subspaces(system, start)
+        here = subspaces.first
         everyone = range(len(subspaces.members))
         rounds = [list(everyone)] if self.order == "jacobi" else [[index] for index in everyone]
         accuracy, visited, first_scale = 1e-3 * system.tolerance, [here.point.x], here.scale

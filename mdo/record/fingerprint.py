@@ -73,7 +73,9 @@ def _children(item: Any) -> list[Any]:
         return [item.__code__, item.__defaults__, item.__kwdefaults__, *named, *enclosed]
     kind = item if isinstance(item, type) else type(item)
     file = getattr(inspect.getmodule(kind), "__file__", None)
-    if kind.__module__ == "builtins" or (file and is_installed(Path(file))):
+    # Our own adapters hold the user's function, wherever they are installed.
+    foreign = file and is_installed(Path(file)) and not kind.__module__.startswith("mdo.")
+    if kind.__module__ == "builtins" or foreign:
         return [getattr(item, "__wrapped__", None)]
     members = [] if item is kind else list(getattr(item, "__dict__", {}).values())
     return [

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mdo_coordinators.subspaces import Subspaces, Task
+from mdo_coordinators.subspace_problem import Task
+from mdo_coordinators.subspaces import Subspaces
 from mdo_subsystems.arrays import Floats, Indices, Mask
 from mdo_subsystems.sqp.program import Linearization
 

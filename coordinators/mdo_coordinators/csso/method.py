@@ -5,7 +5,7 @@ from typing import Literal
 
 from mdo_coordinators.csso.published import Published
 from mdo_coordinators.csso.safeguarded import Safeguarded
-from mdo_coordinators.mdf import Reduced, full_point
+from mdo_coordinators.mdf import full_point
 from mdo_coordinators.settings import require_choice, require_count, require_positive
 from mdo_coordinators.subspaces import Subspaces
 from mdo_coordinators.system import Method, System
@@ -38,17 +38,15 @@ class CSSO(Method):
             require_positive("move_limit", self.move_limit)
 
     def iterate(self, system: System, start: Point) -> Iterates:
-        reduced = Reduced(system)
-        here = reduced.start(start)
-        subspaces = Subspaces(system, here, reduced)
-        yield subspaces.measured(here, None, "start")
+        subspaces = Subspaces(system, start)
+        yield subspaces.measured(subspaces.first, None, "start")
         if self.variant != "safeguarded":
             modified = self.variant == "shankar"
             published = Published(
-                subspaces, here, modified, self.rho, self.move_limit, self.hold_iterations
+                subspaces, modified, self.rho, self.move_limit, self.hold_iterations
             )
             return (yield from published.run())
-        safeguarded = Safeguarded(subspaces, here, self.rho, self.move_limit)
+        safeguarded = Safeguarded(subspaces, self.rho, self.move_limit)
         stop: Stop = yield from safeguarded.run(until_settled=self.global_steps)
         if not self.global_steps:
             return stop

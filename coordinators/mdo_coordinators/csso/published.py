@@ -11,7 +11,8 @@ from scipy import sparse
 from mdo_coordinators.csso.constraints import Sides, kreisselmeier_steinhauser
 from mdo_coordinators.csso.cop import by_influence
 from mdo_coordinators.csso.linear_program import solve_lp
-from mdo_coordinators.subspaces import Answer, Subspaces, Task
+from mdo_coordinators.subspace_problem import Answer, Task
+from mdo_coordinators.subspaces import Subspaces
 from mdo_subsystems.arrays import TINY, Floats
 from mdo_subsystems.sqp.loop import Iterates
 from mdo_subsystems.sqp.program import Linearization
@@ -28,7 +29,6 @@ class Published:
     def __init__(
         self,
         subspaces: Subspaces,
-        here: Linearization,
         modified: bool,
         rho: float,
         move_limit: float | None,
@@ -36,9 +36,9 @@ class Published:
     ) -> None:
         self.subspaces, self.modified, self.rho = subspaces, modified, rho
         self.move_limit, self.hold_iterations = move_limit, hold_iterations
-        self.sides = Sides.of(subspaces, np.ones(len(here.constraints)), split_equalities=True)
+        self.sides = Sides.of(subspaces, np.ones(len(subspaces.row_owner)), split_equalities=True)
         self.constrained = np.unique(self.sides.owner)
-        self._arrive(here)
+        self._arrive(subspaces.first)
         self.r = by_influence(self.influence)
         self.t = np.zeros_like(self.r)
         self.s = self.ks > CRITICAL

@@ -8,12 +8,12 @@ import numpy as np
 
 from mdo_coordinators.csso.constraints import Sides, kreisselmeier_steinhauser
 from mdo_coordinators.csso.cop import Cut, Outlook, Plan, by_influence, coordinate
-from mdo_coordinators.subspaces import Answer, Subspaces, Task
+from mdo_coordinators.subspace_problem import Answer, Task
+from mdo_coordinators.subspaces import Subspaces
 from mdo_subsystems.arrays import Floats, Indices, Mask, largest, selection
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.sqp.line_search import Merit
 from mdo_subsystems.sqp.loop import Iterates
-from mdo_subsystems.sqp.program import Linearization
 from mdo_subsystems.status import Status, Stop
 
 FIRST_RADIUS = 0.5
@@ -38,10 +38,8 @@ class _Request:
 
 
 class Safeguarded:
-    def __init__(
-        self, subspaces: Subspaces, here: Linearization, rho: float, move_limit: float | None
-    ) -> None:
-        self.subspaces, self.here, self.rho = subspaces, here, rho
+    def __init__(self, subspaces: Subspaces, rho: float, move_limit: float | None) -> None:
+        self.subspaces, self.here, self.rho = subspaces, subspaces.first, rho
         self.sides = Sides.of(subspaces, subspaces.yardstick.rows, split_equalities=False)
         self.largest_reach = move_limit or LARGEST_REACH
         self.reach = min(2 * FIRST_RADIUS, self.largest_reach)  # of the subsystems' moves

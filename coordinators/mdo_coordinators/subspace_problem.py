@@ -1,0 +1,190 @@
+"""One subspace problem (Shankar, Eq. 2.3 and 3.5): from a task to a job, and back to an answer."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from mdo_coordinators.system import Subsystem, System
+from mdo_subsystems.arrays import Entries, Floats, Indices, Sparse, largest, selection
+from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.execution.ledger import Span
+from mdo_subsystems.sqp.program import Program
+from mdo_subsystems.sqp.secants import Secants
+from mdo_subsystems.subproblem import Solved, Subproblem
+
+MOST_STEPS = 30
+# Times the objective's slope: so dear that a row is violated only if it must be.
+TASK_PRICE = 1e4
+COUPLING_PRICE = 1e6
+
+
+@dataclass
+class Subspace:
+    subsystem: Subsystem
+    variables: Indices
+    elements: list[int]  # its disciplines, and those of the objective that read its variables
+    secants: Secants | None = None
+
+
+@dataclass(frozen=True)
+class Task:
+    """What one subsystem is asked. Limits apply to a row's change from the present design."""
+
+    subspace: int
+    own: Indices  # rows of the program, evaluated exactly
+    foreign: Floats  # further rows, linear in the subsystem's variables
+    lower: Floats  # for the own rows followed by the foreign ones
+    upper: Floats
+    reach: Floats  # the move limit of each design variable
+    accuracy: float
+    relaxation: float | None = None  # the price of one variable that eases all rows alike
+
+
+@dataclass(frozen=True)
+class Answer:
+    move: Floats  # of the subsystem's variables
+    gain: float  # the objective's decrease
+    changes: Floats  # of the task's rows
+    multipliers: Floats
+    shortfall: float  # the most by which it missed a limit
+    span: Span
+
+
+class SubspaceProblem:
+    def __init__(
+        self, system: System, subspace: Subspace, task: Task, full: Point, response: Floats | None
+    ) -> None:
+        """`response` is d(couplings)/d(design). Without it, the rest of the system stays fixed."""
+        self.system, self.subspace, self.task, self.full = system, subspace, task, full
+        self.response = None if response is None else response[:, subspace.variables]
+        self.part = system.model.part(subspace.elements, subspace.variables)
+        self.local = np.searchsorted(self.part.columns, subspace.variables)
+        self.copies = np.flatnonzero(self.part.columns >= system.design_size)
+        self.start = self.part.view(full)
+        self.program = self._program()
+
+    def job(self, objective_size: float) -> Subproblem:
+        subsystem, program, task_rows = self.subspace.subsystem, self.program, len(self.task.lower)
+        scale = self.system.evaluator.scale(self.full.x)[self.part.columns]
+        sizes = abs(program.normals(self.start)) @ scale
+        prices = np.where(np.arange(len(sizes)) < task_rows, TASK_PRICE, COUPLING_PRICE)
+        job = Subproblem(
+            subsystem.name,
+            self.part.model,
+            program,
+            self.start,
+            Secants.none(len(scale)),
+            multipliers=np.zeros(len(sizes)),
+            prices=prices * objective_size / np.where(sizes > 0, sizes, 1.0),
+            max_steps=MOST_STEPS,
+            shortest_step=self.task.accuracy,
+            optimizer=subsystem.optimizer,
+        )
+        if self.task.relaxation is not None:
+            job = _relaxed(job, task_rows, self.task.relaxation)
+        return replace(job, secants=self.subspace.secants or job.secants)
+
+    def answer(self, solved: Solved, span: Span) -> Answer:
+        program, start, rows = self.program, self.start, slice(len(self.task.lower))
+        end = replace(solved.point, x=solved.point.x[: len(start.x)])  # without omega
+        return Answer(
+            (end.x - start.x)[self.local],
+            program.objective(start) - program.objective(end),
+            (program.constraints(end) - program.constraints(start))[rows],
+            solved.multipliers[rows],
+            largest(program.excess(program.constraints(end))[rows]),
+            span,
+        )
+
+    def _program(self) -> Program:
+        task, part, start = self.task, self.part, self.start
+        groups = [
+            self._exact(task.own),
+            self._linear(self._spread(task.foreign)),
+            *self._couplings(),
+        ]
+        select, linear = (
+            sparse.vstack(blocks, format="csr") for blocks in zip(*groups, strict=True)
+        )
+        values = select @ start.outputs + linear @ start.x
+        padding = 0, len(values) - len(task.lower)
+        reach = np.zeros(len(start.x))
+        reach[self.local], reach[self.copies] = task.reach[self.subspace.variables], np.inf
+        return Program(
+            self.system.program.cost[part.rows],
+            self._linear_cost(),
+            select,
+            linear,
+            values + np.pad(task.lower, padding),
+            values + np.pad(task.upper, padding),
+            np.maximum(part.model.lower, start.x - reach),
+            np.minimum(part.model.upper, start.x + reach),
+            self.copies,
+        )
+
+    def _couplings(self) -> list[tuple[Sparse, Sparse]]:
+        """Solve for the couplings that are written here, and let the others follow linearly."""
+        system = self.system
+        numbers = self.part.columns[self.copies] - system.design_size
+        written = np.isin(system.coupled_rows[numbers], self.part.rows)
+        ties = selection(self.copies[~written], len(self.start.x))
+        if self.response is not None:
+            ties = ties - self._spread(self.response[numbers[~written]])
+        return [self._exact(system.constraint_count + numbers[written]), self._linear(ties)]
+
+    def _linear_cost(self) -> Floats:
+        """Add the slope of those terms of the objective that are not evaluated here."""
+        whole, design = self.system.program, self.system.design_size
+        cost = whole.linear_cost[self.part.columns]
+        if self.response is not None:
+            outside = whole.cost.copy()
+            outside[self.part.rows] = 0
+            slope = self.full.derivatives().T @ outside
+            cost[self.local] += slope[self.subspace.variables] + slope[design:] @ self.response
+        return cost
+
+    def _exact(self, rows: Indices) -> tuple[Sparse, Sparse]:
+        whole = self.system.program
+        return whole.select[rows][:, self.part.rows], whole.linear[rows][:, self.part.columns]
+
+    def _linear(self, rows: Sparse) -> tuple[Sparse, Sparse]:
+        return sparse.csr_array((rows.shape[0], len(self.part.rows))), rows
+
+    def _spread(self, slopes: Floats) -> Sparse:
+        """Widen slopes over the subsystem's variables to all that its disciplines read."""
+        return sparse.csr_array(slopes) @ selection(self.local, len(self.start.x))
+
+
+def _relaxed(job: Subproblem, rows: int, price: float) -> Subproblem:
+    """Append the variable omega of Shankar's Eq. 6.1, which is subtracted from the first rows."""
+    program, model, start = job.program, job.model, job.start
+    signs = np.where(np.isfinite(program.row_upper), -1.0, 1.0) * (
+        np.arange(len(job.prices)) < rows
+    )
+    omega = largest(program.excess(program.constraints(start))[:rows])
+    jacobian, blur = (
+        None
+        if matrix is None
+        else Entries.of(matrix).matrix((len(start.outputs), len(start.x) + 1))
+        for matrix in (start.jacobian, start.blur)
+    )
+    return replace(
+        job,
+        model=replace(
+            model,
+            lower=np.append(model.lower, 0),
+            upper=np.append(model.upper, np.inf),
+            typical=np.append(model.typical, 1),
+        ),
+        program=replace(
+            program,
+            linear_cost=np.append(program.linear_cost, price),
+            linear=sparse.hstack([program.linear, sparse.csr_array(signs[:, None])], format="csr"),
+            lower=np.append(program.lower, 0),
+            upper=np.append(program.upper, np.inf),
+        ),
+        start=replace(start, x=np.append(start.x, omega), jacobian=jacobian, blur=blur),
+        secants=Secants.none(len(start.x) + 1),
+        prices=np.maximum(job.prices, 10 * price),
+    )
