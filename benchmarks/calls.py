@@ -9,7 +9,7 @@ from examples.ring import ring
 
 EVERYONE = list(peers.SOLVERS)
 FRAMEWORKS = EVERYONE[:5]
-# GEMSEO takes tens of minutes on ring 128.
+# The largest cases leave out the slowest peer, to keep the run within minutes.
 WITHOUT_GEMSEO = [name for name in EVERYONE if not name.startswith("GEMSEO")]
 CASES = {
     "Ring 4": (lambda: ring(4), EVERYONE),
@@ -18,6 +18,8 @@ CASES = {
     "Ring 32, differences": (lambda: ring(32, jacobians=False), FRAMEWORKS),
     "Tree of 31": (lambda: tree(5), EVERYONE),
     "Grid of 36": (lambda: grid(6), EVERYONE),
+    "Tree of 63, unequal": (lambda: tree(6, spread=10), WITHOUT_GEMSEO),
+    "Grid of 64, unequal": (lambda: grid(8, spread=10), WITHOUT_GEMSEO),
 }
 
 

@@ -1,4 +1,7 @@
-"""Scalable problems with array couplings, in other shapes than the ring."""
+"""Scalable problems with array couplings, in other shapes than the ring.
+
+A `spread` of 10 weighs the disciplines' costs from 0.1 to 10, as the ring does.
+"""
 
 import numpy as np
 
@@ -20,15 +23,15 @@ def complex_step(function, outputs):
     return jacobian
 
 
-def member(name, function, inputs, outputs, jacobians):
-    jacobian = complex_step(function, list(outputs)) if jacobians else None
-    return mdo.Discipline(name, function, inputs, outputs, jacobian)
+def member(name, function, inputs, outputs):
+    return mdo.Discipline(name, function, inputs, outputs, complex_step(function, list(outputs)))
 
 
-def tree(depth, jacobians=True):
+def tree(depth, spread=1):
     """A branching mast. Loads flow to the root, and sway flows back out and adds to them."""
 
     def branch(i):
+        weight = spread ** np.sin(3 * i)
         wind = 1 + 0.4 * np.sin([2 * i, 3 * i + 1])
 
         def function(taper, size, sway=(0, 0), first=(0, 0), second=(0, 0)):
@@ -38,7 +41,7 @@ def tree(depth, jacobians=True):
             load = drag + 0.1 * mass + 0.45 * np.add(first, second)
             bend = 0.6 * np.array(sway) + 0.1 * load * length**2 / (width**2 * wall + 0.2)
             cost = mass + 1 / length + 0.3 * bend @ bend + 0.2 * (width - taper) ** 2
-            return load, bend, cost, [load @ load / (width * wall + 0.1), width / wall]
+            return load, bend, weight * cost, [load @ load / (width * wall + 0.1), width / wall]
 
         inputs = {"taper": "taper", "size": f"size{i}"}
         inputs |= {"sway": f"bend{i // 2}"} if i > 1 else {}
@@ -46,7 +49,7 @@ def tree(depth, jacobians=True):
             {"first": f"load{2 * i}", "second": f"load{2 * i + 1}"} if 2 * i < 2**depth else {}
         )
         outputs = {name: f"{name}{i}" for name in ("load", "bend", "cost", "usage")}
-        return member(f"branch{i}", function, inputs, outputs, jacobians)
+        return member(f"branch{i}", function, inputs, outputs)
 
     numbers = range(1, 2**depth)
     problem = mdo.Problem(map(branch, numbers))
@@ -62,11 +65,12 @@ def tree(depth, jacobians=True):
     return problem
 
 
-def grid(side, jacobians=True):
+def grid(side, spread=1):
     """A plate of cooled cells. Each passes its temperature and pressure to its neighbours."""
     cells = [(i, j) for i in range(side) for j in range(side)]
 
     def cell(i, j):
+        weight = spread ** np.sin(3 * (i * side + j))
         power = 2 + np.sin(1.7 * i + 2.3 * j)
 
         def function(pump, channel, **neighbours):
@@ -80,13 +84,13 @@ def grid(side, jacobians=True):
                 ]
             )
             cost = 0.3 * fins**1.5 + 0.2 * flow * pump + (valve - 1) ** 2 + 0.1 * state[0] ** 2
-            return state, cost, [state[0], state[1] - pump]
+            return state, weight * cost, [state[0], state[1] - pump]
 
         beside = [(i + a, j + b) for a, b in ((0, 1), (1, 0), (0, -1), (-1, 0))]
         inputs = {"pump": "pump", "channel": f"channel{i}_{j}"}
         inputs |= {f"n{k}": f"state{a}_{b}" for k, (a, b) in enumerate(beside) if (a, b) in cells}
         outputs = {name: f"{name}{i}_{j}" for name in ("state", "cost", "limits")}
-        return member(f"cell{i}_{j}", function, inputs, outputs, jacobians)
+        return member(f"cell{i}_{j}", function, inputs, outputs)
 
     problem = mdo.Problem(cell(i, j) for i, j in cells)
     problem.variable("pump", 3, lower=0.5, upper=6)
