@@ -3,14 +3,18 @@
 import math
 from collections import Counter
 
-from mdo.partitioning.bisection import split
+import numpy as np
+
+from mdo.partitioning.bisection import matching, split
 from mdo.partitioning.hypergraph import Hypergraph
 from mdo.partitioning.refinement import refine
+from mdo_subsystems.arrays import diagonal, selection
 
 MOST_PARTS = 64
 # Disciplines with variables of their own are natural subsystems, up to this many.
 MOST_NATURAL_PARTS = 32
 LOOSE_BALANCE = 1.5
+MOST_FOR_LOUVAIN = 1500
 MOST_FOR_SECOND_LOOK = 120
 
 
@@ -40,25 +44,40 @@ def _cost(graph: Hypergraph, labels: list[int]) -> float:
 
 
 def _by_communities(graph: Hypergraph, resolution: float) -> list[int]:
-    import networkx as nx  # slow to import
-
     shared = graph.mapped(range(len(graph)))
     # A variable that nearly everything reads says nothing about communities.
-    telling = nx.from_scipy_sparse_array(
-        shared.mapped(range(len(graph)), max(0.6 * len(graph), 2)).affinity()
+    communities = _communities(
+        shared.mapped(range(len(graph)), max(0.6 * len(graph), 2)), resolution
     )
-    communities = nx.community.louvain_communities(telling, resolution=resolution, seed=0)
-    parts = min(max(len(communities), 2), MOST_PARTS, (len(graph) + 1) // 2)
+    parts = min(max(max(communities) + 1, 2), MOST_PARTS, (len(graph) + 1) // 2)
     labels = split(graph, parts)
-    if len(communities) == parts:
+    if max(communities) + 1 == parts:
         labels = min(labels, _refined(shared, communities) or labels, key=graph.cut)
     return labels
 
 
-def _refined(graph: Hypergraph, communities: list[set[int]]) -> list[int] | None:
+def _communities(graph: Hypergraph, resolution: float) -> list[int]:
+    """Label the vertices by Louvain's method, which is slow on a long chain unless coarsened."""
+    import networkx as nx  # slow to import
+
+    coarse, cluster, rng = graph, np.arange(len(graph)), np.random.default_rng(0)
+    while len(coarse) > MOST_FOR_LOUVAIN and max(target := matching(coarse, rng)) < 0.95 * len(
+        coarse
+    ):
+        coarse, cluster = coarse.mapped(target), np.take(target, cluster)
+    members = selection(cluster, len(coarse))
+    affinity = members.T @ graph.affinity() @ members
+    # networkx counts a loop twice in a vertex's degree.
+    network = nx.from_scipy_sparse_array(affinity - diagonal(affinity.diagonal() / 2))
+    found = nx.community.louvain_communities(network, resolution=resolution, seed=0)
+    label = {vertex: index for index, community in enumerate(found) for vertex in community}
+    return [label[vertex] for vertex in cluster.tolist()]
+
+
+def _refined(graph: Hypergraph, communities: list[int]) -> list[int] | None:
     """Return the communities themselves, which may be uneven, unless they are very much so."""
-    label = {vertex: index for index, members in enumerate(communities) for vertex in members}
-    capacity = math.ceil(LOOSE_BALANCE * len(graph) / len(communities))
-    labels = refine(graph, [label[v] for v in range(len(graph))], [capacity] * len(communities))
+    count = max(communities) + 1
+    capacity = math.ceil(LOOSE_BALANCE * len(graph) / count)
+    labels = refine(graph, communities, [capacity] * count)
     sizes = Counter(labels).values()
     return labels if max(sizes) <= min(capacity, 2 * min(sizes)) else None

@@ -59,7 +59,7 @@ def _split(graph: Hypergraph, parts: int, capacity: int, rng: np.random.Generato
 
 def _bisect(graph: Hypergraph, capacities: list[int], rng: np.random.Generator) -> list[int]:
     if len(graph) > COARSEST:
-        target = _matching(graph, rng)
+        target = matching(graph, rng)
         if max(target) < 0.95 * len(graph):
             coarse = _bisect(graph.mapped(target), capacities, rng)
             return refine(graph, [coarse[new] for new in target], capacities)
@@ -88,7 +88,7 @@ def _coordinates(graph: Hypergraph, rng: np.random.Generator) -> Iterator[Floats
         yield (vectors @ rng.normal(size=vectors.shape[1])).round(9)
 
 
-def _matching(graph: Hypergraph, rng: np.random.Generator) -> list[int]:
+def matching(graph: Hypergraph, rng: np.random.Generator) -> list[int]:
     """Join each vertex to the cluster of its closest neighbour, lighter ones first."""
     affinity, weights = graph.affinity(), graph.weights
     starts, neighbours = affinity.indptr.tolist(), affinity.indices.tolist()
