@@ -36,7 +36,9 @@ def measure(size):
 
 def import_seconds(module):
     code = f"import time; t = time.perf_counter(); import {module}; print(time.perf_counter() - t)"
-    return min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(5))
+    # -E overrides a ban on writing bytecode: an installed package has it, a checkout may not.
+    command = [sys.executable, "-E", "-c", code]
+    return min(float(subprocess.check_output(command)) for _ in range(5))
 
 
 def report():
