@@ -1,6 +1,6 @@
 """Sobieski's supersonic business jet, from GEMSEO's own disciplines: 3963.4 nautical miles.
 
-It needs the `gemseo` extra.
+It needs the `gemseo` extra, which `python3 dev.py setup gemseo` installs.
 """
 
 from gemseo.problems.mdo.sobieski.core.design_space import SobieskiDesignSpace

@@ -86,7 +86,9 @@ def decompose(
     """Solve a strictly convex QP over a bounded or an unbounded domain."""
     polyhedron = Polyhedron(qp)
     old = [each for each in (previous and previous.memory) or () if not each.is_ray]
-    found = [polyhedron.nearest(each) for each in old] or [polyhedron.lowest(qp.gradient)]
+    found = [polyhedron.nearest(each) for each in old]
+    if not any(found):
+        found = [polyhedron.lowest(qp.gradient)]
     generators = list({each.vector.tobytes(): each for each in found if each}.values())
     if all(each.is_ray for each in generators):
         point = polyhedron.lowest(0 * qp.gradient)

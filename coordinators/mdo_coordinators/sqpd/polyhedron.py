@@ -8,6 +8,9 @@ import numpy as np
 from mdo_subsystems.arrays import Floats, largest
 from mdo_subsystems.sqp.qp import QP
 
+# An old point pays while nearly the same columns define it; one further off costs as a new one.
+NEARBY_PIVOTS = 10
+
 
 @dataclass(frozen=True)
 class Generator:
@@ -63,12 +66,15 @@ class Polyhedron:
         return None
 
     def nearest(self, old: Generator) -> Generator | None:
-        """Return the point that keeps closest to the limits that defined an old one (Eq. 10)."""
+        """Return the point closest to the limits of an old one (Eq. 10), if it is near."""
         rows, bounds = (
             np.array([self._side.get(status, 0.0) for status in statuses])
             for statuses in (old.basis.row_status, old.basis.col_status)
         )
-        return self.lowest(-(self.qp.normals.T @ rows + bounds), old.basis)
+        self.highs.setOptionValue("simplex_iteration_limit", NEARBY_PIVOTS)
+        point = self.lowest(-(self.qp.normals.T @ rows + bounds), old.basis)
+        self.highs.setOptionValue("simplex_iteration_limit", np.iinfo(np.int32).max)
+        return point
 
     def duals(self) -> Floats:
         """Return the last LP's multipliers, of the rows and then the bounds."""
