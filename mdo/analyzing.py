@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from mdo.formulation import Formulation
 from mdo.problem import Problem
-from mdo.result import failure
+from mdo.result import failures_in
 from mdo.seeds import Seed, read_seed
 from mdo.start import Start
 from mdo.values import Values
@@ -109,6 +109,5 @@ def started(
     except EvaluationError as error:
         if not ledger.faults:
             raise
-        call, fault = ledger.faults[-1]
-        cause = failure(ledger.names[call.discipline], wiring.reads[call.discipline], call, fault)
+        cause = failures_in(ledger, wiring.reads)[-1]
         raise type(error)(f"{error}\n{cause}") from None

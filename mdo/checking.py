@@ -13,7 +13,7 @@ from mdo.problem import Problem
 from mdo.wiring import require_goal, wire
 from mdo.workers import Workers
 from mdo_coordinators.system import System
-from mdo_subsystems.arrays import Entries, largest_by, row_norms
+from mdo_subsystems.arrays import TINY, Entries, largest_by, row_norms
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation import noise
 from mdo_subsystems.evaluation.differences import difference
@@ -168,7 +168,7 @@ def _derivative_warnings(formulation: Formulation, system: System, point: Point)
     rows, columns, values = Entries.of(point.derivatives())
     sizes = np.maximum(np.abs(point.outputs), row_norms(point.derivatives(), scale))
     effects = largest_by(
-        columns, values * scale[columns] / np.maximum(sizes[rows], 1e-300), len(scale)
+        columns, values * scale[columns] / np.maximum(sizes[rows], TINY), len(scale)
     )
     read = system.model.reads[1]
     for name, entries in design.slices.items():

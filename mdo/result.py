@@ -13,8 +13,7 @@ from mdo.disciplines import PathLike
 from mdo.history_csv import write_history
 from mdo.values import Values
 from mdo.wiring import suggestion
-from mdo_subsystems.evaluation.calls import Call, Fault, unflatten
-from mdo_subsystems.execution.ledger import Span
+from mdo_subsystems.execution.ledger import Ledger, Span
 from mdo_subsystems.status import Status
 
 ACTIVE_MARGIN = 1e-6
@@ -61,10 +60,17 @@ class Failure:
         return f"{text}\n{self.traceback}".rstrip()
 
 
-def failure(discipline: str, inputs: Sequence[str], call: Call, fault: Fault) -> Failure:
-    values = dict(zip(inputs, unflatten(call.inputs, call.layout.inputs), strict=True))
-    prefix = "in its Jacobian: " if call.derivative else ""
-    return Failure(discipline, Values.of(values), prefix + fault.message, fault.traceback)
+def failures_in(ledger: Ledger, reads: Sequence[Sequence[str]]) -> list[Failure]:
+    """`reads` holds the names of each discipline's inputs."""
+    return [
+        Failure(
+            ledger.names[call.discipline],
+            Values.named(reads[call.discipline], call.inputs, call.layout.inputs),
+            ("in its Jacobian: " if call.derivative else "") + fault.message,
+            fault.traceback,
+        )
+        for call, fault in ledger.faults
+    ]
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from mdo.description import Description, plain
 from mdo.formulation import Formulation
 from mdo.partitioning import Partition
-from mdo.result import Iteration, Result, failure
+from mdo.result import Iteration, Result, failures_in
 from mdo.start import Start
 from mdo.values import Values
 from mdo.wiring import Wiring
@@ -74,11 +74,7 @@ class Run:
             self.ledger.check_time()
 
     def result(self, stop: Stop) -> Result:
-        ledger, names = self.ledger, self.ledger.names
-        failures = [
-            failure(names[c.discipline], self.wiring.reads[c.discipline], c, f)
-            for c, f in ledger.faults
-        ]
+        ledger, failures = self.ledger, failures_in(self.ledger, self.wiring.reads)
         message = stop.message
         if stop.status == Status.EVALUATION_FAILED and failures:
             message += f"\n{failures[-1]}"

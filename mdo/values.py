@@ -1,12 +1,13 @@
 """Named scalars and arrays, stored as one flat vector."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from math import prod
 from typing import Any
 
 import numpy as np
 
 from mdo_subsystems.arrays import Floats, Indices, Shape
+from mdo_subsystems.evaluation.calls import unflatten
 
 
 class Index:
@@ -52,6 +53,11 @@ class Values(Mapping[str, Any]):
         arrays = {name: np.asarray(value, float) for name, value in values.items()}
         flat = np.concatenate([np.empty(0), *arrays.values()], axis=None)
         return cls(Index({name: array.shape for name, array in arrays.items()}), flat)
+
+    @classmethod
+    def named(cls, names: Iterable[str], flat: Floats, shapes: tuple[Shape, ...]) -> "Values":
+        """Name the flat inputs or outputs of a call."""
+        return cls.of(dict(zip(names, unflatten(flat, shapes), strict=True)))
 
     def __getitem__(self, name: str) -> Any:
         entries, shape = self.flat[self.index.slices[name]], self.index.shapes[name]

@@ -17,7 +17,7 @@ from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.sqp.direction import Parts
 from mdo_subsystems.sqp.hessians import Evidence, Hessian, damped_bfgs, first_curvature
 from mdo_subsystems.sqp.interior_point import solve_qp
-from mdo_subsystems.sqp.loop import Iterates, Loop
+from mdo_subsystems.sqp.loop import Iterates
 from mdo_subsystems.sqp.qp import QP, Solution
 from mdo_subsystems.sqp.secants import LONG_MEMORY
 
@@ -46,12 +46,7 @@ class RND(Method):
     def iterate(self, system: System, start: Point) -> Iterates:
         labels = system.labels()[0]
         solver = ReducedSolver(self._preferred(system, labels), self.step == "orthogonal", labels)
-        loop = Loop(
-            system.first_state(start),
-            system.evaluator,
-            system.tolerance,
-            Parts(_pairs, solver, LONG_MEMORY),
-        )
+        loop = system.loop(start, Parts(_pairs, solver, LONG_MEMORY))
         return loop.run("rnd" if self.step == "orthogonal" else "lew")
 
     def _preferred(self, system: System, labels: list[str]) -> Indices:

@@ -12,7 +12,7 @@ from mdo_subsystems.arrays import Entries, Floats, Indices, Sparse
 from mdo_subsystems.evaluation.model import Part, Point
 from mdo_subsystems.sqp.direction import Direction
 from mdo_subsystems.sqp.line_search import Merit, updated_penalty
-from mdo_subsystems.sqp.loop import Iterates, Loop
+from mdo_subsystems.sqp.loop import Iterates
 from mdo_subsystems.sqp.program import Program
 from mdo_subsystems.sqp.state import State
 from mdo_subsystems.subproblem import Solved, Subproblem
@@ -35,8 +35,7 @@ class SDP(Method):
         require_count("subsystem_steps", self.subsystem_steps, least=1)
 
     def iterate(self, system: System, start: Point) -> Iterates:
-        loop = Loop(system.first_state(start), system.evaluator, system.tolerance)
-        return loop.run("global", _Decomposition(system, self.subsystem_steps))
+        return system.loop(start).run("global", _Decomposition(system, self.subsystem_steps))
 
 
 class _Decomposition:

@@ -9,7 +9,7 @@ from mdo_coordinators.system import Method, System
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.sqp import hessians
 from mdo_subsystems.sqp.direction import Parts
-from mdo_subsystems.sqp.loop import Iterates, Loop
+from mdo_subsystems.sqp.loop import Iterates
 from mdo_subsystems.sqp.partitioned import partitioned
 from mdo_subsystems.sqp.secants import LONG_MEMORY, MEMORY
 
@@ -41,6 +41,4 @@ class SQP(Method):
         )
         if self.formulation == "mdf":
             return iterate_mdf(system, start, parts)
-        return Loop(system.first_state(start), system.evaluator, system.tolerance, parts).run(
-            "global"
-        )
+        return system.loop(start, parts).run("global")

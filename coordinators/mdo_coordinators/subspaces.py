@@ -10,7 +10,7 @@ import numpy as np
 from mdo_coordinators.mdf import Reduced, full_point
 from mdo_coordinators.subspace_problem import Answer, Subspace, SubspaceProblem, Task
 from mdo_coordinators.system import System
-from mdo_subsystems.arrays import Entries, Floats, Indices, largest, selection, sum_by
+from mdo_subsystems.arrays import TINY, Entries, Floats, Indices, largest, selection, sum_by
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.sqp.direction import estimate_multipliers
@@ -109,7 +109,7 @@ def _allocate(system: System, writer: Indices, full: Point) -> Indices:
     """Give each design variable one owner: as stated, or whose outputs it moves the most."""
     rows, columns, values = Entries.of(full.derivatives()[:, : system.design_size])
     sizes = np.abs(full.outputs) + abs(full.derivatives()) @ system.evaluator.scale(full.x)
-    effect = Entries(writer[rows], columns, np.abs(values) / np.maximum(sizes[rows], 1e-300))
+    effect = Entries(writer[rows], columns, np.abs(values) / np.maximum(sizes[rows], TINY))
     owner: Indices = (
         effect.matrix((len(system.subsystems), system.design_size)).argmax(axis=0).ravel()
     )

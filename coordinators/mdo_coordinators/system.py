@@ -2,14 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, ClassVar
 
 from mdo_subsystems.arrays import Indices
 from mdo_subsystems.evaluation.evaluator import Evaluator
 from mdo_subsystems.evaluation.model import Model, Point
 from mdo_subsystems.execution.executor import Executor
-from mdo_subsystems.sqp.loop import Iterates
+from mdo_subsystems.sqp.direction import Parts
+from mdo_subsystems.sqp.loop import Iterates, Loop
+from mdo_subsystems.sqp.optimality import Yardstick
 from mdo_subsystems.sqp.program import Linearization, Program
 from mdo_subsystems.sqp.state import State
 from mdo_subsystems.subproblem import Optimizer
@@ -54,8 +56,13 @@ class System:
     def linearized(self, point: Point) -> Linearization:
         return Linearization.at(self.program, point, self.evaluator.scale(point.x))
 
-    def first_state(self, point: Point) -> State:
-        return State.at(self.linearized(point))
+    def loop(
+        self, start: Point, parts: Parts | None = None, yardstick: Yardstick | None = None
+    ) -> Loop:
+        """Return the SQP loop over all variables. One that takes over gets the run's yardstick."""
+        state = State.at(self.linearized(start))
+        state = replace(state, yardstick=yardstick or state.yardstick)
+        return Loop(state, self.evaluator, self.tolerance, parts)
 
 
 @dataclass(frozen=True)

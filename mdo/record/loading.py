@@ -12,9 +12,9 @@ from mdo.description import Description
 from mdo.disciplines import PathLike
 from mdo.record import store
 from mdo.record.rows import evaluation_of, iteration_of, number
-from mdo.result import Iteration, Result, failure
+from mdo.result import Iteration, Result, failures_in
 from mdo.values import Values
-from mdo_subsystems.evaluation.calls import Call, Outcome, unflatten
+from mdo_subsystems.evaluation.calls import Call, Outcome
 from mdo_subsystems.execution.ledger import Ledger, Span
 from mdo_subsystems.status import Status
 
@@ -89,28 +89,11 @@ class Record(Result):
         evaluations = []
         for call, outcome in self.finished:
             (name, names), outputs = wiring[call.discipline], None
-            inputs = dict(
-                zip(names["inputs"], unflatten(call.inputs, call.layout.inputs), strict=True)
-            )
+            inputs = Values.named(names["inputs"], call.inputs, call.layout.inputs)
             if outcome.outputs is not None:
-                outputs = Values.of(
-                    dict(
-                        zip(
-                            names["outputs"],
-                            unflatten(outcome.outputs, outcome.shapes),
-                            strict=True,
-                        )
-                    )
-                )
+                outputs = Values.named(names["outputs"], outcome.outputs, outcome.shapes)
             evaluations.append(
-                Evaluation(
-                    name,
-                    Values.of(inputs),
-                    outputs,
-                    call.derivative,
-                    outcome.failed,
-                    outcome.seconds,
-                )
+                Evaluation(name, inputs, outputs, call.derivative, outcome.failed, outcome.seconds)
             )
         return evaluations
 
@@ -156,9 +139,7 @@ def _record(contents: Contents, in_use: bool) -> Record:
         calls=ledger.counts(False),
         jacobian_calls=ledger.counts(True),
         call_seconds=ledger.times(),
-        failures=[
-            failure(ledger.names[c.discipline], reads[c.discipline], c, f) for c, f in ledger.faults
-        ],
+        failures=failures_in(ledger, reads),
         events=contents.events,
         timeline=contents.timeline,
         seconds=latest["seconds"],

@@ -1,6 +1,6 @@
 """The settings of CSSO."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 from mdo_coordinators.csso.published import Published
@@ -10,7 +10,8 @@ from mdo_coordinators.settings import require_choice, require_count, require_pos
 from mdo_coordinators.subspaces import Subspaces
 from mdo_coordinators.system import Method, System
 from mdo_subsystems.evaluation.model import Point
-from mdo_subsystems.sqp.loop import Iterates, Loop
+from mdo_subsystems.sqp.loop import Iterates
+from mdo_subsystems.sqp.optimality import Yardstick
 from mdo_subsystems.status import Stop
 
 
@@ -50,8 +51,6 @@ class CSSO(Method):
         stop: Stop = yield from safeguarded.run(until_settled=self.global_steps)
         if not self.global_steps:
             return stop
-        state = system.first_state(full_point(safeguarded.here.point))
-        state = replace(state, yardstick=system.first_state(start).yardstick)
-        return (
-            yield from Loop(state, system.evaluator, system.tolerance).run("global", first=None)
-        )
+        yardstick = Yardstick.at(system.linearized(start))
+        loop = system.loop(full_point(safeguarded.here.point), yardstick=yardstick)
+        return (yield from loop.run("global", first=None))

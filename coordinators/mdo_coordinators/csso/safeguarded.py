@@ -247,7 +247,8 @@ class Safeguarded:
     ) -> dict[str, Any]:
         """State the shares in the thesis's terms: b = -g r + t, with s = 1 where g is violated."""
         values, names, labels = outlook.values, self.subspaces.names, self.sides.labels
-        violated = np.where(outlook.equal, np.abs(values), values) > 1e-9
+        excesses = np.where(outlook.equal, np.abs(values), values)
+        violated = excesses > 1e-9
         asked = np.maximum(-np.sign(values)[:, None] * plan.shares, 0)
         r = by_influence(
             np.where((violated & asked.any(axis=1))[:, None], asked, outlook.influence)
@@ -263,7 +264,6 @@ class Safeguarded:
                 for p in rows
             }
 
-        excesses = np.where(outlook.equal, np.abs(values), values)
         return {
             "r": table(r),
             "t": table(t),

@@ -11,7 +11,7 @@ from mdo_subsystems.arrays import Floats, largest
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.sqp.active_set import polish
 from mdo_subsystems.sqp.direction import Parts
-from mdo_subsystems.sqp.loop import Iterates, Loop
+from mdo_subsystems.sqp.loop import Iterates
 from mdo_subsystems.sqp.qp import QP, Solution
 
 EXACT_GAP = 1e-12
@@ -30,10 +30,7 @@ class SQPD(Method):
     """Whether each QP starts from the extreme points of the last (section 4.3)."""
 
     def iterate(self, system: System, start: Point) -> Iterates:
-        parts = Parts(solver=self._step)
-        return Loop(system.first_state(start), system.evaluator, system.tolerance, parts).run(
-            "sqpd"
-        )
+        return system.loop(start, Parts(solver=self._step)).run("sqpd")
 
     def _step(self, qp: QP, previous: Solution | None) -> Solution | None:
         """Try a box near the last step's size first: distant points make a short step slowly."""
