@@ -110,7 +110,9 @@ class Fleet:
         strategy: Any = "SPREAD"
         if not reserve and not actor.demand and (nodes := _working_nodes()):
             node = nodes[next(self._turns) % len(nodes)]
-            strategy = NodeAffinitySchedulingStrategy(node["NodeID"], soft=True)
+            # Ray ignores a soft wish of an actor that asks for nothing. If the node has gone,
+            # the start fails and the next node has its turn.
+            strategy = NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
         actor.handle = self._remote.options(
             num_cpus=cpus, num_gpus=gpus, resources=resources, scheduling_strategy=strategy
         ).remote()
