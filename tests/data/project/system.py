@@ -30,6 +30,8 @@ shell = mdo.Executable(
     ["b", "c"],
     {"cost": mdo.Field("stdout.txt", after="COST")},
     templates={"deck": HERE / "deck.j2"},
+    # With the plain workers to itself, `frame` reaches a doomed node however long the calls take.
+    resources={"solver": 1} if any(SIGNALS.glob("*.doomed")) else {},
 )
 
 problem = mdo.Problem([frame, shell])
