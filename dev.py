@@ -5,19 +5,33 @@ python3 dev.py test [PYTEST ARGUMENTS]               the tests
 python3 dev.py benchmarks [--write] [NAME ...]       the benchmarks, with the peers
 python3 dev.py setup [EXTRA ...]                     only the set-up
 
-The environment is .venv, or the folder that MDO_VENV names.
+The environment is .venv, or the folder that MDO_VENV names. With MDO_FLOORS=1 it is .venv-floors,
+and holds the oldest versions that pyproject.toml allows.
 """
 
 import hashlib
+import itertools
 import os
+import re
 import subprocess
 import sys
 import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
-ENVIRONMENT = Path(os.environ.get("MDO_VENV", ROOT / ".venv"))
+AT_FLOORS = bool(os.environ.get("MDO_FLOORS"))
+ENVIRONMENT = Path(os.environ.get("MDO_VENV", ROOT / (".venv-floors" if AT_FLOORS else ".venv")))
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def floors():
+    """Return a pin for the oldest version that pyproject.toml allows of each package."""
+    import tomllib  # an older Python must get as far as the message below
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    listed = itertools.chain(project["dependencies"], *project["optional-dependencies"].values())
+    found = (re.match(r"([\w.-]+)>=([\d.]+)", requirement) for requirement in listed)
+    return sorted({f"{match[1]}=={match[2]}" for match in found if match})
 
 
 def set_up(*extras):
@@ -28,8 +42,12 @@ def set_up(*extras):
     print(f"Installing into {ENVIRONMENT} ...", file=sys.stderr, flush=True)
     if not any(ENVIRONMENT.glob("installed-*")):
         venv.create(ENVIRONMENT, with_pip=True)
-    target = f"{ROOT}[{','.join(extras)}]" if extras else str(ROOT)
-    if subprocess.call([PYTHON, "-m", "pip", "install", "--quiet", "--editable", target]):
+    install = [PYTHON, "-m", "pip", "install", "--quiet", "--editable"]
+    install.append(f"{ROOT}[{','.join(extras)}]" if extras else str(ROOT))
+    if AT_FLOORS:
+        (ENVIRONMENT / "floors.txt").write_text("\n".join(floors()))
+        install += ["--constraint", ENVIRONMENT / "floors.txt"]
+    if subprocess.call(install):
         sys.exit("The installation failed; see pip's message above.")
     for stamp in stamps:
         stamp.touch()

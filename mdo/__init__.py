@@ -1,23 +1,25 @@
 """Multidisciplinary design optimization in few calls of your codes, on Ray."""
 
-from mdo.adapters import from_gemseo, from_openmdao
-from mdo.analyzing import Analysis, analyze
-from mdo.checking import Check, check
-from mdo.disciplines import Discipline, discipline
-from mdo.executable import Executable
+from mdo.adapters.gemseo import from_gemseo
+from mdo.adapters.openmdao import from_openmdao
+from mdo.modelling.disciplines import Discipline, discipline
+from mdo.modelling.executable import Executable
+from mdo.modelling.problem import Problem, Subsystem
 from mdo.partitioning import Partition, partition
-from mdo.problem import Problem, Subsystem
 from mdo.record import Evaluation, Record, RecordError, load
-from mdo.result import Failure, Iteration, Result
-from mdo.scipy_interface import minimize
-from mdo.solving import solve
-from mdo_coordinators.analysis import AnalysisError
-from mdo_coordinators.csso import CSSO
-from mdo_coordinators.rnd import RND
-from mdo_coordinators.sdp import SDP
-from mdo_coordinators.sequential import Sequential
-from mdo_coordinators.sqp import SQP
-from mdo_coordinators.sqpd import SQPD
+from mdo.results.findings import Failure, Iteration
+from mdo.results.result import Result
+from mdo.tasks.analyzing import Analysis, analyze
+from mdo.tasks.checking import Check, check
+from mdo.tasks.scipy_interface import minimize
+from mdo.tasks.solving import solve
+from mdo_coordinators.coupled.analysis import AnalysisError
+from mdo_coordinators.methods.csso import CSSO
+from mdo_coordinators.methods.rnd import RND
+from mdo_coordinators.methods.sdp import SDP
+from mdo_coordinators.methods.sequential import Sequential
+from mdo_coordinators.methods.sqp import SQP
+from mdo_coordinators.methods.sqpd import SQPD
 from mdo_subsystems.errors import ClusterError, EvaluationError, ProblemError
 from mdo_subsystems.external.column import Column
 from mdo_subsystems.external.field import Field

@@ -66,6 +66,10 @@ def before_each_call(problem, action, **options):
     return wrapped(problem, wrap, **options)
 
 
+def total_calls(result):
+    return sum(result.calls.values()) + sum(result.jacobian_calls.values())
+
+
 def most_calls(result):
     return max(result.calls[name] + result.jacobian_calls[name] for name in result.calls)
 

@@ -4,11 +4,11 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from mdo.modelling.problem import Problem, Subsystem
+from mdo.modelling.wiring import Wiring, suggestion, wire
 from mdo.partitioning.automatic import choose_parts
 from mdo.partitioning.bisection import split
 from mdo.partitioning.hypergraph import Hypergraph
-from mdo.problem import Problem, Subsystem
-from mdo.wiring import Wiring, suggestion, wire
 from mdo_subsystems.errors import ProblemError
 
 

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mdo.description import Description
-from mdo.disciplines import PathLike
+from mdo.modelling.disciplines import PathLike
+from mdo.modelling.values import Values
 from mdo.record import store
 from mdo.record.rows import evaluation_of, iteration_of, number
-from mdo.result import Iteration, Result, failures_in
-from mdo.values import Values
+from mdo.results.description import Description
+from mdo.results.findings import Iteration, failures_in
+from mdo.results.result import Result
 from mdo_subsystems.evaluation.calls import Call, Outcome
 from mdo_subsystems.execution.ledger import Ledger, Span
 from mdo_subsystems.status import Status

@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mdo.engine.run import Run
 from mdo.record import store
 from mdo.record.fingerprint import fingerprint
 from mdo.record.loading import Contents
 from mdo.record.rows import dumps, evaluation_row
 from mdo.record.store import RecordError
-from mdo.result import Result
-from mdo.run import Run
+from mdo.results.result import Result
 from mdo_subsystems.errors import ClusterError, ProblemError
 from mdo_subsystems.evaluation.calls import Outcome
 from mdo_subsystems.execution.executor import Executor

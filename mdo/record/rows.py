@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mdo.description import plain
-from mdo.result import Iteration
-from mdo.values import Values
+from mdo.modelling.values import Values
+from mdo.results.description import plain
+from mdo.results.findings import Iteration
 from mdo_subsystems.arrays import Entries, Shape
 from mdo_subsystems.evaluation.calls import Call, Fault, Layout, Outcome
 

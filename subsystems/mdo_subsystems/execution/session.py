@@ -18,10 +18,9 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import ray
-from ray._private import ray_constants
-from ray._raylet import AuthenticationTokenLoader
 
 from mdo_subsystems.errors import ClusterError
+from mdo_subsystems.execution import ray_internals
 
 CONNECT_SECONDS = 10
 # Ray puts sockets in its folder, and their paths may not exceed about 100 bytes.
@@ -60,7 +59,7 @@ def _joined(address: str) -> Iterator[None]:
         own_address = _reach(address)
         local, options = own_address in LOOPBACK_NAMES, {"_node_ip_address": own_address}
     with ExitStack() as stack:
-        stack.enter_context(_constants(local or not ray_constants.ENABLE_RAY_CLUSTER))
+        stack.enter_context(ray_internals.switches(loopback=local))
         stack.callback(ray.shutdown)
         try:
             _init(address=address, **options)
@@ -85,6 +84,7 @@ def _reach(address: str) -> str:
 
 @contextmanager
 def _private(cpus: int) -> Iterator[Session]:
+    ray_internals.require()
     short = len(tempfile.gettempdir()) <= LONGEST_TEMP_PATH or os.name != "posix"
     folder = Path(tempfile.mkdtemp(prefix="mdo-", dir=None if short else "/tmp"))
     # Ray asks cloud metadata servers about the machine unless its home holds this file.
@@ -100,15 +100,15 @@ def _private(cpus: int) -> Iterator[Session]:
     if os.environ.get("RAY_AUTH_MODE") == "disabled":
         del settings["RAY_AUTH_TOKEN"]
     before = {name: os.environ.get(name) for name in settings}
-    tokens = AuthenticationTokenLoader.instance()
+    forget_token = ray_internals.token_reset()
     with ExitStack() as stack:
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
-        stack.callback(tokens.reset_cache)
+        stack.callback(forget_token)
         stack.callback(set_environment, before)
-        stack.enter_context(_constants(loopback=True))
+        stack.enter_context(ray_internals.switches(loopback=True))
         stack.callback(ray.shutdown, wait_for_processes=True)
         set_environment(settings)
-        tokens.reset_cache()
+        forget_token()
         _init(
             address="local",
             num_cpus=cpus,
@@ -127,18 +127,6 @@ def set_environment(values: Mapping[str, str | None]) -> None:
             os.environ.pop(name, None)
         else:
             os.environ[name] = value
-
-
-@contextmanager
-def _constants(loopback: bool) -> Iterator[None]:
-    """Ray reads these switches on import, which may have happened long before."""
-    before = ray_constants.ENABLE_RAY_CLUSTER, ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV
-    ray_constants.ENABLE_RAY_CLUSTER = not loopback
-    ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
-    try:
-        yield
-    finally:
-        ray_constants.ENABLE_RAY_CLUSTER, ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = before
 
 
 def _init(**options: Any) -> None:

@@ -9,6 +9,7 @@ import inspect
 import io
 import os
 import pickle
+import shutil
 import site
 import sys
 import sysconfig
@@ -73,14 +74,14 @@ class Shipment:
         with tarfile.open(fileobj=buffer, mode="w", dereference=True) as archive:
             for file in sorted(files):
                 if os.access(file, os.R_OK):
-                    archive.add(file, recursive=False)
+                    archive.add(os.path.normpath(file), recursive=False)
         return buffer.getvalue(), notes
 
     def load(self, archive: bytes | None = None, mirror: str = "") -> list[Code]:
         """Make this process see what the coordinator sees, from `archive` if it is given."""
         if archive is not None:
             with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-                files.extractall(mirror, filter="data")
+                _unpack(files, mirror)
             Path(mirror + self.directory).mkdir(parents=True, exist_ok=True)
         sys.path[:0] = [mirror + entry for entry in self.search_path]
         if Path(mirror + self.directory).is_dir():
@@ -93,6 +94,18 @@ class Shipment:
 
         codes: list[Code] = Unpickler(io.BytesIO(self.payload)).load()
         return codes
+
+
+def _unpack(archive: tarfile.TarFile, mirror: str) -> None:
+    """Write the plain files, with their run bits. `extractall` is safe only from Python 3.11.4."""
+    for member in archive:
+        target = Path(os.path.normpath(Path(mirror, member.name)))
+        if target.is_relative_to(mirror) and (source := archive.extractfile(member)):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with target.open("wb") as copy:
+                shutil.copyfileobj(source, copy)
+            target.chmod(0o755 if member.mode & 0o100 else 0o644)
+            os.utime(target, (member.mtime, member.mtime))
 
 
 def _dumps(value: Any, roots: tuple[str, ...]) -> bytes:

@@ -1,0 +1,112 @@
+"""The multidisciplinary feasible form: optimize the design, and solve for the couplings."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from mdo_coordinators.coupled.analysis import TOLERANCE, Analysis
+from mdo_coordinators.coupled.sensitivities import CouplingMatrix
+from mdo_coordinators.system import System
+from mdo_subsystems.arrays import Floats, Indices, selection
+from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.sqp.program import Linearization, Program
+from mdo_subsystems.sqp.state import Iterate
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReducedPoint(Point):
+    """A design with its objective and constraints, and the consistent point behind them."""
+
+    full: Point
+
+
+class Reduced:
+    """The objective and the user's constraints as `Functions` of the design alone."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self.analysis = system, Analysis(system)
+        whole, rows, design = system.program, system.constraint_count, system.design_size
+        self.of_outputs = sparse.vstack(
+            [sparse.csr_array(whole.cost[None]), whole.select[:rows]], "csr"
+        )
+        self.of_variables = sparse.vstack(
+            [sparse.csr_array(whole.linear_cost[None]), whole.linear[:rows]], "csr"
+        )
+        self.owner: Indices = np.zeros(1 + rows, np.intp)
+        self.program = Program(
+            np.append(1.0, np.zeros(rows)),
+            np.zeros(design),
+            selection(np.arange(1, rows + 1), rows + 1),
+            sparse.csr_array((rows, design)),
+            whole.row_lower[:rows],
+            whole.row_upper[:rows],
+            whole.lower[:design],
+            whole.upper[:design],
+            np.empty(0, np.intp),
+        )
+
+    def start(self, point: Point) -> Linearization:
+        full = self.analysis.solve(point.x, point)
+        return self.linearized(self._reduced(self.analysis.differentiate(full, point)))
+
+    def linearized(self, point: Point) -> Linearization:
+        return Linearization.at(self.program, point, self.scale(point.x))
+
+    def scale(self, x: Floats) -> Floats:
+        return self.system.evaluator.scale(np.pad(x, (0, len(self.system.coupled_rows))))[: len(x)]
+
+    def evaluate(self, x: Floats, near: Point) -> Point:
+        before = full_point(near)
+        return self._reduced(self.analysis.solve(self.analysis.predict(x, before), before))
+
+    def differentiate(self, point: Point, near: Point | None = None) -> Point:
+        return self._reduced(
+            self.analysis.differentiate(full_point(point), near and full_point(near))
+        )
+
+    def sharpen(self, point: Point) -> Point | None:
+        sharper = self.system.evaluator.sharpen(full_point(point))
+        return sharper and self._reduced(sharper)
+
+    def expanded(self, iterate: Iterate) -> Iterate:
+        """Restate an iterate in the system's terms; the adjoints become the last multipliers."""
+        system, full = self.system, full_point(iterate.here.point)
+        here, design = system.linearized(full), system.design_size
+        multipliers = np.pad(iterate.multipliers, (0, len(system.coupled_rows)))
+        if len(system.coupled_rows):
+            pull = (here.gradient + here.normals.T @ multipliers)[design:]
+            matrix = CouplingMatrix(
+                full.derivatives()[system.coupled_rows][:, design:], here.scale[design:]
+            )
+            multipliers[system.constraint_count :] = matrix.solve(pull, transposed=True)
+        return replace(iterate, here=here, multipliers=multipliers)
+
+    def _reduced(self, full: Point) -> ReducedPoint:
+        system, design = self.system, self.system.design_size
+        outputs = self.of_outputs @ full.outputs + self.of_variables @ full.x
+        # The copies are off by the analysis' tolerance and by their writers' noise.
+        slack = np.zeros(len(full.x))
+        slack[design:] = (
+            np.abs(full.outputs[system.coupled_rows] - full.x[design:])
+            + full.noise[system.coupled_rows]
+            + TOLERANCE * np.abs(full.x[design:])
+        )
+        noise = abs(self.of_outputs) @ full.noise
+        jacobian = blur = None
+        if full.jacobian is not None:
+            partials = self.of_outputs @ full.jacobian + self.of_variables
+            noise = noise + abs(partials) @ slack
+            jacobian = sparse.csr_array(self.analysis.totals(full, partials))
+            if full.blur is not None:
+                blur = (
+                    abs(self.of_outputs) @ full.blur
+                    + abs(partials[:, design:]) @ full.blur[system.coupled_rows]
+                )
+                blur = blur[:, :design]
+        return ReducedPoint(full.x[:design], outputs, noise, jacobian, blur, full=full)
+
+
+def full_point(point: Point) -> Point:
+    assert isinstance(point, ReducedPoint)
+    return point.full

@@ -1,0 +1,56 @@
+"""The settings of CSSO."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from mdo_coordinators.coupled.reduced import full_point
+from mdo_coordinators.methods.csso.published import Published
+from mdo_coordinators.methods.csso.safeguarded import Safeguarded
+from mdo_coordinators.subspaces.division import Subspaces
+from mdo_coordinators.system import Method, System
+from mdo_subsystems.arguments import require_choice, require_count, require_positive
+from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.sqp.loop import Iterates
+from mdo_subsystems.sqp.optimality import Yardstick
+from mdo_subsystems.status import Stop
+
+
+@dataclass(frozen=True)
+class CSSO(Method):
+    """Subsystems optimize at once; a linear program shares the constraints out among them."""
+
+    name = "csso"
+    variant: Literal["safeguarded", "sobieski", "shankar"] = "safeguarded"
+    """The convergent algorithm, the original, or that of the thesis's chapter 6."""
+    global_steps: bool = True
+    """Whether the safeguarded variant may finish with global QP steps."""
+    rho: float = 10.0
+    """The KS function's first sharpness."""
+    move_limit: float | None = None
+    """A variable's largest move in one iteration, relative to its magnitude."""
+    hold_iterations: int = 10
+    """For "shankar": iterations before the bound on the t coefficients starts to shrink."""
+
+    def __post_init__(self) -> None:
+        require_choice("variant", self.variant, ("safeguarded", "sobieski", "shankar"))
+        require_positive("rho", self.rho)
+        require_count("hold_iterations", self.hold_iterations, least=0)
+        if self.move_limit is not None:
+            require_positive("move_limit", self.move_limit)
+
+    def iterate(self, system: System, start: Point) -> Iterates:
+        subspaces = Subspaces(system, start)
+        yield subspaces.measured(subspaces.first, None, "start")
+        if self.variant != "safeguarded":
+            modified = self.variant == "shankar"
+            published = Published(
+                subspaces, modified, self.rho, self.move_limit, self.hold_iterations
+            )
+            return (yield from published.run())
+        safeguarded = Safeguarded(subspaces, self.rho, self.move_limit)
+        stop: Stop = yield from safeguarded.run(until_settled=self.global_steps)
+        if not self.global_steps:
+            return stop
+        yardstick = Yardstick.at(system.linearized(start))
+        loop = system.loop(full_point(safeguarded.here.point), yardstick=yardstick)
+        return (yield from loop.run("global", first=None))

@@ -1,0 +1,81 @@
+"""Simple decomposition (Shankar, section 2.2): subsystems take turns, and nobody coordinates."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from mdo_coordinators.subspaces.division import Subspaces
+from mdo_coordinators.subspaces.problem import Task
+from mdo_coordinators.system import Method, System
+from mdo_subsystems.arguments import require_choice
+from mdo_subsystems.arrays import largest
+from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.sqp.endings import UNBOUNDED, is_unbounded
+from mdo_subsystems.sqp.loop import Iterates
+from mdo_subsystems.sqp.program import Linearization
+from mdo_subsystems.status import Status, Stop
+
+FARTHEST = 1e6  # keeps the moves of an unbounded subproblem finite
+
+
+@dataclass(frozen=True)
+class Sequential(Method):
+    """Each subsystem optimizes under its own constraints, with all else fixed (Eq. 2.3)."""
+
+    name = "sequential"
+    order: Literal["jacobi", "gauss-seidel"] = "jacobi"
+    """Whether the subsystems run at once, or each after the one before."""
+
+    def __post_init__(self) -> None:
+        require_choice("order", self.order, ("jacobi", "gauss-seidel"))
+
+    def iterate(self, system: System, start: Point) -> Iterates:
+        subspaces = Subspaces(system, start)
+        here = subspaces.first
+        everyone = range(len(subspaces.members))
+        rounds = [list(everyone)] if self.order == "jacobi" else [[index] for index in everyone]
+        accuracy, visited, first_scale = 1e-3 * system.tolerance, [here.point.x], here.scale
+        yield subspaces.measured(here, None, "start")
+        while True:
+            before, spans = here, []
+            for members in rounds:
+                tasks = [_task(subspaces, here, index, accuracy) for index in members]
+                answers = subspaces.solve(here, tasks, responsive=False)
+                spans += [answer.span._asdict() for answer in answers.values()]
+                here = subspaces.moved(here, subspaces.combined(answers))
+            yield (iterate := subspaces.measured(here, before, self.order, subsystems=spans))
+            if is_unbounded(here, first_scale, system.tolerance):
+                return UNBOUNDED
+            gaps = [largest((here.point.x - x) / here.scale) for x in reversed(visited)]
+            if gaps[0] <= 10 * accuracy:
+                if (last := (yield from subspaces.sharpened(here, before))) is None:
+                    return _settled(iterate.residuals.infeasibility > system.tolerance)
+                here = last
+            elif min(gaps) <= 1e-6 * gaps[0]:
+                return Stop(
+                    Status.STALLED,
+                    "the subsystems undo each other's moves in a cycle; "
+                    "sdp and csso coordinate them",
+                )
+            visited.append(here.point.x)
+
+
+def _task(subspaces: Subspaces, here: Linearization, index: int, accuracy: float) -> Task:
+    own = np.flatnonzero(subspaces.row_owner == index)
+    lower, upper = (
+        limit[own] - here.constraints[own]
+        for limit in (here.program.row_lower, here.program.row_upper)
+    )
+    foreign = np.empty((0, len(subspaces.members[index].variables)))
+    return Task(index, own, foreign, lower, upper, FARTHEST * here.scale, accuracy)
+
+
+def _settled(violated: bool) -> Stop:
+    reason = (
+        "a subsystem cannot meet its constraints with its own variables"
+        if violated
+        else "the point is optimal for each subsystem alone but not for the system, "
+        "since none gives way for another"
+    )
+    return Stop(Status.STALLED, f"{reason}; sdp and csso coordinate them")

@@ -1,0 +1,130 @@
+"""Simple decomposition (section 3.1): a small master problem and an LP, in turns."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mdo_coordinators.methods.sqpd.master import affinely_independent, solve_master
+from mdo_coordinators.methods.sqpd.polyhedron import Generator, Polyhedron
+from mdo_coordinators.system import Method, System
+from mdo_subsystems.arrays import Floats, largest
+from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.sqp.active_set import polish
+from mdo_subsystems.sqp.direction import Parts
+from mdo_subsystems.sqp.loop import Iterates
+from mdo_subsystems.sqp.qp import QP, Solution
+
+EXACT_GAP = 1e-12
+# A search direction needs only most of what its QP offers.
+STEP_GAP, STEP_ROUNDS = 1e-2, 40
+BOX = 5.0
+TIGHT = 1e-9
+
+
+@dataclass(frozen=True)
+class SQPD(Method):
+    """For problems with nearly as many active constraints as variables."""
+
+    name = "sqpd"
+    warm_start: bool = True
+    """Whether each QP starts from the extreme points of the last (section 4.3)."""
+
+    def iterate(self, system: System, start: Point) -> Iterates:
+        return system.loop(start, Parts(solver=self._step)).run("sqpd")
+
+    def _step(self, qp: QP, previous: Solution | None) -> Solution | None:
+        """Try a box near the last step's size first: distant points make a short step slowly."""
+        warm = previous if self.warm_start else None
+        reach = np.inf if previous is None else max(BOX * largest(previous.step), 1e-7)
+        if reach < 1:
+            boxed = replace(
+                qp, lower=np.maximum(qp.lower, -reach), upper=np.minimum(qp.upper, reach)
+            )
+            if (solution := decompose(boxed, warm, STEP_GAP, STEP_ROUNDS)) is not None:
+                return solution
+        return decompose(qp, warm, STEP_GAP, STEP_ROUNDS)
+
+
+class _Combination:
+    """Extreme points and rays, and their best weights."""
+
+    def __init__(self, qp: QP, generators: list[Generator]) -> None:
+        self.qp, self.generators = qp, list[Generator]()
+        self.vectors = np.empty((len(qp.gradient), 0))
+        self.q = np.empty((0, 0))
+        for generator in generators:
+            self.add(generator)
+
+    @property
+    def e(self) -> Floats:
+        return np.array([not generator.is_ray for generator in self.generators], float)
+
+    def add(self, generator: Generator) -> None:
+        self.generators.append(generator)
+        self.vectors = np.column_stack([self.vectors, generator.vector])
+        self.q = np.pad(self.q, (0, 1))
+        self.q[-1] = self.q[:, -1] = (self.qp.hessian @ generator.vector) @ self.vectors
+
+    def best(self, reduce: bool = False) -> Floats:
+        """Solve the master problem, and drop the generators without weight (steps 2 and 5)."""
+        e = self.e
+        weights = solve_master(self.q, self.qp.gradient @ self.vectors, e)
+        if reduce:
+            weights = affinely_independent(self.vectors, e, weights)
+        step, used = self.vectors @ weights, weights > 0
+        self.generators = [each for each, keep in zip(self.generators, used, strict=True) if keep]
+        self.vectors, self.q = self.vectors[:, used], self.q[np.ix_(used, used)]
+        return step
+
+
+def decompose(
+    qp: QP, previous: Solution | None = None, relative_gap: float = EXACT_GAP, rounds: int = 10_000
+) -> Solution | None:
+    """Solve a strictly convex QP over a bounded or an unbounded domain."""
+    polyhedron = Polyhedron(qp)
+    old = [each for each in (previous and previous.memory) or () if not each.is_ray]
+    found = [polyhedron.nearest(each) for each in old]
+    if not any(found):
+        found = [polyhedron.lowest(qp.gradient)]
+    generators = list({each.vector.tobytes(): each for each in found if each}.values())
+    if all(each.is_ray for each in generators):
+        point = polyhedron.lowest(0 * qp.gradient)
+        if point is None:
+            return None
+        generators.append(point)
+    combination = _Combination(qp, generators)
+    step, value, idle = combination.best(reduce=True), np.inf, 0
+    for _ in range(rounds):
+        slope = qp.gradient + qp.hessian @ step
+        generator = polyhedron.lowest(slope)
+        if generator is None:
+            break
+        gap = slope @ (step * (not generator.is_ray) - generator.vector)
+        last, value = value, float((qp.gradient + slope) @ step / 2)
+        idle = idle + 1 if value >= last - 1e-15 * abs(value) else 0
+        if (gap <= relative_gap * abs(value) and not generator.is_ray) or idle >= 3:  # step 4
+            break
+        combination.add(generator)
+        step = combination.best()
+    details = {
+        "extreme_points": int(combination.e.sum()),
+        "rays": int((1 - combination.e).sum()),
+        "generated": polyhedron.generated,
+        "pivots": polyhedron.pivots,
+    }
+    solution = _refined(qp, step, polyhedron.duals())
+    return replace(solution, details=details, memory=combination.generators)
+
+
+def _refined(qp: QP, step: Floats, duals: Floats) -> Solution:
+    """Remove the rounding of a short step that was summed from distant points.
+
+    One solve on the face that the decomposition ended on; the face itself is not searched for.
+    """
+    (lower, upper), values = qp.limits, qp.limited(step)
+    margin = TIGHT * max(largest(step), 1e-3)
+    sides = np.where(upper - values <= margin, 1, np.where(values - lower <= margin, -1, 0))
+    rough = Solution(step, duals * (sides != 0), sides)
+    plain = qp.lifted()
+    exact = polish(plain, rough.padded(*plain.normals.shape), attempts=2)
+    return rough if exact is None else exact.within(*qp.normals.shape)

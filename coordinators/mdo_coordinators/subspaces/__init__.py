@@ -1,0 +1,1 @@
+"""The subspace problems that `csso` and `sequential` share."""

@@ -1,0 +1,1 @@
+"""Other frameworks' models as disciplines. Each framework is imported only when it is used."""

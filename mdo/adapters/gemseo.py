@@ -1,0 +1,69 @@
+"""A GEMSEO discipline as one of ours, with its own derivatives."""
+
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+
+from mdo.modelling.disciplines import Discipline, Options
+from mdo_subsystems.errors import ProblemError
+
+
+def from_gemseo(
+    discipline: Any,
+    *,
+    name: str | None = None,
+    jacobian: bool | None = None,
+    timeout: float | None = None,
+    **options: Unpack[Options],
+) -> Discipline:
+    """Wrap a GEMSEO discipline. An input that the problem does not provide keeps its default.
+
+    Its Jacobian is used if it has one, unless `jacobian` says otherwise.
+    """
+    if not hasattr(discipline, "linearize"):
+        raise ProblemError(f"{discipline!r:.80} is not a GEMSEO discipline; pass an instance")
+    if jacobian is None:
+        has_own = sum("_compute_jacobian" in vars(base) for base in type(discipline).__mro__) > 1
+        jacobian = has_own and getattr(discipline, "py_jac", True) is not None
+    model, grammars = _Gemseo(discipline), discipline.io
+    inputs, defaults = list(grammars.input_grammar), dict(grammars.input_grammar.defaults)
+    wrapped = Discipline(
+        name or discipline.name,
+        model.outputs,
+        inputs,
+        list(grammars.output_grammar),
+        model.jacobian if jacobian else None,
+        timeout,
+        **options,
+    )
+    wrapped.optional = frozenset(inputs) - (
+        set(grammars.input_grammar.required_names) - set(defaults)
+    )
+    wrapped.defaults = {key: np.real(value) for key, value in defaults.items()}
+    return wrapped
+
+
+@dataclass(frozen=True)
+class _Gemseo:
+    discipline: Any
+
+    def outputs(self, /, **inputs: Any) -> dict[str, Any]:
+        data = self.discipline.execute(self._converted(inputs))
+        return {name: np.real_if_close(data[name]) for name in self.discipline.io.output_grammar}
+
+    def jacobian(self, /, **inputs: Any) -> dict[str, Any]:
+        blocks = self.discipline.linearize(self._converted(inputs), compute_all_jacobians=True)
+        return {
+            output: {name: block.real for name, block in row.items() if name in inputs}
+            for output, row in blocks.items()
+        }
+
+    def _converted(self, inputs: dict[str, Any]) -> dict[str, Any]:
+        converter = self.discipline.io.input_grammar.data_converter
+        return {
+            name: converter.convert_array_to_value(name, np.atleast_1d(value))
+            if isinstance(value, float | np.ndarray)
+            else value
+            for name, value in inputs.items()
+        }

@@ -1,0 +1,5 @@
+"""The `mdo` command."""
+
+from mdo.cli.commands import app
+
+__all__ = ["app"]

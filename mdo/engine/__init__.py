@@ -1,0 +1,1 @@
+"""From names to vectors, and one run of a method."""

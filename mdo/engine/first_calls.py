@@ -1,0 +1,142 @@
+"""The first calls: they reveal the outputs' shapes, and start the couplings without a guess."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mdo.modelling.problem import finite
+from mdo.modelling.wiring import Wiring
+from mdo_subsystems.arrays import Floats
+from mdo_subsystems.errors import EvaluationError, ProblemError
+from mdo_subsystems.evaluation.calls import Call, Caller, Layout, Outcome, unflatten
+
+PLACEHOLDER = 1.0
+MOST_RESHAPES = 3
+
+
+class FirstCalls:
+    """Input values, and every discipline's outcome at exactly those values."""
+
+    def __init__(self, wiring: Wiring, caller: Caller, seed: Mapping[str, ArrayLike]) -> None:
+        self.wiring, self.caller = wiring, caller
+        problem = wiring.problem
+        self.declared = problem.guesses | problem.variables
+        self.values: dict[str, Floats] = {}
+        self.outcomes: dict[int, Outcome] = {}
+        self.readers: defaultdict[str, list[int]] = defaultdict(list)
+        for index, names in enumerate(wiring.reads):
+            for name in names:
+                self.readers[name].append(index)
+        for name, variable in self.declared.items():
+            if variable.start is not None:
+                self._set(name, variable.start)
+        self._apply(seed)
+        self._reshapes: defaultdict[str, int] = defaultdict(int)
+
+        candidates: Iterable[int] = range(len(wiring.reads))
+        while len(self.outcomes) < len(wiring.reads):
+            ready = [i for i in candidates if i not in self.outcomes and not self._missing(i)]
+            changed = self._evaluate(ready) if ready else self._enter_loops()
+            candidates = sorted({index for name in changed for index in self.readers[name]})
+
+    def _apply(self, seed: Mapping[str, ArrayLike]) -> None:
+        for name, given in seed.items():
+            value, stated = finite(given, f"the start of {name!r}"), self.values.get(name)
+            if stated is not None and not _fits(stated, value):
+                raise ProblemError(
+                    f"the start of {name!r} has shape {value.shape}, "
+                    f"but the problem's has {stated.shape}"
+                )
+            self._set(name, value if stated is None else value.reshape(stated.shape))
+
+    def _missing(self, index: int) -> list[str]:
+        return [name for name in self.wiring.reads[index] if name not in self.values]
+
+    def _within_range(self, name: str, value: Floats) -> Floats:
+        if name not in self.declared:
+            return value
+        limits = self.declared[name].limits
+        shape = value.shape or (limits.lower.shape if limits.lower.size > 1 else ())
+        return np.clip(value.ravel(), *limits.fitted(name, shape)).reshape(shape)
+
+    def _set(self, name: str, value: Floats) -> None:
+        self.values[name] = self._within_range(name, value)
+
+    def _call(self, index: int) -> Call:
+        defaults = self.wiring.problem.disciplines[index].defaults
+        inputs = [
+            self.values[name]
+            if name in self.values
+            else self._within_range(name, np.array(defaults.get(name, PLACEHOLDER), float))
+            for name in self.wiring.reads[index]
+        ]
+        layout = Layout(tuple(value.shape for value in inputs))
+        return Call(index, layout, np.concatenate([np.empty(0), *inputs], axis=None))
+
+    def _evaluate(self, indices: Sequence[int]) -> list[str]:
+        calls = [self._call(index) for index in indices]
+        outcomes = dict(zip(indices, self.caller(calls), strict=True))
+        # No shorter step can be tried here, so a code that is merely flaky gets another round.
+        again = [call for call in calls if self._deserves_retry(call, outcomes[call.discipline])]
+        outcomes |= zip((call.discipline for call in again), self.caller(again), strict=True)
+        if any(outcome.failed for outcome in outcomes.values()):
+            raise EvaluationError("a discipline failed at the start")
+        self.outcomes |= outcomes
+        return self._absorb(outcomes)
+
+    def _deserves_retry(self, call: Call, outcome: Outcome) -> bool:
+        retries = self.wiring.codes[call.discipline].retries
+        return outcome.failed and retries > 0 and not outcome.faults[-1].timed_out
+
+    def _enter_loops(self) -> list[str]:
+        """Call the disciplines of the first loops with placeholders for what they wait on."""
+        import networkx as nx  # slow to import
+
+        waiting = nx.DiGraph(
+            (self.wiring.writer[name], index)
+            for index in range(len(self.wiring.reads))
+            for name in self._missing(index)
+        )
+        loops = nx.condensation(waiting)
+        first = sorted(
+            i for c in loops if not loops.in_degree(c) for i in loops.nodes[c]["members"]
+        )
+        outcomes = zip(first, self.caller([self._call(index) for index in first]), strict=True)
+        changed = self._absorb({index: each for index, each in outcomes if not each.failed})
+        if not changed:
+            names = sorted({name for index in first for name in self._missing(index)})
+            raise EvaluationError(
+                f"the loop through {', '.join(map(repr, names[:8]))} fails when they start at "
+                f"{PLACEHOLDER:g}; give one of them a start and shape with problem.guess"
+            )
+        return changed
+
+    def _absorb(self, outcomes: Mapping[int, Outcome]) -> list[str]:
+        """Start couplings at these outputs, where they have no start of the right shape."""
+        changed = []
+        for index, outcome in outcomes.items():
+            assert outcome.outputs is not None
+            values = map(np.asarray, unflatten(outcome.outputs, outcome.shapes))
+            for name, value in zip(self.wiring.outputs(index), values, strict=True):
+                present = self.values.get(name)
+                if not self.readers[name] or (present is not None and _fits(present, value)):
+                    continue
+                self._reshapes[name] += 1
+                guessed = name in self.declared and self.declared[name].start is not None
+                if present is not None and (guessed or self._reshapes[name] > MOST_RESHAPES):
+                    raise ProblemError(
+                        f"discipline {self.wiring.codes[index].name!r} returns {name!r} in shape "
+                        f"{value.shape}, but it is read in shape {present.shape}; "
+                        "give problem.guess the shape that is returned"
+                    )
+                self._set(name, value)
+                changed.append(name)
+                for reader in self.readers[name]:
+                    self.outcomes.pop(reader, None)
+        return changed
+
+
+def _fits(guess: Floats, output: Floats) -> bool:
+    return guess.shape == output.shape or guess.size == output.size == 1

@@ -1,0 +1,34 @@
+"""Choosing where the disciplines run."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from mdo_subsystems.arguments import require_count, require_positive
+from mdo_subsystems.evaluation.code import Code
+from mdo_subsystems.execution.executor import Executor, InProcess
+from mdo_subsystems.execution.ledger import Ledger
+
+RESOURCE_TIMEOUT = 300.0
+
+
+@dataclass(frozen=True)
+class Workers:
+    count: int | None = None
+    address: str | None = None
+    resource_timeout: float = RESOURCE_TIMEOUT
+
+    def __post_init__(self) -> None:
+        if self.count is not None:
+            require_count("workers", self.count, least=1)
+        require_positive("resource_timeout", self.resource_timeout)
+
+    @contextmanager
+    def open(self, codes: Sequence[Code], ledger: Ledger) -> Iterator[Executor]:
+        if self.count is None and self.address is None:
+            yield InProcess(codes, ledger)
+            return
+        from mdo_subsystems.execution.on_ray import open_ray  # Ray is imported only on demand
+
+        with open_ray(codes, ledger, self.count, self.address, self.resource_timeout) as executor:
+            yield executor

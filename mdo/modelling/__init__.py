@@ -1,0 +1,1 @@
+"""What a user states: disciplines, and the problem that couples them."""

@@ -1,0 +1,228 @@
+"""The statement of a problem. Solving never changes it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mdo.modelling.disciplines import Discipline, PathLike
+from mdo_subsystems.arrays import Floats, Shape
+from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.own_optimizer import METHODS
+from mdo_subsystems.subproblem import Optimizer
+
+
+@dataclass(frozen=True)
+class Limits:
+    lower: Floats
+    upper: Floats
+
+    def fitted(self, name: str, shape: Shape) -> tuple[Floats, Floats]:
+        """Return both limits, flat, for a value of this shape."""
+        sides = (side.reshape(()) if side.size == 1 else side for side in (self.lower, self.upper))
+        try:
+            lower, upper = (np.broadcast_to(side, shape).ravel() for side in sides)
+        except ValueError:
+            raise ProblemError(
+                f"{name!r} has shape {shape}, but its limits have shape {self.lower.shape}; "
+                "give scalars, or one limit for each entry"
+            ) from None
+        return lower, upper
+
+
+@dataclass(frozen=True)
+class Variable:
+    start: Floats | None
+    limits: Limits
+
+
+@dataclass(frozen=True)
+class Subsystem:
+    """Disciplines that are optimized together, over the design variables that they own."""
+
+    name: str
+    disciplines: list[str]
+    variables: list[str]
+    optimizer: Optimizer | None = None
+
+
+class Problem:
+    """Disciplines coupled by name: an output feeds every input that has its name.
+
+    Stating a variable, a parameter, a guess or the objective again replaces it.
+    """
+
+    def __init__(self, disciplines: Iterable[Discipline]) -> None:
+        self.disciplines = (
+            [disciplines] if isinstance(disciplines, Discipline) else list(disciplines)
+        )
+        for each in self.disciplines:
+            if not isinstance(each, Discipline):
+                raise ProblemError(
+                    f"{each!r} is not a discipline; decorate it with @mdo.discipline(outputs=[...])"
+                )
+        self.variables: dict[str, Variable] = {}
+        self.parameters: dict[str, Any] = {}
+        self.guesses: dict[str, Variable] = {}
+        self.constraints: dict[str, Limits] = {}
+        self.objective: tuple[str, ...] = ()
+        self.sign = 1.0  # of the objective in what is minimized
+        self.subsystems: list[Subsystem] = []
+
+    def variable(
+        self,
+        name: str,
+        start: ArrayLike,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+    ) -> None:
+        """Add a design variable. `start` gives its shape, and is moved inside the bounds."""
+        self.variables[name] = _variable(
+            name, finite(start, f"the start of {name!r}"), lower, upper
+        )
+
+    def parameter(self, name: str, value: Any) -> None:
+        """Give an input a constant value. Anything but numbers is passed on as it is."""
+        try:
+            numeric = isinstance(value, int | float | list | tuple | np.ndarray | np.number)
+            numeric = numeric and np.asarray(value).dtype.kind in "iuf"
+        except ValueError:
+            numeric = False
+        if numeric:
+            value = np.array(value, float)
+            if np.isnan(value).any():
+                raise ProblemError(f"parameter {name!r} is NaN; give it a number")
+            value = value if value.ndim else float(value)
+        self.parameters[name] = value
+
+    def guess(
+        self,
+        name: str,
+        value: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+    ) -> None:
+        """Give a coupling variable a start and shape, and a range that its readers never leave."""
+        start = None if value is None else finite(value, f"the guess of {name!r}")
+        self.guesses[name] = _variable(name, start, lower, upper)
+
+    def minimize(self, *names: str) -> None:
+        """Minimize the sum of these scalar outputs."""
+        self.objective, self.sign = _objective(names), 1.0
+
+    def maximize(self, *names: str) -> None:
+        """Maximize the sum of these scalar outputs."""
+        self.objective, self.sign = _objective(names), -1.0
+
+    def constrain(
+        self,
+        name: str,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        equals: ArrayLike | None = None,
+    ) -> None:
+        """Limit an output. A side that is not given keeps any limit from an earlier call."""
+        if (equals is None) == (lower is None and upper is None):
+            raise ProblemError(f"constrain {name!r} with lower= and/or upper=, or else equals=")
+        if equals is not None:
+            lower = upper = finite(equals, f"the target of {name!r}")
+        if (earlier := self.constraints.get(name)) is not None:
+            lower = earlier.lower if lower is None else lower
+            upper = earlier.upper if upper is None else upper
+        self.constraints[name] = _limits(name, lower, upper)
+
+    def subsystem(
+        self,
+        name: str,
+        disciplines: Sequence[str | Discipline],
+        variables: Sequence[str] | None = None,
+        optimizer: Optimizer | None = None,
+    ) -> None:
+        """Partition by hand. It also owns each variable that only its disciplines read.
+
+        `optimizer` is a `scipy.optimize.minimize` method, or a function called like that one.
+        """
+        if isinstance(optimizer, str) and optimizer.lower() not in METHODS:
+            raise ProblemError(
+                f"subsystem {name!r} asks for the optimizer {optimizer!r}; "
+                f"give a function or one of {', '.join(sorted(METHODS))}"
+            )
+        members = [disciplines] if isinstance(disciplines, str | Discipline) else disciplines
+        names = [each.name if isinstance(each, Discipline) else each for each in members]
+        owned = [variables] if isinstance(variables, str) else list(variables or ())
+        self.subsystems.append(Subsystem(name, names, owned, optimizer))
+
+    def report(self, path: PathLike, parts: int | None = None) -> None:
+        """Draw the structure as one self-contained HTML page. No discipline is called."""
+        Path(path).write_text(self._html(parts, whole_page=True), "utf-8", "backslashreplace")
+
+    def _repr_html_(self) -> str | None:
+        try:
+            return self._html(None, whole_page=False)
+        except ProblemError:
+            return None  # a problem that is still being stated shows its plain form
+
+    def _html(self, parts: int | None, whole_page: bool) -> str:
+        from mdo.results.report import problem_html
+
+        return problem_html(self, parts, whole_page)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Problem: {len(self.disciplines)} disciplines, {len(self.variables)} variables, "
+            f"{len(self.constraints)} constraints>"
+        )
+
+
+def finite(value: ArrayLike, what: str) -> Floats:
+    array = _numbers(value, what)
+    if not np.isfinite(array).all():
+        raise ProblemError(f"{what} holds NaN or infinity; give finite numbers")
+    if not array.size:
+        raise ProblemError(f"{what} is empty; give at least one number")
+    return array
+
+
+def _numbers(value: ArrayLike, what: str) -> Floats:
+    try:
+        return np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise ProblemError(f"{what} is {value!r:.80}; give a number or an array") from None
+
+
+def _limits(name: str, lower: ArrayLike | None, upper: ArrayLike | None) -> Limits:
+    low = _numbers(-np.inf if lower is None else lower, f"the lower limit of {name!r}")
+    high = _numbers(np.inf if upper is None else upper, f"the upper limit of {name!r}")
+    try:
+        low, high = np.broadcast_arrays(low, high)
+    except ValueError:
+        raise ProblemError(f"the limits of {name!r} differ in shape; give them the same") from None
+    if np.isnan(low).any() or np.isnan(high).any():
+        raise ProblemError(f"a limit of {name!r} is NaN or None; use infinity for no limit")
+    crossed = (low > high) | (low == np.inf) | (high == -np.inf)
+    if crossed.any():
+        raise ProblemError(
+            f"the bounds of {name!r} cross: lower {low[crossed][0]:g} is not below "
+            f"upper {high[crossed][0]:g}; swap or correct them"
+        )
+    return Limits(low, high)
+
+
+def _variable(
+    name: str, start: Floats | None, lower: ArrayLike | None, upper: ArrayLike | None
+) -> Variable:
+    limits = _limits(name, lower, upper)
+    if start is not None:
+        limits.fitted(name, start.shape)
+    return Variable(start, limits)
+
+
+def _objective(names: Sequence[str]) -> tuple[str, ...]:
+    if len(names) == 1 and isinstance(names[0], list | tuple):
+        names = names[0]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise ProblemError(f"the objective is {names!r}; give the names of scalar outputs")
+    return tuple(names)

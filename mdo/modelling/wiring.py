@@ -1,0 +1,137 @@
+"""Who provides each name and who reads it, checked before any discipline is called."""
+
+import difflib
+import inspect
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from mdo.modelling.disciplines import Discipline
+from mdo.modelling.problem import Problem
+from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.evaluation.code import Code, Function
+
+
+@dataclass(frozen=True)
+class Wiring:
+    problem: Problem
+    writer: dict[str, int]  # the discipline behind each output
+    reads: list[list[str]]  # each discipline's design and coupling inputs
+    couplings: list[str]
+    codes: list[Code]
+
+    def outputs(self, discipline: int) -> list[str]:
+        return list(self.problem.disciplines[discipline].outputs.values())
+
+
+def wire(problem: Problem) -> Wiring:
+    if not isinstance(problem, Problem):
+        raise ProblemError(f"{problem!r:.80} is not an mdo.Problem")
+    if not problem.disciplines:
+        raise ProblemError("the problem has no disciplines; pass them to mdo.Problem([...])")
+    for name, count in Counter(each.name for each in problem.disciplines).items():
+        if count > 1:
+            raise ProblemError(f"{count} disciplines are named {name!r}; give each its own name")
+    writer = _writers(problem)
+    codes = [_code(problem, each, writer) for each in problem.disciplines]
+    reads = [
+        [each.inputs[name] for name in code.inputs]
+        for each, code in zip(problem.disciplines, codes, strict=True)
+    ]
+    read = {name for names in reads for name in names}
+    values = writer.keys() | problem.variables.keys()
+    _require("the objective", problem.objective, values, "an output")
+    _require("a constraint", problem.constraints, values, "an output")
+    _require("a guess", problem.guesses, set(writer), "an output")
+    return Wiring(problem, writer, reads, [name for name in writer if name in read], codes)
+
+
+def require_goal(problem: Problem) -> None:
+    if not problem.objective:
+        raise ProblemError(
+            "the problem has no objective; call problem.minimize or problem.maximize"
+        )
+    if not problem.variables:
+        raise ProblemError("the problem has no design variable; call problem.variable")
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    by_spelling = {each.lower(): each for each in sorted(known)}
+    near = difflib.get_close_matches(str(name).lower(), by_spelling, n=3, cutoff=0.5)
+    return f" (did you mean {' or '.join(repr(by_spelling[n]) for n in near)}?)" if near else ""
+
+
+def _writers(problem: Problem) -> dict[str, int]:
+    writer: dict[str, int] = {}
+    for index, each in enumerate(problem.disciplines):
+        for name in each.outputs.values():
+            if name in writer:
+                raise ProblemError(
+                    f"output {name!r} has two owners, {problem.disciplines[writer[name]].name!r} "
+                    f"and {each.name!r}; rename one, as in outputs={{{name!r}: 'another_name'}}"
+                )
+            if name in problem.variables or name in problem.parameters:
+                kind = "variable" if name in problem.variables else "parameter"
+                raise ProblemError(
+                    f"{name!r} is both a {kind} and an output of {each.name!r}; "
+                    "to give a coupling variable a start, use problem.guess"
+                )
+            writer[name] = index
+    for name in problem.variables.keys() & problem.parameters.keys():
+        raise ProblemError(f"{name!r} is both a variable and a parameter; keep one of the two")
+    return writer
+
+
+def _code(problem: Problem, discipline: Discipline, writer: dict[str, int]) -> Code:
+    inputs, constants = [], {}
+    for own, name in discipline.inputs.items():
+        if name in problem.parameters:
+            constants[own] = problem.parameters[name]
+        elif name in writer or name in problem.variables:
+            inputs.append(own)
+        elif own not in discipline.optional:
+            known = [*writer, *problem.variables, *problem.parameters]
+            raise ProblemError(
+                f"nothing provides {name!r}, an input of {discipline.name!r}"
+                f"{suggestion(name, known)}; declare it with problem.variable or "
+                "problem.parameter, or make it an output of a discipline"
+            )
+    if not discipline.is_factory:
+        for function in filter(None, (discipline.function, discipline.jacobian)):
+            _require_callable_with(function, [*inputs, *constants], discipline.name)
+    return Code(
+        discipline.name,
+        tuple(inputs),
+        tuple(discipline.outputs),
+        function=None if discipline.is_factory else discipline.function,
+        jacobian=discipline.jacobian,
+        factory=discipline.function if discipline.is_factory else None,
+        constants=constants,
+        timeout=discipline.timeout,
+        retries=discipline.retries,
+        resources=discipline.resources,
+        files=discipline.files,
+    )
+
+
+def _require_callable_with(function: Function, names: list[str], discipline: str) -> None:
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        return  # compiled code may not tell
+    try:
+        signature.bind(**dict.fromkeys(names))
+    except TypeError as error:
+        raise ProblemError(
+            f"discipline {discipline!r} cannot be called with its inputs {names} ({error}); "
+            "its function and its Jacobian get them by name"
+        ) from None
+
+
+def _require(user: str, names: Iterable[str], known: set[str], kind: str) -> None:
+    for name in names:
+        if name not in known:
+            raise ProblemError(
+                f"{user} names {name!r}, which is not {kind} of any discipline"
+                f"{suggestion(name, known)}"
+            )

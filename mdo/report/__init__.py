@@ -1,5 +1,0 @@
-"""HTML views of a problem and of a result. They hold no script and load nothing."""
-
-from mdo.report.pages import problem_html, result_html
-
-__all__ = ["problem_html", "result_html"]

@@ -1,0 +1,83 @@
+"""A problem as plain data: what results, records and reports know about it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mdo.modelling.problem import Limits, Variable
+from mdo.modelling.wiring import Wiring
+from mdo.partitioning import Partition
+from mdo_subsystems.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Description:
+    """Every field holds only what JSON can. A missing limit is None."""
+
+    disciplines: dict[str, dict[str, list[str]]]  # name -> inputs, outputs
+    variables: dict[str, dict[str, Any]]  # name -> start, lower, upper
+    guesses: dict[str, dict[str, Any]]
+    parameters: dict[str, Any]  # name -> value, or the name of its type
+    constraints: dict[str, dict[str, Any]]  # name -> lower, upper
+    objective: list[str]
+    sense: str
+    subsystems: list[dict[str, Any]]  # name, disciplines, variables
+    linking: list[str]
+
+    @classmethod
+    def of(cls, wiring: Wiring, partition: Partition) -> "Description":
+        problem = wiring.problem
+        return cls(
+            {
+                code.name: {"inputs": wiring.reads[index], "outputs": wiring.outputs(index)}
+                for index, code in enumerate(wiring.codes)
+            },
+            {name: _variable(each) for name, each in problem.variables.items()},
+            {name: _variable(each) for name, each in problem.guesses.items()},
+            {name: _parameter(value) for name, value in problem.parameters.items()},
+            {name: _limits(each) for name, each in problem.constraints.items()},
+            list(problem.objective),
+            "minimize" if problem.sign > 0 else "maximize",
+            **partition.to_dict(),
+        )
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.disciplines)
+
+
+def limits_of(entry: dict[str, Any], like: Any) -> tuple[Floats, Floats]:
+    """Return the flat limits of a described variable or constraint, for a value `like`."""
+    lower, upper = np.array(entry["lower"], float), np.array(entry["upper"], float)
+    limits = Limits(
+        np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+    )
+    return limits.fitted("", np.shape(like))
+
+
+def plain(value: Any) -> Any:
+    """Convert to what strict JSON holds: lists for arrays, and None for NaN and infinity."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if value - value == 0 else None
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if hasattr(value, "items"):
+        return {key: plain(item) for key, item in value.items()}
+    return value
+
+
+def _limits(limits: Limits) -> dict[str, Any]:
+    return {"lower": plain(limits.lower), "upper": plain(limits.upper)}
+
+
+def _variable(variable: Variable) -> dict[str, Any]:
+    return {"start": plain(variable.start), **_limits(variable.limits)}
+
+
+def _parameter(value: Any) -> Any:
+    simple = value is None or isinstance(value, float | str | bool)
+    numeric = isinstance(value, np.ndarray) and value.dtype.kind in "fb"
+    return plain(value) if simple or numeric else type(value).__name__

@@ -1,0 +1,157 @@
+"""What a run found, in the user's names, units and sign: the data that every view reads."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mdo.modelling.values import Values
+from mdo.modelling.wiring import suggestion
+from mdo.results.description import Description, limits_of
+from mdo_subsystems.execution.ledger import Ledger, Span
+from mdo_subsystems.status import Status
+
+ACTIVE_MARGIN = 1e-6
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One entry of the history. `entry[name]` is a design variable's value there."""
+
+    iteration: int
+    phase: str
+    """The kind of step that led here."""
+    objective: float
+    violation: float
+    optimality: float
+    step: float
+    """The Euclidean length of the design's move."""
+    calls: int
+    """Model and Jacobian calls of all disciplines so far."""
+    seconds: float
+    design: Values = field(repr=False)
+    details: Mapping[str, Any] = field(repr=False)
+    """What the method has to add, as plain data."""
+
+    def __getitem__(self, name: str) -> Any:
+        return self.design[name]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """One failed call of a discipline, or of its Jacobian."""
+
+    discipline: str
+    inputs: Values
+    message: str
+    traceback: str = ""
+
+    def __str__(self) -> str:
+        with np.printoptions(threshold=12, precision=10):
+            inputs = ", ".join(f"{name}={value}" for name, value in self.inputs.items())
+        text = (
+            f"discipline {self.discipline!r} failed at {inputs or 'its constants'}: {self.message}"
+        )
+        return f"{text}\n{self.traceback}".rstrip()
+
+
+def failures_in(ledger: Ledger, reads: Sequence[Sequence[str]]) -> list[Failure]:
+    """`reads` holds the names of each discipline's inputs."""
+    return [
+        Failure(
+            ledger.names[call.discipline],
+            Values.named(reads[call.discipline], call.inputs, call.layout.inputs),
+            ("in its Jacobian: " if call.derivative else "") + fault.message,
+            fault.traceback,
+        )
+        for call, fault in ledger.faults
+    ]
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One entry of a design variable or constraint, beside its limits."""
+
+    label: str
+    value: float
+    lower: float
+    upper: float
+    multiplier: float
+
+    @classmethod
+    def listed(
+        cls, described: Mapping[str, dict[str, Any]], values: Values, multipliers: Mapping[str, Any]
+    ) -> list["Limit"]:
+        rows: list[Limit] = []
+        for name, entry in described.items():
+            if name in values:
+                value = Values.of({name: values[name]})
+                prices = np.broadcast_to(multipliers.get(name, 0.0), np.shape(value[name]))
+                columns = value.flat, *limits_of(entry, value[name]), prices.ravel()
+                rows += map(cls, value.index.labels(), *(each.tolist() for each in columns))
+        return rows
+
+    @property
+    def state(self) -> str:
+        """One of "violated", "equal", "lower", "upper", or "" when it is free."""
+        margin = ACTIVE_MARGIN * max(1.0, abs(self.value))
+        # Noise can hold a priced constraint a little away from its limit.
+        near = 1e3 * margin if self.multiplier else margin
+        if not self.lower - near <= self.value <= self.upper + near:
+            return "violated"
+        if self.lower == self.upper:
+            return "equal"
+        gap, side = min((self.value - self.lower, "lower"), (self.upper - self.value, "upper"))
+        return side if gap <= near else ""
+
+
+@dataclass(frozen=True, repr=False)
+class Findings:
+    """`result[name]` is the value of any design variable or output."""
+
+    status: Status
+    message: str
+    method: str
+    objective: float
+    violation: float
+    """The largest excess over a limit, or mismatch of a coupling, in the user's units."""
+    optimality: float
+    """The relative error in the Karush-Kuhn-Tucker conditions."""
+    values: Values
+    multipliers: Values
+    """d(objective)/d(limit), for each constraint and for each design variable's bounds."""
+    history: Sequence[Iteration]
+    calls: Mapping[str, int]
+    jacobian_calls: Mapping[str, int]
+    call_seconds: Mapping[str, float]
+    failures: Sequence[Failure]
+    events: Sequence[str]
+    """Lost workers, and other things that happened to the run."""
+    timeline: Sequence[Span]
+    seconds: float
+    description: Description
+
+    @property
+    def success(self) -> bool:
+        return self.status == Status.OPTIMAL
+
+    @property
+    def iterations(self) -> int:
+        return self.history[-1].iteration if self.history else 0
+
+    @property
+    def design(self) -> dict[str, Any]:
+        return {name: self.values[name] for name in self.description.variables}
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self.values:
+            raise KeyError(f"the result has no value for {name!r}{suggestion(name, self.values)}")
+        return self.values[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.values
+
+    def limits(self, described: Mapping[str, dict[str, Any]]) -> list[Limit]:
+        """List the entries of `description.variables` or of `description.constraints`."""
+        return Limit.listed(described, self.values, self.multipliers)

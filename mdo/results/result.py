@@ -1,0 +1,57 @@
+"""A run's findings, with their views as text, JSON, CSV and HTML."""
+
+import json
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from mdo.modelling.disciplines import PathLike
+from mdo.results.description import plain
+from mdo.results.findings import Findings
+from mdo.results.history_csv import write_history
+from mdo.results.summary import summary
+
+
+@dataclass(frozen=True, repr=False)
+class Result(Findings):
+    """`result[name]` is the value of any design variable or output."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return everything as plain data. NaN and infinity become None."""
+        data = {each.name: getattr(self, each.name) for each in fields(Result)}
+        data |= {
+            "status": self.status.value,
+            "history": [vars(entry) for entry in self.history],
+            "failures": [vars(failure) for failure in self.failures],
+            "timeline": [span._asdict() for span in self.timeline],
+            "description": vars(self.description),
+        }
+        head = {"success": self.success, "iterations": self.iterations, "design": self.design}
+        return dict(plain(head | data))
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), allow_nan=False)
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write the history, with the design of every iteration."""
+        write_history(Path(path), self.history)
+
+    def report(self, path: PathLike) -> None:
+        """Write one self-contained HTML page."""
+        Path(path).write_text(self._html(whole_page=True), "utf-8", "backslashreplace")
+
+    def _repr_html_(self) -> str:
+        return self._html(whole_page=False)
+
+    def _html(self, whole_page: bool) -> str:
+        from mdo.results.report import result_html  # Jinja2 is slow to import
+
+        return result_html(self, whole_page)
+
+    def __str__(self) -> str:
+        return summary(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result {self.status}: objective {self.objective:.8g}, {self.iterations} iterations>"
+        )

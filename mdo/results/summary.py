@@ -1,0 +1,56 @@
+"""A result as a few lines of text."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mdo.results.findings import Findings, Limit
+
+MOST_LINES = 12
+
+
+def summary(result: Findings) -> str:
+    lines = [f"{result.status}: {result.message}"]
+    if result.history:
+        lines += [
+            f"objective   {result.objective:.9g}",
+            f"violation   {result.violation:.2g}",
+            f"optimality  {result.optimality:.2g}",
+            f"iterations  {result.iterations} ({result.method}, {result.seconds:.3g} s)",
+        ]
+    with np.printoptions(threshold=12, precision=7, linewidth=200):
+        design = [(name, _number(value)) for name, value in result.design.items()]
+    active = [row for row in result.limits(result.description.constraints) if row.state]
+    active.sort(key=lambda row: row.state != "violated")
+    calls = [
+        (name, f"{count} + {result.jacobian_calls[name]}") for name, count in result.calls.items()
+    ]
+    lines += _section("design", design)
+    lines += _section("active constraints", [(row.label, _standing(row)) for row in active])
+    lines += _section("calls (model + Jacobian)", calls)
+    lines += _section(
+        f"failures ({len(result.failures)})",
+        [(each.discipline, each.message.partition("\n")[0]) for each in result.failures],
+    )
+    lines += _section("events", [("", event) for event in result.events])
+    return "\n".join(lines)
+
+
+def _number(value: object) -> str:
+    return f"{value:.8g}" if isinstance(value, float) else " ".join(str(value).split())
+
+
+def _standing(row: Limit) -> str:
+    if row.state == "violated":
+        return f"{row.value:.8g}, outside [{row.lower:g}, {row.upper:g}]"
+    relation = {"equal": "==", "lower": ">=", "upper": "<="}[row.state]
+    limit = row.upper if row.state == "upper" else row.lower
+    return f"{relation} {limit:g}, multiplier {row.multiplier:.6g}"
+
+
+def _section(title: str, rows: Sequence[tuple[str, str]]) -> list[str]:
+    if not rows:
+        return []
+    width = max(len(name) for name, _ in rows[:MOST_LINES])
+    lines = [title, *(f"  {name:{width}}  {text}" for name, text in rows[:MOST_LINES])]
+    return lines + ([f"  ... and {len(rows) - MOST_LINES} more"] if len(rows) > MOST_LINES else [])

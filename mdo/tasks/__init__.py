@@ -1,0 +1,1 @@
+"""What a user asks for: solve, analyze, check and minimize."""

@@ -1,0 +1,113 @@
+"""`analyze`: the coupled system at its start, with total derivatives."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mdo.engine.first_calls import FirstCalls
+from mdo.engine.formulation import Formulation
+from mdo.engine.workers import Workers
+from mdo.modelling.problem import Problem
+from mdo.modelling.values import Values
+from mdo.modelling.wiring import Wiring, wire
+from mdo.results.findings import failures_in
+from mdo.tasks.given_start import Seed, read_seed
+from mdo_coordinators.coupled import analysis
+from mdo_coordinators.system import System
+from mdo_subsystems.arguments import require_choice
+from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.execution.ledger import Ledger
+
+
+@dataclass(frozen=True, repr=False)
+class Analysis:
+    """`analysis[name]` is the value of any design variable or output."""
+
+    values: Values
+    derivatives: Mapping[str, Mapping[str, Any]]
+    """`[output][variable]`, shaped as the output followed by the variable."""
+    calls: Mapping[str, int]
+    jacobian_calls: Mapping[str, int]
+
+    def __getitem__(self, name: str) -> Any:
+        return self.values[name]
+
+    def __repr__(self) -> str:
+        return f"<Analysis {self.values!r:.2000}>"
+
+
+class _OnDemand(Mapping[str, Any]):
+    """All total derivatives of a large problem would not fit in memory."""
+
+    def __init__(self, names: Mapping[str, Any], compute: Callable[[str], Any]) -> None:
+        self._names, self._compute = names, cache(compute)
+
+    def __getitem__(self, name: str) -> Any:
+        return self._compute(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
+def analyze(
+    problem: Problem,
+    scheme: analysis.Scheme = "gauss-seidel",
+    *,
+    start: Seed = None,
+    workers: int | None = None,
+    address: str | None = None,
+) -> Analysis:
+    """Solve the couplings at the start, or at `start`, by "gauss-seidel", "jacobi" or "newton".
+
+    Newton's method takes over if the other two diverge. A loop that does not converge or is
+    singular raises `AnalysisError`, and a failing discipline `EvaluationError`.
+    """
+    require_choice("scheme", scheme, analysis.SCHEMES)
+    wiring = wire(problem)
+    with started(wiring, Workers(workers, address), read_seed(start, wiring)) as (
+        formulation,
+        system,
+    ):
+        first = system.evaluator.calibrate(formulation.start)
+        differenced = system.evaluator.go_central()
+        solver = analysis.Analysis(system, scheme)
+        point = solver.differentiate(solver.solve(first.x, first), None if differenced else first)
+
+    def totals(output: str) -> dict[str, Any]:
+        rows = solver.totals(point, point.derivatives()[formulation.outputs.slices[output]])
+        blocks = {
+            name: rows[:, columns].reshape(formulation.shapes[output] + formulation.shapes[name])
+            for name, columns in formulation.design.slices.items()
+        }
+        return {name: block if block.ndim else float(block) for name, block in blocks.items()}
+
+    ledger = system.executor.ledger
+    derivatives = _OnDemand(formulation.outputs.shapes, totals)
+    return Analysis(
+        formulation.values(point), derivatives, ledger.counts(False), ledger.counts(True)
+    )
+
+
+@contextmanager
+def started(
+    wiring: Wiring, workers: Workers, seed: Mapping[str, ArrayLike]
+) -> Iterator[tuple[Formulation, System]]:
+    """Call each discipline once. An `EvaluationError` from within gets the failure behind it."""
+    ledger = Ledger([code.name for code in wiring.codes])
+    try:
+        with workers.open(wiring.codes, ledger) as executor, np.errstate(all="ignore"):
+            formulation = Formulation(wiring, FirstCalls(wiring, executor.call, seed))
+            yield formulation, formulation.system(executor, None, 0.0)
+    except EvaluationError as error:
+        if not ledger.faults:
+            raise
+        cause = failures_in(ledger, wiring.reads)[-1]
+        raise type(error)(f"{error}\n{cause}") from None

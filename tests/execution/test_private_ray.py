@@ -1,0 +1,130 @@
+"""The Ray that mdo starts for itself, seen from outside a fresh process."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import mdo
+from tests.support import ROOT, eventually, is_gone, run_python
+
+OBSERVER = """
+import json, os, signal, sys, psutil, mdo
+
+seen = {"addresses": set(), "pids": set()}
+
+def look(entry):
+    for process in psutil.Process().children(recursive=True):
+        try:
+            for link in process.net_connections():
+                seen["addresses"].update(end.ip for end in (link.laddr, link.raddr) if end)
+            seen["pids"].add(process.pid)
+            if "dashboard.py" in " ".join(process.cmdline()):
+                home = process.environ()["HOME"]
+                seen["probe_off"] = os.path.exists(home + "/ray_bootstrap_config.yaml")
+        except psutil.Error:
+            pass
+
+@mdo.discipline(outputs=["f"])
+def model(x, home):
+    assert os.environ["HOME"] == home
+    return (x - 1) ** 2
+
+problem = mdo.Problem([model])
+problem.variable("x", 3)
+problem.parameter("home", os.environ["HOME"])
+problem.minimize("f")
+handler, environment = signal.getsignal(signal.SIGTERM), dict(os.environ)
+for _ in range(2):
+    assert mdo.solve(problem, workers=2, callback=look).success
+assert signal.getsignal(signal.SIGTERM) == handler and not sys.modules["ray"].is_initialized()
+assert environment.items() <= os.environ.items() and "RAY_AUTH_TOKEN" not in os.environ
+json.dump(seen, open(sys.argv[1], "w"), default=list)
+"""
+SLOW = """
+import os, sys, time, mdo
+
+@mdo.discipline(outputs=["f"])
+def model(x):
+    if x < 1.2 and not os.path.exists("hurry"):
+        with open("hanging.tmp", "w") as stream:
+            stream.write(str(os.getpid()))
+        os.rename("hanging.tmp", "hanging")
+        time.sleep(600)
+    return (x - 1) ** 4 + x * x - 2 * x
+
+problem = mdo.Problem([model])
+problem.variable("x", 9)
+problem.minimize("f")
+"""
+
+
+def test_it_is_local_silent_and_gone_afterwards(tmp_path):
+    home = tmp_path / "home"
+    home.mkdir()
+    (tmp_path / "observer.py").write_text(OBSERVER)
+    plain = {key: value for key, value in os.environ.items() if not key.startswith("RAY_")}
+    done = run_python("observer.py", "seen.json", cwd=tmp_path, env=plain | {"HOME": str(home)})
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+    seen = json.loads((tmp_path / "seen.json").read_text())
+    assert seen["addresses"] and set(seen["addresses"]) <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
+    assert seen["probe_off"]
+    assert not list(home.iterdir())
+    eventually(lambda: all(map(is_gone, seen["pids"])), seconds=20)
+
+
+@pytest.mark.parametrize(
+    ("number", "workers"),
+    [
+        (signal.SIGINT, []),
+        (signal.SIGTERM, []),
+        (signal.SIGINT, ["--workers=1"]),
+        (signal.SIGTERM, ["--workers=1"]),
+    ],
+)
+def test_a_signal_ends_the_run_with_a_record_that_resumes(number, workers, tmp_path):
+    (tmp_path / "slow.py").write_text(SLOW)
+    arguments = ["-m", "mdo", "run", "slow.py", "--record=run.db", "--resume", "--json"]
+    with subprocess.Popen(
+        [sys.executable, *arguments, *workers],
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            eventually((tmp_path / "hanging").exists)
+            assert mdo.load(tmp_path / "run.db").status == "running"
+            process.send_signal(number)
+            result = json.loads(process.communicate(timeout=60)[0])
+        finally:
+            process.kill()
+    assert (process.returncode, result["status"]) == (1, "interrupted")
+    assert result["objective"] == min(entry["objective"] for entry in result["history"]) < 100
+    eventually(lambda: is_gone((tmp_path / "hanging").read_text()), seconds=20)
+    (tmp_path / "hurry").touch()
+    resumed = json.loads(run_python(*arguments, cwd=tmp_path).stdout)
+    assert resumed["design"]["x"] == pytest.approx(1, abs=1e-5)
+    assert resumed["history"][: len(result["history"])] == result["history"]
+
+
+@pytest.mark.parametrize(
+    "move",
+    [
+        "del ray._private.ray_constants.ENABLE_RAY_CLUSTER",
+        "del ray._raylet.AuthenticationTokenLoader",
+        "sys.modules['ray._private.ray_constants'] = None",
+    ],
+)
+def test_a_ray_whose_internals_have_moved_is_refused_before_it_starts(move):
+    code = f"""
+import sys, ray, mdo
+from examples.sellar import problem
+{move}
+ray.init = lambda **options: sys.exit("started")
+mdo.solve(problem, workers=1)
+"""
+    errors = run_python("-c", code, cwd=ROOT).stderr
+    assert "ClusterError: Ray " in errors and "install ray==" in errors

@@ -1,0 +1,43 @@
+"""A record written by any release opens whole, and resumes."""
+
+import json
+import shutil
+
+import pytest
+
+import mdo
+from examples.ring import ring
+from tests.support import RING_OPTIMA, ROOT, iterates, total_calls
+
+FIXTURES = {
+    # Stopped after two iterations, with one failed call.
+    "version1": ("csso", lambda: ring(4)),
+    # Killed by SIGKILL among the differences of its fifth iteration.
+    "version1-killed": ("sdp", lambda: ring(4, jacobians=False)),
+}
+
+
+def holds(whole, part):
+    """Tell whether plain data has all that `part` has; a later release may add keys."""
+    if isinstance(part, dict):
+        return all(key in whole and holds(whole[key], value) for key, value in part.items())
+    if isinstance(part, list):
+        return len(whole) == len(part) and all(map(holds, whole, part))
+    return whole == part
+
+
+@pytest.mark.parametrize("name", FIXTURES)
+def test_a_released_record_opens_whole_and_resumes(name, tmp_path):
+    (method, build), data = FIXTURES[name], ROOT / "tests" / "data"
+    path = shutil.copy(data / f"{name}.db", tmp_path)
+    loaded = mdo.load(path)
+    assert holds(loaded.to_dict(), json.loads((data / f"{name}.json").read_text()))
+    assert len(loaded.evaluations) == total_calls(loaded) - len(loaded.failures)
+
+    resumed = mdo.solve(build(), method, record=path, resume=True)
+    assert resumed.success
+    assert resumed.objective == pytest.approx(RING_OPTIMA[4], rel=1e-6)
+    assert iterates(resumed)[: len(loaded.history)] == iterates(loaded)
+    again = mdo.load(path)
+    assert iterates(again) == iterates(resumed)
+    assert again.evaluations[: len(loaded.evaluations)] == loaded.evaluations

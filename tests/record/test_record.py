@@ -1,0 +1,209 @@
+import json
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+import mdo
+from examples.ring import ring
+from tests.support import (
+    METHODS,
+    OPTIMA,
+    RING_OPTIMA,
+    ROOT,
+    before_each_call,
+    example,
+    iterates,
+    run_python,
+    scalar_problem,
+    total_calls,
+)
+
+KILLED = """
+import os, signal, sys
+sys.path.insert(0, sys.argv[1])
+import mdo
+from examples.ring import ring
+from tests.support import before_each_call
+
+def log(name, inputs):
+    with open("calls.log", "a") as stream:
+        print(name, file=stream)
+    if len(open("calls.log").readlines()) == int(sys.argv[2]):
+        os.kill(os.getpid(), signal.SIGKILL)
+
+problem = before_each_call(ring(4), log)
+print(mdo.solve(problem, sys.argv[3], record="run.db", resume=True).to_json())
+"""
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "run.db"
+
+
+def test_a_record_holds_the_whole_result(path):
+    result = mdo.solve(ring(4), mdo.SDP(subsystem_steps=2), record=path)
+    loaded = mdo.load(path)
+    assert loaded.to_dict() == result.to_dict()
+    assert loaded.settings["options"] == {"subsystem_steps": 2}
+    assert len(loaded.evaluations) == total_calls(result)
+    first = loaded.evaluations[0]
+    assert (first.discipline, first.inputs["z"].tolist()) == ("station0", [2, 2])
+    assert (
+        first.outputs["f0"]
+        == ring(4).disciplines[0](first.inputs["z"], first.inputs["x0"], 1, 1)[1]
+    )
+    assert [file.name for file in path.parent.iterdir()] == ["run.db"]
+
+
+def test_it_can_be_read_but_not_written_during_the_run(path):
+    def look(entry):
+        running = mdo.load(path)
+        assert (running.status, running.iterations, running.objective) == (
+            "running",
+            entry.iteration,
+            entry.objective,
+        )
+        with pytest.raises(mdo.RecordError, match="in use"):
+            mdo.solve(example("sellar"), record=path, overwrite=True)
+        return entry.iteration == 1
+
+    assert mdo.solve(example("sellar"), record=path, callback=look).status == "interrupted"
+
+
+@pytest.mark.parametrize("method", ["sdp", "csso"])
+def test_sigkill_at_seeded_moments_costs_only_the_call_in_flight(method, tmp_path):
+    whole = mdo.solve(ring(4), method)
+    moments = np.sort(np.random.default_rng(0).choice(total_calls(whole), 10, replace=False)) + 1
+    (tmp_path / "killed.py").write_text(KILLED)
+    for repeats, moment in enumerate(moments):
+        assert (
+            run_python("killed.py", ROOT, moment + repeats, method, cwd=tmp_path).returncode == -9
+        )
+    assert mdo.load(tmp_path / "run.db").status == "interrupted"
+    result = json.loads(run_python("killed.py", ROOT, 0, method, cwd=tmp_path).stdout)
+    assert [entry["objective"] for entry in result["history"]] == [
+        e.objective for e in whole.history
+    ]
+    assert len((tmp_path / "calls.log").read_text().splitlines()) <= total_calls(whole) + 10
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_resuming_under_any_method_repeats_nothing(method, path):
+    seen = []
+    problem = before_each_call(
+        example("speed_reducer"), lambda name, inputs: seen.append((name, repr(inputs)))
+    )
+    first = mdo.solve(problem, "sqp", record=path, max_iterations=1)
+    earlier = set(seen)
+    seen.clear()
+    second = mdo.solve(problem, method, record=path, resume=True)
+    assert second.objective == pytest.approx(
+        OPTIMA["speed_reducer"], rel=1e-2 if method == "sequential" else 1e-6
+    )
+    assert earlier.isdisjoint(seen)
+    assert iterates(second)[:2] == iterates(first)
+    assert second.history[2].objective != first.history[0].objective
+    again = mdo.solve(problem, method, record=path, resume=True)
+    assert (total_calls(again), iterates(again)) == (0, iterates(second))
+
+
+def test_a_run_that_cannot_be_retraced_goes_on_from_its_last_point(path):
+    first = mdo.solve(ring(8), record=path, max_iterations=6)
+    second = mdo.solve(ring(8), record=path, resume=True, parts=1)
+    assert (second.history[7].phase, second.history[7].design) == ("start", first.history[6].design)
+    assert second.objective == pytest.approx(RING_OPTIMA[8])
+    assert iterates(mdo.load(path)) == iterates(second)
+
+
+def test_failed_evaluations_are_tried_again(path):
+    licence = []
+
+    def model(x):
+        if x < 2 and not licence:
+            raise OSError("no licence")
+        return (x - 1) ** 2
+
+    assert not mdo.solve(scalar_problem(model), record=path).success
+    licence.append("back")
+    assert mdo.solve(scalar_problem(model), record=path, resume=True)["x"] == pytest.approx(1)
+    assert "no licence" in mdo.load(path).failures[0].message
+
+
+def test_a_record_is_replaced_only_when_asked(path):
+    mdo.solve(example("sellar"), record=path)
+    before = path.read_bytes()
+    with pytest.raises(mdo.RecordError, match="exists already"):
+        mdo.solve(example("sellar"), record=path)
+    with pytest.raises(mdo.RecordError, match="another problem"):
+        mdo.solve(ring(4), record=path, resume=True)
+    moved = example("sellar")
+    moved.constrain("y1", lower=4)
+    with pytest.raises(mdo.RecordError, match="constraints: 'y1'"):
+        mdo.solve(moved, record=path, resume=True)
+    assert path.read_bytes() == before
+    mdo.solve(ring(4), record=path, overwrite=True)
+    assert mdo.load(path).objective == pytest.approx(RING_OPTIMA[4])
+
+
+def test_a_mistake_at_the_start_leaves_no_record_in_the_way(path):
+    with pytest.raises(mdo.ProblemError, match="no key"):
+        mdo.solve(scalar_problem(lambda x: {}), record=path)
+    assert mdo.solve(scalar_problem(lambda x: x * x), record=path).success
+
+
+def test_a_changed_discipline_is_noticed(path):
+    def around(centre):
+        return scalar_problem(lambda x: (x - centre) ** 4)
+
+    mdo.solve(around(1), record=path, max_iterations=2)
+    for changed in (around(2), scalar_problem(lambda x: (x - 1) ** 2)):
+        with pytest.raises(mdo.RecordError, match="'model' has changed"):
+            mdo.solve(changed, record=path, resume=True)
+    rewritten = mdo.solve(scalar_problem(lambda x: (1 - x) ** 4), record=path, resume=True)
+    assert rewritten.success and "has changed" in rewritten.events[0]
+
+
+def execute(path, statement):
+    with closing(sqlite3.connect(path)) as connection, connection:
+        connection.execute(statement)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda path: execute(path, "PRAGMA user_version = 99"), "newer format version 99"),
+        (lambda path: execute(path, "PRAGMA application_id = 0"), "not an mdo record"),
+        (lambda path: execute(path, "UPDATE evaluations SET answer = inputs"), "damaged.*checksum"),
+        (lambda path: execute(path, "UPDATE history SET entry = '{'"), "damaged"),
+        (lambda path: path.write_bytes(path.read_bytes()[:9000]), "damaged"),
+        (lambda path: path.write_text("my notes"), "not an mdo record"),
+    ],
+)
+def test_a_spoilt_record_is_refused_and_left_alone(spoil, message, path):
+    mdo.solve(example("sellar"), record=path)
+    spoil(path)
+    before = path.read_bytes()
+    for use in (
+        lambda: mdo.load(path),
+        lambda: mdo.solve(example("sellar"), record=path, resume=True),
+    ):
+        with pytest.raises(mdo.RecordError, match=message):
+            use()
+    assert path.read_bytes() == before
+
+
+def test_a_full_disk_leaves_the_record_usable(path):
+    code = """
+import resource, signal, sys, mdo
+from examples.ring import ring
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, (70_000, 70_000))
+mdo.solve(ring(4), record=sys.argv[1])
+"""
+    assert "RecordError" in (errors := run_python("-c", code, path, cwd=ROOT).stderr)
+    assert "disk is full" in errors
+    assert mdo.load(path).iterations > 0
+    assert iterates(mdo.solve(ring(4), record=path, resume=True)) == iterates(mdo.solve(ring(4)))
