@@ -11,6 +11,7 @@ NAMES = (
     "scaling",
     "parallel",
     "hock_schittkowski",
+    "stress",
     "partitioner",
     "csso",
     "papers",

@@ -40,6 +40,7 @@ class System:
     subsystems: tuple[Subsystem, ...]
     tolerance: float
     labels: Callable[[], tuple[list[str], list[str]]]  # of the variables, and of the rows
+    output_label: Callable[[int], str]
 
     @property
     def model(self) -> Model:
@@ -52,6 +53,9 @@ class System:
     @property
     def constraint_count(self) -> int:
         return len(self.program.row_lower) - len(self.coupled_rows)
+
+    def name(self, element: int) -> str:
+        return self.executor.codes[self.model.elements[element].discipline].name
 
     def linearized(self, point: Point) -> Linearization:
         return Linearization.at(self.program, point, self.evaluator.scale(point.x))

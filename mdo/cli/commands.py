@@ -71,6 +71,9 @@ def run(
     report: Annotated[Path | None, typer.Option(help="Write an HTML report to this file.")] = None,
     csv: Csv = None,
     quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
+    recheck: Annotated[
+        bool, typer.Option(help="On resuming, repeat a recorded call of each discipline.")
+    ] = True,
     as_json: Json = False,
 ) -> None:
     """Optimize a problem."""
@@ -80,7 +83,7 @@ def run(
             load_problem(file), method,
             workers=workers, address=address, resource_timeout=resource_timeout,
             tolerance=tolerance, max_iterations=max_iterations, time_limit=time_limit,
-            record=record, resume=resume, overwrite=overwrite,
+            record=record, resume=resume, overwrite=overwrite, recheck=recheck,
             start=start, parts=parts, progress=not quiet,
         )  # fmt: skip
     print(result.to_json() if as_json else result)

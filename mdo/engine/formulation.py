@@ -29,22 +29,39 @@ UNLIMITED = Limits(np.array(-np.inf), np.array(np.inf))
 class Formulation:
     """Each coupling variable becomes a copy, tied to its output by an equality (IDF)."""
 
-    def __init__(self, wiring: Wiring, start: FirstCalls) -> None:
+    def __init__(self, wiring: Wiring, start: FirstCalls, whole: bool = False) -> None:
+        """Outputs that nothing uses stay out of the model, unless it is to be `whole`."""
         self.wiring, self.problem = wiring, wiring.problem
         problem = self.problem
         outcomes = [start.outcomes[index] for index in range(len(wiring.codes))]
         shapes = [shape for outcome in outcomes for shape in outcome.shapes]
-        self.outputs = Index(dict(zip(wiring.writer, shapes, strict=True)))
+        first = np.concatenate([outcome.outputs for outcome in outcomes], axis=None)
+        self.computed = Index(dict(zip(wiring.writer, shapes, strict=True)))
+        used = {*problem.objective, *problem.constraints, *wiring.couplings}
+        self.outputs = Index(
+            {
+                name: shape
+                for name, shape in self.computed.shapes.items()
+                if name in used or (whole and np.isfinite(first[self.computed.slices[name]]).all())
+            }
+        )
+        self._kept = np.zeros(len(first), bool)
+        self._kept[concatenated(map(self.computed.positions, self.outputs.shapes))] = True
         self.design = Index({name: start.values[name].shape for name in problem.variables})
         x = Values.of(
             {name: start.values[name] for name in [*problem.variables, *wiring.couplings]}
         )
         self.variables = x.index
-        self.shapes = self.outputs.shapes | self.design.shapes
+        self.shapes = self.computed.shapes | self.design.shapes
         self.constraints = Index({name: self.shapes[name] for name in problem.constraints})
         self.coupled_rows = concatenated(map(self.outputs.positions, wiring.couplings))
-        values = np.concatenate([outcome.outputs for outcome in outcomes], axis=None)
-        self.start = Point(x.flat, values, np.zeros(len(values)))
+        values = first[self._kept]
+        hidden = {
+            index: outcome.outputs
+            for index, outcome in enumerate(outcomes)
+            if not self._kept[self._span(index)].all()
+        }
+        self.start = Point(x.flat, values, np.zeros(len(values)), hidden=hidden)
         declared = problem.guesses | problem.variables
         self.lower, self.upper = self._limits(
             (name, declared[name].limits if name in declared else UNLIMITED) for name in x
@@ -54,15 +71,27 @@ class Formulation:
     def system(self, executor: Executor, partition: Partition | None, tolerance: float) -> System:
         elements = tuple(map(self._element, range(len(self.wiring.codes))))
         evaluator = Evaluator(
-            Model(elements, self.lower, self.upper, self._typical()), executor.call
+            Model(elements, self.lower, self.upper, self._typical(), np.zeros(len(self.lower))),
+            executor.call,
         )
         subsystems = () if partition is None else self._subsystems(partition)
         return System(
-            evaluator, executor, self.program, self.coupled_rows, subsystems, tolerance, self.labels
+            evaluator,
+            executor,
+            self.program,
+            self.coupled_rows,
+            subsystems,
+            tolerance,
+            self.labels,
+            self.outputs.label,
         )
 
     def values(self, point: Point) -> Values:
-        return Values(self._everything, np.append(point.outputs, point.x[: self.design.size]))
+        computed = np.empty(self.computed.size)
+        for index, outputs in point.hidden.items():
+            computed[self._span(index)] = outputs
+        computed[self._kept] = point.outputs
+        return Values(self._everything, np.append(computed, point.x[: self.design.size]))
 
     def multipliers(self, iterate: Iterate) -> Values:
         """Return d(objective)/d(limit) for each constraint and each design variable's bounds."""
@@ -99,8 +128,15 @@ class Formulation:
 
     def _places(self, names: Iterable[str]) -> tuple[Indices, Indices]:
         """Return each entry's place among the outputs and in the design; -1 where it has none."""
-        places = concatenated(map(self._everything.positions, names)) - self.outputs.size
-        return np.where(places < 0, places + self.outputs.size, -1), np.maximum(places, -1)
+        places = concatenated(map(self._everything.positions, names))
+        nowhere = np.full(self.design.size, -1)
+        rows = np.append(np.cumsum(self._kept) - 1, nowhere)[places]
+        return rows, np.maximum(places - self.computed.size, -1)
+
+    def _span(self, index: int) -> slice:
+        """Return where a discipline's outputs lie among all that is computed."""
+        names, slices = self.wiring.outputs(index), self.computed.slices
+        return slice(slices[names[0]].start, slices[names[-1]].stop)
 
     def _program(self) -> Program:
         problem, outputs, count = self.problem, self.outputs.size, self.variables.size
@@ -144,21 +180,21 @@ class Formulation:
             tuple(self.shapes[name] for name in discipline.outputs.values()),
         )
         columns = concatenated(map(self.variables.positions, reads))
-        rows = [self.outputs.slices[name] for name in discipline.outputs.values()]
-        size = rows[-1].stop - rows[0].start
-        pattern = None
+        kept, pattern = self._kept[self._span(index)], None
         if discipline.sparsity is not None:
-            pattern = self._pattern(index, discipline.sparsity, layout, (size, len(columns)))
+            shape = len(kept), len(columns)
+            pattern = self._pattern(index, discipline.sparsity, layout, shape)[kept]
         accuracy = Accuracy(max(discipline.precision or 0.0, EPSILON))
         return Element(
             index,
             layout,
             columns,
-            size,
+            int(kept.sum()),
             discipline.has_jacobian,
             pattern,
             discipline.precision,
             accuracy,
+            None if kept.all() else kept,
         )
 
     def _pattern(self, index: int, sparsity: Any, layout: Layout, shape: tuple[int, int]) -> Sparse:

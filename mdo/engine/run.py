@@ -1,4 +1,4 @@
-"""One run of a method: its history, and the verdict that no method gives itself."""
+"""One run of a method: its history, its limits, and the point that it returns."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -16,15 +16,18 @@ from mdo.results.description import Description, plain
 from mdo.results.findings import Iteration, failures_in
 from mdo.results.result import Result
 from mdo_coordinators.system import Method, System
-from mdo_subsystems.arrays import largest
+from mdo_coordinators.verdict import supervise
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.execution.ledger import Ledger
+from mdo_subsystems.sqp.line_search import Merit
 from mdo_subsystems.sqp.state import Iterate
 from mdo_subsystems.status import Status, Stop
 
 MOST_BLAMED = 8
+CUT_SHORT = (Status.INTERRUPTED, Status.TIME_LIMIT, Status.CLUSTER_FAILED)
+GIVEN_UP = (Status.INFEASIBLE, Status.STALLED, Status.EVALUATION_FAILED)
 
 
 @dataclass
@@ -42,7 +45,9 @@ class Run:
     earlier: tuple[int, float] = (0, 0.0)  # the calls and seconds of a run that this one resumes
     formulation: Formulation | None = None
     last: Iterate | None = None
-    best: Iterate | None = None
+    best: Iterate | None = None  # of least merit
+    feasible: Iterate | None = None  # the best of those that meet the constraints
+    possible_gain: float = float("nan")
 
     def optimize(
         self,
@@ -53,34 +58,38 @@ class Run:
         """Iterate to the end. `keep` sees each new entry first, and says whether it is news."""
         self.formulation = Formulation(self.wiring, FirstCalls(self.wiring, executor.call, seed))
         system = self.formulation.system(executor, self.partition, self.tolerance)
-        iterates = self.method.iterate(system, _calibrated(system, self.formulation.start))
-        remaining, self.best = self.max_iterations, None
+        iterates = supervise(self.method, system, _calibrated(system, self.formulation.start))
+        remaining, self.best, self.feasible = self.max_iterations, None, None
+        limit: Stop | None = None
         while True:
             try:
                 iterate = next(iterates)
             except StopIteration as end:
-                return _explained(end.value, self.formulation)
+                stop, self.possible_gain = end.value
+                return _explained(stop, self.formulation)
+            if limit is not None and iterate.phase is not None:
+                return limit
             self._enter(iterate)
             is_news = keep(self) and iterate.phase is not None
-            asked_to_stop = is_news and self._announce()
-            if iterate.is_optimal(self.tolerance):
-                return Stop(Status.OPTIMAL, _certificate(iterate, self.tolerance))
-            if asked_to_stop:
-                return Stop(Status.INTERRUPTED, "the callback stopped the run")
             remaining -= is_news and iterate.phase != "start"
-            if remaining <= 0 and not self.ledger.replaying:
-                return Stop(
+            if is_news and self._announce():
+                limit = Stop(Status.INTERRUPTED, "the callback stopped the run")
+            elif limit is None and remaining <= 0 and not self.ledger.replaying:
+                limit = Stop(
                     Status.ITERATION_LIMIT, f"not converged in {self.max_iterations} iterations"
                 )
-            self.ledger.check_time()
+            # A last point that may be optimal is still examined.
+            if not iterate.is_candidate(self.tolerance):
+                if limit is not None:
+                    return limit
+                self.ledger.check_time()
 
     def result(self, stop: Stop) -> Result:
         ledger, failures = self.ledger, failures_in(self.ledger, self.wiring.reads)
+        stop, iterate = self._returned(stop)
         message = stop.message
         if stop.status == Status.EVALUATION_FAILED and failures:
             message += f"\n{failures[-1]}"
-        cut_short = (Status.INTERRUPTED, Status.TIME_LIMIT, Status.CLUSTER_FAILED)
-        iterate = self.best if stop.status in cut_short else self.last
         objective = violation = optimality = float("nan")
         values = Values.of(
             {name: each.start for name, each in self.wiring.problem.variables.items()}
@@ -109,13 +118,33 @@ class Run:
             timeline=list(ledger.spans),
             seconds=time.monotonic() - self.started,
             description=self.description,
+            possible_gain=self.possible_gain,
+            check_calls={name: ledger.checks[i] for i, name in enumerate(ledger.names)},
         )
+
+    def _returned(self, stop: Stop) -> tuple[Stop, Iterate | None]:
+        """Choose the result's point. A feasible one is never given up for one that is no better."""
+        chosen, feasible = self.best if stop.status in CUT_SHORT else self.last, self.feasible
+        if chosen is None or feasible is None or stop.status in (Status.OPTIMAL, Status.RUNNING):
+            return stop, chosen
+        violates = chosen.residuals.infeasibility > self.tolerance
+        noise = Merit(chosen.here.program, np.abs(chosen.multipliers)).uncertainty(chosen.here)
+        worse = chosen.here.objective > feasible.here.objective + noise
+        if not ((worse or violates) if stop.status in GIVEN_UP else (worse and violates)):
+            return stop, chosen
+        status = Status.STALLED if stop.status == Status.INFEASIBLE else stop.status
+        note = "the result is not that point, but the best feasible one of the run"
+        return Stop(status, f"{stop.message}; {note}"), feasible
 
     def _enter(self, iterate: Iterate) -> None:
         assert self.formulation is not None
         self.last, residuals = iterate, iterate.residuals
         if self.best is None or _merit(iterate, iterate) <= _merit(self.best, iterate):
             self.best = iterate
+        if residuals.infeasibility <= self.tolerance and (
+            self.feasible is None or iterate.here.objective <= self.feasible.here.objective
+        ):
+            self.feasible = iterate
         if iterate.phase is None:
             self.history[-1] = replace(self.history[-1], optimality=residuals.optimality)
             return
@@ -164,12 +193,3 @@ def _merit(iterate: Iterate, newest: Iterate) -> float:
     """Price violations by the newest multipliers, so that an infeasible point cannot win."""
     prices = 2 * np.maximum(np.abs(newest.multipliers), np.abs(iterate.multipliers))
     return iterate.here.objective + float(prices @ iterate.here.excess)
-
-
-def _certificate(iterate: Iterate, tolerance: float) -> str:
-    residuals = iterate.residuals
-    noise = iterate.here.program.select @ iterate.here.point.noise
-    if residuals.met(tolerance) and largest(np.minimum(noise, iterate.here.excess)) <= tolerance:
-        return f"the optimality conditions hold to {tolerance:g}"
-    accuracy = max(residuals.optimality, residuals.blur, residuals.violation)
-    return f"the optimality conditions hold to {accuracy:.1g}, as far as the outputs' noise allows"

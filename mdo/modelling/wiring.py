@@ -33,7 +33,9 @@ def wire(problem: Problem) -> Wiring:
         if count > 1:
             raise ProblemError(f"{count} disciplines are named {name!r}; give each its own name")
     writer = _writers(problem)
-    codes = [_code(problem, each, writer) for each in problem.disciplines]
+    goals = {*problem.objective, *problem.constraints}
+    used = goals.union(*(each.inputs.values() for each in problem.disciplines))
+    codes = [_code(problem, each, writer, goals, used) for each in problem.disciplines]
     reads = [
         [each.inputs[name] for name in code.inputs]
         for each, code in zip(problem.disciplines, codes, strict=True)
@@ -82,7 +84,13 @@ def _writers(problem: Problem) -> dict[str, int]:
     return writer
 
 
-def _code(problem: Problem, discipline: Discipline, writer: dict[str, int]) -> Code:
+def _code(
+    problem: Problem,
+    discipline: Discipline,
+    writer: dict[str, int],
+    goals: set[str],
+    used: set[str],
+) -> Code:
     inputs, constants = [], {}
     for own, name in discipline.inputs.items():
         if name in problem.parameters:
@@ -111,6 +119,8 @@ def _code(problem: Problem, discipline: Discipline, writer: dict[str, int]) -> C
         retries=discipline.retries,
         resources=discipline.resources,
         files=discipline.files,
+        goals=frozenset(own for own, name in discipline.outputs.items() if name in goals),
+        unused=frozenset(own for own, name in discipline.outputs.items() if name not in used),
     )
 
 

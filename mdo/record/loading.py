@@ -145,6 +145,8 @@ def _record(contents: Contents, in_use: bool) -> Record:
         timeline=contents.timeline,
         seconds=latest["seconds"],
         description=description,
+        possible_gain=number(latest.get("possible_gain")),
+        check_calls=dict.fromkeys(description.names, 0) | latest.get("check_calls", {}),
         settings=run.settings,
         finished=finished,
     )

@@ -9,21 +9,24 @@ import json
 import sqlite3
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from mdo.engine.run import Run
 from mdo.record import store
 from mdo.record.fingerprint import fingerprint
 from mdo.record.loading import Contents
+from mdo.record.rechecking import recheck
 from mdo.record.rows import dumps, evaluation_row
 from mdo.record.store import RecordError
 from mdo.results.result import Result
 from mdo_subsystems.errors import ClusterError, ProblemError
-from mdo_subsystems.evaluation.calls import Outcome
+from mdo_subsystems.evaluation.answering import answer
+from mdo_subsystems.evaluation.calls import Call, Outcome
+from mdo_subsystems.evaluation.plans import carry_out
 from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.execution.ledger import Finished
 from mdo_subsystems.status import Status, Stop
@@ -48,6 +51,8 @@ RESULT_FIELDS = (
     "optimality",
     "values",
     "multipliers",
+    "possible_gain",
+    "check_calls",
 )
 
 
@@ -106,7 +111,6 @@ class Recorder:
 
     def optimize(self, executor: Executor, seed: Mapping[str, ArrayLike]) -> Stop:
         run, old = self.run, self.old
-        self._require_same_disciplines(executor)
         run.ledger.save = self._save
         # A failure that the run has moved past must recur, or the path from there would differ.
         known = [
@@ -229,39 +233,26 @@ class Recorder:
                     f"which differs in its {key}{where}; {START_ANEW}"
                 )
 
-    def _require_same_disciplines(self, executor: Executor) -> None:
-        """Repeat a few calls of each discipline that looks edited; it must still answer alike."""
-        for index, (name, [present]) in enumerate(self.fingerprints.items()):
-            if not self.old.runs or present in self.old.runs[-1].fingerprints[name]:
-                continue
-            answered = [
-                (c, o) for _, c, o in self.old.evaluations if c.discipline == index and not o.failed
-            ]
-            values, slopes = (
-                [each for each in answered if each[0].derivative == kind] for kind in (False, True)
-            )
-            has_jacobian = self.run.wiring.problem.disciplines[index].has_jacobian
-            probes = values[:1] + values[1:][-1:] + slopes[-1:] * has_jacobian
-            outcomes = executor.call([call for call, _ in probes])
-            if not all(_agree(old, new) for (_, old), new in zip(probes, outcomes, strict=True)):
+    def require_same_disciplines(self, executor: Executor) -> None:
+        """No fingerprint sees all that a function holds, so each must repeat a recorded answer."""
+        wiring, ledger = self.run.wiring, self.run.ledger
+        answered: list[list[tuple[Call, Outcome]]] = [[] for _ in wiring.codes]
+        for _, call, outcome in self.old.evaluations:
+            if not outcome.failed:
+                answered[call.discipline].append((call, outcome))
+        edited = [
+            bool(self.old.runs) and present not in self.old.runs[-1].fingerprints[name]
+            for name, [present] in self.fingerprints.items()
+        ]
+        plans = (recheck(wiring, i, each, edited[i]) for i, each in enumerate(answered))
+        with ledger.apart():
+            complaints = carry_out(plans, partial(answer, executor.call))
+        for name, complaint, looks_edited in zip(ledger.names, complaints, edited, strict=True):
+            if complaint is not None:
                 raise RecordError(
                     f"discipline {name!r} has changed since the record {self.path} was written, "
-                    f"and gives other values now; {START_ANEW}"
+                    f"and {complaint}; {START_ANEW}. If you know better, pass recheck=False "
+                    "(--no-recheck)"
                 )
-            if probes:
-                self.run.ledger.events.append(
-                    f"{name!r} has changed, but repeats {len(probes)} recorded answers"
-                )
-
-
-def _agree(old: Outcome, new: Outcome) -> bool:
-    then, now = (
-        each.outputs if each.jacobian is None else np.concatenate(each.jacobian)
-        for each in (old, new)
-    )
-    return (
-        then is not None
-        and now is not None
-        and then.shape == now.shape
-        and np.allclose(then, now, 1e-10, 0)
-    )
+            if looks_edited and ledger.checks[ledger.names.index(name)]:
+                ledger.events.append(f"{name!r} has changed, but repeats its recorded answers")

@@ -131,6 +131,10 @@ class Findings:
     timeline: Sequence[Span]
     seconds: float
     description: Description
+    possible_gain: float = field(default=float("nan"), kw_only=True)
+    """Where noise limits the accuracy: a bound on what the objective could still gain."""
+    check_calls: Mapping[str, int] = field(default_factory=dict, kw_only=True)
+    """The recorded calls that a resumed run repeated, to see that the model is the same."""
 
     @property
     def success(self) -> bool:

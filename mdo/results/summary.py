@@ -28,6 +28,8 @@ def summary(result: Findings) -> str:
     lines += _section("design", design)
     lines += _section("active constraints", [(row.label, _standing(row)) for row in active])
     lines += _section("calls (model + Jacobian)", calls)
+    checks = [(name, str(count)) for name, count in result.check_calls.items() if count]
+    lines += _section("recorded calls repeated as a check", checks)
     lines += _section(
         f"failures ({len(result.failures)})",
         [(each.discipline, each.message.partition("\n")[0]) for each in result.failures],

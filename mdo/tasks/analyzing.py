@@ -21,6 +21,7 @@ from mdo_coordinators.coupled import analysis
 from mdo_coordinators.system import System
 from mdo_subsystems.arguments import require_choice
 from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.evaluation.differences import CENTRAL
 from mdo_subsystems.execution.ledger import Ledger
 
 
@@ -77,7 +78,7 @@ def analyze(
         system,
     ):
         first = system.evaluator.calibrate(formulation.start)
-        differenced = system.evaluator.go_central()
+        differenced = system.evaluator.widen(CENTRAL)
         solver = analysis.Analysis(system, scheme)
         point = solver.differentiate(solver.solve(first.x, first), None if differenced else first)
 
@@ -104,7 +105,7 @@ def started(
     ledger = Ledger([code.name for code in wiring.codes])
     try:
         with workers.open(wiring.codes, ledger) as executor, np.errstate(all="ignore"):
-            formulation = Formulation(wiring, FirstCalls(wiring, executor.call, seed))
+            formulation = Formulation(wiring, FirstCalls(wiring, executor.call, seed), whole=True)
             yield formulation, formulation.system(executor, None, 0.0)
     except EvaluationError as error:
         if not ledger.faults:

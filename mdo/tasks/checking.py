@@ -16,8 +16,9 @@ from mdo_coordinators.system import System
 from mdo_subsystems.arrays import TINY, Entries, largest_by, row_norms
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation import noise
-from mdo_subsystems.evaluation.differences import difference
+from mdo_subsystems.evaluation.differences import CENTRAL, difference
 from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.evaluation.plans import carry_out
 
 JACOBIAN_TOLERANCE = 1e-4
 # Of a wider discipline, this many evenly spread inputs are checked.
@@ -82,8 +83,9 @@ def check(problem: Problem, *, workers: int | None = None, address: str | None =
                 {name: ledger.cost(i) or 0.0 for i, name in enumerate(ledger.names)}
             )
             point = system.evaluator.calibrate(formulation.start)
+            found.errors.extend(_failed_jacobians(system))
             for index, element in enumerate(system.model.elements):
-                if element.has_jacobian and len(element.columns):
+                if element.has_jacobian and element.size and len(element.columns):
                     found.jacobians[ledger.names[index]] = _compare(
                         formulation, system, point, index
                     )
@@ -99,25 +101,34 @@ def check(problem: Problem, *, workers: int | None = None, address: str | None =
     return found
 
 
+def _failed_jacobians(system: System) -> Iterator[str]:
+    """A run would difference them at the start, but a check must not pass them unseen."""
+    ledger = system.executor.ledger
+    faults = {call.discipline: fault for call, fault in ledger.faults if call.derivative}
+    for index, fault in faults.items():
+        if not ledger.has_answered(index, derivative=True):
+            yield f"the Jacobian of {ledger.names[index]!r} fails at the start: {fault.message}"
+
+
 def _compare(formulation: Formulation, system: System, point: Point, index: int) -> JacobianCheck:
     evaluator = system.evaluator
     [site] = evaluator.sites(point, [index])
     element, count = site.element, len(site.x)
     accuracy, error_bounds = element.accuracy, site.noise
     if element.precision is None:
-        [accuracy] = noise.measure([site], evaluator.caller)
+        [accuracy] = carry_out([noise.measure(site)], evaluator.ask)
         error_bounds = error_bounds if accuracy.noise is None else accuracy.noise
     chosen = np.isin(np.arange(count), np.linspace(0, count - 1, MOST_COLUMNS).round()) & (
         site.upper > site.lower
     )
     site = replace(
         site,
-        element=replace(element, pattern=None, accuracy=replace(accuracy, central=True)),
+        element=replace(element, pattern=None, accuracy=replace(accuracy, samples=CENTRAL)),
         noise=error_bounds,
         lower=np.where(chosen, site.lower, site.x),
         upper=np.where(chosen, site.upper, site.x),
     )
-    [(estimate, blur, _)] = difference([site], evaluator.caller)
+    [(estimate, blur, *_)] = difference([site], evaluator.ask)
     # Inputs that are one variable add up, as they do in the model's Jacobian.
     columns, merged = np.unique(element.columns, return_inverse=True)
     checked = np.unique(merged[chosen])

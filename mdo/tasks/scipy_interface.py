@@ -1,8 +1,9 @@
 """`minimize`, with SciPy's calling convention."""
 
 import inspect
+import sys
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,6 +22,7 @@ from mdo_subsystems.arrays import Floats
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.evaluation.code import Function
 from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.own_optimizer import METHODS as SCIPY_METHODS
 from mdo_subsystems.sqp.loop import Iterates, mapped
 from mdo_subsystems.sqp.state import Iterate
 from mdo_subsystems.status import Status
@@ -57,20 +59,18 @@ def minimize(
     """
     from scipy.optimize import OptimizeResult, OptimizeWarning  # slow to import
 
-    given = {"tol": tol, **(options or {}), **more_options}
-    settings = {SCIPY_NAMES.get(k, k): value for k, value in given.items() if value is not None}
-    ignored = sorted(settings.keys() - PASSED_ON) + ["hess"] * (
-        hess is not None or hessp is not None
-    )
+    listed = _listed(constraints)
+    given = {"method": method, "tol": tol, **(options or {}), **more_options}
+    settings, ignored = _settings(given)
+    ignored += ["hess"] * (hess is not None or hessp is not None)
+    ignored += ["keep_feasible"] * any(np.any(getattr(c, "keep_feasible", 0)) for c in listed)
     if ignored:
         warnings.warn(f"mdo.minimize ignores {', '.join(ignored)}", OptimizeWarning, stacklevel=2)
-    settings = {key: value for key, value in settings.items() if key in PASSED_ON}
-    watched = _Watched(resolve(settings.pop("method", method) or "sdp"))
+    watched = _Watched(resolve(settings.pop("method", "sdp")))
 
     start = np.atleast_1d(finite(x0, "x0"))
     if start.ndim != 1:
         raise ProblemError(f"x0 has shape {start.shape}; give a one-dimensional array")
-    listed = constraints if isinstance(constraints, list | tuple) else [constraints]
     rows = [_constraint(f"c{i}", each) for i, each in enumerate(listed) if each is not None]
     objective = _Function(fun, jac, args if isinstance(args, tuple) else (args,))
     problem = Problem([objective.discipline("f"), *(discipline for discipline, _, _ in rows)])
@@ -80,11 +80,14 @@ def minimize(
     problem.minimize("f")
     problem.subsystem("all", problem.disciplines)
 
-    result = solve(problem, watched, callback=_listener(callback, OptimizeResult), **settings)
+    listener = None if callback is None else _Listener(callback, OptimizeResult)
+    result = solve(problem, watched, callback=listener, **settings)
+    if result.status == Status.INTERRUPTED and not (listener and listener.has_stopped):
+        raise KeyboardInterrupt  # as SciPy does, so that a loop around this call ends too
     return OptimizeResult(
         x=result["x"],
         fun=result.objective,
-        jac=watched.gradient[0] if watched.gradient else np.full(len(start), np.nan),
+        jac=watched.gradients.get(result["x"].tobytes(), np.full(len(start), np.nan)),
         success=result.success,
         status=list(Status).index(result.status),
         message=f"{result.status}: {result.message}",
@@ -97,6 +100,28 @@ def minimize(
         bound_multipliers=result.multipliers.get("x"),
         result=result,
     )
+
+
+def _settings(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """Translate SciPy's options into the arguments of `solve`, and list those that have none."""
+    settings, ignored = {}, []
+    for name, value in given.items():
+        key = SCIPY_NAMES.get(name, name)
+        if value is None:
+            continue
+        if key == "max_iterations" and isinstance(value, float):
+            value = int(min(value, sys.maxsize))
+        foreign = key == "method" and isinstance(value, str) and value.lower() in SCIPY_METHODS
+        if key not in PASSED_ON or foreign or (key == "tolerance" and value == 0):
+            ignored.append(name if key not in PASSED_ON else f"{name}={value!r}")
+        else:
+            settings[key] = value
+    return settings, ignored
+
+
+def _listed(constraints: Any) -> list[Any]:
+    single = isinstance(constraints, Mapping) or not isinstance(constraints, Iterable)
+    return [constraints] if single else list(constraints)
 
 
 @dataclass
@@ -135,7 +160,9 @@ def _constraint(name: str, given: Any) -> tuple[Discipline, ArrayLike, ArrayLike
         kind = str(given.get("type")).lower()
         if kind not in ("eq", "ineq") or not callable(given.get("fun")):
             raise ProblemError(f"constraint {name} needs a 'type' of 'eq' or 'ineq', and a 'fun'")
-        function = _Function(given["fun"], given.get("jac"), tuple(given.get("args", ())))
+        args = given.get("args", ())
+        args = tuple(args) if isinstance(args, Iterable) else (args,)
+        function = _Function(given["fun"], given.get("jac"), args)
         return function.discipline(name), 0.0, 0.0 if kind == "eq" else np.inf
     if hasattr(given, "A"):
         matrix = sparse.csr_array(given.A)
@@ -160,25 +187,35 @@ def _bounds(bounds: Any, size: int) -> tuple[ArrayLike | None, ArrayLike | None]
     return lower, [np.inf if high is None else high for _, high in pairs]
 
 
-def _listener(callback: Function | None, container: Any) -> Callable[[Iteration], object] | None:
-    if callback is None:
-        return None
-    try:
-        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
-    except ValueError:
-        wants_result = False
+class _Listener:
+    """A callback in any of SciPy's forms: (x), (intermediate_result), or (x, state)."""
 
-    def listen(entry: Iteration) -> None:
-        if entry.iteration and wants_result:
-            callback(
-                intermediate_result=container(
-                    x=entry["x"], fun=entry.objective, nit=entry.iteration
-                )
-            )
-        elif entry.iteration:
-            callback(entry["x"])
+    def __init__(self, callback: Function, container: Any) -> None:
+        self.callback, self.container, self.has_stopped = callback, container, False
+        try:
+            parameters = inspect.signature(callback).parameters
+        except ValueError:
+            parameters = inspect.signature(lambda x: None).parameters
+        self.wants_result = set(parameters) == {"intermediate_result"}
+        required = [
+            p for p in parameters.values() if p.default is p.empty and p.kind < p.VAR_POSITIONAL
+        ]
+        self.wants_state = len(required) == 2
 
-    return listen
+    def __call__(self, entry: Iteration) -> bool:
+        if not entry.iteration:
+            return False
+        state = self.container(x=entry["x"], fun=entry.objective, nit=entry.iteration)
+        try:
+            if self.wants_result:
+                self.callback(intermediate_result=state)
+            elif self.wants_state:
+                self.has_stopped = bool(self.callback(entry["x"], state))
+            else:
+                self.callback(entry["x"])
+        except StopIteration:
+            self.has_stopped = True
+        return self.has_stopped
 
 
 def _multipliers(result: Result) -> Floats:
@@ -189,10 +226,10 @@ def _multipliers(result: Result) -> Floats:
 
 @dataclass(frozen=True)
 class _Watched(Method):
-    """A method, and the last gradient that it saw, which SciPy's users expect in the result."""
+    """A method, and the gradients that it saw: SciPy's users expect one in the result."""
 
     inner: Method
-    gradient: list[Floats] = field(default_factory=list, repr=False)
+    gradients: dict[bytes, Floats] = field(default_factory=dict, repr=False)
 
     @property
     def name(self) -> str:  # type: ignore[override]
@@ -203,7 +240,7 @@ class _Watched(Method):
 
     def iterate(self, system: System, start: Point) -> Iterates:
         def watch(iterate: Iterate) -> Iterate:
-            self.gradient[:] = [iterate.here.gradient]
+            self.gradients[iterate.here.point.x.tobytes()] = iterate.here.gradient
             return iterate
 
         return mapped(watch, self.inner.iterate(system, start))

@@ -48,6 +48,7 @@ def solve(
     parts: int | None = None,
     start: Seed = None,
     resource_timeout: float = RESOURCE_TIMEOUT,
+    recheck: bool = True,
 ) -> Result:
     """Optimize a problem. A mistake in it raises `ProblemError`; any other end is a status.
 
@@ -65,6 +66,7 @@ def solve(
         parts: The number of subsystems, if the problem names none.
         start: Values, a result, or a file of one, to replace the problem's starts and guesses.
         resource_timeout: Seconds to wait for a cluster to provide workers.
+        recheck: On resuming, repeat a recorded call of each discipline to see that it is the same.
     """
     max_iterations = MAX_ITERATIONS if max_iterations is None else max_iterations
     require_positive("tolerance", tolerance)
@@ -93,6 +95,8 @@ def solve(
         stack.enter_context(_terminate_as_interrupt())
         try:
             with place.open(wiring.codes, ledger) as executor, np.errstate(all="ignore"):
+                if recorder is not None and recheck:
+                    recorder.require_same_disciplines(executor)
                 stop = (recorder or run).optimize(executor, seed)
         except KeyboardInterrupt:
             stop = Stop(

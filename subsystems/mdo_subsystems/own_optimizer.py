@@ -18,6 +18,7 @@ NEED_HESSIAN = {"dogleg", "trust-ncg", "trust-krylov", "trust-exact"}
 METHODS = (
     CONSTRAINED | DERIVATIVE_FREE | NEED_HESSIAN | {"cg", "bfgs", "newton-cg", "l-bfgs-b", "tnc"}
 )
+EQUALITY_ROOM = 1e-10  # turns an equality into two inequalities
 
 
 class _View:
@@ -71,11 +72,15 @@ def run_own_optimizer(
     constrained = method is None or method in CONSTRAINED
     if constrained:
         equal = program.row_lower == program.row_upper
+        # With more equalities than variables, SciPy's SLSQP writes outside its memory.
+        room = np.where(equal, EQUALITY_ROOM * np.maximum(np.abs(program.row_upper), 1), 0)
+        room *= equal.sum() > view.free.sum()
+        equal &= room == 0
         options["constraints"] = [
             optimize.NonlinearConstraint(
                 lambda x, rows=rows: program.constraints(view.point(x))[rows],
-                program.row_lower[rows],
-                program.row_upper[rows],
+                (program.row_lower - room)[rows],
+                (program.row_upper + room)[rows],
                 lambda x, rows=rows: program.normals(view.point(x, True)).toarray()[rows][
                     :, view.free
                 ],

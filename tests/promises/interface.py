@@ -65,7 +65,10 @@ def commands():
     return {
         name: {
             "flags": sorted(
-                flag for each in command.params for flag in each.opts if flag.startswith("-")
+                flag
+                for each in command.params
+                for flag in each.opts + each.secondary_opts
+                if flag.startswith("-")
             ),
             "arguments": [
                 [each.name, "POSITIONAL_ONLY", each.required, ""]

@@ -1,7 +1,7 @@
 """The coupled analysis: coupling variables that agree with the outputs that they stand for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -75,7 +75,7 @@ class Analysis:
                     raise self._failure(stage, "gives a value outside the range of its guess")
             elif self.scheme == "newton" or not self._iterate(stage):
                 self._newton(stage)
-        return Point(self._x, self._point.outputs, self._point.noise)
+        return self._here()
 
     def differentiate(self, point: Point, near: Point | None = None) -> Point:
         """Add the partial derivatives, and make sure that they determine every loop."""
@@ -142,7 +142,7 @@ class Analysis:
         for _ in range(MOST_NEWTON_STEPS):
             if self._error(copies) <= 1:
                 return
-            here = Point(self._x.copy(), self._point.outputs, self._point.noise)
+            here = self._here()
             point = self.evaluator.differentiate(here, only=stage.elements)
             start, scale = self._copies(copies), self._scale(copies)
             residual = self._outputs(copies) - start
@@ -174,9 +174,12 @@ class Analysis:
         """Measure the outputs' noise, and tell whether it explains the residual."""
         if self._error(copies) * TOLERANCE > 1e-2:
             return False
-        here = Point(self._x.copy(), self._point.outputs, self._point.noise)
+        here = self._here()
         self._point = self.evaluator.with_measured_noise(here, self.writer[copies].tolist())
         return self._error(copies) <= 1
+
+    def _here(self) -> Point:
+        return replace(self._point, x=self._x.copy(), jacobian=None, blur=None)
 
     def _evaluate(self, elements: Mask) -> None:
         self._point = self.evaluator.evaluate(self._x, self._point, elements & self._stale)
@@ -221,7 +224,7 @@ class Analysis:
         return next((loop for loop in stage.loops if worst in loop), (worst,))
 
     def _named(self, loop: Sequence[int]) -> str:
-        names = [repr(self.system.executor.codes[index].name) for index in loop]
+        names = [repr(self.system.name(index)) for index in loop]
         return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
 
     def _failure(self, stage: _Stage, what: str) -> AnalysisError:

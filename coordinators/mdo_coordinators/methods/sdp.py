@@ -146,4 +146,5 @@ def _combined(point: Point, parts: Sequence[Part], solved: Sequence[Solved]) -> 
 
     jacobian = merged(point.jacobian, [each.point.jacobian for each in solved])
     blur = None if point.blur is None else merged(point.blur, [s.point.blur for s in solved])
-    return Point(x, outputs, noise, jacobian, blur)
+    hidden = {key: value for each in solved for key, value in each.point.hidden.items()}
+    return Point(x, outputs, noise, jacobian, blur, {**point.hidden, **hidden})

@@ -176,6 +176,7 @@ def _relaxed(job: Subproblem, rows: int, price: float) -> Subproblem:
             lower=np.append(model.lower, 0),
             upper=np.append(model.upper, np.inf),
             typical=np.append(model.typical, 1),
+            stated=np.append(model.stated, 0),
         ),
         program=replace(
             program,

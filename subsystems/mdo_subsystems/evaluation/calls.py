@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from math import prod
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from mdo_subsystems.arrays import Entries, Floats, Shape
 
@@ -44,6 +44,7 @@ class Outcome(NamedTuple):
     shapes: tuple[Shape, ...] = ()
     faults: tuple[Fault, ...] = ()
     seconds: float = 0.0
+    hidden: Any = None  # what an element knows beyond the model's outputs; never recorded
 
     @property
     def failed(self) -> bool:

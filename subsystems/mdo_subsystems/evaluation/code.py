@@ -33,6 +33,8 @@ class Code:
     retries: int = 1
     resources: Mapping[str, float] = field(default_factory=dict)
     files: tuple[Path, ...] = ()
+    goals: frozenset[str] = frozenset()  # the outputs in the objective or the constraints
+    unused: frozenset[str] = frozenset()  # those that are neither goals nor read
 
     def run(self, call: Call) -> Outcome:
         """Answer a call. No exception of the user's code gets out, except Ctrl-C."""
@@ -77,10 +79,12 @@ class Code:
         evaluate = partial(_quietly, function, arguments)
         returned = evaluate() if self.timeout is None else call_within(self.timeout, evaluate)
         if not call.derivative:
-            outputs, found = read_outputs(returned, self.outputs, shapes.outputs)
+            outputs, found = read_outputs(
+                returned, self.outputs, shapes.outputs, self.goals, self.unused
+            )
             return outputs, None, found
         rows, columns = spans(self.outputs, shapes.outputs), spans(self.inputs, shapes.inputs)
-        return None, read_blocks(returned, rows, columns, self.constants), ()
+        return None, read_blocks(returned, rows, columns, self.constants, self.unused), ()
 
 
 def _quietly(function: Function, arguments: Mapping[str, Any]) -> Any:

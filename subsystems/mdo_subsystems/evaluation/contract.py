@@ -1,9 +1,12 @@
 """Turning what a user's function returns into flat arrays, or into a precise complaint."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import fields as dataclass_fields
+from dataclasses import is_dataclass
 from functools import lru_cache
 from itertools import accumulate
 from math import prod
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -17,12 +20,15 @@ SMALL_JACOBIAN = 4096
 
 
 def read_outputs(
-    returned: Any, names: Sequence[str], expected: tuple[Shape, ...] | None
+    returned: Any,
+    names: Sequence[str],
+    expected: tuple[Shape, ...] | None,
+    goals: Collection[str] = (),
+    unused: Collection[str] = (),
 ) -> tuple[Floats, tuple[Shape, ...]]:
-    """Return the outputs as one vector, with their shapes."""
-    arrays = [
-        _numbers(value, name) for name, value in zip(names, _ordered(returned, names), strict=True)
-    ]
+    """Return the outputs as one vector, with their shapes. Only `unused` ones may hold NaN."""
+    values = dict(zip(names, _ordered(returned, names), strict=True))
+    arrays = [_numbers(value, name, name in goals) for name, value in values.items()]
     shapes = tuple(array.shape for array in arrays)
     if expected is not None and shapes != expected:
         for name, shape, wanted in zip(names, shapes, expected, strict=True):
@@ -33,20 +39,41 @@ def read_outputs(
                 )
     flat = np.concatenate(arrays, axis=None)
     if not np.isfinite(flat).all():
-        name = next(n for n, a in zip(names, arrays, strict=True) if not np.isfinite(a).all())
-        raise EvaluationError(f"output {name!r} is NaN or infinite")
+        for name, array in zip(names, arrays, strict=True):
+            if name not in unused and not np.isfinite(array).all():
+                raise EvaluationError(f"output {name!r} is NaN or infinite")
     return flat, shapes
 
 
+def _labelled(returned: Any) -> Mapping[Any, Any] | None:
+    """Return the values by name, if they have names: in a Series, a namedtuple or an object."""
+    if hasattr(returned, "keys"):
+        return {key: returned[key] for key in returned.keys()}  # noqa: SIM118 - a Series yields values
+    if fields := getattr(getattr(returned, "dtype", None), "names", None):
+        return {name: returned[name] for name in fields}
+    if is_dataclass(returned):
+        return {each.name: getattr(returned, each.name) for each in dataclass_fields(returned)}
+    if isinstance(returned, SimpleNamespace):
+        return vars(returned)
+    return returned._asdict() if hasattr(returned, "_asdict") else None
+
+
 def _ordered(returned: Any, names: Sequence[str]) -> Sequence[Any]:
-    if isinstance(returned, Mapping):
-        for name in names:
-            if name not in returned:
-                raise ProblemError(
-                    f"the returned dict has no key {name!r}, only {list(returned)}; "
-                    "return every declared output"
-                )
-        return [returned[name] for name in names]
+    plain = type(returned) in (tuple, float, list)
+    labelled = None if plain else returned if isinstance(returned, Mapping) else _labelled(returned)
+    if labelled is not None:
+        missing = [name for name in names if name not in labelled]
+        if not missing:
+            return [labelled[name] for name in names]
+        # Labels that are not the outputs' leave the order to count, unless they contradict it.
+        places = {label: place for place, label in enumerate(labelled)}
+        in_order = all(places.get(name, place) == place for place, name in enumerate(names))
+        array = len(names) == 1 and hasattr(returned, "__array__")
+        if not array and not (isinstance(returned, tuple) and in_order):
+            raise ProblemError(
+                f"the returned {type(returned).__name__} has no key {missing[0]!r}, "
+                f"only {list(labelled)}; return every declared output"
+            )
     if len(names) == 1 and not isinstance(returned, tuple):
         return [returned]
     count = len(returned) if isinstance(returned, tuple | list) else 1
@@ -58,16 +85,23 @@ def _ordered(returned: Any, names: Sequence[str]) -> Sequence[Any]:
     return tuple(returned)
 
 
-def _numbers(value: Any, name: str) -> Floats:
+def _numbers(value: Any, name: str, is_goal: bool = False) -> Floats:
     try:
-        array = np.asarray(value)
+        masked = isinstance(value, np.ma.MaskedArray)
+        array = value.astype(float).filled(np.nan) if masked else np.asarray(value)
         if array.dtype.kind == "c":
             raise EvaluationError(f"{name!r} is complex")
         if value is None or array.dtype.kind in "US":
             raise TypeError
-        return array.astype(float, copy=False)
+        numbers: Floats = array.astype(float, copy=False)
     except (TypeError, ValueError):
         raise ProblemError(f"{name!r} is {value!r:.80}; return a number or an array") from None
+    if is_goal and array.dtype == bool:
+        raise ProblemError(
+            f"{name!r} is True or False, which has no slope; return the margin itself, "
+            "such as x - 1 in place of x >= 1"
+        )
+    return numbers
 
 
 @lru_cache(maxsize=4096)
@@ -82,6 +116,7 @@ def read_blocks(
     outputs: Mapping[str, tuple[int, int]],
     inputs: Mapping[str, tuple[int, int]],
     constants: Mapping[str, Any],
+    unused: Collection[str] = (),
 ) -> Entries:
     """Flatten `{output: {input: block}}`, given the spans of the outputs and variable inputs."""
     height, width = (max((b for _, b in s.values()), default=0) for s in (outputs, inputs))
@@ -100,8 +135,10 @@ def read_blocks(
     if small is not None:
         parts.append(Entries.of(small))
     entries = parts[0] if len(parts) == 1 else Entries.join(parts)
-    if not np.isfinite(entries.values).all():
-        raise EvaluationError("the Jacobian holds NaN or infinity")
+    if len(spoilt := entries.rows[~np.isfinite(entries.values)]):
+        for output, (top, bottom) in outputs.items():
+            if output not in unused and ((top <= spoilt) & (spoilt < bottom)).any():
+                raise EvaluationError(f"the Jacobian of {output!r} holds NaN or infinity")
     return entries
 
 

@@ -1,55 +1,53 @@
 """Finite differences of one discipline over its own inputs, never outside their bounds."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from mdo_subsystems.arrays import (
     EPSILON,
+    TINY,
     Entries,
     Floats,
     Indices,
+    Mask,
     Sparse,
     largest,
     largest_by,
     sum_by,
 )
 from mdo_subsystems.errors import EvaluationError
-from mdo_subsystems.evaluation.calls import Call, Caller
-from mdo_subsystems.evaluation.model import Element
+from mdo_subsystems.evaluation.plans import Asker
+from mdo_subsystems.evaluation.site import ROUNDING, Site
 
 NUMBERS_PER_ROUND = 4_000_000  # bounds the memory of a wide discipline's calls
-ROUNDING = 50 * EPSILON  # noise below this share of an output is double precision at work
-
-
-@dataclass(frozen=True)
-class Site:
-    """An element at a point. Arrays follow the element's own inputs and outputs."""
-
-    element: Element
-    x: Floats
-    outputs: Floats
-    noise: Floats
-    lower: Floats
-    upper: Floats
-    scale: Floats
-
-    def inward(self, lengths: Floats) -> Floats:
-        """Return moves of these lengths: upwards if possible, shortened only if boxed in."""
-        above, below = self.upper - self.x, self.x - self.lower
-        upwards = (above >= lengths) | (above >= below)
-        return np.where(upwards, np.minimum(lengths, above), -np.minimum(lengths, below))
-
-    def moved(self, move: Floats) -> Floats:
-        return np.clip(self.x + move, self.lower, self.upper)
+# The shares of a step that are sampled in turn, until enough samples have not failed. The second
+# of each pair is for an input with no room on the far side.
+SHARES = (
+    (1, 1),
+    (-1, 0.5),
+    (0.5, 0.75),
+    (-0.5, 0.25),
+    (0.7, 0.9),
+    (-0.8, 0.4),
+    (0.3, 0.6),
+    (-0.3, 0.12),
+)
+LAST_SHARES = ((0.04, 0.04), (0.002, 0.002))  # better than no slope, next to a failing region
+FORWARD, CENTRAL, FINE = 1, 2, 4  # samples of each input
+# A fine stencil is too wide if its higher terms reach this share of its lower ones.
+CURLED = 0.1
+LONGEST_STEP = 0.15  # of a magnitude; beyond it a difference leaves the neighbourhood
+CLEAR = 10  # a change this many times the noise is no accident of it
 
 
 class Estimate(NamedTuple):
     jacobian: Entries
     blur: Entries  # a bound on each entry's error
     relative_noise: float  # against the variation that the differences saw; 0 without noise
+    rounding: Floats  # the outputs' error from rounded inputs
+    curled: Mask  # the inputs whose steps were too long for a polynomial
 
 
 def colour(pattern: Sparse) -> Indices:
@@ -69,94 +67,148 @@ def colour(pattern: Sparse) -> Indices:
     return colours
 
 
+def step_lengths(site: Site) -> Floats:
+    """Return the steps that balance noise against truncation (Gill, Murray and Wright, 8.6)."""
+    accuracy = site.element.accuracy
+    noise = np.maximum(accuracy.relative_noise, site.resolution / site.scale)
+    # With little noise, a step can follow its variable far down from a large start.
+    least = np.minimum(site.scale, np.maximum(1, site.scale * np.minimum(1e11 * noise, 1)))
+    least, share = np.maximum(least, site.stated), np.sqrt(noise)
+    if accuracy.samples > FORWARD:
+        least = least * np.clip(1e7 * noise ** (2 / 3), 0.03, 1)
+        share = np.minimum((3 * noise) ** (1 / 3), LONGEST_STEP)
+    lengths = share * np.maximum(np.abs(site.x), least) * accuracy.shortening
+    values: Floats = np.maximum(lengths, 2 * site.resolution) * (
+        2 if accuracy.samples == FINE else 1
+    )
+    return values
+
+
+def slope_weights(runs: Floats) -> Floats:
+    """Return each rise's weight in the slope at 0 of the polynomial through them all (Lagrange).
+
+    The first axis follows the samples. One whose run is NaN is missing.
+    """
+    weights = 1 / runs
+    for index, run in enumerate(runs):
+        for other in np.delete(runs, index, axis=0):
+            weights[index] *= np.where(np.isnan(other), 1, other / (other - run))
+    return np.nan_to_num(weights)
+
+
+def _coefficients(runs: Floats, rises: Floats) -> Floats:
+    """Return the sizes of the terms of degree 2, 3 and 4, by divided differences."""
+    table, sizes = rises / runs, np.zeros((3, runs.shape[1]))
+    for order in range(1, len(runs)):
+        table = (table[1:] - table[:-1]) / (runs[order:] - runs[:-order])
+        sizes[order - 1] = np.abs(np.nan_to_num(table[0]))
+    return sizes
+
+
 class _Stencil:
-    """Up to two samples for each group of columns that can move together."""
+    """The samples for each group of columns that can move together."""
 
     def __init__(self, site: Site) -> None:
-        self.site = site
-        pattern, accuracy = site.element.pattern, site.element.accuracy
-        self.movable = site.upper > site.lower
-        groups = np.cumsum(self.movable) - 1 if pattern is None else colour(pattern)
-        self.groups = np.where(self.movable, groups, -1)
-        # The steps that balance noise against truncation (Gill, Murray and Wright, 8.6).
-        noise = accuracy.relative_noise
-        # With little noise, a step can follow its variable far down from a large start.
-        least = np.minimum(site.scale, np.maximum(1, site.scale * min(1e11 * noise, 1)))
-        lengths = np.sqrt(noise) * np.maximum(np.abs(site.x), least)
-        if accuracy.central:
-            least *= np.clip(1e7 * noise ** (2 / 3), 0.03, 1)
-            lengths = (3 * noise) ** (1 / 3) * np.maximum(np.abs(site.x), least)
-        first = site.inward(lengths)
-        opposite = site.moved(-first) - site.x
-        has_room = np.abs(opposite) > 0.1 * np.abs(first)
-        second = np.where(has_room, opposite, first / 2)
-        self.targets = np.array([site.moved(first), site.moved(second)])
+        self.site, pattern = site, site.element.pattern
+        movable = site.upper > site.lower
+        groups = np.cumsum(movable) - 1 if pattern is None else colour(pattern)
+        self.groups = np.where(movable, groups, -1)
+        self.step = site.inward(step_lengths(site))
+        self.two_sided = np.abs(site.moved(-self.step) - site.x) > 0.1 * np.abs(self.step)
         if pattern is None:
-            pattern = np.broadcast_to(self.movable, (len(site.outputs), len(site.x)))
+            pattern = np.broadcast_to(movable, (len(site.outputs), len(site.x)))
         entries = Entries.of(pattern)
-        rows, columns, _ = entries.where(self.movable[entries.columns])
+        rows, columns, _ = entries.where(movable[entries.columns])
         order = np.argsort(self.groups[columns], kind="stable")
         self.rows, self.columns = rows[order], columns[order]
         self.starts = np.searchsorted(
             self.groups[self.columns], np.arange(self.groups.max(initial=0) + 2)
         )
-        self.rises = np.full((2, len(order)), np.nan)
+        self.found = np.zeros(len(self.starts) - 1, np.intp)  # the samples of each group
+        self.runs, self.rises = np.full((2, site.element.accuracy.samples, len(order)), np.nan)
+        self.tried = 0
 
-    def wanted(self, fallback: bool) -> list[tuple[int, int]]:
-        """Return the sides and groups to sample: at first, or where a forward step failed."""
-        sides, entries = range(1 + self.site.element.accuracy.central), self.columns
-        if fallback:
-            sides, entries = range(len(sides), 2), entries[np.isnan(self.rises[0])]
-        return [(side, group) for side in sides for group in np.unique(self.groups[entries])]
+    def wanted(self) -> list[tuple[int, Floats]]:
+        """Return the groups to sample next, each with the inputs' values."""
+        site, step, needed = self.site, self.step, len(self.runs)
+        lacking = self.found < (needed if self.tried < len(SHARES) else 1)
+        groups = np.flatnonzero(lacking & (np.diff(self.starts) > 0))
+        shares = (SHARES + LAST_SHARES)[self.tried : max(self.tried + 1, needed)]
+        self.tried += len(shares)
+        wanted = []
+        for share, one_sided in shares if len(groups) else ():
+            move = abs(share) * (site.moved(np.sign(share) * step) - site.x)
+            target = site.moved(np.where(self.two_sided, move, one_sided * step))
+            wanted += [(group, target) for group in groups]
+        return wanted
 
-    def call(self, side: int, group: int) -> Call:
-        inputs = np.where(self.groups == group, self.targets[side], self.site.x)
-        return self.site.element.call(inputs)
-
-    def enter(self, side: int, group: int, outputs: Floats) -> None:
-        entries = slice(self.starts[group], self.starts[group + 1])
-        self.rises[side, entries] = (outputs - self.site.outputs)[self.rows[entries]]
+    def enter(self, group: int, inputs: Floats, outputs: Floats) -> None:
+        entries, sample = slice(self.starts[group], self.starts[group + 1]), self.found[group]
+        self.runs[sample, entries] = (inputs - self.site.x)[self.columns[entries]]
+        self.rises[sample, entries] = (outputs - self.site.outputs)[self.rows[entries]]
+        self.found[group] += 1
 
     def derivatives(self) -> Estimate:
-        site, rows, columns, (rise_a, rise_b) = self.site, self.rows, self.columns, self.rises
-        a, b = (self.targets - site.x)[:, columns]
-        # The slope at 0 of the parabola through (0, 0), (a, rise_a) and (b, rise_b).
-        weight_a, weight_b = b / (a * (b - a)), -a / (b * (b - a))
-        weight_a = np.where(np.isnan(rise_a), 0, np.where(np.isnan(rise_b), 1 / a, weight_a))
-        weight_b = np.where(np.isnan(rise_b), 0, np.where(np.isnan(rise_a), 1 / b, weight_b))
-        if (np.isnan(rise_a) & np.isnan(rise_b)).any():
+        site, rows, columns, runs = self.site, self.rows, self.columns, self.runs
+        if np.isnan(runs[0]).any():
             raise EvaluationError("a discipline failed on both sides of a difference")
-        slopes = weight_a * np.nan_to_num(rise_a) + weight_b * np.nan_to_num(rise_b)
+        rises, scale, step = np.nan_to_num(self.rises), site.scale[columns], np.abs(runs[0])
+        weights = slope_weights(runs[:CENTRAL])
+        slopes = (weights * rises[:CENTRAL]).sum(axis=0)
         terms = sum_by(rows, np.abs(slopes * site.x[columns]), len(site.outputs))
         noise = site.noise + EPSILON * (np.abs(site.outputs) + terms)
         if (then := site.element.accuracy.measured_at) is not None:
             # An output that has gone still may have noise that its former size was hiding.
-            noise = np.where(terms == 0, np.maximum(noise, ROUNDING * np.abs(then)), noise)
-        gain = np.abs(weight_a) + np.abs(weight_b) + np.abs(weight_a + weight_b)
+            noise = np.where(terms == 0, np.maximum(noise, ROUNDING * np.abs(then[1])), noise)
+        second, third, fourth = _coefficients(runs, self.rises)
+        bend = 2 * second * (2 * second * step**2 > CLEAR * noise[rows])
+        # A rounded input is up to half its spacing from where it was asked to be.
+        slip = site.resolution[columns] / 2
+        error = noise[rows] + (np.abs(slopes) + bend * step) * slip
         # Truncation, if higher derivatives are as large as the variable's magnitude suggests.
-        scale, bend = site.scale[columns], np.nan_to_num(2 * (rise_a / a - rise_b / b) / (a - b))
-        bend *= np.abs(bend * a * b) > 10 * noise[rows]
-        variation = np.abs(slopes) + np.abs(bend) * scale
-        truncation = variation * (np.abs(a) / scale) ** (2 - (np.isnan(rise_a) | np.isnan(rise_b)))
+        variation = np.abs(slopes) + bend * scale
+        truncation = variation * np.nanprod(np.abs(runs[:CENTRAL]) / scale, axis=0)
+        blur, curled = _gain(weights) * error + truncation, np.zeros(len(rows), bool)
+        if len(runs) == FINE:
+            # The third degree is measured now, and the terms' decay tells what the rest comes to.
+            weights, complete = slope_weights(runs), ~np.isnan(runs[-1])
+            finer, floor = (weights * rises).sum(axis=0), _gain(weights) * error
+            higher = third * step**2 + fourth * step**3
+            decay = higher / (np.abs(finer) + second * step + floor + TINY)
+            rest = higher * np.minimum(4 * decay**2 + (step / scale) ** 2, 1)
+            blur = np.maximum(blur, np.abs(finer - slopes) - floor)
+            better = complete & (floor + rest < blur + higher)
+            slopes, blur = np.where(better, finer, slopes), np.where(better, floor + rest, blur)
+            curled = complete & (decay > CURLED) & (rest > CLEAR * floor)
         largest_variation = largest_by(rows, variation * scale, len(noise))
         felt = (site.noise > 0) & (largest_variation > 0)
         return Estimate(
             Entries(rows, columns, slopes).where(slopes != 0),
-            Entries(rows, columns, gain * noise[rows] + truncation),
+            Entries(rows, columns, blur),
             largest(site.noise[felt] / largest_variation[felt]),
+            sum_by(rows, (np.abs(slopes) + bend * slip) * slip, len(noise)),
+            np.isin(np.arange(len(site.x)), columns[curled]),
         )
 
 
-def difference(sites: Sequence[Site], caller: Caller) -> list[Estimate]:
-    """Difference all sites in one round of calls, and a second where a side failed."""
+def _gain(weights: Floats) -> Floats:
+    """Return what an error of 1 in every sample, and at the site itself, can do to the slope."""
+    gain: Floats = np.abs(weights).sum(axis=0) + np.abs(weights.sum(axis=0))
+    return gain
+
+
+def difference(sites: Sequence[Site], ask: Asker) -> list[Estimate]:
+    """Difference all sites in one round of calls, and in more where samples fail."""
     stencils = [_Stencil(site) for site in sites]
     widest = max((len(site.x) + len(site.outputs) for site in sites), default=1)
     most = max(NUMBERS_PER_ROUND // widest, 1)
-    for fallback in (False, True):
-        wanted = [(each, *sample) for each in stencils for sample in each.wanted(fallback)]
+    while wanted := [(each, *sample) for each in stencils for sample in each.wanted()]:
         for samples in (wanted[first : first + most] for first in range(0, len(wanted), most)):
-            outcomes = caller([stencil.call(side, group) for stencil, side, group in samples])
-            for (stencil, side, group), outcome in zip(samples, outcomes, strict=True):
+            requests = [
+                each.site.request(np.where(each.groups == group, target, each.site.x))
+                for each, group, target in samples
+            ]
+            for (stencil, group, target), outcome in zip(samples, ask(requests), strict=True):
                 if outcome.outputs is not None:
-                    stencil.enter(side, group, outcome.outputs)
+                    stencil.enter(group, target, outcome.outputs)
     return [stencil.derivatives() for stencil in stencils]

@@ -1,6 +1,6 @@
 """Values and Jacobians of a whole model, from one round of calls to its disciplines."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -8,10 +8,17 @@ import numpy as np
 
 from mdo_subsystems.arrays import EPSILON, Entries, Floats, Indices, Mask, Sparse
 from mdo_subsystems.errors import EvaluationError
-from mdo_subsystems.evaluation import noise, scaling
-from mdo_subsystems.evaluation.calls import Caller
-from mdo_subsystems.evaluation.differences import Estimate, Site, difference
+from mdo_subsystems.evaluation import noise, resolution, scaling
+from mdo_subsystems.evaluation.answering import answer
+from mdo_subsystems.evaluation.calls import Caller, Outcome
+from mdo_subsystems.evaluation.differences import CENTRAL, FINE, Estimate, difference
 from mdo_subsystems.evaluation.model import Accuracy, Model, Point
+from mdo_subsystems.evaluation.plans import Request, carry_out
+from mdo_subsystems.evaluation.site import Site
+
+MOST_RESCALINGS = 3
+SHORTENING, MOST_SHORTENINGS = 0.25, 2  # of a step; what curls even then is a kink or a jump
+MISJUDGED = 2  # decades by which a magnitude must change for its differences to be taken again
 
 
 class Functions(Protocol):
@@ -44,7 +51,10 @@ class Evaluator:
         return self.model.owner
 
     def scale(self, x: Floats) -> Floats:
-        return scaling.current(self.model.typical, x)
+        return np.maximum(scaling.current(self.model.typical, x), self.model.stated)
+
+    def ask(self, requests: Sequence[Request]) -> list[Outcome]:
+        return answer(self.caller, requests)
 
     def evaluate(self, x: Floats, near: Point, only: Mask | None = None) -> Point:
         """Call the disciplines whose inputs differ from those at `near`, or `only` some."""
@@ -52,33 +62,43 @@ class Evaluator:
         x = np.clip(x, model.lower, model.upper)
         chosen = model.readers_of(x != near.x) if only is None else only
         elements = [model.elements[index] for index in np.flatnonzero(chosen)]
-        outcomes = self.caller([element.call(x[element.columns]) for element in elements])
+        outcomes = self.ask([Request(element, x[element.columns]) for element in elements])
         values = [outcome.outputs for outcome in outcomes if outcome.outputs is not None]
         if len(values) < len(outcomes):
             raise EvaluationError("a discipline failed")
         outputs = near.outputs.copy()
         outputs[chosen[model.owner]] = np.concatenate([np.empty(0), *values])
-        return Point(x, outputs, self._noise(outputs))
+        pairs = zip(elements, outcomes, strict=True)
+        hidden = {e.discipline: each.hidden for e, each in pairs if each.hidden is not None}
+        return Point(x, outputs, self._noise(outputs), hidden={**near.hidden, **hidden})
 
     def differentiate(
-        self, point: Point, near: Point | None = None, only: Mask | None = None
+        self,
+        point: Point,
+        near: Point | None = None,
+        only: Mask | None = None,
+        insist: bool = False,
     ) -> Point:
-        """Add the Jacobian, keeping the rows of `near` whose inputs have not changed."""
+        """Add the Jacobian, keeping the rows of `near` whose inputs have not changed.
+
+        To `insist` is to difference a discipline whose own Jacobian fails at this point.
+        """
         model = self.model
         if near is not None and near.jacobian is None:
             near = None
         if only is None:
             only = model.readers_of(point.x != near.x if near else model.upper > model.lower)
-        chosen = np.flatnonzero(only).tolist()
-        supplied = [index for index in chosen if model.elements[index].has_jacobian]
-        differenced = [index for index in chosen if not model.elements[index].has_jacobian]
-        elements = [model.elements[index] for index in supplied]
-        outcomes = self.caller([each.call(point.x[each.columns], True) for each in elements])
-        blocks = [outcome.jacobian for outcome in outcomes if outcome.jacobian is not None]
-        if len(blocks) < len(outcomes):
+        chosen = {i: model.elements[i] for i in np.flatnonzero(only).tolist()}
+        chosen = {index: element for index, element in chosen.items() if element.size}
+        asked = {index: element for index, element in chosen.items() if element.has_jacobian}
+        outcomes = self.ask([Request(e, point.x[e.columns], True) for e in asked.values()])
+        pairs = zip(asked, outcomes, strict=True)
+        given = {index: each.jacobian for index, each in pairs if each.jacobian is not None}
+        if len(given) < len(asked) and not insist:
             raise EvaluationError("a discipline's Jacobian failed")
+        supplied, differenced = list(given), [index for index in chosen if index not in given]
         estimates = self._difference(point, differenced)
-        blocks += [estimate.jacobian for estimate in estimates]
+        blocks = [*given.values(), *(estimate.jacobian for estimate in estimates)]
         kept = ~only[model.owner]
         jacobian = self._assemble(supplied + differenced, blocks, near and near.jacobian, kept)
         blur = None
@@ -86,93 +106,182 @@ class Evaluator:
             blur = self._assemble(
                 differenced, [each.blur for each in estimates], near and near.blur, kept
             )
-        return replace(point, jacobian=jacobian, blur=blur)
+        errors = self._noise(point.outputs) if differenced else point.noise
+        return replace(point, noise=errors, jacobian=jacobian, blur=blur)
 
     def calibrate(self, point: Point) -> Point:
         """Differentiate a first point, and set magnitudes and difference steps from it."""
-        differenced = self._differenced()
-        point = self.differentiate(self.with_measured_noise(point, differenced))
-        model = self.model
-        typical = scaling.from_derivatives(model.typical, point, model.lower, model.upper)
-        self.model = replace(model, typical=typical)
-        misjudged = model.readers_of(np.abs(np.log10(typical / model.typical)) > 2)
-        again = [index for index in differenced if misjudged[index]]
-        self._measure(point, [i for i in again if model.elements[i].precision is None])
-        return self._redo(point, again)
+        point = self.differentiate(self.with_measured_noise(point, self.differenced()), insist=True)
+        for _ in range(MOST_RESCALINGS):
+            model = self.model
+            typical = scaling.from_derivatives(model.typical, point, model.lower, model.upper)
+            # A large start may lie far above the optimum, but a grown magnitude was measured.
+            grown = (typical > model.typical) & (model.stated == 0)
+            self.model = replace(model, typical=typical, stated=np.where(grown, typical, model.stated))
+            misjudged = model.readers_of(np.abs(np.log10(typical / model.typical)) > MISJUDGED)
+            if not misjudged[self.differenced()].any():
+                break
+            point = self._remeasured(point, misjudged)
+        scale, (readers, read) = self.scale(point.x), self.model.reads
+        doubtful = scaling.in_doubt(self.model, scale, scaling.effects(point, scale)) & (point.x == 0)
+        doubtful[read[~np.isin(readers, self.differenced())]] = False
+        point = self.rescaled(point, self.try_magnitudes(point, doubtful)) or point
+        claims = self.claims(point, np.ones(len(point.outputs), bool))
+        plans = (
+            resolution.examine(each, [(each.rows, abs(each.jacobian).sum(axis=0) == 0)], False)
+            for each in claims.values()
+        )
+        findings = dict(zip(claims, carry_out(plans, self.ask), strict=True))
+        return self.resolved(point, findings) or point
 
     def sharpen(self, point: Point) -> Point | None:
         """Go central and measure the noise, unless both were done near this point."""
-        forward, stale = self.go_central(), self._stale(point)
-        if not forward and not stale:
-            return None
-        return self._redo(point, {*forward, *self._measure(point, stale)})
+        forward, before = self.widen(CENTRAL), self.model.elements
+        stale = self._stale(point, range(len(before)))
+        again = {*forward, *self._measure(point, stale)}
+        measured = len(self._stale(point, stale)) < len(stale)
+        return self._redo(point, again) if again or measured else None
 
-    def go_central(self) -> list[int]:
-        """Use central differences from now on, and return the elements for which that is new."""
-        elements = self.model.elements
-        forward = [i for i in self._differenced() if not elements[i].accuracy.central]
-        self._update((i, replace(elements[i].accuracy, central=True)) for i in forward)
-        return forward
+    def try_magnitudes(self, point: Point, variables: Mask) -> Floats:
+        """Return the shortest move of each of these variables that an output feels, or infinity."""
+        model, sizes = self.model, scaling.output_sizes(point)
+        readers, read = model.reads
+        entries = np.flatnonzero(variables[read])
+        places = entries - np.searchsorted(readers, readers[entries])
+        sites = self.sites(point, readers[entries].tolist())
+        plans = (
+            scaling.by_trial(site, place, sizes[model.rows(reader)])
+            for site, place, reader in zip(sites, places, readers[entries], strict=True)
+        )
+        lengths = np.full(len(point.x), np.inf)
+        np.minimum.at(lengths, read[entries], carry_out(plans, self.ask))
+        return lengths
+
+    def rescaled(self, point: Point, lengths: Floats) -> Point | None:
+        """Take the finite lengths that exceed a variable's magnitude as its true one."""
+        model, grown = self.model, np.isfinite(lengths) & (lengths > self.scale(point.x))
+        if not grown.any():
+            return None
+        self.model = replace(model, stated=np.where(grown, lengths, model.stated))
+        return self._remeasured(point, model.readers_of(grown))
+
+    def _remeasured(self, point: Point, chosen: Mask) -> Point:
+        """Measure and difference some elements as if for the first time, in new magnitudes."""
+        again = [index for index in self.differenced() if chosen[index]]
+        unknown = [index for index in again if self.model.elements[index].precision is None]
+        self._update(
+            (i, Accuracy(samples=min(self._accuracy(i).samples, CENTRAL))) for i in unknown
+        )
+        self._measure(point, unknown)
+        return self._redo(point, again)
+
+    def claims(self, point: Point, rows: Mask) -> dict[int, resolution.Claim]:
+        """Return what the differences say of each element that writes any of these rows."""
+        model, claims = self.model, {}
+        indices = [index for index in self.differenced() if rows[model.rows(index)].any()]
+        for index, site in zip(indices, self.sites(point, indices), strict=True):
+            own, columns = model.rows(index), site.element.columns
+            blocks = (each[own][:, columns] for each in (point.derivatives(), point.errors()))
+            claims[index] = resolution.Claim(site, next(blocks), next(blocks), rows[own])
+        return claims
+
+    def resolved(self, point: Point, findings: Mapping[int, resolution.Finding]) -> Point | None:
+        """Difference again wherever an input has turned out to be rounded."""
+        changed = {
+            index: replace(self._accuracy(index), resolution=found.resolution)
+            for index, found in findings.items()
+            if (found.resolution > self.sites(point, [index])[0].resolution).any()
+        }
+        self._update(changed.items())
+        self.widen(CENTRAL, changed)
+        return self._redo(point, changed) if changed else None
+
+    def resolution(self) -> Floats:
+        """Return the coarsest spacing to which any discipline is known to round each variable."""
+        spacing = np.zeros(len(self.model.lower))
+        for element in self.model.elements:
+            if element.accuracy.resolution is not None:
+                np.maximum.at(spacing, element.columns, element.accuracy.resolution)
+        return spacing
+
+    def differenced(self) -> list[int]:
+        free = self.model.readers_of(self.model.upper > self.model.lower)
+        elements = enumerate(self.model.elements)
+        return [i for i, e in elements if free[i] and e.size and not e.has_jacobian]
+
+    def widen(self, samples: int, among: Iterable[int] | None = None) -> list[int]:
+        """Take this many samples in a difference from now on; return to whom that is new."""
+        chosen = self.differenced() if among is None else among
+        narrow = [index for index in chosen if self._accuracy(index).samples < samples]
+        self._update((i, replace(self._accuracy(i), samples=samples)) for i in narrow)
+        return narrow
+
+    def refine(self, point: Point) -> Point | None:
+        """Go to differences of the fourth order, whose truncation is measured and not assumed."""
+        coarse = self.widen(FINE)
+        return self._redo(point, coarse) if coarse else None
 
     def with_measured_noise(self, point: Point, among: Iterable[int]) -> Point:
-        self._measure(point, sorted(set(among).intersection(self._stale(point))))
+        self._measure(point, self._stale(point, sorted(set(among))))
         return replace(point, noise=self._noise(point.outputs))
 
     def sites(self, point: Point, elements: Iterable[int]) -> list[Site]:
-        model, scale = self.model, self.scale(point.x)
-        sites = []
+        model, sites = self.model, []
+        vectors = point.x, model.lower, model.upper, self.scale(point.x), model.stated
         for index in elements:
-            element, rows = model.elements[index], model.rows(index)
-            x, *limits = (v[element.columns] for v in (point.x, model.lower, model.upper, scale))
-            sites.append(Site(element, x, point.outputs[rows], point.noise[rows], *limits))
+            element, outputs = model.elements[index], point.outputs[model.rows(index)]
+            x, *limits = (vector[element.columns] for vector in vectors)
+            sites.append(Site(element, x, outputs, element.noise(outputs), *limits))
         return sites
 
     def _difference(self, point: Point, indices: Sequence[int]) -> list[Estimate]:
         """Difference again with shorter steps where the curvature shows that they were too long."""
-        first = difference(self.sites(point, indices), self.caller)
-        estimates, shorter = dict(zip(indices, first, strict=True)), {}
-        for index, estimate in estimates.items():
-            accuracy = self.model.elements[index].accuracy
-            if (
-                accuracy.central
-                and EPSILON < estimate.relative_noise < accuracy.relative_noise / 30
-            ):
-                shorter[index] = replace(accuracy, relative_noise=estimate.relative_noise)
-        if shorter:
-            self._update(shorter.items())
-            estimates |= zip(
-                shorter, difference(self.sites(point, shorter), self.caller), strict=True
-            )
+        estimates: dict[int, Estimate] = {}
+        for attempt in range(MOST_SHORTENINGS + 1):
+            found = difference(self.sites(point, indices), self.ask)
+            estimates |= zip(indices, found, strict=True)
+            shorter = {i: _shortened(self._accuracy(i), estimates[i]) for i in indices}
+            changes = {i: each for i, each in shorter.items() if each is not None}
+            if not changes or attempt == MOST_SHORTENINGS:
+                break
+            self._update(changes.items())
+            indices = list(changes)
+        self._update(
+            (index, replace(self._accuracy(index), rounding=estimate.rounding))
+            for index, estimate in estimates.items()
+            if self._accuracy(index).resolution is not None
+        )
         return list(estimates.values())
 
-    def _differenced(self) -> list[int]:
-        free = self.model.readers_of(self.model.upper > self.model.lower)
-        return [i for i, e in enumerate(self.model.elements) if free[i] and not e.has_jacobian]
+    def _accuracy(self, index: int) -> Accuracy:
+        return self.model.elements[index].accuracy
 
-    def _stale(self, point: Point) -> list[int]:
-        return [
-            index
-            for index, element in enumerate(self.model.elements)
-            if element.precision is None
-            and len(element.columns)
-            and _is_stale(element.accuracy, point.outputs[self.model.rows(index)])
+    def _stale(self, point: Point, among: Iterable[int]) -> list[int]:
+        elements = self.model.elements
+        undeclared = [
+            i
+            for i in among
+            if elements[i].precision is None and elements[i].size and len(elements[i].columns)
         ]
+        pairs = zip(undeclared, self.sites(point, undeclared), strict=True)
+        return [index for index, site in pairs if noise.is_stale(site)]
 
     def _measure(self, point: Point, indices: Sequence[int]) -> list[int]:
-        """Measure some elements' noise, and return those whose difference step changes much."""
+        """Measure some elements' noise, and return those whose differences that outdates."""
         before = self.model.elements
-        measured = noise.measure(self.sites(point, indices), self.caller)
+        measured = carry_out(map(noise.measure, self.sites(point, indices)), self.ask)
         self._update(zip(indices, measured, strict=True))
         return [
             index
-            for index, accuracy in zip(indices, measured, strict=True)
-            if not before[index].has_jacobian
-            and not 0.01 < accuracy.relative_noise / before[index].accuracy.relative_noise < 100
+            for index, now in zip(indices, measured, strict=True)
+            if not before[index].has_jacobian and _outdates(now, before[index].accuracy)
         ]
 
     def _update(self, accuracies: Iterable[tuple[int, Accuracy]]) -> None:
+        if not (changes := list(accuracies)):
+            return
         elements = list(self.model.elements)
-        for index, accuracy in accuracies:
+        for index, accuracy in changes:
             elements[index] = replace(elements[index], accuracy=accuracy)
         self.model = replace(self.model, elements=tuple(elements))
 
@@ -184,11 +293,11 @@ class Evaluator:
     def _noise(self, outputs: Floats) -> Floats:
         bounds = np.zeros(len(outputs))
         for index, element in enumerate(self.model.elements):
-            if element.precision is not None:
+            accuracy = element.accuracy
+            if element.precision is not None or accuracy.noise is not None:
                 rows = self.model.rows(index)
-                bounds[rows] = element.precision * np.abs(outputs[rows])
-            elif element.accuracy.noise is not None:
-                bounds[self.model.rows(index)] = element.accuracy.noise
+                bounds[rows] = element.noise(outputs[rows])
+                bounds[rows] += 0 if accuracy.rounding is None else accuracy.rounding
         return bounds
 
     def _assemble(
@@ -206,10 +315,20 @@ class Evaluator:
         return Entries.join(parts).matrix(model.shape)
 
 
-def _is_stale(accuracy: Accuracy, outputs: Floats) -> bool:
-    """Printed digits make noise follow an output's size, so a measurement ages with that."""
-    if accuracy.noise is None or accuracy.measured_at is None:
-        return True
-    then, now = np.abs(accuracy.measured_at), np.abs(outputs)
-    changed = np.maximum(then, now) > 5 * np.minimum(then, now) + 100 * accuracy.noise
-    return bool(np.where(accuracy.noise > 0, changed, then > 100 * now).any())
+def _shortened(accuracy: Accuracy, estimate: Estimate) -> Accuracy | None:
+    curled = estimate.curled & (accuracy.shortening > SHORTENING**MOST_SHORTENINGS)
+    if curled.any():
+        return replace(accuracy, shortening=accuracy.shortening * np.where(curled, SHORTENING, 1))
+    much_less = EPSILON < estimate.relative_noise < accuracy.relative_noise / 30
+    if accuracy.samples == CENTRAL and much_less:
+        return replace(accuracy, relative_noise=estimate.relative_noise)
+    return None
+
+
+def _outdates(now: Accuracy, before: Accuracy) -> bool:
+    """Tell whether a new measurement changes the steps much, or their error bounds."""
+    if now.noise is None or before.noise is None:
+        return now.noise is not None
+    ratio = now.relative_noise / before.relative_noise
+    changed = np.maximum(now.noise, before.noise) > 2 * np.minimum(now.noise, before.noise)
+    return bool(changed.any()) or not 0.01 < ratio < 100

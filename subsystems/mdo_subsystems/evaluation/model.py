@@ -1,13 +1,14 @@
 """The disciplines as one function from a vector of variables to a vector of outputs."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from mdo_subsystems.arrays import EPSILON, Floats, Indices, Mask, Sparse, concatenated
-from mdo_subsystems.evaluation.calls import Call, Layout
+from mdo_subsystems.evaluation.calls import Layout
 
 
 @dataclass(frozen=True)
@@ -15,9 +16,12 @@ class Accuracy:
     """How far a discipline's outputs can be trusted, and how to difference them."""
 
     relative_noise: float = EPSILON  # of the outputs' variation; it sets the step
-    central: bool = False
+    samples: int = 1  # of each input in a difference
+    shortening: Floats | float = 1.0  # of each input's step, where the outputs curl within it
     noise: Floats | None = None  # measured: a bound on each output's error
-    measured_at: Floats | None = None  # the outputs where that was measured
+    measured_at: tuple[Floats, Floats] | None = None  # the inputs and the outputs there
+    resolution: Floats | None = None  # the spacing of the values that each input is rounded to
+    rounding: Floats | None = None  # what that did to each output, at the last differences
 
 
 @dataclass(frozen=True)
@@ -32,9 +36,14 @@ class Element:
     pattern: Sparse | None = None  # declared nonzeros of its Jacobian
     precision: float | None = None  # declared relative error of its outputs
     accuracy: Accuracy = Accuracy()
+    kept: Mask | None = None  # of the discipline's outputs, if some are not in the model
 
-    def call(self, inputs: Floats, derivative: bool = False) -> Call:
-        return Call(self.discipline, self.layout, inputs, derivative)
+    def noise(self, outputs: Floats) -> Floats:
+        """Return a bound on the outputs' own error: as declared, or as measured."""
+        if self.precision is not None:
+            values: Floats = self.precision * np.abs(outputs)
+            return values
+        return np.zeros(self.size) if self.accuracy.noise is None else self.accuracy.noise
 
 
 @dataclass(frozen=True)
@@ -46,10 +55,15 @@ class Point:
     noise: Floats  # a bound on each output's error beyond rounding
     jacobian: Sparse | None = None
     blur: Sparse | None = None  # a bound on the error of each differenced entry
+    hidden: Mapping[int, Any] = field(default_factory=dict)  # by discipline; see `Outcome`
 
     def derivatives(self) -> Sparse:
         assert self.jacobian is not None, "the point has not been differentiated"
         return self.jacobian
+
+    def errors(self) -> Sparse:
+        """Return `blur`, which is 0 where all derivatives are supplied."""
+        return 0 * self.derivatives() if self.blur is None else self.blur
 
 
 @dataclass(frozen=True)
@@ -59,7 +73,8 @@ class Model:
     elements: tuple[Element, ...]
     lower: Floats  # no discipline is ever called outside these
     upper: Floats
-    typical: Floats  # the variables' natural magnitudes
+    typical: Floats  # the variables' natural magnitudes, as guessed
+    stated: Floats  # magnitudes that are known, or 0
 
     @cached_property
     def offsets(self) -> Indices:
@@ -95,7 +110,8 @@ class Model:
         columns = np.unique(concatenated(read if extra is None else [*read, extra]))
         rows = concatenated(np.arange(self.offsets[i], self.offsets[i + 1]) for i in elements)
         local = tuple(replace(e, columns=np.searchsorted(columns, e.columns)) for e in chosen)
-        model = Model(local, self.lower[columns], self.upper[columns], self.typical[columns])
+        limits = self.lower, self.upper, self.typical, self.stated
+        model = Model(local, *(each[columns] for each in limits))
         return Part(model, rows, columns)
 
 
@@ -112,5 +128,7 @@ class Part:
             None if matrix is None else matrix[self.rows][:, self.columns]
             for matrix in (point.jacobian, point.blur)
         )
-        rows = self.rows
-        return Point(point.x[self.columns], point.outputs[rows], point.noise[rows], jacobian, blur)
+        rows, own = self.rows, (element.discipline for element in self.model.elements)
+        hidden = {key: point.hidden[key] for key in own if key in point.hidden}
+        x = point.x[self.columns]
+        return Point(x, point.outputs[rows], point.noise[rows], jacobian, blur, hidden)

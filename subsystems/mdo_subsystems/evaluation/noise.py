@@ -1,78 +1,148 @@
 """Measuring the noise in a discipline's outputs, after Moré and Wild's difference tables."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from mdo_subsystems.arrays import EPSILON, TINY, Floats, uneven
-from mdo_subsystems.evaluation.calls import Caller
-from mdo_subsystems.evaluation.differences import ROUNDING, Site
+from mdo_subsystems.arrays import EPSILON, TINY, Floats, Mask, uneven
+from mdo_subsystems.evaluation.differences import CENTRAL, FORWARD
 from mdo_subsystems.evaluation.model import Accuracy
+from mdo_subsystems.evaluation.plans import Plan
+from mdo_subsystems.evaluation.site import ROUNDING, Site
 
 # In irrational ratios, so that rounding cannot fall into step with the samples.
-POSITIONS = np.sqrt([0, 2, 11, 23, 43, 79, 107, 157]) / np.sqrt(157)
+POSITIONS = np.sqrt([2, 11, 23, 43, 79, 107, 157]) / np.sqrt(157)
+SPARE_POSITIONS = np.sqrt([5, 59, 131, 17, 31, 97, 0.5]) / np.sqrt(157)  # for those that fail
 DEGREE = 3
 # Relative lengths of the sampled line. An output that barely moves asks for the next one.
-LENGTHS = (1e-4, 1e-2, 0.3)
+LENGTHS = (1e-4, 1e-2, 0.05, 0.3)
+# For a code that fails along every such line: its magnitudes may be far below the guessed ones.
+SHORTEST_LENGTH = 1e-8
 COARSEST = 1e-3  # above this, a difference step would leave the neighbourhood
+UNMEASURED = 1e-6  # the noise that steps are chosen for when every sample fails
+CLEAR = 30  # an output must vary by this many times its noise to tell the two apart
+# Forward differences have about half the digits of the outputs: too few beyond this noise.
+FORWARD_LIMIT = 1e-5
+# Printed digits make noise follow an output's size, and rounded inputs its slope.
+STALE_GROWTH, STALE_DISTANCE = 5, 0.1
 
 
-def _direction(site: Site, length: float) -> Floats:
-    return site.inward(length * uneven(len(site.x)) * site.scale)
-
-
-def measure(sites: Sequence[Site], caller: Caller) -> list[Accuracy]:
+def measure(site: Site) -> Plan[Accuracy]:
     """Fit a cubic to each output along a line, and take what is left over as its noise."""
-    tables = [_Table(site) for site in sites]
-    for length in LENGTHS:
-        pending = [table for table in tables if table.wants(length)]
-        calls = [
-            table.site.element.call(table.site.moved(position * _direction(table.site, length)))
-            for table in pending
-            for position in POSITIONS[1:]
-        ]
-        outcomes = iter(caller(calls))
-        for table in pending:
-            table.fit(length, [next(outcomes).outputs for _ in POSITIONS[1:]])
-    return [table.accuracy() for table in tables]
+    table, before = _Table(site), site.element.accuracy
+    noisy = np.zeros(len(site.outputs), bool) if before.noise is None else before.noise > 0
+    # A line far shorter than the step of forward differences would show nothing new.
+    for length in (each for each in LENGTHS if each >= 0.3 * np.sqrt(before.relative_noise)):
+        if table.wants(length, noisy):
+            table.fit(length, (yield from _line(site, length)))
+    if not table.sampled:
+        table.fit(SHORTEST_LENGTH, (yield from _line(site, SHORTEST_LENGTH)))
+    if not table.sampled:
+        return replace(before, relative_noise=max(before.relative_noise, UNMEASURED))
+    return table.accuracy()
+
+
+def is_stale(site: Site) -> bool:
+    accuracy = site.element.accuracy
+    if accuracy.noise is None or accuracy.measured_at is None:
+        return True
+    x, then, now = accuracy.measured_at[0], np.abs(accuracy.measured_at[1]), np.abs(site.outputs)
+    changed = np.maximum(then, now) > STALE_GROWTH * np.minimum(then, now) + 100 * accuracy.noise
+    changed |= (np.abs(site.x - x) > STALE_DISTANCE * site.scale).any()
+    # An exact output that has shrunk this much may have had noise below its rounding.
+    return bool(np.where(accuracy.noise > 0, changed, then > 100 * now).any())
+
+
+def _line(site: Site, length: float) -> Plan[dict[float, Floats]]:
+    """Return the rises by position on the first line, of a few, along which enough calls work."""
+    # An input of known resolution stays: its share of the noise follows from its slope.
+    forward = site.inward(length * uneven(len(site.x)) * site.scale * (site.resolution == 0))
+    backward = site.moved(-forward) - site.x
+    alternate = np.arange(len(site.x)) % 2 == 0
+    lines = [forward, backward, *np.where([alternate, ~alternate], forward, backward)]
+    for line in {each.tobytes(): each for each in lines if each.any() or each is forward}.values():
+        found, positions = {0.0: np.zeros(len(site.outputs))}, [*POSITIONS, *SPARE_POSITIONS]
+        while (lacking := len(POSITIONS) + 1 - len(found)) > 0 and positions:
+            chosen, positions = positions[:lacking], positions[lacking:]
+            rises = yield from site.rises([position * line for position in chosen])
+            found |= {p: rise for p, rise in zip(chosen, rises, strict=True) if rise is not None}
+            if len(found) == 1:
+                break
+        if len(found) >= DEGREE + 3:
+            return dict(sorted(found.items()))
+    return {}
+
+
+def _residue(positions: Floats, rises: Floats) -> tuple[Floats, Floats]:
+    """Return what a cubic leaves, unless a higher degree leaves far less; and the cubic."""
+    fits = []
+    for degree in range(DEGREE, len(positions) - 2):
+        basis = np.vander(positions, degree + 1, increasing=True)
+        coefficients = np.linalg.lstsq(basis, rises, rcond=None)[0]
+        squares = ((rises - basis @ coefficients) ** 2).sum(axis=0)
+        # Twice the deviation bounds a rounding error, which is uniform.
+        fits.append((2 * np.sqrt(squares / (len(positions) - degree - 1)), coefficients))
+    noise = fits[0][0]
+    for smaller, _ in fits[1:]:
+        noise = np.where(CLEAR * smaller < fits[0][0], np.minimum(noise, 3 * smaller), noise)
+    return noise, fits[0][1]
 
 
 class _Table:
     """Per output: its noise, and its variation over one magnitude of the inputs."""
 
     def __init__(self, site: Site) -> None:
-        self.site = site
-        self.noise = np.full(len(site.outputs), np.nan)
-        self.variation = np.zeros(len(site.outputs))
+        self.site, self.sampled = site, 0.0  # the longest line that was fitted
+        self.noise, self.variation = np.zeros((2, len(site.outputs)))
         self.clear = np.zeros(len(site.outputs), bool)  # the variation stood out from the noise
 
-    def wants(self, length: float) -> bool:
+    def wants(self, length: float, noisy: Mask) -> bool:
+        # Jumps that a short line slips between still lie within a difference step.
+        if self.sampled < (3 * self._level()) ** (1 / 3) / 2:
+            return True
+        if length <= LENGTHS[1]:
+            return not self.clear.all()
         # Beside outputs that move, one that ignores a step of 1% is taken to be constant.
-        return not (self.clear.any() if length == LENGTHS[-1] else self.clear.all())
+        return not self.clear.any() or bool(((noisy | self._real()) & ~self.clear).any())
 
-    def fit(self, length: float, samples: Sequence[Floats | None]) -> None:
-        everything = [self.site.outputs, *samples]
-        found = [index for index, sample in enumerate(everything) if sample is not None]
-        if len(found) < DEGREE + 3:
+    def fit(self, length: float, samples: dict[float, Floats]) -> None:
+        if not samples:
             return
-        rises = np.array([everything[index] for index in found]) - self.site.outputs
-        basis = np.vander(POSITIONS[found], DEGREE + 1, increasing=True)
-        coefficients = np.linalg.lstsq(basis, rises, rcond=None)[0]
-        squares = ((rises - basis @ coefficients) ** 2).sum(axis=0)
-        moves = (np.diff(rises, axis=0) != 0).sum(axis=0) >= len(found) // 2
-        first = moves & np.isnan(self.noise)
-        # Twice the deviation bounds a rounding error, which is uniform.
-        self.noise[first] = 2 * np.sqrt(squares[first] / (len(found) - DEGREE - 1))
-        spread, bend = np.ptp(rises, axis=0), np.abs(coefficients[2])
-        variation = np.maximum(spread / length, (bend > 100 * self.noise) * bend / length**2)
-        self.variation = np.where(moves & ~self.clear, variation, self.variation)
-        self.clear |= moves & (spread > 30 * self.noise)
+        rises, self.sampled = np.array(list(samples.values())), length
+        noise, coefficients = _residue(np.array(list(samples)), rises)
+        jumps = np.abs(np.diff(rises, axis=0))
+        moves = (jumps > 0).sum(axis=0) >= len(rises) // 2
+        stair = np.where(jumps > 0, jumps, np.inf).min(axis=0)
+        noise = np.where(moves | np.isinf(stair), noise, stair / 2)
+        # On a long line, a smooth output's terms of higher degree are left over as well.
+        spread = np.ptp(rises, axis=0)
+        smooth = self.clear & (~self._real() | (noise < length**2 * spread / CLEAR))
+        self.noise = np.where(smooth, self.noise, np.maximum(self.noise, noise))
+        bend = np.abs(coefficients[2]) * (np.abs(coefficients[2]) > 100 * self.noise)
+        variation = np.maximum(spread / length, bend / length**2)
+        self.variation = np.where(self.clear, self.variation, variation)
+        self.clear |= moves & (spread > CLEAR * self.noise)
 
     def accuracy(self) -> Accuracy:
-        site, noise = self.site, np.nan_to_num(self.noise)
-        relative = noise / np.maximum(self.variation, TINY)
-        # Rounding in double precision is accounted for at every point, and is no noise.
-        real = noise > ROUNDING * (np.abs(site.outputs) + self.variation)
+        before, level = self.site.element.accuracy, self._level()
+        noise = self.noise * self._real()
+        if before.noise is not None:
+            noise = np.where(self.variation > 0, noise, before.noise)  # nothing new was seen
+        return replace(
+            before,
+            relative_noise=level,
+            samples=max(before.samples, CENTRAL if level > FORWARD_LIMIT else FORWARD),
+            noise=noise,
+            measured_at=(self.site.x, self.site.outputs),
+        )
+
+    def _real(self) -> Mask:
+        """Rounding in double precision is accounted for at every point, and is no noise."""
+        chosen: Mask = self.noise > ROUNDING * (np.abs(self.site.outputs) + self.variation)
+        return chosen
+
+    def _level(self) -> float:
+        relative, real = self.noise / np.maximum(self.variation, TINY), self._real()
         level = relative[real].max() if real.any() else relative[self.clear].min(initial=1.0)
-        level = float(np.clip(level, EPSILON, COARSEST)) if self.variation.any() else EPSILON
-        return Accuracy(level, site.element.accuracy.central, noise * real, site.outputs)
+        exact = not real.any() and not self.clear.any()
+        return EPSILON if exact else float(np.clip(level, EPSILON, COARSEST))

@@ -2,8 +2,15 @@
 
 import numpy as np
 
-from mdo_subsystems.arrays import TINY, Entries, Floats, largest_by
-from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.arrays import TINY, Entries, Floats, Mask, largest_by
+from mdo_subsystems.evaluation.model import Model, Point
+from mdo_subsystems.evaluation.plans import Plan
+from mdo_subsystems.evaluation.site import Site
+
+# A move of a variable's magnitude should change some output by this share of its size.
+FELT = 1e-2
+GROWTH = 30.0
+MOST_GROWTH = 1e9  # of a magnitude that is only a guess; of a start's own, the root of it
 
 
 def from_start(x: Floats, lower: Floats, upper: Floats) -> Floats:
@@ -16,23 +23,67 @@ def from_derivatives(typical: Floats, point: Point, lower: Floats, upper: Floats
 
     A variable's reach is the move that changes an output by that output's own size.
     """
-    jacobian, count = point.derivatives(), len(typical)
-    sizes = np.abs(point.outputs) + abs(jacobian) @ np.abs(point.x)
+    jacobian, count, sizes = point.derivatives(), len(typical), output_sizes(point)
     entries = Entries.of(jacobian)
     rows, columns, values = entries.where((sizes[entries.rows] > 0) & (entries.values != 0))
     shortest = 1 / np.maximum(largest_by(columns, values / sizes[rows], count), TINY)
     longest = largest_by(columns, sizes[rows] / values, count)
     # Only a range vouches for a magnitude above 1: a slope may be small by chance.
-    ceiling = np.where(np.isfinite(upper - lower), np.maximum(1e-2 * (upper - lower), 1), 1.0)
+    ceiling = np.where(np.isfinite(upper - lower), np.maximum(0.1 * (upper - lower), 1), 1.0)
     grown = np.maximum(typical, np.minimum(np.where(point.x == 0, 1, 0.1) * shortest, ceiling))
-    oversized = (point.x == 0) & (longest > 1e-12) & (longest < 1e-3 * typical)
-    return _within_range(np.where(oversized, 10 * longest, grown), lower, upper)
+    oversized = (point.x == 0) & (longest > 1e-12) & (longest < 0.1 * typical)
+    return _within_range(
+        np.where(oversized, np.sqrt(longest * np.clip(shortest, 1e-2 * longest, longest)), grown),
+        lower,
+        upper,
+    )
 
 
 def current(typical: Floats, x: Floats) -> Floats:
     """Return the magnitudes at `x`. They follow a variable up, and part of the way down."""
     scale: Floats = np.maximum(np.abs(x), np.minimum(typical, np.maximum(1.0, 1e-2 * typical)))
     return scale
+
+
+def output_sizes(point: Point) -> Floats:
+    sizes: Floats = np.abs(point.outputs) + abs(point.derivatives()) @ np.abs(point.x)
+    return sizes
+
+
+def effects(point: Point, scale: Floats) -> Floats:
+    """Return the largest share of an output that a move of each magnitude clearly changes."""
+    slopes = abs(point.derivatives())
+    rows, columns, clear = Entries.of(slopes if point.blur is None else slopes - point.blur)
+    shares = np.maximum(clear, 0) * scale[columns] / (output_sizes(point)[rows] + TINY)
+    return largest_by(columns, shares, len(scale))
+
+
+def in_doubt(model: Model, scale: Floats, seen: Floats) -> Mask:
+    """Return the variables that have had no effect to speak of, and have room to be larger."""
+    readers, read = model.reads
+    # Many inputs share the change of one output.
+    inputs = largest_by(read, np.bincount(readers)[readers].astype(float), len(scale))
+    quiet = (inputs > 0) & (seen * inputs < FELT)
+    doubtful: Mask = quiet & (model.upper - model.lower > GROWTH * scale)
+    return doubtful
+
+
+def by_trial(site: Site, column: int, sizes: Floats) -> Plan[float]:
+    """Return the shortest move of an input, of ever longer ones, that an output feels."""
+    alone, length = np.arange(len(site.x)) == column, site.scale[column]
+    longest = length * (MOST_GROWTH if abs(site.x[column]) < length else np.sqrt(MOST_GROWTH))
+    room = max(site.upper[column] - site.x[column], site.x[column] - site.lower[column])
+    while length <= min(longest, room):
+        move = site.inward(length * alone)
+        found = yield from site.sample(move)
+        if found is None and site.fits(-move):
+            found = yield from site.sample(-move)
+        if found is None:
+            break
+        if (np.abs(found[1]) > FELT * sizes).any():
+            return float(length)
+        length *= GROWTH
+    return np.inf
 
 
 def _within_range(sizes: Floats, lower: Floats, upper: Floats) -> Floats:

@@ -30,6 +30,7 @@ class Ledger:
     replaying: bool = False  # the run is retracing a recorded one
     save: Callable[[Finished], None] | None = None
     calls: Counter[tuple[int, bool]] = field(default_factory=Counter)
+    checks: Counter[int] = field(default_factory=Counter)
     seconds: dict[tuple[int, bool], float] = field(default_factory=dict)
     faults: list[tuple[Call, Fault]] = field(default_factory=list)
     spans: list[Span] = field(default_factory=list)
@@ -59,6 +60,22 @@ class Ledger:
             raise ProblemError(
                 f"{what} {self.names[call.discipline]!r}: {outcome.faults[-1].message}"
             )
+
+    def has_answered(self, discipline: int, derivative: bool) -> bool:
+        return (discipline, derivative) in self._answered
+
+    @contextmanager
+    def apart(self) -> Iterator[None]:
+        """Count the calls made within as checks, which are no part of the run."""
+        calls, faults, spans = self.calls.copy(), len(self.faults), len(self.spans)
+        seconds = self.seconds.copy()
+        try:
+            yield
+        finally:
+            for (discipline, _), count in (self.calls - calls).items():
+                self.checks[discipline] += count
+            self.calls, self.seconds = calls, seconds
+            del self.faults[faults:], self.spans[spans:]
 
     @contextmanager
     def knowing(self, answers: dict[tuple[int, bool, bytes], Outcome]) -> Iterator[None]:

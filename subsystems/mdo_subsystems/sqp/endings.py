@@ -5,6 +5,7 @@ from collections import deque
 import numpy as np
 
 from mdo_subsystems.arrays import Floats, largest
+from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.sqp.direction import Direction
 from mdo_subsystems.sqp.line_search import Merit
 from mdo_subsystems.sqp.program import Linearization
@@ -24,10 +25,15 @@ class Progress:
     def __init__(self) -> None:
         self._idle_steps = 0
         self._least_error = np.inf
+        self._best: Point | None = None
         self._objectives: deque[float] = deque(maxlen=PATIENCE)  # since the error last halved
 
-    def note_step(self, idle: bool) -> None:
-        self._idle_steps = self._idle_steps + 1 if idle else 0
+    def note_step(self, idle: bool, merit: Merit, here: Linearization, reached: Point) -> None:
+        """Among noise and jumps, a step that only regains lost ground is idle too."""
+        best = min(filter(None, (self._best, here.point)), key=merit.at)
+        if (merit.program.weights(merit.penalty) * reached.noise).any():
+            idle = merit.at(reached) >= merit.at(best) - merit.uncertainty(here)
+        self._best, self._idle_steps = best, self._idle_steps + 1 if idle else 0
 
     def forgive(self) -> None:
         self._idle_steps = 0
@@ -62,12 +68,17 @@ def is_unbounded(here: Linearization, first_scale: Floats, tolerance: float) -> 
     return bool((here.excess <= tolerance * np.maximum(abs(here.normals) @ np.abs(x), 1)).all())
 
 
+def is_noisy(iterate: Iterate) -> bool:
+    here = iterate.here
+    return bool((here.program.weights(iterate.multipliers) * here.point.noise).any())
+
+
 def is_lost_in_noise(iterate: Iterate, direction: Direction | None, tolerance: float) -> bool:
     """Tell whether a feasible point's step promises less than measured noise can hide."""
     here = iterate.here
     if direction is None or iterate.residuals.infeasibility > tolerance:
         return False
-    if not (here.program.weights(direction.multipliers) * here.point.noise).any():
+    if not is_noisy(iterate):
         return False
     merit = Merit(here.program, np.abs(direction.multipliers))
     return merit.predicted_decrease(here, direction.step) <= 5 * merit.uncertainty(here)

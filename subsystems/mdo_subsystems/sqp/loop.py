@@ -56,14 +56,16 @@ class Loop:
             direction = self.direction()
             iterate = self._measured(direction, phase, details)
             residuals = iterate.residuals
-            if not residuals.met(self.tolerance):
-                explained = residuals.met_within_noise(self.tolerance)
-                blurred = self.tolerance < residuals.error <= residuals.blur
-                if (explained or blurred) and self._sharpen():
-                    continue
-                if explained:
-                    yield replace(iterate, sharpest=True)
-                    return endings.too_noisy(iterate)
+            met, explained = (
+                residuals.met(self.tolerance),
+                residuals.met_within_noise(self.tolerance),
+            )
+            blurred = self.tolerance < residuals.error <= residuals.blur
+            if (endings.is_noisy(iterate) if met else explained or blurred) and self._sharpen():
+                continue
+            if explained and not met:
+                yield replace(iterate, sharpest=True)
+                return endings.too_noisy(iterate)
             yield iterate
             if endings.is_unbounded(iterate.here, first_scale, self.tolerance):
                 return endings.UNBOUNDED
@@ -87,11 +89,12 @@ class Loop:
                 continue
             if self._feel_curvature(direction):
                 yield self._measured(direction, None, {})
-            if endings.is_lost_in_noise(iterate, direction, self.tolerance):
+            lost = endings.is_lost_in_noise(iterate, direction, self.tolerance)
+            if not lost and self._restart(iterate, direction):
+                continue
+            if endings.is_noisy(iterate) and not found.blocked:
                 excused = replace(residuals, unexplained=0.0)
                 yield replace(iterate, residuals=excused, phase=None, sharpest=True)
-            if self._restart(iterate, direction):
-                continue
             if not self._nudge(iterate):
                 return endings.verdict(iterate, direction, found.blocked, self.tolerance)
             phase = "perturbation"
@@ -110,7 +113,8 @@ class Loop:
             return found
         secants = state.secants.learn(here.point, found.point, self.parts.memory)
         short = found.length * largest(direction.solution.step) < 0.1
-        self._progress.note_step(idle=not found.significant or (secants is state.secants and short))
+        idle = not found.significant or (secants is state.secants and short)
+        self._progress.note_step(idle, Merit(here.program, penalty), here, found.point)
         monotone = direction.elastic is not None or self.prices is not None
         recent = (*state.recent, (here.objective, here.excess))[-NON_MONOTONE_MEMORY:]
         self.state = replace(

@@ -1,4 +1,4 @@
-"""The one test of optimality and feasibility. No method has another."""
+"""The one first-order test of optimality and feasibility. No method has another."""
 
 from dataclasses import dataclass
 
@@ -18,6 +18,8 @@ from mdo_subsystems.sqp.program import Linearization
 # Noise excuses a residual up to this size. Beyond it, the point is not known to be optimal.
 LARGEST_EXCUSE = 1e-2
 NEAR, NEAREST = 1e-2, 1e-6
+ON_BOUND = 1e-4  # of a magnitude: nearer than this, a bound takes up the slope
+ROUNDING_SHARE = 1e-7  # of a row's terms, times the usual tolerance, is what rounding leaves
 
 
 @dataclass(frozen=True)
@@ -40,11 +42,6 @@ class Residuals:
     def met_within_noise(self, tolerance: float) -> bool:
         return max(self.infeasibility, self.unexplained) <= tolerance
 
-    def acceptable(self, tolerance: float) -> bool:
-        """Whether the point is optimal, given that its derivatives cannot be improved."""
-        limit = max(LARGEST_EXCUSE, tolerance)
-        return self.met_within_noise(tolerance) and max(self.optimality, self.blur / 10) <= limit
-
 
 @dataclass(frozen=True)
 class Yardstick:
@@ -52,6 +49,11 @@ class Yardstick:
 
     objective: float
     rows: Floats
+
+    @property
+    def floor(self) -> float:
+        """The least unit of the objective: the user's own, unless the objective is smaller."""
+        return min(1.0, self.objective)
 
     @classmethod
     def at(cls, start: Linearization) -> "Yardstick":
@@ -74,7 +76,7 @@ def measure(
     forces = multipliers[rows] * normals
     residual = here.gradient + sum_by(columns, forces, count)
     pulls = abs(point.derivatives()).T @ np.abs(program.cost) + np.abs(program.linear_cost)
-    floor = min(1.0, yardstick.objective)
+    floor = yardstick.floor
     unit = _stationarity_unit(pulls, sum_by(columns, np.abs(forces), count), scale, floor)
     if before is not None:
         change = residual - before.gradient - before.normals.T @ multipliers
@@ -82,7 +84,7 @@ def measure(
 
     # A residual that pushes against a bound is that bound's multiplier.
     room = np.where(residual > 0, point.x - program.lower, program.upper - point.x)
-    room = np.where(room <= 1e-4 * scale, room / scale, np.inf)
+    room = np.where(room <= ON_BOUND * scale, room / scale, np.inf)
     blur = np.zeros(count)
     if point.blur is not None:
         blur = point.blur.T @ np.abs(program.weights(multipliers))
@@ -90,10 +92,14 @@ def measure(
     unexplained = np.minimum(np.maximum(np.abs(residual) - blur, 0) / unit, room)
     doubt = np.where((room == 0) & (np.abs(residual) > blur), 0, blur / unit)
 
-    noise = 2 * (program.select @ point.noise)
     slopes = largest_by(rows, normals * scale[columns], len(multipliers))
+    # Variables that have run away make any violation look like rounding or noise. So the excuse
+    # for one is limited by the row's size at the start, or by that of its limit.
+    size = np.maximum(yardstick.rows, np.abs(here.constraints) - here.excess)
+    noise = np.minimum(2 * (program.select @ point.noise), np.maximum(size, 1))
     # The user's own unit, unless the row is much smaller, or too large for rounding to allow.
-    row_unit = np.maximum(np.minimum(np.maximum(slopes, yardstick.rows), 1.0), 1e-7 * slopes)
+    row_unit = np.minimum(np.maximum(slopes, yardstick.rows), 1.0)
+    row_unit = np.maximum(row_unit, np.minimum(ROUNDING_SHARE * slopes, size))
     slack = np.maximum(np.abs(limit - here.constraints) - noise - here.excess, 0)
     reliance = largest_by(rows, forces / unit[columns], len(multipliers))
     complementarity = largest(np.minimum(reliance, slack / np.maximum(slopes, row_unit)))

@@ -70,5 +70,11 @@ class Linearization:
     def excess(self) -> Floats:
         return self.program.excess(self.constraints)
 
+    @property
+    def worst_excess(self) -> Floats:
+        """The excess, if the noise in each row hides as much as it can."""
+        noise, excess = self.program.select @ self.point.noise, self.program.excess
+        return np.maximum(excess(self.constraints + noise), excess(self.constraints - noise))
+
     def excess_after(self, step: Floats) -> Floats:
         return self.program.excess(self.constraints + self.normals @ step)

@@ -45,6 +45,7 @@ class Iterate:
     details: Mapping[str, Any] = field(default_factory=dict)
     sharpest: bool = False  # its derivatives cannot be improved
 
-    def is_optimal(self, tolerance: float) -> bool:
+    def is_candidate(self, tolerance: float) -> bool:
+        """Tell whether it passes the first-order test, or fails it only by what noise explains."""
         residuals = self.residuals
-        return residuals.met(tolerance) or (self.sharpest and residuals.acceptable(tolerance))
+        return residuals.met(tolerance) or (self.sharpest and residuals.met_within_noise(tolerance))

@@ -1,0 +1,73 @@
+"""Whether `success` can be trusted on rough codes, and how often it is reached."""
+
+import re
+from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+import mdo
+from benchmarks.problems.rough import draw
+from benchmarks.tables import table
+
+RUNS = 2000
+METHODS = {
+    "sdp": "sdp",
+    "sqp": "sqp",
+    "MDF": mdo.SQP(formulation="mdf"),
+    "csso": "csso",
+    "rnd": "rnd",
+    "sqpd": "sqpd",
+}
+
+
+class Trial(NamedTuple):
+    seed: int
+    method: str
+    mild: bool  # six digits or more, and at most one call in ten fails
+    success: bool
+    false: bool
+    excess: float  # of the exact objective over its least, in the objective's natural unit
+    calls: int
+
+
+def trial(seed, method=None):
+    case, name = draw(seed), method or list(METHODS)[seed % len(METHODS)]
+    return judged(seed, name, case, mdo.solve(case.problem, METHODS.get(name, name)))
+
+
+def judged(seed, name, case, result):
+    excess, violation = case.truth(result["x"])
+    false = False
+    if result.success:
+        accuracy = float(re.search(r"hold to ([0-9.e+-]*\d)", result.message)[1])
+        stated = re.search(r"gain up to ([0-9.e+-]*\d)", result.message)
+        allowed = float(stated[1]) if stated else accuracy * max(case.unit, case.least)
+        # Constraints are of order 1 here, with slopes of a few units per magnitude.
+        false = excess > allowed or violation > 5 * accuracy or accuracy > 0.01
+    mild = case.digits >= 6 and case.failing <= 0.1
+    calls = max(result.calls.values())
+    return Trial(seed, name, mild, result.success, false, excess / case.unit, calls)
+
+
+def report():
+    with ProcessPoolExecutor() as pool:
+        trials = list(pool.map(trial, range(RUNS), chunksize=10))
+
+    def share(chosen):
+        return f"{np.mean([each.success for each in chosen]):.1%} of {len(chosen)}"
+
+    rows = []
+    for name in [*METHODS, "all"]:
+        own = [each for each in trials if name in (each.method, "all")]
+        rows.append(
+            [
+                name,
+                share([each for each in own if each.mild]),
+                share([each for each in own if not each.mild]),
+                sum(each.false for each in own),
+                f"{np.median([each.calls for each in own]):.0f}",
+            ]
+        )
+    headings = ["Method", "Success, mild", "Success, harsh", "False successes", "Median calls"]
+    return table(headings, rows)

@@ -1,0 +1,158 @@
+"""A look for a way downhill in the directions that the run has never tried.
+
+From a start at 0, or a symmetric one, every step keeps the symmetry. The first-order conditions
+then also hold at maxima and saddle points, and only a probe across the symmetry can tell.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mdo_coordinators.verdict.candidate import Candidate
+from mdo_coordinators.verdict.trail import Trail
+from mdo_subsystems.arrays import Floats, largest, sum_by
+from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.sqp.line_search import Merit
+
+PROBE, LONGEST_PROBE = 1e-2, 0.3  # in magnitudes; noise asks for more than the first
+MOST_PROBES = 8
+UNMOVED = 1e-5  # of a magnitude: the error of differences alone can move a variable this far
+TIED = 1e-4  # two variables' paths, each of length 1, differ by less
+NEW = 0.03  # of a direction must lie outside the probed ones, for it to be worth a probe
+# A curvature below this share of the largest may belong to a cubic, which falls on one side.
+FLAT = 0.05
+GROWTH, MOST_GROWTHS = 4.0, 12
+
+
+def find_downhill(candidate: Candidate, trail: Trail) -> Point | None:
+    """Return a point with a lower Lagrangian, found by Lanczos' method on the untried moves."""
+    rng = np.random.default_rng(0)
+    length = float(np.clip(np.sqrt(100 * candidate.noise / candidate.unit), PROBE, LONGEST_PROBE))
+    untried = _Untried(candidate, trail)
+    moves, changes, quadratic = list[Floats](), list[Floats](), True
+    wanted = untried.draw(rng)
+    while (
+        len(moves) < MOST_PROBES
+        and (move := _new_move(candidate, wanted, moves, length)) is not None
+    ):
+        point = candidate.visit(move, differentiated=True)
+        if point is None:
+            point = candidate.visit(candidate.allowed(-move), differentiated=True)
+        if point is None:
+            break
+        trail.note(point, candidate.scale)
+        if (fall := _fall(candidate, point)) > 0:
+            return _further(candidate, point)
+        moves.append(candidate.move_to(point))
+        changes.append(candidate.slope(point) - candidate.residual)
+        # A parabola rises by half of this; a cubic by a third.
+        quadratic &= bool(-fall > 0.45 * (moves[-1] @ changes[-1]) > 0)
+        wanted = untried.part(changes[-1])
+    if not moves:
+        return None
+
+    from scipy import linalg  # slow to import
+
+    basis = np.array(moves)
+    products = basis @ np.array(changes).T
+    values, vectors = linalg.eigh((products + products.T) / 2, basis @ basis.T)
+    if quadratic and values[0] > FLAT * values[-1]:
+        return None
+    softest = vectors[:, 0] @ basis
+    others = [] if quadratic else [untried.draw(rng) for _ in range(min(untried.count - 1, 2))]
+    return first_downhill(candidate, [softest, *others], length)
+
+
+def first_downhill(candidate: Candidate, directions: list[Floats], length: float) -> Point | None:
+    """Try both senses of each direction, by values alone."""
+    for move in _both_ways(candidate, directions, length):
+        point = candidate.visit(move)
+        if point is not None and _fall(candidate, point) > 0:
+            return _further(candidate, point)
+    return None
+
+
+class _Untried:
+    """Moves of variables that have stayed, that rest on a bound, or that have moved as one."""
+
+    def __init__(self, candidate: Candidate, trail: Trail) -> None:
+        x, free = candidate.point.x, ~candidate.held
+        free[candidate.program.dependent] = False
+        paths = (np.array([trail.start, *trail.places]) - x) / candidate.scale
+        extent = np.linalg.norm(paths, axis=0)
+        loose = free & ((extent <= UNMOVED) | candidate.on_bound | (x == 0))
+        moved = np.flatnonzero(free & ~loose)
+        self.extent = np.zeros(len(x))  # signed, and only of variables that moved as one
+        self.extent[moved] = extent[moved] * np.sign(
+            paths[:, moved][np.abs(paths[:, moved]).argmax(axis=0), np.arange(len(moved))]
+        )
+        shapes = paths[:, moved] / self.extent[moved]
+        order = np.argsort(np.random.default_rng(0).normal(size=len(paths)) @ shapes)
+        differs = np.abs(np.diff(shapes[:, order], prepend=np.inf)).max(axis=0) > TIED
+        self.group = np.zeros(len(x), np.intp)
+        self.group[moved[order]] = np.cumsum(differs)
+        tied = (self.group > 0) & (np.bincount(self.group)[self.group] > 1)
+        self.variables = loose | tied
+        self.count = int(self.variables.sum())
+
+    def part(self, move: Floats) -> Floats:
+        """Remove from a move whatever the run has tried."""
+        groups, extent = self.group.max() + 1, self.extent
+        along = sum_by(self.group, move * extent, groups)
+        along /= np.maximum(sum_by(self.group, extent**2, groups), UNMOVED**2)
+        values: Floats = (move - along[self.group] * extent) * self.variables
+        return values
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        count = len(self.variables)
+        return self.part(rng.uniform(0.5, 1, count) * rng.choice([-1, 1], count))
+
+
+def _both_ways(candidate: Candidate, directions: list[Floats], length: float) -> Iterator[Floats]:
+    """Yield allowed moves. A variable on a bound goes inward whatever its sign."""
+    program, x = candidate.program, candidate.point.x
+    inward = np.where(x - program.lower < program.upper - x, 1, -1)
+    for direction in (each for each in directions if each.any()):
+        known: list[Floats] = []
+        for wanted in (sign * length * direction / largest(direction) for sign in (1, -1)):
+            turned = np.where(candidate.on_bound, inward * np.abs(wanted), wanted)
+            for move in map(candidate.allowed, (turned, wanted)):
+                if all(largest(move - each) > NEW * length for each in [0 * move, *known]):
+                    known.append(move)
+                    yield move
+
+
+def _new_move(
+    candidate: Candidate, wanted: Floats, moves: list[Floats], length: float
+) -> Floats | None:
+    """Return an allowed move toward what is wanted that the earlier ones do not span."""
+
+    def outside(vector: Floats) -> Floats:
+        design = np.array(moves).reshape(-1, len(vector))[:, : candidate.system.design_size]
+        weights = np.linalg.lstsq(design.T, vector[: design.shape[1]], rcond=None)[0]
+        rest: Floats = vector - weights @ np.array(moves).reshape(-1, len(vector))
+        rest[candidate.program.dependent] = 0
+        return rest
+
+    if largest(rest := outside(wanted)) <= NEW * largest(wanted):
+        return None
+    allowed = _both_ways(candidate, [rest], length)
+    return next((move for move in allowed if largest(outside(move)) > NEW * length), None)
+
+
+def _fall(candidate: Candidate, point: Point) -> float:
+    """Return how far the Lagrangian lies below its tangent, beyond what errors explain."""
+    move = candidate.move_to(point)
+    margin = 2 * candidate.uncertainty + float(candidate.blur @ np.abs(move))
+    return min(float(candidate.residual @ move), 0.0) - candidate.rise(point) - margin
+
+
+def _further(candidate: Candidate, point: Point) -> Point:
+    """Go on along the same move while it pays: next to a saddle, the slopes are still tiny."""
+    merit = Merit(candidate.program, 2 * np.abs(candidate.iterate.multipliers))
+    for _ in range(MOST_GROWTHS):
+        beyond = candidate.visit(candidate.allowed(GROWTH * candidate.move_to(point)))
+        if beyond is None or merit.at(beyond) >= merit.at(point):
+            break
+        point = beyond
+    return point

@@ -1,0 +1,63 @@
+"""Whether small slopes are real: they may come of rounded inputs, or of wrong magnitudes."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mdo_coordinators.verdict.candidate import Candidate
+from mdo_coordinators.verdict.trail import Trail
+from mdo_subsystems.arrays import Indices, Mask, concatenated
+from mdo_subsystems.evaluation import resolution, scaling
+from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.evaluation.plans import carry_out
+
+# Each trial costs calls, which a discipline with a Jacobian has not otherwise made per input.
+MOST_TRIALS = 20
+
+
+class Audit(NamedTuple):
+    point: Point | None  # the same point with other slopes, if they were wrong
+    untried: Indices  # variables whose zero slope could not be tested
+
+
+def audit_differences(candidate: Candidate, trail: Trail, rows: Mask) -> Audit:
+    """Test the differences of these outputs by long steps."""
+    evaluator, model = candidate.system.evaluator, candidate.system.model
+    claims, plans = evaluator.claims(candidate.point, rows), []
+    for index, claim in claims.items():
+        element = claim.site.element
+        unseen = trail.seen[model.rows(index)][:, element.columns].toarray() == 0
+        if element.pattern is not None:
+            unseen &= element.pattern.toarray() != 0
+        plans.append(resolution.examine(claim, resolution.zero_groups(unseen, claim.rows), True))
+    findings = dict(zip(claims, carry_out(plans, evaluator.ask), strict=True))
+    untried = (model.elements[index].columns[each.untried] for index, each in findings.items())
+    return Audit(evaluator.resolved(candidate.point, findings), np.unique(concatenated(untried)))
+
+
+def audit_magnitudes(candidate: Candidate, trail: Trail, tried: Mask) -> Point | None:
+    """Find the magnitude of each variable that has never had an effect to speak of.
+
+    Such a variable may have started at 0, far below its size. `tried` takes note of them.
+    """
+    evaluator, model = candidate.system.evaluator, candidate.system.model
+    (readers, read), scale = model.reads, candidate.scale
+    doubtful = scaling.in_doubt(model, scale, trail.effects) & ~candidate.held & ~tried
+    supplied = doubtful.copy()
+    supplied[read[np.isin(readers, evaluator.differenced())]] = False
+    # A supplied slope of exactly 0 needs no magnitude.
+    doubtful[supplied] = False
+    doubtful[np.flatnonzero(supplied & (trail.effects > 0))[:MOST_TRIALS]] = True
+    tried |= doubtful
+    lengths = evaluator.try_magnitudes(candidate.point, doubtful)
+    trail.effects = np.maximum(trail.effects, scaling.FELT * scale / lengths)
+    return evaluator.rescaled(candidate.point, lengths)
+
+
+def unanswered(candidate: Candidate, trail: Trail) -> Indices:
+    """Return the design variables that no output has ever answered to."""
+    program, system = candidate.program, candidate.system
+    direct = (abs(program.linear).sum(axis=0) > 0) | (program.linear_cost != 0)
+    felt = (trail.effects > 0) | direct
+    return np.flatnonzero((~felt & (program.upper > program.lower))[: system.design_size])

@@ -1,0 +1,258 @@
+"""Running a method until it ends, examining its last point, and sending it on if that fails."""
+
+from collections.abc import Callable, Generator, Iterable
+from dataclasses import replace
+from functools import partial
+from math import ceil, floor, log10
+from typing import NamedTuple
+
+import numpy as np
+
+from mdo_coordinators.system import Method, System
+from mdo_coordinators.verdict import saddles, slopes
+from mdo_coordinators.verdict.candidate import Candidate
+from mdo_coordinators.verdict.jacobians import Disagreement, find_disagreement
+from mdo_coordinators.verdict.survey import Survey
+from mdo_coordinators.verdict.trail import Trail
+from mdo_subsystems.arrays import largest
+from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.sqp.direction import Parts
+from mdo_subsystems.sqp.loop import Iterates
+from mdo_subsystems.sqp.optimality import LARGEST_EXCUSE, NEAR, Yardstick
+from mdo_subsystems.sqp.state import Iterate
+from mdo_subsystems.status import Status, Stop
+
+MOST_RESTARTS = 30
+MOST_SURVEYS, MOST_SURVEY_STEPS = 4, 4
+# A gain that slopes alone bound by this share of the objective is not worth a survey's calls.
+SMALL_GAIN = 1e-4
+MOST_NAMED = 8
+
+
+class Verdict(NamedTuple):
+    stop: Stop
+    possible_gain: float = float("nan")  # of the objective, where noise limits the accuracy
+
+
+class _Restart(NamedTuple):
+    iterates: Iterates
+    phase: str | None = None  # of the first iterate; None if it is the last point again
+
+
+def supervise(method: Method, system: System, start: Point) -> Generator[Iterate, None, Verdict]:
+    """Yield the method's iterates, and those of any restart. Return the verdict on the last."""
+    examiner, upcoming = (
+        _Examiner(method, system, start),
+        _Restart(method.iterate(system, start), "start"),
+    )
+    for _ in range(MOST_RESTARTS):
+        last, stop = yield from examiner.follow(upcoming)
+        outcome = examiner.examine(last, stop)
+        if isinstance(outcome, Verdict):
+            return outcome
+        upcoming = outcome
+    return Verdict(Stop(Status.STALLED, "each point that seems optimal has a lower one beside it"))
+
+
+class _Examiner:
+    def __init__(self, method: Method, system: System, start: Point) -> None:
+        self.method, self.system = method, system
+        self.trail = Trail(start, system.evaluator.scale(start.x))
+        self.yardstick = Yardstick.at(system.linearized(start))
+        self.rescaled = np.zeros(len(start.x), bool)
+        self.left_at = np.inf  # the objective where a way downhill was last seen
+        self.survey: tuple[Survey, Candidate] | None = None
+        self.surveys = 0
+
+    def follow(self, upcoming: _Restart) -> Generator[Iterate, None, tuple[Iterate, Stop | None]]:
+        """Return the first iterate that passes the test, or the last with the method's reason."""
+        last = replace(next(upcoming.iterates), phase=upcoming.phase)
+        while True:
+            self.trail.follow(last.here.point, last.here.scale)
+            yield last
+            if last.is_candidate(self.system.tolerance):
+                return last, None
+            try:
+                last = next(upcoming.iterates)
+            except StopIteration as end:
+                return last, end.value
+
+    def examine(self, last: Iterate, stop: Stop | None) -> Verdict | _Restart:
+        if stop is not None and stop.status == Status.UNBOUNDED:
+            return Verdict(stop)
+        candidate = Candidate(self.system, last, self.yardstick)
+        try:
+            return self._examine(candidate, stop)
+        except EvaluationError:
+            failed = Stop(Status.EVALUATION_FAILED, "the last point could not be examined")
+            return Verdict(stop or failed)
+
+    def _examine(self, candidate: Candidate, stop: Stop | None) -> Verdict | _Restart:
+        """Each test asks whether one kind of evidence for the point can be believed."""
+        system, point, trail = self.system, candidate.point, self.trail
+        if (wrong := find_disagreement(candidate, trail)) is not None:
+            return Verdict(Stop(Status.STALLED, self._blame(wrong)))
+        noisy = system.evaluator.with_measured_noise(point, ()).noise @ np.abs(candidate.weights)
+        if stop is None and noisy and (sharper := system.evaluator.sharpen(point)) is not None:
+            return self._again(sharper)
+        # A constraint that cannot be met has no multiplier to show that it matters.
+        rows = (candidate.weights != 0) | (system.program.select.T @ candidate.here.excess > 0)
+        audit = slopes.audit_differences(candidate, trail, rows)
+        if audit.point is not None:
+            return self._again(audit.point)
+        fresh = stop is None and candidate.here.objective < self.left_at
+        if fresh and (lower := saddles.find_downhill(candidate, trail)) is not None:
+            return self._downhill(candidate, lower)
+        if (rescaled := slopes.audit_magnitudes(candidate, trail, self.rescaled)) is not None:
+            return self._again(rescaled)
+        if stop is not None:
+            return Verdict(stop._replace(message=stop.message + self._unanswered(candidate)))
+        if (doubt := self._doubt(candidate, audit)) is not None:
+            return Verdict(Stop(Status.STALLED, doubt))
+        if candidate.noise or not candidate.iterate.residuals.met(system.tolerance):
+            return self._within_noise(candidate)
+        message = f"the optimality conditions hold to {system.tolerance:g}"
+        return Verdict(Stop(Status.OPTIMAL, message + self._unanswered(candidate)))
+
+    def _within_noise(self, candidate: Candidate) -> Verdict | _Restart:
+        survey = Survey.none(candidate)
+        size = max(abs(candidate.here.objective), candidate.unit)
+        worth_it = (
+            survey.gain(candidate) > SMALL_GAIN * size
+            or _accuracy(candidate, survey) > LARGEST_EXCUSE
+        )
+        if worth_it and survey.directions.size:
+            if (finer := self.system.evaluator.refine(candidate.point)) is not None:
+                if not survey.complete:
+                    return self._again(finer)
+                return _Restart(
+                    _only(replace(candidate.iterate, here=self.system.linearized(finer)))
+                )
+            survey = self._surveyed(candidate, survey)
+            if survey.curvatures[0] < -survey.error and candidate.here.objective < self.left_at:
+                lower = saddles.first_downhill(
+                    candidate, [survey.directions[:, 0]], 2 * survey.length
+                )
+                if lower is not None:
+                    return self._downhill(candidate, lower)
+            if survey.promise(candidate) > candidate.uncertainty and self.surveys < MOST_SURVEYS:
+                self.surveys += 1
+                return _Restart(self._newton(candidate, survey))
+        gain, accuracy = _rounded_up(survey.gain(candidate), 2), _accuracy(candidate, survey)
+        accuracy = _rounded_up(max(accuracy, self.system.tolerance), 1)
+        tail = f"the objective could gain up to {gain:.2g}{self._unanswered(candidate)}"
+        if accuracy <= max(LARGEST_EXCUSE, self.system.tolerance):
+            message = (
+                f"the optimality conditions hold to {accuracy:.1g}, as far as noise allows; {tail}"
+            )
+            return Verdict(Stop(Status.OPTIMAL, message), gain)
+        message = (
+            f"noise in the disciplines' outputs hides any progress, at optimality {accuracy:.1g}, "
+            f"and {tail}; print more digits or tighten their inner tolerances"
+        )
+        return Verdict(Stop(Status.STALLED, message), gain)
+
+    def _newton(self, candidate: Candidate, survey: Survey) -> Iterates:
+        """Step with the measured curvature while that holds; then the method takes over again."""
+        parts = Parts(partial(survey.hessian, scale=candidate.scale))
+        steps = self.system.loop(candidate.point, parts, self.yardstick).run("survey")
+        taken, last = 0, candidate.iterate
+        while taken <= MOST_SURVEY_STEPS:
+            try:
+                last = next(steps)
+            except StopIteration as end:
+                stop: Stop = end.value
+                return stop
+            yield last
+            taken += last.phase is not None
+        again = self.method.iterate(self.system, last.here.point)
+        yield replace(next(again), phase=None)
+        return (yield from again)
+
+    def _surveyed(self, candidate: Candidate, blank: Survey) -> Survey:
+        """Use the last survey again if it was made nearby, under the same limits."""
+        if self.survey is not None:
+            survey, then = self.survey
+            same = (then.held == candidate.held).all() and (then.binding == candidate.binding).all()
+            if same and largest(then.move_to(candidate.point)) <= survey.length:
+                return survey
+        self.survey = blank.measured(candidate), candidate
+        return self.survey[0]
+
+    def _again(self, point: Point) -> _Restart:
+        return _Restart(self.method.iterate(self.system, point))
+
+    def _downhill(self, candidate: Candidate, lower: Point) -> _Restart:
+        # Should the method come back here, the way down was only the constraints' curvature.
+        self.left_at = candidate.here.objective - candidate.uncertainty
+        point = self.system.evaluator.differentiate(lower, candidate.point)
+        return _Restart(self.method.iterate(self.system, point), "perturbation")
+
+    def _doubt(self, candidate: Candidate, audit: slopes.Audit) -> str | None:
+        """Say why the slopes, small as they are, show nothing."""
+        system, variables = self.system, self.system.labels()[0]
+        if len(audit.untried):
+            return (
+                "the outputs do not answer to small steps of "
+                f"{_listed(audit.untried, variables.__getitem__)}, "
+                "and the disciplines fail at longer ones"
+            )
+        for index in system.evaluator.differenced():
+            element = system.model.elements[index]
+            if element.precision is None and element.accuracy.noise is None:
+                return (
+                    f"{system.name(index)!r} fails at too many points near here for its noise to "
+                    "be measured; declare its precision"
+                )
+        free = (system.program.upper > system.program.lower)[: system.design_size].sum()
+        if free and len(slopes.unanswered(candidate, self.trail)) == free:
+            return f"nothing changes near this point{self._unanswered(candidate)}"
+        return None
+
+    def _unanswered(self, candidate: Candidate) -> str:
+        columns = slopes.unanswered(candidate, self.trail)
+        if not len(columns):
+            return ""
+        return f"; no output answers to {_listed(columns, self.system.labels()[0].__getitem__)}"
+
+    def _blame(self, wrong: Disagreement) -> str:
+        system = self.system
+        variable = "" if wrong.column is None else f"/d {system.labels()[0][wrong.column]}"
+        return (
+            f"the Jacobian of {system.name(wrong.element)!r} disagrees with its values, in "
+            f"d {system.output_label(wrong.row)}{variable}; see mdo.check, or leave it out"
+        )
+
+
+def _only(iterate: Iterate) -> Iterates:
+    """Put a point that has passed the first-order test up for examination again."""
+    yield iterate
+    raise AssertionError("a candidate ends the iterates")
+
+
+def _accuracy(candidate: Candidate, survey: Survey) -> float:
+    """Return the largest relative error that noise leaves: of slopes, objective or rows."""
+    here, stiffness = candidate.here, survey.stiffness
+    slope = largest((np.abs(candidate.residual) + candidate.blur)[~candidate.held])
+    size = max(abs(here.objective), candidate.unit, NEAR**2 * stiffness)
+    rows = np.maximum(candidate.linearized.row_scale, np.abs(here.constraints))
+    violation = here.worst_excess
+    return max(
+        slope / max(candidate.unit, stiffness),
+        survey.gain(candidate) / size,
+        largest(violation / rows),
+    )
+
+
+def _rounded_up(value: float, digits: int) -> float:
+    if not 0 < value < np.inf:
+        return value
+    unit = 10.0 ** (floor(log10(value)) + 1 - digits)
+    return float(f"{ceil(round(value / unit, 6)) * unit:.{digits}g}")
+
+
+def _listed(indices: Iterable[int], label: Callable[[int], str]) -> str:
+    names = list(indices)
+    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+    return ", ".join(map(label, names[:MOST_NAMED])) + more

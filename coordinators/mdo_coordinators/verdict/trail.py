@@ -1,0 +1,53 @@
+"""What the steps of a run have shown, at no cost in calls."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from mdo_subsystems.arrays import EPSILON, TINY, Entries, Floats, Sparse, largest_by
+from mdo_subsystems.evaluation import scaling
+from mdo_subsystems.evaluation.model import Point
+
+LENGTH = 30
+
+
+class Step(NamedTuple):
+    """A step, as a test of the Jacobian by the trapezoidal rule. Arrays follow the outputs."""
+
+    move: Floats
+    mismatch: Floats  # between each output's change, and what the Jacobians at both ends say
+    bend: Floats  # what the change of the Jacobian alone makes of the move
+    rounding: Floats
+
+    @classmethod
+    def between(cls, old: Point, new: Point) -> "Step":
+        move = new.x - old.x
+        before, after = old.derivatives() @ move, new.derivatives() @ move
+        mismatch = np.abs(new.outputs - old.outputs - (before + after) / 2)
+        terms = np.abs(new.outputs) + abs(new.derivatives()) @ np.abs(new.x)
+        return cls(move, mismatch, np.abs(after - before), 4 * EPSILON * terms)
+
+
+class Trail:
+    def __init__(self, start: Point, scale: Floats) -> None:
+        self.start, self.last = start.x, start
+        self.places: deque[Floats] = deque(maxlen=LENGTH)
+        self.steps: deque[Step] = deque(maxlen=LENGTH)
+        self.seen: Sparse = 0 * start.derivatives()  # nonzero where a slope has ever been
+        self.effects = np.zeros(len(scale))  # each variable's largest, relative to an output
+        self.note(start, scale)
+
+    def follow(self, point: Point, scale: Floats) -> None:
+        """Take in the next iterate."""
+        if not np.array_equal(point.x, self.last.x):
+            self.places.append(self.last.x)
+            self.steps.append(Step.between(self.last, point))
+        self.last = point
+        self.note(point, scale)
+
+    def note(self, point: Point, scale: Floats) -> None:
+        """Take in the slopes at any point."""
+        if point.blur is not None:
+            self.seen = self.seen + abs(point.derivatives())
+        self.effects = np.maximum(self.effects, scaling.effects(point, scale))

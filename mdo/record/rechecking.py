@@ -1,0 +1,107 @@
+"""Repeating recorded calls of a discipline, to see whether it still computes the same."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mdo.modelling.wiring import Wiring
+from mdo_subsystems.arrays import Entries, Floats
+from mdo_subsystems.evaluation import noise, scaling
+from mdo_subsystems.evaluation.calls import Call, Layout, Outcome
+from mdo_subsystems.evaluation.contract import spans
+from mdo_subsystems.evaluation.model import Element
+from mdo_subsystems.evaluation.plans import Plan, Request
+from mdo_subsystems.evaluation.site import Site
+
+Answered = Sequence[tuple[Call, Outcome]]
+
+SAME = 1e-10  # relative; another processor or library rounds differently
+SAME_SLOPES = 1e-6  # of a row's largest entry; iterative solvers leave derivatives less exact
+NOISE_FACTOR = 10  # a measured noise rests on few samples, and both answers have it
+MOST_TRIES = 4  # of recorded calls, if the discipline is flaky
+
+
+def recheck(wiring: Wiring, index: int, answered: Answered, edited: bool) -> Plan[str | None]:
+    """Repeat the last call and Jacobian, and the first call after an edit. Say what differs."""
+    values, slopes = ([each for each in answered if each[0].derivative == k] for k in (False, True))
+    if not values:
+        return None
+    discipline, code = wiring.problem.disciplines[index], wiring.codes[index]
+    shapes = values[-1][1].shapes
+    # What nothing uses may be a timing or a count, which differs from call to call.
+    kept = np.concatenate(
+        [
+            np.full(b - a, name not in code.unused)
+            for name, (a, b) in spans(code.outputs, shapes).items()
+        ]
+    )
+    # The very first calls may have had placeholders of other shapes.
+    layout = Layout(values[-1][0].layout.inputs, shapes)
+    values = [(c, o) for c, o in values if (c.layout.inputs, o.shapes) == layout]
+    columns = np.arange(len(values[-1][0].inputs))
+    element = Element(
+        index, layout, columns, int(kept.sum()), False, None, discipline.precision, kept=kept
+    )
+    usual = np.median(
+        [np.abs(each.outputs[kept]) for _, each in values[-50:] if each.outputs is not None], axis=0
+    )
+
+    for tries in [values[::-1], *[values] * (edited and len(values) > 1)]:
+        repeated = yield from _repeat(element, tries)
+        if repeated is None:
+            return "fails where it worked"
+        call, old, new = repeated
+        assert old.outputs is not None and new.outputs is not None
+        gap, size = np.abs(new.outputs - old.outputs[kept]), np.abs(new.outputs)
+        allowed = SAME * np.maximum(size, usual) + 2 * element.noise(new.outputs)
+        if (gap > allowed).any() and discipline.precision is None:
+            accuracy = yield from noise.measure(_site(wiring, element, call.inputs, new.outputs))
+            allowed = allowed + NOISE_FACTOR * (0 if accuracy.noise is None else accuracy.noise)
+        if (gap > allowed).any():
+            return "gives other values now"
+    if slopes and discipline.has_jacobian:
+        return (yield from _recheck_jacobian(element, slopes[::-1]))
+    return None
+
+
+def _repeat(element: Element, tries: Answered) -> Plan[tuple[Call, Outcome, Outcome] | None]:
+    for call, old in tries[:MOST_TRIES]:
+        [new] = yield [Request(element, call.inputs, call.derivative)]
+        if not new.failed:
+            return call, old, new
+    return None
+
+
+def _recheck_jacobian(element: Element, tries: Answered) -> Plan[str | None]:
+    repeated = yield from _repeat(element, tries)
+    if repeated is None:
+        return "its Jacobian fails where it worked"
+    call, old, new = repeated
+    assert element.kept is not None and old.jacobian is not None and new.jacobian is not None
+    shape = element.size, len(call.inputs)
+    then, now = (
+        old.jacobian.matrix((len(element.kept), shape[1]))[element.kept],
+        new.jacobian.matrix(shape),
+    )
+    rows, _, gaps = Entries.of(abs(then - now))
+    share = max(SAME_SLOPES, 2 * (element.precision or 0))
+    excess = gaps - share * abs(now).max(axis=1).toarray().ravel()[rows] if len(rows) else gaps
+    if (excess > 0).any():
+        [again] = yield [Request(element, call.inputs, True)]
+        scatter = 0 if again.jacobian is None else abs(again.jacobian.matrix(shape) - now).max()
+        if excess.max() > NOISE_FACTOR * scatter:
+            return "its Jacobian gives other values now"
+    return None
+
+
+def _site(wiring: Wiring, element: Element, x: Floats, outputs: Floats) -> Site:
+    declared = wiring.problem.guesses | wiring.problem.variables
+    lower, upper = np.full(len(x), -np.inf), np.full(len(x), np.inf)
+    names, shapes = wiring.reads[element.discipline], element.layout.inputs
+    stops = np.cumsum([np.prod(shape, dtype=int) for shape in shapes])
+    for name, shape, stop in zip(names, shapes, stops, strict=True):
+        if name in declared:
+            low, high = declared[name].limits.fitted(name, shape)
+            lower[stop - len(low) : stop], upper[stop - len(low) : stop] = low, high
+    scale = scaling.from_start(x, lower, upper)
+    return Site(element, x, outputs, element.noise(outputs), lower, upper, scale, 0 * x)
