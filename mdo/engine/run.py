@@ -18,6 +18,7 @@ from mdo.results.result import Result
 from mdo_coordinators.system import Method, System
 from mdo_coordinators.verdict import supervise
 from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.evaluation.calibration import calibrate
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.execution.ledger import Ledger
@@ -130,6 +131,7 @@ class Run:
         violates = chosen.residuals.infeasibility > self.tolerance
         noise = Merit(chosen.here.program, np.abs(chosen.multipliers)).uncertainty(chosen.here)
         worse = chosen.here.objective > feasible.here.objective + noise
+        worse &= feasible.residuals.violation <= max(chosen.residuals.violation, self.tolerance)
         if not ((worse or violates) if stop.status in GIVEN_UP else (worse and violates)):
             return stop, chosen
         status = Status.STALLED if stop.status == Status.INFEASIBLE else stop.status
@@ -183,10 +185,10 @@ def _explained(stop: Stop, formulation: Formulation) -> Stop:
 
 def _calibrated(system: System, start: Point) -> Point:
     try:
-        return system.evaluator.calibrate(start)
+        return calibrate(system.evaluator, start)
     except EvaluationError:
         # No shorter step can be tried here, so a code that is merely flaky gets another round.
-        return system.evaluator.calibrate(start)
+        return calibrate(system.evaluator, start)
 
 
 def _merit(iterate: Iterate, newest: Iterate) -> float:

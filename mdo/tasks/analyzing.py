@@ -21,6 +21,7 @@ from mdo_coordinators.coupled import analysis
 from mdo_coordinators.system import System
 from mdo_subsystems.arguments import require_choice
 from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.evaluation.calibration import calibrate
 from mdo_subsystems.evaluation.differences import CENTRAL
 from mdo_subsystems.execution.ledger import Ledger
 
@@ -77,7 +78,7 @@ def analyze(
         formulation,
         system,
     ):
-        first = system.evaluator.calibrate(formulation.start)
+        first = calibrate(system.evaluator, formulation.start)
         differenced = system.evaluator.widen(CENTRAL)
         solver = analysis.Analysis(system, scheme)
         point = solver.differentiate(solver.solve(first.x, first), None if differenced else first)

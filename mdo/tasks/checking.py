@@ -16,6 +16,7 @@ from mdo_coordinators.system import System
 from mdo_subsystems.arrays import TINY, Entries, largest_by, row_norms
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation import noise
+from mdo_subsystems.evaluation.calibration import calibrate
 from mdo_subsystems.evaluation.differences import CENTRAL, difference
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.evaluation.plans import carry_out
@@ -82,7 +83,7 @@ def check(problem: Problem, *, workers: int | None = None, address: str | None =
             found.seconds.update(
                 {name: ledger.cost(i) or 0.0 for i, name in enumerate(ledger.names)}
             )
-            point = system.evaluator.calibrate(formulation.start)
+            point = calibrate(system.evaluator, formulation.start)
             found.errors.extend(_failed_jacobians(system))
             for index, element in enumerate(system.model.elements):
                 if element.has_jacobian and element.size and len(element.columns):

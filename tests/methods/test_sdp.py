@@ -56,7 +56,7 @@ def test_pressure_vessel_beats_the_papers_eight_iterations():
 
 
 @pytest.mark.parametrize(
-    ("size", "jacobians", "limit"), [(32, True, 58), (128, True, 62), (32, False, 240)]
+    ("size", "jacobians", "limit"), [(32, True, 40), (128, True, 40), (32, False, 190)]
 )
 def test_calls_on_the_ring(size, jacobians, limit):
     seen = []

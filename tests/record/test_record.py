@@ -34,7 +34,7 @@ def log(name, inputs):
         os.kill(os.getpid(), signal.SIGKILL)
 
 problem = before_each_call(ring(4), log)
-print(mdo.solve(problem, sys.argv[3], record="run.db", resume=True).to_json())
+print(mdo.solve(problem, sys.argv[3], record="run.db", resume=True, recheck=False).to_json())
 """
 
 
@@ -99,7 +99,7 @@ def test_resuming_under_any_method_repeats_nothing(method, path):
     first = mdo.solve(problem, "sqp", record=path, max_iterations=1)
     earlier = set(seen)
     seen.clear()
-    second = mdo.solve(problem, method, record=path, resume=True)
+    second = mdo.solve(problem, method, record=path, resume=True, recheck=False)
     assert second.objective == pytest.approx(
         OPTIMA["speed_reducer"], rel=1e-2 if method == "sequential" else 1e-6
     )
@@ -207,3 +207,39 @@ mdo.solve(ring(4), record=sys.argv[1])
     assert "disk is full" in errors
     assert mdo.load(path).iterations > 0
     assert iterates(mdo.solve(ring(4), record=path, resume=True)) == iterates(mdo.solve(ring(4)))
+
+
+def test_a_change_that_no_fingerprint_sees_is_noticed(path):
+    held = {"centre": 1}
+    problem = scalar_problem(lambda x: (x - held["centre"]) ** 2)
+    first = mdo.solve(problem, record=path)
+    again = mdo.solve(problem, record=path, resume=True)
+    assert (again.calls, again.check_calls) == ({"model": 0}, {"model": 1})
+    assert mdo.load(path).calls == first.calls
+    held["centre"] = 5
+    with pytest.raises(mdo.RecordError, match="gives other values"):
+        mdo.solve(problem, record=path, resume=True)
+    waived = mdo.solve(problem, record=path, resume=True, recheck=False)
+    assert (waived["x"], waived.check_calls) == (first["x"], {"model": 0})
+
+
+def test_a_mended_jacobian_is_noticed(path):
+    factor = [0]
+    problem = scalar_problem(lambda x: x * x, jacobian=lambda x: {"f": {"x": factor[0] * x + 1}})
+    assert not mdo.solve(problem, record=path).success
+    factor[0] = 2
+    with pytest.raises(mdo.RecordError, match="its Jacobian gives other values"):
+        mdo.solve(problem, record=path, resume=True)
+
+
+@pytest.mark.parametrize("options", [{}, {"precision": 1e-7}])
+def test_random_noise_and_unused_timings_are_no_change(options, path):
+    rng = np.random.default_rng(0)
+
+    def model(x):
+        return ((x - 1) ** 4 + x * x) * (1 + 1e-8 * rng.uniform(-1, 1)), rng.random()
+
+    problem = scalar_problem(abs, start=9)
+    problem.disciplines = [mdo.Discipline("model", model, ["x"], ["f", "seconds"], **options)]
+    mdo.solve(problem, record=path, max_iterations=3)
+    assert mdo.solve(problem, record=path, resume=True).success

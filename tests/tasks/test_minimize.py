@@ -86,3 +86,28 @@ def test_callbacks_and_options():
 def test_bad_arguments_are_value_errors(wrong):
     with pytest.raises(ValueError, match=r"bounds|constraint|x0"):
         mdo.minimize(**HS71 | wrong)
+
+
+def test_ctrl_c_ends_a_loop_around_it():
+    def interrupted(x):
+        if x[0] != 0:
+            raise KeyboardInterrupt
+        return optimize.rosen(x)
+
+    with pytest.raises(KeyboardInterrupt):
+        mdo.minimize(interrupted, [0, 0])
+
+
+@pytest.mark.parametrize("container", [iter, np.array, lambda each: {"a": each[0]}.values()])
+def test_constraints_in_any_iterable_with_a_scalar_argument(container):
+    least = {"type": "ineq", "fun": lambda x, c: x[0] - c, "args": 1}
+    found = mdo.minimize(lambda x: x @ x, [3], constraints=container([least]), maxiter=1e3)
+    assert found.fun == pytest.approx(1)
+
+
+def test_what_scipy_takes_and_is_not_used_gets_a_warning():
+    ball = optimize.NonlinearConstraint(lambda x: x @ x, -np.inf, 1, keep_feasible=True)
+    with pytest.warns(optimize.OptimizeWarning, match="method='SLSQP', keep_feasible"):
+        found = mdo.minimize(lambda x: x.sum(), [0.0], method="SLSQP", constraints=ball)
+    assert found.fun == pytest.approx(-1)
+    assert mdo.minimize(optimize.rosen, [0, 0], callback=lambda x, state: state.nit == 2).nit == 2

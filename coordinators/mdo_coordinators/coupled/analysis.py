@@ -1,6 +1,7 @@
 """The coupled analysis: coupling variables that agree with the outputs that they stand for."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
@@ -22,6 +23,7 @@ MOST_SWEEPS = 80
 PATIENCE = 6
 ANDERSON_MEMORY = 8
 MOST_NEWTON_STEPS = 40
+MOST_NUDGES = 2
 
 
 class AnalysisError(EvaluationError):
@@ -111,30 +113,45 @@ class Analysis:
             groups = [
                 stage.elements & (self.colour == c) for c in np.unique(self.colour[stage.elements])
             ]
-        starts, ends = [], []
+        starts, ends = list[Floats](), list[Floats]()
         best, least, waited = self._copies(copies), np.inf, 0
-        try:
-            for _ in range(MOST_SWEEPS):
-                starts.append(self._copies(copies) / scale)
-                for group in groups:
-                    self._evaluate(group)
-                    written = copies[group[self.writer[copies]]]
-                    self._assign(written, self._outputs(written))
-                ends.append(self._copies(copies) / scale)
-                error = self._error(copies, (ends[-1] - starts[-1]) * scale)
-                if error <= 1 and self._error(copies) <= 1:
-                    return True
-                waited = 0 if error < 0.9 * least else waited + 1
-                if error < least:
-                    best, least = starts[-1] * scale, error
-                if waited >= PATIENCE or error > 1e6 * least:
-                    break
-                self._assign(copies, _anderson(starts, ends) * scale)
-        except EvaluationError:
-            if not ends:
-                raise
+        for _ in range(MOST_SWEEPS):
+            try:
+                start = self._sweep(copies, groups)
+            except EvaluationError:
+                if not ends:
+                    raise
+                break
+            starts.append(start / scale)
+            ends.append(self._copies(copies) / scale)
+            error = self._error(copies, (ends[-1] - starts[-1]) * scale)
+            if error <= 1 and self._error(copies) <= 1:
+                return True
+            waited = 0 if error < 0.9 * least else waited + 1
+            if error < least:
+                best, least = start, error
+            if waited >= PATIENCE or error > 1e6 * least:
+                break
+            self._assign(copies, _anderson(starts, ends) * scale)
         self._assign(copies, best)
         return False
+
+    def _sweep(self, copies: Indices, groups: Sequence[Mask]) -> Floats:
+        """Call each group in turn, and return the copies that the sweep began with."""
+        start = self._copies(copies)
+        for group in groups:
+            self._insist(group, copies)
+            written = copies[group[self.writer[copies]]]
+            self._assign(written, self._outputs(written))
+        return start
+
+    def _insist(self, elements: Mask, copies: Indices) -> None:
+        """A flaky code may answer to couplings that differ by less than the loop's tolerance."""
+        for _ in range(MOST_NUDGES):
+            with suppress(EvaluationError):
+                return self._evaluate(elements)
+            self._assign(copies, self._copies(copies) + TOLERANCE / 10 * self._scale(copies))
+        return self._evaluate(elements)
 
     def _newton(self, stage: _Stage) -> None:
         copies = stage.copies

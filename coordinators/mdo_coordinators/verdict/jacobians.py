@@ -36,9 +36,10 @@ def find_disagreement(candidate: Candidate, trail: Trail) -> Disagreement | None
     suspects = candidate.system.model.readers_of(doubtful) & test.supplied
     step = test.probe(doubtful, suspects, PROBE)
     if step is not None:
-        # Outputs that are rounded stand still, just as a Jacobian of zeros says.
-        still = test.by_element(step.mismatch + step.bend + np.abs(test.change(step))) == 0
-        suspects &= still | (test.surprise(step, 0.0) > 1)
+        # Outputs that are rounded may stand still over it, just as slopes of zero say.
+        slopes = abs(candidate.point.derivatives()) @ candidate.scale
+        blind = (test.by_element(slopes + step.bend) == 0) | (test.by_element(test.noise) > 0)
+        suspects &= blind | (test.surprise(step, 0.0) > 1)
     if not suspects.any():
         return None
 
@@ -69,10 +70,6 @@ class _Test:
 
     def by_element(self, values: Floats) -> Floats:
         return sum_by(self.model.owner, self.weights * values, len(self.model.elements))
-
-    def change(self, step: Step) -> Floats:
-        change: Floats = self.candidate.point.derivatives() @ step.move
-        return change
 
     def untested(self, trail: Trail) -> Mask:
         """Return the variables whose latest considerable move does not vouch for their slopes."""

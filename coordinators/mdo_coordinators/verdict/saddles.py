@@ -10,13 +10,13 @@ import numpy as np
 
 from mdo_coordinators.verdict.candidate import Candidate
 from mdo_coordinators.verdict.trail import Trail
-from mdo_subsystems.arrays import Floats, largest, sum_by
+from mdo_subsystems.arrays import TINY, Floats, largest, sum_by
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.sqp.line_search import Merit
 
 PROBE, LONGEST_PROBE = 1e-2, 0.3  # in magnitudes; noise asks for more than the first
 MOST_PROBES = 8
-UNMOVED = 1e-5  # of a magnitude: the error of differences alone can move a variable this far
+UNMOVED = 0.1  # of a probe's length: the error of differences alone can move a variable this far
 TIED = 1e-4  # two variables' paths, each of length 1, differ by less
 NEW = 0.03  # of a direction must lie outside the probed ones, for it to be worth a probe
 # A curvature below this share of the largest may belong to a cubic, which falls on one side.
@@ -28,7 +28,7 @@ def find_downhill(candidate: Candidate, trail: Trail) -> Point | None:
     """Return a point with a lower Lagrangian, found by Lanczos' method on the untried moves."""
     rng = np.random.default_rng(0)
     length = float(np.clip(np.sqrt(100 * candidate.noise / candidate.unit), PROBE, LONGEST_PROBE))
-    untried = _Untried(candidate, trail)
+    untried = _Untried(candidate, trail, length)
     moves, changes, quadratic = list[Floats](), list[Floats](), True
     wanted = untried.draw(rng)
     while (
@@ -40,7 +40,7 @@ def find_downhill(candidate: Candidate, trail: Trail) -> Point | None:
             point = candidate.visit(candidate.allowed(-move), differentiated=True)
         if point is None:
             break
-        trail.note(point, candidate.scale)
+        trail.note(point)
         if (fall := _fall(candidate, point)) > 0:
             return _further(candidate, point)
         moves.append(candidate.move_to(point))
@@ -75,12 +75,12 @@ def first_downhill(candidate: Candidate, directions: list[Floats], length: float
 class _Untried:
     """Moves of variables that have stayed, that rest on a bound, or that have moved as one."""
 
-    def __init__(self, candidate: Candidate, trail: Trail) -> None:
+    def __init__(self, candidate: Candidate, trail: Trail, length: float) -> None:
         x, free = candidate.point.x, ~candidate.held
         free[candidate.program.dependent] = False
         paths = (np.array([trail.start, *trail.places]) - x) / candidate.scale
         extent = np.linalg.norm(paths, axis=0)
-        loose = free & ((extent <= UNMOVED) | candidate.on_bound | (x == 0))
+        loose = free & ((extent <= UNMOVED * length) | candidate.on_bound | (x == 0))
         moved = np.flatnonzero(free & ~loose)
         self.extent = np.zeros(len(x))  # signed, and only of variables that moved as one
         self.extent[moved] = extent[moved] * np.sign(
@@ -99,7 +99,7 @@ class _Untried:
         """Remove from a move whatever the run has tried."""
         groups, extent = self.group.max() + 1, self.extent
         along = sum_by(self.group, move * extent, groups)
-        along /= np.maximum(sum_by(self.group, extent**2, groups), UNMOVED**2)
+        along /= np.maximum(sum_by(self.group, extent**2, groups), TINY)
         values: Floats = (move - along[self.group] * extent) * self.variables
         return values
 

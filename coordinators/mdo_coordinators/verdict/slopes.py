@@ -1,6 +1,5 @@
 """Whether small slopes are real: they may come of rounded inputs, or of wrong magnitudes."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from mdo_coordinators.verdict.candidate import Candidate
 from mdo_coordinators.verdict.trail import Trail
 from mdo_subsystems.arrays import Indices, Mask, concatenated
-from mdo_subsystems.evaluation import resolution, scaling
+from mdo_subsystems.evaluation import calibration, resolution, scaling
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.evaluation.plans import carry_out
 
@@ -43,21 +42,26 @@ def audit_magnitudes(candidate: Candidate, trail: Trail, tried: Mask) -> Point |
     """
     evaluator, model = candidate.system.evaluator, candidate.system.model
     (readers, read), scale = model.reads, candidate.scale
-    doubtful = scaling.in_doubt(model, scale, trail.effects) & ~candidate.held & ~tried
+    importance = np.where(candidate.weights != 0, 1, scaling.FELT)
+    effects = scaling.effects(trail.clear, scale, importance)
+    doubtful = scaling.in_doubt(model, scale, effects) & ~candidate.held & ~tried
     supplied = doubtful.copy()
     supplied[read[np.isin(readers, evaluator.differenced())]] = False
-    # A supplied slope of exactly 0 needs no magnitude.
+    # A supplied slope matters if it has never levelled off: its end may lie far away.
+    lasting = (
+        scaling.effects(scaling.relative_slopes(candidate.point), scale, importance) > effects / 2
+    )
     doubtful[supplied] = False
-    doubtful[np.flatnonzero(supplied & (trail.effects > 0))[:MOST_TRIALS]] = True
+    doubtful[np.flatnonzero(supplied & lasting)[:MOST_TRIALS]] = True
     tried |= doubtful
-    lengths = evaluator.try_magnitudes(candidate.point, doubtful)
-    trail.effects = np.maximum(trail.effects, scaling.FELT * scale / lengths)
-    return evaluator.rescaled(candidate.point, lengths)
+    lengths = calibration.try_magnitudes(evaluator, candidate.point, doubtful, importance)
+    trail.felt |= np.isfinite(lengths)
+    return calibration.rescaled(evaluator, candidate.point, lengths)
 
 
 def unanswered(candidate: Candidate, trail: Trail) -> Indices:
     """Return the design variables that no output has ever answered to."""
     program, system = candidate.program, candidate.system
     direct = (abs(program.linear).sum(axis=0) > 0) | (program.linear_cost != 0)
-    felt = (trail.effects > 0) | direct
+    felt = (trail.clear.sum(axis=0) > 0) | trail.felt | direct
     return np.flatnonzero((~felt & (program.upper > program.lower))[: system.design_size])

@@ -18,8 +18,9 @@ from mdo_subsystems.arrays import largest
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.sqp.direction import Parts
+from mdo_subsystems.sqp.interior_point import solve_qp
 from mdo_subsystems.sqp.loop import Iterates
-from mdo_subsystems.sqp.optimality import LARGEST_EXCUSE, NEAR, Yardstick
+from mdo_subsystems.sqp.optimality import LARGEST_EXCUSE, Yardstick, measure
 from mdo_subsystems.sqp.state import Iterate
 from mdo_subsystems.status import Status, Stop
 
@@ -28,6 +29,8 @@ MOST_SURVEYS, MOST_SURVEY_STEPS = 4, 4
 # A gain that slopes alone bound by this share of the objective is not worth a survey's calls.
 SMALL_GAIN = 1e-4
 MOST_NAMED = 8
+# An objective that is 0 at its minimum is as large as a move of a few percent makes it.
+STIFFNESS_SHARE = 1e-3
 
 
 class Verdict(NamedTuple):
@@ -58,18 +61,18 @@ def supervise(method: Method, system: System, start: Point) -> Generator[Iterate
 class _Examiner:
     def __init__(self, method: Method, system: System, start: Point) -> None:
         self.method, self.system = method, system
-        self.trail = Trail(start, system.evaluator.scale(start.x))
+        self.trail = Trail(start)
         self.yardstick = Yardstick.at(system.linearized(start))
         self.rescaled = np.zeros(len(start.x), bool)
         self.left_at = np.inf  # the objective where a way downhill was last seen
         self.survey: tuple[Survey, Candidate] | None = None
-        self.surveys = 0
+        self.surveys, self.retreated = 0, False
 
     def follow(self, upcoming: _Restart) -> Generator[Iterate, None, tuple[Iterate, Stop | None]]:
         """Return the first iterate that passes the test, or the last with the method's reason."""
         last = replace(next(upcoming.iterates), phase=upcoming.phase)
         while True:
-            self.trail.follow(last.here.point, last.here.scale)
+            self.trail.follow(last.here.point)
             yield last
             if last.is_candidate(self.system.tolerance):
                 return last, None
@@ -136,6 +139,8 @@ class _Examiner:
                 )
                 if lower is not None:
                     return self._downhill(candidate, lower)
+            # What seemed to curve downward, and leads nowhere, shows the survey's error.
+            survey = replace(survey, error=max(survey.error, -survey.curvatures[0]))
             if survey.promise(candidate) > candidate.uncertainty and self.surveys < MOST_SURVEYS:
                 self.surveys += 1
                 return _Restart(self._newton(candidate, survey))
@@ -147,6 +152,9 @@ class _Examiner:
                 f"the optimality conditions hold to {accuracy:.1g}, as far as noise allows; {tail}"
             )
             return Verdict(Stop(Status.OPTIMAL, message), gain)
+        if not self.retreated and (inside := _retreat(candidate)) is not None:
+            self.retreated = True
+            return _Restart(_only(inside), "restoration")
         message = (
             f"noise in the disciplines' outputs hides any progress, at optimality {accuracy:.1g}, "
             f"and {tail}; print more digits or tighten their inner tolerances"
@@ -175,7 +183,13 @@ class _Examiner:
         if self.survey is not None:
             survey, then = self.survey
             same = (then.held == candidate.held).all() and (then.binding == candidate.binding).all()
-            if same and largest(then.move_to(candidate.point)) <= survey.length:
+            sound = then.point.x is candidate.point.x or survey.curvatures[0] > -survey.error
+            if (
+                same
+                and sound
+                and survey.length
+                and largest(then.move_to(candidate.point)) <= survey.length
+            ):
                 return survey
         self.survey = blank.measured(candidate), candidate
         return self.survey[0]
@@ -225,6 +239,27 @@ class _Examiner:
         )
 
 
+def _retreat(candidate: Candidate) -> Iterate | None:
+    """Step inside the inequalities, where only noise excuses their violation."""
+    here, program, problem = candidate.here, candidate.program, candidate.linearized
+    ranged, qp = program.row_lower < program.row_upper, problem.qp
+    if not (excess := here.excess * ranged).any():
+        return None
+    margin = np.minimum(here.worst_excess / problem.row_scale, (qp.row_upper - qp.row_lower) / 2)
+    solution = solve_qp(
+        replace(qp, row_lower=qp.row_lower + margin, row_upper=qp.row_upper - margin)
+    )
+    if solution is None or (point := candidate.visit(solution.step, differentiated=True)) is None:
+        return None
+    there = candidate.system.linearized(point)
+    residuals = measure(there, candidate.iterate.multipliers, here, candidate.yardstick)
+    inside = replace(
+        candidate.iterate, here=there, residuals=replace(residuals, unexplained=0.0), sharpest=True
+    )
+    better = largest(there.excess * ranged) < largest(excess)
+    return inside if better and inside.is_candidate(candidate.system.tolerance) else None
+
+
 def _only(iterate: Iterate) -> Iterates:
     """Put a point that has passed the first-order test up for examination again."""
     yield iterate
@@ -234,8 +269,8 @@ def _only(iterate: Iterate) -> Iterates:
 def _accuracy(candidate: Candidate, survey: Survey) -> float:
     """Return the largest relative error that noise leaves: of slopes, objective or rows."""
     here, stiffness = candidate.here, survey.stiffness
-    slope = largest((np.abs(candidate.residual) + candidate.blur)[~candidate.held])
-    size = max(abs(here.objective), candidate.unit, NEAR**2 * stiffness)
+    slope = largest(survey.slopes(candidate))
+    size = max(abs(here.objective), candidate.unit, STIFFNESS_SHARE * stiffness)
     rows = np.maximum(candidate.linearized.row_scale, np.abs(here.constraints))
     violation = here.worst_excess
     return max(

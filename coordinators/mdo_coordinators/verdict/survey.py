@@ -6,16 +6,17 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from mdo_coordinators.verdict.candidate import Candidate
-from mdo_subsystems.arrays import Floats, diagonal, largest
+from mdo_subsystems.arrays import EPSILON, Floats, diagonal, largest
 from mdo_subsystems.sqp.hessians import Evidence, Hessian, LowRank
 
 # A survey of k free directions takes k (k + 1) evaluations. With more, curvature is not used.
 MOST_DIRECTIONS = 8
 SHORTEST, LONGEST = 1e-3, 0.2  # of its steps, in magnitudes
+SHARES = (1, 0.98, 0.95, 0.9, 0.85, 0.8, 0.7)  # of a step, for a code that fails at some
 # The true curvature may be this much smaller on the way to the minimum.
 SOFTENING = 0.5
-# A measured noise is an estimate from few samples, and both ends of a gain have it.
-NOISE_FACTOR = 4
+# A measured noise is an estimate from few samples.
+NOISE_FACTOR = 3
 
 
 @dataclass(frozen=True)
@@ -42,23 +43,14 @@ class Survey:
         basis = self.directions if self.complete else self.directions[:, :1]
         size = max(candidate.unit, abs(candidate.here.objective), candidate.uncertainty)
         resolution = largest(candidate.system.evaluator.resolution() / candidate.scale)
-        length = max(2 * (candidate.uncertainty / size) ** (1 / 4), 10 * resolution)
-        length, count = float(np.clip(length, SHORTEST, LONGEST)), basis.shape[1]
-        program, x = candidate.program, candidate.point.x
-        # Next to a bound, the stencil moves inward. The curvature is about the same there.
-        reach = np.sqrt(2) * length * np.abs(basis).max(axis=1, initial=0)
-        low, high = (program.lower - x) / candidate.scale, (program.upper - x) / candidate.scale
-        shift = np.clip(0, low + reach, high - reach)
-        if (low + reach > high - reach).any() or (centre := candidate.visit(shift)) is None:
-            return self
-        shift, sums = candidate.move_to(centre), np.zeros((count, count))
-        for i, j in combinations_with_replacement(range(count), 2):
-            line = basis[:, i] + basis[:, j]
-            line /= np.linalg.norm(line)
-            samples = _samples(candidate, shift, length * line, candidate.rise(centre))
-            if samples is None:
+        # The objective's variation sets the length, and a first direction tells what that is.
+        for lines in (basis[:, :1], basis):
+            length = max(2 * (candidate.uncertainty / size) ** (1 / 4), 10 * resolution)
+            length, count = float(np.clip(length, SHORTEST, LONGEST)), lines.shape[1]
+            if (found := _second_differences(candidate, lines, length)) is None:
                 return self
-            sums[i, j] = sums[j, i] = samples / length**2
+            sums, shift = found
+            size = max(size, largest(sums))
         own = sums.diagonal()
         values, vectors = np.linalg.eigh(sums - (own[:, None] + own) / 2 + np.diag(own))
         # From noise, from fourth derivatives, and from where rounded inputs really were.
@@ -66,21 +58,24 @@ class Survey:
         error += largest(values) * (length**2 / 4 + resolution / length + largest(shift) / 4)
         return Survey(basis @ vectors, values, float(error), self.complete, length)
 
-    def gain(self, candidate: Candidate) -> float:
-        """Bound what moves of up to one magnitude could gain, at the worst error of slopes."""
-        free = ~candidate.held
+    def slopes(self, candidate: Candidate) -> Floats:
+        """Return how steep each direction may be; or each variable, if there are too many."""
+        slopes: Floats = (np.abs(candidate.residual) + candidate.blur)[~candidate.held]
         if self.complete:
             slopes = np.abs(candidate.residual @ self.directions)
             slopes += candidate.blur @ np.abs(self.directions)
-            curvatures = self.curvatures - self.error
-            curvatures = np.where(
-                self.curvatures < -self.error, curvatures, np.maximum(SOFTENING * curvatures, 0)
-            )
+        return slopes
+
+    def gain(self, candidate: Candidate) -> float:
+        """Bound what moves of up to one magnitude could gain, at the worst error of slopes."""
+        free, slopes = ~candidate.held, self.slopes(candidate)
+        if self.complete:
+            curvatures = SOFTENING * np.maximum(self.curvatures - self.error, 0)
             reach = 1 / np.abs(self.directions).max(axis=0, initial=0)
             moves = np.where(slopes < curvatures * reach, slopes / curvatures, reach)
             along = float((slopes * moves - curvatures * moves**2 / 2).sum())
         else:
-            along = float((np.abs(candidate.residual) + candidate.blur) @ free)
+            along = float(slopes.sum())
         # Limits that push, and have not quite been reached.
         here, program, multipliers = (
             candidate.here,
@@ -94,7 +89,7 @@ class Survey:
         across = (
             np.abs(multipliers) @ gaps + np.abs(candidate.residual * room / here.scale)[~free].sum()
         )
-        return along + 2 * float(across) + NOISE_FACTOR * candidate.uncertainty / 2
+        return along + 2 * float(across) + NOISE_FACTOR * candidate.uncertainty
 
     def promise(self, candidate: Candidate) -> float:
         """Return what a step of Newton's method is expected to gain."""
@@ -126,15 +121,37 @@ def _tangents(candidate: Candidate) -> tuple[Floats, bool]:
     return basis, False
 
 
-def _samples(candidate: Candidate, centre: Floats, move: Floats, level: float) -> float | None:
+def _second_differences(
+    candidate: Candidate, basis: Floats, length: float
+) -> tuple[Floats, Floats] | None:
+    """Return the curvature along each sum of two directions, and the move to their centre."""
+    program, x, count = candidate.program, candidate.point.x, basis.shape[1]
+    # Next to a bound, the stencil moves inward. The curvature is about the same there.
+    reach = np.sqrt(2) * length * np.abs(basis).max(axis=1)
+    low, high = (program.lower - x) / candidate.scale, (program.upper - x) / candidate.scale
+    if (low + reach > high - reach + EPSILON).any():
+        return None
+    if (centre := candidate.visit(np.clip(0, low + reach, high - reach))) is None:
+        return None
+    shift, sums = candidate.move_to(centre), np.zeros((count, count))
+    for i, j in combinations_with_replacement(range(count), 2):
+        line = basis[:, i] + basis[:, j]
+        bend = _bend(candidate, shift, length * line / np.linalg.norm(line), candidate.rise(centre))
+        if bend is None:
+            return None
+        sums[i, j] = sums[j, i] = bend / length**2
+    return sums, shift
+
+
+def _bend(candidate: Candidate, centre: Floats, move: Floats, level: float) -> float | None:
     """Return the second derivative along a move, from a sample on either side that answers."""
     found = []
     for sign in (1, -1):
-        for share in (sign, 0.9 * sign, 0.8 * sign):
+        for share in sign * np.array(SHARES):
             if (point := candidate.visit(centre + share * move, insist=False)) is not None:
                 found.append((share, (candidate.rise(point) - level) / share))
                 break
         else:
             return None
     (a, slope_a), (b, slope_b) = found
-    return 2 * (slope_a - slope_b) / (a - b)
+    return float(2 * (slope_a - slope_b) / (a - b))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdo_subsystems.arrays import EPSILON, TINY, Entries, Floats, Sparse, largest_by
+from mdo_subsystems.arrays import EPSILON, Floats, Sparse
 from mdo_subsystems.evaluation import scaling
 from mdo_subsystems.evaluation.model import Point
 
@@ -30,24 +30,25 @@ class Step(NamedTuple):
 
 
 class Trail:
-    def __init__(self, start: Point, scale: Floats) -> None:
+    def __init__(self, start: Point) -> None:
         self.start, self.last = start.x, start
         self.places: deque[Floats] = deque(maxlen=LENGTH)
         self.steps: deque[Step] = deque(maxlen=LENGTH)
         self.seen: Sparse = 0 * start.derivatives()  # nonzero where a slope has ever been
-        self.effects = np.zeros(len(scale))  # each variable's largest, relative to an output
-        self.note(start, scale)
+        self.clear: Sparse = self.seen  # the largest that stood out from its error, per output size
+        self.felt = np.zeros(len(start.x), bool)  # variables to whose long moves an output answered
+        self.note(start)
 
-    def follow(self, point: Point, scale: Floats) -> None:
+    def follow(self, point: Point) -> None:
         """Take in the next iterate."""
         if not np.array_equal(point.x, self.last.x):
             self.places.append(self.last.x)
             self.steps.append(Step.between(self.last, point))
         self.last = point
-        self.note(point, scale)
+        self.note(point)
 
-    def note(self, point: Point, scale: Floats) -> None:
+    def note(self, point: Point) -> None:
         """Take in the slopes at any point."""
         if point.blur is not None:
             self.seen = self.seen + abs(point.derivatives())
-        self.effects = np.maximum(self.effects, scaling.effects(point, scale))
+        self.clear = self.clear.maximum(scaling.relative_slopes(point))

@@ -16,9 +16,7 @@ from mdo_subsystems.evaluation.model import Accuracy, Model, Point
 from mdo_subsystems.evaluation.plans import Request, carry_out
 from mdo_subsystems.evaluation.site import Site
 
-MOST_RESCALINGS = 3
 SHORTENING, MOST_SHORTENINGS = 0.25, 2  # of a step; what curls even then is a kink or a jump
-MISJUDGED = 2  # decades by which a magnitude must change for its differences to be taken again
 
 
 class Functions(Protocol):
@@ -109,31 +107,6 @@ class Evaluator:
         errors = self._noise(point.outputs) if differenced else point.noise
         return replace(point, noise=errors, jacobian=jacobian, blur=blur)
 
-    def calibrate(self, point: Point) -> Point:
-        """Differentiate a first point, and set magnitudes and difference steps from it."""
-        point = self.differentiate(self.with_measured_noise(point, self.differenced()), insist=True)
-        for _ in range(MOST_RESCALINGS):
-            model = self.model
-            typical = scaling.from_derivatives(model.typical, point, model.lower, model.upper)
-            # A large start may lie far above the optimum, but a grown magnitude was measured.
-            grown = (typical > model.typical) & (model.stated == 0)
-            self.model = replace(model, typical=typical, stated=np.where(grown, typical, model.stated))
-            misjudged = model.readers_of(np.abs(np.log10(typical / model.typical)) > MISJUDGED)
-            if not misjudged[self.differenced()].any():
-                break
-            point = self._remeasured(point, misjudged)
-        scale, (readers, read) = self.scale(point.x), self.model.reads
-        doubtful = scaling.in_doubt(self.model, scale, scaling.effects(point, scale)) & (point.x == 0)
-        doubtful[read[~np.isin(readers, self.differenced())]] = False
-        point = self.rescaled(point, self.try_magnitudes(point, doubtful)) or point
-        claims = self.claims(point, np.ones(len(point.outputs), bool))
-        plans = (
-            resolution.examine(each, [(each.rows, abs(each.jacobian).sum(axis=0) == 0)], False)
-            for each in claims.values()
-        )
-        findings = dict(zip(claims, carry_out(plans, self.ask), strict=True))
-        return self.resolved(point, findings) or point
-
     def sharpen(self, point: Point) -> Point | None:
         """Go central and measure the noise, unless both were done near this point."""
         forward, before = self.widen(CENTRAL), self.model.elements
@@ -142,30 +115,7 @@ class Evaluator:
         measured = len(self._stale(point, stale)) < len(stale)
         return self._redo(point, again) if again or measured else None
 
-    def try_magnitudes(self, point: Point, variables: Mask) -> Floats:
-        """Return the shortest move of each of these variables that an output feels, or infinity."""
-        model, sizes = self.model, scaling.output_sizes(point)
-        readers, read = model.reads
-        entries = np.flatnonzero(variables[read])
-        places = entries - np.searchsorted(readers, readers[entries])
-        sites = self.sites(point, readers[entries].tolist())
-        plans = (
-            scaling.by_trial(site, place, sizes[model.rows(reader)])
-            for site, place, reader in zip(sites, places, readers[entries], strict=True)
-        )
-        lengths = np.full(len(point.x), np.inf)
-        np.minimum.at(lengths, read[entries], carry_out(plans, self.ask))
-        return lengths
-
-    def rescaled(self, point: Point, lengths: Floats) -> Point | None:
-        """Take the finite lengths that exceed a variable's magnitude as its true one."""
-        model, grown = self.model, np.isfinite(lengths) & (lengths > self.scale(point.x))
-        if not grown.any():
-            return None
-        self.model = replace(model, stated=np.where(grown, lengths, model.stated))
-        return self._remeasured(point, model.readers_of(grown))
-
-    def _remeasured(self, point: Point, chosen: Mask) -> Point:
+    def remeasured(self, point: Point, chosen: Mask) -> Point:
         """Measure and difference some elements as if for the first time, in new magnitudes."""
         again = [index for index in self.differenced() if chosen[index]]
         unknown = [index for index in again if self.model.elements[index].precision is None]

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from mdo_subsystems.arrays import TINY, Entries, Floats, Mask, largest_by
+from mdo_subsystems.arrays import TINY, Entries, Floats, Mask, Sparse, largest_by, uneven
 from mdo_subsystems.evaluation.model import Model, Point
-from mdo_subsystems.evaluation.plans import Plan
+from mdo_subsystems.evaluation.plans import Plan, together
 from mdo_subsystems.evaluation.site import Site
 
 # A move of a variable's magnitude should change some output by this share of its size.
 FELT = 1e-2
-GROWTH = 30.0
-MOST_GROWTH = 1e9  # of a magnitude that is only a guess; of a start's own, the root of it
+GROWTH, SHRINKING = 30.0, 4.0  # from one trial move to the next
+MOST_GROWTH = 1e9  # of a magnitude; the root of it for a start's own, while nothing answers
 
 
 def from_start(x: Floats, lower: Floats, upper: Floats) -> Floats:
@@ -50,12 +50,18 @@ def output_sizes(point: Point) -> Floats:
     return sizes
 
 
-def effects(point: Point, scale: Floats) -> Floats:
-    """Return the largest share of an output that a move of each magnitude clearly changes."""
+def relative_slopes(point: Point) -> Sparse:
+    """Return the slopes' sizes, less their errors, as shares of their outputs."""
     slopes = abs(point.derivatives())
     rows, columns, clear = Entries.of(slopes if point.blur is None else slopes - point.blur)
-    shares = np.maximum(clear, 0) * scale[columns] / (output_sizes(point)[rows] + TINY)
-    return largest_by(columns, shares, len(scale))
+    shares = np.maximum(clear, 0) / (output_sizes(point)[rows] + TINY)
+    return Entries(rows, columns, shares).matrix(slopes.shape)
+
+
+def effects(slopes: Sparse, scale: Floats, importance: Floats) -> Floats:
+    """Return the largest share of an output that a move of each variable's magnitude changes."""
+    rows, columns, shares = Entries.of(slopes)
+    return largest_by(columns, shares * importance[rows], len(scale)) * scale
 
 
 def in_doubt(model: Model, scale: Floats, seen: Floats) -> Mask:
@@ -74,16 +80,50 @@ def by_trial(site: Site, column: int, sizes: Floats) -> Plan[float]:
     longest = length * (MOST_GROWTH if abs(site.x[column]) < length else np.sqrt(MOST_GROWTH))
     room = max(site.upper[column] - site.x[column], site.x[column] - site.lower[column])
     while length <= min(longest, room):
-        move = site.inward(length * alone)
-        found = yield from site.sample(move)
-        if found is None and site.fits(-move):
-            found = yield from site.sample(-move)
-        if found is None:
+        rise = yield from site.either_side(length * alone)
+        if rise is None:
             break
-        if (np.abs(found[1]) > FELT * sizes).any():
+        if (np.abs(rise) > FELT * sizes).any():
             return float(length)
+        longest = MOST_GROWTH * site.scale[column] if rise.any() else longest
         length *= GROWTH
     return np.inf
+
+
+def from_values(site: Site) -> Plan[Floats]:
+    """Return the inputs' magnitudes, shrunk where a start of 0 hides that they are far smaller."""
+    guessed = (site.x == 0) & (site.upper > site.lower) & (site.stated == 0)
+    magnitudes = site.scale.copy()
+    if not guessed.any() or not site.outputs.any():
+        return magnitudes
+    changes = yield from _changes(site, guessed * site.scale * uneven(len(site.x)) / 2)
+    if changes is None or changes.max() > 1:
+        columns = np.flatnonzero(guessed)
+        magnitudes[columns] = yield from together(_shrunk(site, column) for column in columns)
+    return magnitudes
+
+
+def _changes(site: Site, lengths: Floats) -> Plan[Floats | None]:
+    rise = yield from site.either_side(lengths)
+    sizes = np.where(site.outputs == 0, np.inf, np.abs(site.outputs))
+    return None if rise is None else np.abs(rise) / sizes
+
+
+def _shrunk(site: Site, column: int) -> Plan[float]:
+    """Shorten a move for as long as it swamps every output, or one that is no parabola over it.
+
+    One output alone proves little: it may be small by chance.
+    """
+    alone, length = np.arange(len(site.x)) == column, float(site.scale[column])
+    longer = yield from _changes(site, length * alone)
+    while length > site.scale[column] / MOST_GROWTH and (longer is None or longer.max() > 1):
+        shorter = yield from _changes(site, length / SHRINKING * alone)
+        if longer is not None and shorter is not None:
+            steep = (longer > 1) & (longer > 2 * SHRINKING**2 * shorter)
+            if not steep.any() and (shorter[longer > 0] <= 1).any():
+                break
+        length, longer = length / SHRINKING, shorter
+    return float(site.scale[column]) if longer is None else length
 
 
 def _within_range(sizes: Floats, lower: Floats, upper: Floats) -> Floats:

@@ -58,3 +58,11 @@ class Site:
             if rise is not None:
                 return share, rise
         return None
+
+    def either_side(self, lengths: Floats) -> Plan[Floats | None]:
+        """Return the outputs' change under moves of about these lengths, in either sense."""
+        move = self.inward(lengths)
+        found = yield from self.sample(move)
+        if found is None and self.fits(-move):
+            found = yield from self.sample(-move)
+        return None if found is None else found[1]

@@ -32,7 +32,7 @@ class Progress:
         """Among noise and jumps, a step that only regains lost ground is idle too."""
         best = min(filter(None, (self._best, here.point)), key=merit.at)
         if (merit.program.weights(merit.penalty) * reached.noise).any():
-            idle = merit.at(reached) >= merit.at(best) - merit.uncertainty(here)
+            idle |= merit.at(reached) >= merit.at(best) - merit.uncertainty(here)
         self._best, self._idle_steps = best, self._idle_steps + 1 if idle else 0
 
     def forgive(self) -> None:

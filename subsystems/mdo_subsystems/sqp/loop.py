@@ -92,7 +92,8 @@ class Loop:
             lost = endings.is_lost_in_noise(iterate, direction, self.tolerance)
             if not lost and self._restart(iterate, direction):
                 continue
-            if endings.is_noisy(iterate) and not found.blocked:
+            rough = endings.is_noisy(iterate) or residuals.blur > self.tolerance
+            if lost or (rough and not found.blocked):
                 excused = replace(residuals, unexplained=0.0)
                 yield replace(iterate, residuals=excused, phase=None, sharpest=True)
             if not self._nudge(iterate):

@@ -1,0 +1,88 @@
+"""Learning a model's magnitudes, noise and resolutions, from a first point or a doubtful one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mdo_subsystems.arrays import Floats, Mask
+from mdo_subsystems.evaluation import resolution, scaling
+from mdo_subsystems.evaluation.evaluator import Evaluator
+from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.evaluation.plans import carry_out
+
+MOST_RESCALINGS = 3
+MISJUDGED = 2  # decades by which a magnitude must change for its differences to be taken again
+
+
+def calibrate(evaluator: Evaluator, point: Point) -> Point:
+    """Differentiate a first point, and set magnitudes and difference steps from it."""
+    _shrink_magnitudes(evaluator, point)
+    point = evaluator.with_measured_noise(point, evaluator.differenced())
+    point = _correct_magnitudes(evaluator, evaluator.differentiate(point, insist=True))
+
+    model, scale = evaluator.model, evaluator.scale(point.x)
+    alike = np.ones(len(point.outputs))
+    effects = scaling.effects(scaling.relative_slopes(point), scale, alike)
+    doubtful = scaling.in_doubt(model, scale, effects) & (point.x == 0)
+    doubtful[model.reads[1][~np.isin(model.reads[0], evaluator.differenced())]] = False
+    point = rescaled(evaluator, point, try_magnitudes(evaluator, point, doubtful, alike)) or point
+
+    claims = evaluator.claims(point, np.ones(len(point.outputs), bool))
+    plans = (
+        resolution.examine(each, [(each.rows, abs(each.jacobian).sum(axis=0) == 0)], screen=False)
+        for each in claims.values()
+    )
+    findings = dict(zip(claims, carry_out(plans, evaluator.ask), strict=True))
+    return evaluator.resolved(point, findings) or point
+
+
+def try_magnitudes(
+    evaluator: Evaluator, point: Point, variables: Mask, importance: Floats
+) -> Floats:
+    """Return the shortest move of each of these variables that an output feels, or infinity."""
+    model, sizes = evaluator.model, scaling.output_sizes(point) / importance
+    readers, read = model.reads
+    entries = np.flatnonzero(variables[read])
+    places = entries - np.searchsorted(readers, readers[entries])
+    sites = evaluator.sites(point, readers[entries].tolist())
+    plans = (
+        scaling.by_trial(site, place, sizes[model.rows(reader)])
+        for site, place, reader in zip(sites, places, readers[entries], strict=True)
+    )
+    lengths = np.full(len(point.x), np.inf)
+    np.minimum.at(lengths, read[entries], carry_out(plans, evaluator.ask))
+    return lengths
+
+
+def rescaled(evaluator: Evaluator, point: Point, lengths: Floats) -> Point | None:
+    """Take the finite lengths that exceed a variable's magnitude as its true one."""
+    model, grown = evaluator.model, np.isfinite(lengths) & (lengths > evaluator.scale(point.x))
+    if not grown.any():
+        return None
+    evaluator.model = replace(model, stated=np.where(grown, lengths, model.stated))
+    return evaluator.remeasured(point, model.readers_of(grown))
+
+
+def _shrink_magnitudes(evaluator: Evaluator, point: Point) -> None:
+    model, sites = evaluator.model, evaluator.sites(point, evaluator.differenced())
+    typical = model.typical.copy()
+    lengths = carry_out(map(scaling.from_values, sites), evaluator.ask)
+    for site, found in zip(sites, lengths, strict=True):
+        np.minimum.at(typical, site.element.columns[found < site.scale], found[found < site.scale])
+    stated = np.where(typical < model.typical, typical, model.stated)
+    evaluator.model = replace(model, typical=typical, stated=stated)
+
+
+def _correct_magnitudes(evaluator: Evaluator, point: Point) -> Point:
+    for _ in range(MOST_RESCALINGS):
+        model = evaluator.model
+        typical = scaling.from_derivatives(model.typical, point, model.lower, model.upper)
+        typical = np.where(model.stated > 0, model.typical, typical)
+        # A large start may lie far above the optimum, but a grown magnitude was measured.
+        stated = np.where(typical > model.typical, typical, model.stated)
+        evaluator.model = replace(model, typical=typical, stated=stated)
+        misjudged = model.readers_of(np.abs(np.log10(typical / model.typical)) > MISJUDGED)
+        if not misjudged[evaluator.differenced()].any():
+            break
+        point = evaluator.remeasured(point, misjudged)
+    return point
