@@ -13,16 +13,16 @@ from mdo.tasks.analyzing import Analysis, analyze
 from mdo.tasks.checking import Check, check
 from mdo.tasks.scipy_interface import minimize
 from mdo.tasks.solving import solve
-from mdo_coordinators.coupled.analysis import AnalysisError
 from mdo_coordinators.methods.csso import CSSO
 from mdo_coordinators.methods.rnd import RND
 from mdo_coordinators.methods.sdp import SDP
 from mdo_coordinators.methods.sequential import Sequential
 from mdo_coordinators.methods.sqp import SQP
 from mdo_coordinators.methods.sqpd import SQPD
-from mdo_subsystems.errors import ClusterError, EvaluationError, ProblemError
+from mdo_subsystems.errors import AnalysisError, ClusterError, EvaluationError, ProblemError
 from mdo_subsystems.external.column import Column
 from mdo_subsystems.external.field import Field
+from mdo_subsystems.external.file import File
 from mdo_subsystems.external.json_key import JsonKey
 from mdo_subsystems.status import Status
 
@@ -43,6 +43,7 @@ __all__ = [
     "Executable",
     "Failure",
     "Field",
+    "File",
     "Iteration",
     "JsonKey",
     "Partition",

@@ -55,7 +55,8 @@ class System:
         return len(self.program.row_lower) - len(self.coupled_rows)
 
     def name(self, element: int) -> str:
-        return self.executor.codes[self.model.elements[element].discipline].name
+        disciplines = self.model.elements[element].disciplines
+        return " + ".join(self.executor.codes[each].name for each in disciplines)
 
     def linearized(self, point: Point) -> Linearization:
         return Linearization.at(self.program, point, self.evaluator.scale(point.x))

@@ -41,6 +41,18 @@ class FirstCalls:
             changed = self._evaluate(ready) if ready else self._enter_loops()
             candidates = sorted({index for name in changed for index in self.readers[name]})
 
+    def outputs(self) -> dict[str, Floats]:
+        return {
+            name: value
+            for index in range(len(self.outcomes))
+            for name, value in self._named(index, self.outcomes[index])
+        }
+
+    def _named(self, index: int, outcome: Outcome) -> Iterable[tuple[str, Floats]]:
+        assert outcome.outputs is not None
+        values = map(np.asarray, unflatten(outcome.outputs, outcome.shapes))
+        return zip(self.wiring.outputs(index), values, strict=True)
+
     def _apply(self, seed: Mapping[str, ArrayLike]) -> None:
         for name, given in seed.items():
             value, stated = finite(given, f"the start of {name!r}"), self.values.get(name)
@@ -103,6 +115,7 @@ class FirstCalls:
         first = sorted(
             i for c in loops if not loops.in_degree(c) for i in loops.nodes[c]["members"]
         )
+        first = [i for i in first if self.wiring.files.isdisjoint(self._missing(i))]
         outcomes = zip(first, self.caller([self._call(index) for index in first]), strict=True)
         changed = self._absorb({index: each for index, each in outcomes if not each.failed})
         if not changed:
@@ -117,9 +130,7 @@ class FirstCalls:
         """Start couplings at these outputs, where they have no start of the right shape."""
         changed = []
         for index, outcome in outcomes.items():
-            assert outcome.outputs is not None
-            values = map(np.asarray, unflatten(outcome.outputs, outcome.shapes))
-            for name, value in zip(self.wiring.outputs(index), values, strict=True):
+            for name, value in self._named(index, outcome):
                 present = self.values.get(name)
                 if not self.readers[name] or (present is not None and _fits(present, value)):
                     continue

@@ -1,24 +1,25 @@
 """The rewrite from a user's names to the vectors that the methods see, and back."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from math import prod
 
 import numpy as np
 
+from mdo.engine.elements import Elements, sweep_order
 from mdo.engine.first_calls import FirstCalls
+from mdo.modelling import elimination
 from mdo.modelling.problem import Limits
 from mdo.modelling.values import Index, Values
 from mdo.modelling.wiring import Wiring
 from mdo.partitioning import Partition
 from mdo_coordinators.system import Subsystem, System
-from mdo_subsystems.arrays import EPSILON, Floats, Indices, Sparse, concatenated, selection, sum_by
+from mdo_subsystems.arrays import Floats, Indices, concatenated, selection, sum_by
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.evaluation import scaling
-from mdo_subsystems.evaluation.calls import Layout
-from mdo_subsystems.evaluation.contract import read_blocks, spans
 from mdo_subsystems.evaluation.evaluator import Evaluator
-from mdo_subsystems.evaluation.model import Accuracy, Element, Model, Point
+from mdo_subsystems.evaluation.fields.sensitivities import MOST_ADJOINTS
+from mdo_subsystems.evaluation.model import Model, Point
 from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.sqp.program import Program
 from mdo_subsystems.sqp.state import Iterate
@@ -27,53 +28,60 @@ UNLIMITED = Limits(np.array(-np.inf), np.array(np.inf))
 
 
 class Formulation:
-    """Each coupling variable becomes a copy, tied to its output by an equality (IDF)."""
+    """Each coupling that is not eliminated becomes a copy, tied to its output by an equality."""
 
-    def __init__(self, wiring: Wiring, start: FirstCalls, whole: bool = False) -> None:
+    def __init__(
+        self, wiring: Wiring, start: FirstCalls, tolerance: float, whole: bool = False
+    ) -> None:
         """Outputs that nothing uses stay out of the model, unless it is to be `whole`."""
-        self.wiring, self.problem = wiring, wiring.problem
-        problem = self.problem
-        outcomes = [start.outcomes[index] for index in range(len(wiring.codes))]
-        shapes = [shape for outcome in outcomes for shape in outcome.shapes]
-        first = np.concatenate([outcome.outputs for outcome in outcomes], axis=None)
-        self.computed = Index(dict(zip(wiring.writer, shapes, strict=True)))
-        used = {*problem.objective, *problem.constraints, *wiring.couplings}
-        self.outputs = Index(
-            {
-                name: shape
-                for name, shape in self.computed.shapes.items()
-                if name in used or (whole and np.isfinite(first[self.computed.slices[name]]).all())
-            }
-        )
-        self._kept = np.zeros(len(first), bool)
-        self._kept[concatenated(map(self.computed.positions, self.outputs.shapes))] = True
+        self.wiring, self.problem, self.tolerance = wiring, wiring.problem, tolerance
+        problem, first = self.problem, start.outputs()
         self.design = Index({name: start.values[name].shape for name in problem.variables})
-        x = Values.of(
-            {name: start.values[name] for name in [*problem.variables, *wiring.couplings]}
+        self.eliminated = elimination.eliminated(
+            wiring, {name: each.size for name, each in first.items()}
         )
-        self.variables = x.index
-        self.shapes = self.computed.shapes | self.design.shapes
-        self.constraints = Index({name: self.shapes[name] for name in problem.constraints})
-        self.coupled_rows = concatenated(map(self.outputs.positions, wiring.couplings))
-        values = first[self._kept]
-        hidden = {
-            index: outcome.outputs
-            for index, outcome in enumerate(outcomes)
-            if not self._kept[self._span(index)].all()
-        }
-        self.start = Point(x.flat, values, np.zeros(len(values)), hidden=hidden)
+        eliminated = set(self.eliminated)
+        groups = elimination.groups(wiring, self.eliminated)
+        self.units = [sweep_order(wiring, members, eliminated) for members in groups]
+        names = (name for unit in self.units for index in unit for name in wiring.outputs(index))
+        computed = Values.of({name: first[name] for name in names})
+        self.computed, self.shapes = computed.index, computed.index.shapes | self.design.shapes
+
+        copied = [name for name in wiring.couplings if name not in eliminated]
+        x = Values.of({name: start.values[name] for name in [*problem.variables, *copied]})
+        self.variables, self.limits = x.index, self._with_ranges(problem.constraints)
+        used = {*problem.objective, *self.limits, *copied}
+        if whole:
+            used |= {
+                name for name in self.computed.shapes if self._is_differentiable(name, first[name])
+            }
+        self.outputs = Index({name: s for name, s in self.computed.shapes.items() if name in used})
+        self._kept = np.zeros(self.computed.size, bool)
+        self._kept[concatenated(map(self.computed.positions, self.outputs.shapes))] = True
+        self.constraints = Index({name: self.shapes[name] for name in self.limits})
+        self.coupled_rows = concatenated(map(self.outputs.positions, copied))
         declared = problem.guesses | problem.variables
         self.lower, self.upper = self._limits(
             (name, declared[name].limits if name in declared else UNLIMITED) for name in x
         )
         self.program = self._program()
 
-    def system(self, executor: Executor, partition: Partition | None, tolerance: float) -> System:
-        elements = tuple(map(self._element, range(len(self.wiring.codes))))
-        evaluator = Evaluator(
-            Model(elements, self.lower, self.upper, self._typical(), np.zeros(len(self.lower))),
-            executor.call,
+        builder = Elements(wiring, start, self.shapes, self.variables, used, eliminated)
+        built = [builder.build(unit, tolerance) for unit in self.units]
+        self.elements = tuple(element for element, _ in built)
+        hidden = {element.discipline: each for element, each in built if each is not None}
+        self.start = Point(
+            x.flat, computed.flat[self._kept], np.zeros(self.outputs.size), hidden=hidden
         )
+
+    def system(self, executor: Executor, partition: Partition | None) -> System:
+        """Return the system, and converge the eliminated couplings at its start."""
+        model = Model(
+            self.elements, self.lower, self.upper, self._typical(), np.zeros(len(self.lower))
+        )
+        evaluator = Evaluator(model, executor.call)
+        if (groups := np.array([each.group is not None for each in self.elements])).any():
+            self.start = evaluator.evaluate(self.start.x, self.start, groups)
         subsystems = () if partition is None else self._subsystems(partition)
         return System(
             evaluator,
@@ -81,17 +89,21 @@ class Formulation:
             self.program,
             self.coupled_rows,
             subsystems,
-            tolerance,
+            self.tolerance,
             self.labels,
             self.outputs.label,
         )
 
     def values(self, point: Point) -> Values:
         computed = np.empty(self.computed.size)
-        for index, outputs in point.hidden.items():
-            computed[self._span(index)] = outputs
+        for index, hidden in point.hidden.items():
+            first = self.computed.slices[self.wiring.outputs(index)[0]].start
+            computed[first : first + len(hidden.outputs)] = hidden.outputs
         computed[self._kept] = point.outputs
-        return Values(self._everything, np.append(computed, point.x[: self.design.size]))
+        values = Values(self._everything, np.append(computed, point.x[: self.design.size]))
+        if not self.wiring.files:
+            return values
+        return Values.of({name: values[name] for name in values if name not in self.wiring.files})
 
     def multipliers(self, iterate: Iterate) -> Values:
         """Return d(objective)/d(limit) for each constraint and each design variable's bounds."""
@@ -133,10 +145,39 @@ class Formulation:
         rows = np.append(np.cumsum(self._kept) - 1, nowhere)[places]
         return rows, np.maximum(places - self.computed.size, -1)
 
-    def _span(self, index: int) -> slice:
-        """Return where a discipline's outputs lie among all that is computed."""
-        names, slices = self.wiring.outputs(index), self.computed.slices
-        return slice(slices[names[0]].start, slices[names[-1]].stop)
+    def _with_ranges(self, constraints: Mapping[str, Limits]) -> dict[str, Limits]:
+        """The range of an eliminated coupling can be no bound, so it becomes a constraint."""
+        limits = dict(constraints)
+        for name in self.eliminated:
+            guess = self.problem.guesses.get(name)
+            if (
+                guess is None
+                or self._needs_adjoints(name)
+                or np.isinf([guess.limits.lower, guess.limits.upper]).all()
+            ):
+                continue
+            shape = self.shapes[name]
+            sides = (
+                each.fitted(name, shape) for each in (guess.limits, limits.get(name, UNLIMITED))
+            )
+            lower, upper = zip(*sides, strict=True)
+            limits[name] = Limits(
+                np.maximum(*lower).reshape(shape), np.minimum(*upper).reshape(shape)
+            )
+        return limits
+
+    def _needs_adjoints(self, name: str) -> bool:
+        """Tell whether an output has too many entries for one adjoint each."""
+        writer = self.problem.disciplines[self.wiring.writer[name]]
+        return (
+            writer.vjp is not None
+            and writer.jvp is None
+            and prod(self.shapes[name]) > MOST_ADJOINTS
+        )
+
+    def _is_differentiable(self, name: str, value: Floats) -> bool:
+        is_file = name in self.wiring.files
+        return not is_file and bool(np.isfinite(value).all()) and not self._needs_adjoints(name)
 
     def _program(self) -> Program:
         problem, outputs, count = self.problem, self.outputs.size, self.variables.size
@@ -150,9 +191,9 @@ class Formulation:
             problem.sign * sum_by(places[places >= 0], np.ones((places >= 0).sum()), size)
             for places, size in zip(self._places(problem.objective), (outputs, count), strict=True)
         )
-        rows, columns = self._places(problem.constraints)
+        rows, columns = self._places(self.limits)
         copies = np.arange(self.design.size, count)
-        lower, upper = self._limits(problem.constraints.items())
+        lower, upper = self._limits(self.limits.items())
         return Program(
             cost,
             linear_cost,
@@ -173,47 +214,16 @@ class Formulation:
         x = np.clip(np.append(stated.flat, np.abs(copies).max(axis=0)), self.lower, self.upper)
         return scaling.from_start(x, self.lower, self.upper)
 
-    def _element(self, index: int) -> Element:
-        discipline, reads = self.problem.disciplines[index], self.wiring.reads[index]
-        layout = Layout(
-            tuple(self.variables.shapes[name] for name in reads),
-            tuple(self.shapes[name] for name in discipline.outputs.values()),
-        )
-        columns = concatenated(map(self.variables.positions, reads))
-        kept, pattern = self._kept[self._span(index)], None
-        if discipline.sparsity is not None:
-            shape = len(kept), len(columns)
-            pattern = self._pattern(index, discipline.sparsity, layout, shape)[kept]
-        accuracy = Accuracy(max(discipline.precision or 0.0, EPSILON))
-        return Element(
-            index,
-            layout,
-            columns,
-            int(kept.sum()),
-            discipline.has_jacobian,
-            pattern,
-            discipline.precision,
-            accuracy,
-            None if kept.all() else kept,
-        )
-
-    def _pattern(self, index: int, sparsity: Any, layout: Layout, shape: tuple[int, int]) -> Sparse:
-        code = self.wiring.codes[index]
-        rows, columns = spans(code.outputs, layout.outputs), spans(code.inputs, layout.inputs)
-        try:
-            return read_blocks(sparsity, rows, columns, code.constants).matrix(shape)
-        except ProblemError as error:
-            raise ProblemError(f"the sparsity of discipline {code.name!r}: {error}") from None
-
     def _subsystems(self, partition: Partition) -> tuple[Subsystem, ...]:
-        number = {code.name: index for index, code in enumerate(self.wiring.codes)}
-        linking, subsystems = set(partition.linking), []
+        codes, reads = self.wiring.codes, self.wiring.reads
+        place = {codes[index].name: at for at, unit in enumerate(self.units) for index in unit}
+        foreign, subsystems = {*partition.linking, *self.eliminated}, []
         for each in partition.subsystems:
-            members = sorted(number[name] for name in each.disciplines)
-            read = {name for index in members for name in self.wiring.reads[index]}
+            members = sorted({place[name] for name in each.disciplines})
+            read = {name for at in members for index in self.units[at] for name in reads[index]}
             local, owned = (
                 np.sort(concatenated(map(self.variables.positions, names)))
-                for names in (read - linking, each.variables)
+                for names in (read - foreign, each.variables)
             )
             subsystems.append(Subsystem(each.name, tuple(members), local, owned, each.optimizer))
         return tuple(subsystems)

@@ -11,9 +11,9 @@ from mdo.engine.first_calls import FirstCalls
 from mdo.engine.formulation import Formulation
 from mdo.modelling.values import Values
 from mdo.modelling.wiring import Wiring
-from mdo.partitioning import Partition
+from mdo.partitioning import Partition, joined
 from mdo.results.description import Description, plain
-from mdo.results.findings import Iteration, failures_in
+from mdo.results.findings import Iteration, counts_in, failures_in
 from mdo.results.result import Result
 from mdo_coordinators.system import Method, System
 from mdo_coordinators.verdict import supervise
@@ -57,8 +57,13 @@ class Run:
         keep: Callable[["Run"], bool] = lambda run: True,
     ) -> Stop:
         """Iterate to the end. `keep` sees each new entry first, and says whether it is news."""
-        self.formulation = Formulation(self.wiring, FirstCalls(self.wiring, executor.call, seed))
-        system = self.formulation.system(executor, self.partition, self.tolerance)
+        self.formulation = Formulation(
+            self.wiring, FirstCalls(self.wiring, executor.call, seed), self.tolerance
+        )
+        partition = joined(self.partition, self.wiring, self.formulation.eliminated)
+        if partition is not self.partition:
+            self.partition, self.description = partition, Description.of(self.wiring, partition)
+        system = self.formulation.system(executor, partition)
         iterates = supervise(self.method, system, _calibrated(system, self.formulation.start))
         remaining, self.best, self.feasible = self.max_iterations, None, None
         limit: Stop | None = None
@@ -111,8 +116,8 @@ class Run:
             values,
             multipliers,
             tuple(self.history),
-            calls=ledger.counts(False),
-            jacobian_calls=ledger.counts(True),
+            **counts_in(ledger),
+            eliminated=self.partition.eliminated,
             call_seconds=ledger.times(),
             failures=failures,
             events=list(ledger.events),

@@ -1,7 +1,7 @@
 """Choosing where the disciplines run."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
 from mdo_subsystems.arguments import require_count, require_positive
@@ -26,7 +26,8 @@ class Workers:
     @contextmanager
     def open(self, codes: Sequence[Code], ledger: Ledger) -> Iterator[Executor]:
         if self.count is None and self.address is None:
-            yield InProcess(codes, ledger)
+            with closing(InProcess(codes, ledger)) as local:
+                yield local
             return
         from mdo_subsystems.execution.on_ray import open_ray  # Ray is imported only on demand
 

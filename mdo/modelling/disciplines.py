@@ -23,6 +23,8 @@ class Options(TypedDict, total=False):
     cpus: float | None
     gpus: float | None
     resources: Mapping[str, float] | None
+    jvp: Function | None
+    vjp: Function | None
 
 
 class Discipline:
@@ -32,6 +34,8 @@ class Discipline:
 
     Args:
         jacobian: Takes the same inputs and returns `{output: {input: block}}`.
+        jvp: `jvp(inputs, tangents)` returns the outputs' tangents. All are dicts by name.
+        vjp: `vjp(inputs, cotangents)` returns the inputs' cotangents.
         timeout: Seconds after which a call counts as failed.
         precision: The outputs' relative error, such as 1e-6. Estimated if not given.
         sparsity: `{output: {input: pattern}}`; differences then move several inputs at once.
@@ -56,6 +60,8 @@ class Discipline:
         gpus: float | None = None,
         resources: Mapping[str, float] | None = None,
         files: Iterable[PathLike] = (),
+        jvp: Function | None = None,
+        vjp: Function | None = None,
     ) -> None:
         if not isinstance(name, str) or not name:
             raise ProblemError(f"a discipline's name is {name!r}; give it a non-empty string")
@@ -64,6 +70,7 @@ class Discipline:
         self.inputs = name_map(inputs, f"the inputs of {name!r}")
         self.outputs = name_map(outputs, f"the outputs of {name!r}")
         self.jacobian = jacobian
+        self.jvp, self.vjp = jvp, vjp
         self.timeout = timeout
         self.precision = precision
         self.sparsity = sparsity
@@ -73,6 +80,7 @@ class Discipline:
         self.files = existing_paths(files, name)
         self.optional: frozenset[str] = frozenset()  # inputs that have a default
         self.defaults: dict[str, Any] = {}  # starts for inputs that turn out to be couplings
+        self.file_outputs: frozenset[str] = frozenset()
         self.is_factory = False
         self.has_jacobian = jacobian is not None
         self._check()
@@ -106,8 +114,11 @@ class Discipline:
         return f"<{type(self).__name__} {self.name}: {inputs} -> {outputs}>"
 
     def _check(self) -> None:
-        if not callable(self.function) or not (self.jacobian is None or callable(self.jacobian)):
-            raise ProblemError(f"the function and the jacobian of {self.name!r} must be callable")
+        derivatives = (each for each in (self.jacobian, self.jvp, self.vjp) if each is not None)
+        if not all(map(callable, (self.function, *derivatives))):
+            raise ProblemError(
+                f"the function and the derivatives of {self.name!r} must be callable"
+            )
         if not self.outputs:
             raise ProblemError(f"discipline {self.name!r} has no outputs; name at least one")
         numbers = {"timeout": self.timeout, "precision": self.precision, **self.resources}

@@ -10,6 +10,7 @@ from typing import Unpack
 from mdo.modelling.disciplines import Discipline, Names, Options, PathLike, existing_paths, name_map
 from mdo_subsystems.arguments import require_positive
 from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.external.file import File
 from mdo_subsystems.external.program import ExternalProgram
 from mdo_subsystems.external.reader import Reader, require_inside
 from mdo_subsystems.external.templates import Template
@@ -24,7 +25,7 @@ class Executable(Discipline):
 
     Args:
         command: An argument list. No shell is involved.
-        outputs: For each output, a `Field`, a `Column` or a `JsonKey`.
+        outputs: For each output, a `Field`, a `Column`, a `JsonKey` or a `File`.
         templates: For each file to write, the path of its Jinja2 template.
         files: Files and folders to copy into the directory.
         timeout: Seconds after which the program and all its children are killed.
@@ -39,7 +40,7 @@ class Executable(Discipline):
         name: str,
         command: Sequence[PathLike],
         inputs: Names,
-        outputs: Mapping[str, Reader],
+        outputs: Mapping[str, Reader | File],
         templates: Mapping[str, PathLike] | None = None,
         files: Iterable[PathLike] = (),
         timeout: float | None = None,
@@ -51,10 +52,11 @@ class Executable(Discipline):
         **options: Unpack[Options],
     ) -> None:
         if not isinstance(outputs, Mapping) or not all(
-            isinstance(r, Reader) for r in outputs.values()
+            isinstance(r, Reader | File) for r in outputs.values()
         ):
             raise ProblemError(
-                f"the outputs of {name!r} must map names to mdo.Field, mdo.Column or mdo.JsonKey"
+                f"the outputs of {name!r} must map names to mdo.Field, mdo.Column, "
+                "mdo.JsonKey or mdo.File"
             )
         if timeout is not None:
             require_positive(f"the timeout of {name!r}", timeout)
@@ -82,6 +84,9 @@ class Executable(Discipline):
         )
         shipped = [*supporting, *filter(_is_own_program, map(Path, arguments))]
         super().__init__(name, program, own_inputs, list(outputs), files=shipped, **options)
+        self.file_outputs = frozenset(
+            own for own, each in outputs.items() if isinstance(each, File)
+        )
 
 
 def _check_names(
@@ -89,7 +94,7 @@ def _check_names(
     staged: list[str],
     stdin: str | None,
     stdout: str,
-    outputs: Mapping[str, Reader],
+    outputs: Mapping[str, Reader | File],
     templates: Mapping[str, Path],
 ) -> None:
     for file in [*staged, stdout, *(reader.file for reader in outputs.values())]:
@@ -102,7 +107,7 @@ def _check_names(
             f"the stdin of {name!r}, {stdin!r}, is in neither its templates nor its files"
         )
     for output, reader in outputs.items():
-        if reader.file in templates:
+        if reader.file in templates and not isinstance(reader, File):
             raise ProblemError(
                 f"{name!r} reads {output!r} from its own input {reader.file!r}, where a failed "
                 "program would go unnoticed; let the program write another file"

@@ -71,6 +71,7 @@ class Problem:
         self.objective: tuple[str, ...] = ()
         self.sign = 1.0  # of the objective in what is minimized
         self.subsystems: list[Subsystem] = []
+        self.eliminations: dict[str, bool] = {}
 
     def variable(
         self,
@@ -108,6 +109,12 @@ class Problem:
         """Give a coupling variable a start and shape, and a range that its readers never leave."""
         start = None if value is None else finite(value, f"the guess of {name!r}")
         self.guesses[name] = _variable(name, start, lower, upper)
+
+    def coupling(self, name: str, *, eliminate: bool) -> None:
+        """Have a coupling solved for at every point, or made a variable, whatever its width."""
+        if not isinstance(eliminate, bool):
+            raise ProblemError(f"eliminate is {eliminate!r} for {name!r}; give True or False")
+        self.eliminations[name] = eliminate
 
     def minimize(self, *names: str) -> None:
         """Minimize the sum of these scalar outputs."""

@@ -5,6 +5,8 @@ import inspect
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
 from mdo.modelling.disciplines import Discipline
 from mdo.modelling.problem import Problem
@@ -19,9 +21,20 @@ class Wiring:
     reads: list[list[str]]  # each discipline's design and coupling inputs
     couplings: list[str]
     codes: list[Code]
+    files: frozenset[str]  # the outputs that are files
 
     def outputs(self, discipline: int) -> list[str]:
         return list(self.problem.disciplines[discipline].outputs.values())
+
+    def graph(self, couplings: Iterable[str]) -> Any:
+        """Return the `networkx.DiGraph` of which discipline feeds which, by these couplings."""
+        import networkx as nx  # slow to import
+
+        graph, chosen = nx.DiGraph(), set(couplings)
+        graph.add_nodes_from(range(len(self.codes)))
+        for reader, names in enumerate(self.reads):
+            graph.add_edges_from((self.writer[name], reader) for name in names if name in chosen)
+        return graph
 
 
 def wire(problem: Problem) -> Wiring:
@@ -35,7 +48,10 @@ def wire(problem: Problem) -> Wiring:
     writer = _writers(problem)
     goals = {*problem.objective, *problem.constraints}
     used = goals.union(*(each.inputs.values() for each in problem.disciplines))
-    codes = [_code(problem, each, writer, goals, used) for each in problem.disciplines]
+    files = frozenset(
+        each.outputs[own] for each in problem.disciplines for own in each.file_outputs
+    )
+    codes = [_code(problem, each, writer, goals, used, files) for each in problem.disciplines]
     reads = [
         [each.inputs[name] for name in code.inputs]
         for each, code in zip(problem.disciplines, codes, strict=True)
@@ -45,7 +61,11 @@ def wire(problem: Problem) -> Wiring:
     _require("the objective", problem.objective, values, "an output")
     _require("a constraint", problem.constraints, values, "an output")
     _require("a guess", problem.guesses, set(writer), "an output")
-    return Wiring(problem, writer, reads, [name for name in writer if name in read], codes)
+    _require("problem.coupling", problem.eliminations, writer.keys() & read, "a coupled output")
+    wiring = Wiring(problem, writer, reads, [name for name in writer if name in read], codes, files)
+    if files:
+        _check_files(wiring)
+    return wiring
 
 
 def require_goal(problem: Problem) -> None:
@@ -61,6 +81,33 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     by_spelling = {each.lower(): each for each in sorted(known)}
     near = difflib.get_close_matches(str(name).lower(), by_spelling, n=3, cutoff=0.5)
     return f" (did you mean {' or '.join(repr(by_spelling[n]) for n in near)}?)" if near else ""
+
+
+def _check_files(wiring: Wiring) -> None:
+    problem = wiring.problem
+    variables = (name for name, eliminate in problem.eliminations.items() if not eliminate)
+    for name in wiring.files & {
+        *problem.objective,
+        *problem.constraints,
+        *problem.guesses,
+        *variables,
+    }:
+        raise ProblemError(
+            f"{name!r} is a file, so it can be no objective, constraint, guess or variable; "
+            "let a discipline read numbers from it"
+        )
+    sources = {
+        index: [wiring.writer[name] for name in names if name in wiring.files]
+        for index, names in enumerate(wiring.reads)
+    }
+    try:
+        TopologicalSorter(sources).prepare()
+    except CycleError as error:
+        names = ", ".join(repr(wiring.codes[index].name) for index in error.args[1][1:])
+        raise ProblemError(
+            f"{names} form a loop of files only, whose convergence cannot be measured; "
+            "pass one of them on as numbers"
+        ) from None
 
 
 def _writers(problem: Problem) -> dict[str, int]:
@@ -90,6 +137,7 @@ def _code(
     writer: dict[str, int],
     goals: set[str],
     used: set[str],
+    files: frozenset[str],
 ) -> Code:
     inputs, constants = [], {}
     for own, name in discipline.inputs.items():
@@ -119,6 +167,10 @@ def _code(
         retries=discipline.retries,
         resources=discipline.resources,
         files=discipline.files,
+        jvp=discipline.jvp,
+        vjp=discipline.vjp,
+        file_inputs=tuple(own for own in inputs if discipline.inputs[own] in files),
+        file_outputs=tuple(own for own in discipline.outputs if own in discipline.file_outputs),
         goals=frozenset(own for own, name in discipline.outputs.items() if name in goals),
         unused=frozenset(own for own, name in discipline.outputs.items() if name not in used),
     )

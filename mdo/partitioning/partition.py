@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from mdo.modelling import elimination
 from mdo.modelling.problem import Problem, Subsystem
 from mdo.modelling.wiring import Wiring, suggestion, wire
 from mdo.partitioning.automatic import choose_parts
@@ -19,20 +20,34 @@ class Partition:
     """The design and coupling variables that more than one subsystem touches."""
     graph: Any = field(repr=False, compare=False)
     """The hypergraph: a bipartite `networkx.Graph` of ("discipline", name), ("variable", name)."""
+    eliminated: list[str] = field(default_factory=list)
+    """The couplings that are solved for at every point. Their disciplines share a subsystem."""
+    unsized: list[str] = field(default_factory=list)
+    """Those without a guess: they are variables, unless the first calls show them to be wide."""
 
     def to_dict(self) -> dict[str, Any]:
         subsystems = [
             {"name": each.name, "disciplines": each.disciplines, "variables": each.variables}
             for each in self.subsystems
         ]
-        return {"subsystems": subsystems, "linking": self.linking}
+        return {
+            "subsystems": subsystems,
+            "linking": self.linking,
+            "eliminated": self.eliminated,
+            "unsized": self.unsized,
+        }
 
     def __str__(self) -> str:
         lines = [f"{len(self.subsystems)} subsystems, {len(self.linking)} linking variables"]
         for each in self.subsystems:
             lines += [each.name, f"  disciplines: {', '.join(each.disciplines)}"]
             lines += [f"  variables: {', '.join(each.variables) or '(none)'}"]
-        return "\n".join([*lines, f"linking: {', '.join(self.linking) or '(none)'}"])
+        lines.append(f"linking: {', '.join(self.linking) or '(none)'}")
+        if self.eliminated:
+            lines.append(f"eliminated: {', '.join(self.eliminated)}")
+        if self.unsized:
+            lines.append(f"eliminated if they turn out wide: {', '.join(self.unsized)}")
+        return "\n".join(lines)
 
 
 def partition(problem: Problem, parts: int | None = None) -> Partition:
@@ -44,6 +59,39 @@ def partition(problem: Problem, parts: int | None = None) -> Partition:
 
 
 def partition_wired(wiring: Wiring, parts: int | None = None) -> Partition:
+    sizes = elimination.declared_sizes(wiring)
+    found = joined(_cut(wiring, parts), wiring, elimination.eliminated(wiring, sizes))
+    decided = {*sizes, *found.eliminated, *wiring.problem.eliminations}
+    return replace(found, unsized=[name for name in wiring.couplings if name not in decided])
+
+
+def joined(found: Partition, wiring: Wiring, eliminated: list[str]) -> Partition:
+    """Join the subsystems that an eliminated coupling runs between."""
+    if eliminated == found.eliminated:
+        return found
+    import networkx as nx  # slow to import
+
+    home = {name: i for i, each in enumerate(found.subsystems) for name in each.disciplines}
+    ties = nx.empty_graph(len(found.subsystems))
+    for group in elimination.groups(wiring, eliminated):
+        nx.add_path(ties, [home[wiring.codes[index].name] for index in group])
+    subsystems = []
+    for component in sorted(map(sorted, nx.connected_components(ties))):
+        parts = [found.subsystems[index] for index in component]
+        subsystems.append(
+            Subsystem(
+                " + ".join(each.name for each in parts)
+                if wiring.problem.subsystems
+                else f"subsystem {len(subsystems) + 1}",
+                [name for each in parts for name in each.disciplines],
+                [name for each in parts for name in each.variables],
+                parts[0].optimizer if len(parts) == 1 else None,
+            )
+        )
+    return replace(_completed(wiring.problem, found.graph, subsystems), eliminated=eliminated)
+
+
+def _cut(wiring: Wiring, parts: int | None) -> Partition:
     problem, graph = wiring.problem, _graph(wiring)
     count = len(problem.disciplines)
     if parts is not None and (not isinstance(parts, int) or not 1 <= parts <= count):

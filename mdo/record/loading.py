@@ -13,9 +13,9 @@ from mdo.modelling.values import Values
 from mdo.record import store
 from mdo.record.rows import evaluation_of, iteration_of, number
 from mdo.results.description import Description
-from mdo.results.findings import Iteration, failures_in
+from mdo.results.findings import Iteration, counts_in, failures_in
 from mdo.results.result import Result
-from mdo_subsystems.evaluation.calls import Call, Outcome
+from mdo_subsystems.evaluation.calls import Call, Kind, Outcome
 from mdo_subsystems.execution.ledger import Ledger, Span
 from mdo_subsystems.status import Status
 
@@ -67,7 +67,7 @@ class Contents:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """One finished call. `outputs` is None for a failure and for a Jacobian."""
+    """One finished call. `outputs` is None for a failure and for a Jacobian or a product."""
 
     discipline: str
     inputs: Values
@@ -91,10 +91,12 @@ class Record(Result):
         for call, outcome in self.finished:
             (name, names), outputs = wiring[call.discipline], None
             inputs = Values.named(names["inputs"], call.inputs, call.layout.inputs)
-            if outcome.outputs is not None:
+            if outcome.outputs is not None and call.kind == Kind.VALUE:
                 outputs = Values.named(names["outputs"], outcome.outputs, outcome.shapes)
             evaluations.append(
-                Evaluation(name, inputs, outputs, call.derivative, outcome.failed, outcome.seconds)
+                Evaluation(
+                    name, inputs, outputs, call.kind != Kind.VALUE, outcome.failed, outcome.seconds
+                )
             )
         return evaluations
 
@@ -137,8 +139,7 @@ def _record(contents: Contents, in_use: bool) -> Record:
         values=Values.of(latest["values"]),
         multipliers=Values.of(latest["multipliers"]),
         history=tuple(contents.history),
-        calls=ledger.counts(False),
-        jacobian_calls=ledger.counts(True),
+        **counts_in(ledger),
         call_seconds=ledger.times(),
         failures=failures_in(ledger, reads),
         events=contents.events,
@@ -147,6 +148,7 @@ def _record(contents: Contents, in_use: bool) -> Record:
         description=description,
         possible_gain=number(latest.get("possible_gain")),
         check_calls=dict.fromkeys(description.names, 0) | latest.get("check_calls", {}),
+        eliminated=latest.get("eliminated", []),
         settings=run.settings,
         finished=finished,
     )

@@ -1,13 +1,14 @@
 """Repeating recorded calls of a discipline, to see whether it still computes the same."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from mdo.modelling.wiring import Wiring
-from mdo_subsystems.arrays import Entries, Floats
+from mdo_subsystems.arrays import Entries, Floats, largest
 from mdo_subsystems.evaluation import noise, scaling
-from mdo_subsystems.evaluation.calls import Call, Layout, Outcome
+from mdo_subsystems.evaluation.calls import Call, Kind, Layout, Outcome
 from mdo_subsystems.evaluation.contract import spans
 from mdo_subsystems.evaluation.model import Element
 from mdo_subsystems.evaluation.plans import Plan, Request
@@ -23,7 +24,7 @@ MOST_TRIES = 4  # of recorded calls, if the discipline is flaky
 
 def recheck(wiring: Wiring, index: int, answered: Answered, edited: bool) -> Plan[str | None]:
     """Repeat the last call and Jacobian, and the first call after an edit. Say what differs."""
-    values, slopes = ([each for each in answered if each[0].derivative == k] for k in (False, True))
+    values, slopes, *products = ([each for each in answered if each[0].kind == k] for k in Kind)
     if not values:
         return None
     discipline, code = wiring.problem.disciplines[index], wiring.codes[index]
@@ -59,6 +60,13 @@ def recheck(wiring: Wiring, index: int, answered: Answered, edited: bool) -> Pla
             allowed = allowed + NOISE_FACTOR * (0 if accuracy.noise is None else accuracy.noise)
         if (gap > allowed).any():
             return "gives other values now"
+    for recorded, function in zip(products, (code.jvp, code.vjp), strict=True):
+        whole = replace(element, kept=None)
+        if recorded and function and (repeated := (yield from _repeat(whole, recorded[::-1]))):
+            call, old, new = repeated
+            then, now = (np.nan_to_num(np.asarray(each.outputs)) for each in (old, new))
+            if largest(then - now) > max(SAME_SLOPES, 2 * (element.precision or 0)) * largest(now):
+                return f"its {call.kind.label} gives other values now"
     if slopes and discipline.has_jacobian:
         return (yield from _recheck_jacobian(element, slopes[::-1]))
     return None
@@ -66,7 +74,7 @@ def recheck(wiring: Wiring, index: int, answered: Answered, edited: bool) -> Pla
 
 def _repeat(element: Element, tries: Answered) -> Plan[tuple[Call, Outcome, Outcome] | None]:
     for call, old in tries[:MOST_TRIES]:
-        [new] = yield [Request(element, call.inputs, call.derivative)]
+        [new] = yield [Request(element, call.inputs, call.kind, call.seed)]
         if not new.failed:
             return call, old, new
     return None
@@ -87,7 +95,7 @@ def _recheck_jacobian(element: Element, tries: Answered) -> Plan[str | None]:
     share = max(SAME_SLOPES, 2 * (element.precision or 0))
     excess = gaps - share * abs(now).max(axis=1).toarray().ravel()[rows] if len(rows) else gaps
     if (excess > 0).any():
-        [again] = yield [Request(element, call.inputs, True)]
+        [again] = yield [Request(element, call.inputs, Kind.JACOBIAN)]
         scatter = 0 if again.jacobian is None else abs(again.jacobian.matrix(shape) - now).max()
         if excess.max() > NOISE_FACTOR * scatter:
             return "its Jacobian gives other values now"
@@ -103,5 +111,7 @@ def _site(wiring: Wiring, element: Element, x: Floats, outputs: Floats) -> Site:
         if name in declared:
             low, high = declared[name].limits.fitted(name, shape)
             lower[stop - len(low) : stop], upper[stop - len(low) : stop] = low, high
+        if name in wiring.files:
+            lower[stop - 1] = upper[stop - 1] = x[stop - 1]
     scale = scaling.from_start(x, lower, upper)
     return Site(element, x, outputs, element.noise(outputs), lower, upper, scale, 0 * x)

@@ -53,6 +53,7 @@ RESULT_FIELDS = (
     "multipliers",
     "possible_gain",
     "check_calls",
+    "eliminated",
 )
 
 
@@ -68,6 +69,7 @@ class Recorder:
         self.written = len(old.history)
         self.saved_spans = self.saved_events = 0
         self.durable = False
+        self.described = run.description
 
     @classmethod
     @contextmanager
@@ -112,6 +114,7 @@ class Recorder:
     def optimize(self, executor: Executor, seed: Mapping[str, ArrayLike]) -> Stop:
         run, old = self.run, self.old
         run.ledger.save = self._save
+        executor.depot.enter((call, outcome) for _, call, outcome in old.evaluations)
         # A failure that the run has moved past must recur, or the path from there would differ.
         known = [
             (c, o) for length, c, o in old.evaluations if not o.failed or length < len(old.history)
@@ -131,7 +134,9 @@ class Recorder:
         assert old.latest is not None
         values = old.latest["values"]
         seed = {
-            name: values[name] for name in [*run.wiring.problem.variables, *run.wiring.couplings]
+            name: values[name]
+            for name in [*run.wiring.problem.variables, *run.wiring.couplings]
+            if name in values
         }
         self._begin(len(old.history), seed)
         run.history, run.ledger.replaying = list(old.history), False
@@ -174,6 +179,10 @@ class Recorder:
         state["seconds"] = self.run.earlier[1] + result.seconds
         connection = self.connection
         connection.execute("UPDATE runs SET result = ? WHERE id = ?", (dumps(state), self.row))
+        if result.description is not self.described:  # wide couplings have joined subsystems
+            self.described = result.description
+            row = dumps(vars(self.described)), self.row
+            connection.execute("UPDATE runs SET description = ? WHERE id = ?", row)
         connection.executemany(
             "INSERT INTO timeline VALUES (?, ?, ?, ?)", result.timeline[self.saved_spans :]
         )
@@ -195,6 +204,7 @@ class Recorder:
         texts = map(dumps, (vars(self.run.description), self._settings(), self.fingerprints))
         row = self.row, *texts, first_iteration, dumps(start)
         with self._transaction() as execute:
+            store.migrate(self.connection)
             self.row = execute(
                 "INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, NULL)", row
             ).lastrowid
@@ -245,6 +255,7 @@ class Recorder:
             for name, [present] in self.fingerprints.items()
         ]
         plans = (recheck(wiring, i, each, edited[i]) for i, each in enumerate(answered))
+        executor.depot.enter((call, outcome) for _, call, outcome in self.old.evaluations)
         with ledger.apart():
             complaints = carry_out(plans, partial(answer, executor.call))
         for name, complaint, looks_edited in zip(ledger.names, complaints, edited, strict=True):

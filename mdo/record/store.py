@@ -11,7 +11,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 from mdo_subsystems.errors import ProblemError
 
 APPLICATION_ID = int.from_bytes(b"mdoR")
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 BUSY_SECONDS = 60.0
 
 SCHEMA = f"""
@@ -51,6 +51,11 @@ def connect(path: Path) -> sqlite3.Connection:
 def is_blank(connection: sqlite3.Connection) -> bool:
     """A run that was killed in its first moment leaves a database without tables."""
     return connection.execute("SELECT 1 FROM sqlite_master").fetchone() is None
+
+
+def migrate(connection: sqlite3.Connection) -> None:
+    """Version 2 added kinds of calls, which a reader of version 1 would take for Jacobians."""
+    connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
 
 def verify(connection: sqlite3.Connection, path: Path) -> None:

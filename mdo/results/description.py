@@ -39,7 +39,8 @@ class Description:
             {name: _limits(each) for name, each in problem.constraints.items()},
             list(problem.objective),
             "minimize" if problem.sign > 0 else "maximize",
-            **partition.to_dict(),
+            partition.to_dict()["subsystems"],
+            partition.linking,
         )
 
     @property

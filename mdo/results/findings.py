@@ -9,6 +9,7 @@ import numpy as np
 from mdo.modelling.values import Values
 from mdo.modelling.wiring import suggestion
 from mdo.results.description import Description, limits_of
+from mdo_subsystems.evaluation.calls import Kind
 from mdo_subsystems.execution.ledger import Ledger, Span
 from mdo_subsystems.status import Status
 
@@ -62,11 +63,17 @@ def failures_in(ledger: Ledger, reads: Sequence[Sequence[str]]) -> list[Failure]
         Failure(
             ledger.names[call.discipline],
             Values.named(reads[call.discipline], call.inputs, call.layout.inputs),
-            ("in its Jacobian: " if call.derivative else "") + fault.message,
+            (f"in its {call.kind.label}: " if call.kind else "") + fault.message,
             fault.traceback,
         )
         for call, fault in ledger.faults
     ]
+
+
+def counts_in(ledger: Ledger) -> dict[str, Any]:
+    """Return the members of a result that count each kind of call."""
+    names = ("calls", "jacobian_calls", "jvp_calls", "vjp_calls")
+    return {name: ledger.counts(kind) for name, kind in zip(names, Kind, strict=True)}
 
 
 @dataclass(frozen=True)
@@ -135,6 +142,10 @@ class Findings:
     """Where noise limits the accuracy: a bound on what the objective could still gain."""
     check_calls: Mapping[str, int] = field(default_factory=dict, kw_only=True)
     """The recorded calls that a resumed run repeated, to see that the model is the same."""
+    jvp_calls: Mapping[str, int] = field(default_factory=dict, kw_only=True)
+    vjp_calls: Mapping[str, int] = field(default_factory=dict, kw_only=True)
+    eliminated: Sequence[str] = field(default=(), kw_only=True)
+    """The couplings that were solved for at every point. The others were variables."""
 
     @property
     def success(self) -> bool:
@@ -155,6 +166,11 @@ class Findings:
 
     def __contains__(self, name: object) -> bool:
         return name in self.values
+
+    def derivative_calls(self, discipline: str) -> int:
+        """Return the calls of a discipline's Jacobian and products together."""
+        counts = self.jacobian_calls, self.jvp_calls, self.vjp_calls
+        return sum(each.get(discipline, 0) for each in counts)
 
     def limits(self, described: Mapping[str, dict[str, Any]]) -> list[Limit]:
         """List the entries of `description.variables` or of `description.constraints`."""

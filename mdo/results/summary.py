@@ -22,12 +22,13 @@ def summary(result: Findings) -> str:
         design = [(name, _number(value)) for name, value in result.design.items()]
     active = [row for row in result.limits(result.description.constraints) if row.state]
     active.sort(key=lambda row: row.state != "violated")
-    calls = [
-        (name, f"{count} + {result.jacobian_calls[name]}") for name, count in result.calls.items()
-    ]
+    calls = [(name, _effort(result, name)) for name in result.calls]
     lines += _section("design", design)
     lines += _section("active constraints", [(row.label, _standing(row)) for row in active])
     lines += _section("calls (model + Jacobian)", calls)
+    lines += _section(
+        "eliminated couplings", [(name, _size(result, name)) for name in result.eliminated]
+    )
     checks = [(name, str(count)) for name, count in result.check_calls.items() if count]
     lines += _section("recorded calls repeated as a check", checks)
     lines += _section(
@@ -36,6 +37,16 @@ def summary(result: Findings) -> str:
     )
     lines += _section("events", [("", event) for event in result.events])
     return "\n".join(lines)
+
+
+def _effort(result: Findings, name: str) -> str:
+    counts = {"jvp": result.jvp_calls.get(name), "vjp": result.vjp_calls.get(name)}
+    products = "".join(f", {count} {kind}" for kind, count in counts.items() if count)
+    return f"{result.calls[name]} + {result.jacobian_calls[name]}{products}"
+
+
+def _size(result: Findings, name: str) -> str:
+    return f"{np.size(result[name])} entries" if name in result else "a file"
 
 
 def _number(value: object) -> str:

@@ -1,8 +1,8 @@
 """`analyze`: the coupled system at its start, with total derivatives."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
@@ -15,7 +15,7 @@ from mdo.engine.workers import Workers
 from mdo.modelling.problem import Problem
 from mdo.modelling.values import Values
 from mdo.modelling.wiring import Wiring, wire
-from mdo.results.findings import failures_in
+from mdo.results.findings import counts_in, failures_in
 from mdo.tasks.given_start import Seed, read_seed
 from mdo_coordinators.coupled import analysis
 from mdo_coordinators.system import System
@@ -24,6 +24,8 @@ from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.calibration import calibrate
 from mdo_subsystems.evaluation.differences import CENTRAL
 from mdo_subsystems.execution.ledger import Ledger
+
+TOLERANCE = 1e-8  # of the derivatives through eliminated couplings
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,6 +37,9 @@ class Analysis:
     """`[output][variable]`, shaped as the output followed by the variable."""
     calls: Mapping[str, int]
     jacobian_calls: Mapping[str, int]
+    jvp_calls: Mapping[str, int] = field(default_factory=dict)
+    vjp_calls: Mapping[str, int] = field(default_factory=dict)
+    eliminated: Sequence[str] = ()
 
     def __getitem__(self, name: str) -> Any:
         return self.values[name]
@@ -74,7 +79,7 @@ def analyze(
     """
     require_choice("scheme", scheme, analysis.SCHEMES)
     wiring = wire(problem)
-    with started(wiring, Workers(workers, address), read_seed(start, wiring)) as (
+    with started(wiring, Workers(workers, address), read_seed(start, wiring), whole=True) as (
         formulation,
         system,
     ):
@@ -94,20 +99,25 @@ def analyze(
     ledger = system.executor.ledger
     derivatives = _OnDemand(formulation.outputs.shapes, totals)
     return Analysis(
-        formulation.values(point), derivatives, ledger.counts(False), ledger.counts(True)
+        formulation.values(point),
+        derivatives,
+        **counts_in(ledger),
+        eliminated=formulation.eliminated,
     )
 
 
 @contextmanager
 def started(
-    wiring: Wiring, workers: Workers, seed: Mapping[str, ArrayLike]
+    wiring: Wiring, workers: Workers, seed: Mapping[str, ArrayLike], whole: bool
 ) -> Iterator[tuple[Formulation, System]]:
     """Call each discipline once. An `EvaluationError` from within gets the failure behind it."""
     ledger = Ledger([code.name for code in wiring.codes])
     try:
         with workers.open(wiring.codes, ledger) as executor, np.errstate(all="ignore"):
-            formulation = Formulation(wiring, FirstCalls(wiring, executor.call, seed), whole=True)
-            yield formulation, formulation.system(executor, None, 0.0)
+            formulation = Formulation(
+                wiring, FirstCalls(wiring, executor.call, seed), TOLERANCE, whole
+            )
+            yield formulation, formulation.system(executor, None)
     except EvaluationError as error:
         if not ledger.faults:
             raise

@@ -1,7 +1,7 @@
 """`check`: what can be found wrong with a problem before optimizing it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,32 +9,21 @@ import numpy as np
 from mdo.engine.formulation import Formulation
 from mdo.engine.workers import Workers
 from mdo.modelling.problem import Problem
-from mdo.modelling.wiring import require_goal, wire
+from mdo.modelling.wiring import Wiring, require_goal, wire
 from mdo.results.description import plain
 from mdo.tasks.analyzing import started
+from mdo.tasks.derivative_checks import JacobianCheck, compare
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import TINY, Entries, largest_by, row_norms
 from mdo_subsystems.errors import EvaluationError
-from mdo_subsystems.evaluation import noise
 from mdo_subsystems.evaluation.calibration import calibrate
-from mdo_subsystems.evaluation.differences import CENTRAL, difference
+from mdo_subsystems.evaluation.fields.members import member_sites
 from mdo_subsystems.evaluation.model import Point
-from mdo_subsystems.evaluation.plans import carry_out
+from mdo_subsystems.evaluation.plans import Asker, carry_out
+from mdo_subsystems.evaluation.site import Site
 
 JACOBIAN_TOLERANCE = 1e-4
-# Of a wider discipline, this many evenly spread inputs are checked.
-MOST_COLUMNS = 200
 POOR_SCALING = 1e6
-
-
-@dataclass(frozen=True)
-class JacobianCheck:
-    """The entry of a supplied Jacobian that differs most from central differences."""
-
-    entry: str
-    supplied: float
-    differenced: float
-    error: float
 
 
 @dataclass(frozen=True)
@@ -44,6 +33,8 @@ class Check:
     seconds: dict[str, float]
     """The time of one call of each discipline."""
     jacobians: dict[str, JacobianCheck]
+    eliminated: list[str] = field(default_factory=list)
+    """The couplings that a run would solve for at every point. The others would be variables."""
 
     @property
     def ok(self) -> bool:
@@ -67,6 +58,7 @@ class Check:
                 else "no Jacobian checked"
             )
             lines.append(f"  {name:{width}}  {seconds:9.3g} s  {note}")
+        lines += [f"eliminated: {', '.join(self.eliminated)}"] * bool(self.eliminated)
         lines += [f"warning: {text}" for text in self.warnings]
         lines += [f"error: {text}" for text in self.errors]
         return "\n".join([*lines, "ok" if self.ok else "not ok"])
@@ -78,84 +70,36 @@ def check(problem: Problem, *, workers: int | None = None, address: str | None =
     require_goal(problem)
     found = Check([], list(_statement_warnings(problem, wiring.reads)), {}, {})
     try:
-        with started(wiring, Workers(workers, address), {}) as (formulation, system):
+        with started(wiring, Workers(workers, address), {}, whole=False) as (formulation, system):
             ledger = system.executor.ledger
             found.seconds.update(
                 {name: ledger.cost(i) or 0.0 for i, name in enumerate(ledger.names)}
             )
             point = calibrate(system.evaluator, formulation.start)
-            found.errors.extend(_failed_jacobians(system))
-            for index, element in enumerate(system.model.elements):
-                if element.has_jacobian and element.size and len(element.columns):
-                    found.jacobians[ledger.names[index]] = _compare(
-                        formulation, system, point, index
-                    )
+            found.eliminated.extend(formulation.eliminated)
+            for site in system.evaluator.sites(point, range(len(system.model.elements))):
+                for own in [site] if site.element.group is None else member_sites(site):
+                    _check_derivatives(found, wiring, own, system.evaluator.ask)
             found.warnings.extend(_derivative_warnings(formulation, system, point))
     except EvaluationError as error:
         found.errors.append(str(error))
-    found.errors.extend(
-        f"the Jacobian of {name!r} gives {worst.supplied:.8g} for {worst.entry}, "
-        f"but differences give {worst.differenced:.8g}"
-        for name, worst in found.jacobians.items()
-        if worst.error > JACOBIAN_TOLERANCE
-    )
     return found
 
 
-def _failed_jacobians(system: System) -> Iterator[str]:
-    """A run would difference them at the start, but a check must not pass them unseen."""
-    ledger = system.executor.ledger
-    faults = {call.discipline: fault for call, fault in ledger.faults if call.derivative}
-    for index, fault in faults.items():
-        if not ledger.has_answered(index, derivative=True):
-            yield f"the Jacobian of {ledger.names[index]!r} fails at the start: {fault.message}"
-
-
-def _compare(formulation: Formulation, system: System, point: Point, index: int) -> JacobianCheck:
-    evaluator = system.evaluator
-    [site] = evaluator.sites(point, [index])
-    element, count = site.element, len(site.x)
-    accuracy, error_bounds = element.accuracy, site.noise
-    if element.precision is None:
-        [accuracy] = carry_out([noise.measure(site)], evaluator.ask)
-        error_bounds = error_bounds if accuracy.noise is None else accuracy.noise
-    chosen = np.isin(np.arange(count), np.linspace(0, count - 1, MOST_COLUMNS).round()) & (
-        site.upper > site.lower
-    )
-    site = replace(
-        site,
-        element=replace(element, pattern=None, accuracy=replace(accuracy, samples=CENTRAL)),
-        noise=error_bounds,
-        lower=np.where(chosen, site.lower, site.x),
-        upper=np.where(chosen, site.upper, site.x),
-    )
-    [(estimate, blur, *_)] = difference([site], evaluator.ask)
-    # Inputs that are one variable add up, as they do in the model's Jacobian.
-    columns, merged = np.unique(element.columns, return_inverse=True)
-    checked = np.unique(merged[chosen])
-    differenced, uncertain = (
-        Entries(each.rows, merged[each.columns], each.values)
-        .matrix((element.size, len(columns)))[:, checked]
-        .toarray()
-        for each in (estimate, blur)
-    )
-    columns, rows = columns[checked], system.model.rows(index)
-    supplied, scale = (
-        point.derivatives()[rows][:, columns].toarray(),
-        evaluator.scale(point.x)[columns],
-    )
-    sizes = np.maximum(np.abs(supplied), np.abs(differenced)) * scale
-    sizes = np.maximum(sizes, 1e-3 * sizes.max(axis=1, keepdims=True, initial=0))
-    sizes = np.maximum(sizes, 1e-5 * np.maximum(np.abs(site.outputs), 1)[:, None])
-    errors = np.maximum(np.abs(supplied - differenced) - 3 * uncertain, 0) * scale / sizes
-    if not errors.size:
-        return JacobianCheck("no free input", 0.0, 0.0, 0.0)
-    row, column = np.unravel_index(errors.argmax(), errors.shape)
-    output = formulation.outputs.label(rows.start + int(row))
-    entry = f"d {output}/d {formulation.variables.label(int(columns[column]))}"
-    return JacobianCheck(
-        entry, *(float(each[row, column]) for each in (supplied, differenced, errors))
-    )
+def _check_derivatives(found: Check, wiring: Wiring, site: Site, ask: Asker) -> None:
+    name = wiring.codes[site.element.discipline].name
+    [checks] = carry_out([compare(wiring, site)], ask)
+    for kind, worst in checks.items():
+        if worst is None:
+            found.errors.append(f"the {kind.label} of {name!r} fails at the start")
+            continue
+        if name not in found.jacobians or worst.error > found.jacobians[name].error:
+            found.jacobians[name] = worst
+        if worst.error > JACOBIAN_TOLERANCE:
+            found.errors.append(
+                f"the {kind.label} of {name!r} gives {worst.supplied:.8g} for {worst.entry}, "
+                f"but differences give {worst.differenced:.8g}"
+            )
 
 
 def _statement_warnings(problem: Problem, reads: list[list[str]]) -> Iterator[str]:

@@ -39,7 +39,11 @@ def read_seed(seed: Seed, wiring: Wiring) -> dict[str, Any]:
             raise ProblemError(
                 f"the start names {name!r}, which is no variable{suggestion(name, known)}"
             )
-    return {name: given[name] for name in [*variables, *wiring.couplings] if name in given}
+    return {
+        name: given[name]
+        for name in [*variables, *wiring.couplings]
+        if name in given and name not in wiring.files
+    }
 
 
 def _read(path: Path) -> Any:

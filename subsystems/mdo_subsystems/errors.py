@@ -9,6 +9,10 @@ class EvaluationError(RuntimeError):
     """The disciplines gave no usable value at a point."""
 
 
+class AnalysisError(EvaluationError):
+    """A loop of disciplines does not converge, or does not determine its variables."""
+
+
 class ClusterError(RuntimeError):
     """Ray cannot be reached, or cannot provide the workers that the problem needs."""
 

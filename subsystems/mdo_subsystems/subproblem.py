@@ -50,7 +50,7 @@ class Subproblem:
 
     @property
     def disciplines(self) -> list[int]:
-        return [element.discipline for element in self.model.elements]
+        return [each for element in self.model.elements for each in element.disciplines]
 
     def __call__(self, caller: Caller) -> Solved:
         evaluator = Evaluator(self.model, caller)

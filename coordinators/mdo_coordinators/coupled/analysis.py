@@ -10,7 +10,7 @@ import numpy as np
 from mdo_coordinators.coupled.sensitivities import CouplingMatrix, SingularError, total_derivatives
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import Floats, Indices, Mask, Sparse, largest, largest_by, rescaled
-from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.errors import AnalysisError, EvaluationError
 from mdo_subsystems.evaluation.model import Point
 
 Scheme: TypeAlias = Literal["gauss-seidel", "jacobi", "newton"]
@@ -24,10 +24,6 @@ PATIENCE = 6
 ANDERSON_MEMORY = 8
 MOST_NEWTON_STEPS = 40
 MOST_NUDGES = 2
-
-
-class AnalysisError(EvaluationError):
-    """A loop of disciplines does not converge, or does not determine its variables."""
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from mdo_subsystems.arrays import TINY, Floats, Mask, largest_by, sum_by, uneven
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.site import SECOND_TRIES
 from mdo_subsystems.sqp.optimality import NEAR
+from mdo_subsystems.sqp.program import FAINT_NOISE
 
 # In magnitudes: long enough for outputs of four digits to move, and short enough for a trapezoid.
 PROBE = 1e-3
@@ -38,7 +39,9 @@ def find_disagreement(candidate: Candidate, trail: Trail) -> Disagreement | None
     if step is not None:
         # Outputs that are rounded may stand still over it, just as slopes of zero say.
         slopes = abs(candidate.point.derivatives()) @ candidate.scale
-        blind = (test.by_element(slopes + step.bend) == 0) | (test.by_element(test.noise) > 0)
+        blind = (test.by_element(slopes + step.bend) == 0) | (
+            test.by_element(test.noise - FAINT_NOISE * np.abs(candidate.point.outputs)) > 0
+        )
         suspects &= blind | (test.surprise(step, 0.0) > 1)
     if not suspects.any():
         return None

@@ -96,7 +96,8 @@ class _Examiner:
         system, point, trail = self.system, candidate.point, self.trail
         if (wrong := find_disagreement(candidate, trail)) is not None:
             return Verdict(Stop(Status.STALLED, self._blame(wrong)))
-        noisy = system.evaluator.with_measured_noise(point, ()).noise @ np.abs(candidate.weights)
+        latest = replace(candidate.here, point=system.evaluator.with_measured_noise(point, ()))
+        noisy = latest.is_noisy(candidate.iterate.multipliers)
         if stop is None and noisy and (sharper := system.evaluator.sharpen(point)) is not None:
             return self._again(sharper)
         # A constraint that cannot be met has no multiplier to show that it matters.
@@ -113,7 +114,7 @@ class _Examiner:
             return Verdict(stop._replace(message=stop.message + self._unanswered(candidate)))
         if (doubt := self._doubt(candidate, audit)) is not None:
             return Verdict(Stop(Status.STALLED, doubt))
-        if candidate.noise or not candidate.iterate.residuals.met(system.tolerance):
+        if noisy or not candidate.iterate.residuals.met(system.tolerance):
             return self._within_noise(candidate)
         message = f"the optimality conditions hold to {system.tolerance:g}"
         return Verdict(Stop(Status.OPTIMAL, message + self._unanswered(candidate)))

@@ -26,7 +26,8 @@ class Step(NamedTuple):
         before, after = old.derivatives() @ move, new.derivatives() @ move
         mismatch = np.abs(new.outputs - old.outputs - (before + after) / 2)
         terms = np.abs(new.outputs) + abs(new.derivatives()) @ np.abs(new.x)
-        return cls(move, mismatch, np.abs(after - before), 4 * EPSILON * terms)
+        rounding = 4 * EPSILON * terms + (0 if new.blur is None else new.blur @ np.abs(move))
+        return cls(move, mismatch, np.abs(after - before), rounding)
 
 
 class Trail:

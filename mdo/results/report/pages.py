@@ -41,7 +41,7 @@ def result_html(result: Findings, whole_page: bool = True) -> str:
     binding.sort(key=lambda row: (row.state != "violated", -abs(row.multiplier)))
     failed = Counter(failure.discipline for failure in result.failures)
     effort = [
-        (name, count, result.jacobian_calls[name], result.call_seconds[name], failed[name])
+        (name, count, result.derivative_calls(name), result.call_seconds[name], failed[name])
         for name, count in result.calls.items()
     ]
     effort.sort(key=lambda row: (-row[4], -row[3]))

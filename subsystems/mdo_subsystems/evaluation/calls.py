@@ -1,10 +1,14 @@
 """The messages between whoever needs a discipline's value and whoever computes it."""
 
 from collections.abc import Callable, Sequence
+from enum import IntEnum
 from math import prod
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
 from mdo_subsystems.arrays import Entries, Floats, Shape
+from mdo_subsystems.evaluation.parcels import Parcel
 
 
 class Layout(NamedTuple):
@@ -14,17 +18,39 @@ class Layout(NamedTuple):
     outputs: tuple[Shape, ...] | None = None
 
 
+class Kind(IntEnum):
+    """What a call asks for. Records hold these numbers."""
+
+    VALUE = 0
+    JACOBIAN = 1
+    JVP = 2
+    VJP = 3
+
+    @property
+    def label(self) -> str:
+        return ("function", "Jacobian", "jvp", "vjp")[self]
+
+
+Key: TypeAlias = tuple[int, Kind, bytes]
+
+
 class Call(NamedTuple):
-    """A request for the outputs of one discipline, or for its supplied Jacobian."""
+    """A request for the outputs of one discipline, or for its supplied derivatives."""
 
     discipline: int
     layout: Layout
-    inputs: Floats
-    derivative: bool = False
+    inputs: Floats  # a file stands here as its parcel's number
+    kind: Kind = Kind.VALUE
+    seed: Floats | None = None  # of a product: the inputs' tangents, or the outputs' cotangents
+    parcels: tuple[Parcel, ...] = ()
 
     @property
-    def key(self) -> tuple[int, bool, bytes]:
-        return self.discipline, self.derivative, self.inputs.tobytes()
+    def numbers(self) -> Floats:
+        return self.inputs if self.seed is None else np.append(self.inputs, self.seed)
+
+    @property
+    def key(self) -> Key:
+        return self.discipline, self.kind, self.numbers.tobytes()
 
 
 class Fault(NamedTuple):
@@ -39,12 +65,13 @@ class Fault(NamedTuple):
 class Outcome(NamedTuple):
     """The answer to a call. Both `outputs` and `jacobian` are None if every attempt failed."""
 
-    outputs: Floats | None = None
+    outputs: Floats | None = None  # or a product
     jacobian: Entries | None = None
     shapes: tuple[Shape, ...] = ()
     faults: tuple[Fault, ...] = ()
     seconds: float = 0.0
     hidden: Any = None  # what an element knows beyond the model's outputs; never recorded
+    parcels: tuple[Parcel, ...] = ()
 
     @property
     def failed(self) -> bool:

@@ -1,8 +1,9 @@
 """A user's code, and the one place that calls it."""
 
+import hashlib
 import time
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -10,10 +11,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from mdo_subsystems.arrays import Floats, Shape
 from mdo_subsystems.errors import EvaluationError, ProblemError
-from mdo_subsystems.evaluation.calls import Call, Fault, Outcome, unflatten
-from mdo_subsystems.evaluation.contract import read_blocks, read_outputs, spans
+from mdo_subsystems.evaluation.calls import Call, Fault, Kind, Outcome, unflatten
+from mdo_subsystems.evaluation.contract import read_blocks, read_outputs, read_product, spans
 from mdo_subsystems.evaluation.deadline import CallTimeoutError, call_within
+from mdo_subsystems.evaluation.parcels import Parcel
 
 Function: TypeAlias = Callable[..., Any]
 
@@ -33,8 +36,17 @@ class Code:
     retries: int = 1
     resources: Mapping[str, float] = field(default_factory=dict)
     files: tuple[Path, ...] = ()
+    jvp: Function | None = None
+    vjp: Function | None = None
+    file_inputs: tuple[str, ...] = ()
+    file_outputs: tuple[str, ...] = ()
     goals: frozenset[str] = frozenset()  # the outputs in the objective or the constraints
     unused: frozenset[str] = frozenset()  # those that are neither goals nor read
+
+    @property
+    def functions(self) -> tuple[Function | None, ...]:
+        products = (each for each in (self.jvp, self.vjp) if each is not None)
+        return self.function, self.jacobian, self.factory, *products
 
     def run(self, call: Call) -> Outcome:
         """Answer a call. No exception of the user's code gets out, except Ctrl-C."""
@@ -42,8 +54,8 @@ class Code:
         started = time.perf_counter()
         for _ in range(1 + self.retries):
             try:
-                outputs, jacobian, shapes = self._attempt(call)
-                return Outcome(outputs, jacobian, shapes, faults, time.perf_counter() - started)
+                outcome = self._attempt(call)
+                return outcome._replace(faults=faults, seconds=time.perf_counter() - started)
             except (Exception, SystemExit) as error:
                 faults += (_fault(error),)
                 if faults[-1].mistake or faults[-1].timed_out:
@@ -68,29 +80,64 @@ class Code:
             raise ProblemError("its factory must return a function, or (function, jacobian)")
         return function, jacobian
 
-    def _attempt(self, call: Call) -> tuple[Any, Any, Any]:
+    def _attempt(self, call: Call) -> Outcome:
         shapes = call.layout
-        arguments = dict(zip(self.inputs, unflatten(call.inputs, shapes.inputs), strict=True))
+        arguments: dict[str, Any] = _named(self.inputs, call.inputs, shapes.inputs)
         for name, value in self.constants.items():
             arguments[name] = value.copy() if isinstance(value, np.ndarray) else value
-        function = self.callables[call.derivative]
-        if function is None:
-            raise ProblemError("with jacobian=True its factory must return (function, jacobian)")
-        evaluate = partial(_quietly, function, arguments)
-        returned = evaluate() if self.timeout is None else call_within(self.timeout, evaluate)
-        if not call.derivative:
-            outputs, found = read_outputs(
-                returned, self.outputs, shapes.outputs, self.goals, self.unused
-            )
-            return outputs, None, found
+        if call.kind == Kind.VALUE:
+            return self._values(call, arguments)
+        assert shapes.outputs is not None
         rows, columns = spans(self.outputs, shapes.outputs), spans(self.inputs, shapes.inputs)
-        return None, read_blocks(returned, rows, columns, self.constants, self.unused), ()
+        if call.seed is None:
+            if (jacobian := self.callables[1]) is None:
+                raise ProblemError(
+                    "with jacobian=True its factory must return (function, jacobian)"
+                )
+            blocks = self._called(partial(jacobian, **arguments))
+            return Outcome(jacobian=read_blocks(blocks, rows, columns, self.constants, self.unused))
+        if call.kind == Kind.JVP:
+            assert self.jvp is not None
+            tangents = _named(self.inputs, call.seed, shapes.inputs)
+            product = self._called(partial(self.jvp, arguments, tangents))
+            return Outcome(read_product(product, rows, (), self.unused))
+        assert self.vjp is not None
+        cotangents = _named(self.outputs, call.seed, shapes.outputs)
+        product = self._called(partial(self.vjp, arguments, cotangents))
+        return Outcome(read_product(product, columns, self.constants, ()))
+
+    def _values(self, call: Call, arguments: dict[str, Any]) -> Outcome:
+        function, copies = self.callables[0], []
+        for name, parcel in zip(self.file_inputs, call.parcels, strict=True):
+            arguments[name] = parcel
+            if not getattr(function, "takes_parcels", False):
+                # A function may change its file, which other calls have yet to read.
+                copies.append(Parcel.taken(parcel.folder, parcel.name, None))
+                arguments[name] = Path(copies[-1])
+        returned = self._called(partial(function, **arguments))
+        parcels = tuple(returned[name] for name in self.file_outputs)
+        for name, parcel in zip(self.file_outputs, parcels, strict=True):
+            # Of the call and not of the content, which may hold a date: a replay finds it again.
+            digest = hashlib.sha256(f"{self.name}/{name}".encode() + call.inputs.tobytes())
+            returned[name] = parcel.number = float(int.from_bytes(digest.digest()[:6]))
+        outputs, shapes = read_outputs(
+            returned, self.outputs, call.layout.outputs, self.goals, self.unused
+        )
+        return Outcome(outputs, shapes=shapes, parcels=parcels)
+
+    def _called(self, function: Callable[[], Any]) -> Any:
+        evaluate = partial(_quietly, function)
+        return evaluate() if self.timeout is None else call_within(self.timeout, evaluate)
 
 
-def _quietly(function: Function, arguments: Mapping[str, Any]) -> Any:
+def _named(names: Sequence[str], flat: Floats, shapes: Sequence[Shape]) -> dict[str, Any]:
+    return dict(zip(names, unflatten(flat, shapes), strict=True))
+
+
+def _quietly(function: Callable[[], Any]) -> Any:
     # A NaN at a trial point is reported as a failure; NumPy need not print it as well.
     with np.errstate(all="ignore"):
-        return function(**arguments)
+        return function()
 
 
 def _fault(error: BaseException) -> Fault:

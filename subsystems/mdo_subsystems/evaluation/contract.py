@@ -142,8 +142,30 @@ def read_blocks(
     return entries
 
 
+def read_product(
+    product: Any,
+    places: Mapping[str, tuple[int, int]],
+    ignored: Collection[str],
+    unused: Collection[str],
+) -> Floats:
+    """Flatten `{name: tangent}` or `{name: cotangent}`. A name that is left out has zeros."""
+    if not isinstance(product, Mapping):
+        raise ProblemError(f"it returned a {type(product).__name__}; return a dict by name")
+    flat = np.zeros(max((stop for _, stop in places.values()), default=0))
+    for name, value in _items(product, places, ignored, "names"):
+        (start, stop), numbers = places[name], _numbers(value, name).ravel()
+        if len(numbers) != stop - start:
+            raise ProblemError(
+                f"it gives {len(numbers)} numbers for {name!r}, which has {stop - start}"
+            )
+        if name not in unused and not np.isfinite(numbers).all():
+            raise EvaluationError(f"its product for {name!r} holds NaN or infinity")
+        flat[start:stop] = numbers
+    return flat
+
+
 def _items(
-    given: Any, known: Mapping[str, Any], ignored: Mapping[str, Any], kind: str
+    given: Any, known: Mapping[str, Any], ignored: Collection[str], kind: str
 ) -> list[tuple[str, Any]]:
     if not isinstance(given, dict | Mapping):
         raise ProblemError(

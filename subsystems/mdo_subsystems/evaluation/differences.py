@@ -1,7 +1,7 @@
 """Finite differences of one discipline over its own inputs, never outside their bounds."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from mdo_subsystems.arrays import (
     sum_by,
 )
 from mdo_subsystems.errors import EvaluationError
-from mdo_subsystems.evaluation.plans import Asker
+from mdo_subsystems.evaluation.plans import Plan
 from mdo_subsystems.evaluation.site import ROUNDING, Site
 
 NUMBERS_PER_ROUND = 4_000_000  # bounds the memory of a wide discipline's calls
@@ -48,6 +48,7 @@ class Estimate(NamedTuple):
     relative_noise: float  # against the variation that the differences saw; 0 without noise
     rounding: Floats  # the outputs' error from rounded inputs
     curled: Mask  # the inputs whose steps were too long for a polynomial
+    hidden: Any = None  # of a group: its analysis, with the fields' sensitivities
 
 
 def colour(pattern: Sparse) -> Indices:
@@ -197,7 +198,7 @@ def _gain(weights: Floats) -> Floats:
     return gain
 
 
-def difference(sites: Sequence[Site], ask: Asker) -> list[Estimate]:
+def difference(sites: Sequence[Site]) -> Plan[list[Estimate]]:
     """Difference all sites in one round of calls, and in more where samples fail."""
     stencils = [_Stencil(site) for site in sites]
     widest = max((len(site.x) + len(site.outputs) for site in sites), default=1)
@@ -208,7 +209,8 @@ def difference(sites: Sequence[Site], ask: Asker) -> list[Estimate]:
                 each.site.request(np.where(each.groups == group, target, each.site.x))
                 for each, group, target in samples
             ]
-            for (stencil, group, target), outcome in zip(samples, ask(requests), strict=True):
+            outcomes = yield requests
+            for (stencil, group, target), outcome in zip(samples, outcomes, strict=True):
                 if outcome.outputs is not None:
                     stencil.enter(group, target, outcome.outputs)
     return [stencil.derivatives() for stencil in stencils]

@@ -7,13 +7,15 @@ from typing import Protocol
 import numpy as np
 
 from mdo_subsystems.arrays import EPSILON, Entries, Floats, Indices, Mask, Sparse
-from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.errors import AnalysisError, EvaluationError
 from mdo_subsystems.evaluation import noise, resolution, scaling
 from mdo_subsystems.evaluation.answering import answer
-from mdo_subsystems.evaluation.calls import Caller, Outcome
+from mdo_subsystems.evaluation.calls import Caller, Kind, Outcome
 from mdo_subsystems.evaluation.differences import CENTRAL, FINE, Estimate, difference
-from mdo_subsystems.evaluation.model import Accuracy, Model, Point
-from mdo_subsystems.evaluation.plans import Request, carry_out
+from mdo_subsystems.evaluation.fields import members
+from mdo_subsystems.evaluation.fields.sensitivities import linearize
+from mdo_subsystems.evaluation.model import Accuracy, Element, Model, Point
+from mdo_subsystems.evaluation.plans import Plan, Request, carry_out, together
 from mdo_subsystems.evaluation.site import Site
 
 SHORTENING, MOST_SHORTENINGS = 0.25, 2  # of a step; what curls even then is a kink or a jump
@@ -60,8 +62,13 @@ class Evaluator:
         x = np.clip(x, model.lower, model.upper)
         chosen = model.readers_of(x != near.x) if only is None else only
         elements = [model.elements[index] for index in np.flatnonzero(chosen)]
-        outcomes = self.ask([Request(element, x[element.columns]) for element in elements])
+        outcomes = self.ask(
+            [Request(e, x[e.columns], near=near.hidden.get(e.discipline)) for e in elements]
+        )
         values = [outcome.outputs for outcome in outcomes if outcome.outputs is not None]
+        for element, outcome in zip(elements, outcomes, strict=True):
+            if outcome.failed and outcome.faults and element.group is not None:
+                raise AnalysisError(outcome.faults[-1].message)
         if len(values) < len(outcomes):
             raise EvaluationError("a discipline failed")
         outputs = near.outputs.copy()
@@ -88,8 +95,12 @@ class Evaluator:
             only = model.readers_of(point.x != near.x if near else model.upper > model.lower)
         chosen = {i: model.elements[i] for i in np.flatnonzero(only).tolist()}
         chosen = {index: element for index, element in chosen.items() if element.size}
-        asked = {index: element for index, element in chosen.items() if element.has_jacobian}
-        outcomes = self.ask([Request(e, point.x[e.columns], True) for e in asked.values()])
+        asked = {
+            index: element
+            for index, element in chosen.items()
+            if element.has_jacobian and element.group is None
+        }
+        outcomes = self.ask([Request(e, point.x[e.columns], Kind.JACOBIAN) for e in asked.values()])
         pairs = zip(asked, outcomes, strict=True)
         given = {index: each.jacobian for index, each in pairs if each.jacobian is not None}
         if len(given) < len(asked) and not insist:
@@ -105,7 +116,9 @@ class Evaluator:
                 differenced, [each.blur for each in estimates], near and near.blur, kept
             )
         errors = self._noise(point.outputs) if differenced else point.noise
-        return replace(point, noise=errors, jacobian=jacobian, blur=blur)
+        found = zip(differenced, estimates, strict=True)
+        hidden = {chosen[i].discipline: each.hidden for i, each in found if each.hidden is not None}
+        return Point(point.x, point.outputs, errors, jacobian, blur, {**point.hidden, **hidden})
 
     def sharpen(self, point: Point) -> Point | None:
         """Go central and measure the noise, unless both were done near this point."""
@@ -120,7 +133,8 @@ class Evaluator:
         again = [index for index in self.differenced() if chosen[index]]
         unknown = [index for index in again if self.model.elements[index].precision is None]
         self._update(
-            (i, Accuracy(samples=min(self._accuracy(i).samples, CENTRAL))) for i in unknown
+            (i, Accuracy(samples=min(old.samples, CENTRAL), whole=old.whole))
+            for i, old in zip(unknown, map(self._accuracy, unknown), strict=True)
         )
         self._measure(point, unknown)
         return self._redo(point, again)
@@ -137,14 +151,20 @@ class Evaluator:
 
     def resolved(self, point: Point, findings: Mapping[int, resolution.Finding]) -> Point | None:
         """Difference again wherever an input has turned out to be rounded."""
-        changed = {
-            index: replace(self._accuracy(index), resolution=found.resolution)
-            for index, found in findings.items()
-            if (found.resolution > self.sites(point, [index])[0].resolution).any()
-        }
-        self._update(changed.items())
-        self.widen(CENTRAL, changed)
-        return self._redo(point, changed) if changed else None
+        rounded, whole = [], []
+        for index, found in findings.items():
+            [site], accuracy = self.sites(point, [index]), self._accuracy(index)
+            if (found.resolution > site.resolution).any():
+                accuracy = replace(accuracy, resolution=found.resolution)
+                rounded.append(index)
+            # Whatever misled a group's members, the group as a whole shows its true slopes.
+            if _is_lazy(site.element) and found.surprised:
+                accuracy = replace(accuracy, whole=True, noise=None, rounding=None)
+                whole.append(index)
+            self._update([(index, accuracy)] if index in (*rounded, *whole) else [])
+        self.widen(CENTRAL, rounded)
+        self._measure(point, whole)
+        return self._redo(point, [*rounded, *whole]) if rounded or whole else None
 
     def resolution(self) -> Floats:
         """Return the coarsest spacing to which any discipline is known to round each variable."""
@@ -180,16 +200,23 @@ class Evaluator:
         vectors = point.x, model.lower, model.upper, self.scale(point.x), model.stated
         for index in elements:
             element, outputs = model.elements[index], point.outputs[model.rows(index)]
-            x, *limits = (vector[element.columns] for vector in vectors)
-            sites.append(Site(element, x, outputs, element.noise(outputs), *limits))
+            x, lower, upper, scale, stated = (vector[element.columns] for vector in vectors)
+            errors, hidden = element.noise(outputs), point.hidden.get(element.discipline)
+            sites.append(Site(element, x, outputs, errors, lower, upper, scale, stated, hidden))
         return sites
 
     def _difference(self, point: Point, indices: Sequence[int]) -> list[Estimate]:
         """Difference again with shorter steps where the curvature shows that they were too long."""
-        estimates: dict[int, Estimate] = {}
+        estimates, order = dict[int, Estimate](), indices
         for attempt in range(MOST_SHORTENINGS + 1):
-            found = difference(self.sites(point, indices), self.ask)
-            estimates |= zip(indices, found, strict=True)
+            lazy = [i for i in indices if _is_lazy(self.model.elements[i])]
+            plain = [i for i in indices if not _is_lazy(self.model.elements[i])]
+            plans = (
+                difference(self.sites(point, plain)),
+                together(map(linearize, self.sites(point, lazy))),
+            )
+            for chosen, found in zip((plain, lazy), carry_out(plans, self.ask), strict=True):
+                estimates |= zip(chosen, found, strict=True)
             shorter = {i: _shortened(self._accuracy(i), estimates[i]) for i in indices}
             changes = {i: each for i, each in shorter.items() if each is not None}
             if not changes or attempt == MOST_SHORTENINGS:
@@ -199,9 +226,9 @@ class Evaluator:
         self._update(
             (index, replace(self._accuracy(index), rounding=estimate.rounding))
             for index, estimate in estimates.items()
-            if self._accuracy(index).resolution is not None
+            if self._accuracy(index).resolution is not None or estimate.hidden is not None
         )
-        return list(estimates.values())
+        return [estimates[index] for index in order]
 
     def _accuracy(self, index: int) -> Accuracy:
         return self.model.elements[index].accuracy
@@ -219,7 +246,7 @@ class Evaluator:
     def _measure(self, point: Point, indices: Sequence[int]) -> list[int]:
         """Measure some elements' noise, and return those whose differences that outdates."""
         before = self.model.elements
-        measured = carry_out(map(noise.measure, self.sites(point, indices)), self.ask)
+        measured = carry_out(map(_measured, self.sites(point, indices)), self.ask)
         self._update(zip(indices, measured, strict=True))
         return [
             index
@@ -244,7 +271,7 @@ class Evaluator:
         bounds = np.zeros(len(outputs))
         for index, element in enumerate(self.model.elements):
             accuracy = element.accuracy
-            if element.precision is not None or accuracy.noise is not None:
+            if element.precision or accuracy.noise is not None or accuracy.rounding is not None:
                 rows = self.model.rows(index)
                 bounds[rows] = element.noise(outputs[rows])
                 bounds[rows] += 0 if accuracy.rounding is None else accuracy.rounding
@@ -263,6 +290,14 @@ class Evaluator:
             entries = Entries.of(old)
             parts.append(entries.where(kept[entries.rows]))
         return Entries.join(parts).matrix(model.shape)
+
+
+def _is_lazy(element: Element) -> bool:
+    return element.group is not None and not element.accuracy.whole
+
+
+def _measured(site: Site) -> Plan[Accuracy]:
+    return members.measure(site) if _is_lazy(site.element) else noise.measure(site)
 
 
 def _shortened(accuracy: Accuracy, estimate: Estimate) -> Accuracy | None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mdo_subsystems.arrays import EPSILON, Floats, Indices, Mask, Sparse, concatenated
-from mdo_subsystems.evaluation.calls import Layout
+from mdo_subsystems.evaluation.calls import Kind, Layout
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,8 @@ class Accuracy:
     measured_at: tuple[Floats, Floats] | None = None  # the inputs and the outputs there
     resolution: Floats | None = None  # the spacing of the values that each input is rounded to
     rounding: Floats | None = None  # what that did to each output, at the last differences
+    members: tuple["Accuracy", ...] = ()  # of a group's disciplines
+    whole: bool = False  # a group is differenced as one discipline, not member by member
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,13 @@ class Element:
     precision: float | None = None  # declared relative error of its outputs
     accuracy: Accuracy = Accuracy()
     kept: Mask | None = None  # of the discipline's outputs, if some are not in the model
+    products: frozenset[Kind] = frozenset()  # those that the discipline supplies
+    group: "Group | None" = None  # if it stands for several; then `discipline` is the first
+
+    @property
+    def disciplines(self) -> list[int]:
+        members = [self] if self.group is None else self.group.members
+        return [member.discipline for member in members]
 
     def noise(self, outputs: Floats) -> Floats:
         """Return a bound on the outputs' own error: as declared, or as measured."""
@@ -44,6 +53,56 @@ class Element:
             values: Floats = self.precision * np.abs(outputs)
             return values
         return np.zeros(self.size) if self.accuracy.noise is None else self.accuracy.noise
+
+
+@dataclass(frozen=True)
+class Group:
+    """Disciplines whose couplings are eliminated, so that they act as one element.
+
+    Its inner vector holds the element's inputs, and then the members' outputs in turn. The members'
+    columns point into that vector.
+    """
+
+    name: str
+    members: tuple[Element, ...]  # in the order of a sweep
+    stages: tuple[tuple[int, ...], ...]  # each is a loop, or members that can be called at once
+    looped: tuple[bool, ...]
+    block: Indices  # for each inner entry, the number of the name that it belongs to
+    lower: Floats  # the ranges of the members' outputs, as their readers must get them
+    upper: Floats
+    exposed: Indices  # the inner entries that are the element's outputs
+    guarded: Mask  # of the members' outputs: a value outside its range fails the analysis
+    is_file: Mask  # of the inner entries
+    tolerance: float
+
+    @cached_property
+    def offsets(self) -> Indices:
+        inputs = len(self.block) - len(self.lower)
+        return np.cumsum([inputs, *(member.size for member in self.members)])
+
+    @property
+    def inputs(self) -> int:
+        return int(self.offsets[0])
+
+    def rows(self, member: int) -> slice:
+        return slice(self.offsets[member], self.offsets[member + 1])
+
+    def magnitudes(self, vectors: Floats) -> Floats:
+        """Return, for each inner entry, the root mean square of its name's entries.
+
+        Of several vectors, as rows, the largest counts.
+        """
+        starts = np.flatnonzero(np.diff(self.block, prepend=-1))
+        squares = np.add.reduceat(np.atleast_2d(vectors) ** 2, starts, axis=1).max(axis=0)
+        values: Floats = np.sqrt(squares / np.bincount(self.block))[self.block]
+        return values
+
+
+@dataclass(frozen=True)
+class Hidden:
+    """What an element computed beyond the model's outputs."""
+
+    outputs: Floats  # all those of its disciplines
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ SHORTEST_LENGTH = 1e-8
 COARSEST = 1e-3  # above this, a difference step would leave the neighbourhood
 UNMEASURED = 1e-6  # the noise that steps are chosen for when every sample fails
 CLEAR = 30  # an output must vary by this many times its noise to tell the two apart
+FEW_OUTPUTS = 16
 # Forward differences have about half the digits of the outputs: too few beyond this noise.
 FORWARD_LIMIT = 1e-5
 # Printed digits make noise follow an output's size, and rounded inputs its slope.
@@ -143,6 +144,9 @@ class _Table:
 
     def _level(self) -> float:
         relative, real = self.noise / np.maximum(self.variation, TINY), self._real()
-        level = relative[real].max() if real.any() else relative[self.clear].min(initial=1.0)
+        level = relative[self.clear].min(initial=1.0)
+        if real.any():
+            # Among the many entries of a field, some hardly vary, by chance.
+            level = np.quantile(relative[real], 1 if real.sum() <= FEW_OUTPUTS else 0.8)
         exact = not real.any() and not self.clear.any()
         return EPSILON if exact else float(np.clip(level, EPSILON, COARSEST))

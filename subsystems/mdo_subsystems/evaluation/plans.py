@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from mdo_subsystems.arrays import Floats
-from mdo_subsystems.evaluation.calls import Outcome
+from mdo_subsystems.evaluation.calls import Kind, Outcome
 from mdo_subsystems.evaluation.model import Element
 
 T = TypeVar("T")
@@ -19,7 +19,9 @@ class Request(NamedTuple):
 
     element: Element
     inputs: Floats
-    derivative: bool = False
+    kind: Kind = Kind.VALUE
+    seed: Floats | None = None
+    near: Any = None  # what was hidden at a nearby point, for a group to start from
 
 
 Plan: TypeAlias = Generator[Sequence[Request], list[Outcome], T]

@@ -45,6 +45,7 @@ class Claim(NamedTuple):
 class Finding(NamedTuple):
     resolution: Floats
     untried: Mask  # inputs whose zero slope no long step could test, because all of them failed
+    surprised: bool  # a step of some input did not go as predicted, for whatever reason
 
 
 def examine(claim: Claim, zeros: list[tuple[Mask, Mask]], screen: bool) -> Plan[Finding]:
@@ -56,10 +57,12 @@ def examine(claim: Claim, zeros: list[tuple[Mask, Mask]], screen: bool) -> Plan[
         tests.append(_screen(claim, movable))
     suspects = np.any([np.zeros(len(site.x), bool), *(yield from together(tests))], axis=0)
     columns = np.flatnonzero(suspects)
-    found = np.array((yield from together(_resolution(claim, column) for column in columns)))
+    found = yield from together(_resolution(claim, column) for column in columns)
+    spacings = np.array([np.nan if each is None else each[0] for each in found])
     resolution, untried = site.resolution.copy(), np.zeros(len(site.x), bool)
-    resolution[columns], untried[columns] = np.nan_to_num(found), np.isnan(found)
-    return Finding(resolution, untried & (abs(claim.jacobian).sum(axis=0) == 0))
+    resolution[columns], untried[columns] = np.nan_to_num(spacings), np.isnan(spacings)
+    untried &= abs(claim.jacobian).sum(axis=0) == 0
+    return Finding(resolution, untried, any(each and each[1] for each in found))
 
 
 def zero_groups(unseen: Mask, rows: Mask) -> list[tuple[Mask, Mask]]:
@@ -121,31 +124,35 @@ def _look(claim: Claim, move: Floats) -> Plan[_Look | None]:
     return _Look([a, b], [rise_a, rise_b], surprise)
 
 
-def _resolution(claim: Claim, column: int) -> Plan[float]:
-    """Return the spacing of an input's stairs; 0 if it has none, NaN if that cannot be tried."""
+def _resolution(claim: Claim, column: int) -> Plan[tuple[float, bool] | None]:
+    """Return the spacing of an input's stairs, or 0, and whether a near step was a surprise.
+
+    Return None if no step can be tried.
+    """
     site, alone = claim.site, np.arange(len(claim.site.x)) == column
     seen = yield from _look(claim, move := _move(site, NEAR, alone))
-    flat = claim.jacobian @ move == 0
+    flat, surprised = claim.jacobian @ move == 0, seen is not None and seen.surprise.max() > 1
     if seen is not None:
         flat &= (np.abs(seen.rises) <= claim.floor).all(axis=0)
     if (seen is None or seen.surprise.max() <= 1) and (flat & claim.rows).any():
         claim = claim._replace(rows=flat & claim.rows)
         far = yield from _look(claim, move := _move(site, FAR, alone))
         if far is None:
-            return np.nan if seen is None else 0.0
+            return None if seen is None else (0.0, False)
         # Any change at all is a surprise now.
         seen = far._replace(surprise=np.nan_to_num(np.abs(far.rises).max(axis=0) / claim.floor))
     if seen is None or seen.surprise.max() <= 1:
-        return 0.0
+        return 0.0, False
     row, spacing = int(seen.surprise.argmax()), 0.0
     sides = 1 + (seen.shares[0] * seen.shares[1] < 0)
     for share, rise in zip(seen.shares[:sides], seen.rises, strict=False):
         distance = yield from _first_jump(claim, row, share * move, rise[row])
         if distance is None:
-            return 0.0  # one jump alone is a discontinuity, and says nothing of the slope here
+            # One jump alone is a discontinuity, and says nothing of the slope here.
+            return 0.0, surprised
         # From a bound, the first jump of a rounded input is half a stair away.
         spacing += distance * abs(share * move[column]) * 2 / sides
-    return spacing
+    return spacing, True
 
 
 def _first_jump(claim: Claim, row: int, move: Floats, rise: float) -> Plan[float | None]:

@@ -1,6 +1,7 @@
 """An element at a point, and samples around it that stay within its bounds."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Site:
     upper: Floats
     scale: Floats
     stated: Floats
+    hidden: Any = None
 
     @property
     def resolution(self) -> Floats:
@@ -44,7 +46,7 @@ class Site:
         return np.clip(self.x + move, self.lower, self.upper)
 
     def request(self, inputs: Floats) -> Request:
-        return Request(self.element, inputs)
+        return Request(self.element, inputs, near=self.hidden)
 
     def rises(self, moves: list[Floats]) -> Plan[list[Floats | None]]:
         """Return the outputs' change under each move, or None where the discipline fails."""

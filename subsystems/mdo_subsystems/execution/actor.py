@@ -94,7 +94,8 @@ class Worker:
     def _finish(self, calls: Sequence[Call]) -> Iterator[list[tuple[Call, Outcome]]]:
         finished, reported = [], time.monotonic()
         for call in calls:
-            finished.append((call, self._guarded(self.codes[call.discipline], call)))
+            outcome = self._guarded(self.codes[call.discipline], call)
+            finished.append((call._replace(parcels=()), outcome))
             if time.monotonic() - reported > REPORT_SECONDS:
                 yield finished
                 finished, reported = [], time.monotonic()

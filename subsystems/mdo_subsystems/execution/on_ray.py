@@ -4,14 +4,14 @@ import os
 import pickle
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import cloudpickle
 import ray
 
-from mdo_subsystems.evaluation.calls import Call, Fault, Outcome
+from mdo_subsystems.evaluation.calls import Call, Fault, Key, Kind, Outcome
 from mdo_subsystems.evaluation.code import Code
 from mdo_subsystems.execution.actor import Report
 from mdo_subsystems.execution.executor import Executor, Job
@@ -41,7 +41,8 @@ def open_ray(
         try:
             useful = max(len(codes), 8)
             fleet.start(workers or min(max(int(ray.cluster_resources().get("CPU", 1)), 1), useful))
-            yield OnRay(codes, ledger, fleet)
+            with closing(OnRay(codes, ledger, fleet)) as executor:
+                yield executor
         finally:
             fleet.close()
 
@@ -75,13 +76,15 @@ class OnRay(Executor):
             _Work(
                 position,
                 job.disciplines[0],
-                JOB_SECONDS + sum(self._cost(d, False) for d in job.disciplines),
+                JOB_SECONDS + sum(self._cost(d, Kind.VALUE) for d in job.disciplines),
             )
             for position, (job, pool) in enumerate(zip(jobs, pools, strict=True))
-            if len(pool) == 1 and not self.ledger.replaying
+            if len(pool) == 1
+            and not self.ledger.replaying
+            and not self.depot.serves(job.disciplines)
         ]
         answers: dict[int, tuple[T, Span]] = {}
-        finished: dict[tuple[int, bool, bytes], Outcome] = {}
+        finished: dict[Key, Outcome] = {}
         for message, report in self._exchange(self._plan(items), "run", jobs):
             if report is None:
                 continue
@@ -97,7 +100,7 @@ class OnRay(Executor):
     def _compute(self, calls: Sequence[Call]) -> list[Outcome]:
         queue = self._plan(
             [
-                _Work(i, call.discipline, self._cost(call.discipline, call.derivative))
+                _Work(i, call.discipline, self._cost(call.discipline, call.kind))
                 for i, call in enumerate(calls)
             ]
         )
@@ -120,11 +123,9 @@ class OnRay(Executor):
                     self.ledger.enter([(calls[position], outcomes[position])])
         return [outcomes[position] for position in range(len(calls))]
 
-    def _cost(self, discipline: int, derivative: bool) -> float:
+    def _cost(self, discipline: int, kind: Kind) -> float:
         return (
-            self.ledger.cost(discipline, derivative)
-            or self.ledger.cost(discipline)
-            or UNMEASURED_SECONDS
+            self.ledger.cost(discipline, kind) or self.ledger.cost(discipline) or UNMEASURED_SECONDS
         )
 
     def _plan(self, work: Sequence[_Work]) -> list[_Message]:

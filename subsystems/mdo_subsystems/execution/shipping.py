@@ -9,7 +9,6 @@ import inspect
 import io
 import os
 import pickle
-import shutil
 import site
 import sys
 import sysconfig
@@ -23,6 +22,7 @@ import cloudpickle
 
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.evaluation.code import Code
+from mdo_subsystems.evaluation.parcels import unpack
 
 # A project folder beyond this is more likely a home directory, and is not sent whole.
 LARGEST_FOLDER_BYTES = 200 * 2**20
@@ -80,8 +80,7 @@ class Shipment:
     def load(self, archive: bytes | None = None, mirror: str = "") -> list[Code]:
         """Make this process see what the coordinator sees, from `archive` if it is given."""
         if archive is not None:
-            with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-                _unpack(files, mirror)
+            unpack(archive, mirror)
             Path(mirror + self.directory).mkdir(parents=True, exist_ok=True)
         sys.path[:0] = [mirror + entry for entry in self.search_path]
         if Path(mirror + self.directory).is_dir():
@@ -94,18 +93,6 @@ class Shipment:
 
         codes: list[Code] = Unpickler(io.BytesIO(self.payload)).load()
         return codes
-
-
-def _unpack(archive: tarfile.TarFile, mirror: str) -> None:
-    """Write the plain files, with their run bits. `extractall` is safe only from Python 3.11.4."""
-    for member in archive:
-        target = Path(os.path.normpath(Path(mirror, member.name)))
-        if target.is_relative_to(mirror) and (source := archive.extractfile(member)):
-            target.parent.mkdir(parents=True, exist_ok=True)
-            with target.open("wb") as copy:
-                shutil.copyfileobj(source, copy)
-            target.chmod(0o755 if member.mode & 0o100 else 0o644)
-            os.utime(target, (member.mtime, member.mtime))
 
 
 def _dumps(value: Any, roots: tuple[str, ...]) -> bytes:
@@ -152,7 +139,7 @@ def _user_modules() -> dict[str, Path]:
 def _project_folders(codes: Sequence[Code], modules: dict[str, Path]) -> set[Path]:
     """Return the folders of the scripts, or top-level packages, that define the disciplines."""
     folders = set()
-    functions = (f for code in codes for f in (code.function, code.jacobian, code.factory))
+    functions = (f for code in codes for f in code.functions)
     for name in {getattr(getattr(f, "func", f), "__module__", None) for f in functions}:
         if name in modules:
             folder = modules[name].parent

@@ -11,10 +11,12 @@ from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from mdo_subsystems.errors import EvaluationError, ProblemError
 from mdo_subsystems.evaluation.deadline import CallTimeoutError
+from mdo_subsystems.evaluation.parcels import Parcel
+from mdo_subsystems.external.file import File
 from mdo_subsystems.external.reader import Reader
 from mdo_subsystems.external.templates import Template
 from mdo_subsystems.external.text import encoding_of
@@ -31,23 +33,27 @@ class ExternalProgram:
     command: tuple[str, ...]
     templates: Mapping[str, Template]
     files: tuple[Path, ...]
-    readers: Mapping[str, Reader]
+    readers: Mapping[str, Reader | File]
     stdin: str | None
     stdout: str
     environment: Mapping[str, str]
     timeout: float | None
     scratch: str | None
 
+    takes_parcels: ClassVar[bool] = True
+
     def __call__(self, /, **inputs: Any) -> dict[str, Any]:
+        parcels = {name: each for name, each in inputs.items() if isinstance(each, Parcel)}
+        inputs |= {name: parcel.name for name, parcel in parcels.items()}
         decks = {name: template.render(inputs) for name, template in self.templates.items()}
         if self.scratch is not None:
             Path(self.scratch).mkdir(parents=True, exist_ok=True)
         prefix = "mdo-" + re.sub(r"\W+", "_", self.name)[:40] + "-"
         directory, keep = Path(tempfile.mkdtemp(prefix=prefix, dir=self.scratch)), False
         try:
-            self._stage(directory, decks)
+            self._stage(directory, decks, list(parcels.values()))
             self._run(directory)
-            return {name: reader.read(directory) for name, reader in self.readers.items()}
+            return {name: self._read(reader, directory) for name, reader in self.readers.items()}
         except (EvaluationError, CallTimeoutError) as error:
             keep = True
             place = f"its files are in {directory} on {socket.gethostname()}"
@@ -56,11 +62,25 @@ class ExternalProgram:
             if not keep:
                 shutil.rmtree(directory, ignore_errors=True)
 
-    def _stage(self, directory: Path, decks: Mapping[str, bytes]) -> None:
+    def _read(self, reader: Reader | File, directory: Path) -> Any:
+        if not isinstance(reader, File):
+            return reader.read(directory)
+        if not (directory / reader.name).exists():
+            raise EvaluationError(f"it did not write {reader.name}")
+        return Parcel.taken(directory, reader.name, self.scratch)
+
+    def _stage(self, directory: Path, decks: Mapping[str, bytes], parcels: list[Parcel]) -> None:
         for path in self.files:
             (shutil.copytree if path.is_dir() else shutil.copy)(path, directory / path.name)
         for reader in self.readers.values():
-            (directory / reader.file).unlink(missing_ok=True)  # left over from a run by hand
+            if not (directory / reader.file).is_dir():
+                (directory / reader.file).unlink(missing_ok=True)  # left over from a run by hand
+        names = [*decks, self.stdout, STDERR]
+        for parcel in parcels:
+            if parcel.name in names:
+                raise ProblemError(f"it would get {parcel.name!r} twice; rename one of the files")
+            names.append(parcel.name)
+            parcel.copy_to(directory)
         for name, deck in decks.items():
             (directory / name).parent.mkdir(parents=True, exist_ok=True)
             (directory / name).write_bytes(deck)

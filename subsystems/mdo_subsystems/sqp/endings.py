@@ -31,7 +31,7 @@ class Progress:
     def note_step(self, idle: bool, merit: Merit, here: Linearization, reached: Point) -> None:
         """Among noise and jumps, a step that only regains lost ground is idle too."""
         best = min(filter(None, (self._best, here.point)), key=merit.at)
-        if (merit.program.weights(merit.penalty) * reached.noise).any():
+        if here.is_noisy(merit.penalty):
             idle |= merit.at(reached) >= merit.at(best) - merit.uncertainty(here)
         self._best, self._idle_steps = best, self._idle_steps + 1 if idle else 0
 
@@ -69,8 +69,7 @@ def is_unbounded(here: Linearization, first_scale: Floats, tolerance: float) -> 
 
 
 def is_noisy(iterate: Iterate) -> bool:
-    here = iterate.here
-    return bool((here.program.weights(iterate.multipliers) * here.point.noise).any())
+    return iterate.here.is_noisy(iterate.multipliers)
 
 
 def is_lost_in_noise(iterate: Iterate, direction: Direction | None, tolerance: float) -> bool:

@@ -7,6 +7,8 @@ import numpy as np
 from mdo_subsystems.arrays import Floats, Indices, Sparse
 from mdo_subsystems.evaluation.model import Point
 
+FAINT_NOISE = 1e-11
+
 
 @dataclass(frozen=True)
 class Program:
@@ -75,6 +77,11 @@ class Linearization:
         """The excess, if the noise in each row hides as much as it can."""
         noise, excess = self.program.select @ self.point.noise, self.program.excess
         return np.maximum(excess(self.constraints + noise), excess(self.constraints - noise))
+
+    def is_noisy(self, multipliers: Floats) -> bool:
+        """Tell whether the Lagrangian has more noise than a converged analysis leaves."""
+        weights, point = np.abs(self.program.weights(multipliers)), self.point
+        return bool(weights @ point.noise > FAINT_NOISE * (weights @ np.abs(point.outputs)))
 
     def excess_after(self, step: Floats) -> Floats:
         return self.program.excess(self.constraints + self.normals @ step)

@@ -1,0 +1,1 @@
+"""Disciplines that exchange fields and files, at a cost that does not grow with their width."""

@@ -1,0 +1,99 @@
+"""A group at a point, and each of its members there."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mdo_subsystems.arrays import Floats
+from mdo_subsystems.evaluation import noise
+from mdo_subsystems.evaluation.calls import Outcome
+from mdo_subsystems.evaluation.model import Accuracy, Element, Group, Hidden
+from mdo_subsystems.evaluation.plans import Plan, together
+from mdo_subsystems.evaluation.site import Site
+
+
+@dataclass(frozen=True)
+class Trend:
+    """How the inner vector moved with the inputs, where it was last differentiated."""
+
+    x: Floats
+    slopes: Floats | None  # a row for each input; adjoints leave none
+
+
+@dataclass(frozen=True)
+class Settled(Hidden):
+    """A group's converged analysis."""
+
+    inner: Floats
+    calls: tuple[tuple[Floats, Outcome], ...]  # each member's last inputs, and its answer
+    scale: Floats  # of the inputs
+    trend: Trend | None = None
+    noise: Floats | None = None  # of the inner vector, if sweeps had to measure it
+
+
+def group_of(element: Element) -> Group:
+    assert element.group is not None
+    return element.group
+
+
+def accurate_members(element: Element) -> list[Element]:
+    """Return the members, with what has been learned of their accuracy."""
+    members, known = group_of(element).members, element.accuracy.members
+    accuracies = known or [member.accuracy for member in members]
+    return [replace(each, accuracy=a) for each, a in zip(members, accuracies, strict=True)]
+
+
+def inner_noise(element: Element, inner: Floats) -> Floats:
+    group = group_of(element)
+    members = enumerate(accurate_members(element))
+    own = [member.noise(inner[group.rows(index)]) for index, member in members]
+    values: Floats = np.concatenate([np.zeros(group.inputs), *own]) * ~group.is_file
+    return values
+
+
+def member_sites(site: Site) -> list[Site]:
+    """A field is one quantity, so all its entries have one magnitude."""
+    group, settled = group_of(site.element), site.hidden
+    sizes = group.magnitudes(settled.inner)[group.inputs :]
+    scale = np.append(site.scale, np.where(sizes > 0, sizes, 1.0))
+    lower, upper = np.append(site.lower, group.lower), np.append(site.upper, group.upper)
+    stated, sites = np.append(site.stated, scale[group.inputs :]), []
+    for member, (inputs, outcome) in zip(
+        accurate_members(site.element), settled.calls, strict=True
+    ):
+        columns, fixed = member.columns, group.is_file[member.columns]
+        low, high = (np.where(fixed, inputs, each[columns]) for each in (lower, upper))
+        errors = member.noise(outcome.outputs)
+        sites.append(
+            Site(
+                member, inputs, outcome.outputs, errors, low, high, scale[columns], stated[columns]
+            )
+        )
+    return sites
+
+
+def measure(site: Site) -> Plan[Accuracy]:
+    """Measure each member's noise alone, which takes one round of calls in place of analyses."""
+    group, before = group_of(site.element), site.element.accuracy
+    members = tuple((yield from together(map(measured, member_sites(site)))))
+    accuracy = replace(before, members=members)
+    pairs = zip(group.members, members, strict=True)
+    if any(each.precision is None and each.size and found.noise is None for each, found in pairs):
+        return accuracy
+    errors = inner_noise(replace(site.element, accuracy=accuracy), site.hidden.inner)
+    return replace(
+        accuracy,
+        relative_noise=max(each.relative_noise for each in members),
+        samples=max(before.samples, *(each.samples for each in members)),
+        noise=errors[group.exposed],
+        measured_at=(site.x, site.outputs),
+    )
+
+
+def measured(site: Site) -> Plan[Accuracy]:
+    member = site.element
+    if member.precision is not None or not member.size:
+        return member.accuracy
+    if not (site.upper > site.lower).any():
+        return replace(member.accuracy, noise=np.zeros(member.size))
+    return (yield from noise.measure(site))

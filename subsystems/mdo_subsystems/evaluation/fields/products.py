@@ -1,0 +1,98 @@
+"""A member's derivatives along given directions: by its Jacobian, its products, or differences."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mdo_subsystems.arrays import TINY, Floats, Sparse
+from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.evaluation.calls import Kind
+from mdo_subsystems.evaluation.differences import difference, step_lengths
+from mdo_subsystems.evaluation.model import Accuracy
+from mdo_subsystems.evaluation.plans import Plan, Request
+from mdo_subsystems.evaluation.site import Site
+
+
+class Multiplier:
+    """Directions and images are rows, in the user's units. Images come with error bounds."""
+
+    def __init__(self, site: Site, kind: Kind, samples: int, reads_fields: bool) -> None:
+        """`kind` is JVP, or VJP for the transposed derivatives."""
+        self.site, self.kind, self.samples = site, kind, samples
+        member = site.element
+        self.by_product = kind in member.products
+        self.is_exact = self.by_product or member.has_jacobian
+        self.by_matrix = member.has_jacobian or (kind == Kind.VJP and not reads_fields)
+        self.matrices: tuple[Sparse, Sparse] | None = None
+
+    def __call__(self, directions: Floats) -> Plan[tuple[Floats, Floats]]:
+        site = self.site
+        if self.by_product:
+            outcomes = yield [Request(site.element, site.x, self.kind, each) for each in directions]
+            if any(each.failed for each in outcomes):
+                raise EvaluationError(f"a discipline's {self.kind.label} failed")
+            images = np.array([each.outputs for each in outcomes])
+            return images, np.zeros(images.shape)
+        if not self.by_matrix:
+            return (yield from self._differences(directions))
+        self.matrices = self.matrices or (yield from self._matrices())
+        matrix, blur = (each.T if self.kind == Kind.VJP else each for each in self.matrices)
+        return (matrix @ directions.T).T, (blur @ np.abs(directions).T).T
+
+    def _matrices(self) -> Plan[tuple[Sparse, Sparse]]:
+        site, member = self.site, self.site.element
+        shape = member.size, len(site.x)
+        if member.has_jacobian:
+            [outcome] = yield [Request(member, site.x, Kind.JACOBIAN)]
+            if outcome.jacobian is None:
+                raise EvaluationError("a discipline's Jacobian failed")
+            return (matrix := outcome.jacobian.matrix(shape)), 0 * matrix
+        member = replace(member, accuracy=replace(member.accuracy, samples=self.samples))
+        [estimate] = yield from difference([replace(site, element=member)])
+        return estimate.jacobian.matrix(shape), estimate.blur.matrix(shape)
+
+    def _differences(self, directions: Floats) -> Plan[tuple[Floats, Floats]]:
+        """A direction that would leave a range in both senses is split into two that do not."""
+        site = self.site
+        span = _Span.of(site, directions, self.samples)
+        step = step_lengths(span)
+        stuck = np.maximum(span.upper, -span.lower) < step
+        moved = site.x + step[:, None] * directions
+        backward = directions * ((moved < site.lower) | (moved > site.upper)) * stuck[:, None]
+        parts = np.vstack([directions - backward, backward[stuck]])
+        [estimate] = yield from difference([_Span.of(site, parts, self.samples)])
+        shape, count = (len(site.outputs), len(parts)), len(directions)
+        images, errors = (each.matrix(shape).toarray().T for each in estimate[:2])
+        for found in (images, errors):
+            found[:count][stuck] += found[count:]
+        return images[:count], errors[:count]
+
+
+@dataclass(frozen=True)
+class _Span(Site):
+    """A member as a function of how far its inputs move along each of some directions."""
+
+    base: Site = field(kw_only=True)
+    directions: Floats = field(kw_only=True)
+
+    @classmethod
+    def of(cls, base: Site, directions: Floats, samples: int) -> "_Span":
+        rooms = base.upper - base.x, base.x - base.lower
+        ahead, behind = (
+            np.where(
+                directions == 0,
+                np.inf,
+                np.where(directions > 0, first, second) / (np.abs(directions) + TINY),
+            ).min(axis=1)
+            for first, second in (rooms, rooms[::-1])
+        )
+        accuracy = Accuracy(base.element.accuracy.relative_noise, samples)
+        element, ones = replace(base.element, pattern=None, accuracy=accuracy), np.ones(len(ahead))
+        return cls(
+            element, 0 * ones, base.outputs, base.noise, -behind, ahead, ones, ones,
+            base=base, directions=directions,
+        )  # fmt: skip
+
+    def request(self, inputs: Floats) -> Request:
+        used = np.flatnonzero(inputs)
+        return self.base.request(self.base.moved(inputs[used] @ self.directions[used]))

@@ -1,0 +1,77 @@
+"""A file or folder on its way from one discipline to another."""
+
+import io
+import os
+import shutil
+import tarfile
+import tempfile
+import weakref
+from pathlib import Path
+from typing import Any
+
+
+class Parcel(os.PathLike[str]):
+    """Lives in a temporary folder for as long as anything refers to it. Pickling copies it."""
+
+    def __init__(self, name: str, scratch: str | None = None) -> None:
+        self.name, self.number = name, 0.0
+        self.folder = Path(tempfile.mkdtemp(prefix="mdo-file-", dir=scratch))
+        self.remove = weakref.finalize(self, _remove, self.folder, os.getpid())
+
+    @classmethod
+    def taken(cls, directory: Path, name: str, scratch: str | None) -> "Parcel":
+        """Take a file out of a call's directory. Links are followed: their targets will be gone."""
+        parcel = cls(name, scratch)
+        _copy(directory / name, parcel.folder / name)
+        return parcel
+
+    def copy_to(self, directory: Path) -> Path:
+        _copy(self.folder / self.name, directory / self.name)
+        return directory / self.name
+
+    def __fspath__(self) -> str:
+        return str(self.folder / self.name)
+
+    def __repr__(self) -> str:
+        return f"<file {self.__fspath__()}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        buffer = io.BytesIO()
+        with tarfile.open(fileobj=buffer, mode="w", dereference=True) as archive:
+            archive.add(self, self.name)
+        return _arrived, (self.name, self.number, buffer.getvalue())
+
+
+def unpack(data: bytes, folder: str | Path) -> None:
+    """Write a tar archive's files, with their run bits. `extractall` is safe from Python 3.11.4."""
+    with tarfile.open(fileobj=io.BytesIO(data)) as archive:
+        for member in archive:
+            target = Path(os.path.normpath(Path(folder, member.name)))
+            if not target.is_relative_to(folder):
+                continue
+            (target if member.isdir() else target.parent).mkdir(parents=True, exist_ok=True)
+            if source := archive.extractfile(member):
+                with target.open("wb") as copy:
+                    shutil.copyfileobj(source, copy)
+                target.chmod(0o755 if member.mode & 0o100 else 0o644)
+                os.utime(target, (member.mtime, member.mtime))
+
+
+def _arrived(name: str, number: float, data: bytes) -> Parcel:
+    parcel = Parcel(name)
+    parcel.number = number
+    unpack(data, parcel.folder)
+    return parcel
+
+
+def _copy(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    if source.is_dir():
+        shutil.copytree(source, target, dirs_exist_ok=True, ignore_dangling_symlinks=True)
+    else:
+        shutil.copy2(source, target)
+
+
+def _remove(folder: Path, owner: int) -> None:
+    if os.getpid() == owner:  # a forked child has the object, but not the folder
+        shutil.rmtree(folder, ignore_errors=True)
