@@ -8,6 +8,7 @@ from benchmarks.tables import write_into_docs
 NAMES = (
     "calls",
     "business_jet",
+    "fields",
     "scaling",
     "parallel",
     "hock_schittkowski",

@@ -6,11 +6,16 @@ import numpy as np
 
 import mdo
 from benchmarks.tables import table
+from examples.elastic_wing import wing
 from examples.ring import ring
 
 
 def sleep():
     time.sleep(0.05)
+
+
+def long_sleep():
+    time.sleep(0.25)
 
 
 def spin():
@@ -59,6 +64,7 @@ def report():
     cases = [
         ("Ring 16, 50 ms of sleep per call", slowed(ring(16), sleep), 8),
         ("One discipline of 32 inputs under differences, 50 ms of sleep", slowed(wide(), sleep), 8),
+        ("Elastic wing, 400 stations, 250 ms of sleep", slowed(wing(400), long_sleep), 8),
         ("Ring 16, a loop of Python arithmetic per call", slowed(ring(16), spin), 2),
     ]
     rows = []

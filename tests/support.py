@@ -7,6 +7,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 import mdo
@@ -67,7 +68,19 @@ def before_each_call(problem, action, **options):
 
 
 def total_calls(result):
-    return sum(result.calls.values()) + sum(result.jacobian_calls.values())
+    return sum(count + result.derivative_calls(name) for name, count in result.calls.items())
+
+
+def printed(problem, pattern, **options):
+    def wrap(name, function):
+        def rounded(**inputs):
+            values = function(**inputs)
+            each = np.vectorize(lambda value: float(pattern % value))
+            return tuple(map(each, values)) if isinstance(values, tuple) else each(values)
+
+        return rounded
+
+    return wrapped(problem, wrap, **options)
 
 
 def most_calls(result):

@@ -10,7 +10,14 @@ from tests.support import OPTIMA, ROOT, run_python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
-EXAMPLE_OPTIMA = OPTIMA | {"business_jet": 3963.380, "roof_truss": 47.0079}
+BRACKET = 40390.3  # by SLSQP, on the same two programs
+EXAMPLE_OPTIMA = OPTIMA | {
+    "business_jet": 3963.380,
+    "roof_truss": 47.0079,
+    "elastic_wing": 10207.5088,
+    "bracket": BRACKET,
+}
+PROGRAMS = {"roof_truss": ["ccx"], "bracket": ["ccx", "gmsh"]}
 
 
 @pytest.mark.parametrize(
@@ -24,8 +31,8 @@ def test_the_code_of_a_page_runs(page, tmp_path):
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
 def test_an_example_runs_as_a_script(path, tmp_path):
-    if path.stem == "roof_truss" and not shutil.which("ccx"):
-        pytest.skip("CalculiX (ccx) is not installed")
+    if not all(map(shutil.which, PROGRAMS.get(path.stem, ()))):
+        pytest.skip(f"it needs the programs {PROGRAMS[path.stem]}")
     done = run_python(path, cwd=tmp_path)
     assert done.stdout.startswith("optimal"), done.stderr
     assert float(re.search(r"objective +(\S+)", done.stdout)[1]) == pytest.approx(

@@ -93,7 +93,8 @@ class Roughness:
     def printed(self, values, unit, chance):
         if self.noisy:
             values = values + 10.0**-self.digits * chance.uniform(-2, 2, np.shape(values))
-        return np.vectorize(lambda value: float(f"{value:.{self.digits}g}"))(unit * values)
+        rounded = [float(f"{value:.{self.digits}g}") for value in np.ravel(unit * values)]
+        return np.reshape(rounded, np.shape(values))
 
 
 def draw(seed):
@@ -122,6 +123,8 @@ def draw(seed):
     cliff = _cliff(rng, smooth, start) if rng.random() < 0.25 else None
     first, second = Roughness(rng, digits, failing), Roughness(rng, digits, failing)
     coupled, lean = rng.random() < 0.4, rng.uniform(0.1, 0.5, 2)
+    # Half of the loops exchange fields, whose profile has the mean 1.
+    profile = np.linspace(0.5, 1.5, 40) if coupled and rng.random() < 0.5 else 1.0
 
     def read(x, roughness, *others):
         chance = roughness.chance(x, *others)
@@ -138,15 +141,15 @@ def draw(seed):
     def alone(x):
         return results(*read(x, first))
 
-    # In the loop, there = z[0] + 5 + lean[0] tanh(back), and back = lean[1] z[-1] + there / 10.
+    # The receiver learns z[0] only through the loop, and exactly so where that has converged.
     def sender(x, back):
         z, chance = read(x, second, back)
-        return second.printed(z[0] + 5 + lean[0] * np.tanh(back), y_unit, chance)
+        return second.printed((z[0] + 5) * profile + lean[0] * np.tanh(back), y_unit, chance)
 
     def receiver(x, there):
         z, chance = read(x, first, there)
-        back = lean[1] * z[-1] + there / y_unit / 10
-        z[0] = there / y_unit - 5 - lean[0] * np.tanh(back)
+        back = lean[1] * z[-1] * profile**2 + there / y_unit / 10
+        z[0] = np.mean(there / y_unit - lean[0] * np.tanh(back)) - 5
         return *results(z, chance), first.printed(back, 1, chance)
 
     problem = mdo.Problem(
@@ -158,7 +161,7 @@ def draw(seed):
         else [mdo.Discipline("model", alone, ["x"], ["f", "g"])]
     )
     if coupled:
-        problem.guess("there", 5 * y_unit)
+        problem.guess("there", 5 * y_unit * profile)
     lower, upper = (
         np.where(bounded, bound * magnitudes, sign * np.inf)
         for bound, sign in ((smooth.lower, -1), (smooth.upper, 1))
@@ -172,7 +175,7 @@ def draw(seed):
         return f_unit * f, max(g.max(), 0)
 
     marks = {"coupled": coupled, "rounded": rounded.any(), "noisy": first.noisy, "cliff": cliff}
-    marks |= {"scaled": spread, "unbounded": not bounded.all()}
+    marks |= {"wide": np.ndim(profile), "scaled": spread, "unbounded": not bounded.all()}
     traits = " ".join([family.__name__, where, *(name for name, on in marks.items() if on)])
     return Case(problem, truth, f_unit, f_unit * offset, digits, failing, traits)
 

@@ -1,6 +1,7 @@
 """The rewrite from a user's names to the vectors that the methods see, and back."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import cached_property
 from math import prod
 
@@ -15,7 +16,7 @@ from mdo.modelling.wiring import Wiring
 from mdo.partitioning import Partition
 from mdo_coordinators.system import Subsystem, System
 from mdo_subsystems.arrays import Floats, Indices, concatenated, selection, sum_by
-from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.errors import EvaluationError, ProblemError
 from mdo_subsystems.evaluation import scaling
 from mdo_subsystems.evaluation.evaluator import Evaluator
 from mdo_subsystems.evaluation.fields.sensitivities import MOST_ADJOINTS
@@ -81,7 +82,15 @@ class Formulation:
         )
         evaluator = Evaluator(model, executor.call)
         if (groups := np.array([each.group is not None for each in self.elements])).any():
-            self.start = evaluator.evaluate(self.start.x, self.start, groups)
+            point = evaluator.evaluate(self.start.x, self.start, groups)
+            # A copy that started at its writer's first output starts at the converged one.
+            x, rows = point.x.copy(), self.coupled_rows
+            copies = x[self.design.size :]
+            follows = copies == self.start.outputs[rows]
+            copies[follows] = point.outputs[rows][follows]
+            self.start = point
+            with suppress(EvaluationError):
+                self.start = evaluator.evaluate(x, point)
         subsystems = () if partition is None else self._subsystems(partition)
         return System(
             evaluator,

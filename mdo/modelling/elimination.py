@@ -54,7 +54,7 @@ class _Rules:
     def __init__(self, wiring: Wiring, sizes: Mapping[str, int]) -> None:
         self.wiring, self.problem, self.sizes = wiring, wiring.problem, sizes
         self.free = {
-            name: int(np.less(*each.limits.fitted(name, np.shape(each.start))).sum())
+            name: int(np.less(*each.limits.fitted(name, np.asarray(each.start).shape)).sum())
             for name, each in self.problem.variables.items()
         }
 

@@ -75,7 +75,7 @@ def joined(found: Partition, wiring: Wiring, eliminated: list[str]) -> Partition
     ties = nx.empty_graph(len(found.subsystems))
     for group in elimination.groups(wiring, eliminated):
         nx.add_path(ties, [home[wiring.codes[index].name] for index in group])
-    subsystems = []
+    subsystems: list[Subsystem] = []
     for component in sorted(map(sorted, nx.connected_components(ties))):
         parts = [found.subsystems[index] for index in component]
         subsystems.append(

@@ -15,8 +15,8 @@ from tests.support import (
     RING_OPTIMA,
     before_each_call,
     example,
+    printed,
     scalar_problem,
-    wrapped,
 )
 
 
@@ -112,18 +112,6 @@ def test_no_call_leaves_the_bounds_or_a_range(method):
 
     assert mdo.solve(before_each_call(problem, watch), method).calls["second"] > 10
     assert not outside
-
-
-def printed(problem, pattern, **options):
-    def wrap(name, function):
-        def rounded(**inputs):
-            values = function(**inputs)
-            each = np.vectorize(lambda value: float(pattern % value))
-            return tuple(map(each, values)) if isinstance(values, tuple) else each(values)
-
-        return rounded
-
-    return wrapped(problem, wrap, **options)
 
 
 @pytest.mark.parametrize("options", [{}, {"precision": 5e-6}])

@@ -6,14 +6,17 @@ import shutil
 import pytest
 
 import mdo
+from benchmarks.problems.fields import HeatedRod
 from examples.ring import ring
 from tests.support import RING_OPTIMA, ROOT, iterates, total_calls
 
 FIXTURES = {
     # Stopped after two iterations, with one failed call.
-    "version1": ("csso", lambda: ring(4)),
+    "version1": ("csso", lambda: ring(4), RING_OPTIMA[4]),
     # Killed by SIGKILL among the differences of its fifth iteration.
-    "version1-killed": ("sdp", lambda: ring(4, jacobians=False)),
+    "version1-killed": ("sdp", lambda: ring(4, jacobians=False), RING_OPTIMA[4]),
+    # With eliminated fields and adjoint products, stopped after two iterations. By SLSQP:
+    "version2": ("sdp", lambda: HeatedRod(12, 6).problem("vjp"), 0.0184150501),
 }
 
 
@@ -28,7 +31,7 @@ def holds(whole, part):
 
 @pytest.mark.parametrize("name", FIXTURES)
 def test_a_released_record_opens_whole_and_resumes(name, tmp_path):
-    (method, build), data = FIXTURES[name], ROOT / "tests" / "data"
+    (method, build, optimum), data = FIXTURES[name], ROOT / "tests" / "data"
     path = shutil.copy(data / f"{name}.db", tmp_path)
     loaded = mdo.load(path)
     assert holds(loaded.to_dict(), json.loads((data / f"{name}.json").read_text()))
@@ -36,7 +39,7 @@ def test_a_released_record_opens_whole_and_resumes(name, tmp_path):
 
     resumed = mdo.solve(build(), method, record=path, resume=True)
     assert resumed.success
-    assert resumed.objective == pytest.approx(RING_OPTIMA[4], rel=1e-6)
+    assert resumed.objective == pytest.approx(optimum, rel=1e-6)
     assert iterates(resumed)[: len(loaded.history)] == iterates(loaded)
     again = mdo.load(path)
     assert iterates(again) == iterates(resumed)

@@ -27,7 +27,7 @@ from mdo_subsystems.status import Status, Stop
 MOST_RESTARTS = 30
 MOST_SURVEYS, MOST_SURVEY_STEPS = 4, 4
 # A gain that slopes alone bound by this share of the objective is not worth a survey's calls.
-SMALL_GAIN = 1e-4
+SMALL_GAIN, LOOSE_GAIN = 1e-4, 1e-3
 MOST_NAMED = 8
 # An objective that is 0 at its minimum is as large as a move of a few percent makes it.
 STIFFNESS_SHARE = 1e-3
@@ -121,18 +121,15 @@ class _Examiner:
 
     def _within_noise(self, candidate: Candidate) -> Verdict | _Restart:
         survey = Survey.none(candidate)
-        size = max(abs(candidate.here.objective), candidate.unit)
-        worth_it = (
-            survey.gain(candidate) > SMALL_GAIN * size
-            or _accuracy(candidate, survey) > LARGEST_EXCUSE
-        )
-        if worth_it and survey.directions.size:
-            if (finer := self.system.evaluator.refine(candidate.point)) is not None:
-                if not survey.complete:
-                    return self._again(finer)
-                return _Restart(
-                    _only(replace(candidate.iterate, here=self.system.linearized(finer)))
-                )
+        wanting = survey.directions.size and not _is_small(candidate, survey, SMALL_GAIN)
+        if wanting and (finer := self.system.evaluator.refine(candidate.point)) is not None:
+            if not survey.complete:
+                return self._again(finer)
+            return _Restart(_only(replace(candidate.iterate, here=self.system.linearized(finer))))
+        # Once the slopes' error is measured, it may be what most of the bound consists of.
+        seen = float(np.abs(candidate.residual @ survey.directions).sum())
+        settled = seen <= SMALL_GAIN * _size(candidate) and _is_small(candidate, survey, LOOSE_GAIN)
+        if wanting and not settled:
             survey = self._surveyed(candidate, survey)
             if survey.curvatures[0] < -survey.error and candidate.here.objective < self.left_at:
                 lower = saddles.first_downhill(
@@ -267,11 +264,20 @@ def _only(iterate: Iterate) -> Iterates:
     raise AssertionError("a candidate ends the iterates")
 
 
+def _size(candidate: Candidate) -> float:
+    return max(abs(candidate.here.objective), candidate.unit)
+
+
+def _is_small(candidate: Candidate, survey: Survey, share: float) -> bool:
+    small = survey.gain(candidate) <= share * _size(candidate)
+    return small and _accuracy(candidate, survey) <= LARGEST_EXCUSE
+
+
 def _accuracy(candidate: Candidate, survey: Survey) -> float:
     """Return the largest relative error that noise leaves: of slopes, objective or rows."""
     here, stiffness = candidate.here, survey.stiffness
     slope = largest(survey.slopes(candidate))
-    size = max(abs(here.objective), candidate.unit, STIFFNESS_SHARE * stiffness)
+    size = max(_size(candidate), STIFFNESS_SHARE * stiffness)
     rows = np.maximum(candidate.linearized.row_scale, np.abs(here.constraints))
     violation = here.worst_excess
     return max(

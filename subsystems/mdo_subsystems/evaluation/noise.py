@@ -25,7 +25,7 @@ FEW_OUTPUTS = 16
 # Forward differences have about half the digits of the outputs: too few beyond this noise.
 FORWARD_LIMIT = 1e-5
 # Printed digits make noise follow an output's size, and rounded inputs its slope.
-STALE_GROWTH, STALE_DISTANCE = 5, 0.1
+STALE_GROWTH, STALE_DISTANCE = 5, 0.25
 
 
 def measure(site: Site) -> Plan[Accuracy]:
@@ -99,7 +99,7 @@ class _Table:
 
     def wants(self, length: float, noisy: Mask) -> bool:
         # Jumps that a short line slips between still lie within a difference step.
-        if self.sampled < (3 * self._level()) ** (1 / 3) / 2:
+        if self.sampled < (3 * self._level()) ** (1 / 3) / 4:
             return True
         if length <= LENGTHS[1]:
             return not self.clear.all()

@@ -25,6 +25,7 @@ Prelude: TypeAlias = Callable[[State, Direction], tuple[State, str, Mapping[str,
 
 NON_MONOTONE_MEMORY = 2
 NUDGE = 0.1
+BLUR_MARGIN = 2  # slopes must be this much better than the error that is left, or steps wander
 
 
 class Loop:
@@ -60,7 +61,7 @@ class Loop:
                 residuals.met(self.tolerance),
                 residuals.met_within_noise(self.tolerance),
             )
-            blurred = self.tolerance < residuals.error <= residuals.blur
+            blurred = self.tolerance < residuals.error <= BLUR_MARGIN * residuals.blur
             if (endings.is_noisy(iterate) if met else explained or blurred) and self._sharpen():
                 continue
             if explained and not met:

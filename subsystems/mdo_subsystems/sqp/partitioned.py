@@ -111,12 +111,20 @@ def _small_matrices(evidence: Evidence, group: Indices, chosen: Mask) -> tuple[E
     slot_group, slot_column = np.divmod(slots, len(scale))
     weighted = secants.changes[:, chosen] * (evidence.weights[rows] * scale[columns])
     changes = np.array([sum_by(slot, row, len(slots)) for row in weighted])
+    noise = np.zeros(changes.shape)
+    if secants.errors.any():
+        weighted = secants.errors[:, chosen] * (evidence.weights[rows] * scale[columns])
+        noise = np.array([sum_by(slot, row**2, len(slots)) for row in weighted])
     steps = secants.steps / scale
     parts, groups = [], [np.empty(0, np.intp)]
     for batch in _batches(slot_group):
         width = batch.shape[1]
         recent = slice(-2 * width - 2, None)
-        matrices = _sr1(steps[recent, slot_column[batch]], changes[recent, batch])
+        matrices = _sr1(
+            steps[recent, slot_column[batch]],
+            changes[recent, batch],
+            noise[recent, batch].sum(axis=-1),
+        )
         parts.append(_scatter(slot_column[batch], matrices))
         groups.append(slot_group[batch[:, 0]].repeat(width**2))
     return Entries.join(parts), np.concatenate(groups)
@@ -134,11 +142,15 @@ def _diagonal_start(steps: Floats, changes: Floats) -> Floats:
     return guess
 
 
-def _sr1(steps: Floats, changes: Floats) -> Floats:
-    """Build a batch of matrices from pairs shaped (pairs, batch, width), oldest first."""
+def _sr1(steps: Floats, changes: Floats, variances: Floats) -> Floats:
+    """Build a batch of matrices from pairs shaped (pairs, batch, width), oldest first.
+
+    A pair corrects a matrix only by as much of its error as its noise does not explain.
+    """
     matrices = START_SHARE * _diagonal_start(steps, changes)[:, :, None] * np.eye(steps.shape[-1])
-    for step, change in zip(steps, changes, strict=True):
+    for step, change, variance in zip(steps, changes, variances, strict=True):
         error = change - np.einsum("bij,bj->bi", matrices, step)
+        error *= np.maximum(1 - variance / ((error**2).sum(axis=-1) + TINY), 0)[:, None]
         matrices += (_sr1_factor(step, error)[:, None] * error)[:, :, None] * error[:, None, :]
     return matrices
 

@@ -15,6 +15,8 @@ MEMORY = 30
 # A single BFGS matrix needs about as many pairs as it has rows.
 LONG_MEMORY = 400
 MOST_NUMBERS = 20_000_000
+# The error of a difference is seldom near its bound: these are shares of the sum of two bounds.
+USUAL_ERROR, FLOOR = 0.25, 0.3
 
 
 @dataclass(frozen=True)
@@ -23,29 +25,38 @@ class Secants:
     rows: Indices  # the Jacobian entries that have been seen to change, sorted
     columns: Indices
     changes: Floats  # (pairs, entries)
+    errors: Floats  # the same: how much of each change may be noise
 
     @classmethod
     def none(cls, variables: int) -> "Secants":
         empty = np.empty(0, np.intp)
-        return cls(np.empty((0, variables)), empty, empty, np.empty((0, 0)))
+        return cls(np.empty((0, variables)), empty, empty, np.empty((0, 0)), np.empty((0, 0)))
 
     def __len__(self) -> int:
         return len(self.steps)
 
     def learn(self, old: Point, new: Point, memory: int = MEMORY) -> "Secants":
-        rows, columns, values = change = Entries.of(new.derivatives() - old.derivatives())
+        rows, columns, values = Entries.of(new.derivatives() - old.derivatives())
+        errors = np.zeros(len(values))
         if len(values):
-            # An input that enters linearly shows only noise, and needs no curvature.
-            floor = 8 * EPSILON * np.abs(new.derivatives()[rows, columns])
             for blur in (old.blur, new.blur):
-                floor += 0 if blur is None else blur[rows, columns]
+                errors += 0 if blur is None else blur[rows, columns]
+            # An input that enters linearly shows only noise, and needs no curvature.
+            clear = np.abs(values) > FLOOR * errors + 8 * EPSILON * np.abs(
+                new.derivatives()[rows, columns]
+            )
             width = len(new.x)
             known = np.isin(rows * width + columns, self.rows * width + self.columns)
-            if len(self) and known.any() and not (np.abs(values) > floor).any():
+            if len(self) and known.any() and not clear.any():
                 return self  # so short a step would teach only noise
-            change = change.where(known | (np.abs(values) > floor))
-        memory = min(memory, max(MOST_NUMBERS // (len(change.values) + len(new.x)), 10))
-        return self._with(Secants((new.x - old.x)[None], *change[:2], change.values[None]), memory)
+            rows, columns, values, errors = (
+                a[known | clear] for a in (rows, columns, values, errors)
+            )
+        memory = min(memory, max(MOST_NUMBERS // (len(values) + len(new.x)), 10))
+        pair = Secants(
+            (new.x - old.x)[None], rows, columns, values[None], USUAL_ERROR * errors[None]
+        )
+        return self._with(pair, memory)
 
     def gradient_changes(self, weights: Floats, entries: Mask | slice = slice(None)) -> Floats:
         """Return the change of the Lagrangian's gradient over each step, or some entries' share."""
@@ -57,11 +68,13 @@ class Secants:
         inside = np.isin(self.rows, part.rows)
         rows = np.searchsorted(part.rows, self.rows[inside])
         columns = np.searchsorted(part.columns, self.columns[inside])
-        return Secants(self.steps[:, part.columns], rows, columns, self.changes[:, inside])
+        tables = self.changes[:, inside], self.errors[:, inside]
+        return Secants(self.steps[:, part.columns], rows, columns, *tables)
 
     def latest(self, count: int) -> "Secants":
         first = max(len(self) - count, 0)
-        return Secants(self.steps[first:], self.rows, self.columns, self.changes[first:])
+        tables = self.changes[first:], self.errors[first:]
+        return Secants(self.steps[first:], self.rows, self.columns, *tables)
 
     def merge(self, learned: Sequence[tuple[Part, "Secants"]]) -> "Secants":
         """Append pairs from parts that moved different variables, side by side."""
@@ -73,14 +86,18 @@ class Secants:
             steps[: len(secants), part.columns] += secants.steps
         rows = np.concatenate([part.rows[secants.rows] for part, secants in learned])
         columns = np.concatenate([part.columns[secants.columns] for part, secants in learned])
-        changes = np.hstack([np.pad(s.changes, ((0, depth - len(s)), (0, 0))) for _, s in learned])
-        return self._with(Secants(steps, rows, columns, changes), MEMORY)
+        padded = (
+            np.pad([s.changes, s.errors], ((0, 0), (0, depth - len(s)), (0, 0))) for _, s in learned
+        )
+        return self._with(
+            Secants(steps, rows, columns, *np.concatenate(list(padded), axis=2)), MEMORY
+        )
 
     def _with(self, newer: "Secants", memory: int) -> "Secants":
         older, width = self.latest(memory - len(newer)), self.steps.shape[1]
         keys = [each.rows * width + each.columns for each in (older, newer)]
         union = np.union1d(*keys)
-        changes = np.zeros((len(older) + len(newer), len(union)))
-        changes[: len(older), np.searchsorted(union, keys[0])] = older.changes
-        changes[len(older) :, np.searchsorted(union, keys[1])] = newer.changes
-        return Secants(np.vstack([older.steps, newer.steps]), *np.divmod(union, width), changes)
+        tables = np.zeros((2, len(older) + len(newer), len(union)))
+        tables[:, : len(older), np.searchsorted(union, keys[0])] = older.changes, older.errors
+        tables[:, len(older) :, np.searchsorted(union, keys[1])] = newer.changes, newer.errors
+        return Secants(np.vstack([older.steps, newer.steps]), *np.divmod(union, width), *tables)

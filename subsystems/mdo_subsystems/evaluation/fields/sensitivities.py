@@ -37,8 +37,6 @@ ANALYSIS_ERROR = 1e-12  # of the outputs, after the short steps at the end of a 
 NOISE_MARGIN = 2.0  # what the images' own errors could put outside a basis is no new direction
 LEAST_VARIATION = 1e-3  # of a field's size: less is not taken as its scale
 MOST_NUMBERS = 60_000_000  # in one member's basis and images; the error that is left is reported
-# A direction outside a basis may have a larger image than any inside it.
-UNSEEN_GAIN = 2.0
 SINGULAR = 1e7  # a loop that amplifies more is not determined to the digits of differences
 MOST_ADJOINTS = 200  # with more outputs than this, and than inputs, even differences are cheaper
 
@@ -130,7 +128,7 @@ class _Equations:
             min(STEP_SHARE * step, LOOSEST) * loose, group.tolerance, 100 * EPSILON
         )
         self.couplings: dict[tuple[int, int], Floats] = {}
-        self.left = np.zeros(len(places))  # of each column, outside the bases or in error
+        self.left: Floats = np.zeros(len(places))  # of each column, outside the bases or in error
         self.amplification = 1.0
 
     def solve(self) -> Plan[None]:
@@ -154,7 +152,7 @@ class _Equations:
             blur += np.abs(each.weights) @ (
                 each.errors @ selection(each.put, len(scale))[:, wanted]
             )
-        reach = UNSEEN_GAIN * self.amplification * gain[wanted]
+        reach = self.amplification * gain[wanted]
         blur += np.outer(self.left, reach)
         units = self.seeds.data[:, None]
         totals, blur, slopes = self.solution[:, wanted] / units, blur / units, None
@@ -163,7 +161,7 @@ class _Equations:
             totals, blur, slopes = totals.T, blur.T, np.zeros((group.inputs, len(scale)))
             slopes[self.free] = self.solution / units
             errors = inner_noise(site.element, self.settled.inner) / scale
-            rounding = rounding + reach / UNSEEN_GAIN * np.linalg.norm(errors[self._fields()])
+            rounding = rounding + reach * np.linalg.norm(errors[self._fields()]) / 2
         jacobian, bounds = (
             entries._replace(columns=self.free[entries.columns])
             for entries in map(Entries.of, (totals, blur))
@@ -191,14 +189,16 @@ class _Equations:
         inputs = [self._scaled(vectors, each.taken) for each in self.maps]
         lengths = np.max([np.linalg.norm(each, axis=1) for each in inputs], axis=0) + TINY
         noise, new = self._image_errors(), []
-        self.left = noise.copy()
+        self.left = np.zeros(len(noise))
         # Columns are measured against their own length, and against their own noise.
         allowed = self.threshold * lengths + NOISE_MARGIN * noise
         if vectors is not self.solution:
             allowed += NOISE_MARGIN * np.sqrt(self.site.element.accuracy.relative_noise) * lengths
         for each, rest in zip(self.maps, inputs, strict=True):
             rest -= (rest @ each.basis.T) @ each.basis
-            self.left += np.linalg.norm(rest, axis=1)
+            # Noise is spread over all directions, of which the basis takes in its share.
+            inside = noise / 2 * np.sqrt(len(each.basis) / max(len(each.taken), 1))
+            self.left = np.maximum(self.left, np.hypot(np.linalg.norm(rest, axis=1), inside))
             new.append(each.directions(rest / allowed[:, None], 1.0))
         return new
 
