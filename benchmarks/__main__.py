@@ -9,6 +9,7 @@ NAMES = (
     "calls",
     "business_jet",
     "fields",
+    "unequal_costs",
     "scaling",
     "parallel",
     "hock_schittkowski",

@@ -66,6 +66,7 @@ class Elements:
             Accuracy(max(discipline.precision or 0.0, EPSILON)),
             None if kept.all() else kept,
             frozenset(kind for kind, function in products.items() if function is not None),
+            cost=discipline.cost,
         )
 
     def _group(self, order: list[int], tolerance: float) -> tuple[Element, Settled]:

@@ -25,6 +25,7 @@ class Options(TypedDict, total=False):
     resources: Mapping[str, float] | None
     jvp: Function | None
     vjp: Function | None
+    cost: float | None
 
 
 class Discipline:
@@ -36,6 +37,7 @@ class Discipline:
         jacobian: Takes the same inputs and returns `{output: {input: block}}`.
         jvp: `jvp(inputs, tangents)` returns the outputs' tangents. All are dicts by name.
         vjp: `vjp(inputs, cotangents)` returns the inputs' cotangents.
+        cost: Seconds per call, roughly. Costly disciplines are spared at the others' expense.
         timeout: Seconds after which a call counts as failed.
         precision: The outputs' relative error, such as 1e-6. Estimated if not given.
         sparsity: `{output: {input: pattern}}`; differences then move several inputs at once.
@@ -62,6 +64,7 @@ class Discipline:
         files: Iterable[PathLike] = (),
         jvp: Function | None = None,
         vjp: Function | None = None,
+        cost: float | None = None,
     ) -> None:
         if not isinstance(name, str) or not name:
             raise ProblemError(f"a discipline's name is {name!r}; give it a non-empty string")
@@ -72,6 +75,7 @@ class Discipline:
         self.jacobian = jacobian
         self.jvp, self.vjp = jvp, vjp
         self.timeout = timeout
+        self.cost = cost
         self.precision = precision
         self.sparsity = sparsity
         self.retries = retries
@@ -121,10 +125,17 @@ class Discipline:
             )
         if not self.outputs:
             raise ProblemError(f"discipline {self.name!r} has no outputs; name at least one")
-        numbers = {"timeout": self.timeout, "precision": self.precision, **self.resources}
+        numbers = {
+            "timeout": self.timeout,
+            "precision": self.precision,
+            "cost": self.cost,
+            **self.resources,
+        }
         for label, number in numbers.items():
             if number is not None:
                 require_positive(f"the {label} of {self.name!r}", number)
+        if self.cost == float("inf"):
+            raise ProblemError(f"the cost of {self.name!r} is infinite; give seconds per call")
         if self.precision is not None and self.precision >= 1:
             raise ProblemError(
                 f"the precision of {self.name!r} is {self.precision}; "

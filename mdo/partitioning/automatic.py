@@ -1,7 +1,6 @@
 """Choosing the number of subsystems from the problem's own structure."""
 
 import math
-from collections import Counter
 
 import numpy as np
 
@@ -77,7 +76,7 @@ def _communities(graph: Hypergraph, resolution: float) -> list[int]:
 def _refined(graph: Hypergraph, communities: list[int]) -> list[int] | None:
     """Return the communities themselves, which may be uneven, unless they are very much so."""
     count = max(communities) + 1
-    capacity = math.ceil(LOOSE_BALANCE * len(graph) / count)
+    capacity = math.ceil(LOOSE_BALANCE * sum(graph.weights) / count)
     labels = refine(graph, communities, [capacity] * count)
-    sizes = Counter(labels).values()
+    sizes = [size for size in np.bincount(labels, graph.weights) if size]
     return labels if max(sizes) <= min(capacity, 2 * min(sizes)) else None

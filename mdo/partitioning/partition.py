@@ -7,8 +7,7 @@ from typing import Any
 from mdo.modelling import elimination
 from mdo.modelling.problem import Problem, Subsystem
 from mdo.modelling.wiring import Wiring, suggestion, wire
-from mdo.partitioning.automatic import choose_parts
-from mdo.partitioning.bisection import split
+from mdo.partitioning.costs import by_cost
 from mdo.partitioning.hypergraph import Hypergraph
 from mdo_subsystems.errors import ProblemError
 
@@ -101,7 +100,7 @@ def _cut(wiring: Wiring, parts: int | None) -> Partition:
             raise ProblemError("the problem is partitioned by hand; leave out parts")
         return _completed(problem, graph, _checked(problem))
     hypergraph = Hypergraph.from_networkx(graph)
-    labels = choose_parts(hypergraph) if parts is None else split(hypergraph, parts)
+    labels = by_cost(hypergraph, [each.cost for each in problem.disciplines], parts)
     members: dict[int, list[str]] = {}
     for each, label in zip(problem.disciplines, labels, strict=True):
         members.setdefault(label, []).append(each.name)

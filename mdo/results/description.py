@@ -1,6 +1,6 @@
 """A problem as plain data: what results, records and reports know about it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ class Description:
     sense: str
     subsystems: list[dict[str, Any]]  # name, disciplines, variables
     linking: list[str]
+    costs: dict[str, float] = field(default_factory=dict)  # as declared
 
     @classmethod
     def of(cls, wiring: Wiring, partition: Partition) -> "Description":
@@ -41,6 +42,7 @@ class Description:
             "minimize" if problem.sign > 0 else "maximize",
             partition.to_dict()["subsystems"],
             partition.linking,
+            {each.name: float(each.cost) for each in problem.disciplines if each.cost},
         )
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 
 from mdo.modelling.values import Values
 from mdo.modelling.wiring import suggestion
+from mdo.results.advice import cost_advice
 from mdo.results.description import Description, limits_of
 from mdo_subsystems.evaluation.calls import Kind
 from mdo_subsystems.execution.ledger import Ledger, Span
@@ -166,6 +167,17 @@ class Findings:
 
     def __contains__(self, name: object) -> bool:
         return name in self.values
+
+    @property
+    def advice(self) -> list[str]:
+        """How a run like this one could be made faster."""
+        rounds = self.iterations + 1
+        per_iteration = {name: seconds / rounds for name, seconds in self.call_seconds.items()}
+        per_call = {
+            name: seconds / max(self.calls[name] + self.derivative_calls(name), 1)
+            for name, seconds in self.call_seconds.items()
+        }
+        return cost_advice(per_iteration, per_call, self.description.costs)
 
     def derivative_calls(self, discipline: str) -> int:
         """Return the calls of a discipline's Jacobian and products together."""

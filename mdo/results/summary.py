@@ -36,6 +36,7 @@ def summary(result: Findings) -> str:
         [(each.discipline, each.message.partition("\n")[0]) for each in result.failures],
     )
     lines += _section("events", [("", event) for event in result.events])
+    lines += _section("advice", [("", line) for line in result.advice])
     return "\n".join(lines)
 
 

@@ -10,9 +10,11 @@ from mdo.engine.formulation import Formulation
 from mdo.engine.workers import Workers
 from mdo.modelling.problem import Problem
 from mdo.modelling.wiring import Wiring, require_goal, wire
+from mdo.results.advice import cost_advice
 from mdo.results.description import plain
 from mdo.tasks.analyzing import started
 from mdo.tasks.derivative_checks import JacobianCheck, compare
+from mdo_coordinators.sparing.local_models import calls_per_iteration
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import TINY, Entries, largest_by, row_norms
 from mdo_subsystems.errors import EvaluationError
@@ -80,6 +82,7 @@ def check(problem: Problem, *, workers: int | None = None, address: str | None =
             for site in system.evaluator.sites(point, range(len(system.model.elements))):
                 for own in [site] if site.element.group is None else member_sites(site):
                     _check_derivatives(found, wiring, own, system.evaluator.ask)
+            found.warnings.extend(_cost_advice(wiring, formulation, found.seconds))
             found.warnings.extend(_derivative_warnings(formulation, system, point))
     except EvaluationError as error:
         found.errors.append(str(error))
@@ -100,6 +103,16 @@ def _check_derivatives(found: Check, wiring: Wiring, site: Site, ask: Asker) -> 
                 f"the {kind.label} of {name!r} gives {worst.supplied:.8g} for {worst.entry}, "
                 f"but differences give {worst.differenced:.8g}"
             )
+
+
+def _cost_advice(wiring: Wiring, formulation: Formulation, seconds: dict[str, float]) -> list[str]:
+    per_iteration = {}
+    for element in formulation.elements:
+        for index in element.disciplines:
+            name = wiring.codes[index].name
+            per_iteration[name] = calls_per_iteration(element) * seconds[name]
+    declared = {each.name for each in wiring.problem.disciplines if each.cost}
+    return cost_advice(per_iteration, seconds, declared)
 
 
 def _statement_warnings(problem: Problem, reads: list[list[str]]) -> Iterator[str]:

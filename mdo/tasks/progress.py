@@ -7,22 +7,40 @@ from contextlib import contextmanager
 
 from mdo.results.findings import Iteration
 
-HEADINGS = ("iter", "phase", "objective", "violation", "optimality", "calls", "seconds")
-LINE = "{:>4}  {:<12}  {:>16}  {:>9}  {:>10}  {:>8}  {:>8}"
+HEADINGS = ("iter", "phase", "objective", "violation", "optimality", "calls", "seconds", "")
+LINE = "{:>4}  {:<12}  {:>16}  {:>9}  {:>10}  {:>8}  {:>8}  {}"
 VISIBLE_ROWS = 15
 
 
 def _cells(entry: Iteration) -> tuple[str, ...]:
     errors = f"{entry.violation:.1e}", f"{entry.optimality:.1e}"
     effort = str(entry.calls), f"{entry.seconds:.1f}"
-    return str(entry.iteration), entry.phase, f"{entry.objective:.9g}", *errors, *effort
+    return (
+        str(entry.iteration),
+        entry.phase,
+        f"{entry.objective:.9g}",
+        *errors,
+        *effort,
+        _work(entry),
+    )
+
+
+def _work(entry: Iteration) -> str:
+    """Say how many subsystem optimizers ran for this step, and on how many workers."""
+    runs = entry.details.get("subsystems", ())
+    tasks, workers = ({run[key] for run in runs} for key in ("task", "worker"))
+    if not runs:
+        return ""
+    return f"{len(tasks)} subsystem{'s' * (len(tasks) > 1)}" + f" on {len(workers)} workers" * (
+        len(workers) > 1
+    )
 
 
 @contextmanager
 def show_progress() -> Iterator[Callable[[Iteration], None]]:
     if not sys.stderr.isatty():
-        print(LINE.format(*HEADINGS), file=sys.stderr, flush=True)
-        yield lambda entry: print(LINE.format(*_cells(entry)), file=sys.stderr, flush=True)
+        print(LINE.format(*HEADINGS).rstrip(), file=sys.stderr, flush=True)
+        yield lambda entry: print(LINE.format(*_cells(entry)).rstrip(), file=sys.stderr, flush=True)
         return
 
     from rich import box
@@ -33,7 +51,7 @@ def show_progress() -> Iterator[Callable[[Iteration], None]]:
     rows: deque[tuple[str, ...]] = deque(maxlen=VISIBLE_ROWS)
 
     def table() -> Table:
-        columns = (Column(h, justify="left" if h == "phase" else "right") for h in HEADINGS)
+        columns = (Column(h, justify="left" if h in ("phase", "") else "right") for h in HEADINGS)
         drawn = Table(*columns, box=box.SIMPLE_HEAD)
         for row in rows:
             drawn.add_row(*row)

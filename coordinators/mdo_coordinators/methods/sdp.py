@@ -1,26 +1,13 @@
 """Sequentially decomposed programming (Nelson and Papalambros, Algorithm 4)."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
-import numpy as np
-
-from mdo_coordinators.system import Method, Subsystem, System
+from mdo_coordinators.decomposition import Decomposition
+from mdo_coordinators.sparing.steps import sparing_steps
+from mdo_coordinators.system import Method, System
 from mdo_subsystems.arguments import require_count
-from mdo_subsystems.arrays import Entries, Floats, Indices, Sparse
-from mdo_subsystems.evaluation.model import Part, Point
-from mdo_subsystems.sqp.direction import Direction
-from mdo_subsystems.sqp.line_search import Merit, updated_penalty
+from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.sqp.loop import Iterates
-from mdo_subsystems.sqp.program import Program
-from mdo_subsystems.sqp.state import State
-from mdo_subsystems.subproblem import Solved, Subproblem
-
-# A subsystem's step must promise this share of its part of what the global step promises.
-WORTHWHILE = 0.1
-# Decomposition goes on while it gains this share of what the global step promises.
-PAYING = 0.5
 
 
 @dataclass(frozen=True)
@@ -35,116 +22,5 @@ class SDP(Method):
         require_count("subsystem_steps", self.subsystem_steps, least=1)
 
     def iterate(self, system: System, start: Point) -> Iterates:
-        return system.loop(start).run("global", _Decomposition(system, self.subsystem_steps))
-
-
-class _Decomposition:
-    """Step 1 of the algorithm. Once it has ended, it never starts again."""
-
-    def __init__(self, system: System, steps: int) -> None:
-        self.system, self.steps = system, steps
-        self.subsystems = [each for each in system.subsystems if len(each.local)]
-        self.ended = len(system.subsystems) < 2 and not any(s.optimizer for s in self.subsystems)
-
-    def __call__(
-        self, state: State, direction: Direction
-    ) -> tuple[State, str, Mapping[str, Any]] | None:
-        last = state.warm_start
-        self.ended |= last is not None and np.array_equal(last.sides, direction.active)
-        if self.ended or not self.subsystems:
-            return None
-        system, here = self.system, state.here
-        # Theorem 3: with the coordinator's prices, each subsystem lowers the same merit function.
-        merit = Merit(here.program, updated_penalty(state, direction))
-        promise = merit.predicted_decrease(here, direction.step)
-        parts = [system.model.part(each.elements, each.local) for each in self.subsystems]
-        least_gain = WORTHWHILE * promise / len(parts)
-        jobs = [
-            self._subproblem(subsystem, part, state, merit, least_gain)
-            for subsystem, part in zip(self.subsystems, parts, strict=True)
-        ]
-        results = system.executor.run(jobs)
-        solved = [
-            each if each.gain > 0 else replace(each, point=job.start, gain=0.0)
-            for job, (each, _) in zip(jobs, results, strict=True)
-        ]
-        self.ended = sum(each.gain for each in solved) < PAYING * promise
-        if not any(each.gain for each in solved):
-            return None
-        learned = [(p, s.secants.latest(s.new_pairs)) for p, s in zip(parts, solved, strict=True)]
-        state = replace(
-            state,
-            here=system.linearized(_combined(here.point, parts, solved)),
-            secants=state.secants.merge(learned),
-            multipliers=direction.multipliers,
-            penalty=merit.penalty,
-            recent=(),
-            warm_start=direction.solution,
-        )
-        runs = [{**span._asdict(), "steps": each.steps} for each, span in results]
-        return state, "decomposed", {"subsystems": runs}
-
-    def _subproblem(
-        self, subsystem: Subsystem, part: Part, state: State, merit: Merit, least_gain: float
-    ) -> Subproblem:
-        program, rows = _restricted(state.here.program, part, subsystem.local, state.here.point.x)
-        return Subproblem(
-            subsystem.name,
-            part.model,
-            program,
-            part.view(state.here.point),
-            state.secants.view(part),
-            state.multipliers[rows],
-            merit.penalty[rows],
-            max_steps=self.steps,
-            radius=state.radius,
-            least_gain=least_gain,
-            optimizer=subsystem.optimizer,
-        )
-
-
-def _restricted(program: Program, part: Part, local: Indices, x: Floats) -> tuple[Program, Indices]:
-    """Return a subsystem's share of the program with the linking variables fixed (Eq. 3)."""
-    free = np.isin(part.columns, local)
-    select = program.select[:, part.rows]
-    rows = np.flatnonzero(np.diff(select.indptr) + np.diff(program.linear[:, local].indptr))
-    linear = program.linear[rows]
-    outside = x.copy()
-    outside[part.columns] = 0
-    fixed = linear @ outside
-    restricted = Program(
-        program.cost[part.rows],
-        program.linear_cost[part.columns],
-        select[rows],
-        linear[:, part.columns],
-        program.row_lower[rows] - fixed,
-        program.row_upper[rows] - fixed,
-        np.where(free, program.lower[part.columns], x[part.columns]),
-        np.where(free, program.upper[part.columns], x[part.columns]),
-        np.flatnonzero(np.isin(part.columns, program.dependent)),
-    )
-    return restricted, rows
-
-
-def _combined(point: Point, parts: Sequence[Part], solved: Sequence[Solved]) -> Point:
-    """Put the subsystems' points side by side; no discipline needs calling again."""
-    x, outputs, noise = point.x.copy(), point.outputs.copy(), point.noise.copy()
-    replaced = np.zeros(len(outputs), bool)
-    for part, each in zip(parts, solved, strict=True):
-        x[part.columns] = each.point.x
-        outputs[part.rows], noise[part.rows] = each.point.outputs, each.point.noise
-        replaced[part.rows] = True
-
-    def merged(whole: Sparse, pieces: Sequence[Sparse | None]) -> Sparse:
-        old = Entries.of(whole)
-        entries = [old.where(~replaced[old.rows])]
-        for part, piece in zip(parts, pieces, strict=True):
-            if piece is not None:
-                rows, columns, values = Entries.of(piece)
-                entries.append(Entries(part.rows[rows], part.columns[columns], values))
-        return Entries.join(entries).matrix(whole.shape)
-
-    jacobian = merged(point.jacobian, [each.point.jacobian for each in solved])
-    blur = None if point.blur is None else merged(point.blur, [s.point.blur for s in solved])
-    hidden = {key: value for each in solved for key, value in each.point.hidden.items()}
-    return Point(x, outputs, noise, jacobian, blur, {**point.hidden, **hidden})
+        prelude = sparing_steps(system) or Decomposition(system, self.subsystem_steps)
+        return system.loop(start).run("global", prelude)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mdo_coordinators.coupled.reduced import Reduced, full_point
+from mdo_coordinators.sparing.local_models import LocalModels
 from mdo_coordinators.subspaces.problem import Answer, Subspace, SubspaceProblem, Task
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import TINY, Entries, Floats, Indices, largest, selection, sum_by
@@ -16,9 +17,11 @@ from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.sqp.direction import estimate_multipliers
 from mdo_subsystems.sqp.optimality import Yardstick, measure
 from mdo_subsystems.sqp.program import Linearization
+from mdo_subsystems.sqp.secants import Secants
 from mdo_subsystems.sqp.state import Iterate
 
 MOST_HALVINGS = 20
+UNDONE, LARGEST_RADIUS = 0.5, 1.0  # of a move; and in magnitudes, where no merit judges the models
 
 
 class Subspaces:
@@ -38,6 +41,11 @@ class Subspaces:
         by_variable = program.linear[rows, : system.design_size] @ (self.variable_owner + 1.0)
         self.row_owner: Indices = (by_output + by_variable - 1).astype(np.intp)
         in_objective = sum_by(model.owner, np.abs(program.cost), len(home)) > 0
+        self.local = LocalModels(system)
+        self._secants = Secants.none(model.shape[1])
+        self._last: tuple[Point, Floats] | None = (
+            None  # where models were last used
+        )
         self.members: list[Subspace] = []
         for index, subsystem in enumerate(system.subsystems):
             variables = np.flatnonzero(self.variable_owner == index)
@@ -92,6 +100,10 @@ class Subspaces:
         if responsive:
             copies = selection(system.program.dependent, len(full.x))
             response = self.reduced.analysis.totals(full, copies)
+        if self.local:
+            system, full = self._sparing(full)
+            room = self.local.radius * (self.local.reach * system.evaluator.scale(full.x))
+            tasks = [replace(t, reach=np.minimum(t.reach, room[: len(t.reach)])) for t in tasks]
         problems = [
             SubspaceProblem(system, self.members[task.subspace], task, full, response)
             for task in tasks
@@ -103,6 +115,24 @@ class Subspaces:
             problem.subspace.secants = solved.secants
             answers[problem.task.subspace] = problem.answer(solved, span)
         return answers
+
+    def _sparing(self, full: Point) -> tuple[System, Point]:
+        """Put local models in the costly disciplines' place, trusted less after a move is undone."""
+        local, scale, move = self.local, self.system.evaluator.scale(full.x), 0 * full.x
+        if self._last is not None:
+            before, earlier = self._last
+            if np.array_equal(before.x, full.x):
+                move = earlier
+            else:
+                self._secants = self._secants.learn(before, full)
+                move = (full.x - before.x) / scale / local.reach
+                extent = largest(move)
+                if move @ earlier < -UNDONE * (earlier @ earlier):
+                    local.radius = extent / 2
+                elif extent > local.radius / 2:
+                    local.radius = min(1.5 * local.radius, LARGEST_RADIUS)
+        self._last = full, move
+        return local.standing_in(local.fitted(full, self._secants, self.system.program.cost), full)
 
 
 def _allocate(system: System, writer: Indices, full: Point) -> Indices:

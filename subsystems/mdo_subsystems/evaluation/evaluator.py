@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from mdo_subsystems.arrays import EPSILON, Entries, Floats, Indices, Mask, Sparse
+from mdo_subsystems.arrays import EPSILON, Entries, Floats, Indices, Mask, Sparse, diagonal
 from mdo_subsystems.errors import AnalysisError, EvaluationError
 from mdo_subsystems.evaluation import noise, resolution, scaling
 from mdo_subsystems.evaluation.answering import answer
@@ -119,6 +119,17 @@ class Evaluator:
         found = zip(differenced, estimates, strict=True)
         hidden = {chosen[i].discipline: each.hidden for i, each in found if each.hidden is not None}
         return Point(point.x, point.outputs, errors, jacobian, blur, {**point.hidden, **hidden})
+
+    def with_rows_of(self, point: Point, other: Point, elements: Mask) -> Point:
+        """Return a differentiated point with some elements' slopes taken from another."""
+        if not elements.any():
+            return point
+        taken = diagonal(elements[self.model.owner].astype(float))
+        kept = diagonal(1 - taken.diagonal())
+        jacobian = kept @ point.derivatives() + taken @ other.derivatives()
+        return replace(
+            point, jacobian=jacobian, blur=kept @ point.errors() + taken @ other.errors()
+        )
 
     def sharpen(self, point: Point) -> Point | None:
         """Go central and measure the noise, unless both were done near this point."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from mdo_subsystems.arrays import EPSILON, Floats, Indices, Mask, Sparse, concatenated
 from mdo_subsystems.evaluation.calls import Kind, Layout
+from mdo_subsystems.evaluation.stand_in import StandIn
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,14 @@ class Element:
     kept: Mask | None = None  # of the discipline's outputs, if some are not in the model
     products: frozenset[Kind] = frozenset()  # those that the discipline supplies
     group: "Group | None" = None  # if it stands for several; then `discipline` is the first
+    cost: float | None = None  # declared seconds per call
+    stand_in: StandIn | None = None  # answers in the discipline's place
 
     @property
     def disciplines(self) -> list[int]:
+        """Those that it calls."""
         members = [self] if self.group is None else self.group.members
-        return [member.discipline for member in members]
+        return [member.discipline for member in members if self.stand_in is None]
 
     def noise(self, outputs: Floats) -> Floats:
         """Return a bound on the outputs' own error: as declared, or as measured."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -20,8 +20,18 @@ from mdo_subsystems.sqp.state import Iterate, State
 from mdo_subsystems.status import Stop
 
 Iterates: TypeAlias = Generator[Iterate, None, Stop]
-# Runs before a step; may return a better state, a name for the iteration and its details.
-Prelude: TypeAlias = Callable[[State, Direction], tuple[State, str, Mapping[str, Any]] | None]
+
+
+class Improved(NamedTuple):
+    """What a method has done ahead of a global step, or in its place."""
+
+    state: State
+    phase: str
+    details: Mapping[str, Any]
+    is_complete: bool = False  # no global step is to follow
+
+
+Prelude: TypeAlias = Callable[[State, Direction], Improved | None]
 
 NON_MONOTONE_MEMORY = 2
 NUDGE = 0.1
@@ -74,7 +84,9 @@ class Loop:
             phase, details = None, {}
             improved = prelude(self.state, direction) if prelude and direction else None
             if improved is not None:
-                self.state, phase, details = improved[0], improved[1], dict(improved[2])
+                self.state, phase, details = improved.state, improved.phase, dict(improved.details)
+                if improved.is_complete:
+                    continue
                 direction = self.direction()
             found = Search(None)
             if direction is not None and not self._progress.is_stuck(iterate, direction):

@@ -130,7 +130,7 @@ def _small_matrices(evidence: Evidence, group: Indices, chosen: Mask) -> tuple[E
     return Entries.join(parts), np.concatenate(groups)
 
 
-def _diagonal_start(steps: Floats, changes: Floats) -> Floats:
+def diagonal_start(steps: Floats, changes: Floats) -> Floats:
     """Guess each variable's curvature from how much its slope changes per unit of step."""
     lengths = (steps**2).sum(axis=-1, keepdims=True)
     recency = PAIR_FADING ** np.arange(len(steps))[::-1].reshape(-1, *[1] * (steps.ndim - 1))
@@ -147,15 +147,15 @@ def _sr1(steps: Floats, changes: Floats, variances: Floats) -> Floats:
 
     A pair corrects a matrix only by as much of its error as its noise does not explain.
     """
-    matrices = START_SHARE * _diagonal_start(steps, changes)[:, :, None] * np.eye(steps.shape[-1])
+    matrices = START_SHARE * diagonal_start(steps, changes)[:, :, None] * np.eye(steps.shape[-1])
     for step, change, variance in zip(steps, changes, variances, strict=True):
         error = change - np.einsum("bij,bj->bi", matrices, step)
         error *= np.maximum(1 - variance / ((error**2).sum(axis=-1) + TINY), 0)[:, None]
-        matrices += (_sr1_factor(step, error)[:, None] * error)[:, :, None] * error[:, None, :]
+        matrices += (sr1_factor(step, error)[:, None] * error)[:, :, None] * error[:, None, :]
     return matrices
 
 
-def _sr1_factor(step: Floats, error: Floats) -> Floats:
+def sr1_factor(step: Floats, error: Floats) -> Floats:
     overlap = (step * error).sum(axis=-1)
     sizes = (step**2).sum(axis=-1) * (error**2).sum(axis=-1)
     safe = overlap**2 > SMALLEST_COSINE**2 * sizes + TINY
@@ -196,7 +196,7 @@ def _limited_memory(evidence: Evidence, entries: Mask) -> LowRank:
     touched = np.isin(np.arange(len(evidence.scale)), secants.columns[entries])
     root = np.zeros(len(touched))
     steps = secants.steps / evidence.scale
-    root[touched] = np.sqrt(_diagonal_start(steps[:, touched], changes[:, touched]))
+    root[touched] = np.sqrt(diagonal_start(steps[:, touched], changes[:, touched]))
     steps, changes = steps * root, changes / np.where(root > 0, root, np.inf)
     vectors, factors = np.empty((0, len(root))), np.empty(0)
     for step, change in zip(steps, changes, strict=True):

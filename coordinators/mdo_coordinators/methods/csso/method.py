@@ -6,6 +6,7 @@ from typing import Literal
 from mdo_coordinators.coupled.reduced import full_point
 from mdo_coordinators.methods.csso.published import Published
 from mdo_coordinators.methods.csso.safeguarded import Safeguarded
+from mdo_coordinators.sparing.steps import sparing_steps
 from mdo_coordinators.subspaces.division import Subspaces
 from mdo_coordinators.system import Method, System
 from mdo_subsystems.arguments import require_choice, require_count, require_positive
@@ -53,4 +54,4 @@ class CSSO(Method):
             return stop
         yardstick = Yardstick.at(system.linearized(start))
         loop = system.loop(full_point(safeguarded.here.point), yardstick=yardstick)
-        return (yield from loop.run("global", first=None))
+        return (yield from loop.run("global", sparing_steps(system), first=None))

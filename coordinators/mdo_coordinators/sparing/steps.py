@@ -1,0 +1,158 @@
+"""A step that solves the whole problem on local models of the costly disciplines.
+
+The cheap subsystems optimize in their actors, and are coordinated, between two calls of a costly
+discipline. A trust region and the true merit function then judge the outcome, as in the method of
+Eason and Biegler, with a merit function in place of their filter.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from mdo_coordinators.decomposition import Decomposition
+from mdo_coordinators.sparing.local_models import LocalModels
+from mdo_coordinators.system import System
+from mdo_subsystems import costs
+from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.evaluation.stand_in import StandIn
+from mdo_subsystems.sqp.direction import Direction
+from mdo_subsystems.sqp.line_search import Merit, updated_penalty
+from mdo_subsystems.sqp.loop import NON_MONOTONE_MEMORY, Improved, Loop
+from mdo_subsystems.sqp.optimality import measure
+from mdo_subsystems.sqp.program import Linearization
+from mdo_subsystems.sqp.state import State
+
+# The cheap iterations of one step may take this share of the costly ones' time.
+CHEAP_SHARE = 0.4
+MOST_ITERATIONS = 60
+SUBSYSTEM_STEPS = 20
+# The model's problem is solved to this share of the present error, or of its square if less.
+INNER_SHARE = 0.03
+MOST_TRIALS = 3
+# Of the predicted decrease: enough to accept, too little to keep the radius, enough to widen it.
+ACCEPTABLE, POOR, GOOD = 1e-4, 0.1, 0.6
+LARGEST_RADIUS = 10.0
+
+
+def sparing_steps(system: System) -> "SparingSteps | None":
+    """Return them if the declared costs are unequal enough."""
+    models = LocalModels(system)
+    return SparingSteps(system, models) if models else None
+
+
+class SparingSteps:
+    def __init__(self, system: System, models: LocalModels) -> None:
+        self.system, self.models = system, models
+        seconds, costly = models.seconds, models.costly
+        affordable = CHEAP_SHARE * seconds[costly].sum() / (seconds[~costly].sum() + costs.OVERHEAD)
+        self.iterations = int(min(affordable, MOST_ITERATIONS))
+        self.inner: State | None = None  # where the last model's problem ended
+
+    def __call__(self, state: State, direction: Direction) -> Improved | None:
+        """Return None if the models promise nothing, or keep misleading: a QP step follows."""
+        here, local, evaluator = state.here, self.models, self.system.evaluator
+        fits = local.fitted(here.point, state.secants, here.program.weights(direction.multipliers))
+        error = measure(here, direction.multipliers, state.before, state.yardstick).error
+        details: dict[str, Any] = {"subsystems": [], "cheap_iterations": 0}
+        for trial in range(1, 1 + MOST_TRIALS):
+            inner, last = self._solve(state, fits, error, details)
+            if last is None:
+                return None
+            merit = Merit(here.program, updated_penalty(state, last))
+            current, uncertainty = merit.at(here.point), merit.uncertainty(here)
+            predicted = current - merit.at(inner.here.point)
+            extent = local.extent(inner.here.point.x - here.point.x, here.scale)
+            if predicted <= uncertainty:
+                return None
+            with suppress(EvaluationError):
+                # The cheap disciplines have been called at this point already.
+                moved = self.system.model.readers_of(inner.here.point.x != here.point.x)
+                point = evaluator.evaluate(
+                    inner.here.point.x, inner.here.point, local.costly & moved
+                )
+                reference = max([current, *(merit.of(*earlier) for earlier in state.recent)])
+                if merit.at(point) <= reference - ACCEPTABLE * predicted + uncertainty:
+                    point = self._differentiated(point, inner.here.point, here.point)
+                    ratio = (current - merit.at(point)) / predicted
+                    self._resize(ratio, extent)
+                    details |= {"trials": trial, "radius": local.radius, "agreement": ratio}
+                    return Improved(
+                        self._moved(state, point, last, merit), "decomposed", details, True
+                    )
+                fits = {
+                    index: self._through(fit, index, point, here) for index, fit in fits.items()
+                }
+            local.radius = (extent or local.radius) / 2
+        return None
+
+    def _solve(
+        self, state: State, fits: dict[int, StandIn], error: float, details: dict[str, Any]
+    ) -> tuple[State, Direction | None]:
+        """Run SDP on the models, from the present point and with all that is known of curvature."""
+        system, point = self.models.standing_in(fits, state.here.point)
+        known = self.inner or state
+        start = replace(
+            state,
+            here=system.linearized(point),
+            secants=known.secants,
+            radius=max(known.radius, 1.0),
+            recent=(),
+            warm_start=None,
+            before=None,
+            elastic=None,
+        )
+        tolerance = max(INNER_SHARE * min(error, 1) * min(np.sqrt(error), 1), system.tolerance / 3)
+        loop = Loop(start, system.evaluator, tolerance)
+        iterates = loop.run("global", Decomposition(system, min(self.iterations, SUBSYSTEM_STEPS)))
+        spent = 0
+        for iterate in islice(iterates, 2 * MOST_ITERATIONS):
+            runs = iterate.details.get("subsystems", [])
+            details["subsystems"] += runs
+            spent += (iterate.phase != "start") + max((run["steps"] for run in runs), default=0)
+            if iterate.is_candidate(tolerance) or spent >= self.iterations:
+                break
+        details["cheap_iterations"] += spent
+        self.inner = loop.state
+        # What was learned of the cheap disciplines' noise holds for the true system too.
+        pairs = zip(self.system.model.elements, system.model.elements, strict=True)
+        elements = tuple(true if used.stand_in else used for true, used in pairs)
+        self.system.evaluator.model = replace(self.system.model, elements=elements)
+        return loop.state, loop.direction()
+
+    def _differentiated(self, point: Point, modelled: Point, old: Point) -> Point:
+        """Replace the models' slopes by true ones; by the old ones if their inputs have stayed."""
+        evaluator, model, costly = self.system.evaluator, self.system.model, self.models.costly
+        stayed = costly & ~model.readers_of(point.x != old.x)
+        near = evaluator.with_rows_of(modelled, old, stayed)
+        return evaluator.differentiate(point, near, costly & ~stayed)
+
+    def _resize(self, ratio: float, extent: float) -> None:
+        local = self.models
+        if ratio < POOR:
+            local.radius = max(extent, local.radius / 10) * 0.7
+        elif ratio > GOOD:
+            local.radius = min(max(local.radius, 2 * extent), LARGEST_RADIUS)
+
+    def _through(self, fit: StandIn, index: int, point: Point, here: Linearization) -> StandIn:
+        model = self.system.model
+        columns = model.elements[index].columns
+        return fit.through(point.x[columns], point.outputs[model.rows(index)], here.scale[columns])
+
+    def _moved(self, state: State, point: Point, last: Direction, merit: Merit) -> State:
+        here = state.here
+        recent = (*state.recent, (here.objective, here.excess))[-NON_MONOTONE_MEMORY:]
+        return replace(
+            state,
+            here=self.system.linearized(point),
+            before=here,
+            secants=state.secants.learn(here.point, point),
+            multipliers=last.multipliers,
+            penalty=merit.penalty,
+            recent=recent if last.elastic is None else (),
+            warm_start=last.solution,
+            elastic=None,
+        )
