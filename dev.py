@@ -30,7 +30,7 @@ def floors():
 
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     listed = itertools.chain(project["dependencies"], *project["optional-dependencies"].values())
-    found = (re.match(r"([\w.-]+)>=([\d.]+)", requirement) for requirement in listed)
+    found = (re.match(r"([\w.-]+)>=([\w.]+)", requirement) for requirement in listed)
     return sorted({f"{match[1]}=={match[2]}" for match in found if match})
 
 

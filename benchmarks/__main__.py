@@ -13,6 +13,7 @@ NAMES = (
     "scaling",
     "parallel",
     "hock_schittkowski",
+    "mid_sized",
     "stress",
     "partitioner",
     "csso",

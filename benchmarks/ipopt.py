@@ -14,6 +14,8 @@ def ipopt(
     i, j = pattern.indices, np.repeat(np.arange(count), np.diff(pattern.indptr))
     structure = casadi.Sparsity(height, count, pattern.indptr.tolist(), i.tolist())
 
+    raised = []
+
     class Wrapped(casadi.Callback):
         def __init__(self, name, function, outputs, inputs=(count, 0)):
             super().__init__()
@@ -33,7 +35,11 @@ def ipopt(
             return self.outputs[index]
 
         def eval(self, arguments):
-            return self.function(np.array(arguments[0]).ravel())
+            try:
+                return self.function(np.array(arguments[0]).ravel())
+            except BaseException as error:  # CasADi would take it for a failed evaluation
+                raised.append(error)
+                return [casadi.DM(each, np.nan) for each in self.outputs]
 
     def jacobian(x):
         values = np.asarray(normals(x)[i, j]).ravel() if len(i) else []
@@ -51,6 +57,8 @@ def ipopt(
     options |= {"no_nlp_grad": True, "calc_lam_p": False, "show_eval_warnings": False}
     solver = casadi.nlpsol("solver", "ipopt", {"x": x, "f": value(x), "g": limited(x)}, options)
     found = solver(x0=start, lbx=lower, ubx=upper, lbg=row_lower, ubg=row_upper)
+    if raised:
+        raise raised[0]
     return optimize.OptimizeResult(
         x=np.array(found["x"]).ravel(), success=solver.stats()["success"]
     )

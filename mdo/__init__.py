@@ -24,6 +24,7 @@ from mdo_subsystems.external.column import Column
 from mdo_subsystems.external.field import Field
 from mdo_subsystems.external.file import File
 from mdo_subsystems.external.json_key import JsonKey
+from mdo_subsystems.external.regex import Regex
 from mdo_subsystems.status import Status
 
 __all__ = [
@@ -51,6 +52,7 @@ __all__ = [
     "ProblemError",
     "Record",
     "RecordError",
+    "Regex",
     "Result",
     "Sequential",
     "Status",

@@ -80,8 +80,8 @@ def cooled_stack():
 
     def fan(revolutions, speed):
         return (
-            9 * revolutions** 2 - 0.3 * speed** 2,
-            0.5 * revolutions** 3 + 0.05 * revolutions * speed,
+            9 * revolutions**2 - 0.3 * speed**2,
+            0.5 * revolutions**3 + 0.05 * revolutions * speed,
         )
 
     blockages = [f"blockage{number}" for number in range(5)]

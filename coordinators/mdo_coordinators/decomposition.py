@@ -36,7 +36,7 @@ class Decomposition:
     def __call__(self, state: State, direction: Direction) -> Improved | None:
         last = state.warm_start
         self.ended |= last is not None and np.array_equal(last.sides, direction.active)
-        if self.ended or not self.subsystems:
+        if self.ended or not self.subsystems or direction.restoring:
             return None
         system, here = self.system, state.here
         # Theorem 3: with the coordinator's prices, each subsystem lowers the same merit function.

@@ -18,6 +18,7 @@ from mdo_coordinators.system import Subsystem, System
 from mdo_subsystems.arrays import Floats, Indices, concatenated, selection, sum_by
 from mdo_subsystems.errors import EvaluationError, ProblemError
 from mdo_subsystems.evaluation import scaling
+from mdo_subsystems.evaluation.calibration import Hints, calibrate
 from mdo_subsystems.evaluation.evaluator import Evaluator
 from mdo_subsystems.evaluation.fields.sensitivities import MOST_ADJOINTS
 from mdo_subsystems.evaluation.model import Model, Point
@@ -37,6 +38,14 @@ class Formulation:
         """Outputs that nothing uses stay out of the model, unless it is to be `whole`."""
         self.wiring, self.problem, self.tolerance = wiring, wiring.problem, tolerance
         problem, first = self.problem, start.outputs()
+        self.first, self.sources = (
+            first,
+            {
+                name: source
+                for index, outcome in sorted(start.outcomes.items())
+                for name, source in zip(wiring.outputs(index), outcome.sources, strict=False)
+            },
+        )
         self.design = Index({name: start.values[name].shape for name in problem.variables})
         self.eliminated = elimination.eliminated(
             wiring, {name: each.size for name, each in first.items()}
@@ -77,9 +86,18 @@ class Formulation:
 
     def system(self, executor: Executor, partition: Partition | None) -> System:
         """Return the system, and converge the eliminated couplings at its start."""
-        model = Model(
-            self.elements, self.lower, self.upper, self._typical(), np.zeros(len(self.lower))
+        declared = self.problem.guesses | self.problem.variables
+        scales = (
+            declared[name].scale if name in declared else 0.0 for name in self.variables.shapes
         )
+        stated = np.concatenate(
+            [
+                np.empty(0),
+                *(self._fitted(n, s) for n, s in zip(self.variables.shapes, scales, strict=True)),
+            ]
+        )
+        typical = np.where(stated > 0, stated, self._typical())
+        model = Model(self.elements, self.lower, self.upper, typical, stated)
         evaluator = Evaluator(model, executor.call)
         if (groups := np.array([each.group is not None for each in self.elements])).any():
             point = evaluator.evaluate(self.start.x, self.start, groups)
@@ -102,6 +120,18 @@ class Formulation:
             self.labels,
             self.outputs.label,
         )
+
+    def calibrated(self, system: System) -> Point:
+        """Return the differentiated start."""
+        program, rows = self.program, slice(self.constraints.size)
+        equal = (program.row_lower == program.row_upper)[rows]
+        sizes = [prod(shape) for shape in self.variables.shapes.values()]
+        hints = Hints(program.select[rows].T @ equal > 0, np.repeat(np.arange(len(sizes)), sizes))
+        try:
+            return calibrate(system.evaluator, self.start, hints)
+        except EvaluationError:
+            # No shorter step can be tried here, so a code that is merely flaky gets another round.
+            return calibrate(system.evaluator, self.start, hints)
 
     def values(self, point: Point) -> Values:
         computed = np.empty(self.computed.size)
@@ -141,6 +171,9 @@ class Formulation:
     @cached_property
     def _everything(self) -> Index:
         return Index(self.shapes)
+
+    def _fitted(self, name: str, values: Floats | float) -> Floats:
+        return Limits(*[np.asarray(values)] * 2).fitted(name, self.shapes[name])[0]
 
     def _limits(self, named: Iterable[tuple[str, Limits]]) -> tuple[Floats, Floats]:
         pairs = [limits.fitted(name, self.shapes[name]) for name, limits in named]

@@ -15,11 +15,8 @@ from mdo.partitioning import Partition, joined
 from mdo.results.description import Description, plain
 from mdo.results.findings import Iteration, counts_in, failures_in
 from mdo.results.result import Result
-from mdo_coordinators.system import Method, System
+from mdo_coordinators.system import Method
 from mdo_coordinators.verdict import supervise
-from mdo_subsystems.errors import EvaluationError
-from mdo_subsystems.evaluation.calibration import calibrate
-from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.execution.ledger import Ledger
 from mdo_subsystems.sqp.line_search import Merit
@@ -64,7 +61,7 @@ class Run:
         if partition is not self.partition:
             self.partition, self.description = partition, Description.of(self.wiring, partition)
         system = self.formulation.system(executor, partition)
-        iterates = supervise(self.method, system, _calibrated(system, self.formulation.start))
+        iterates = supervise(self.method, system, self.formulation.calibrated(system))
         remaining, self.best, self.feasible = self.max_iterations, None, None
         limit: Stop | None = None
         while True:
@@ -186,14 +183,6 @@ def _explained(stop: Stop, formulation: Formulation) -> Stop:
     blamed = formulation.blame(stop.rows[:MOST_BLAMED])
     more = f" and {len(stop.rows) - MOST_BLAMED} more" if len(stop.rows) > MOST_BLAMED else ""
     return Stop(stop.status, f"{stop.message}; in conflict: {', '.join(blamed)}{more}")
-
-
-def _calibrated(system: System, start: Point) -> Point:
-    try:
-        return calibrate(system.evaluator, start)
-    except EvaluationError:
-        # No shorter step can be tried here, so a code that is merely flaky gets another round.
-        return calibrate(system.evaluator, start)
 
 
 def _merit(iterate: Iterate, newest: Iterate) -> float:

@@ -11,7 +11,7 @@ from mdo.modelling.disciplines import Discipline, Names, Options, PathLike, exis
 from mdo_subsystems.arguments import require_positive
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.external.file import File
-from mdo_subsystems.external.program import ExternalProgram
+from mdo_subsystems.external.program import ExternalProgram, Output
 from mdo_subsystems.external.reader import Reader, require_inside
 from mdo_subsystems.external.templates import Template
 
@@ -25,13 +25,15 @@ class Executable(Discipline):
 
     Args:
         command: An argument list. No shell is involved.
-        outputs: For each output, a `Field`, a `Column`, a `JsonKey` or a `File`.
+        outputs: For each output, a `Field`, a `Column`, a `JsonKey`, a `Regex`, a `File`, or
+            a function that gets the call's directory and returns the value.
         templates: For each file to write, the path of its Jinja2 template.
         files: Files and folders to copy into the directory.
         timeout: Seconds after which the program and all its children are killed.
         stdin: The file, from `templates` or `files`, to use as standard input.
         stdout: The file that receives standard output.
         environment: Variables to add to the program's environment.
+        fails_on: Text, or several, that fails the call if the program prints it.
         scratch: Where the directories are made; by default, the system's temporary folder.
     """
 
@@ -40,7 +42,7 @@ class Executable(Discipline):
         name: str,
         command: Sequence[PathLike],
         inputs: Names,
-        outputs: Mapping[str, Reader | File],
+        outputs: Mapping[str, Output],
         templates: Mapping[str, PathLike] | None = None,
         files: Iterable[PathLike] = (),
         timeout: float | None = None,
@@ -49,14 +51,16 @@ class Executable(Discipline):
         stdout: str = "stdout.txt",
         environment: Mapping[str, str] | None = None,
         scratch: PathLike | None = None,
+        fails_on: str | Iterable[str] = (),
         **options: Unpack[Options],
     ) -> None:
         if not isinstance(outputs, Mapping) or not all(
-            isinstance(r, Reader | File) for r in outputs.values()
+            isinstance(r, Reader | File) or (callable(r) and not isinstance(r, type))
+            for r in outputs.values()
         ):
             raise ProblemError(
                 f"the outputs of {name!r} must map names to mdo.Field, mdo.Column, "
-                "mdo.JsonKey or mdo.File"
+                "mdo.JsonKey, mdo.Regex, mdo.File or a function of the call's directory"
             )
         if timeout is not None:
             require_positive(f"the timeout of {name!r}", timeout)
@@ -81,6 +85,7 @@ class Executable(Discipline):
             dict(environment or {}),
             timeout,
             None if scratch is None else str(Path(scratch).absolute()),
+            _phrases(name, fails_on),
         )
         shipped = [*supporting, *filter(_is_own_program, map(Path, arguments))]
         super().__init__(name, program, own_inputs, list(outputs), files=shipped, **options)
@@ -89,15 +94,27 @@ class Executable(Discipline):
         )
 
 
+def _phrases(name: str, given: str | Iterable[str] | None) -> tuple[str, ...]:
+    phrases = tuple(
+        given
+        if isinstance(given, Iterable) and not isinstance(given, str | bytes)
+        else [given] * (given is not None)
+    )
+    if not all(isinstance(each, str) and each.strip() for each in phrases):
+        raise ProblemError(f"the fails_on of {name!r} is {given!r}; give a text, or a list of them")
+    return tuple(map(str, phrases))
+
+
 def _check_names(
     name: str,
     staged: list[str],
     stdin: str | None,
     stdout: str,
-    outputs: Mapping[str, Reader | File],
+    outputs: Mapping[str, Output],
     templates: Mapping[str, Path],
 ) -> None:
-    for file in [*staged, stdout, *(reader.file for reader in outputs.values())]:
+    named = {output: each for output, each in outputs.items() if isinstance(each, Reader | File)}
+    for file in [*staged, stdout, *(reader.file for reader in named.values())]:
         require_inside(file)
     for file, count in Counter(staged).items():
         if count > 1:
@@ -106,7 +123,7 @@ def _check_names(
         raise ProblemError(
             f"the stdin of {name!r}, {stdin!r}, is in neither its templates nor its files"
         )
-    for output, reader in outputs.items():
+    for output, reader in named.items():
         if reader.file in templates and not isinstance(reader, File):
             raise ProblemError(
                 f"{name!r} reads {output!r} from its own input {reader.file!r}, where a failed "

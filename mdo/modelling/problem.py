@@ -37,6 +37,7 @@ class Limits:
 class Variable:
     start: Floats | None
     limits: Limits
+    scale: Floats | float = 0.0  # its magnitude, or 0 if that is to be found
 
 
 @dataclass(frozen=True)
@@ -79,11 +80,15 @@ class Problem:
         start: ArrayLike,
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
+        *,
+        scale: ArrayLike | None = None,
     ) -> None:
-        """Add a design variable. `start` gives its shape, and is moved inside the bounds."""
-        self.variables[name] = _variable(
-            name, finite(start, f"the start of {name!r}"), lower, upper
-        )
+        """Add a design variable. `start` gives its shape, and is moved inside the bounds.
+
+        `scale` is the magnitude that it will have, if its start does not show that.
+        """
+        first = finite(start, f"the start of {name!r}")
+        self.variables[name] = _variable(name, first, lower, upper, scale)
 
     def parameter(self, name: str, value: Any) -> None:
         """Give an input a constant value. Anything but numbers is passed on as it is."""
@@ -105,10 +110,12 @@ class Problem:
         value: ArrayLike | None = None,
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
+        *,
+        scale: ArrayLike | None = None,
     ) -> None:
         """Give a coupling variable a start and shape, and a range that its readers never leave."""
         start = None if value is None else finite(value, f"the guess of {name!r}")
-        self.guesses[name] = _variable(name, start, lower, upper)
+        self.guesses[name] = _variable(name, start, lower, upper, scale)
 
     def coupling(self, name: str, *, eliminate: bool) -> None:
         """Have a coupling solved for at every point, or made a variable, whatever its width."""
@@ -219,12 +226,23 @@ def _limits(name: str, lower: ArrayLike | None, upper: ArrayLike | None) -> Limi
 
 
 def _variable(
-    name: str, start: Floats | None, lower: ArrayLike | None, upper: ArrayLike | None
+    name: str,
+    start: Floats | None,
+    lower: ArrayLike | None,
+    upper: ArrayLike | None,
+    scale: ArrayLike | None,
 ) -> Variable:
     limits = _limits(name, lower, upper)
     if start is not None:
         limits.fitted(name, start.shape)
-    return Variable(start, limits)
+    if scale is None:
+        return Variable(start, limits)
+    sizes = finite(scale, f"the scale of {name!r}")
+    if (sizes <= 0).any() or (start is not None and sizes.size > 1 and sizes.shape != start.shape):
+        raise ProblemError(
+            f"the scale of {name!r} is {scale!r:.80}; give a positive number, or one for each entry"
+        )
+    return Variable(start, limits, sizes)
 
 
 def _objective(names: Sequence[str]) -> tuple[str, ...]:

@@ -41,7 +41,9 @@ def _parts(item: Any, seen: set[int], depth: int) -> Iterator[bytes]:
             elif not isinstance(constant, frozenset):  # its order differs between processes
                 yield repr(constant).encode()
     elif isinstance(item, ExternalProgram):
-        yield repr((item.templates, item.readers, item.stdin, item.environment)).encode()
+        stated = {name: each for name, each in item.readers.items() if not callable(each)}
+        yield repr((item.templates, stated, item.stdin, item.environment)).encode()
+        yield from _parts(tuple(filter(callable, item.readers.values())), seen, depth)
         yield repr([Path(argument).name for argument in item.command]).encode()
     elif isinstance(item, ModuleType):
         file = getattr(item, "__file__", None)

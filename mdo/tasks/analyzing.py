@@ -21,7 +21,6 @@ from mdo_coordinators.coupled import analysis
 from mdo_coordinators.system import System
 from mdo_subsystems.arguments import require_choice
 from mdo_subsystems.errors import EvaluationError
-from mdo_subsystems.evaluation.calibration import calibrate
 from mdo_subsystems.evaluation.differences import CENTRAL
 from mdo_subsystems.execution.ledger import Ledger
 
@@ -83,7 +82,7 @@ def analyze(
         formulation,
         system,
     ):
-        first = calibrate(system.evaluator, formulation.start)
+        first = formulation.calibrated(system)
         differenced = system.evaluator.widen(CENTRAL)
         solver = analysis.Analysis(system, scheme)
         point = solver.differentiate(solver.solve(first.x, first), None if differenced else first)

@@ -18,7 +18,6 @@ from mdo_coordinators.sparing.local_models import calls_per_iteration
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import TINY, Entries, largest_by, row_norms
 from mdo_subsystems.errors import EvaluationError
-from mdo_subsystems.evaluation.calibration import calibrate
 from mdo_subsystems.evaluation.fields.members import member_sites
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.evaluation.plans import Asker, carry_out
@@ -26,6 +25,18 @@ from mdo_subsystems.evaluation.site import Site
 
 JACOBIAN_TOLERANCE = 1e-4
 POOR_SCALING = 1e6
+
+
+@dataclass(frozen=True)
+class OutputReading:
+    value: Any  # None for a file
+    source: str
+
+    def __str__(self) -> str:
+        if self.value is None:
+            return f"the file {self.source}"
+        with np.printoptions(threshold=6, edgeitems=2, precision=10):
+            return f"{' '.join(str(self.value).split())}  from {self.source}"
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,8 @@ class Check:
     jacobians: dict[str, JacobianCheck]
     eliminated: list[str] = field(default_factory=list)
     """The couplings that a run would solve for at every point. The others would be variables."""
+    readings: dict[str, OutputReading] = field(default_factory=dict)
+    """Each output of an executable at the start, with the file and the line that it came from."""
 
     @property
     def ok(self) -> bool:
@@ -47,7 +60,10 @@ class Check:
 
     def to_dict(self) -> dict[str, Any]:
         jacobians = {name: vars(each) for name, each in self.jacobians.items()}
-        return dict(plain({"ok": self.ok, **vars(self), "jacobians": jacobians}))
+        readings = {name: vars(each) for name, each in self.readings.items()}
+        return dict(
+            plain({"ok": self.ok, **vars(self), "jacobians": jacobians, "readings": readings})
+        )
 
     def __str__(self) -> str:
         width = max(map(len, self.seconds), default=0)
@@ -60,6 +76,7 @@ class Check:
                 else "no Jacobian checked"
             )
             lines.append(f"  {name:{width}}  {seconds:9.3g} s  {note}")
+        lines += [f"read: {name} = {each}" for name, each in self.readings.items()]
         lines += [f"eliminated: {', '.join(self.eliminated)}"] * bool(self.eliminated)
         lines += [f"warning: {text}" for text in self.warnings]
         lines += [f"error: {text}" for text in self.errors]
@@ -77,7 +94,10 @@ def check(problem: Problem, *, workers: int | None = None, address: str | None =
             found.seconds.update(
                 {name: ledger.cost(i) or 0.0 for i, name in enumerate(ledger.names)}
             )
-            point = calibrate(system.evaluator, formulation.start)
+            for name, source in formulation.sources.items():
+                value = None if name in wiring.files else formulation.first[name][()]
+                found.readings[name] = OutputReading(value, source)
+            point = formulation.calibrated(system)
             found.eliminated.extend(formulation.eliminated)
             for site in system.evaluator.sites(point, range(len(system.model.elements))):
                 for own in [site] if site.element.group is None else member_sites(site):

@@ -13,6 +13,10 @@ class AnalysisError(EvaluationError):
     """A loop of disciplines does not converge, or does not determine its variables."""
 
 
+class TooLargeError(EvaluationError):
+    """A call wrote more than can be read. Repeating it would not help."""
+
+
 class ClusterError(RuntimeError):
     """Ray cannot be reached, or cannot provide the workers that the problem needs."""
 

@@ -20,7 +20,7 @@ from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.evaluation.stand_in import StandIn
 from mdo_subsystems.sqp.direction import Direction
-from mdo_subsystems.sqp.line_search import Merit, updated_penalty
+from mdo_subsystems.sqp.line_search import Merit, merit_of
 from mdo_subsystems.sqp.loop import NON_MONOTONE_MEMORY, Improved, Loop
 from mdo_subsystems.sqp.optimality import measure
 from mdo_subsystems.sqp.program import Linearization
@@ -62,7 +62,7 @@ class SparingSteps:
             inner, last = self._solve(state, fits, error, details)
             if last is None:
                 return None
-            merit = Merit(here.program, updated_penalty(state, last))
+            merit = merit_of(state, last)
             current, uncertainty = merit.at(here.point), merit.uncertainty(here)
             predicted = current - merit.at(inner.here.point)
             extent = local.extent(inner.here.point.x - here.point.x, here.scale)
@@ -103,7 +103,7 @@ class SparingSteps:
             recent=(),
             warm_start=None,
             before=None,
-            elastic=None,
+            restoring=None,
         )
         tolerance = max(INNER_SHARE * min(error, 1) * min(np.sqrt(error), 1), system.tolerance / 3)
         loop = Loop(start, system.evaluator, tolerance)
@@ -150,9 +150,8 @@ class SparingSteps:
             here=self.system.linearized(point),
             before=here,
             secants=state.secants.learn(here.point, point),
-            multipliers=last.multipliers,
-            penalty=merit.penalty,
-            recent=recent if last.elastic is None else (),
-            warm_start=last.solution,
-            elastic=None,
+            multipliers=state.multipliers if last.restoring else last.multipliers,
+            penalty=state.penalty if last.restoring else merit.penalty,
+            recent=recent if last.restoring is None else (),
+            warm_start=None if last.restoring else last.solution,
         )

@@ -43,9 +43,7 @@ class Subspaces:
         in_objective = sum_by(model.owner, np.abs(program.cost), len(home)) > 0
         self.local = LocalModels(system)
         self._secants = Secants.none(model.shape[1])
-        self._last: tuple[Point, Floats] | None = (
-            None  # where models were last used
-        )
+        self._last: tuple[Point, Floats] | None = None  # where models were last used
         self.members: list[Subspace] = []
         for index, subsystem in enumerate(system.subsystems):
             variables = np.flatnonzero(self.variable_owner == index)
@@ -117,7 +115,7 @@ class Subspaces:
         return answers
 
     def _sparing(self, full: Point) -> tuple[System, Point]:
-        """Put local models in the costly disciplines' place, trusted less after a move is undone."""
+        """Let local models stand in for costly disciplines, trusted less after an undone move."""
         local, scale, move = self.local, self.system.evaluator.scale(full.x), 0 * full.x
         if self._last is not None:
             before, earlier = self._last

@@ -10,12 +10,12 @@ from mdo_subsystems.arrays import Floats, Mask, diagonal, largest
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.evaluation.site import SECOND_TRIES
-from mdo_subsystems.sqp.direction import ScaledQP
 from mdo_subsystems.sqp.hessians import Hessian
 from mdo_subsystems.sqp.interior_point import solve_qp
 from mdo_subsystems.sqp.line_search import Merit
 from mdo_subsystems.sqp.optimality import ON_BOUND, Yardstick
 from mdo_subsystems.sqp.qp import QP
+from mdo_subsystems.sqp.scaled import ScaledQP
 from mdo_subsystems.sqp.state import Iterate
 
 # A limit holds the point if it pushes with this many times the slope that passes for zero.

@@ -1,10 +1,11 @@
 """Learning a model's magnitudes, noise and resolutions, from a first point or a doubtful one."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from mdo_subsystems.arrays import Floats, Mask
+from mdo_subsystems.arrays import Floats, Indices, Mask
 from mdo_subsystems.evaluation import resolution, scaling
 from mdo_subsystems.evaluation.evaluator import Evaluator
 from mdo_subsystems.evaluation.model import Point
@@ -14,11 +15,18 @@ MOST_RESCALINGS = 3
 MISJUDGED = 2  # decades by which a magnitude must change for its differences to be taken again
 
 
-def calibrate(evaluator: Evaluator, point: Point) -> Point:
+class Hints(NamedTuple):
+    """What the statement of a problem adds to its model."""
+
+    equations: Mask  # the outputs in the user's equalities
+    arrays: Indices  # for each variable, the number of the array that it belongs to
+
+
+def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
     """Differentiate a first point, and set magnitudes and difference steps from it."""
     _shrink_magnitudes(evaluator, point)
     point = evaluator.with_measured_noise(point, evaluator.differenced())
-    point = _correct_magnitudes(evaluator, evaluator.differentiate(point, insist=True))
+    point = _correct_magnitudes(evaluator, evaluator.differentiate(point, insist=True), hints)
 
     model, scale = evaluator.model, evaluator.scale(point.x)
     alike = np.ones(len(point.outputs))
@@ -73,10 +81,12 @@ def _shrink_magnitudes(evaluator: Evaluator, point: Point) -> None:
     evaluator.model = replace(model, typical=typical, stated=stated)
 
 
-def _correct_magnitudes(evaluator: Evaluator, point: Point) -> Point:
+def _correct_magnitudes(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
     for _ in range(MOST_RESCALINGS):
         model = evaluator.model
         typical = scaling.from_derivatives(model.typical, point, model.lower, model.upper)
+        vouched = scaling.from_neighbours(model.typical, point, *hints)
+        typical = np.maximum(typical, np.minimum(vouched, model.upper - model.lower))
         typical = np.where(model.stated > 0, model.typical, typical)
         # A large start may lie far above the optimum, but a grown magnitude was measured.
         stated = np.where(typical > model.typical, typical, model.stated)

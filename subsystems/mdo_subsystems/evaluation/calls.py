@@ -72,6 +72,7 @@ class Outcome(NamedTuple):
     seconds: float = 0.0
     hidden: Any = None  # what an element knows beyond the model's outputs; never recorded
     parcels: tuple[Parcel, ...] = ()
+    sources: tuple[str, ...] = ()  # where a program's outputs were read
 
     @property
     def failed(self) -> bool:

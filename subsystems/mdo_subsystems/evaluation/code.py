@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mdo_subsystems.arrays import Floats, Shape
-from mdo_subsystems.errors import EvaluationError, ProblemError
+from mdo_subsystems.errors import EvaluationError, ProblemError, TooLargeError
 from mdo_subsystems.evaluation.calls import Call, Fault, Kind, Outcome, unflatten
 from mdo_subsystems.evaluation.contract import read_blocks, read_outputs, read_product, spans
 from mdo_subsystems.evaluation.deadline import CallTimeoutError, call_within
@@ -58,7 +58,8 @@ class Code:
                 return outcome._replace(faults=faults, seconds=time.perf_counter() - started)
             except (Exception, SystemExit) as error:
                 faults += (_fault(error),)
-                if faults[-1].mistake or faults[-1].timed_out:
+                too_large = isinstance(error, MemoryError | TooLargeError)
+                if faults[-1].mistake or faults[-1].timed_out or too_large:
                     break
         return Outcome(faults=faults, seconds=time.perf_counter() - started)
 
@@ -108,9 +109,10 @@ class Code:
 
     def _values(self, call: Call, arguments: dict[str, Any]) -> Outcome:
         function, copies = self.callables[0], []
+        stages = getattr(function, "takes_parcels", False)
         for name, parcel in zip(self.file_inputs, call.parcels, strict=True):
             arguments[name] = parcel
-            if not getattr(function, "takes_parcels", False):
+            if not stages:
                 # A function may change its file, which other calls have yet to read.
                 copies.append(Parcel.taken(parcel.folder, parcel.name, None))
                 arguments[name] = Path(copies[-1])
@@ -123,7 +125,12 @@ class Code:
         outputs, shapes = read_outputs(
             returned, self.outputs, call.layout.outputs, self.goals, self.unused
         )
-        return Outcome(outputs, shapes=shapes, parcels=parcels)
+        return Outcome(
+            outputs,
+            shapes=shapes,
+            parcels=parcels,
+            sources=getattr(returned, "sources", ()) if stages else (),
+        )
 
     def _called(self, function: Callable[[], Any]) -> Any:
         evaluate = partial(_quietly, function)

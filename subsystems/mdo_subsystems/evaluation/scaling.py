@@ -2,13 +2,25 @@
 
 import numpy as np
 
-from mdo_subsystems.arrays import TINY, Entries, Floats, Mask, Sparse, largest_by, uneven
+from mdo_subsystems.arrays import (
+    TINY,
+    Entries,
+    Floats,
+    Indices,
+    Mask,
+    Sparse,
+    largest_by,
+    sum_by,
+    uneven,
+)
 from mdo_subsystems.evaluation.model import Model, Point
 from mdo_subsystems.evaluation.plans import Plan, together
 from mdo_subsystems.evaluation.site import Site
 
 # A move of a variable's magnitude should change some output by this share of its size.
 FELT = 1e-2
+# An array of this many entries, most of them within this ratio, is one quantity.
+LONG_ARRAY, ALIKE = 16, 100
 GROWTH, SHRINKING = 30.0, 4.0  # from one trial move to the next
 MOST_GROWTH = 1e9  # of a magnitude; the root of it for a start's own, while nothing answers
 
@@ -37,6 +49,32 @@ def from_derivatives(typical: Floats, point: Point, lower: Floats, upper: Floats
         lower,
         upper,
     )
+
+
+def from_neighbours(typical: Floats, point: Point, rows: Mask, arrays: Indices) -> Floats:
+    """Return the magnitudes that the other entries of an array, and these rows, vouch for.
+
+    Each equation suggests the move that would match its largest term. A variable gets the
+    geometric mean of these, as in Curtis and Reid's scaling.
+    """
+    i, j, slopes = Entries.of(abs(point.derivatives()))
+    count, terms = len(typical), largest_by(i, slopes * point.x[j], len(rows))
+    useful = rows[i] & (slopes > 0) & (terms[i] > 0)
+    i, j, slopes = i[useful], j[useful], slopes[useful]
+    reach = np.exp(
+        sum_by(j, np.log(terms[i] / slopes), count) / np.maximum(np.bincount(j, minlength=count), 1)
+    )
+    # A slope may be small by chance, so nothing grows beyond the variables that it meets.
+    met = largest_by(j, largest_by(i, point.x[j], len(rows))[i], count)
+    by_rows = np.where(met > 0, np.minimum(reach, met), 0)
+    by_array = np.zeros(count)
+    for entries in np.split(np.arange(count), np.flatnonzero(np.diff(arrays)) + 1):
+        sizes = np.abs(point.x[entries])
+        if len(entries) >= LONG_ARRAY and sizes.any():
+            low, usual, high = np.quantile(sizes[sizes > 0], [0.1, 0.5, 0.9])
+            by_array[entries] = usual * (high <= ALIKE * low)
+    values: Floats = np.maximum(by_rows, by_array)
+    return values
 
 
 def current(typical: Floats, x: Floats) -> Floats:

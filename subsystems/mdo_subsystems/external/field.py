@@ -1,35 +1,61 @@
-"""The reader of a number, or a block of numbers, after a label."""
+"""The reader of a number, or a block of numbers, after a label.
+
+field  = label {unit | leader} ["=" | ":"] values
+label  = the given words, as a whole name: not CL in CL/CD, CL_max or CL(2)
+unit   = a note in brackets, or a known unit before the sign
+leader = dots, dashes, an arrow, a separator, or "is"
+"""
 
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
-from typing import Literal
+from math import prod
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mdo_subsystems.arrays import Floats
+from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.external.numbers import (
     NumberError,
     is_cut_short,
+    joined_exponents,
     looks_numeric,
     parse,
     split_run,
 )
-from mdo_subsystems.external.reader import Occurrence, Reader, check_settings, choose
+from mdo_subsystems.external.reader import Occurrence, Reader, Reading, check_settings, choose
 from mdo_subsystems.external.text import Text, normalized
+from mdo_subsystems.external.units import UNIT
 
-# What may stand between a label and its value: a unit, a leader, a sign of equality.
-_UNIT = (
-    r"[(\[](?!\s*[+-]?(?:[.0-9*]|(?i:nan|inf(?:inity)?)\b))[^()\[\]\n]*[)\]]|\[-\]|[(\[]1/\w+[)\]]"
-)
-_SYMBOLS = r"[^\s=:]*[^\s=:\w.,+*-][^\s=:]*"  # such as N/mm2 or a degree sign
-_BARE_UNIT = rf"(?:in )?(?:{_SYMBOLS}|[a-z]\w{{0,2}}|[A-Z](?:[A-Za-z]?[a-z])?)(?=[ \t]*[=:])"
+# What joins a label to more of a name, on its left and on its right.
+_NOT_AFTER = r"(?<![\w/^%])(?<!/ )(?<![^\W\d][-.*])"
+_NOT_BEFORE = r"(?![\w^%]|[-.*][^\W\d]| ?/ ?[^\W\d]|'[^\s,;=:]|[(\[][ \d,:]+[)\]] *[=:])"
+_NOTE = r"[(\[](?!\s*[+-]?(?:[.0-9*]|(?i:nan|inf(?:inity)?)\b))[^()\[\]\n]*[)\]]"
+_NUMERIC_NOTE = r"\[-\]|[(\[](?:1/\w+|\s*[+-]?[0-9.]+ ?%\s*)[)\]]"
+_BARE_UNIT = rf"(?<=\s)(?:in )?{UNIT}(?=[ \t]*[=:])"
 _LEADER = r"\.{2,}|(?:\. ){2,}|-{2,}>?\s|->|[,;|\"']|is\b"
-_LEAD = re.compile(rf"(?:[^\S\n]|{_UNIT}|{_BARE_UNIT}|{_LEADER})*(?P<sign>[=:]>?)?")
+_LEAD = re.compile(rf"(?:[^\S\n]|{_NOTE}|{_NUMERIC_NOTE}|{_BARE_UNIT}|{_LEADER})*(?P<sign>[=:]>?)?")
 _SPACE = r"[^\S\n\xa0\u202f\u2009]"  # the three left out also separate thousands
-_WORDS = re.compile(rf"\n|(?:(?!{_SPACE})[^\n;|()\[\]\"=])+")
+_WORD = re.compile(rf"(?:(?!{_SPACE})[^\n;|()\[\]\"=])+")
+_LINE = re.compile(r"[^\n]+")
+_REPEAT = re.compile(r"([1-9][0-9]*)\*(?=[+\-.0-9])")
+# What follows a lone value can give it a second reading. Each pattern starts at the value.
+_ALWAYS_DOUBTFUL = {
+    r"[^\s*]+ *(?:[x\xd7*\xb7] *10\b|\*\*|\^|/ *[0-9])": "is only a part of an expression",
+    r"[+-]?[1-9][0-9]{0,2} [0-9]{3}(?![0-9])": "may go on after a space between thousands",
+}
+_DOUBTFUL_WITHOUT_SIGN = {
+    r"[^\s,;|]+[ )\]]*[=:]": "belongs to the label",
+    r"[0-9]+[)\]]? +(?:[^\W\d]\S* +)*[^\W\d]\S* *[=:]": "may belong to the label",
+    r"[0-9]+[)\]]?[ \t]+[+-]?[0-9]*\.[0-9]": "may number the value that follows it",
+    r"[^\s)\]]+[)\]] +[+-]?\.?[0-9]": "may be a note on the value that follows it",
+}
+
+
+class _Word(NamedTuple):
+    text: str
+    position: int
 
 
 @dataclass(frozen=True)
@@ -46,44 +72,46 @@ class Field(Reader):
     lines_below: int = 0
     """Start on this non-blank line below the label's own."""
     column: int | None = None
-    """Keep only this column of a block, counted from 0."""
+    """Keep only this column of a block or line, counted from 0. The others may hold text."""
     decimal: Literal[".", ","] | None = None
 
     def __post_init__(self) -> None:
         check_settings(self, self.after, self.occurrence, self.decimal)
+        counts = (*self._shape, self.skip + 1, self.lines_below + 1)
+        if not all(isinstance(count, int | np.integer) and count > 0 for count in counts):
+            raise ProblemError(f"the shape, skip and lines_below of {self.after!r} must be counts")
+        if (
+            self.column is not None
+            and self._shape
+            and not -self._shape[-1] <= self.column < self._shape[-1]
+        ):
+            raise ProblemError(f"a block of shape {self.shape} has no column {self.column}")
 
-    def read(self, directory: Path) -> float | Floats:
-        text = Text.read(directory, self.file)
+    def find(self, text: Text) -> Reading:
         found = list(self._label().finditer(text.content))
         if not found:
             raise text.error(text.last_line, f"the file ends without the label {self.after!r}")
         if self.occurrence is None:
             # The label may also be a word in a title.
             found = [match for match in found if self._has_value(text, match)] or found[:1]
-        blocks = choose(
-            text,
-            found,
-            self.occurrence,
-            self.after,
-            lambda match: match.start(),
-            lambda match: self._block(text, match),
-        )
-        block = blocks if self.column is None else blocks[..., self.column]
-        return block if block.ndim else float(block)
+        return choose(text, found, self.occurrence, self.after, lambda each: self._read(text, each))
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return tuple(self.shape) if isinstance(self.shape, tuple | list) else (self.shape,)
 
     def _label(self) -> re.Pattern[str]:
         label = normalized(self.after).strip()
         pattern = r"[^\S\n]*".join(map(re.escape, label.split()))
-        before = r"(?<!\w)" if re.match(r"\w", label) else ""
-        return re.compile(before + pattern + (r"(?!\w)" if re.match(r"\w", label[-1]) else ""))
+        before = _NOT_AFTER if re.match(r"\w", label) else ""
+        return re.compile(before + pattern + (_NOT_BEFORE if re.match(r"\w", label[-1]) else ""))
 
     def _start(self, text: Text, match: re.Match[str]) -> tuple[int, bool]:
         """Return where the values begin, and whether a sign of equality announced them."""
         if self.lines_below:
-            lines = re.compile(rf"(?:[^\n]*\n\s*){{{self.lines_below}}}").match(
-                text.content, match.end()
-            )
-            return (lines.end() if lines else len(text.content)), True
+            lines = re.compile(rf"(?:[^\n]*\n\s*){{{self.lines_below}}}")
+            passed = lines.match(text.content, match.end())
+            return (passed.end() if passed else len(text.content)), True
         if match[0][-1] in "=:":
             return match.end(), True
         lead = _LEAD.match(text.content, match.end())
@@ -92,46 +120,105 @@ class Field(Reader):
 
     def _has_value(self, text: Text, match: re.Match[str]) -> bool:
         start, announced = self._start(text, match)
-        first = next(self._words(text, start), ("", 0))[0]
-        return announced or looks_numeric(first)
+        return announced or looks_numeric(next(self._words(text, start), _Word("", 0)).text)
 
-    def _words(self, text: Text, start: int) -> Iterator[tuple[str, int]]:
-        for match in _WORDS.finditer(text.content, start):
-            word = match[0].strip().strip("'").removesuffix(",")
-            word = re.sub(r"(?<=[0-9])\.$", "", word) if word.count(".") > 1 else word
-            # Commas separate values if every value has a decimal point, or if that is stated.
-            pieces = word.split(",")
-            listed = self.decimal == "." or all("." in piece for piece in pieces)
-            for piece in pieces if listed and self.decimal != "," else [word]:
-                yield from ((number, match.start()) for number in split_run(piece) if number)
+    def _words(self, text: Text, start: int) -> Iterator[_Word]:
+        for line in _LINE.finditer(text.content, start):
+            for match in _WORD.finditer(joined_exponents(line[0])):
+                word = match[0].strip("'").removesuffix(",")
+                word = re.sub(r"(?<=[0-9])\.$", "", word) if word.count(".") > 1 else word
+                # Commas separate values if every value has a decimal point, or if that is stated.
+                pieces = word.split(",")
+                listed = self.decimal == "." or all("." in piece for piece in pieces)
+                for piece in pieces if listed and self.decimal != "," else [word]:
+                    numbers = split_run(piece)
+                    # Fortran's 3*1.5 is three values. Where one is wanted, it may be a product.
+                    if self._shape and (repeat := _REPEAT.match(piece)):
+                        numbers = [piece[repeat.end() :]] * min(int(repeat[1]), self._count)
+                    yield from (
+                        _Word(each, line.start() + match.start()) for each in numbers if each
+                    )
 
-    def _block(self, text: Text, match: re.Match[str]) -> Floats:
-        content, (start, announced) = text.content, self._start(text, match)
-        count = self.skip + int(np.prod(self.shape))
-        words = list(islice(self._words(text, start), count))
-        if len(words) < count:
+    @property
+    def _count(self) -> int:
+        alone = self.column is not None and not self._shape
+        return self.skip + (1 + abs(self.column or 0) if alone else prod(self._shape))
+
+    def _read(self, text: Text, match: re.Match[str]) -> Reading:
+        start, announced = self._start(text, match)
+        words = list(islice(self._words(text, start), self._count))
+        if len(words) < self._count:
             raise text.error(
                 text.last_line,
-                f"the file ends after {len(words)} of the {count} values of {self.after!r}",
+                f"the file ends after {len(words)} of the {self._count} values of {self.after!r}",
             )
-        if "\n" in content[start : words[0][1]] and not announced:
-            before = content[content.rfind("\n", 0, match.start()) + 1 : match.start()]
-            if re.search(r"\w", before):
-                raise text.error(
-                    text.line_at(start),
-                    f"{self.after!r} may head a column; "
-                    "use mdo.Column, or give the whole line as the label",
-                )
-        values = []
-        for word, position in words[self.skip :]:
-            around = content[max(position - 1, 0) : position + len(word) + 1].replace(word, "")
-            comma = self.decimal == "," or (
-                self.decimal is None and ";" in around and "." not in word
-            )
-            try:
-                if is_cut_short(word, content) and position + len(word) == len(content):
-                    raise NumberError(f"the file ends inside the number {word!r}")
-                values.append(parse(word, comma))
-            except NumberError as error:
-                raise text.error(text.line_at(position), f"after {self.after!r}, {error}") from None
-        return np.reshape(values, self.shape)
+        if (doubt := self._doubt(text.content, match, announced, words)) is not None:
+            raise text.error(text.line_at(start), doubt)
+        places = np.arange(self.skip, self._count).reshape(self._shape or -1)
+        places = (
+            places[..., self.column or 0] if self.column is not None or not self._shape else places
+        )
+        wanted = [words[place] for place in places.ravel()]
+        values = np.reshape([self._number(text, word) for word in wanted], places.shape)
+        return Reading(values, text.line_at(wanted[0].position))
+
+    def _doubt(
+        self, content: str, match: re.Match[str], announced: bool, words: list[_Word]
+    ) -> str | None:
+        """Say why these words may not be what the label names."""
+        first = words[0]
+        if not announced and _heads_a_column(content, match, first.position):
+            return f"{self.after!r} may head a column; use mdo.Column, or its line as the label"
+        if self._count == 1 and not self.lines_below:
+            rest = content[first.position : first.position + 200].partition("\n")[0]
+            patterns = _ALWAYS_DOUBTFUL | ({} if announced else _DOUBTFUL_WITHOUT_SIGN)
+            for pattern, reason in patterns.items():
+                if looks_numeric(first.text) and re.match(pattern, rest):
+                    return f"after {self.after!r}, {first.text!r} {reason}"
+        if self.column is not None and not all(looks_numeric(w.text) for w in words[self.skip :]):
+            # Words cannot be counted as numbers can, so each row must be a line of its own.
+            width = self._shape[-1] if self._shape else self._count - self.skip
+            lines = [content.rfind("\n", 0, word.position) for word in words[self.skip :]]
+            rows = np.reshape(lines, (-1, width))
+            if (rows != rows[:, :1]).any() or (np.diff(rows[:, 0]) == 0).any():
+                return f"the block of {self.after!r} holds text, and its lines are not {width} wide"
+        return None
+
+    def _number(self, text: Text, word: _Word) -> float:
+        content, stop = text.content, word.position + len(word.text)
+        around = content[max(word.position - 1, 0) : word.position] + content[stop : stop + 1]
+        comma = self.decimal == "," or (
+            self.decimal is None and ";" in around and "." not in word.text
+        )
+        try:
+            if stop == len(content) and is_cut_short(word.text, content):
+                raise NumberError(f"the file ends inside the number {word.text!r}")
+            if _REPEAT.match(word.text):
+                raise NumberError(f"{word.text!r} is a repeat count or a product; give a shape")
+            return parse(word.text, comma)
+        except NumberError as error:
+            raise text.error(
+                text.line_at(word.position), f"after {self.after!r}, {error}"
+            ) from None
+
+
+def _heads_a_column(content: str, label: re.Match[str], value: int) -> bool:
+    """Tell whether a label shares its line with other headings, above a row of numbers."""
+    first, last = content.rfind("\n", 0, label.start()) + 1, content.find("\n", label.end())
+    if last < 0:
+        return False
+    if value > last:
+        return re.search(r"\w", content[first : label.start()]) is not None
+    below = next(
+        (line for line in content[last : last + 2000].split("\n") if re.search(r"\w", line)), ""
+    )
+    cells, after = (
+        re.findall(r"[^\s,;|]+", below),
+        re.findall(r"[^\s,;|]+", content[label.end() : last]),
+    )
+    before = re.findall(r"[^\s,;|]+", content[first : label.start()])
+    # A block that runs over several lines has no heading's room on its first.
+    is_row = len(cells) == len(before) + 1 + len(after) and all(map(looks_numeric, cells))
+    return is_row and not all(
+        re.fullmatch(r"[+-]?[0-9]*\.[0-9]+(?:[EeDd][+-]?[0-9]+)?", each) for each in after
+    )

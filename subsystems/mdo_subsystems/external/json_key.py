@@ -3,14 +3,12 @@
 import json
 import re
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mdo_subsystems.arrays import Floats
 from mdo_subsystems.external.numbers import NumberError, parse
-from mdo_subsystems.external.reader import Reader, check_settings
+from mdo_subsystems.external.reader import Reader, Reading, check_settings
 from mdo_subsystems.external.text import Text, normalized
 
 _REPEATED = object()
@@ -25,8 +23,7 @@ class JsonKey(Reader):
     def __post_init__(self) -> None:
         check_settings(self, self.key, None, None)
 
-    def read(self, directory: Path) -> float | Floats:
-        text = Text.read(directory, self.file)
+    def find(self, text: Text) -> Reading:
         try:
             node = json.loads(
                 text.content,
@@ -59,7 +56,7 @@ class JsonKey(Reader):
         except ValueError as error:
             reason = error if isinstance(error, NumberError) else "the rows differ in length"
             raise text.error(text.line_at(position), f"at {self.key!r}, {reason}") from None
-        return values if values.ndim else float(values)
+        return Reading(values, text.line_at(position))
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -12,11 +12,18 @@ _UNIT = re.compile(
     r"(?![EeDdQq](?:[+-]|[0-9]|$)|[xX][0-9A-Fa-f]|[kMG]$)(?:[^\W\d_]|[°%µ])[\w°/^*·]*"
 )
 _FAILED = re.compile(r"[+-]?(?:\*{2,}|#{2,}|(?:s?nanq?|inf|infinity)\b|1\.#)", re.IGNORECASE)
+_SPACED = re.compile(r"(?<![\w.])[0-9]*\.[0-9]+(?: [Ee] ?[+-]?|[EeDd] )[0-9]{1,3}(?![\w.=]| *=)")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:,[0-9]{3})+")
+TAIL = 4000  # characters in which to look for the format of a file's last numbers
 
 
 class NumberError(ValueError):
     """A word that should be a number is not one, or not one for certain."""
+
+
+def joined_exponents(text: str) -> str:
+    """Close the gaps in XFOIL's `3.000 e 6` and Fortran's `0.3E 07`, keeping the text's length."""
+    return _SPACED.sub(lambda found: found[0].replace(" ", "").ljust(len(found[0])), text)
 
 
 def looks_numeric(word: str) -> bool:
@@ -69,7 +76,7 @@ def is_cut_short(word: str, content: str) -> bool:
     def form(number: str) -> str:
         return re.sub("[+-]", "+", re.sub("[0-9]", "0", number.partition(".")[2]))
 
-    others = re.findall(r"[0-9]\.[0-9]+(?:[EeDd][+-][0-9]+)?", content[: -len(word)])
+    others = re.findall(r"[0-9]\.[0-9]+(?:[EeDd][+-][0-9]+)?", content[-TAIL : -len(word)])
     forms = {form(number) for number in others[-20:]}
     if len(forms) != 1:
         return False

@@ -7,11 +7,13 @@ import socket
 import subprocess
 import tempfile
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
 
 from mdo_subsystems.errors import EvaluationError, ProblemError
 from mdo_subsystems.evaluation.deadline import CallTimeoutError
@@ -19,12 +21,23 @@ from mdo_subsystems.evaluation.parcels import Parcel
 from mdo_subsystems.external.file import File
 from mdo_subsystems.external.reader import Reader
 from mdo_subsystems.external.templates import Template
-from mdo_subsystems.external.text import encoding_of
+from mdo_subsystems.external.text import encoding_of, holds
 
 STDERR = "stderr.txt"
 STDERR_LINES = 8
 # Every process of a call inherits this variable, so even an orphan can be found.
 MARK = "MDO_CALL"
+
+
+Output: TypeAlias = Reader | File | Callable[[Path], Any]
+
+
+class Readings(dict[str, Any]):
+    """A program's outputs, which also know where each of them was read."""
+
+    def __init__(self, found: Mapping[str, tuple[Any, str]]) -> None:
+        super().__init__({name: value for name, (value, _) in found.items()})
+        self.sources = tuple(source for _, source in found.values())
 
 
 @dataclass(frozen=True)
@@ -33,12 +46,13 @@ class ExternalProgram:
     command: tuple[str, ...]
     templates: Mapping[str, Template]
     files: tuple[Path, ...]
-    readers: Mapping[str, Reader | File]
+    readers: Mapping[str, Output]
     stdin: str | None
     stdout: str
     environment: Mapping[str, str]
     timeout: float | None
     scratch: str | None
+    fails_on: tuple[str, ...] = ()
 
     takes_parcels: ClassVar[bool] = True
 
@@ -53,7 +67,8 @@ class ExternalProgram:
         try:
             self._stage(directory, decks, list(parcels.values()))
             self._run(directory)
-            return {name: self._read(reader, directory) for name, reader in self.readers.items()}
+            self._require_no_failure_text(directory)
+            return Readings({name: self._read(name, directory) for name in self.readers})
         except (EvaluationError, CallTimeoutError) as error:
             keep = True
             place = f"its files are in {directory} on {socket.gethostname()}"
@@ -62,18 +77,32 @@ class ExternalProgram:
             if not keep:
                 shutil.rmtree(directory, ignore_errors=True)
 
-    def _read(self, reader: Reader | File, directory: Path) -> Any:
-        if not isinstance(reader, File):
-            return reader.read(directory)
-        if not (directory / reader.name).exists():
-            raise EvaluationError(f"it did not write {reader.name}")
-        return Parcel.taken(directory, reader.name, self.scratch)
+    def _require_no_failure_text(self, directory: Path) -> None:
+        for name in (self.stdout, STDERR) if self.fails_on else ():
+            if (directory / name).is_file() and (found := holds(directory / name, self.fails_on)):
+                raise EvaluationError(f"{name}, line {found[1]}: it printed {found[0]!r}")
+
+    def _read(self, name: str, directory: Path) -> tuple[Any, str]:
+        reader = self.readers[name]
+        if isinstance(reader, Reader):
+            return reader.read_with_source(directory)
+        if isinstance(reader, File):
+            if not (directory / reader.name).exists():
+                raise EvaluationError(f"it did not write {reader.name}")
+            return Parcel.taken(directory, reader.name, self.scratch), reader.name
+        label = getattr(reader, "__name__", type(reader).__name__)
+        try:
+            value = reader(directory)
+        except Exception as error:
+            raise EvaluationError(f"the reader {label} of {name!r} raised {error!r}") from None
+        # It may be mapped from a file that is about to be removed.
+        return np.array(value) if isinstance(value, np.ndarray) else value, f"the function {label}"
 
     def _stage(self, directory: Path, decks: Mapping[str, bytes], parcels: list[Parcel]) -> None:
         for path in self.files:
             (shutil.copytree if path.is_dir() else shutil.copy)(path, directory / path.name)
         for reader in self.readers.values():
-            if not (directory / reader.file).is_dir():
+            if isinstance(reader, Reader | File) and not (directory / reader.file).is_dir():
                 (directory / reader.file).unlink(missing_ok=True)  # left over from a run by hand
         names = [*decks, self.stdout, STDERR]
         for parcel in parcels:

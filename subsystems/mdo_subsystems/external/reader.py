@@ -5,16 +5,24 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePath
-from typing import Literal, TypeAlias, TypeVar
+from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from mdo_subsystems.arrays import Floats
-from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.errors import EvaluationError, ProblemError
 from mdo_subsystems.external.text import Text
 
 T = TypeVar("T")
 Occurrence: TypeAlias = Literal["first", "last"] | int | None
+
+
+WAY_OUT = "mdo.Regex, or a function of the directory, reads exactly what you mean"
+
+
+class Reading(NamedTuple):
+    values: Floats
+    line: int  # where the first of them stands, counted from 1
 
 
 @dataclass(frozen=True)
@@ -22,9 +30,23 @@ class Reader(ABC):
     file: str
     """Relative to the call's directory."""
 
-    @abstractmethod
     def read(self, directory: Path) -> float | Floats:
         """Return the value, or raise `EvaluationError` with the file and the line."""
+        return self.read_with_source(directory)[0]
+
+    def read_with_source(self, directory: Path) -> tuple[float | Floats, str]:
+        text = Text.read(directory, os.fspath(self.file))
+        try:
+            values, line = self.find(text)
+        except EvaluationError as error:
+            raise EvaluationError(f"{error}{self._hint()}") from None
+        return values if values.ndim else float(values), f"{text.name}, line {line}"
+
+    @abstractmethod
+    def find(self, text: Text) -> Reading: ...
+
+    def _hint(self) -> str:
+        return f" ({WAY_OUT})"
 
 
 def require_inside(name: str | os.PathLike[str]) -> None:
@@ -47,20 +69,15 @@ def check_settings(reader: Reader, label: str, occurrence: Occurrence, decimal: 
 
 
 def choose(
-    text: Text,
-    found: Sequence[T],
-    occurrence: Occurrence,
-    label: str,
-    position: Callable[[T], int],
-    read: Callable[[T], Floats],
-) -> Floats:
+    text: Text, found: Sequence[T], occurrence: Occurrence, label: str, read: Callable[[T], Reading]
+) -> Reading:
     """Read the wanted occurrence or, if none is named, all of them, which must then agree."""
     if occurrence is None:
         first = read(found[0])
-        for other in found[1:]:
-            if not np.array_equal(first, read(other)):
+        for other in map(read, found[1:]):
+            if not np.array_equal(first.values, other.values):
                 raise text.error(
-                    text.line_at(position(other)),
+                    other.line,
                     f"{label!r} occurs {len(found)} times with different values; "
                     'pass occurrence="first", "last" or a count',
                 )

@@ -3,11 +3,14 @@
 import codecs
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.errors import EvaluationError, TooLargeError
 
+LARGEST_BYTES = 256 * 2**20  # a file is held a few times over while it is read
+PIECE = 2**20
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -15,9 +18,7 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-LOOKALIKES = str.maketrans(
-    {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\ufeff": "", "\x1a": "", "\f": " "}
-)
+LOOKALIKES = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\ufeff": "", "\x1a": ""})
 
 
 def encoding_of(data: bytes) -> str:
@@ -30,7 +31,7 @@ def encoding_of(data: bytes) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     for encoding in ("utf-8", "cp1252"):
         try:
-            data.decode(encoding)
+            codecs.getincrementaldecoder(encoding)().decode(data, final=len(data) != PIECE)
         except UnicodeDecodeError:
             continue
         return encoding
@@ -38,7 +39,28 @@ def encoding_of(data: bytes) -> str:
 
 
 def normalized(text: str) -> str:
-    return unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text)).translate(LOOKALIKES)
+    text = unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text)).translate(LOOKALIKES)
+    # Between digits, a no-break space may separate thousands. It stays, and is refused there.
+    return re.sub(
+        r"(?<![0-9])[\xa0\u202f\u2009]|[\xa0\u202f\u2009](?![0-9]{3}(?![0-9]))", " ", text
+    )
+
+
+def holds(path: Path, phrases: Sequence[str]) -> tuple[str, int] | None:
+    """Return the first of these phrases that a file of any size holds, with its line."""
+    with path.open("rb") as stream:
+        encoding = encoding_of(stream.read(PIECE))
+    overlap, tail, line = max(map(len, phrases)), "", 1
+    with path.open(encoding=encoding, errors="replace") as text:
+        while piece := text.read(PIECE):
+            piece = tail + piece
+            for place, phrase in sorted(
+                (piece.find(each), each) for each in phrases if each in piece
+            ):
+                return phrase, line + piece.count("\n", 0, place)
+            tail = piece[-overlap:]
+            line += piece.count("\n") - tail.count("\n")
+    return None
 
 
 @dataclass(frozen=True)
@@ -49,6 +71,12 @@ class Text:
     @classmethod
     def read(cls, directory: Path, name: str) -> "Text":
         try:
+            if (size := (directory / name).stat().st_size) > LARGEST_BYTES:
+                raise TooLargeError(
+                    f"{name} has {size / 2**20:,.0f} MB, and readers take at most "
+                    f"{LARGEST_BYTES // 2**20} MB; let the program print less, or read it with a "
+                    "function of the call's directory"
+                )
             data = (directory / name).read_bytes()
             return cls(name, normalized(data.decode(encoding_of(data))))
         except FileNotFoundError:

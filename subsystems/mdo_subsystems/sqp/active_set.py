@@ -1,8 +1,10 @@
 """Solving a QP exactly from a good guess of its active set."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import qdldl
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
@@ -10,10 +12,10 @@ from mdo_subsystems.arrays import TINY, Entries, Floats, Sparse, largest, sum_by
 from mdo_subsystems.sqp.qp import QP, Solution
 
 # Keeps the KKT matrix regular under repeated constraints; refinement removes its effect.
-REGULARIZATION = 1e-13
-REFINEMENTS = 4
+REGULARIZATION, LEAST_REGULARIZATION = 1e-13, 1e-30
+LDL_REGULARIZATION = 1e-10  # without pivoting, a smaller one lets rounding errors grow
+MOST_REFINEMENTS = 20
 SMALL = 200  # limits, up to which a second factorization costs nothing to speak of
-DENSE_ROW_WEIGHT = 1e-9
 ACCURACY = 1e-9
 ROUNDING = 1e-14
 
@@ -26,9 +28,10 @@ def polish(qp: QP, guess: Solution, attempts: int) -> Solution | None:
     guess = replace(guess, sides=np.where(equal, 1, guess.sides * finite))
     for _ in range(attempts):
         solution = stationary_point(qp, qp.hessian.convex, guess)
-        if solution is None and len(lower) <= SMALL:
+        if solution is None:
             # Nearly parallel constraints cannot bear the regularization.
-            solution = stationary_point(qp, qp.hessian.convex, guess, regularization=1e-30)
+            finer = LEAST_REGULARIZATION if len(lower) <= SMALL else REGULARIZATION
+            solution = stationary_point(qp, qp.hessian.convex, guess, finer)
         if solution is None:
             return None
         values = qp.limited(solution.step)
@@ -46,7 +49,7 @@ def polish(qp: QP, guess: Solution, attempts: int) -> Solution | None:
 
 
 def stationary_point(
-    qp: QP, hessian: Sparse, guess: Solution, regularization: float = REGULARIZATION
+    qp: QP, hessian: Sparse, guess: Solution, regularization: float | None = None
 ) -> Solution | None:
     """Solve the KKT equations with the guess's limits held, starting from the guess.
 
@@ -69,22 +72,20 @@ def stationary_point(
         return left
 
     if unknown.any():
-        place, size = np.cumsum(unknown) - 1, int(unknown.sum())
+        place, free_count = np.cumsum(unknown) - 1, int(free.sum())
         i, j, values = whole.where(unknown[whole.rows] & unknown[whole.columns])
-        shift = np.where(np.arange(size) < free.sum(), regularization, -regularization)
-        i, j = (np.append(place[index], np.arange(size)) for index in (i, j))
-        # Pivoting on a dense row, as of a variable that everything shares, would fill the factors.
-        lengths = np.bincount(i)
-        weights = np.where(
-            lengths > max(50.0, 10 * float(np.median(lengths))), DENSE_ROW_WEIGHT, 1.0
+        solve = _factorized(
+            Entries(place[i], place[j], values), free_count, int(unknown.sum()), regularization
         )
-        values = np.append(values, shift) * weights[i]
-        try:
-            factors = splu(sparse.csc_array((values, (i, j)), (size, size)))
-        except RuntimeError:
+        if solve is None:
             return None
-        for _ in range(REFINEMENTS):
-            state[unknown] += factors.solve(weights * residual()[unknown])
+        last = np.inf
+        for _ in range(MOST_REFINEMENTS):
+            left = residual()[unknown]
+            if not largest(left) < last / 2:
+                break
+            last = largest(left)
+            state[unknown] += solve(left)
     left = residual()
     terms = np.bincount(whole.rows, np.abs(whole.values * state[whole.columns]), count + rows)
     allowed = ACCURACY * largest(qp.gradient) + ROUNDING * (terms + 1) + TINY
@@ -93,6 +94,32 @@ def stationary_point(
         return None
     duals = np.append(state[count:], np.where(free, 0, left[:count]))
     return Solution(state[:count], duals, guess.sides)
+
+
+def _factorized(
+    matrix: Entries, variables: int, size: int, regularization: float | None
+) -> Callable[[Floats], Floats] | None:
+    """Factorize a KKT matrix, regularized to be quasi-definite (Vanderbei, 1995).
+
+    Such a matrix has an LDL' in any order, so a large one is ordered for sparsity alone.
+    A stated regularization is too small for that, and needs pivoting.
+    """
+    large, places = size > SMALL and regularization is None, np.arange(size)
+    usual = LDL_REGULARIZATION if large else REGULARIZATION
+    shift = np.where(places < variables, 1, -1) * (regularization or usual)
+    i, j, values = Entries.join(
+        [
+            matrix.where(matrix.rows <= matrix.columns) if large else matrix,
+            Entries(places, places, shift),
+        ]
+    )
+    shifted = sparse.csc_matrix((values, (i, j)), (size, size))
+    try:
+        factors = qdldl.Solver(shifted, upper=True) if large else splu(shifted)
+    except (RuntimeError, ValueError):
+        return None
+    solve: Callable[[Floats], Floats] = factors.solve
+    return solve
 
 
 def toward_newton(qp: QP, solution: Solution) -> Solution | None:

@@ -12,10 +12,17 @@ from mdo_subsystems.sqp.program import Linearization
 from mdo_subsystems.sqp.state import Iterate
 from mdo_subsystems.status import Status, Stop
 
-MOST_IDLE_STEPS = 4
-PATIENCE = 25
-UNBOUNDED_GROWTH = 1e15
-STATIONARY = 1e-5
+MOST_IDLE_STEPS = 4  # in a row; fewer would cut off the last steps before an optimum
+PATIENCE = 25  # steps; in as many, the quasi-Newton memory is renewed
+CREEPING = 0.99  # a restoration that keeps this share of its violation over half of them is over
+# Steps circle if the objective stays within the first share of itself, and its gain within the
+# second share of that spread. They do so where the multipliers are unbounded.
+CIRCLE, DRIFT = 1e-4, 0.1
+UNBOUNDED_GROWTH = 1e15  # of a variable: its start is then lost in rounding
+# Slopes of the violation: too small to follow, and small enough to call the point infeasible.
+STATIONARY, FLAT = 1e-5, 1e-2
+NOISE_MARGIN = 5  # a line search needs a gain of a few times the noise to find it
+BLAME = 1e-3  # of the largest force: a row with less has no part in a conflict
 UNBOUNDED = Stop(Status.UNBOUNDED, "the objective improves without limit")
 
 
@@ -25,6 +32,7 @@ class Progress:
     def __init__(self) -> None:
         self._idle_steps = 0
         self._least_error = np.inf
+        self._violations: deque[float] = deque(maxlen=PATIENCE // 2)  # during a restoration
         self._best: Point | None = None
         self._objectives: deque[float] = deque(maxlen=PATIENCE)  # since the error last halved
 
@@ -38,26 +46,35 @@ class Progress:
     def forgive(self) -> None:
         self._idle_steps = 0
         self._objectives.clear()
+        self._violations.clear()
 
     def is_stuck(self, iterate: Iterate, direction: Direction) -> bool:
         if iterate.residuals.error < 0.5 * self._least_error:
             self._least_error = iterate.residuals.error
             self.forgive()
+        if direction.restoring is not None:
+            self._violations.append(
+                float(np.linalg.norm(iterate.here.excess / direction.restoring.sizes))
+            )
+            trail = self._violations
+            creeping = len(trail) == trail.maxlen and trail[-1] > CREEPING * trail[0]
+            settled = is_hopeless(direction) and largest(direction.solution.step) <= STATIONARY
+            return creeping or settled or self._idle_steps >= MOST_IDLE_STEPS
+        self._violations.clear()
         trail = self._objectives
         trail.append(iterate.here.objective)
         spread = max(trail) - min(trail)
         circling = (
             len(trail) == PATIENCE
-            and spread <= 1e-4 * abs(trail[0])
-            and trail[0] - trail[-1] <= 0.1 * spread
+            and spread <= CIRCLE * abs(trail[0])
+            and trail[0] - trail[-1] <= DRIFT * spread
         )
-        settled = is_hopeless(direction) and largest(direction.solution.step) <= STATIONARY
-        return circling or settled or self._idle_steps >= MOST_IDLE_STEPS
+        return circling or self._idle_steps >= MOST_IDLE_STEPS
 
 
 def is_hopeless(direction: Direction | None) -> bool:
     """Tell whether no step lowers the violation, to first order."""
-    return direction is not None and direction.attainable <= STATIONARY
+    return bool(direction and direction.restoring and direction.restoring.slope <= STATIONARY)
 
 
 def is_unbounded(here: Linearization, first_scale: Floats, tolerance: float) -> bool:
@@ -80,7 +97,7 @@ def is_lost_in_noise(iterate: Iterate, direction: Direction | None, tolerance: f
     if not is_noisy(iterate):
         return False
     merit = Merit(here.program, np.abs(direction.multipliers))
-    return merit.predicted_decrease(here, direction.step) <= 5 * merit.uncertainty(here)
+    return merit.predicted_decrease(here, direction.step) <= NOISE_MARGIN * merit.uncertainty(here)
 
 
 def too_noisy(iterate: Iterate) -> Stop:
@@ -97,9 +114,10 @@ def verdict(iterate: Iterate, direction: Direction | None, blocked: bool, tolera
         return Stop(Status.EVALUATION_FAILED, "every step from here makes a discipline fail")
     if direction is None:
         return Stop(Status.STALLED, "the quadratic subproblem could not be solved")
-    if iterate.residuals.infeasibility > tolerance and direction.attainable <= 1e-2:
+    restoring = direction.restoring
+    if iterate.residuals.infeasibility > tolerance and restoring and restoring.slope <= FLAT:
         forces = np.abs(direction.multipliers) * direction.problem.row_scale
-        blamed = (forces > 1e-3 * largest(forces)) | (iterate.here.excess > tolerance)
+        blamed = (forces > BLAME * largest(forces)) | (iterate.here.excess > tolerance)
         rows = tuple(np.flatnonzero(blamed).tolist())
         return Stop(Status.INFEASIBLE, "no point near here meets all constraints", rows)
     if is_lost_in_noise(iterate, direction, np.inf):

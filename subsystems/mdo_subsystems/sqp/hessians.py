@@ -1,13 +1,13 @@
 """Models of the Lagrangian's Hessian. Each is a pure function of the evidence."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
-from mdo_subsystems.arrays import Floats, Indices, Sparse, diagonal
+from mdo_subsystems.arrays import Entries, Floats, Indices, Sparse, diagonal
 from mdo_subsystems.sqp.secants import Secants
 
 
@@ -52,6 +52,23 @@ class Hessian:
     def __matmul__(self, vector: Floats) -> Floats:
         product: Floats = self.convex @ vector
         return product if self.low_rank is None else product + self.low_rank @ vector
+
+    def times(self, factor: float) -> "Hessian":
+        low_rank, unmodified, pairs = self.low_rank, self.unmodified, self.pairs
+        return Hessian(
+            self.convex * factor,
+            low_rank and replace(low_rank, root=low_rank.root * np.sqrt(factor)),
+            None if unmodified is None else unmodified * factor,
+            pairs and (pairs[0], pairs[1] * factor),
+        )
+
+    def padded(self, extra: int) -> "Hessian":
+        """Append variables without curvature."""
+        size, term = self.convex.shape[0] + extra, self.low_rank
+        if term is not None:
+            basis = np.pad(term.basis, ((0, extra), (0, 0)))
+            term = LowRank(np.pad(term.root, (0, extra)), basis, term.stretch)
+        return Hessian(Entries.of(self.convex).matrix((size, size)), term)
 
 
 HessianModel: TypeAlias = Callable[[Evidence], Hessian]

@@ -7,6 +7,7 @@ from scipy import sparse
 from mdo_subsystems.arrays import largest
 from mdo_subsystems.sqp.active_set import polish
 from mdo_subsystems.sqp.qp import QP, Solution
+from mdo_subsystems.sqp.second_route import solve_by_simplex_start
 
 WARM_ATTEMPTS = 3
 POLISH_ATTEMPTS = 4
@@ -35,12 +36,18 @@ def _solve_cold(qp: QP, expected_dual: float) -> Solution | None:
         exact = polish(qp, rough, POLISH_ATTEMPTS) if rough is not None and converged else None
         if converged:
             return exact or rough
-    return rough and polish(qp, rough, POLISH_ATTEMPTS)
+    exact = rough and polish(qp, rough, POLISH_ATTEMPTS)
+    return exact or solve_by_simplex_start(qp)
 
 
 def _interior_point(qp: QP, factor: float) -> tuple[Solution | None, bool]:
     """Return PIQP's last iterate unless it proved there is no solution, and if it converged."""
     equal = qp.row_lower == qp.row_upper
+    # An interior point needs an interior, which a variable between equal bounds lacks.
+    fixed = np.flatnonzero(qp.lower == qp.upper)
+    if len(fixed):
+        rough, converged = _interior_point(qp.pinned(fixed), factor)
+        return rough and rough.unpinned(fixed), converged
     # PIQP prints a warning for a row without a finite limit.
     ranged = ~equal & (np.isfinite(qp.row_lower) | np.isfinite(qp.row_upper))
     matrices = [factor * qp.hessian.convex, qp.normals[equal], qp.normals[ranged]]

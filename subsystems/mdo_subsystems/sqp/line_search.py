@@ -13,10 +13,13 @@ from mdo_subsystems.sqp.interior_point import solve_qp
 from mdo_subsystems.sqp.program import Linearization, Program
 from mdo_subsystems.sqp.state import State
 
-SUFFICIENT_DECREASE = 1e-4
-LEAST_PRICE = 1e-4
-MOST_TRIALS = 10
-MOST_FAILED_TRIALS = 25
+SUFFICIENT_DECREASE = 1e-4  # Armijo's share of the predicted decrease
+PRICE_MARGIN = 1.5  # over a row's multiplier, so that the QP's step lowers the merit
+LEAST_PRICE = 1e-4  # in magnitudes: a row without a multiplier must not be violated for free
+LEAST_ROW = 1e-3  # of a row's size at the start, so that a flat row does not become priceless
+MOST_TRIALS = 10  # each shortens the step at least by half
+MOST_FAILED_TRIALS = 25  # failures may be random, so they get more
+SURE_RISE = 100  # times the noise: a step that went uphill by this much was not idle
 SHORTEST_STEP = 4 * EPSILON
 
 
@@ -34,14 +37,33 @@ class Merit:
 
     def uncertainty(self, here: Linearization) -> float:
         """Return the change that noise and rounding alone can make."""
-        program, point = self.program, here.point
-        terms = np.abs(point.outputs) + abs(point.derivatives()) @ np.abs(point.x)
+        program = self.program
         weights = np.abs(program.cost) + program.select.T @ self.penalty
-        linear = np.abs(program.linear_cost) @ np.abs(point.x)
-        return 2 * float(weights @ (point.noise + 2 * EPSILON * terms) + EPSILON * linear)
+        linear = np.abs(program.linear_cost) @ np.abs(here.point.x)
+        return 2 * float(weights @ _errors(here) + EPSILON * linear)
 
     def predicted_decrease(self, here: Linearization, step: Floats) -> float:
-        return self.of(-float(here.gradient @ step), here.excess - here.excess_after(step))
+        return self.of(0, here.excess) - self.of(
+            float(here.gradient @ step), here.excess_after(step)
+        )
+
+
+@dataclass(frozen=True)
+class Violation(Merit):
+    """The merit of restoration: the length of the rows' violations, each times its `penalty`."""
+
+    def of(self, objective: float, excess: Floats) -> float:
+        return float(np.linalg.norm(self.penalty * excess))
+
+    def uncertainty(self, here: Linearization) -> float:
+        return 2 * self.of(0, (self.program.select @ _errors(here)) * (here.excess > 0))
+
+
+def _errors(here: Linearization) -> Floats:
+    point = here.point
+    terms = np.abs(point.outputs) + abs(point.derivatives()) @ np.abs(point.x)
+    values: Floats = point.noise + 2 * EPSILON * terms
+    return values
 
 
 @dataclass(frozen=True)
@@ -54,14 +76,20 @@ class Search:
     blocked: bool = False  # by failing disciplines
 
 
+def merit_of(state: State, direction: Direction) -> Merit:
+    if direction.restoring is not None:
+        return Violation(state.here.program, 1 / direction.restoring.sizes)
+    return Merit(state.here.program, updated_penalty(state, direction))
+
+
 def updated_penalty(state: State, direction: Direction) -> Floats:
     """Price each row just above its multiplier, and let old prices fade (Powell, 1978)."""
     if direction.elastic is not None:
         return direction.elastic
     problem = direction.problem
-    sizes = np.maximum(problem.row_scale, 1e-3 * state.yardstick.rows)
+    sizes = np.maximum(problem.row_scale, LEAST_ROW * state.yardstick.rows)
     needed = np.maximum(
-        1.5 * np.abs(direction.multipliers), LEAST_PRICE * problem.objective_scale / sizes
+        PRICE_MARGIN * np.abs(direction.multipliers), LEAST_PRICE * problem.objective_scale / sizes
     )
     price: Floats = np.maximum(needed, (state.penalty + needed) / 2)
     return price
@@ -71,7 +99,8 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
     """Find a point that is better than the worst of the last few (Grippo's non-monotone rule)."""
     here, step = state.here, direction.step
     current = merit.of(here.objective, here.excess)
-    reference = max([current, *(merit.of(*earlier) for earlier in state.recent)])
+    recent = () if direction.restoring else state.recent
+    reference = max([current, *(merit.of(*earlier) for earlier in recent)])
     predicted = merit.predicted_decrease(here, step)
     uncertainty = merit.uncertainty(here)
     if predicted < -uncertainty:
@@ -96,13 +125,13 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
                     second = functions.evaluate(_moved(here, corrected), here.point)
                     if is_enough(merit.at(second), 1):
                         trial, value = second, merit.at(second)
-            if is_enough(value, length) or _first_step_restores(state, trial, merit):
+            if is_enough(value, length):
                 point = functions.differentiate(trial, here.point)
                 return Search(
                     point,
                     length,
                     min(current - value, length * predicted) > uncertainty
-                    or value - current > 100 * uncertainty,
+                    or value - current > SURE_RISE * uncertainty,
                 )
         except EvaluationError:
             length, failures = length / 2, failures + 1
@@ -120,17 +149,8 @@ def _runs_away(state: State, direction: Direction, trial: Point) -> bool:
     """Far from the constraints, the merit function can fall without limit at any price."""
     here, sizes = state.here, np.maximum(direction.problem.row_scale, state.yardstick.rows)
     excess = here.program.excess(here.program.constraints(trial))
-    falls = direction.elastic is None and here.program.objective(trial) < here.objective
+    falls = direction.is_plain and here.program.objective(trial) < here.objective
     return falls and largest(excess / sizes) > max(1.0, largest(here.excess / sizes))
-
-
-def _first_step_restores(state: State, trial: Point, merit: Merit) -> bool:
-    """Before any curvature is known the prices are guesses, and feasibility may override them."""
-    program, excess = merit.program, state.here.excess / state.yardstick.rows
-    if len(state.secants) or largest(excess) < 0.1:
-        return False
-    left = program.excess(program.constraints(trial)) / state.yardstick.rows
-    return bool(left.sum() <= 0.1 * excess.sum())
 
 
 def _moved(here: Linearization, step: Floats) -> Floats:
@@ -150,7 +170,7 @@ def _second_order(
     values = program.constraints(trial)
     bend = values - here.constraints - here.normals @ direction.step
     promise = program.objective(trial) + direction.multipliers @ bend
-    if direction.elastic is not None or not bend.any() or promise >= reference:
+    if not direction.is_plain or not bend.any() or promise >= reference:
         return None
     shift = bend / problem.row_scale
     qp = problem.qp

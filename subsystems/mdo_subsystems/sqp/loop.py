@@ -13,8 +13,8 @@ from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.sqp import endings
 from mdo_subsystems.sqp.direction import Direction, Parts, find_direction
 from mdo_subsystems.sqp.endings import Progress
-from mdo_subsystems.sqp.line_search import Merit, Search, search, updated_penalty
-from mdo_subsystems.sqp.optimality import NEAREST, measure
+from mdo_subsystems.sqp.line_search import Search, merit_of, search
+from mdo_subsystems.sqp.optimality import measure
 from mdo_subsystems.sqp.program import Linearization
 from mdo_subsystems.sqp.state import Iterate, State
 from mdo_subsystems.status import Stop
@@ -33,8 +33,10 @@ class Improved(NamedTuple):
 
 Prelude: TypeAlias = Callable[[State, Direction], Improved | None]
 
-NON_MONOTONE_MEMORY = 2
-NUDGE = 0.1
+NON_MONOTONE_MEMORY = 2  # enough to pass the one or two uphill steps of the Maratos effect
+NUDGE = 0.1  # in magnitudes: far enough to break a symmetry
+SHORT_STEP = 0.1  # in magnitudes: a shorter step that shows no curvature is idle
+SMALLEST_RADIUS, LARGEST_RADIUS = 1e-4, 1e3  # in magnitudes; the line search may go shorter
 BLUR_MARGIN = 2  # slopes must be this much better than the error that is left, or steps wander
 
 
@@ -92,26 +94,33 @@ class Loop:
             if direction is not None and not self._progress.is_stuck(iterate, direction):
                 found = self.advance(direction)
             if direction is not None and found.point is not None:
-                phase = "restoration" if direction.elastic is not None else phase or name
+                phase = "restoration" if direction.restoring else phase or name
                 details |= {"step_length": found.length, **direction.solution.details}
                 continue
 
-            # No step was found. Each remedy is tried in turn, and can be used up.
             self._progress.forgive()
-            if phase is not None or self._sharpen():
-                continue
-            if self._feel_curvature(direction):
-                yield self._measured(direction, None, {})
-            lost = endings.is_lost_in_noise(iterate, direction, self.tolerance)
-            if not lost and self._restart(iterate, direction):
-                continue
-            rough = endings.is_noisy(iterate) or residuals.blur > self.tolerance
-            if lost or (rough and not found.blocked):
-                excused = replace(residuals, unexplained=0.0)
-                yield replace(iterate, residuals=excused, phase=None, sharpest=True)
-            if not self._nudge(iterate):
-                return endings.verdict(iterate, direction, found.blocked, self.tolerance)
-            phase = "perturbation"
+            if phase is None:
+                outcome = yield from self._without_a_step(iterate, direction, found.blocked)
+                if isinstance(outcome, Stop):
+                    return outcome
+                phase = outcome
+
+    def _without_a_step(
+        self, iterate: Iterate, direction: Direction | None, blocked: bool
+    ) -> Generator[Iterate, None, Stop | str | None]:
+        """Try each remedy that is not used up. Return the phase to go on with, or the ending."""
+        if self._sharpen():
+            return None
+        lost = endings.is_lost_in_noise(iterate, direction, self.tolerance)
+        if not lost and self._restart(iterate, direction):
+            return None
+        rough = endings.is_noisy(iterate) or iterate.residuals.blur > self.tolerance
+        if lost or (rough and not blocked):
+            excused = replace(iterate.residuals, unexplained=0.0)
+            yield replace(iterate, residuals=excused, phase=None, sharpest=True)
+        if self._nudge(iterate):
+            return "perturbation"
+        return endings.verdict(iterate, direction, blocked, self.tolerance)
 
     def direction(self) -> Direction | None:
         return find_direction(self.state, self.parts, self.functions.owner, self.prices)
@@ -119,30 +128,35 @@ class Loop:
     def advance(self, direction: Direction) -> Search:
         """Search along a direction and, if a point is found, move there and learn from it."""
         state, here = self.state, self.state.here
-        penalty = updated_penalty(state, direction)
+        merit, restoring = merit_of(state, direction), direction.restoring
         if self.prices is not None:
-            penalty = np.minimum(penalty, self.prices)
-        found = search(state, direction, Merit(here.program, penalty), self.functions)
+            merit = replace(merit, penalty=np.minimum(merit.penalty, self.prices))
+        found = search(state, direction, merit, self.functions)
         if found.point is None:
             return found
         secants = state.secants.learn(here.point, found.point, self.parts.memory)
-        short = found.length * largest(direction.solution.step) < 0.1
+        short = found.length * largest(direction.solution.step) < SHORT_STEP
         idle = not found.significant or (secants is state.secants and short)
-        self._progress.note_step(idle, Merit(here.program, penalty), here, found.point)
-        monotone = direction.elastic is not None or self.prices is not None
-        recent = (*state.recent, (here.objective, here.excess))[-NON_MONOTONE_MEMORY:]
-        self.state = replace(
+        self._progress.note_step(idle, merit, here, found.point)
+        state = replace(
             state,
             here=self._linearized(found.point),
             before=here,
             secants=secants,
-            multipliers=direction.multipliers,
-            penalty=penalty,
             radius=_next_radius(state, direction, found.length),
-            recent=() if monotone else recent,
-            warm_start=direction.solution,
-            elastic=direction.elastic,
+            recent=(),
+            restoring=None if restoring is None else restoring.sizes,
         )
+        if restoring is None:
+            recent = (*self.state.recent, (here.objective, here.excess))[-NON_MONOTONE_MEMORY:]
+            state = replace(
+                state,
+                multipliers=direction.multipliers,
+                penalty=merit.penalty,
+                recent=recent if self.prices is None else (),
+                warm_start=direction.solution,
+            )
+        self.state = state
         return found
 
     def _linearized(self, point: Point) -> Linearization:
@@ -177,19 +191,6 @@ class Loop:
             )
         except EvaluationError:
             return None
-
-    def _feel_curvature(self, direction: Direction | None) -> bool:
-        """The last step may have been too long, or too short, for the test to see curvature."""
-        state, here = self.state, self.state.here
-        if direction is None or largest(direction.solution.step) > NEAREST:
-            return False
-        distance = (
-            largest((state.before.point.x - here.point.x) / here.scale) if state.before else 1
-        )
-        if NEAREST <= distance <= 100 * NEAREST:
-            return False
-        self.state = replace(state, before=self._aside(2 * NEAREST))
-        return self.state.before is not None
 
     def _restart(self, iterate: Iterate, direction: Direction | None) -> bool:
         """Forget the curvature and the prices, if things have improved since that was last done."""
@@ -229,5 +230,5 @@ def _next_radius(state: State, direction: Direction, length: float) -> float:
     moves = np.delete(direction.solution.step, state.here.program.dependent)
     taken = length * largest(moves)
     if length == 1:
-        return max(state.radius, min(3 * taken, 1e3))
-    return max(2 * taken, 0.1 * state.radius, 1e-4)
+        return max(state.radius, min(3 * taken, LARGEST_RADIUS))
+    return max(2 * taken, 0.1 * state.radius, SMALLEST_RADIUS)

@@ -23,10 +23,10 @@ from mdo_subsystems.arrays import (
 )
 from mdo_subsystems.sqp.hessians import Evidence, Hessian, LowRank, bfgs_terms
 
-WIDEST_BLOCK = 128
+WIDEST_BLOCK = 32
 WIDEST_OF_MANY = 16  # applies when blocks up to WIDEST_BLOCK would exceed the budget
 ENTRY_BUDGET = 5_000_000
-LIMITED_MEMORY = 10
+LIMITED_MEMORY = 25
 # An update with a nearly orthogonal error would be huge (Nocedal and Wright, Eq. 6.26).
 SMALLEST_COSINE = 1e-2
 FIRST_MOVE = 0.5
@@ -42,6 +42,8 @@ def partitioned(evidence: Evidence) -> Hessian:
     weighted = evidence.weights[secants.rows] != 0
     group = _groups(secants.rows, secants.columns, evidence.owner, count)
     narrow = _are_narrow(secants.rows, group)
+    if (weighted & ~narrow).any() and _curves_downward(evidence, weighted & ~narrow):
+        return Hessian(diagonal(np.zeros(count)), _limited_memory(evidence, weighted))
     terms, term_groups = _small_matrices(evidence, group, narrow & weighted)
     blocks = _convex_blocks(terms, term_groups, evidence.owner, count)
     entries, modified = _absolute(terms, blocks, count)
@@ -51,6 +53,16 @@ def partitioned(evidence: Evidence) -> Hessian:
     if wide.any():
         return Hessian(convex, _limited_memory(evidence, wide))
     return Hessian(convex, unmodified=terms.matrix((count, count)) if modified else None)
+
+
+def _curves_downward(evidence: Evidence, entries: Mask) -> bool:
+    """Tell whether these terms alone have lately had a negative curvature that the others undo."""
+    secants = evidence.secants.latest(LIMITED_MEMORY)
+    own, whole = (
+        (secants.steps * secants.gradient_changes(evidence.weights, chosen)).sum(axis=1)
+        for chosen in (entries, slice(None))
+    )
+    return bool(((own < 0) & (whole > 0)).any())
 
 
 def _softening(evidence: Evidence, convex: Sparse) -> float:
@@ -189,14 +201,31 @@ def _convex_blocks(terms: Entries, groups: Indices, owner: Indices, count: int) 
     return np.where(width <= WIDEST_BLOCK, owners, groups + owner.max() + 1)
 
 
+def _usual_curvature(steps: Floats, changes: Floats, constrained: bool) -> float:
+    """Return the curvature that BFGS starts from, by the last pair that met any.
+
+    y'y / s'y is the better choice (Nocedal and Wright, Eq. 7.20). But constraints change the
+    slopes across the steps as well, which inflates it; s'y / s's sees only along them.
+    """
+    for step, change in zip(steps[::-1], changes[::-1], strict=True):
+        if (seen := float(step @ change)) > 0:
+            along = change[step != 0]
+            return seen / float(step @ step) if constrained else float(along @ along) / seen
+    return float(np.linalg.norm(changes[-1]) / max(float(np.linalg.norm(steps[-1])), TINY))
+
+
 def _limited_memory(evidence: Evidence, entries: Mask) -> LowRank:
     """Return BFGS over the last few pairs. With so few, it does better than SR1."""
     secants = evidence.secants.latest(LIMITED_MEMORY)
     changes = secants.gradient_changes(evidence.weights, entries) * evidence.scale
     touched = np.isin(np.arange(len(evidence.scale)), secants.columns[entries])
-    root = np.zeros(len(touched))
     steps = secants.steps / evidence.scale
-    root[touched] = np.sqrt(diagonal_start(steps[:, touched], changes[:, touched]))
+    root = (
+        np.sqrt(
+            _usual_curvature(steps * touched, changes, int(np.count_nonzero(evidence.weights)) > 1)
+        )
+        * touched
+    )
     steps, changes = steps * root, changes / np.where(root > 0, root, np.inf)
     vectors, factors = np.empty((0, len(root))), np.empty(0)
     for step, change in zip(steps, changes, strict=True):

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from mdo_subsystems.arrays import Entries, Floats, Indices, Sparse, diagonal
-from mdo_subsystems.sqp.hessians import Hessian, LowRank
+from mdo_subsystems.arrays import Entries, Floats, Indices, Sparse, diagonal, selection
+from mdo_subsystems.sqp.hessians import Hessian
 
 
 @dataclass(frozen=True)
@@ -44,18 +44,25 @@ class QP:
         signs, relaxed = np.repeat([-1.0, 1.0], [len(each) for each in rows]), np.concatenate(rows)
         extra = len(relaxed)
         slacks = Entries(relaxed, np.arange(extra), signs).matrix((len(penalty), extra))
-        low_rank = self.hessian.low_rank
-        if low_rank is not None:
-            basis = np.pad(low_rank.basis, ((0, extra), (0, 0)))
-            low_rank = LowRank(np.pad(low_rank.root, (0, extra)), basis, low_rank.stretch)
-        size = len(self.gradient) + extra
         return replace(
             self,
-            hessian=Hessian(Entries.of(self.hessian.convex).matrix((size, size)), low_rank),
+            hessian=self.hessian.padded(extra),
             gradient=np.append(self.gradient, penalty[relaxed]),
             normals=sparse.hstack([self.normals, slacks], format="csr"),
             lower=np.append(self.lower, np.zeros(extra)),
             upper=np.append(self.upper, np.full(extra, np.inf)),
+        )
+
+    def pinned(self, fixed: Indices) -> "QP":
+        """Hold these variables by equality rows, after the others, in place of their bounds."""
+        free, rows = np.isin(np.arange(len(self.lower)), fixed), selection(fixed, len(self.lower))
+        return replace(
+            self,
+            normals=sparse.vstack([self.normals, rows], format="csr"),
+            row_lower=np.append(self.row_lower, self.lower[fixed]),
+            row_upper=np.append(self.row_upper, self.lower[fixed]),
+            lower=np.where(free, -np.inf, self.lower),
+            upper=np.where(free, np.inf, self.upper),
         )
 
     def lifted(self) -> "QP":
@@ -99,6 +106,16 @@ class Solution:
         duals = np.pad(np.insert(self.duals, first_bound, 0 * new_rows), extra)
         sides = np.pad(np.insert(self.sides, first_bound, new_rows), extra)
         return Solution(np.pad(self.step, extra), duals, sides)
+
+    def unpinned(self, fixed: Indices) -> "Solution":
+        """Undo `QP.pinned`."""
+        rows = len(self.duals) - len(self.step) - len(fixed)
+        solution = self.within(rows, len(self.step))
+        solution.duals[rows + fixed], solution.sides[rows + fixed] = (
+            self.duals[rows:][: len(fixed)],
+            1,
+        )
+        return solution
 
     def within(self, rows: int, variables: int) -> "Solution":
         """Drop the rows and variables that were appended to a QP of this size."""

@@ -26,7 +26,7 @@ class State:
     before: Linearization | None = None
     recent: tuple[tuple[float, Floats], ...] = ()  # earlier objectives and excesses
     warm_start: Solution | None = None
-    elastic: Floats | None = None  # the rows' prices while the linearization is inconsistent
+    restoring: Floats | None = None  # the rows' sizes, while only feasibility is sought
 
     @classmethod
     def at(cls, here: Linearization) -> "State":

@@ -7,6 +7,7 @@ import numpy as np
 
 from mdo_subsystems.arrays import Floats, largest
 from mdo_subsystems.sqp.qp import QP
+from mdo_subsystems.sqp.second_route import load
 
 # An old point pays while nearly the same columns define it; one further off costs as a new one.
 NEARBY_PIVOTS = 10
@@ -29,22 +30,11 @@ class Polyhedron:
 
         self.qp, self.statuses = qp, highspy.HighsModelStatus
         self.pivots = self.generated = 0
-        self.highs = highs = highspy.Highs()
-        options = {"output_flag": False, "presolve": "off", "solver": "simplex"}
+        self.highs = highs = load(qp)
+        options: dict[str, str | float] = {"presolve": "off", "solver": "simplex"}
         options |= {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
         for name, value in options.items():
             highs.setOptionValue(name, value)
-        normals = qp.normals
-        highs.addVars(len(qp.lower), qp.lower, qp.upper)
-        highs.addRows(
-            normals.shape[0],
-            qp.row_lower,
-            qp.row_upper,
-            normals.nnz,
-            normals.indptr[:-1],
-            normals.indices,
-            normals.data,
-        )
         self._side = {highspy.HighsBasisStatus.kLower: -1, highspy.HighsBasisStatus.kUpper: 1}
 
     def lowest(self, cost: Floats, basis: Any = None) -> Generator | None:

@@ -1,0 +1,82 @@
+"""Seeking feasibility alone, by Levenberg and Marquardt's method on the rows' violations.
+
+    minimize  |s|^2 / 2 + d' H d / 2   subject to  row_lower <= rows + normals d - s <= row_upper
+
+The sum of squares spreads a violation over all the rows that can share it. The sum of absolute
+values would gather it in a few, and so has far more local minima: in a trajectory, for one, it
+shrinks the time to 0, which meets every equation of motion.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from mdo_subsystems.arrays import Floats, Indices, diagonal, largest, rescaled, row_norms
+from mdo_subsystems.sqp.hessians import Evidence, Hessian
+from mdo_subsystems.sqp.interior_point import solve_qp
+from mdo_subsystems.sqp.partitioned import partitioned
+from mdo_subsystems.sqp.qp import QP, Solution
+from mdo_subsystems.sqp.scaled import LEAST_CURVATURE, ScaledQP
+from mdo_subsystems.sqp.state import State
+
+# The shortest of equal steps is taken, yet the steepest variable may cross its box this often.
+FREEDOM = 100
+# In magnitudes: where feasibility is indifferent, a step leans this far toward a better objective.
+LEAN = 0.3
+FLAT_ROW = 1e-2  # of its violation: the least size of a row, so that a flat one does not rule
+
+
+@dataclass(frozen=True)
+class Restoring:
+    sizes: Floats  # of the rows
+    left: float  # the share of the violation that the linearized step leaves
+    slope: float  # the share that a move of one magnitude removes at first
+
+
+def restoring_step(state: State, owner: Indices) -> tuple[ScaledQP, Solution, Restoring] | None:
+    here, program, scale = state.here, state.here.program, state.here.scale
+    sizes = np.maximum(row_norms(here.normals, scale), FLAT_ROW * here.excess)
+    # Sizes only grow, so that the steps of one restoration lower one measure.
+    sizes = (
+        np.where(sizes > 0, sizes, 1.0)
+        if state.restoring is None
+        else np.maximum(sizes, state.restoring)
+    )
+    nearest = np.clip(here.constraints, program.row_lower, program.row_upper)
+    violations = (here.constraints - nearest) / sizes
+    if not (unit := largest(violations)):
+        return None
+    count, rows = len(scale), len(sizes)
+    curvature = Hessian(diagonal(np.zeros(count)))
+    if len(state.secants):
+        weights = program.select.T @ (violations / sizes)
+        curvature = partitioned(Evidence(state.secants, weights, owner, scale, 0 * scale))
+    box = ScaledQP.build(here, curvature, state.radius).qp
+    padded, normals = curvature.padded(rows), rescaled(here.normals, 1 / sizes, scale)
+    gradient = normals.T @ violations
+    least = max(
+        largest(gradient) * min(unit, 1) / (FREEDOM * state.radius), LEAST_CURVATURE * min(unit, 1)
+    )
+    damping = diagonal(np.append(np.full(count, least), np.ones(rows)))
+    slopes = here.gradient * scale
+    lean = LEAN * min(unit, state.radius, 1) * slopes / (largest(slopes) or 1)
+    # The slack s is the present violation plus a change, so that the QP starts out feasible.
+    qp = QP(
+        Hessian(padded.convex + damping, padded.low_rank).times(1 / unit),
+        np.append(least * lean, violations) / unit,
+        sparse.hstack([normals, diagonal(-np.ones(rows))], format="csr"),
+        (program.row_lower - nearest) / sizes,
+        (program.row_upper - nearest) / sizes,
+        np.append(box.lower, np.full(rows, -np.inf)),
+        np.append(box.upper, np.full(rows, np.inf)),
+    )
+    if (solution := solve_qp(qp)) is None:
+        return None
+    size, solution = np.linalg.norm(violations), solution.within(rows, count)
+    left = np.linalg.norm(here.excess_after(solution.step * scale) / sizes) / size
+    descent = -gradient / size**2
+    room = np.where(descent > 0, program.upper - here.point.x, here.point.x - program.lower) / scale
+    slope = np.abs(descent) @ np.minimum(room, 1)
+    problem = ScaledQP(here, box, 1.0, sizes)
+    return problem, solution, Restoring(sizes, float(left), float(slope))
