@@ -12,6 +12,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 BRACKET = 40390.3  # by SLSQP, on the same two programs
 EXAMPLE_OPTIMA = OPTIMA | {
+    "aircraft": 1.03228957,
     "business_jet": 3963.380,
     "roof_truss": 47.0079,
     "elastic_wing": 10207.5088,

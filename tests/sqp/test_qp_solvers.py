@@ -10,6 +10,7 @@ from mdo_coordinators.methods.sqpd.master import affinely_independent
 from mdo_subsystems.sqp.hessians import Hessian, LowRank
 from mdo_subsystems.sqp.interior_point import solve_qp
 from mdo_subsystems.sqp.qp import QP
+from mdo_subsystems.sqp.second_route import solve_by_simplex_start
 
 
 def random_qp(seed, bounded, nudge=0.0):
@@ -67,7 +68,28 @@ def test_solutions_and_multipliers(solver, bounded):
     assert (rays > 0) == (solver is decompose and not bounded)
 
 
-@pytest.mark.parametrize("solver", [solve_qp, decompose])
+def test_the_second_route_agrees():
+    for seed in range(0, 40, 2):
+        qp = random_qp(seed, bounded=True)
+        assert solve_by_simplex_start(qp).step == pytest.approx(by_piqp(qp), abs=1e-6), seed
+
+
+def test_variables_between_equal_bounds():
+    count = 300
+    fixed, gradient = np.arange(count) % 3 == 0, np.linspace(-2, 2, count)
+    qp = QP(
+        Hessian(sparse.eye_array(count, format="csr")),
+        gradient,
+        sparse.csr_array((0, count)),
+        np.empty(0),
+        np.empty(0),
+        np.where(fixed, 0.5, -1),
+        np.where(fixed, 0.5, 1),
+    )
+    assert solve_qp(qp).step == pytest.approx(np.clip(-gradient, qp.lower, qp.upper))
+
+
+@pytest.mark.parametrize("solver", [solve_qp, decompose, lambda qp, _: solve_by_simplex_start(qp)])
 def test_an_empty_domain_has_no_solution(solver):
     one = sparse.csr_array(np.ones((1, 1)))
     qp = QP(

@@ -1,6 +1,5 @@
 """A system in which local models stand in for the costly disciplines."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -15,8 +14,7 @@ from mdo_subsystems.evaluation.stand_in import StandIn
 from mdo_subsystems.sqp.partitioned import START_SHARE, diagonal_start, sr1_factor
 from mdo_subsystems.sqp.secants import Secants
 
-SS = float(os.environ.get("SS", 1))
-FIRST_RADIUS = float(os.environ.get("FR", 0.5))
+FIRST_RADIUS = 0.5  # in magnitudes: as far as the first step of SQP goes
 # Couplings follow the design, so they may move this many times as far.
 COPY_REACH = 4.0
 MOST_NUMBERS = 20_000_000  # in one local model; a wider one keeps fewer steps
@@ -117,7 +115,7 @@ class LocalModels:
             # Where no step has been, curve the way that keeps the Lagrangian convex.
             signs = np.sign(np.where(weights[rows] != 0, weights[rows], seen))
             spread = np.broadcast_to(steps[:, None], changes.shape) * changes.any(axis=0)
-            diagonal = SS * START_SHARE * signs[:, None] * diagonal_start(spread, changes)
+            diagonal = START_SHARE * signs[:, None] * diagonal_start(spread, changes)
         fit = StandIn(0 * scale, point.outputs[rows], jacobian, diagonal, *empty)
         for step, change, noise in zip(steps, changes, errors, strict=True):
             error = change - fit.bend(step)

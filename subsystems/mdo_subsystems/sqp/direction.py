@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mdo_subsystems.arrays import Floats, Indices, diagonal, largest
-from mdo_subsystems.sqp.active_set import toward_newton
+from mdo_subsystems.sqp.active_set import REGULARIZATION, stationary_point, toward_newton
 from mdo_subsystems.sqp.hessians import Evidence, Hessian, HessianModel
 from mdo_subsystems.sqp.interior_point import solve_qp
 from mdo_subsystems.sqp.partitioned import partitioned
@@ -18,6 +18,7 @@ from mdo_subsystems.sqp.state import State
 
 # While a linearized step leaves more than this share of the violation, the QP is not even tried.
 NEARLY_CONSISTENT = 0.3
+SLIGHT_CURVATURE = 1e-6  # makes a KKT solve a least-squares fit of the multipliers
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,17 @@ class Direction:
     @property
     def multipliers(self) -> Floats:
         return self.problem.multipliers(self.solution)
+
+    def multipliers_without_curvature(self) -> Floats:
+        """Refit them on the same active set.
+
+        The QP's own balance the slopes at the end of its step. Under a huge curvature those differ
+        from the slopes here, even if the step is only rounding.
+        """
+        qp = self.problem.qp
+        flat = diagonal(np.full(len(qp.gradient), SLIGHT_CURVATURE))
+        fitted = stationary_point(qp, flat, self.solution, REGULARIZATION)
+        return self.problem.multipliers(fitted or self.solution)
 
     @property
     def active(self) -> Indices:

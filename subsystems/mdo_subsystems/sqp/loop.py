@@ -14,7 +14,7 @@ from mdo_subsystems.sqp import endings
 from mdo_subsystems.sqp.direction import Direction, Parts, find_direction
 from mdo_subsystems.sqp.endings import Progress
 from mdo_subsystems.sqp.line_search import Search, merit_of, search
-from mdo_subsystems.sqp.optimality import measure
+from mdo_subsystems.sqp.optimality import NEAREST, measure
 from mdo_subsystems.sqp.program import Linearization
 from mdo_subsystems.sqp.state import Iterate, State
 from mdo_subsystems.status import Stop
@@ -168,6 +168,12 @@ class Loop:
         state = self.state
         multipliers = state.multipliers if direction is None else direction.multipliers
         residuals = measure(state.here, multipliers, state.before, state.yardstick)
+        is_still = direction is not None and largest(direction.solution.step) <= NEAREST
+        if direction and is_still and residuals.infeasibility <= self.tolerance < residuals.error:
+            fitted = direction.multipliers_without_curvature()
+            again = measure(state.here, fitted, state.before, state.yardstick)
+            if again.met(self.tolerance):
+                multipliers, residuals = fitted, again
         return Iterate(state.here, multipliers, residuals, phase, details)
 
     def _sharpen(self) -> bool:

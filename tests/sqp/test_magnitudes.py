@@ -1,0 +1,67 @@
+"""Variables whose starts do not show their magnitudes, and starts far from feasible."""
+
+import numpy as np
+import pytest
+from scipy.optimize import NonlinearConstraint, rosen, rosen_der
+
+import mdo
+from tests.support import scalar_problem
+
+STEPS, DISTANCE, PUSH = 20, 2e5, 30.0
+
+
+def sprint(speed):
+    """From rest to rest in the least time, under the trapezoidal rule."""
+
+    def motion(place, speed, push, time):
+        pairs = (place, speed), (speed, push)
+        return np.concatenate([np.diff(s) - time / STEPS * (r[1:] + r[:-1]) / 2 for s, r in pairs])
+
+    def between(first, last):
+        inside = np.full(STEPS - 1, np.inf)
+        return np.r_[first, -inside, last], np.r_[first, inside, last]
+
+    problem = mdo.Problem([mdo.discipline(outputs=["defects"])(motion)])
+    problem.variable("place", np.linspace(0, DISTANCE, STEPS + 1), *between(0, DISTANCE))
+    problem.variable("speed", np.full(STEPS + 1, speed), *between(0, 0))
+    problem.variable("push", np.zeros(STEPS + 1), -PUSH, PUSH)
+    problem.variable("time", 100, 0, 1000)
+    problem.constrain("defects", equals=0)
+    problem.minimize("time")
+    return problem
+
+
+def test_a_trajectory_from_zero_costs_little_more_than_from_a_good_guess():
+    guessed, from_zero = mdo.solve(sprint(1000.0)), mdo.solve(sprint(0.0))
+    assert guessed.success and from_zero.success
+    # Full push, then full braking; the grid adds a little.
+    assert from_zero.objective == pytest.approx(2 * np.sqrt(DISTANCE / PUSH), rel=1e-2)
+    assert from_zero.iterations <= 2 * guessed.iterations + 5
+
+
+def test_a_stated_scale_saves_calls():
+    def solved(**scale):
+        problem = scalar_problem(lambda x: 1 + (x / 1e6 - 3) ** 2)
+        problem.variable("x", 0, **scale)
+        return mdo.solve(problem)
+
+    stated, found = solved(scale=1e6), solved()
+    assert stated.success and stated["x"] == pytest.approx(3e6, rel=1e-5)
+    assert stated.calls["model"] < found.calls["model"]
+
+
+@pytest.mark.parametrize("scale", [0, -1, np.inf, [1, 2, 3]])
+def test_a_bad_scale_is_refused(scale):
+    with pytest.raises(mdo.ProblemError, match="scale of 'x'"):
+        scalar_problem(abs).variable("x", [0, 0], scale=scale)
+
+
+def test_restoration_spreads_a_conflict_over_its_rows():
+    rows = NonlinearConstraint(lambda x: [x[0], x[0]], [2, -np.inf], [np.inf, 1])
+    found = mdo.minimize(lambda x: 1e6 * x[0], [5.0], constraints=rows)
+    assert found.result.status == "infeasible" and found.x == pytest.approx([1.5], abs=1e-3)
+
+
+def test_a_wide_valley():
+    found = mdo.minimize(rosen, np.tile([-1.2, 1], 8), jac=rosen_der)
+    assert found.success and found.x[1:] == pytest.approx(1, abs=1e-2) and found.nfev < 200
