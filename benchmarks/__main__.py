@@ -6,6 +6,7 @@ import importlib
 from benchmarks.tables import write_into_docs
 
 NAMES = (
+    "real_models",
     "calls",
     "business_jet",
     "fields",

@@ -1,7 +1,9 @@
 """Multidisciplinary design optimization in few calls of your codes, on Ray."""
 
-from mdo.adapters.gemseo import from_gemseo
+from mdo.adapters.gemseo import from_gemseo, problem_from_gemseo
+from mdo.adapters.jax import from_jax
 from mdo.adapters.openmdao import from_openmdao
+from mdo.adapters.openmdao_problem import problem_from_openmdao
 from mdo.modelling.disciplines import Discipline, discipline
 from mdo.modelling.executable import Executable
 from mdo.modelling.problem import Problem, Subsystem
@@ -11,6 +13,7 @@ from mdo.results.findings import Failure, Iteration
 from mdo.results.result import Result
 from mdo.tasks.analyzing import Analysis, analyze
 from mdo.tasks.checking import Check, check
+from mdo.tasks.openmdao_driver import openmdao_driver
 from mdo.tasks.scipy_interface import minimize
 from mdo.tasks.solving import solve
 from mdo_coordinators.methods.csso import CSSO
@@ -61,9 +64,13 @@ __all__ = [
     "check",
     "discipline",
     "from_gemseo",
+    "from_jax",
     "from_openmdao",
     "load",
     "minimize",
+    "openmdao_driver",
     "partition",
+    "problem_from_gemseo",
+    "problem_from_openmdao",
     "solve",
 ]

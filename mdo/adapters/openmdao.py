@@ -1,7 +1,8 @@
 """An OpenMDAO model as a discipline, with its own derivatives."""
 
 import os
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, Unpack
 
@@ -24,19 +25,29 @@ def from_openmdao(
 ) -> Discipline:
     """Wrap the OpenMDAO problem, group or component that `factory()` builds on each worker.
 
-    Names are the model's promoted ones. Pass `jacobian=False` if it declares no partials.
+    Names are the model's promoted ones. It is built here once too, for its units and values.
+    It is differenced if it lacks partials, or with `jacobian=False`.
     """
     if not callable(factory):
         raise ProblemError("from_openmdao needs a function that builds the model, not the model")
     label = name or getattr(factory, "__name__", "openmdao")
-    build = partial(_build_openmdao, factory, list(name_map(outputs, f"the outputs of {label!r}")))
-    return Discipline.from_factory(label, build, inputs, outputs, jacobian, timeout, **options)
+    build = partial(_functions, factory, list(name_map(outputs, f"the outputs of {label!r}")))
+    built = Discipline.from_factory(label, build, inputs, outputs, jacobian, timeout, **options)
+    try:
+        _describe(built, set_up(factory))
+    except Exception as error:  # the model may need what only the workers have
+        warnings.warn(
+            f"{label!r} cannot be inspected here, so it has no units: {error}", stacklevel=2
+        )
+    return built
 
 
-def _build_openmdao(factory: Callable[[], Any], outputs: list[str]) -> tuple[Function, Function]:
+def set_up(factory: Callable[[], Any], for_driver: bool = True) -> Any:
+    """Return the `om.Problem` of what the factory builds, ready to run."""
     # Otherwise every worker would write a folder of reports.
     os.environ.setdefault("OPENMDAO_REPORTS", "0")
     import openmdao.api as om
+    from openmdao.core.driver import Driver
 
     problem = factory()
     if not isinstance(problem, om.Problem):
@@ -45,7 +56,81 @@ def _build_openmdao(factory: Callable[[], Any], outputs: list[str]) -> tuple[Fun
     if not problem._metadata or not problem._metadata.get("setup_status"):
         problem.setup()
     problem.set_solver_print(level=-1)
-    solved: dict[str, Any] = {}
+    if not for_driver:
+        # Their indices and units would reshape and rescale the totals that we ask for.
+        for system in problem.model.system_iter(include_self=True, recurse=True):
+            system._design_vars, system._responses = {}, {}
+        problem.driver = Driver()
+    problem.final_setup()
+    return problem
+
+
+def has_partials(problem: Any, inputs: Iterable[str], outputs: Iterable[str], name: str) -> bool:
+    """Tell whether each component between these sources declares some, and warn if not."""
+    import networkx as nx  # slow to import
+
+    def owner(variable: str) -> str:
+        return variable.rpartition(".")[0]
+
+    model, graph = problem.model, nx.DiGraph()
+    starts = set(inputs)
+    for target, source in model._conn_global_abs_in2out.items():
+        graph.add_edge("(inputs)" if source in starts else owner(source), owner(target))
+    graph.add_edges_from((owner(each), "(outputs)") for each in outputs)
+    graph.add_nodes_from(["(inputs)", "(outputs)"])
+    between = nx.descendants(graph, "(inputs)") & nx.ancestors(graph, "(outputs)")
+    systems = list(model.system_iter(include_self=True, recurse=True))
+    approximated = tuple(
+        f"{s.pathname}." if s.pathname else "" for s in systems if s._owns_approx_jac
+    )
+    for each in systems:
+        path = each.pathname
+        if path not in between or each.matrix_free or path.startswith(approximated):
+            continue
+        if not any(wrt in each._var_abs2meta["input"] for _, wrt in each._subjacs_info):
+            warnings.warn(
+                f"{path!r} declares no partials, so {name!r} is differenced", stacklevel=3
+            )
+            return False
+    return True
+
+
+def _describe(discipline: Discipline, problem: Any) -> None:
+    model, discrete = problem.model, _discrete_inputs(problem)
+    inputs = [own for own in discipline.inputs if own not in discrete]
+    sources = {own: model.get_source(own) for own in [*inputs, *discipline.outputs]}
+    discipline.units = {
+        own: unit for own in sources if (unit := _unit(problem, own))
+    } | discipline.units
+    for own in inputs:
+        value = problem.get_val(own, units=_unit(problem, own))
+        discipline.defaults[discipline.inputs[own]] = np.array(value)
+    ends = ([sources[own] for own in names] for names in (inputs, discipline.outputs))
+    discipline.has_jacobian = discipline.has_jacobian and has_partials(
+        problem, next(ends), next(ends), discipline.name
+    )
+
+
+def _discrete_inputs(problem: Any) -> set[str]:
+    listed = problem.model.get_io_metadata(("input", "output"), return_rel_names=False)
+    return {
+        n for full, meta in listed.items() if meta["discrete"] for n in (full, meta["prom_name"])
+    }
+
+
+def _like(default: Any, value: Any, name: str) -> Any:
+    """Undo the conversion to floats that `problem.parameter` makes of every number."""
+    if np.asarray(default).dtype.kind not in "iu" or not isinstance(value, float | np.ndarray):
+        return value
+    if np.any(value != np.round(value)):
+        raise ProblemError(f"its discrete input {name!r} needs whole numbers, not {value}")
+    return int(value) if isinstance(value, float) else value.astype(int)
+
+
+def _functions(factory: Callable[[], Any], outputs: list[str]) -> tuple[Function, Function]:
+    problem = set_up(factory, for_driver=False)
+    discrete, solved = _discrete_inputs(problem), dict[str, Any]()
+    units = {key: _unit(problem, key) for key in outputs}
 
     def run(**inputs: Any) -> dict[str, Any]:
         if not solved or not all(
@@ -53,13 +138,27 @@ def _build_openmdao(factory: Callable[[], Any], outputs: list[str]) -> tuple[Fun
         ):
             solved.clear()
             for key, value in inputs.items():
-                problem.set_val(key, value)
+                if key in discrete:
+                    problem.set_val(key, _like(problem.get_val(key), value, key))
+                else:
+                    problem.set_val(key, value, units=_unit(problem, key))
             problem.run_model()
             solved.update(inputs)
-        return {key: np.array(problem.get_val(key)) for key in outputs}
+        return {key: np.array(problem.get_val(key, units=units[key])) for key in outputs}
 
     def derivatives(**inputs: Any) -> Any:
         run(**inputs)
-        return problem.compute_totals(outputs, list(inputs), return_format="dict")
+        return problem.compute_totals(
+            outputs, [key for key in inputs if key not in discrete], "dict"
+        )
 
     return run, derivatives
+
+
+def _unit(problem: Any, name: str) -> str | None:
+    """Return the unit of a name's source, which is the one that total derivatives are in."""
+    model = problem.model
+    values: str | None = (
+        model._var_allprocs_abs2meta["output"].get(model.get_source(name), {}).get("units")
+    )
+    return values

@@ -77,7 +77,11 @@ class FirstCalls:
         self.values[name] = self._within_range(name, value)
 
     def _call(self, index: int) -> Call:
-        defaults = self.wiring.problem.disciplines[index].defaults
+        discipline = self.wiring.problem.disciplines[index]
+        defaults = dict(discipline.defaults)
+        for own, conversion in self.wiring.codes[index].conversions.items():
+            if (name := discipline.inputs[own]) in defaults:
+                defaults[name] = conversion.inverse.of(defaults[name])
         inputs = [
             self.values[name]
             if name in self.values

@@ -10,6 +10,7 @@ import numpy as np
 from mdo.engine.elements import Elements, sweep_order
 from mdo.engine.first_calls import FirstCalls
 from mdo.modelling import elimination
+from mdo.modelling.entries import array_of
 from mdo.modelling.problem import Limits
 from mdo.modelling.values import Index, Values
 from mdo.modelling.wiring import Wiring
@@ -60,7 +61,7 @@ class Formulation:
         copied = [name for name in wiring.couplings if name not in eliminated]
         x = Values.of({name: start.values[name] for name in [*problem.variables, *copied]})
         self.variables, self.limits = x.index, self._with_ranges(problem.constraints)
-        used = {*problem.objective, *self.limits, *copied}
+        used = {*wiring.goals, *self.limits, *copied}
         if whole:
             used |= {
                 name for name in self.computed.shapes if self._is_differentiable(name, first[name])
@@ -68,7 +69,7 @@ class Formulation:
         self.outputs = Index({name: s for name, s in self.computed.shapes.items() if name in used})
         self._kept = np.zeros(self.computed.size, bool)
         self._kept[concatenated(map(self.computed.positions, self.outputs.shapes))] = True
-        self.constraints = Index({name: self.shapes[name] for name in self.limits})
+        self.constraints = Index({name: self._everything.shape(name) for name in self.limits})
         self.coupled_rows = concatenated(map(self.outputs.positions, copied))
         declared = problem.guesses | problem.variables
         self.lower, self.upper = self._limits(
@@ -166,7 +167,7 @@ class Formulation:
         labels, wiring = self.labels()[1], self.wiring
         names = self.constraints.names() + self.variables.names()[self.design.size :]
         owners = {name: f" (of {wiring.codes[i].name!r})" for name, i in wiring.writer.items()}
-        return [labels[row] + owners.get(names[row], "") for row in rows]
+        return [labels[row] + owners.get(array_of(names[row], owners), "") for row in rows]
 
     @cached_property
     def _everything(self) -> Index:
@@ -176,7 +177,7 @@ class Formulation:
         return Limits(*[np.asarray(values)] * 2).fitted(name, self.shapes[name])[0]
 
     def _limits(self, named: Iterable[tuple[str, Limits]]) -> tuple[Floats, Floats]:
-        pairs = [limits.fitted(name, self.shapes[name]) for name, limits in named]
+        pairs = [limits.fitted(name, self._everything.shape(name)) for name, limits in named]
         lower, upper = (np.concatenate([np.empty(0), *(p[side] for p in pairs)]) for side in (0, 1))
         return lower, upper
 
@@ -224,10 +225,10 @@ class Formulation:
     def _program(self) -> Program:
         problem, outputs, count = self.problem, self.outputs.size, self.variables.size
         for name in problem.objective:
-            if np.prod(self.shapes[name]) != 1:
+            if np.prod(shape := self._everything.shape(name)) != 1:
                 raise ProblemError(
-                    f"the objective {name!r} has shape {self.shapes[name]}; "
-                    "make it a scalar, for example by summing it in its discipline"
+                    f"the objective {name!r} has shape {shape}; "
+                    "make it a scalar, by naming one entry or by summing it in its discipline"
                 )
         cost, linear_cost = (
             problem.sign * sum_by(places[places >= 0], np.ones((places >= 0).sum()), size)

@@ -26,6 +26,7 @@ class Options(TypedDict, total=False):
     jvp: Function | None
     vjp: Function | None
     cost: float | None
+    units: Mapping[str, str] | None
 
 
 class Discipline:
@@ -38,6 +39,7 @@ class Discipline:
         jvp: `jvp(inputs, tangents)` returns the outputs' tangents. All are dicts by name.
         vjp: `vjp(inputs, cotangents)` returns the inputs' cotangents.
         cost: Seconds per call, roughly. Costly disciplines are spared at the others' expense.
+        units: Such as `{"L": "ft"}`, by the function's names. Inputs are converted to them.
         timeout: Seconds after which a call counts as failed.
         precision: The outputs' relative error, such as 1e-6. Estimated if not given.
         sparsity: `{output: {input: pattern}}`; differences then move several inputs at once.
@@ -65,6 +67,7 @@ class Discipline:
         jvp: Function | None = None,
         vjp: Function | None = None,
         cost: float | None = None,
+        units: Mapping[str, str] | None = None,
     ) -> None:
         if not isinstance(name, str) or not name:
             raise ProblemError(f"a discipline's name is {name!r}; give it a non-empty string")
@@ -76,6 +79,7 @@ class Discipline:
         self.jvp, self.vjp = jvp, vjp
         self.timeout = timeout
         self.cost = cost
+        self.units = name_map(units or {}, f"the units of {name!r}")
         self.precision = precision
         self.sparsity = sparsity
         self.retries = retries
@@ -125,6 +129,8 @@ class Discipline:
             )
         if not self.outputs:
             raise ProblemError(f"discipline {self.name!r} has no outputs; name at least one")
+        for own in self.units.keys() - {*self.inputs, *self.outputs}:
+            raise ProblemError(f"{self.name!r} has a unit for {own!r}, which it does not have")
         numbers = {
             "timeout": self.timeout,
             "precision": self.precision,

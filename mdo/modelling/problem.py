@@ -73,6 +73,9 @@ class Problem:
         self.sign = 1.0  # of the objective in what is minimized
         self.subsystems: list[Subsystem] = []
         self.eliminations: dict[str, bool] = {}
+        self.units: dict[str, str] = {}  # of variables and parameters
+        self.guess_units: dict[str, str] = {}
+        self.limit_units: dict[tuple[str, str], str] = {}  # by constraint and side
 
     def variable(
         self,
@@ -82,6 +85,7 @@ class Problem:
         upper: ArrayLike | None = None,
         *,
         scale: ArrayLike | None = None,
+        units: str | None = None,
     ) -> None:
         """Add a design variable. `start` gives its shape, and is moved inside the bounds.
 
@@ -89,8 +93,9 @@ class Problem:
         """
         first = finite(start, f"the start of {name!r}")
         self.variables[name] = _variable(name, first, lower, upper, scale)
+        _state_unit(self.units, name, units)
 
-    def parameter(self, name: str, value: Any) -> None:
+    def parameter(self, name: str, value: Any, *, units: str | None = None) -> None:
         """Give an input a constant value. Anything but numbers is passed on as it is."""
         try:
             numeric = isinstance(value, int | float | list | tuple | np.ndarray | np.number)
@@ -102,7 +107,10 @@ class Problem:
             if np.isnan(value).any():
                 raise ProblemError(f"parameter {name!r} is NaN; give it a number")
             value = value if value.ndim else float(value)
+        if units is not None and not numeric:
+            raise ProblemError(f"parameter {name!r} has a unit, but is no number")
         self.parameters[name] = value
+        _state_unit(self.units, name, units)
 
     def guess(
         self,
@@ -112,10 +120,12 @@ class Problem:
         upper: ArrayLike | None = None,
         *,
         scale: ArrayLike | None = None,
+        units: str | None = None,
     ) -> None:
         """Give a coupling variable a start and shape, and a range that its readers never leave."""
         start = None if value is None else finite(value, f"the guess of {name!r}")
         self.guesses[name] = _variable(name, start, lower, upper, scale)
+        _state_unit(self.guess_units, name, units)
 
     def coupling(self, name: str, *, eliminate: bool) -> None:
         """Have a coupling solved for at every point, or made a variable, whatever its width."""
@@ -137,12 +147,17 @@ class Problem:
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
         equals: ArrayLike | None = None,
+        *,
+        units: str | None = None,
     ) -> None:
         """Limit an output. A side that is not given keeps any limit from an earlier call."""
         if (equals is None) == (lower is None and upper is None):
             raise ProblemError(f"constrain {name!r} with lower= and/or upper=, or else equals=")
         if equals is not None:
             lower = upper = finite(equals, f"the target of {name!r}")
+        for side, limit in (("lower", lower), ("upper", upper)):
+            if limit is not None:
+                _state_unit(self.limit_units, (name, side), units)
         if (earlier := self.constraints.get(name)) is not None:
             lower = earlier.lower if lower is None else lower
             upper = earlier.upper if upper is None else upper
@@ -198,6 +213,15 @@ def finite(value: ArrayLike, what: str) -> Floats:
     if not array.size:
         raise ProblemError(f"{what} is empty; give at least one number")
     return array
+
+
+def _state_unit(units: dict[Any, str], key: object, unit: str | None) -> None:
+    if unit is None:
+        units.pop(key, None)
+    elif isinstance(unit, str) and unit:
+        units[key] = unit
+    else:
+        raise ProblemError(f'the unit of {key!r} is {unit!r}; give text such as "m/s"')
 
 
 def _numbers(value: ArrayLike, what: str) -> Floats:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mdo.modelling.entries import array_of, places_in
 from mdo_subsystems.arrays import Floats, Indices, Shape
 from mdo_subsystems.evaluation.calls import unflatten
 
@@ -22,7 +23,15 @@ class Index:
             self.size += prod(shape)
 
     def positions(self, name: str) -> Indices:
-        return np.arange(self.slices[name].start, self.slices[name].stop)
+        """Return the flat places of a name, or of entries such as `t[-1]`."""
+        span = self.slices[array := array_of(name, self.shapes)]
+        if array == name:
+            return np.arange(span.start, span.stop)
+        return np.ravel(span.start + places_in(name, self.shapes[array]))
+
+    def shape(self, name: str) -> Shape:
+        shape = self.shapes[array := array_of(name, self.shapes)]
+        return shape if array == name else places_in(name, shape).shape
 
     def names(self) -> list[str]:
         """Return the name that each entry belongs to."""
@@ -60,7 +69,8 @@ class Values(Mapping[str, Any]):
         return cls.of(dict(zip(names, unflatten(flat, shapes), strict=True)))
 
     def __getitem__(self, name: str) -> Any:
-        entries, shape = self.flat[self.index.slices[name]], self.index.shapes[name]
+        places = self.index.slices.get(name) or self.index.positions(name)
+        entries, shape = self.flat[places], self.index.shape(name)
         return entries.reshape(shape).copy() if shape else float(entries[0])
 
     def __iter__(self) -> Iterator[str]:

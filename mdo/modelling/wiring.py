@@ -9,7 +9,9 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from mdo.modelling.disciplines import Discipline
+from mdo.modelling.entries import array_of
 from mdo.modelling.problem import Problem
+from mdo.modelling.units import Units
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.evaluation.code import Code, Function
 
@@ -22,6 +24,8 @@ class Wiring:
     couplings: list[str]
     codes: list[Code]
     files: frozenset[str]  # the outputs that are files
+    goals: frozenset[str]  # what the objective and the constraints name, or name entries of
+    units: Units
 
     def outputs(self, discipline: int) -> list[str]:
         return list(self.problem.disciplines[discipline].outputs.values())
@@ -46,23 +50,38 @@ def wire(problem: Problem) -> Wiring:
         if count > 1:
             raise ProblemError(f"{count} disciplines are named {name!r}; give each its own name")
     writer = _writers(problem)
-    goals = {*problem.objective, *problem.constraints}
+    values = writer.keys() | problem.variables.keys()
+    objective, limited = (
+        [array_of(name, values) for name in names]
+        for names in (problem.objective, problem.constraints)
+    )
+    goals, units = {*objective, *limited}, Units(problem, values)
     used = goals.union(*(each.inputs.values() for each in problem.disciplines))
     files = frozenset(
         each.outputs[own] for each in problem.disciplines for own in each.file_outputs
     )
-    codes = [_code(problem, each, writer, goals, used, files) for each in problem.disciplines]
+    codes = [
+        _code(problem, each, writer, goals, used, files, units) for each in problem.disciplines
+    ]
     reads = [
         [each.inputs[name] for name in code.inputs]
         for each, code in zip(problem.disciplines, codes, strict=True)
     ]
     read = {name for names in reads for name in names}
-    values = writer.keys() | problem.variables.keys()
-    _require("the objective", problem.objective, values, "an output")
-    _require("a constraint", problem.constraints, values, "an output")
+    _require("the objective", objective, values, "an output")
+    _require("a constraint", limited, values, "an output")
     _require("a guess", problem.guesses, set(writer), "an output")
     _require("problem.coupling", problem.eliminations, writer.keys() & read, "a coupled output")
-    wiring = Wiring(problem, writer, reads, [name for name in writer if name in read], codes, files)
+    wiring = Wiring(
+        units.converted_problem(),
+        writer,
+        reads,
+        [name for name in writer if name in read],
+        codes,
+        files,
+        frozenset(goals),
+        units,
+    )
     if files:
         _check_files(wiring)
     return wiring
@@ -87,8 +106,7 @@ def _check_files(wiring: Wiring) -> None:
     problem = wiring.problem
     variables = (name for name, eliminate in problem.eliminations.items() if not eliminate)
     for name in wiring.files & {
-        *problem.objective,
-        *problem.constraints,
+        *wiring.goals,
         *problem.guesses,
         *variables,
     }:
@@ -138,13 +156,18 @@ def _code(
     goals: set[str],
     used: set[str],
     files: frozenset[str],
+    units: Units,
 ) -> Code:
-    inputs, constants = [], {}
+    inputs, constants, conversions = [], {}, {}
     for own, name in discipline.inputs.items():
+        conversion = units.to_reader(name, discipline.units.get(own), repr(discipline.name))
         if name in problem.parameters:
-            constants[own] = problem.parameters[name]
+            value = problem.parameters[name]
+            constants[own] = conversion.of(value) if conversion else value
         elif name in writer or name in problem.variables:
             inputs.append(own)
+            if conversion:
+                conversions[own] = conversion
         elif own not in discipline.optional:
             known = [*writer, *problem.variables, *problem.parameters]
             raise ProblemError(
@@ -163,6 +186,7 @@ def _code(
         jacobian=discipline.jacobian,
         factory=discipline.function if discipline.is_factory else None,
         constants=constants,
+        conversions=conversions,
         timeout=discipline.timeout,
         retries=discipline.retries,
         resources=discipline.resources,

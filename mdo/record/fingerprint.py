@@ -20,7 +20,8 @@ DEEPEST = 6
 
 def fingerprint(code: Code) -> str:
     """Cover its code, the user's code that it names, the numbers that it holds, and its files."""
-    parts = _parts((*code.functions, *code.constants.values()), set(), 0)
+    conversions = [(each.factor, each.offset) for each in code.conversions.values()]
+    parts = _parts((*code.functions, *code.constants.values(), *conversions), set(), 0)
     files = (digest(file).encode() for path in code.files for file in sorted(walk(path)))
     return hashlib.sha256(b"|".join([*parts, *files])).hexdigest()[:20]
 

@@ -25,6 +25,7 @@ class Description:
     subsystems: list[dict[str, Any]]  # name, disciplines, variables
     linking: list[str]
     costs: dict[str, float] = field(default_factory=dict)  # as declared
+    units: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, wiring: Wiring, partition: Partition) -> "Description":
@@ -43,7 +44,14 @@ class Description:
             partition.to_dict()["subsystems"],
             partition.linking,
             {each.name: float(each.cost) for each in problem.disciplines if each.cost},
+            wiring.units.of,
         )
+
+    def unit(self, label: str) -> str:
+        """Return the unit of a name or of its entries, after a space; or nothing."""
+        while label not in self.units and label.endswith("]"):
+            label = label.rpartition("[")[0]
+        return f" {self.units[label]}" if label in self.units else ""
 
     @property
     def names(self) -> list[str]:

@@ -11,20 +11,23 @@ MOST_LINES = 12
 
 def summary(result: Findings) -> str:
     lines = [f"{result.status}: {result.message}"]
+    unit = result.description.unit
     if result.history:
         lines += [
-            f"objective   {result.objective:.9g}",
+            f"objective   {result.objective:.9g}{unit(result.description.objective[0])}",
             f"violation   {result.violation:.2g}",
             f"optimality  {result.optimality:.2g}",
             f"iterations  {result.iterations} ({result.method}, {result.seconds:.3g} s)",
         ]
     with np.printoptions(threshold=12, precision=7, linewidth=200):
-        design = [(name, _number(value)) for name, value in result.design.items()]
+        design = [(name, _number(value) + unit(name)) for name, value in result.design.items()]
     active = [row for row in result.limits(result.description.constraints) if row.state]
     active.sort(key=lambda row: row.state != "violated")
     calls = [(name, _effort(result, name)) for name in result.calls]
     lines += _section("design", design)
-    lines += _section("active constraints", [(row.label, _standing(row)) for row in active])
+    lines += _section(
+        "active constraints", [(row.label, _standing(row, unit(row.label))) for row in active]
+    )
     lines += _section("calls (model + Jacobian)", calls)
     lines += _section(
         "eliminated couplings", [(name, _size(result, name)) for name in result.eliminated]
@@ -54,12 +57,12 @@ def _number(value: object) -> str:
     return f"{value:.8g}" if isinstance(value, float) else " ".join(str(value).split())
 
 
-def _standing(row: Limit) -> str:
+def _standing(row: Limit, unit: str) -> str:
     if row.state == "violated":
-        return f"{row.value:.8g}, outside [{row.lower:g}, {row.upper:g}]"
+        return f"{row.value:.8g}{unit}, outside [{row.lower:g}, {row.upper:g}]"
     relation = {"equal": "==", "lower": ">=", "upper": "<="}[row.state]
     limit = row.upper if row.state == "upper" else row.lower
-    return f"{relation} {limit:g}, multiplier {row.multiplier:.6g}"
+    return f"{relation} {limit:g}{unit}, multiplier {row.multiplier:.6g}"
 
 
 def _section(title: str, rows: Sequence[tuple[str, str]]) -> list[str]:

@@ -87,7 +87,7 @@ def check(problem: Problem, *, workers: int | None = None, address: str | None =
     """Call each discipline, and test supplied Jacobians. Wrong wiring raises `ProblemError`."""
     wiring = wire(problem)
     require_goal(problem)
-    found = Check([], list(_statement_warnings(problem, wiring.reads)), {}, {})
+    found = Check([], [*_statement_warnings(wiring), *wiring.units.warnings], {}, {})
     try:
         with started(wiring, Workers(workers, address), {}, whole=False) as (formulation, system):
             ledger = system.executor.ledger
@@ -135,8 +135,8 @@ def _cost_advice(wiring: Wiring, formulation: Formulation, seconds: dict[str, fl
     return cost_advice(per_iteration, seconds, declared)
 
 
-def _statement_warnings(problem: Problem, reads: list[list[str]]) -> Iterator[str]:
-    used = {*problem.objective, *problem.constraints, *(name for names in reads for name in names)}
+def _statement_warnings(wiring: Wiring) -> Iterator[str]:
+    problem, used = wiring.problem, wiring.goals.union(*wiring.reads)
     inputs = {name for each in problem.disciplines for name in each.inputs.values()}
     for name, variable in problem.variables.items():
         if name not in used:

@@ -22,6 +22,21 @@ Function: TypeAlias = Callable[..., Any]
 
 
 @dataclass(frozen=True)
+class Conversion:
+    """From one unit to another."""
+
+    factor: float = 1.0
+    offset: float = 0.0
+
+    def of(self, value: Any) -> Any:
+        return self.factor * value + self.offset
+
+    @property
+    def inverse(self) -> "Conversion":
+        return Conversion(1 / self.factor, -self.offset / self.factor)
+
+
+@dataclass(frozen=True)
 class Code:
     """All that a worker needs to call one discipline. Names are the function's own."""
 
@@ -42,6 +57,7 @@ class Code:
     file_outputs: tuple[str, ...] = ()
     goals: frozenset[str] = frozenset()  # the outputs in the objective or the constraints
     unused: frozenset[str] = frozenset()  # those that are neither goals nor read
+    conversions: Mapping[str, Conversion] = field(default_factory=dict)  # into its inputs' units
 
     @property
     def functions(self) -> tuple[Function | None, ...]:
@@ -84,28 +100,34 @@ class Code:
     def _attempt(self, call: Call) -> Outcome:
         shapes = call.layout
         arguments: dict[str, Any] = _named(self.inputs, call.inputs, shapes.inputs)
+        for name, conversion in self.conversions.items():
+            arguments[name] = conversion.of(arguments[name])
         for name, value in self.constants.items():
             arguments[name] = value.copy() if isinstance(value, np.ndarray) else value
         if call.kind == Kind.VALUE:
             return self._values(call, arguments)
         assert shapes.outputs is not None
         rows, columns = spans(self.outputs, shapes.outputs), spans(self.inputs, shapes.inputs)
+        factors = np.ones(len(call.inputs))
+        for name, conversion in self.conversions.items():
+            factors[slice(*columns[name])] = conversion.factor
         if call.seed is None:
             if (jacobian := self.callables[1]) is None:
                 raise ProblemError(
                     "with jacobian=True its factory must return (function, jacobian)"
                 )
             blocks = self._called(partial(jacobian, **arguments))
-            return Outcome(jacobian=read_blocks(blocks, rows, columns, self.constants, self.unused))
+            own = read_blocks(blocks, rows, columns, self.constants, self.unused)
+            return Outcome(jacobian=own._replace(values=own.values * factors[own.columns]))
         if call.kind == Kind.JVP:
             assert self.jvp is not None
-            tangents = _named(self.inputs, call.seed, shapes.inputs)
+            tangents = _named(self.inputs, call.seed * factors, shapes.inputs)
             product = self._called(partial(self.jvp, arguments, tangents))
             return Outcome(read_product(product, rows, (), self.unused))
         assert self.vjp is not None
         cotangents = _named(self.outputs, call.seed, shapes.outputs)
         product = self._called(partial(self.vjp, arguments, cotangents))
-        return Outcome(read_product(product, columns, self.constants, ()))
+        return Outcome(read_product(product, columns, self.constants, ()) * factors)
 
     def _values(self, call: Call, arguments: dict[str, Any]) -> Outcome:
         function, copies = self.callables[0], []

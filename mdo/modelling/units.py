@@ -1,0 +1,112 @@
+"""Each name has one unit: its writer's, or the stated one. Readers get it converted."""
+
+from copy import copy
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+from mdo.modelling.entries import array_of
+from mdo.modelling.problem import Limits, Problem, Variable
+from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.evaluation.code import Conversion
+
+# OpenMDAO's spellings that Pint lacks.
+SPELLINGS = "lbm = pound", "unitless = 1", "NM = nautical_mile", "rev = revolution"
+
+
+class Units:
+    def __init__(self, problem: Problem, known: set[str]) -> None:
+        self.problem, self.known = problem, known
+        self.of: dict[str, str] = {}
+        self._origins: dict[str, str] = {}
+        for name, unit in problem.units.items():
+            self.of[name], self._origins[name] = unit, "the problem"
+        written = set[str]()
+        for each in problem.disciplines:
+            written.update(each.outputs.values())
+            for own, name in each.outputs.items():
+                if own in each.units:
+                    self.of[name], self._origins[name] = each.units[own], repr(each.name)
+        self.warnings: list[str] = []
+        self._agree_among_readers(written)
+
+    def to_reader(self, name: str, unit: str | None, reader: str) -> Conversion | None:
+        if unit is None or self.of.get(name, unit) == unit:
+            return None
+        where = (
+            f"{self._origins[name]} gives {name!r} in {self.of[name]}, but {reader} takes {unit}"
+        )
+        return _conversion(self.of[name], unit, where)
+
+    def converted_problem(self) -> Problem:
+        """Return the problem with its guesses and constraints in their names' own units."""
+        if not self.problem.guess_units and not self.problem.limit_units:
+            return self.problem
+        problem = copy(self.problem)
+        problem.guesses, problem.constraints = dict(problem.guesses), dict(problem.constraints)
+        for name, unit in problem.guess_units.items():
+            guess, back = problem.guesses[name], self._from(unit, name, "its guess")
+            start = None if guess.start is None else back.of(guess.start)
+            limits = Limits(back.of(guess.limits.lower), back.of(guess.limits.upper))
+            problem.guesses[name] = Variable(start, limits, guess.scale * back.factor)
+        for (name, side), unit in problem.limit_units.items():
+            limits = problem.constraints[name]
+            back = self._from(unit, array_of(name, self.known), "its constraint")
+            problem.constraints[name] = replace(limits, **{side: back.of(getattr(limits, side))})
+        return problem
+
+    def _from(self, unit: str, name: str, user: str) -> Conversion:
+        if name not in self.of:
+            raise ProblemError(f"{name!r} has no unit, but {user} is in {unit}; give it units= too")
+        return (self.to_reader(name, unit, user) or Conversion()).inverse
+
+    def _agree_among_readers(self, written: set[str]) -> None:
+        """A variable or a parameter without a unit takes that of its readers, if they have one."""
+        stated = set(self.of)
+        reads = [
+            (name, each.units.get(own), each.name)
+            for each in self.problem.disciplines
+            for own, name in each.inputs.items()
+            if name in self.known or name in self.problem.parameters
+        ]
+        for name, unit, reader in reads:
+            if unit is None or name in stated:
+                continue
+            if name in written:
+                self.warnings.append(
+                    f"{reader!r} takes {name!r} in {unit}, but its writer states no unit"
+                )
+                continue
+            self.of.setdefault(name, unit)
+            self._origins.setdefault(name, repr(reader))
+            if (self.to_reader(name, unit, repr(reader)) or Conversion()) != Conversion():
+                raise ProblemError(
+                    f"{self._origins[name]} takes {name!r} in {self.of[name]}, and {reader!r} in "
+                    f"{unit}; say with units= which the problem gives"
+                )
+        self.warnings += [
+            f"{name!r} is in {self.of[name]}, but {reader!r} states no unit for it"
+            for name, unit, reader in reads
+            if unit is None and name in self.of
+        ]
+
+
+def _conversion(source: str, target: str, where: str) -> Conversion:
+    registry = _registry()
+    try:
+        zero, one = (registry.Quantity(value, source) for value in (0.0, 1.0))
+        offset = zero.to(target)
+        factor = (one - zero).to((offset - offset).units)
+    except Exception as error:  # Pint's parser raises many kinds
+        raise ProblemError(f"{where}: {error}") from None
+    return Conversion(float(factor.magnitude), float(offset.magnitude))
+
+
+@cache
+def _registry() -> Any:
+    import pint  # slow to import
+
+    registry: Any = pint.UnitRegistry(on_redefinition="ignore")
+    for spelling in SPELLINGS:
+        registry.define(spelling)
+    return registry

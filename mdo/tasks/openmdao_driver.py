@@ -1,0 +1,67 @@
+"""`solve` as a driver of OpenMDAO."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from mdo.adapters.openmdao_problem import DrivenModel
+from mdo.modelling.disciplines import Discipline
+from mdo.tasks.solving import solve
+from mdo_subsystems.errors import ProblemError
+
+SUPPORTED = (
+    "optimization",
+    "gradients",
+    "equality_constraints",
+    "inequality_constraints",
+    "two_sided_constraints",
+    "linear_constraints",
+    "simultaneous_derivatives",
+)
+
+
+def openmdao_driver(**solve_arguments: Any) -> Any:
+    """Return a driver for `prob.driver = ...`. After a run, its `mdo_result` is the `Result`."""
+    from openmdao.core.driver import Driver, RecordingDebugging
+
+    if solve_arguments.get("workers") or solve_arguments.get("address"):
+        raise ProblemError(
+            "a driver runs its model in this process; for workers, use mdo.problem_from_openmdao"
+        )
+
+    class MdoDriver(Driver):  # type: ignore[misc]
+        def __init__(self) -> None:
+            super().__init__()
+            for feature in SUPPORTED:
+                self.supports[feature] = True
+            self.mdo_result: Any = None
+
+        def _get_name(self) -> str:
+            return "mdo"
+
+        def _setup_driver(self, problem: Any) -> None:
+            super()._setup_driver(problem)
+            self._setup_tot_jac_sparsity()
+
+        @contextmanager
+        def _recording(self) -> Iterator[None]:
+            with RecordingDebugging(self._get_name(), self.iter_count, self):
+                self.iter_count += 1
+                yield
+
+        def run(self) -> bool:
+            self.result.reset()
+            self._total_jac = None
+            model = DrivenModel(self._problem(), self._recording)
+            jacobian = model.jacobian if model.has_partials("model") else None
+            problem = model.stated(Discipline("model", model.values, *model.names, jacobian))
+            result = self.mdo_result = solve(problem, **solve_arguments)
+            if result.history:
+                model.values(**result.design)
+            self.fail = not result.success
+            return self.fail
+
+        def get_exit_status(self) -> str:
+            return "FAIL" if self.fail else "SUCCESS"
+
+    return MdoDriver()

@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+
+import mdo
+
+FOOT = 0.3048
+
+
+def heated(**derivatives):
+    """T = 100 L in feet and Fahrenheit; the reader wants 400 K and 1 m."""
+    source = mdo.Discipline(
+        "source", lambda L: 100 * L, ["L"], ["T"], units={"L": "ft", "T": "degF"}
+    )
+    sink = mdo.Discipline(
+        "sink",
+        lambda T, aim: (T - aim) ** 2,
+        ["T", "aim"],
+        ["f"],
+        units={"T": "K", "aim": "K"},
+        **derivatives,
+    )
+    problem = mdo.Problem([source, sink])
+    problem.variable("L", 1, units="m")
+    problem.parameter("aim", 100, units="degC")
+    problem.minimize("f")
+    return problem
+
+
+@pytest.mark.parametrize(
+    "derivatives",
+    [
+        {},
+        {"jacobian": lambda T, aim: {"f": {"T": 2 * (T - aim)}}},
+        {"jvp": lambda at, moves: {"f": 2 * (at["T"] - at["aim"]) * moves["T"]}},
+        {"vjp": lambda at, weights: {"T": 2 * (at["T"] - at["aim"]) * weights["f"]}},
+    ],
+)
+def test_values_and_derivatives_are_converted(derivatives):
+    problem = heated(**derivatives)
+    assert mdo.check(problem).ok
+    result = mdo.solve(problem)
+    assert result.success and result["T"] == pytest.approx(212, rel=1e-5)
+    assert result["L"] == pytest.approx(2.12 * FOOT, rel=1e-5)
+
+
+def test_limits_and_guesses_in_other_units_reach_the_record_and_the_report(tmp_path):
+    problem = heated()
+    problem.constrain("T", upper=50, units="degC")
+    problem.guess("T", 300, units="K")
+    mdo.solve(problem, record=tmp_path / "run.db")
+    record = mdo.load(tmp_path / "run.db")
+    assert record["T"] == pytest.approx(122) and "<= 122 degF" in str(record)
+    assert record.description.guesses["T"]["start"] == pytest.approx(80.33)
+    assert problem.constraints["T"].upper == 50
+    record.report(tmp_path / "run.html")
+    assert "degF" in (tmp_path / "run.html").read_text()
+
+
+@pytest.mark.parametrize("unit", ["kg", "furlongs per", "nonsense"])
+def test_a_unit_that_does_not_fit_names_both_disciplines(unit):
+    problem = heated()
+    problem.disciplines[1].units["T"] = unit
+    with pytest.raises(mdo.ProblemError, match=r"'source' gives 'T' in degF, but 'sink' takes"):
+        mdo.solve(problem)
+
+
+@pytest.mark.parametrize("index", [0, 1])
+def test_a_unit_beside_none_is_a_warning(index):
+    problem = heated()
+    del problem.disciplines[index].units["T"]
+    assert any("'T'" in each and "no unit" in each for each in mdo.check(problem).warnings)
+
+
+def test_readers_that_disagree_need_the_variable_to_have_a_unit():
+    parts = [mdo.Discipline(u, lambda x: x**2, ["x"], [u], units={"x": u}) for u in ("m", "ft")]
+    problem = mdo.Problem(parts)
+    problem.variable("x", 1)
+    problem.minimize("m")
+    with pytest.raises(mdo.ProblemError, match="say with units="):
+        mdo.solve(problem)
+
+
+def squares():
+    problem = mdo.Problem([mdo.Discipline("d", lambda x: np.cumsum((x - 3) ** 2), ["x"], ["t"])])
+    problem.variable("x", np.zeros(4))
+    problem.minimize("t[-1]")
+    return problem
+
+
+@pytest.mark.parametrize("method", ["sdp", "csso", "rnd"])
+def test_entries_in_the_objective_and_the_constraints(method, tmp_path):
+    problem = squares()
+    problem.constrain("x[1:3]", upper=[1, 2])
+    problem.constrain("t[0]", lower=1)
+    result = mdo.solve(problem, method, record=tmp_path / "run.db")
+    assert result.success and result["x"] == pytest.approx([2, 1, 2, 3], abs=1e-4)
+    assert result["t[-1]"] == pytest.approx(6, rel=1e-5)
+    assert result.multipliers["x[1:3]"] == pytest.approx([-4, -2], rel=1e-3)
+    assert "t[0]" in str(mdo.load(tmp_path / "run.db"))
+    result.report(tmp_path / "run.html")
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("t[4]", "no entry"), ("t[2:2]", "no entry"), ("u[0]", "not an output")]
+)
+def test_entries_that_do_not_exist(name, cause):
+    problem = squares()
+    problem.constrain(name, upper=1)
+    with pytest.raises(mdo.ProblemError, match=cause):
+        mdo.solve(problem)
+
+
+def test_a_name_as_written_wins():
+    problem = squares()
+    problem.disciplines.append(mdo.Discipline("e", lambda x: x @ x + 7, ["x"], ["t[-1]"]))
+    assert mdo.solve(problem).objective == pytest.approx(7)
