@@ -69,4 +69,5 @@ def report():
     rows = [row(name) for name in OPENMDAO | GEMSEO]
     ratio = np.exp(np.mean([np.log(each[5] / each[2]) for each in rows]))
     headings = ["Model", "mdo", "Calls", "Seconds", "SLSQP", "Calls", "Seconds"]
-    return f"{table(headings, rows)}\n\nIn the geometric mean, SLSQP takes {ratio:.1f} times the calls."
+    mean = f"In the geometric mean, SLSQP takes {ratio:.1f} times the calls."
+    return f"{table(headings, rows)}\n\n{mean}"

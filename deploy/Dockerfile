@@ -14,7 +14,7 @@ COPY subsystems /src/subsystems
 # Submitting a job needs Ray's dashboard. The version is the one in rayjob.yaml.
 RUN pip install --no-cache-dir /src "ray[default]==2.61.*" && rm -rf /src
 
-RUN useradd --create-home --uid 1000 mdo
+RUN useradd --create-home --uid 1000 mdo && install --directory --owner=mdo /records
 COPY --chown=mdo examples /home/mdo/project
 USER mdo
 WORKDIR /home/mdo/project

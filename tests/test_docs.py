@@ -36,7 +36,7 @@ def test_an_example_runs_as_a_script(path, tmp_path):
         pytest.skip(f"it needs the programs {PROGRAMS[path.stem]}")
     done = run_python(path, cwd=tmp_path)
     assert done.stdout.startswith("optimal"), done.stderr
-    assert float(re.search(r"objective +(\S+)", done.stdout)[1]) == pytest.approx(
+    assert float(re.search(r"\nobjective +(\S+)", done.stdout)[1]) == pytest.approx(
         EXAMPLE_OPTIMA[path.stem], rel=1e-4
     )
     assert not list(tmp_path.iterdir())

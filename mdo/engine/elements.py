@@ -18,6 +18,8 @@ from mdo_subsystems.evaluation.model import Accuracy, Element, Group, Hidden
 from mdo_subsystems.evaluation.plans import Request
 
 ANALYSIS_SHARE = 1e-2  # of the run's tolerance, to which a group's couplings converge at least
+# Differences without a sparsity pattern: calls per iteration, and entries (4 GB of them).
+MOST_DIFFERENCED_INPUTS, MOST_DIFFERENCED_ENTRIES = 500_000, 500_000_000
 
 
 class Elements:
@@ -42,6 +44,15 @@ class Elements:
         if len(members) > 1 or reads_itself or only_products:
             return self._group(members, tolerance)
         element = self.single(members[0], self.variables, self.exposed)
+        inputs = len(element.columns)
+        too_large = (
+            inputs > MOST_DIFFERENCED_INPUTS or inputs * element.size > MOST_DIFFERENCED_ENTRIES
+        )
+        if too_large and not first.has_jacobian and first.sparsity is None:
+            raise ProblemError(
+                f"{first.name!r} has {inputs:,} inputs and {element.size:,} used outputs, too many "
+                "for differences; give it a sparse jacobian=, a vjp=, or a sparsity= pattern"
+            )
         outputs = self.start.outcomes[members[0]].outputs
         assert outputs is not None
         return element, None if element.kept is None else Hidden(outputs)

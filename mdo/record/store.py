@@ -2,6 +2,7 @@
 
 import os
 import sqlite3
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -105,11 +106,28 @@ def _lock(path: Path) -> BaseFileLock:
     return FileLock(f"{path.resolve()}.lock")
 
 
+def _require_locks(path: Path) -> None:
+    """SQLite would call their absence a disk error."""
+    if os.name != "posix":
+        return
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=path.resolve().parent) as probe:
+        try:
+            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            raise RecordError(
+                f"the file system of {path} has no locks ({error.strerror}); keep the record "
+                "elsewhere, or mount it with them (Lustre: -o flock; NFS: lockd)"
+            ) from None
+
+
 @contextmanager
 def exclusive(path: Path) -> Iterator[None]:
     """Hold the record against other runs. The system releases it if this process is killed."""
     lock = _lock(path)
     with writing(path):
+        _require_locks(path)
         try:
             lock.acquire(timeout=0.5)
         except Timeout:

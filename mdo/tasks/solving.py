@@ -1,10 +1,8 @@
 """`solve`: from a problem to a result, however the run ends."""
 
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +20,7 @@ from mdo.results.findings import Iteration
 from mdo.results.result import Result
 from mdo.tasks.given_start import Seed, read_seed
 from mdo.tasks.progress import show_progress
+from mdo.tasks.termination import terminate_as_interrupt
 from mdo_coordinators.system import Method
 from mdo_subsystems.arguments import require_count, require_positive
 from mdo_subsystems.errors import ClusterError, EvaluationError, ProblemError, TimeLimitError
@@ -92,7 +91,7 @@ def solve(
             run.listeners.append(stack.enter_context(show_progress()))
         if callback is not None:
             run.listeners.append(callback)
-        stack.enter_context(_terminate_as_interrupt())
+        stack.enter_context(terminate_as_interrupt())
         try:
             with place.open(wiring.codes, ledger) as executor, np.errstate(all="ignore"):
                 if recorder is not None and recheck:
@@ -114,16 +113,3 @@ def solve(
         if recorder is not None:
             recorder.finish(result)
         return result
-
-
-@contextmanager
-def _terminate_as_interrupt() -> Iterator[None]:
-    """Let SIGTERM, which schedulers send, end the run as Ctrl-C does."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous or signal.SIG_DFL)

@@ -171,3 +171,19 @@ def test_a_run_resumes_with_other_workers(tmp_path):
     second = mdo.solve(ring(4), workers=3, record=record, resume=True)
     assert iterates(second) == iterates(whole)
     assert first.calls["station0"] + second.calls["station0"] == whole.calls["station0"]
+
+
+def test_idle_workers_take_the_calls_behind_a_straggler(tmp_path):
+    log = tmp_path / "log"
+
+    def model(x):
+        time.sleep(0.16)
+        if x[0] != 2 and (x[1:] == 2).all():
+            eventually(lambda: len(lines(log)) >= len(x), 30)  # until all the others are done
+        append(log, os.getpid())
+        return x @ x
+
+    result = mdo.solve(
+        scalar_problem(model, np.full(8, 2.0), precision=1e-15), workers=2, max_iterations=0
+    )
+    assert not result.failures and len(lines(log)) >= 9

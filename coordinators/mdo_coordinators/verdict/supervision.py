@@ -96,6 +96,8 @@ class _Examiner:
         system, point, trail = self.system, candidate.point, self.trail
         if (wrong := find_disagreement(candidate, trail)) is not None:
             return Verdict(Stop(Status.STALLED, self._blame(wrong)))
+        if (woken := system.evaluator.awakened(point)) is not None:
+            return self._again(woken)
         latest = replace(candidate.here, point=system.evaluator.with_measured_noise(point, ()))
         noisy = latest.is_noisy(candidate.iterate.multipliers)
         if stop is None and noisy and (sharper := system.evaluator.sharpen(point)) is not None:
@@ -123,9 +125,11 @@ class _Examiner:
         survey = Survey.none(candidate)
         wanting = survey.directions.size and not _is_small(candidate, survey, SMALL_GAIN)
         if wanting and (finer := self.system.evaluator.refine(candidate.point)) is not None:
-            if not survey.complete:
-                return self._again(finer)
-            return _Restart(_only(replace(candidate.iterate, here=self.system.linearized(finer))))
+            refined = replace(candidate.iterate, here=self.system.linearized(finer))
+            # A method that starts anew knows no curvature, and may wander off within the noise.
+            accuracy = _accuracy(Candidate(self.system, refined, self.yardstick), survey)
+            is_enough = survey.complete or accuracy <= LARGEST_EXCUSE
+            return _Restart(_only(refined)) if is_enough else self._again(finer)
         # Once the slopes' error is measured, it may be what most of the bound consists of.
         seen = float(np.abs(candidate.residual @ survey.directions).sum())
         settled = seen <= SMALL_GAIN * _size(candidate) and _is_small(candidate, survey, LOOSE_GAIN)

@@ -206,6 +206,15 @@ class Evaluator:
         self._measure(point, self._stale(point, sorted(set(among))))
         return replace(point, noise=self._noise(point.outputs))
 
+    def awakened(self, point: Point) -> Point | None:
+        """Measure and difference again where an output that seemed constant has changed."""
+        indices = self.differenced()
+        sites = zip(indices, self.sites(point, indices), strict=True)
+        if not (woken := [index for index, site in sites if noise.has_woken(site).any()]):
+            return None
+        point = self.with_measured_noise(point, woken)
+        return self.differentiate(point, point, np.isin(range(len(self.model.elements)), woken))
+
     def sites(self, point: Point, elements: Iterable[int]) -> list[Site]:
         model, sites = self.model, []
         vectors = point.x, model.lower, model.upper, self.scale(point.x), model.stated

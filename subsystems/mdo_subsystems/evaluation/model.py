@@ -25,6 +25,7 @@ class Accuracy:
     rounding: Floats | None = None  # what that did to each output, at the last differences
     members: tuple["Accuracy", ...] = ()  # of a group's disciplines
     whole: bool = False  # a group is differenced as one discipline, not member by member
+    unmoved: Mask | None = None  # outputs that have never changed, so could show no noise
 
 
 @dataclass(frozen=True)

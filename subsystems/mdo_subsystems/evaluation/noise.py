@@ -32,6 +32,7 @@ def measure(site: Site) -> Plan[Accuracy]:
     """Fit a cubic to each output along a line, and take what is left over as its noise."""
     table, before = _Table(site), site.element.accuracy
     noisy = np.zeros(len(site.outputs), bool) if before.noise is None else before.noise > 0
+    noisy |= has_woken(site)
     # A line far shorter than the step of forward differences would show nothing new.
     for length in (each for each in LENGTHS if each >= 0.3 * np.sqrt(before.relative_noise)):
         if table.wants(length, noisy):
@@ -51,7 +52,18 @@ def is_stale(site: Site) -> bool:
     changed = np.maximum(then, now) > STALE_GROWTH * np.minimum(then, now) + 100 * accuracy.noise
     changed |= (np.abs(site.x - x) > STALE_DISTANCE * site.scale).any()
     # An exact output that has shrunk this much may have had noise below its rounding.
-    return bool(np.where(accuracy.noise > 0, changed, then > 100 * now).any())
+    return bool(
+        np.where(accuracy.noise > 0, changed, then > 100 * now).any() or has_woken(site).any()
+    )
+
+
+def has_woken(site: Site) -> Mask:
+    """An output that was taken to be constant, and is not, may have been printed too coarsely."""
+    accuracy = site.element.accuracy
+    if accuracy.unmoved is None or accuracy.measured_at is None:
+        return np.zeros(len(site.outputs), bool)
+    woken: Mask = accuracy.unmoved & (site.outputs != accuracy.measured_at[1])
+    return woken
 
 
 def _line(site: Site, length: float) -> Plan[dict[float, Floats]]:
@@ -129,8 +141,10 @@ class _Table:
         noise = self.noise * self._real()
         if before.noise is not None:
             noise = np.where(self.variation > 0, noise, before.noise)  # nothing new was seen
+        unmoved = (self.variation == 0) & ~has_woken(self.site)
         return replace(
             before,
+            unmoved=unmoved if before.unmoved is None else unmoved & before.unmoved,
             relative_noise=level,
             samples=max(before.samples, CENTRAL if level > FORWARD_LIMIT else FORWARD),
             noise=noise,

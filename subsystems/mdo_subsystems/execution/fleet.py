@@ -65,7 +65,9 @@ class Fleet:
         while any(actor.loading is not None for actor in self.actors):
             self.wait([])
         for demand in filter(None, pools):
-            self._add(demand, min(workers, _room(demand)) - 1, reserve=False)
+            # An actor that had to wait would take the place of one that dies.
+            room = _room(demand, [actor.demand for actor in self.actors])
+            self._add(demand, min(workers - 1, room), reserve=False)
 
     def ready(self, demand: Demand) -> list[Actor]:
         return [a for a in self.actors if a.demand == demand and a.loading is None]
@@ -105,10 +107,12 @@ class Fleet:
             self.actors.append(actor)
 
     def _launch(self, actor: Actor, reserve: bool) -> None:
-        resources = dict(actor.demand)
+        resources, nodes = dict(actor.demand), _working_nodes()
+        # Without any CPU in the cluster, asking for one is what makes an autoscaler add a node.
+        reserve |= not nodes and not actor.demand
         cpus, gpus = resources.pop("CPU", int(reserve)), resources.pop("GPU", 0)
         strategy: Any = "SPREAD"
-        if not reserve and not actor.demand and (nodes := _working_nodes()):
+        if not reserve and not actor.demand:
             node = nodes[next(self._turns) % len(nodes)]
             # Ray ignores a soft wish of an actor that asks for nothing. If the node has gone,
             # the start fails and the next node has its turn.
@@ -153,16 +157,21 @@ class Fleet:
 
 
 def _working_nodes() -> list[Mapping[str, Any]]:
-    nodes = [node for node in ray.nodes() if node["Alive"]]
-    return [node for node in nodes if node["Resources"].get("CPU")] or nodes
+    return [node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")]
 
 
-def _room(demand: Demand) -> int:
-    """Return how many actors with this demand the present nodes could hold."""
-    offers = [node["Resources"] for node in ray.nodes() if node["Alive"]]
-    return sum(
-        min(math.floor(o.get(key, 0) / amount + 1e-9) for key, amount in demand) for o in offers
-    )
+def _room(demand: Demand, placed: Sequence[Demand] = ()) -> int:
+    """Return how many actors with this demand the present nodes could hold, beside these."""
+
+    def fitting(offer: Mapping[str, float], wanted: Demand) -> int:
+        return min(math.floor(offer.get(key, 0) / amount + 1e-9) for key, amount in wanted)
+
+    offers = [dict(node["Resources"]) for node in ray.nodes() if node["Alive"]]
+    for other in filter(None, placed):
+        host = next((offer for offer in offers if fitting(offer, other) > 0), {})
+        for key, amount in other:
+            host[key] = host.get(key, 0) - amount
+    return sum(max(fitting(offer, demand), 0) for offer in offers)
 
 
 def _demands(codes: Sequence[Code]) -> list[Demand]:

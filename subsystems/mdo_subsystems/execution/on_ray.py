@@ -1,4 +1,4 @@
-"""The executor on Ray: one message per actor per round, and only work in flight is ever lost."""
+"""The executor on Ray: idle actors take queued work, and only work in flight is ever lost."""
 
 import os
 import pickle
@@ -27,6 +27,7 @@ MOST_DEATHS = 3
 UNMEASURED_SECONDS = 1e-3
 JOB_SECONDS = 0.02  # what an optimizer needs beside its calls
 STAYING_MARGIN = 1.04
+MESSAGE_SECONDS = 0.15  # of work: far more than sending costs, and little to wait behind
 
 
 @contextmanager
@@ -139,7 +140,7 @@ class OnRay(Executor):
             actors = self.fleet.ready(demand) or [
                 a for a in self.fleet.actors if a.demand == demand
             ]
-            hands = {actor: _Message(demand, [], actor) for actor in actors}
+            hands: dict[Actor, list[_Work]] = {actor: [] for actor in actors}
             loads = dict.fromkeys(actors, 0.0)
             costs = [each.seconds for each in pool]
             fair = STAYING_MARGIN * max(sum(costs) / len(actors), max(costs))
@@ -147,16 +148,29 @@ class OnRay(Executor):
             for each in sorted(pool, key=lambda each: -each.seconds):
                 home = self._homes.get(each.discipline)
                 if home in loads and loads[home] + each.seconds <= fair:
-                    hands[home].positions.append(each.position)
+                    hands[home].append(each)
                     loads[home] += each.seconds
                 else:
                     movers.append(each)
             for each in movers:
                 actor = self._homes[each.discipline] = min(loads, key=loads.__getitem__)
-                hands[actor].positions.append(each.position)
+                hands[actor].append(each)
                 loads[actor] += each.seconds
-            messages += [message for message in hands.values() if message.positions]
+            for actor, hand in hands.items():
+                messages += [_Message(demand, batch, actor) for batch in self._batches(hand)]
         return messages
+
+    def _batches(self, hand: Sequence[_Work]) -> Iterator[list[int]]:
+        """A call that may time out ends its batch, so that no other runs beside its remains."""
+        batch, seconds = list[int](), 0.0
+        for each in hand:
+            batch.append(each.position)
+            seconds += each.seconds
+            if seconds >= MESSAGE_SECONDS or self.codes[each.discipline].timeout is not None:
+                yield batch
+                batch, seconds = [], 0.0
+        if batch:
+            yield batch
 
     def _exchange(
         self, queue: list[_Message], method: str, work: Sequence[Any]
@@ -169,14 +183,9 @@ class OnRay(Executor):
         while queue or busy:
             taken = {actor for actor, _ in busy.values()}
             idle = [a for a in self.fleet.actors if a.loading is None and a not in taken]
-            for message in list(queue) if idle else ():
-                able = [actor for actor in idle if actor.demand == message.demand]
-                if able:
-                    actor = message.actor if message.actor in able else able[0]
-                    idle.remove(actor)
-                    queue.remove(message)
-                    payload = cloudpickle.dumps([work[i] for i in message.positions])
-                    busy[getattr(actor.handle, method).remote(payload)] = actor, message
+            for actor, message in _matched(idle, queue):
+                payload = cloudpickle.dumps([work[i] for i in message.positions])
+                busy[getattr(actor.handle, method).remote(payload)] = actor, message
             for stream in self.fleet.wait(list(busy)):
                 actor, message = busy[stream]
                 report = self._receive(stream, message)
@@ -206,3 +215,17 @@ class OnRay(Executor):
                 message.tainted = True
                 self.ledger.events.append(f"{code.name!r} timed out; its worker was replaced")
         return report
+
+
+def _matched(idle: Sequence[Actor], queue: list[_Message]) -> Iterator[tuple[Actor, _Message]]:
+    """Take from the queue each actor's own next message; for the others, any of their pool."""
+    waiting = list(idle)
+    for own_only in (True, False):
+        for actor in list(waiting):
+            fitting = (
+                m for m in queue if m.demand == actor.demand and (m.actor is actor or not own_only)
+            )
+            if (message := next(fitting, None)) is not None:
+                queue.remove(message)
+                waiting.remove(actor)
+                yield actor, message

@@ -11,8 +11,10 @@ import tempfile
 import threading
 import warnings
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -34,9 +36,40 @@ class Session:
     environment: Mapping[str, str | None] = field(default_factory=dict)  # for workers to restore
 
 
+class _Connection:
+    """A process has one Ray, so runs in several threads share it, and the last one closes it."""
+
+    def __init__(self) -> None:
+        self.lock, self.users = threading.RLock(), 0
+        self.stack, self.session = ExitStack(), Session()
+        # On Linux, Ray's processes die with the thread that started them. This one stays.
+        self.starter = ThreadPoolExecutor(1)
+
+
+_connection = _Connection()
+
+
 @contextmanager
 def connect(address: str | None, cpus: int) -> Iterator[Session]:
     """Leave Ray as it was found: only a connection made here is closed here."""
+    shared = _connection
+    with shared.lock:
+        if not shared.users:
+            enter = partial(shared.stack.enter_context, _opened(address, cpus))
+            in_main = threading.current_thread() is threading.main_thread()
+            shared.session = enter() if in_main else shared.starter.submit(enter).result()
+        shared.users += 1
+    try:
+        yield shared.session
+    finally:
+        with shared.lock:
+            shared.users -= 1
+            if not shared.users:
+                shared.stack.close()
+
+
+@contextmanager
+def _opened(address: str | None, cpus: int) -> Iterator[Session]:
     if ray.is_initialized():
         yield Session()
     elif address := address or os.environ.get("RAY_ADDRESS"):

@@ -11,14 +11,16 @@ from mdo_subsystems.sqp.qp import QP, Solution
 
 FEASIBLE = 1e-9
 ITERATIONS_PER_LIMIT = 10  # an active-set method that needs more is cycling
+MOST_VARIABLES = 2000  # it keeps a dense factor over the free ones, so more would take hours
 
 
 def solve_by_simplex_start(qp: QP) -> Solution | None:
     """Solve by HiGHS's active-set method, which starts from a vertex that its simplex finds."""
     import highspy  # slow to import
 
+    if (count := len(qp.gradient)) > MOST_VARIABLES:
+        return None
     highs = load(qp)
-    count = len(qp.gradient)
     highs.changeColsCost(count, np.arange(count, dtype=np.int32), qp.gradient)
     triangle = sparse.csc_array(sparse.tril(qp.hessian.convex))
     highs.passHessian(count, triangle.nnz, 1, triangle.indptr, triangle.indices, triangle.data)

@@ -1,0 +1,42 @@
+"""What a run refuses, and what it leaves as it was."""
+
+import errno
+import fcntl
+import os
+import signal
+
+import numpy as np
+import pytest
+
+import mdo
+from tests.support import scalar_problem
+
+
+def test_a_forked_child_is_ended_by_sigterm():
+    endings = []
+
+    def model(x):
+        if not (child := os.fork()):
+            try:
+                os.kill(os.getpid(), signal.SIGTERM)
+            finally:
+                os._exit(0)
+        endings.append(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+        return x * x
+
+    mdo.solve(scalar_problem(model), max_iterations=0)
+    assert set(endings) == {-signal.SIGTERM}
+
+
+def test_a_million_differences_are_refused_at_once():
+    with pytest.raises(mdo.ProblemError, match=r"1,000,000 inputs.*vjp"):
+        mdo.solve(scalar_problem(lambda x: x @ x, np.ones(10**6)))
+
+
+def test_a_file_system_without_locks_is_named(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    with pytest.raises(mdo.RecordError, match="has no locks"):
+        mdo.solve(scalar_problem(abs), record=tmp_path / "run.db")
