@@ -51,7 +51,7 @@ def test_links_lead_somewhere(page):
             headings = re.findall(
                 r"^#+ (.*)", linked.read_text().lower().replace("`", ""), re.MULTILINE
             )
-            assert anchor in [heading.replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
 
 
 def test_the_reference_has_every_public_name_and_status():

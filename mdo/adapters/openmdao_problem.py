@@ -6,6 +6,7 @@ Values are those of the driver, with its indices and units, and without its scal
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
+from importlib.metadata import version
 from typing import Any, Unpack
 
 import numpy as np
@@ -18,6 +19,7 @@ from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.evaluation.code import Function
 
 NO_LIMIT = 1e20  # OpenMDAO writes a missing limit as 1e30, and Dymos as 1e21
+OLDEST = (3, 45)  # earlier drivers may hold their limits scaled
 
 
 def problem_from_openmdao(
@@ -48,6 +50,11 @@ class DrivenModel:
     def __init__(
         self, problem: Any, recording: Callable[[], AbstractContextManager[Any]] = nullcontext
     ) -> None:
+        if tuple(map(int, (found := version("openmdao")).split(".")[:2])) < OLDEST:
+            raise ProblemError(
+                f"taking over a whole problem needs OpenMDAO {OLDEST[0]}.{OLDEST[1]}, not {found}; "
+                "upgrade it, or use mdo.from_openmdao"
+            )
         self.problem, self.driver, self._recording = problem, problem.driver, recording
         self.variables, self.objectives = self.driver._designvars, self.driver._objs
         self.constraints = self.driver._cons

@@ -31,6 +31,7 @@ def declared():
 
 @pytest.mark.parametrize("workers", [None, 2])
 def test_a_whole_openmdao_problem(workers, request):
+    pytest.importorskip("openmdao", "3.45")
     if workers:
         request.getfixturevalue("ray_session")
     problem = mdo.problem_from_openmdao(declared)
@@ -43,6 +44,7 @@ def test_a_whole_openmdao_problem(workers, request):
 
 @pytest.mark.parametrize("limit", [100, 0])
 def test_the_driver_leaves_the_model_at_the_result_and_records(limit, tmp_path):
+    pytest.importorskip("openmdao", "3.45")
     problem = declared()
     problem.driver = mdo.openmdao_driver(max_iterations=limit)
     problem.driver.add_recorder(om.SqliteRecorder(tmp_path / "cases.sql"))

@@ -39,4 +39,4 @@ def test_a_file_system_without_locks_is_named(tmp_path, monkeypatch):
 
     monkeypatch.setattr(fcntl, "flock", refuse)
     with pytest.raises(mdo.RecordError, match="has no locks"):
-        mdo.solve(scalar_problem(abs), record=tmp_path / "run.db")
+        mdo.solve(scalar_problem(lambda x: x * x), record=tmp_path / "run.db")
