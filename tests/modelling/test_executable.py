@@ -1,6 +1,7 @@
 import re
 import runpy
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -159,3 +160,21 @@ def test_the_calculix_truss_agrees_with_a_numpy_model(ray_session):
     assert result.success and expected.success
     assert result.objective == pytest.approx(expected.objective, rel=1e-4)
     assert result["area"] == pytest.approx(expected["area"], rel=1e-3)
+
+
+def test_a_killed_run_takes_its_programs_along(tmp_path):
+    (tmp_path / "run.py").write_text(f"""
+import mdo
+script = "setsid sleep 100 & echo $$ $! > {tmp_path}/part; mv {tmp_path}/part {tmp_path}/pids; wait"
+outputs = {{"f": mdo.Field("f", "F")}}
+code = mdo.Executable("e", ["sh", "-c", script], ["x"], outputs, scratch="calls")
+problem = mdo.Problem([code])
+problem.variable("x", 1)
+problem.minimize("f")
+mdo.solve(problem)
+""")
+    with subprocess.Popen([sys.executable, "run.py"], cwd=tmp_path) as run:
+        eventually((tmp_path / "pids").exists)
+        run.kill()
+    eventually(lambda: all(map(is_gone, (tmp_path / "pids").read_text().split())))
+    eventually(lambda: not any((tmp_path / "calls").iterdir()))

@@ -6,9 +6,8 @@ import shutil
 import socket
 import subprocess
 import tempfile
-import uuid
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, TypeAlias
@@ -19,14 +18,13 @@ from mdo_subsystems.errors import EvaluationError, ProblemError
 from mdo_subsystems.evaluation.deadline import CallTimeoutError
 from mdo_subsystems.evaluation.parcels import Parcel
 from mdo_subsystems.external.file import File
+from mdo_subsystems.external.processes import MARK, end_tree, watched
 from mdo_subsystems.external.reader import Reader
 from mdo_subsystems.external.templates import Template
 from mdo_subsystems.external.text import encoding_of, holds
 
 STDERR = "stderr.txt"
 STDERR_LINES = 8
-# Every process of a call inherits this variable, so even an orphan can be found.
-MARK = "MDO_CALL"
 
 
 Output: TypeAlias = Reader | File | Callable[[Path], Any]
@@ -66,7 +64,8 @@ class ExternalProgram:
         directory, keep = Path(tempfile.mkdtemp(prefix=prefix, dir=self.scratch)), False
         try:
             self._stage(directory, decks, list(parcels.values()))
-            self._run(directory)
+            with watched(directory) as mark:
+                self._run(directory, mark)
             self._require_no_failure_text(directory)
             return Readings({name: self._read(name, directory) for name in self.readers})
         except (EvaluationError, CallTimeoutError) as error:
@@ -114,8 +113,7 @@ class ExternalProgram:
             (directory / name).parent.mkdir(parents=True, exist_ok=True)
             (directory / name).write_bytes(deck)
 
-    def _run(self, directory: Path) -> None:
-        mark = uuid.uuid4().hex
+    def _run(self, directory: Path, mark: str) -> None:
         with ExitStack() as streams:
             stdin = streams.enter_context((directory / (self.stdin or os.devnull)).open("rb"))
             stdout, stderr = (
@@ -142,33 +140,10 @@ class ExternalProgram:
         except subprocess.TimeoutExpired:
             raise CallTimeoutError(f"timed out after {self.timeout:g} s") from None
         finally:
-            _end_tree(process, mark)
+            end_tree(process, mark)
         if code:
             how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
             raise EvaluationError(f"{Path(self.command[0]).name} {how}")
-
-
-def _end_tree(process: subprocess.Popen[bytes], mark: str) -> None:
-    """Kill all that is left of a call. Only processes younger than this one are looked at."""
-    import psutil
-
-    doomed = set()
-    if process.poll() is None:
-        with suppress(psutil.Error):
-            doomed = {*psutil.Process(process.pid).children(recursive=True)}
-        process.kill()
-    born = psutil.Process().create_time()
-    for _ in range(5):  # a process may fork while its siblings are being killed
-        for other in psutil.process_iter():
-            with suppress(psutil.Error, OSError):
-                if other.create_time() >= born and other.environ().get(MARK) == mark:
-                    doomed.add(other)
-        if not doomed:
-            break
-        while doomed:
-            with suppress(psutil.Error):
-                doomed.pop().kill()
-    process.wait()
 
 
 def _end_of(path: Path) -> str:

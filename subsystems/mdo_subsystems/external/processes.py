@@ -1,0 +1,75 @@
+"""Ending every process of a call, even if the process that made the call is killed.
+
+This file also runs as a script, so it imports nothing of the package.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+# Every process of a call inherits this variable, so even an orphan can be found.
+MARK = "MDO_CALL"
+MOST_SWEEPS = 5  # a process may fork while its siblings are being killed
+# A line releases the watcher; a bare end of its input means that we have died. It waits in a
+# subshell, because Ray kills a dead worker's direct children.
+WATCHER = '(read -r _ || exec "$@"); :'
+
+
+@contextmanager
+def watched(directory: Path) -> Iterator[str]:
+    """Yield a call's mark. If this process dies within, the call's processes and folder go too."""
+    mark = uuid.uuid4().hex
+    if os.name != "posix":
+        yield mark
+        return
+    watcher = subprocess.Popen(
+        ["/bin/sh", "-c", WATCHER, "sh", sys.executable, "-P", __file__, mark, directory],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    try:
+        yield mark
+    finally:
+        watcher.communicate(b"\n")
+
+
+def end_tree(process: subprocess.Popen[bytes], mark: str) -> None:
+    """Kill all that is left of a call. Only processes younger than this one are looked at."""
+    import psutil
+
+    if process.poll() is None:
+        descendants = []
+        with suppress(psutil.Error):
+            descendants = psutil.Process(process.pid).children(recursive=True)
+        process.kill()
+        for each in descendants:
+            with suppress(psutil.Error):
+                each.kill()
+    _end_marked(mark, psutil.Process().create_time())
+    process.wait()
+
+
+def _end_marked(mark: str, born_after: float) -> None:
+    import psutil
+
+    for _ in range(MOST_SWEEPS):
+        found = False
+        for other in psutil.process_iter():
+            with suppress(psutil.Error, OSError):
+                if other.create_time() >= born_after and other.environ().get(MARK) == mark:
+                    found = True
+                    other.kill()
+        if not found:
+            break
+
+
+if __name__ == "__main__":
+    _end_marked(sys.argv[1], 0.0)
+    shutil.rmtree(sys.argv[2], ignore_errors=True)
