@@ -37,22 +37,27 @@ def with_mdo():
         return mdo.solve(runpy.run_path(str(EXAMPLE))["problem"]).objective, calls.total()
 
 
-def with_gemseo():
+def idf_scenario():
     import gemseo
     from gemseo.problems.mdo.sobieski.core.design_space import SobieskiDesignSpace
     from gemseo.problems.mdo.sobieski.disciplines import create_disciplines
 
+    scenario = gemseo.create_scenario(
+        create_disciplines(),
+        "y_4",
+        SobieskiDesignSpace(),
+        formulation_name="IDF",
+        maximize_objective=True,
+    )
+    for name in ("g_1", "g_2", "g_3"):
+        scenario.add_constraint(name, constraint_type="ineq")
+    return scenario
+
+
+def with_gemseo():
     logging.getLogger("gemseo").setLevel(logging.CRITICAL)
     with counting() as calls:
-        scenario = gemseo.create_scenario(
-            create_disciplines(),
-            "y_4",
-            SobieskiDesignSpace(),
-            formulation_name="IDF",
-            maximize_objective=True,
-        )
-        for name in ("g_1", "g_2", "g_3"):
-            scenario.add_constraint(name, constraint_type="ineq")
+        scenario = idf_scenario()
         scenario.execute(
             algo_name="SLSQP", max_iter=100, eq_tolerance=1e-6, ineq_tolerance=1e-6, ftol_rel=1e-8
         )

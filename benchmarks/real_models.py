@@ -9,6 +9,7 @@ import time
 import numpy as np
 
 import mdo
+from benchmarks.business_jet import idf_scenario
 from benchmarks.problems import real_models as models
 from benchmarks.tables import table
 
@@ -17,7 +18,7 @@ OPENMDAO = {
     "OpenMDAO, beam": models.beam,
     "Dymos, brachistochrone": models.brachistochrone,
 }
-GEMSEO = {"GEMSEO, business jet": models.business_jet, "GEMSEO, MBB 36 x 12": models.mbb}
+GEMSEO = {"GEMSEO, business jet": idf_scenario, "GEMSEO, MBB 36 x 12": models.mbb}
 TIME_LIMIT = 60
 
 

@@ -71,23 +71,6 @@ def slsqp():
     return om.ScipyOptimizeDriver(optimizer="SLSQP", tol=1e-9, maxiter=1000, disp=False)
 
 
-def business_jet():
-    from gemseo import create_scenario
-    from gemseo.problems.mdo.sobieski.core.design_space import SobieskiDesignSpace
-    from gemseo.problems.mdo.sobieski.disciplines import create_disciplines
-
-    scenario = create_scenario(
-        create_disciplines(),
-        "y_4",
-        SobieskiDesignSpace(),
-        formulation_name="IDF",
-        maximize_objective=True,
-    )
-    for name in ("g_1", "g_2", "g_3"):
-        scenario.add_constraint(name, "ineq")
-    return scenario
-
-
 def mbb(width=36, height=12):
     from gemseo import create_scenario
     from gemseo.problems.topology_optimization.topopt_initialize import (
