@@ -8,6 +8,7 @@ import pytest
 import mdo
 from benchmarks.problems.sizing import cooled_stack
 from examples.aircraft import aero, aircraft
+from mdo_coordinators.sparing.fitting import Fitter, Sample
 from mdo_subsystems import costs
 from tests.support import OPTIMA, before_each_call, example, iterates, printed
 
@@ -28,7 +29,7 @@ def spared():
 def test_the_costly_code_is_called_less_than_by_sqp(spared):
     plain = mdo.solve(aircraft(), "sqp")
     assert spared.success and spared.objective == pytest.approx(DRAG, rel=1e-6)
-    assert spared.calls["aero"] <= 0.8 * plain.calls["aero"]
+    assert spared.calls["aero"] <= min(90, 0.6 * plain.calls["aero"])
     decomposed = [entry for entry in spared.history if entry.phase == "decomposed"]
     assert len(decomposed) >= 0.8 * spared.iterations
     assert len({run["task"] for entry in decomposed for run in entry.details["subsystems"]}) >= 4
@@ -106,3 +107,23 @@ def test_only_a_wide_gap_makes_a_discipline_costly(seconds, costly):
 def test_a_cost_must_be_a_positive_number(cost):
     with pytest.raises(mdo.ProblemError, match="cost"):
         mdo.solve(aircraft(cost=cost))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_local_model_has_the_slopes_of_its_values_and_learns_each_outputs_form(seed):
+    rng = np.random.default_rng(seed)
+    powers, slopes = rng.normal(size=(2, 3))
+
+    def sample(x):
+        product = np.prod(x**powers)
+        jacobian = np.array([product * powers / x, slopes])
+        return Sample(x, np.array([product, slopes @ x]), jacobian, 0 * jacobian)
+
+    fitter = Fitter(2)
+    for x in rng.uniform(1, 2, (3, 3)):
+        model = fitter.model(sample(x), np.ones(2), np.ones(3))
+    elsewhere = sample(rng.uniform(0.6, 3, 3))
+    assert model.predict(elsewhere.x)[0] == pytest.approx(elsewhere.outputs)
+    beyond = np.array([-1.0, 50, 1])  # where no logarithm holds
+    rises = [model.predict(beyond + h)[0] - model.predict(beyond - h)[0] for h in 1e-6 * np.eye(3)]
+    assert model.predict(beyond)[1] == pytest.approx(np.transpose(rises) / 2e-6, rel=1e-4, abs=1e-6)

@@ -1,5 +1,7 @@
 """A quick part of `benchmarks/stress.py`."""
 
+import pytest
+
 from benchmarks.stress import trial
 
 
@@ -10,6 +12,13 @@ def test_rough_codes_are_solved_and_no_success_is_false():
     assert sum(mild) >= len(mild) - 1 >= 8
 
 
-def test_an_output_that_hardly_moves_at_the_start_is_not_taken_as_exact():
-    found = trial(65)
-    assert not found.false
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(65, id="an output that hardly moves at the start"),
+        pytest.param(642, id="a variable far below its size, in a valley"),
+        pytest.param(809, id="a variable far below its size, under constraints"),
+    ],
+)
+def test_a_stated_gain_holds_for(seed):
+    assert not trial(seed).false

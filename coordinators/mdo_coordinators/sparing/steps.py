@@ -8,14 +8,15 @@ Eason and Biegler, with a merit function in place of their filter.
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mdo_coordinators.decomposition import Decomposition
-from mdo_coordinators.sparing.local_models import LocalModels
+from mdo_coordinators.sparing.local_models import LocalModels, calls_per_iteration, calls_per_value
 from mdo_coordinators.system import System
 from mdo_subsystems import costs
+from mdo_subsystems.arrays import largest
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.evaluation.stand_in import StandIn
@@ -36,6 +37,21 @@ MOST_TRIALS = 3
 # Of the predicted decrease: enough to accept, too little to keep the radius, enough to widen it.
 ACCEPTABLE, POOR, GOOD = 1e-4, 0.1, 0.6
 LARGEST_RADIUS = 10.0
+# Where slopes cost this many values, a model that missed the decrease by this share is bent through
+# the true value and solved once more, before they are paid for.
+CHEAP_VALUES, MISSED = 4, 0.2
+STILL = 1e-4  # in magnitudes: so short a move of the design only settles the couplings
+
+
+class _Trial(NamedTuple):
+    """An acceptable outcome of the models' problem."""
+
+    point: Point  # with true values
+    modelled: Point
+    last: Direction
+    merit: Merit
+    agreement: float
+    extent: float
 
 
 def sparing_steps(system: System) -> "SparingSteps | None":
@@ -50,44 +66,71 @@ class SparingSteps:
         seconds, costly = models.seconds, models.costly
         affordable = CHEAP_SHARE * seconds[costly].sum() / (seconds[~costly].sum() + costs.OVERHEAD)
         self.iterations = int(min(affordable, MOST_ITERATIONS))
+        elements = (system.model.elements[index] for index in models.fitters)
+        self.values_are_cheap = all(
+            calls_per_iteration(each) >= CHEAP_VALUES * calls_per_value(each) for each in elements
+        )
         self.inner: State | None = None  # where the last model's problem ended
 
     def __call__(self, state: State, direction: Direction) -> Improved | None:
         """Return None if the models promise nothing, or keep misleading: a QP step follows."""
-        here, local, evaluator = state.here, self.models, self.system.evaluator
-        fits = local.fitted(here.point, state.secants, here.program.weights(direction.multipliers))
+        here, local = state.here, self.models
+        details: dict[str, Any] = {"subsystems": [], "cheap_iterations": 0, "trials": 0}
+        if not (trials := self._acceptable(state, direction, details)):
+            return None
+        best = min(trials, key=lambda each: trials[-1].merit.at(each.point))
+        try:
+            point = self._differentiated(best.point, best.modelled, here.point)
+        except EvaluationError:
+            local.radius = (best.extent or local.radius) / 2
+            return None
+        self._resize(best.agreement, best.extent)
+        details |= {"radius": local.radius, "agreement": best.agreement}
+        moved = self._moved(state, point, best.last, best.merit)
+        return Improved(moved, "decomposed", details, True)
+
+    def _acceptable(
+        self, state: State, direction: Direction, details: dict[str, Any]
+    ) -> list[_Trial]:
+        """Solve the models' problem and try the outcome, by values alone, until one will do."""
+        here, local, trials = state.here, self.models, list[_Trial]()
+        fits = local.fitted(here.point, here.program.weights(direction.multipliers))
         error = measure(here, direction.multipliers, state.before, state.yardstick).error
-        details: dict[str, Any] = {"subsystems": [], "cheap_iterations": 0}
-        for trial in range(1, 1 + MOST_TRIALS):
+        for _ in range(MOST_TRIALS):
             inner, last = self._solve(state, fits, error, details)
             if last is None:
-                return None
-            merit = merit_of(state, last)
+                break
+            merit, modelled = merit_of(state, last), inner.here.point
             current, uncertainty = merit.at(here.point), merit.uncertainty(here)
-            predicted = current - merit.at(inner.here.point)
-            extent = local.extent(inner.here.point.x - here.point.x, here.scale)
+            predicted = current - merit.at(modelled)
+            extent = local.extent(modelled.x - here.point.x, here.scale)
             if predicted <= uncertainty:
-                return None
+                break
+            details["trials"] += 1
+            reference = max([current, *(merit.of(*earlier) for earlier in state.recent)])
             with suppress(EvaluationError):
                 # The cheap disciplines have been called at this point already.
-                moved = self.system.model.readers_of(inner.here.point.x != here.point.x)
-                point = evaluator.evaluate(
-                    inner.here.point.x, inner.here.point, local.costly & moved
-                )
-                reference = max([current, *(merit.of(*earlier) for earlier in state.recent)])
-                if merit.at(point) <= reference - ACCEPTABLE * predicted + uncertainty:
-                    point = self._differentiated(point, inner.here.point, here.point)
-                    ratio = (current - merit.at(point)) / predicted
-                    self._resize(ratio, extent)
-                    details |= {"trials": trial, "radius": local.radius, "agreement": ratio}
-                    return Improved(
-                        self._moved(state, point, last, merit), "decomposed", details, True
-                    )
-                fits = {
-                    index: self._through(fit, index, point, here) for index, fit in fits.items()
-                }
+                moved = self.system.model.readers_of(modelled.x != here.point.x)
+                point = self.system.evaluator.evaluate(modelled.x, modelled, local.costly & moved)
+                fits = {i: self._through(fit, i, point, here) for i, fit in fits.items()}
+                gain = current - merit.at(point)
+                if gain >= current - reference + ACCEPTABLE * predicted - uncertainty:
+                    trials.append(_Trial(point, modelled, last, merit, gain / predicted, extent))
+                    missed = abs(gain - predicted) > MISSED * predicted + uncertainty
+                    again = missed and self.values_are_cheap and len(trials) == 1
+                    if again or self._is_unsettled(point, here):
+                        continue
+            if trials:
+                break
             local.radius = (extent or local.radius) / 2
-        return None
+        return trials
+
+    def _is_unsettled(self, point: Point, here: Linearization) -> bool:
+        """Tell whether the design stands, and only the rows are off. Values alone mend those."""
+        program, design = here.program, slice(self.system.design_size)
+        excess = program.excess(program.constraints(point)) - 2 * program.select @ point.noise
+        is_still = largest(((point.x - here.point.x) / here.scale)[design]) <= STILL
+        return is_still and bool((excess > self.system.tolerance).any())
 
     def _solve(
         self, state: State, fits: dict[int, StandIn], error: float, details: dict[str, Any]

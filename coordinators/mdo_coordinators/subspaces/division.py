@@ -17,7 +17,6 @@ from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.sqp.direction import estimate_multipliers
 from mdo_subsystems.sqp.optimality import Yardstick, measure
 from mdo_subsystems.sqp.program import Linearization
-from mdo_subsystems.sqp.secants import Secants
 from mdo_subsystems.sqp.state import Iterate
 
 MOST_HALVINGS = 20
@@ -42,7 +41,6 @@ class Subspaces:
         self.row_owner: Indices = (by_output + by_variable - 1).astype(np.intp)
         in_objective = sum_by(model.owner, np.abs(program.cost), len(home)) > 0
         self.local = LocalModels(system)
-        self._secants = Secants.none(model.shape[1])
         self._last: tuple[Point, Floats] | None = None  # where models were last used
         self.members: list[Subspace] = []
         for index, subsystem in enumerate(system.subsystems):
@@ -122,7 +120,6 @@ class Subspaces:
             if np.array_equal(before.x, full.x):
                 move = earlier
             else:
-                self._secants = self._secants.learn(before, full)
                 move = (full.x - before.x) / scale / local.reach
                 extent = largest(move)
                 if move @ earlier < -UNDONE * (earlier @ earlier):
@@ -130,7 +127,7 @@ class Subspaces:
                 elif extent > local.radius / 2:
                     local.radius = min(1.5 * local.radius, LARGEST_RADIUS)
         self._last = full, move
-        return local.standing_in(local.fitted(full, self._secants, self.system.program.cost), full)
+        return local.standing_in(local.fitted(full, self.system.program.cost), full)
 
 
 def _allocate(system: System, writer: Indices, full: Point) -> Indices:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdo_coordinators.system import Method, System
-from mdo_coordinators.verdict import saddles, slopes
+from mdo_coordinators.verdict import reach, saddles, slopes
 from mdo_coordinators.verdict.candidate import Candidate
 from mdo_coordinators.verdict.jacobians import Disagreement, find_disagreement
 from mdo_coordinators.verdict.survey import Survey
@@ -63,7 +63,7 @@ class _Examiner:
         self.method, self.system = method, system
         self.trail = Trail(start)
         self.yardstick = Yardstick.at(system.linearized(start))
-        self.rescaled = np.zeros(len(start.x), bool)
+        self.rescaled, self.stretched = np.zeros((2, len(start.x)), bool)
         self.left_at = np.inf  # the objective where a way downhill was last seen
         self.survey: tuple[Survey, Candidate] | None = None
         self.surveys, self.retreated = 0, False
@@ -130,6 +130,10 @@ class _Examiner:
             accuracy = _accuracy(Candidate(self.system, refined, self.yardstick), survey)
             is_enough = survey.complete or accuracy <= LARGEST_EXCUSE
             return _Restart(_only(refined)) if is_enough else self._again(finer)
+        if survey.directions.size and (
+            stretched := reach.audit_reach(candidate, self.trail, self.stretched)
+        ):
+            return self._again(stretched)
         # Once the slopes' error is measured, it may be what most of the bound consists of.
         seen = float(np.abs(candidate.residual @ survey.directions).sum())
         settled = seen <= SMALL_GAIN * _size(candidate) and _is_small(candidate, survey, LOOSE_GAIN)

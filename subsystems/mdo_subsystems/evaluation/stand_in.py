@@ -1,53 +1,82 @@
-"""A costly discipline's local model: its value, its slopes, and a curvature for each output."""
+"""A costly discipline's local model: its value, its slopes, and a curvature for each output.
+
+Engineering quantities are often near to powers of each other. So an output's quadratic may be one
+of its logarithm, or in the logarithms of the inputs: Schmit's intervening variables.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mdo_subsystems.arrays import Entries, Floats
+from mdo_subsystems.arrays import TINY, Entries, Floats
 from mdo_subsystems.evaluation.calls import Kind, Outcome
+
+WIDEST_RATIO = 10.0  # beyond it a logarithm goes on straight, so that every value has one
+
+
+@dataclass(frozen=True)
+class Axes:
+    """Coordinates that are 0 at `centre`, and have the slope 1 there."""
+
+    centre: Floats
+    bent: Floats  # 1 / centre where the coordinate is logarithmic, and 0 where it is linear
+
+    def of(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return the coordinates of values, and d value / d coordinate."""
+        move = values - self.centre
+        ratio = np.clip(1 + move * self.bent, 1 / WIDEST_RATIO, WIDEST_RATIO)
+        curved = np.log(ratio) + (1 + move * self.bent - ratio) / ratio
+        return np.divide(curved, self.bent, out=move + 0 * curved, where=self.bent != 0), ratio
+
+    def at(self, coordinates: Floats) -> tuple[Floats, Floats]:
+        """Return the values at coordinates, and d value / d coordinate."""
+        power = coordinates * self.bent
+        inner = np.clip(power, -np.log(WIDEST_RATIO), np.log(WIDEST_RATIO))
+        curved = np.expm1(inner) + np.exp(inner) * (power - inner)
+        move = np.divide(curved, self.bent, out=coordinates.copy(), where=self.bent != 0)
+        return self.centre + move, np.exp(inner)
 
 
 @dataclass(frozen=True)
 class StandIn:
-    """u(x + d) = outputs + jacobian d + (diagonal . d^2 + sum of factors (vectors . d)^2) / 2"""
+    """u(d) = jacobian . d + (diagonal . d^2 + sum of factors (vectors . d)^2) / 2, on the axes"""
 
-    x: Floats
-    outputs: Floats
+    inputs: Axes  # (outputs, inputs)
+    outputs: Axes  # (outputs,)
     jacobian: Floats  # (outputs, inputs)
     diagonal: Floats  # (outputs, inputs)
     vectors: Floats  # (terms, outputs, inputs)
     factors: Floats  # (terms, outputs)
 
-    def answer(self, inputs: Floats, kind: Kind) -> Outcome:
-        move = inputs - self.x
-        if kind == Kind.JACOBIAN:
-            return Outcome(jacobian=Entries.of(self.jacobian + self.bend(move)))
-        return Outcome(self.values(move))
+    def answer(self, x: Floats, kind: Kind) -> Outcome:
+        values, jacobian = self.predict(x)
+        return Outcome(jacobian=Entries.of(jacobian)) if kind == Kind.JACOBIAN else Outcome(values)
 
-    def values(self, move: Floats) -> Floats:
-        values: Floats = self.outputs + (self.jacobian + self.bend(move) / 2) @ move
-        return values
+    def predict(self, x: Floats) -> tuple[Floats, Floats]:
+        moves, runs = self.inputs.of(x)
+        values, rises = self.outputs.at(self._quadratic(moves))
+        return values, rises[:, None] * (self.jacobian + self.bend(moves)) / runs
 
-    def bend(self, move: Floats) -> Floats:
-        """Return the Jacobian's change over a move."""
-        weights = self.factors * (self.vectors @ move)
-        change: Floats = self.diagonal * move + np.einsum("to,toi->oi", weights, self.vectors)
+    def bend(self, moves: Floats) -> Floats:
+        """Return the change of each output's slopes over its move."""
+        weights = self.factors * (self.vectors * moves).sum(axis=-1)
+        change: Floats = self.diagonal * moves + np.einsum("to,toi->oi", weights, self.vectors)
         return change
 
     def with_term(self, vectors: Floats, factors: Floats) -> "StandIn":
         return replace(
             self,
-            vectors=np.concatenate(
-                [self.vectors, np.broadcast_to(vectors, self.jacobian.shape)[None]]
-            ),
+            vectors=np.concatenate([self.vectors, vectors[None]]),
             factors=np.vstack([self.factors, factors]),
         )
 
-    def through(self, inputs: Floats, outputs: Floats, scale: Floats) -> "StandIn":
+    def through(self, x: Floats, outputs: Floats, scale: Floats) -> "StandIn":
         """Bend the model along a move, so that it also has the values that were found there."""
-        move = inputs - self.x
-        if not move.any():
-            return self
-        along = move / scale**2
-        return self.with_term(along, 2 * (outputs - self.values(move)) / (along @ move) ** 2)
+        moves = self.inputs.of(x)[0]
+        along, missing = moves / scale**2, self.outputs.of(outputs)[0] - self._quadratic(moves)
+        overlap = (along * moves).sum(axis=-1)
+        return self.with_term(along, 2 * missing * (overlap > 0) / (overlap**2 + TINY))
+
+    def _quadratic(self, moves: Floats) -> Floats:
+        values: Floats = ((self.jacobian + self.bend(moves) / 2) * moves).sum(axis=-1)
+        return values

@@ -13,6 +13,7 @@ from mdo_subsystems.sqp.state import Iterate
 from mdo_subsystems.status import Status, Stop
 
 MOST_IDLE_STEPS = 4  # in a row; fewer would cut off the last steps before an optimum
+MOST_NOISY_STEPS = 2  # the same where noise hides them; the verdict measures what is left
 PATIENCE = 25  # steps; in as many, the quasi-Newton memory is renewed
 CREEPING = 0.99  # a restoration that keeps this share of its violation over half of them is over
 # Steps circle if the objective stays within the first share of itself, and its gain within the
@@ -69,7 +70,8 @@ class Progress:
             and spread <= CIRCLE * abs(trail[0])
             and trail[0] - trail[-1] <= DRIFT * spread
         )
-        return circling or self._idle_steps >= MOST_IDLE_STEPS
+        most = MOST_NOISY_STEPS if is_noisy(iterate) else MOST_IDLE_STEPS
+        return circling or self._idle_steps >= most
 
 
 def is_hopeless(direction: Direction | None) -> bool:

@@ -64,15 +64,6 @@ class Secants:
         columns, count = self.columns[entries], self.steps.shape[1]
         return np.array([sum_by(columns, row, count) for row in weighted]).reshape(-1, count)
 
-    def block(self, rows: slice, columns: Indices) -> Floats:
-        """Return the changes and errors of some outputs, each as (pairs, outputs, columns)."""
-        inside = (rows.start <= self.rows) & (self.rows < rows.stop)
-        known, place = np.unique(columns, return_inverse=True)
-        dense = np.zeros((2, len(self), rows.stop - rows.start, len(known)))
-        where = self.rows[inside] - rows.start, np.searchsorted(known, self.columns[inside])
-        dense[:, :, *where] = self.changes[:, inside], self.errors[:, inside]
-        return dense[..., place]
-
     def view(self, part: Part) -> "Secants":
         inside = np.isin(self.rows, part.rows)
         rows = np.searchsorted(part.rows, self.rows[inside])
