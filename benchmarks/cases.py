@@ -11,6 +11,7 @@ from scipy import optimize, sparse
 
 import mdo
 from benchmarks.ipopt import ipopt
+from benchmarks.problems.cutest import Cutest
 
 
 class Attempt(NamedTuple):
@@ -23,26 +24,6 @@ class Attempt(NamedTuple):
 
 class OutOfPointsError(BaseException):
     """Not an `Exception`, which a solver might take for one failed evaluation."""
-
-
-class Cutest:
-    """One of S2MPJ's problems, with its constraints as rows that are at most, or exactly, 0."""
-
-    def __init__(self, name):
-        from optiprofiler.problem_libs.s2mpj import s2mpj_load
-
-        self.p = p = s2mpj_load(name)
-        self.x0, self.xl, self.xu, self.fun, self.grad = p.x0, p.xl, p.xu, p.fun, p.grad
-        counts = p.m_linear_ub, p.m_nonlinear_ub, p.m_linear_eq, p.m_nonlinear_eq
-        self.is_equality, self.pattern = np.repeat([False, False, True, True], counts), None
-
-    def rows(self, x):
-        p = self.p
-        return np.concatenate([p.aub @ x - p.bub, p.cub(x), p.aeq @ x - p.beq, p.ceq(x)])
-
-    def normals(self, x):
-        blocks = self.p.aub, self.p.jcub(x), self.p.aeq, self.p.jceq(x)
-        return np.vstack([block.reshape(-1, len(x)) for block in blocks])
 
 
 class Case:

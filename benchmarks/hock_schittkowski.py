@@ -1,14 +1,14 @@
 """The Hock-Schittkowski problems of S2MPJ, under mdo, SLSQP and IPOPT with limited memory."""
 
 import re
-from importlib.resources import files
 
 from benchmarks.cases import attempts_on, mean_points, solved
+from benchmarks.problems import cutest
 from benchmarks.tables import table
 
 
 def names():
-    folder = files("optiprofiler.problem_libs.s2mpj") / "src" / "python_problems"
+    folder = cutest.FOLDER / "src" / "python_problems"
     sources = (file for file in folder.iterdir() if re.match(r"HS\d.*\.py", file.name))
     # HS8 and the variants named NE are systems of equations, without an objective.
     return sorted(f.name[:-3] for f in sources if not re.search(r"(HS8|NE)\.py", f.name))

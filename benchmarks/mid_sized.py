@@ -1,10 +1,9 @@
 """Hard problems of tens to hundreds of variables, under mdo, SLSQP and IPOPT."""
 
 import csv
-from importlib.resources import files
 
 from benchmarks.cases import SOLVERS, attempt, attempts_on, mean_points, solved
-from benchmarks.problems import cops
+from benchmarks.problems import cops, cutest
 from benchmarks.tables import table
 
 MOST_POINTS = 1000
@@ -22,15 +21,14 @@ DENSE_LIMIT = 500  # variables; SLSQP's time grows with their cube
 
 def names():
     """Those from M to Z are kept back, so that they can show whether a gain is general."""
-    [listing] = (
-        f for f in files("optiprofiler.problem_libs.s2mpj").iterdir() if f.name.endswith(".csv")
-    )
+    listing = cutest.FOLDER / "probinfo_python.csv"
     return [
         row["problem_name"]
         for row in csv.DictReader(listing.read_text().splitlines())
         if (row["ptype"], row["isfeasibility"]) == ("n", "0")
         and row["dim"].isdigit()
         and 16 <= int(row["dim"]) <= 120
+        and int(row["mcon"]) <= 120
         and row["problem_name"] < "M"
     ]
 

@@ -10,13 +10,19 @@ import numpy as np
 
 import mdo
 from benchmarks.business_jet import idf_scenario
+from benchmarks.problems import aerostruct
 from benchmarks.problems import real_models as models
 from benchmarks.tables import table
 
+SPLIT = "OpenAeroStruct, the same as two disciplines"
 OPENMDAO = {
-    "OpenAeroStruct, aerodynamic wing": models.aerodynamic_wing,
+    "OpenAeroStruct, aerodynamic wing": aerostruct.aerodynamic_wing,
+    "OpenAeroStruct, tube-spar wing": aerostruct.tube_spar_wing,
+    SPLIT: aerostruct.tube_spar_wing,
     "OpenMDAO, beam": models.beam,
+    "OpenMDAO, circle": models.circle,
     "Dymos, brachistochrone": models.brachistochrone,
+    "Dymos, single-stage ascent": models.ascent,
 }
 GEMSEO = {"GEMSEO, business jet": idf_scenario, "GEMSEO, MBB 36 x 12": models.mbb}
 TIME_LIMIT = 60
@@ -25,6 +31,8 @@ TIME_LIMIT = 60
 def by_mdo(name):
     if name in GEMSEO:
         problem = mdo.problem_from_gemseo(GEMSEO[name]())
+    elif name == SPLIT:
+        problem = aerostruct.split_wing()
     else:
         problem = mdo.problem_from_openmdao(OPENMDAO[name])
     result = mdo.solve(problem, time_limit=TIME_LIMIT)

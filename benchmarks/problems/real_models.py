@@ -33,38 +33,42 @@ def brachistochrone():
     return problem
 
 
-def aerodynamic_wing():
-    from openaerostruct.aerodynamics.aero_groups import AeroPoint
-    from openaerostruct.geometry.geometry_group import Geometry
-    from openaerostruct.meshing.mesh_generator import generate_mesh
+def ascent():
+    import dymos
+    from dymos.examples.ssto.launch_vehicle_ode import LaunchVehicleODE
 
-    mesh, twist = generate_mesh(
-        {"num_y": 7, "num_x": 2, "wing_type": "CRM", "symmetry": True, "num_twist_cp": 5}
-    )
-    surface = {
-        "name": "wing", "symmetry": True, "S_ref_type": "wetted", "fem_model_type": "tube",
-        "twist_cp": twist, "mesh": mesh, "CL0": 0.0, "CD0": 0.015, "k_lam": 0.05,
-        "t_over_c_cp": np.array([0.15]), "c_max_t": 0.303, "with_viscous": True, "with_wave": False,
-    }  # fmt: skip
-    problem, flight = om.Problem(reports=False), om.IndepVarComp()
-    conditions = [
-        ("v", 248.136, "m/s"), ("alpha", 5.0, "deg"), ("Mach_number", 0.84, None),
-        ("re", 1e6, "1/m"), ("rho", 0.38, "kg/m**3"), ("cg", np.zeros(3), "m"),
-    ]  # fmt: skip
-    for name, value, unit in conditions:
-        flight.add_output(name, val=value, units=unit)
-    model = problem.model
-    model.add_subsystem("flight", flight, promotes=["*"])
-    model.add_subsystem("wing", Geometry(surface=surface))
-    model.add_subsystem(
-        "point", AeroPoint(surfaces=[surface]), promotes_inputs=[c[0] for c in conditions]
-    )
-    model.connect("wing.mesh", ["point.wing.def_mesh", "point.aero_states.wing_def_mesh"])
-    model.connect("wing.t_over_c", "point.wing_perf.t_over_c")
-    model.add_design_var("wing.twist_cp", lower=-10.0, upper=15.0)
-    model.add_constraint("point.wing_perf.CL", equals=0.5)
-    model.add_objective("point.wing_perf.CD", scaler=1e4)
+    problem, grid = om.Problem(reports=False), dymos.GaussLobatto(num_segments=12, compressed=False)
+    phase = dymos.Phase(ode_class=LaunchVehicleODE, transcription=grid)
+    problem.model.add_subsystem("trajectory", dymos.Trajectory()).add_phase("burn", phase)
+    phase.set_time_options(fix_initial=True, duration_bounds=(10, 500))
+    # The magnitudes of each state and of its defects, and its first guess at both ends.
+    states = {
+        "x": (1e5, 1e4, [0, 1.15e5]),
+        "y": (1e5, 1e4, [0, 1.85e5]),
+        "vx": (1e3, 1e3, [0, 0]),
+        "vy": (1e3, 1e3, [1e-6, 0]),
+        "m": (1e3, 1e2, [117000, 1163]),
+    }
+    for name, (ref, defect, _) in states.items():
+        phase.add_state(name, fix_initial=True, ref=ref, defect_ref=defect, rate_source=f"{name}dot")
+    phase.add_control("theta", units="rad", lower=-1.57, upper=1.57)
+    phase.add_parameter("thrust", units="N", val=2.1e6)
+    for name, orbit in (("y", 1.85e5), ("vx", 7796.6961), ("vy", 0)):
+        phase.add_boundary_constraint(name, loc="final", equals=orbit)
+    phase.add_objective("time", loc="final", scaler=0.01)
+    problem.model.linear_solver, problem.driver = om.DirectSolver(), slsqp()
+    problem.setup()
+    phase.set_time_val(initial=0, duration=150)
+    for name, (_, _, values) in states.items():
+        phase.set_state_val(name, values)
+    phase.set_control_val("theta", [1.5, -0.76])
     return problem
+
+
+def circle():
+    from openmdao.test_suite.scripts.circle_opt import CircleOpt
+
+    return om.Problem(CircleOpt(), reports=False)
 
 
 def slsqp():

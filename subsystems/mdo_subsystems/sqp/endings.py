@@ -13,7 +13,6 @@ from mdo_subsystems.sqp.state import Iterate
 from mdo_subsystems.status import Status, Stop
 
 MOST_IDLE_STEPS = 4  # in a row; fewer would cut off the last steps before an optimum
-MOST_NOISY_STEPS = 2  # the same where noise hides them; the verdict measures what is left
 PATIENCE = 25  # steps; in as many, the quasi-Newton memory is renewed
 CREEPING = 0.99  # a restoration that keeps this share of its violation over half of them is over
 # Steps circle if the objective stays within the first share of itself, and its gain within the
@@ -44,6 +43,10 @@ class Progress:
             idle |= merit.at(reached) >= merit.at(best) - merit.uncertainty(here)
         self._best, self._idle_steps = best, self._idle_steps + 1 if idle else 0
 
+    @property
+    def is_idle(self) -> bool:
+        return self._idle_steps > 0
+
     def forgive(self) -> None:
         self._idle_steps = 0
         self._objectives.clear()
@@ -70,8 +73,7 @@ class Progress:
             and spread <= CIRCLE * abs(trail[0])
             and trail[0] - trail[-1] <= DRIFT * spread
         )
-        most = MOST_NOISY_STEPS if is_noisy(iterate) else MOST_IDLE_STEPS
-        return circling or self._idle_steps >= most
+        return circling or self._idle_steps >= MOST_IDLE_STEPS
 
 
 def is_hopeless(direction: Direction | None) -> bool:

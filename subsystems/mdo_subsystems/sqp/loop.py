@@ -90,9 +90,9 @@ class Loop:
                 if improved.is_complete:
                     continue
                 direction = self.direction()
-            found = Search(None)
-            if direction is not None and not self._progress.is_stuck(iterate, direction):
-                found = self.advance(direction)
+            found, worthwhile = Search(None), direction and self._worthwhile(iterate, direction)
+            if worthwhile is not None:
+                found, direction = self.advance(worthwhile), worthwhile
             if direction is not None and found.point is not None:
                 phase = "restoration" if direction.restoring else phase or name
                 details |= {"step_length": found.length, **direction.solution.details}
@@ -104,6 +104,19 @@ class Loop:
                 if isinstance(outcome, Stop):
                     return outcome
                 phase = outcome
+
+    def _worthwhile(self, iterate: Iterate, direction: Direction) -> Direction | None:
+        """Where noise hides a step's gain, all that is worth doing is to meet the constraints."""
+        if self._progress.is_stuck(iterate, direction):
+            return None
+        is_lost = self._progress.is_idle and endings.is_lost_in_noise(iterate, direction, np.inf)
+        if not (is_lost and direction.is_plain):
+            return direction
+        if iterate.residuals.infeasibility <= self.tolerance:
+            return None
+        # Without the curvature that it has learned, the QP's step is a short one.
+        cautious = replace(self.state, secants=State.at(self.state.here).secants)
+        return find_direction(cautious, self.parts, self.functions.owner, self.prices)
 
     def _without_a_step(
         self, iterate: Iterate, direction: Direction | None, blocked: bool
