@@ -98,21 +98,23 @@ def _aerodynamics():
     """From the deformed mesh and the structure's mass, to the loads and the fuel."""
     surface, problem = _surface(5) | SPAR, _with_conditions(FLIGHT | MISSION)
     model, renamed = problem.model, ["def_mesh", "normals", "sec_forces"]
-    totals = ["CL", "CD", "S_ref", "widths", "chords", "b_pts", "sec_forces", "structural_mass"]
+    totals = ["S_ref", "widths", "chords", "b_pts", "sec_forces", "structural_mass"]
 
     def plain(names):
-        return [*((f"wing_{name}", name) for name in names), "*"]
+        return [(f"wing_{name}", name) for name in names]
 
     model.add_subsystem("panels", groups.VLMGeometry(surface=surface), promotes=["*"])
-    model.add_subsystem("flow", groups.VLMStates(surfaces=[surface]), promotes=plain(renamed))
+    model.add_subsystem("flow", groups.VLMStates(surfaces=[surface]), promotes=[*plain(renamed), "*"])
     model.add_subsystem("transfer", groups.LoadTransfer(surface=surface), promotes=["*"])
     model.add_subsystem("forces", groups.VLMFunctionals(surface=surface), promotes=["*"])
     model.add_subsystem(
         "totals",
-        groups.TotalPerformance(surfaces=[surface]),
-        promotes_inputs=plain(totals),
+        groups.TotalPerformance(surfaces=[surface], user_specified_Sref=False),
+        promotes_inputs=[*plain(totals), *MISSION, "v", "rho", "Mach_number"],
         promotes_outputs=["fuelburn", "L_equals_W"],
     )
+    for name in ("CL", "CD"):
+        model.connect(name, f"totals.wing_{name}")
     model.set_input_defaults("def_mesh", surface["mesh"], units="m")
     model.set_input_defaults("t_over_c", np.full(2, 0.15))
     model.set_input_defaults("structural_mass", 1e5, units="kg")

@@ -9,6 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from mdo.modelling.disciplines import Discipline, Names, Options, name_map
+from mdo_subsystems.arrays import TINY
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.evaluation.code import Function
 
@@ -56,6 +57,7 @@ def set_up(factory: Callable[[], Any], for_driver: bool = True) -> Any:
     if not problem._metadata or not problem._metadata.get("setup_status"):
         problem.setup()
     problem.set_solver_print(level=-1)
+    keep_faint_partials(problem)
     if not for_driver:
         # Their indices and units would reshape and rescale the totals that we ask for.
         for system in problem.model.system_iter(include_self=True, recurse=True):
@@ -63,6 +65,23 @@ def set_up(factory: Callable[[], Any], for_driver: bool = True) -> Any:
         problem.driver = Driver()
     problem.final_setup()
     return problem
+
+
+def keep_faint_partials(problem: Any) -> None:
+    """Have a component that is coloured for complex steps find its sparsity by them too.
+
+    OpenMDAO would take plain differences at the start, and drop for good what rounding hides
+    there, such as the drag of a vehicle at rest.
+    """
+    from openmdao.core.component import Component
+
+    def by_complex_steps(find: Function, **options: Any) -> Any:
+        return find(**options | {"method": "cs"})
+
+    for component in problem.model.system_iter(recurse=True, typ=Component):
+        colouring, find = component._coloring_info, getattr(component, "compute_fd_sparsity", None)
+        if find and colouring.dynamic and colouring.method == "cs" and colouring.orders is None:
+            colouring.tol, component.compute_fd_sparsity = TINY, partial(by_complex_steps, find)
 
 
 def has_partials(problem: Any, inputs: Iterable[str], outputs: Iterable[str], name: str) -> bool:

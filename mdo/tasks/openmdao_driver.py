@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from mdo.adapters.openmdao import keep_faint_partials
 from mdo.adapters.openmdao_problem import DrivenModel
 from mdo.modelling.disciplines import Discipline
 from mdo.tasks.solving import solve
@@ -42,6 +43,7 @@ def openmdao_driver(**solve_arguments: Any) -> Any:
         def _setup_driver(self, problem: Any) -> None:
             super()._setup_driver(problem)
             self._setup_tot_jac_sparsity()
+            keep_faint_partials(problem)
 
         @contextmanager
         def _recording(self) -> Iterator[None]:

@@ -188,3 +188,29 @@ for eliminate in (False, True):
     assert list(map(float, done.stdout.split())) == pytest.approx([OPTIMA["sellar"]] * 2), (
         done.stderr
     )
+
+
+def test_a_slope_that_is_faint_at_the_start_survives_a_components_colouring():
+    pytest.importorskip("openmdao", "3.45")
+
+    class Drag(om.ExplicitComponent):
+        def setup(self):
+            self.add_input("speed", np.zeros(20))
+            self.add_output("force", np.zeros(20))
+            self.declare_coloring(wrt="*", method="cs", show_summary=False)
+
+        def compute(self, inputs, outputs):
+            outputs["force"] = 1e3 - inputs["speed"] ** 2
+
+    def build():
+        problem = om.Problem(reports=False)
+        problem.model.add_subsystem("drag", Drag(), promotes=["*"])
+        total = om.ExecComp("total = sum(speed)", speed=np.zeros(20))
+        problem.model.add_subsystem("sum", total, promotes=["*"])
+        problem.model.add_design_var("speed")
+        problem.model.add_constraint("force", lower=996)
+        problem.model.add_objective("total", scaler=-1)
+        return problem
+
+    result = mdo.solve(mdo.problem_from_openmdao(build))
+    assert result.success and result["speed"] == pytest.approx(np.full(20, 2))
