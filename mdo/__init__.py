@@ -11,11 +11,16 @@ from mdo.partitioning import Partition, partition
 from mdo.record import Evaluation, Record, RecordError, load
 from mdo.results.findings import Failure, Iteration
 from mdo.results.result import Result
+from mdo.results.study import Study
+from mdo.studies.choosing import solve
+from mdo.studies.sampling import sample
+from mdo.studies.starting import multistart
+from mdo.studies.sweeping import sweep
+from mdo.studies.trading import pareto
 from mdo.tasks.analyzing import Analysis, analyze
 from mdo.tasks.checking import Check, check
 from mdo.tasks.openmdao_driver import openmdao_driver
 from mdo.tasks.scipy_interface import minimize
-from mdo.tasks.solving import solve
 from mdo_coordinators.methods.csso import CSSO
 from mdo_coordinators.methods.rnd import RND
 from mdo_coordinators.methods.sdp import SDP
@@ -59,6 +64,7 @@ __all__ = [
     "Result",
     "Sequential",
     "Status",
+    "Study",
     "Subsystem",
     "analyze",
     "check",
@@ -68,9 +74,13 @@ __all__ = [
     "from_openmdao",
     "load",
     "minimize",
+    "multistart",
     "openmdao_driver",
+    "pareto",
     "partition",
     "problem_from_gemseo",
     "problem_from_openmdao",
+    "sample",
     "solve",
+    "sweep",
 ]

@@ -104,7 +104,9 @@ def _aerodynamics():
         return [(f"wing_{name}", name) for name in names]
 
     model.add_subsystem("panels", groups.VLMGeometry(surface=surface), promotes=["*"])
-    model.add_subsystem("flow", groups.VLMStates(surfaces=[surface]), promotes=[*plain(renamed), "*"])
+    model.add_subsystem(
+        "flow", groups.VLMStates(surfaces=[surface]), promotes=[*plain(renamed), "*"]
+    )
     model.add_subsystem("transfer", groups.LoadTransfer(surface=surface), promotes=["*"])
     model.add_subsystem("forces", groups.VLMFunctionals(surface=surface), promotes=["*"])
     model.add_subsystem(
@@ -129,7 +131,9 @@ def split_wing():
     problem = mdo.Problem(
         [
             mdo.from_openmdao(_structure, sizing, [*shape, *limits]),
-            mdo.from_openmdao(_aerodynamics, ["alpha", *shape], ["loads", "fuelburn", "L_equals_W"]),
+            mdo.from_openmdao(
+                _aerodynamics, ["alpha", *shape], ["loads", "fuelburn", "L_equals_W"]
+            ),
         ]
     )
     problem.variable("twist_cp", _surface(5)["twist_cp"], lower=-10, upper=15)

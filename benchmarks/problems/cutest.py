@@ -1,4 +1,4 @@
-"""CUTEst's problems, in the Python versions of S2MPJ (Gratton and Toint) that optiprofiler holds."""
+"""CUTEst's problems, in Gratton and Toint's Python versions (S2MPJ), from optiprofiler."""
 
 import importlib
 import sys
@@ -46,7 +46,10 @@ class Cutest:
         sides = np.isfinite(upper) & (lower < upper), np.isfinite(lower) & (lower < upper)
         kinds = [np.flatnonzero(each) for each in (*sides, lower == upper)]
         counts, self.chosen = [len(each) for each in kinds], np.concatenate(kinds)
-        self.signs, self.is_equality = np.repeat([1, -1, 1], counts), np.repeat([0, 0, 1], counts) > 0
+        self.signs, self.is_equality = (
+            np.repeat([1, -1, 1], counts),
+            np.repeat([0, 0, 1], counts) > 0,
+        )
         self.limits = np.where(self.signs > 0, upper[self.chosen], lower[self.chosen])
         self.pattern = None
 

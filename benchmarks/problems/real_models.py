@@ -1,6 +1,5 @@
 """Other projects' models, built from their own packages, each with a scaling that suits SLSQP."""
 
-import numpy as np
 import openmdao.api as om
 
 
@@ -50,7 +49,9 @@ def ascent():
         "m": (1e3, 1e2, [117000, 1163]),
     }
     for name, (ref, defect, _) in states.items():
-        phase.add_state(name, fix_initial=True, ref=ref, defect_ref=defect, rate_source=f"{name}dot")
+        phase.add_state(
+            name, fix_initial=True, ref=ref, defect_ref=defect, rate_source=f"{name}dot"
+        )
     phase.add_control("theta", units="rad", lower=-1.57, upper=1.57)
     phase.add_parameter("thrust", units="N", val=2.1e6)
     for name, orbit in (("y", 1.85e5), ("vx", 7796.6961), ("vy", 0)):

@@ -9,10 +9,11 @@ from mdo_subsystems.arrays import Indices
 from mdo_subsystems.evaluation.evaluator import Evaluator
 from mdo_subsystems.evaluation.model import Model, Point
 from mdo_subsystems.execution.executor import Executor
-from mdo_subsystems.sqp.direction import Parts
+from mdo_subsystems.sqp.direction import Parts, estimate_multipliers
 from mdo_subsystems.sqp.loop import Iterates, Loop
 from mdo_subsystems.sqp.optimality import Yardstick
 from mdo_subsystems.sqp.program import Linearization, Program
+from mdo_subsystems.sqp.secants import Secants
 from mdo_subsystems.sqp.state import State
 from mdo_subsystems.subproblem import Optimizer
 
@@ -41,6 +42,7 @@ class System:
     tolerance: float
     labels: Callable[[], tuple[list[str], list[str]]]  # of the variables, and of the rows
     output_label: Callable[[int], str]
+    secants: Secants | None = None  # from an earlier run
 
     @property
     def model(self) -> Model:
@@ -67,6 +69,10 @@ class System:
         """Return the SQP loop over all variables. One that takes over gets the run's yardstick."""
         state = State.at(self.linearized(start))
         state = replace(state, yardstick=yardstick or state.yardstick)
+        if self.secants:
+            state = replace(
+                state, secants=self.secants, multipliers=estimate_multipliers(state.here)
+            )
         return Loop(state, self.evaluator, self.tolerance, parts)
 
 

@@ -1,10 +1,8 @@
 """The commands. Each exits with 0 on success, 1 without it, and 2 for bad input."""
 
 import json
-import os
+import re
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,10 +10,10 @@ from typing import Annotated, Any
 import typer
 
 import mdo
+from mdo.cli.common import Address, Csv, File, Json, Parts, Workers, check_targets, export, guarded
 from mdo.cli.problem_file import load_problem
-from mdo.engine.methods import METHODS
-from mdo.engine.workers import RESOURCE_TIMEOUT
-from mdo.tasks.solving import MAX_ITERATIONS
+from mdo.cli.running import running
+from mdo.cli.values import swept
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -24,14 +22,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-File = Annotated[Path, typer.Argument(help="A Python file with a module-level `problem`.")]
-Workers = Annotated[int | None, typer.Option(help="The number of Ray actors.")]
-Address = Annotated[str | None, typer.Option(envvar="RAY_ADDRESS", help="A Ray cluster to join.")]
-Parts = Annotated[int | None, typer.Option(help="The number of subsystems.")]
-Json = Annotated[
-    bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")
-]
-Csv = Annotated[Path | None, typer.Option(help="Write the history to this CSV file.")]
+Seed = Annotated[int, typer.Option(help="Of the points that are spread.")]
 
 
 def _print_version(asked: bool) -> None:
@@ -50,46 +41,59 @@ def main(
 
 
 @app.command()
-def run(
-    file: File,
-    method: Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")] = "sdp",
-    workers: Workers = None,
-    address: Address = None,
-    tolerance: Annotated[float, typer.Option(help="On optimality and feasibility.")] = 1e-6,
-    max_iterations: Annotated[int, typer.Option(help="Stop after this many.")] = MAX_ITERATIONS,
-    time_limit: Annotated[float | None, typer.Option(help="Stop after this many seconds.")] = None,
-    record: Annotated[Path | None, typer.Option(help="Keep every evaluation in this file.")] = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Continue the record.")] = False,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the record.")] = False,
-    start: Annotated[
-        Path | None, typer.Option(help="Start from a result's JSON, or from a record.")
-    ] = None,
-    parts: Parts = None,
-    resource_timeout: Annotated[
-        float, typer.Option(help="Seconds to wait for a cluster's workers.")
-    ] = RESOURCE_TIMEOUT,
-    report: Annotated[Path | None, typer.Option(help="Write an HTML report to this file.")] = None,
-    csv: Csv = None,
-    quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
-    recheck: Annotated[
-        bool, typer.Option(help="On resuming, repeat a recorded call of each discipline.")
-    ] = True,
-    as_json: Json = False,
-) -> None:
+@running
+def run(problem: mdo.Problem, **arguments: Any) -> mdo.Result:
     """Optimize a problem."""
-    with _command(quiet_stdout=as_json):
-        _check_targets([report, csv], [file, record, start])
-        result = mdo.solve(
-            load_problem(file), method,
-            workers=workers, address=address, resource_timeout=resource_timeout,
-            tolerance=tolerance, max_iterations=max_iterations, time_limit=time_limit,
-            record=record, resume=resume, overwrite=overwrite, recheck=recheck,
-            start=start, parts=parts, progress=not quiet,
-        )  # fmt: skip
-    print(result.to_json() if as_json else result)
-    with _command():
-        _export(result, report, csv)
-    raise typer.Exit(0 if result.success else 1)
+    return mdo.solve(problem, **arguments)
+
+
+@app.command()
+@running
+def sample(
+    problem: mdo.Problem,
+    points: Annotated[str, typer.Option(help="How many to spread, or a CSV file of them.")],
+    seed: Seed = 0,
+    **arguments: Any,
+) -> mdo.Study:
+    """Analyze many designs, without optimizing."""
+    is_count = re.fullmatch("[+-]?[0-9]+", points)
+    return mdo.sample(problem, int(points) if is_count else points, seed, **arguments)
+
+
+@app.command()
+@running
+def multistart(
+    problem: mdo.Problem,
+    starts: Annotated[int, typer.Option(help="How many.")] = 16,
+    seed: Seed = 0,
+    **arguments: Any,
+) -> mdo.Study:
+    """Optimize from many starts, and list the distinct optima."""
+    return mdo.multistart(problem, starts, seed, **arguments)
+
+
+@app.command()
+@running
+def sweep(
+    problem: mdo.Problem,
+    values: Annotated[list[str], typer.Argument(help="NAME=A,B,C or NAME=FIRST:LAST:COUNT")],
+    **arguments: Any,
+) -> mdo.Study:
+    """Optimize for each value of a parameter, or each combination of several."""
+    return mdo.sweep(problem, swept(values, problem), **arguments)
+
+
+@app.command()
+@running
+def pareto(
+    problem: mdo.Problem,
+    minimize: Annotated[list[str] | None, typer.Option(help="An objective; repeat it.")] = None,
+    maximize: Annotated[list[str] | None, typer.Option(help="The same, upwards.")] = None,
+    points: Annotated[int, typer.Option(help="How many trade-offs to find.")] = 20,
+    **arguments: Any,
+) -> mdo.Study:
+    """Find the trade-offs between two or three objectives."""
+    return mdo.pareto(problem, minimize or (), maximize or (), points, **arguments)
 
 
 @app.command()
@@ -97,7 +101,7 @@ def check(
     file: File, workers: Workers = None, address: Address = None, as_json: Json = False
 ) -> None:
     """Check the wiring, time each discipline, and test supplied Jacobians."""
-    with _command(quiet_stdout=as_json):
+    with guarded(quiet_stdout=as_json):
         found = mdo.check(load_problem(file), workers=workers, address=address)
     _show(found, as_json)
     raise typer.Exit(0 if found.ok else 1)
@@ -116,12 +120,12 @@ def partition(
     as_json: Json = False,
 ) -> None:
     """Show the subsystems and the variables that link them. No discipline is called."""
-    with _command(quiet_stdout=as_json):
+    with guarded(quiet_stdout=as_json):
         problem = load_problem(file)
         found = mdo.partition(problem, parts)
         if html or page:
             page = page or Path(file.with_suffix(".html").name)
-            _check_targets([page], [file])
+            check_targets([page], [file])
             problem.report(page, parts)
             print(f"wrote {page}", file=sys.stderr)
     _show(found, as_json)
@@ -130,7 +134,7 @@ def partition(
 @app.command()
 def report(
     record: Annotated[
-        Path, typer.Argument(help="The record of a finished, failed or running run.")
+        Path, typer.Argument(help="The record of a finished, failed or running run or study.")
     ],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="By default RECORD with .html.")
@@ -139,47 +143,12 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write a record as one self-contained HTML page."""
-    with _command():
+    with guarded():
         loaded, output = mdo.load(record), output or record.with_suffix(".html")
-        _check_targets([output, csv], [record])
-        _export(loaded, output, csv)
+        check_targets([output, csv], [record])
+        export(loaded, output, csv)
     print(loaded.to_json() if as_json else f"{loaded.status}: {loaded.message}")
 
 
 def _show(found: Any, as_json: bool) -> None:
     print(json.dumps(found.to_dict()) if as_json else found)
-
-
-def _export(result: mdo.Result, page: Path | None, csv: Path | None) -> None:
-    for path, write in ((page, result.report), (csv, result.to_csv)):
-        if path is not None:
-            write(path)
-            print(f"wrote {path}", file=sys.stderr)
-
-
-def _check_targets(targets: list[Path | None], sources: list[Path | None]) -> None:
-    """Refuse now what could only be found out after the run, or would destroy an input."""
-    taken = {path.resolve() for path in sources if path is not None}
-    for target in filter(None, targets):
-        if target.is_dir() or not target.parent.is_dir():
-            raise mdo.ProblemError(f"{target} cannot be written; give a file in an existing folder")
-        if target.resolve() in taken:
-            raise mdo.ProblemError(f"{target} is named twice, and would be overwritten")
-        taken.add(target.resolve())
-
-
-@contextmanager
-def _command(quiet_stdout: bool = False) -> Iterator[None]:
-    """Turn bad input into exit code 2. Send what users' code prints to standard error if asked."""
-    saved = os.dup(1)
-    try:
-        if quiet_stdout:
-            os.dup2(2, 1)
-        yield
-    except (mdo.ProblemError, mdo.ClusterError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        raise typer.Exit(2) from None
-    finally:
-        sys.stdout.flush()
-        os.dup2(saved, 1)
-        os.close(saved)

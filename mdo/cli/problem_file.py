@@ -10,8 +10,7 @@ import cloudpickle
 
 from mdo.modelling.problem import Problem
 from mdo_subsystems.errors import ProblemError
-
-MODULE_NAME = "mdo_problem_file"
+from mdo_subsystems.execution.shipping import PROBLEM_FILE
 
 
 def load_problem(path: Path) -> Problem:
@@ -19,10 +18,10 @@ def load_problem(path: Path) -> Problem:
     if not path.is_file():
         raise ProblemError(f"there is no file {path}")
     location = str(path.absolute())
-    loader = SourceFileLoader(MODULE_NAME, location)
-    spec = spec_from_loader(MODULE_NAME, loader)
+    loader = SourceFileLoader(PROBLEM_FILE, location)
+    spec = spec_from_loader(PROBLEM_FILE, loader)
     assert spec is not None
-    module = sys.modules[MODULE_NAME] = module_from_spec(spec)
+    module = sys.modules[PROBLEM_FILE] = module_from_spec(spec)
     # Workers cannot import it by this name, so its functions must travel whole.
     cloudpickle.register_pickle_by_value(module)
     sys.path.insert(0, str(path.absolute().parent))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mdo.engine.experience import Experience
 from mdo.engine.first_calls import FirstCalls
 from mdo.engine.formulation import Formulation
 from mdo.modelling.values import Values
@@ -15,11 +16,12 @@ from mdo.partitioning import Partition, joined
 from mdo.results.description import Description, plain
 from mdo.results.findings import Iteration, counts_in, failures_in
 from mdo.results.result import Result
-from mdo_coordinators.system import Method
+from mdo_coordinators.system import Method, System
 from mdo_coordinators.verdict import supervise
 from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.execution.ledger import Ledger
 from mdo_subsystems.sqp.line_search import Merit
+from mdo_subsystems.sqp.secants import Secants
 from mdo_subsystems.sqp.state import Iterate
 from mdo_subsystems.status import Status, Stop
 
@@ -41,7 +43,11 @@ class Run:
     history: list[Iteration] = field(default_factory=list)
     started: float = field(default_factory=time.monotonic)
     earlier: tuple[int, float] = (0, 0.0)  # the calls and seconds of a run that this one resumes
+    inherited: Experience | None = None
+    learns: bool = False  # so that `experience` can be asked for
     formulation: Formulation | None = None
+    system: System | None = None
+    secants: Secants | None = None
     last: Iterate | None = None
     best: Iterate | None = None  # of least merit
     feasible: Iterate | None = None  # the best of those that meet the constraints
@@ -54,14 +60,14 @@ class Run:
         keep: Callable[["Run"], bool] = lambda run: True,
     ) -> Stop:
         """Iterate to the end. `keep` sees each new entry first, and says whether it is news."""
-        self.formulation = Formulation(
-            self.wiring, FirstCalls(self.wiring, executor.call, seed), self.tolerance
-        )
-        partition = joined(self.partition, self.wiring, self.formulation.eliminated)
-        if partition is not self.partition:
-            self.partition, self.description = partition, Description.of(self.wiring, partition)
-        system = self.formulation.system(executor, partition)
-        iterates = supervise(self.method, system, self.formulation.calibrated(system))
+        formulation, system = self.formulate(executor, seed)
+        if self.inherited is not None and self.inherited.fits(formulation):
+            system, start = self.inherited.applied(formulation, system)
+        else:
+            start = formulation.calibrated(system)
+        self.system, self.last = system, None
+        self.secants = (system.secants or Secants.none(len(start.x))) if self.learns else None
+        iterates = supervise(self.method, system, start)
         remaining, self.best, self.feasible = self.max_iterations, None, None
         limit: Stop | None = None
         while True:
@@ -69,7 +75,7 @@ class Run:
                 iterate = next(iterates)
             except StopIteration as end:
                 stop, self.possible_gain = end.value
-                return _explained(stop, self.formulation)
+                return _explained(stop, formulation)
             if limit is not None and iterate.phase is not None:
                 return limit
             self._enter(iterate)
@@ -86,6 +92,22 @@ class Run:
                 if limit is not None:
                     return limit
                 self.ledger.check_time()
+
+    def formulate(
+        self, executor: Executor, seed: Mapping[str, ArrayLike]
+    ) -> tuple[Formulation, System]:
+        """Make the first calls."""
+        first = FirstCalls(self.wiring, executor.call, seed)
+        self.formulation = formulation = Formulation(self.wiring, first, self.tolerance)
+        partition = joined(self.partition, self.wiring, formulation.eliminated)
+        if partition is not self.partition:
+            self.partition, self.description = partition, Description.of(self.wiring, partition)
+        return formulation, formulation.system(executor, partition)
+
+    def experience(self) -> Experience | None:
+        if not (self.formulation and self.system and self.last) or self.secants is None:
+            return None
+        return Experience.of(self.formulation, self.system, self.last.here.point, self.secants)
 
     def result(self, stop: Stop) -> Result:
         ledger, failures = self.ledger, failures_in(self.ledger, self.wiring.reads)
@@ -122,7 +144,9 @@ class Run:
             seconds=time.monotonic() - self.started,
             description=self.description,
             possible_gain=self.possible_gain,
-            check_calls={name: ledger.checks[i] for i, name in enumerate(ledger.names)},
+            check_calls=ledger.by_name(ledger.checks),
+            vain_calls=ledger.by_name(ledger.vain),
+            given={name: each.value for name, each in self.wiring.problem.choices.items()},
         )
 
     def _returned(self, stop: Stop) -> tuple[Stop, Iterate | None]:
@@ -142,6 +166,8 @@ class Run:
 
     def _enter(self, iterate: Iterate) -> None:
         assert self.formulation is not None
+        if self.secants is not None and self.last is not None and iterate.phase is not None:
+            self.secants = self.secants.learn(self.last.here.point, iterate.here.point)
         self.last, residuals = iterate, iterate.residuals
         if self.best is None or _merit(iterate, iterate) <= _merit(self.best, iterate):
             self.best = iterate

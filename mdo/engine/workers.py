@@ -10,6 +10,7 @@ from mdo_subsystems.execution.executor import Executor, InProcess
 from mdo_subsystems.execution.ledger import Ledger
 
 RESOURCE_TIMEOUT = 300.0
+USUAL_WORKERS = 8  # that one run keeps busy with differences, if it has fewer disciplines
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class Workers:
     count: int | None = None
     address: str | None = None
     resource_timeout: float = RESOURCE_TIMEOUT
+    speculate: bool = True
 
     def __post_init__(self) -> None:
         if self.count is not None:
@@ -24,12 +26,15 @@ class Workers:
         require_positive("resource_timeout", self.resource_timeout)
 
     @contextmanager
-    def open(self, codes: Sequence[Code], ledger: Ledger) -> Iterator[Executor]:
+    def open(self, codes: Sequence[Code], ledger: Ledger, runs: int = 1) -> Iterator[Executor]:
+        """`runs` is the number that will share them."""
         if self.count is None and self.address is None:
             with closing(InProcess(codes, ledger)) as local:
                 yield local
             return
         from mdo_subsystems.execution.on_ray import open_ray  # Ray is imported only on demand
 
-        with open_ray(codes, ledger, self.count, self.address, self.resource_timeout) as executor:
+        useful = runs * max(len(codes), USUAL_WORKERS)
+        settings = self.count, self.address, self.resource_timeout, self.speculate, useful
+        with open_ray(codes, ledger, *settings) as executor:
             yield executor

@@ -1,6 +1,7 @@
 """The statement of a problem. Solving never changes it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mdo.modelling.choices import Choice, Option
 from mdo.modelling.disciplines import Discipline, PathLike
 from mdo_subsystems.arrays import Floats, Shape
 from mdo_subsystems.errors import ProblemError
@@ -66,6 +68,7 @@ class Problem:
                     f"{each!r} is not a discipline; decorate it with @mdo.discipline(outputs=[...])"
                 )
         self.variables: dict[str, Variable] = {}
+        self.choices: dict[str, Choice] = {}
         self.parameters: dict[str, Any] = {}
         self.guesses: dict[str, Variable] = {}
         self.constraints: dict[str, Limits] = {}
@@ -93,6 +96,24 @@ class Problem:
         """
         first = finite(start, f"the start of {name!r}")
         self.variables[name] = _variable(name, first, lower, upper, scale)
+        _state_unit(self.units, name, units)
+
+    def choice(
+        self,
+        name: str,
+        options: Iterable[Option],
+        start: Option | None = None,
+        *,
+        units: str | None = None,
+    ) -> None:
+        """Add a design variable that takes one of these numbers or names, exactly as listed.
+
+        By default it starts at the middle number, or at the first name.
+        """
+        choice = Choice.of(name, options, start)
+        if units is not None and not choice.is_ordered:
+            raise ProblemError(f"choice {name!r} has a unit, but its options are no numbers")
+        self.choices[name] = choice
         _state_unit(self.units, name, units)
 
     def parameter(self, name: str, value: Any, *, units: str | None = None) -> None:
@@ -184,6 +205,22 @@ class Problem:
         owned = [variables] if isinstance(variables, str) else list(variables or ())
         self.subsystems.append(Subsystem(name, names, owned, optimizer))
 
+    @property
+    def constants(self) -> dict[str, Any]:
+        """What one continuous optimization leaves as it is: the parameters and the choices."""
+        return self.parameters | {name: each.value for name, each in self.choices.items()}
+
+    def with_values(self, values: Mapping[str, Any]) -> "Problem":
+        """Return a copy in which these parameters and choices have other values."""
+        other = copy(self)
+        vars(other).update({name: copy(member) for name, member in vars(self).items()})
+        for name, value in values.items():
+            if name in self.choices:
+                other.choices[name] = self.choices[name].at(value)
+            else:
+                other.parameter(name, value, units=self.units.get(name))
+        return other
+
     def report(self, path: PathLike, parts: int | None = None) -> None:
         """Draw the structure as one self-contained HTML page. No discipline is called."""
         Path(path).write_text(self._html(parts, whole_page=True), "utf-8", "backslashreplace")
@@ -200,8 +237,9 @@ class Problem:
         return problem_html(self, parts, whole_page)
 
     def __repr__(self) -> str:
+        variables = len(self.variables) + len(self.choices)
         return (
-            f"<Problem: {len(self.disciplines)} disciplines, {len(self.variables)} variables, "
+            f"<Problem: {len(self.disciplines)} disciplines, {variables} variables, "
             f"{len(self.constraints)} constraints>"
         )
 

@@ -1,6 +1,5 @@
 """Each name has one unit: its writer's, or the stated one. Readers get it converted."""
 
-from copy import copy
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -42,14 +41,14 @@ class Units:
         """Return the problem with its guesses and constraints in their names' own units."""
         if not self.problem.guess_units and not self.problem.limit_units:
             return self.problem
-        problem = copy(self.problem)
-        problem.guesses, problem.constraints = dict(problem.guesses), dict(problem.constraints)
-        for name, unit in problem.guess_units.items():
+        problem = self.problem.with_values({})
+        problem.guess_units, problem.limit_units = {}, {}
+        for name, unit in self.problem.guess_units.items():
             guess, back = problem.guesses[name], self._from(unit, name, "its guess")
             start = None if guess.start is None else back.of(guess.start)
             limits = Limits(back.of(guess.limits.lower), back.of(guess.limits.upper))
             problem.guesses[name] = Variable(start, limits, guess.scale * back.factor)
-        for (name, side), unit in problem.limit_units.items():
+        for (name, side), unit in self.problem.limit_units.items():
             limits = problem.constraints[name]
             back = self._from(unit, array_of(name, self.known), "its constraint")
             problem.constraints[name] = replace(limits, **{side: back.of(getattr(limits, side))})
@@ -62,12 +61,12 @@ class Units:
 
     def _agree_among_readers(self, written: set[str]) -> None:
         """A variable or a parameter without a unit takes that of its readers, if they have one."""
-        stated = set(self.of)
+        stated, constants = set(self.of), self.problem.constants
         reads = [
             (name, each.units.get(own), each.name)
             for each in self.problem.disciplines
             for own, name in each.inputs.items()
-            if name in self.known or name in self.problem.parameters
+            if name in self.known or name in constants
         ]
         for name, unit, reader in reads:
             if unit is None or name in stated:

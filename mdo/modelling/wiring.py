@@ -68,6 +68,11 @@ def wire(problem: Problem) -> Wiring:
         for each, code in zip(problem.disciplines, codes, strict=True)
     ]
     read = {name for names in reads for name in names}
+    for name in goals & problem.choices.keys():
+        raise ProblemError(
+            f"the choice {name!r} is an objective or is constrained; shorten its options, "
+            "or let a discipline return it as an output"
+        )
     _require("the objective", objective, values, "an output")
     _require("a constraint", limited, values, "an output")
     _require("a guess", problem.guesses, set(writer), "an output")
@@ -92,7 +97,7 @@ def require_goal(problem: Problem) -> None:
         raise ProblemError(
             "the problem has no objective; call problem.minimize or problem.maximize"
         )
-    if not problem.variables:
+    if not problem.variables and not problem.choices:
         raise ProblemError("the problem has no design variable; call problem.variable")
 
 
@@ -129,7 +134,14 @@ def _check_files(wiring: Wiring) -> None:
 
 
 def _writers(problem: Problem) -> dict[str, int]:
-    writer: dict[str, int] = {}
+    writer, kinds = dict[str, int](), dict[str, str]()
+    stated = problem.variables.keys(), problem.choices.keys(), problem.parameters.keys()
+    for label, names in zip(("variable", "choice", "parameter"), stated, strict=True):
+        for name in names:
+            if kinds.setdefault(name, label) != label:
+                raise ProblemError(
+                    f"{name!r} is both a {kinds[name]} and a {label}; keep one of the two"
+                )
     for index, each in enumerate(problem.disciplines):
         for name in each.outputs.values():
             if name in writer:
@@ -137,15 +149,12 @@ def _writers(problem: Problem) -> dict[str, int]:
                     f"output {name!r} has two owners, {problem.disciplines[writer[name]].name!r} "
                     f"and {each.name!r}; rename one, as in outputs={{{name!r}: 'another_name'}}"
                 )
-            if name in problem.variables or name in problem.parameters:
-                kind = "variable" if name in problem.variables else "parameter"
+            if kind := kinds.get(name):
                 raise ProblemError(
                     f"{name!r} is both a {kind} and an output of {each.name!r}; "
                     "to give a coupling variable a start, use problem.guess"
                 )
             writer[name] = index
-    for name in problem.variables.keys() & problem.parameters.keys():
-        raise ProblemError(f"{name!r} is both a variable and a parameter; keep one of the two")
     return writer
 
 
@@ -161,15 +170,17 @@ def _code(
     inputs, constants, conversions = [], {}, {}
     for own, name in discipline.inputs.items():
         conversion = units.to_reader(name, discipline.units.get(own), repr(discipline.name))
-        if name in problem.parameters:
-            value = problem.parameters[name]
+        if name in problem.parameters or name in problem.choices:
+            value = (
+                problem.choices[name].value if name in problem.choices else problem.parameters[name]
+            )
             constants[own] = conversion.of(value) if conversion else value
         elif name in writer or name in problem.variables:
             inputs.append(own)
             if conversion:
                 conversions[own] = conversion
         elif own not in discipline.optional:
-            known = [*writer, *problem.variables, *problem.parameters]
+            known = [*writer, *problem.variables, *problem.constants]
             raise ProblemError(
                 f"nothing provides {name!r}, an input of {discipline.name!r}"
                 f"{suggestion(name, known)}; declare it with problem.variable or "

@@ -1,68 +1,23 @@
 """Reading a record, also while its run is going on."""
 
 import json
-import sqlite3
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from mdo.modelling.disciplines import PathLike
 from mdo.modelling.values import Values
 from mdo.record import store
-from mdo.record.rows import evaluation_of, iteration_of, number
-from mdo.results.description import Description
-from mdo.results.findings import Iteration, counts_in, failures_in
+from mdo.record.contents import Contents
+from mdo.results.description import Description, number
+from mdo.results.findings import counts_in, failures_in
 from mdo.results.result import Result
+from mdo.results.study import Study
 from mdo_subsystems.evaluation.calls import Call, Kind, Outcome
-from mdo_subsystems.execution.ledger import Ledger, Span
-from mdo_subsystems.status import Status
-
-
-class RunRow(NamedTuple):
-    """One call of `solve` on the record."""
-
-    description: dict[str, Any]
-    settings: dict[str, Any]
-    fingerprints: dict[str, list[str]]
-    first_iteration: int
-    start: dict[str, Any]
-    result: dict[str, Any] | None
-
-
-@dataclass(frozen=True)
-class Contents:
-    runs: list[RunRow]
-    evaluations: list[tuple[int, Call, Outcome]]  # with the history's length at the time
-    history: list[Iteration]
-    timeline: list[Span]
-    events: list[str]
-
-    @classmethod
-    def read(cls, connection: sqlite3.Connection, path: Path) -> "Contents":
-        # From a copy in memory, so that a running writer is held up for a moment only.
-        with store.reading(path), closing(sqlite3.connect(":memory:")) as copy:
-            connection.backup(copy)
-            store.verify(copy, path)
-
-            def table(name: str) -> list[Any]:
-                return copy.execute(f"SELECT * FROM {name} ORDER BY rowid").fetchall()
-
-            return cls(
-                [
-                    RunRow(*(json.loads(v) if isinstance(v, str) else v for v in row[1:]))
-                    for row in table("runs")
-                ],
-                [evaluation_of(row[1:]) for row in table("evaluations")],
-                [iteration_of(entry) for _, entry in table("history")],
-                [Span(*row) for row in table("timeline")],
-                [text for (text,) in table("events")],
-            )
-
-    @property
-    def latest(self) -> dict[str, Any] | None:
-        return next((run.result for run in reversed(self.runs) if run.result), None)
+from mdo_subsystems.execution.ledger import Ledger
+from mdo_subsystems.status import Status, Stop
 
 
 @dataclass(frozen=True)
@@ -101,8 +56,8 @@ class Record(Result):
         return evaluations
 
 
-def load(path: PathLike) -> Record:
-    """Read a record. Its status is `running` while a run is writing to it."""
+def load(path: PathLike) -> Record | Study:
+    """Read the record of a run or of a study. Its status is `running` while that is writing."""
     path = Path(path)
     if not path.is_file():
         raise store.RecordError(f"there is no record at {path}")
@@ -112,43 +67,73 @@ def load(path: PathLike) -> Record:
         contents = None if blank else Contents.read(connection, path)
         if contents is None or not contents.runs:
             raise store.RecordError(f"the record {path} is empty: its run has not begun")
-        return _record(contents, in_use or store.is_in_use(path))
+        stop = Stop(Status.INTERRUPTED, "the run was killed, and can be resumed")
+        if in_use or store.is_in_use(path):
+            stop = Stop(Status.RUNNING, "the run is still going on")
+        ledger = Ledger(list(contents.runs[-1].description["disciplines"]))
+        ledger.enter(contents.evaluations.outlines())
+        if "study" not in contents.runs[-1].settings:
+            return _record(contents, ledger, stop, contents.latest)
+        return _study(contents, ledger, stop)
 
 
-def _record(contents: Contents, in_use: bool) -> Record:
+def point_of(state: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the members of a result that describe its point, from a record's state of a run."""
+    numbers = ("objective", "violation", "optimality", "possible_gain")
+    return {
+        **{name: number(state.get(name)) for name in numbers},
+        **{name: Values.of(state[name]) for name in ("values", "multipliers")},
+        "eliminated": state.get("eliminated", []),
+    }
+
+
+def _record(contents: Contents, ledger: Ledger, stop: Stop, state: dict[str, Any] | None) -> Record:
     run = contents.runs[-1]
     description = Description(**run.description)
-    ledger = Ledger(description.names)
-    finished = [(call, outcome) for _, call, outcome in contents.evaluations]
-    ledger.enter(finished)
     starts = {name: each["start"] for name, each in description.variables.items()}
-    latest = contents.latest or {"values": starts, "multipliers": {}, "seconds": 0.0}
-    status, message = Status.RUNNING, "the run is still going on"
+    state = state or {"values": starts, "multipliers": {}, "seconds": 0.0}
     if run.result is not None and run.result["status"] != Status.RUNNING:
-        status, message = Status(run.result["status"]), run.result["message"]
-    elif not in_use:
-        status, message = Status.INTERRUPTED, "the run was killed, and can be resumed"
+        stop = Stop(Status(run.result["status"]), run.result["message"])
     reads = [each["inputs"] for each in description.disciplines.values()]
+    none = dict.fromkeys(description.names, 0)
     return Record(
-        status,
-        message,
+        stop.status,
+        stop.message,
         run.settings["method"],
-        objective=number(latest.get("objective")),
-        violation=number(latest.get("violation")),
-        optimality=number(latest.get("optimality")),
-        values=Values.of(latest["values"]),
-        multipliers=Values.of(latest["multipliers"]),
+        **point_of(state),
         history=tuple(contents.history),
         **counts_in(ledger),
         call_seconds=ledger.times(),
         failures=failures_in(ledger, reads),
         events=contents.events,
         timeline=contents.timeline,
-        seconds=latest["seconds"],
+        seconds=state["seconds"],
         description=description,
-        possible_gain=number(latest.get("possible_gain")),
-        check_calls=dict.fromkeys(description.names, 0) | latest.get("check_calls", {}),
-        eliminated=latest.get("eliminated", []),
+        check_calls=none | state.get("check_calls", {}),
+        vain_calls=none | state.get("vain_calls", {}),
         settings=run.settings,
-        finished=finished,
+        finished=contents.evaluations,
     )
+
+
+def _study(contents: Contents, ledger: Ledger, stop: Stop) -> Record | Study:
+    """An unfinished one holds the runs that have ended. A search of choices is its best run."""
+    run, counts = contents.runs[-1], counts_in(ledger)
+    if run.result is not None:
+        study = replace(Study.restored(run.result), **counts)
+    else:
+        ended = (json.loads(each.result) for each in contents.members if each.result)
+        study = Study(
+            **run.settings["study"]["outline"],
+            status=stop.status,
+            message=stop.message,
+            results=tuple(map(Result.restored, ended)),
+            description=Description(**run.description),
+            **counts,
+        )
+    if study.kind != "solve":
+        return study
+    if not (best := study[0] if run.result else study.best):
+        return _record(contents, ledger, stop, None)
+    best = best if run.result else replace(best, status=stop.status, message=stop.message)
+    return Record(**vars(best) | counts, settings=run.settings, finished=contents.evaluations)

@@ -44,7 +44,12 @@ def recheck(wiring: Wiring, index: int, answered: Answered, edited: bool) -> Pla
         index, layout, columns, int(kept.sum()), False, None, discipline.precision, kept=kept
     )
     usual = np.median(
-        [np.abs(each.outputs[kept]) for _, each in values[-50:] if each.outputs is not None], axis=0
+        [
+            np.abs(each.outputs[kept])
+            for _, each in values[-MOST_TRIES:]
+            if each.outputs is not None
+        ],
+        axis=0,
     )
 
     for tries in [values[::-1], *[values] * (edited and len(values) > 1)]:

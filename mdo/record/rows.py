@@ -1,4 +1,4 @@
-"""Evaluations and history entries as table rows, and back. Nothing is pickled."""
+"""Evaluations and experience as table rows, and back. Nothing is pickled."""
 
 import json
 import zlib
@@ -8,13 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from mdo.modelling.values import Values
+from mdo.engine.experience import Experience
 from mdo.results.description import plain
-from mdo.results.findings import Iteration
 from mdo_subsystems.arrays import Entries, Shape
 from mdo_subsystems.evaluation.calls import Call, Fault, Kind, Layout, Outcome
+from mdo_subsystems.evaluation.model import Accuracy
+from mdo_subsystems.sqp.secants import Secants
 
 FLOAT = np.dtype("<f8")
+CLASSES: dict[str, Any] = {each.__name__: each for each in (Experience, Accuracy, Secants)}
+TYPES = {"f": float, "i": np.intp, "b": bool}
 
 
 def dumps(value: Any) -> str:
@@ -66,14 +69,39 @@ def evaluation_of(row: tuple[Any, ...]) -> tuple[int, Call, Outcome]:
     return iteration, call, outcome._replace(outputs=numbers, shapes=layout.outputs or ())
 
 
-def iteration_of(text: str) -> Iteration:
-    entry = json.loads(text)
-    numbers = {key: number(entry[key]) for key in ("objective", "violation", "optimality", "step")}
-    return Iteration(**entry | numbers | {"design": Values.of(entry["design"])})
+def experience_row(experience: Experience) -> tuple[str, bytes]:
+    """Return an outline in which each array is its place, shape and type; and all their numbers."""
+    arrays, size = [np.empty(0)], 0
+
+    def outline(value: Any) -> Any:
+        nonlocal size
+        if not isinstance(value, np.ndarray | np.generic):
+            return {"class": type(value).__name__, "members": vars(value)}
+        arrays.append(np.ravel(value))
+        size += value.size
+        return {"class": value.dtype.kind, "members": [size - value.size, value.shape]}
+
+    text = json.dumps(experience, default=outline)
+    return text, np.concatenate(arrays).astype(FLOAT).tobytes()
 
 
-def number(value: float | None) -> float:
-    return float("nan") if value is None else value
+def experience_of(text: str, blob: bytes) -> Experience | None:
+    """Return None for one that another release has laid out differently. It is only a help."""
+    numbers = np.frombuffer(blob, FLOAT)
+
+    def built(entry: dict[str, Any]) -> Any:
+        if not isinstance(entry.get("class"), str):
+            return entry
+        if entry["class"] in CLASSES:
+            return CLASSES[entry["class"]](**entry["members"])
+        first, shape = entry["members"]
+        return numbers[first : first + prod(shape)].reshape(shape).astype(TYPES[entry["class"]])
+
+    try:
+        experience: Experience = json.loads(text, object_hook=built)
+    except (TypeError, KeyError):
+        return None
+    return experience
 
 
 @lru_cache(maxsize=1024)
@@ -86,4 +114,7 @@ def _layout(text: str) -> Layout:
 
 
 def _checksum(discipline: int, derivative: int, *blobs: bytes | None) -> int:
-    return zlib.crc32(b"".join(blob or b"" for blob in blobs), 2 * discipline + derivative)
+    checksum = 2 * discipline + derivative
+    for blob in filter(None, blobs):
+        checksum = zlib.crc32(blob, checksum)
+    return checksum

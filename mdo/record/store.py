@@ -12,13 +12,13 @@ from filelock import BaseFileLock, FileLock, Timeout
 from mdo_subsystems.errors import ProblemError
 
 APPLICATION_ID = int.from_bytes(b"mdoR")
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 BUSY_SECONDS = 60.0
 
 SCHEMA = f"""
 BEGIN;
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
+PRAGMA user_version = 1;
 CREATE TABLE runs (
     id INTEGER PRIMARY KEY, description TEXT NOT NULL, settings TEXT NOT NULL,
     fingerprints TEXT NOT NULL, first_iteration INTEGER NOT NULL, start TEXT NOT NULL, result TEXT
@@ -33,6 +33,17 @@ CREATE TABLE timeline (
     worker TEXT NOT NULL, task TEXT NOT NULL, start REAL NOT NULL, stop REAL NOT NULL
 );
 CREATE TABLE events (text TEXT NOT NULL);
+COMMIT;
+"""
+# Version 2 only added kinds of calls, which a reader of version 1 would take for Jacobians.
+TO_VERSION_3 = f"""
+BEGIN;
+ALTER TABLE evaluations ADD COLUMN member INTEGER;
+CREATE TABLE members (
+    id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, settings TEXT, result TEXT
+);
+CREATE TABLE experience (member INTEGER PRIMARY KEY, outline TEXT NOT NULL, numbers BLOB NOT NULL);
+PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
 
@@ -54,9 +65,13 @@ def is_blank(connection: sqlite3.Connection) -> bool:
     return connection.execute("SELECT 1 FROM sqlite_master").fetchone() is None
 
 
+def is_current(connection: sqlite3.Connection) -> bool:
+    return bool(connection.execute("PRAGMA user_version").fetchone()[0] == FORMAT_VERSION)
+
+
 def migrate(connection: sqlite3.Connection) -> None:
-    """Version 2 added kinds of calls, which a reader of version 1 would take for Jacobians."""
-    connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+    if not is_current(connection):
+        connection.executescript(TO_VERSION_3)
 
 
 def verify(connection: sqlite3.Connection, path: Path) -> None:
@@ -128,18 +143,28 @@ def exclusive(path: Path) -> Iterator[None]:
     lock = _lock(path)
     with writing(path):
         _require_locks(path)
+        while not _acquired(lock, path):
+            lock.release()
+    try:
+        yield
+    finally:
+        # Before the release: afterwards, the file might be the next run's.
+        with suppress(OSError):
+            Path(lock.lock_file).unlink()
+        lock.release()
+
+
+def _acquired(lock: BaseFileLock, path: Path) -> bool:
+    """Tell whether the lock is on the file that has its name, and not on one just removed."""
+    file = Path(lock.lock_file)
+    with file.open("a") as before:
         try:
             lock.acquire(timeout=0.5)
         except Timeout:
             raise RecordError(
                 f"the record {path} is in use by another run; wait for it to end"
             ) from None
-    try:
-        yield
-    finally:
-        lock.release()
-        with suppress(OSError):
-            Path(lock.lock_file).unlink()
+        return file.exists() and os.path.samestat(os.fstat(before.fileno()), file.stat())
 
 
 def is_in_use(path: Path) -> bool:

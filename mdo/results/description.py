@@ -1,6 +1,7 @@
 """A problem as plain data: what results, records and reports know about it."""
 
 from dataclasses import dataclass, field
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ class Description:
     linking: list[str]
     costs: dict[str, float] = field(default_factory=dict)  # as declared
     units: dict[str, str] = field(default_factory=dict)
+    choices: dict[str, list[Any]] = field(default_factory=dict)  # name -> options
 
     @classmethod
     def of(cls, wiring: Wiring, partition: Partition) -> "Description":
@@ -45,6 +47,7 @@ class Description:
             partition.linking,
             {each.name: float(each.cost) for each in problem.disciplines if each.cost},
             wiring.units.of,
+            {name: list(each.options) for name, each in problem.choices.items()},
         )
 
     def unit(self, label: str) -> str:
@@ -75,9 +78,16 @@ def plain(value: Any) -> Any:
         return value if value - value == 0 else None
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
+    if isinstance(value, PurePath):
+        return str(value)
     if hasattr(value, "items"):
         return {key: plain(item) for key, item in value.items()}
     return value
+
+
+def number(value: float | None) -> float:
+    """Undo `plain`."""
+    return float("nan") if value is None else value
 
 
 def _limits(limits: Limits) -> dict[str, Any]:

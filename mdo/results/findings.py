@@ -9,7 +9,7 @@ import numpy as np
 from mdo.modelling.values import Values
 from mdo.modelling.wiring import suggestion
 from mdo.results.advice import cost_advice
-from mdo.results.description import Description, limits_of
+from mdo.results.description import Description, limits_of, number
 from mdo_subsystems.evaluation.calls import Kind
 from mdo_subsystems.execution.ledger import Ledger, Span
 from mdo_subsystems.status import Status
@@ -38,6 +38,13 @@ class Iteration:
 
     def __getitem__(self, name: str) -> Any:
         return self.design[name]
+
+    @classmethod
+    def restored(cls, data: Mapping[str, Any]) -> "Iteration":
+        numbers = {
+            key: number(data[key]) for key in ("objective", "violation", "optimality", "step")
+        }
+        return cls(**{**data, **numbers, "design": Values.of(data["design"])})
 
 
 @dataclass(frozen=True)
@@ -147,10 +154,26 @@ class Findings:
     vjp_calls: Mapping[str, int] = field(default_factory=dict, kw_only=True)
     eliminated: Sequence[str] = field(default=(), kw_only=True)
     """The couplings that were solved for at every point. The others were variables."""
+    vain_calls: Mapping[str, int] = field(default_factory=dict, kw_only=True)
+    """The calls that idle workers made ahead, and that were not needed. `calls` leaves them out."""
+    given: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    """The value of each choice, and of each parameter that a study has set."""
+    candidates: Sequence[Mapping[str, Any]] = field(default=(), kw_only=True)
+    """The `choices`, `status` and `objective` of each combination that was tried, best first."""
 
     @property
     def success(self) -> bool:
         return self.status == Status.OPTIMAL
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the design is known to meet the constraints."""
+        if self.success or not self.history:
+            return self.success
+        rows = self.limits(self.description.constraints)
+        size = max([1.0, *(abs(row.value) for row in rows)])
+        met = all(row.state != "violated" for row in rows)
+        return met and self.violation <= ACTIVE_MARGIN * size
 
     @property
     def iterations(self) -> int:
@@ -158,15 +181,16 @@ class Findings:
 
     @property
     def design(self) -> dict[str, Any]:
-        return {name: self.values[name] for name in self.description.variables}
+        names = [*self.description.variables, *self.description.choices]
+        return {name: self[name] for name in names if name in self}
 
     def __getitem__(self, name: str) -> Any:
-        if name not in self.values:
+        if name not in self:
             raise KeyError(f"the result has no value for {name!r}{suggestion(name, self.values)}")
-        return self.values[name]
+        return self.given[name] if name in self.given else self.values[name]
 
     def __contains__(self, name: object) -> bool:
-        return name in self.values
+        return name in self.given or name in self.values
 
     @property
     def advice(self) -> list[str]:

@@ -1,15 +1,19 @@
 """A run's findings, with their views as text, JSON, CSV and HTML."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 from mdo.modelling.disciplines import PathLike
-from mdo.results.description import plain
-from mdo.results.findings import Findings
-from mdo.results.history_csv import write_history
+from mdo.modelling.values import Values
+from mdo.results.description import Description, number, plain
+from mdo.results.findings import Failure, Findings, Iteration
+from mdo.results.spreadsheets import write_history
 from mdo.results.summary import summary
+from mdo_subsystems.execution.ledger import Span
+from mdo_subsystems.status import Status
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,6 +32,23 @@ class Result(Findings):
         }
         head = {"success": self.success, "iterations": self.iterations, "design": self.design}
         return dict(plain(head | data))
+
+    @staticmethod
+    def restored(data: Mapping[str, Any]) -> "Result":
+        """Undo `to_dict`."""
+        members = {each.name: data[each.name] for each in fields(Result) if each.name in data}
+        numbers = ("objective", "violation", "optimality", "possible_gain")
+        members |= {name: number(data[name]) for name in numbers}
+        members |= {name: Values.of(data[name]) for name in ("values", "multipliers")}
+        failures = (each | {"inputs": Values.of(each["inputs"])} for each in data["failures"])
+        members |= {
+            "status": Status(data["status"]),
+            "history": tuple(map(Iteration.restored, data["history"])),
+            "failures": [Failure(**each) for each in failures],
+            "timeline": [Span(**each) for each in data["timeline"]],
+            "description": Description(**data["description"]),
+        }
+        return Result(**members)
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), allow_nan=False)

@@ -12,10 +12,11 @@ MOST_LINES = 12
 def summary(result: Findings) -> str:
     lines = [f"{result.status}: {result.message}"]
     unit = result.description.unit
-    if result.history:
+    for name in result.description.objective[:1] if result.history else ():
+        lines += [f"objective   {result.objective:.9g}{unit(name)}"]
+    lines += [f"violation   {result.violation:.2g}"] * bool(result.history)
+    if not np.isnan(result.optimality):
         lines += [
-            f"objective   {result.objective:.9g}{unit(result.description.objective[0])}",
-            f"violation   {result.violation:.2g}",
             f"optimality  {result.optimality:.2g}",
             f"iterations  {result.iterations} ({result.method}, {result.seconds:.3g} s)",
         ]
@@ -34,6 +35,8 @@ def summary(result: Findings) -> str:
     )
     checks = [(name, str(count)) for name, count in result.check_calls.items() if count]
     lines += _section("recorded calls repeated as a check", checks)
+    vain = [(name, str(count)) for name, count in result.vain_calls.items() if count]
+    lines += _section("calls that idle workers made ahead, in vain", vain)
     lines += _section(
         f"failures ({len(result.failures)})",
         [(each.discipline, each.message.partition("\n")[0]) for each in result.failures],

@@ -14,9 +14,9 @@ from mdo.engine.formulation import Formulation
 from mdo.engine.workers import Workers
 from mdo.modelling.problem import Problem
 from mdo.modelling.values import Values
-from mdo.modelling.wiring import Wiring, wire
+from mdo.modelling.wiring import Wiring
 from mdo.results.findings import counts_in, failures_in
-from mdo.tasks.given_start import Seed, read_seed
+from mdo.tasks.given_start import Seed, seeded
 from mdo_coordinators.coupled import analysis
 from mdo_coordinators.system import System
 from mdo_subsystems.arguments import require_choice
@@ -77,8 +77,8 @@ def analyze(
     singular raises `AnalysisError`, and a failing discipline `EvaluationError`.
     """
     require_choice("scheme", scheme, analysis.SCHEMES)
-    wiring = wire(problem)
-    with started(wiring, Workers(workers, address), read_seed(start, wiring), whole=True) as (
+    wiring, seed = seeded(problem, start)
+    with started(wiring, Workers(workers, address), seed, whole=True) as (
         formulation,
         system,
     ):

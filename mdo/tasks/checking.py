@@ -92,7 +92,7 @@ def check(problem: Problem, *, workers: int | None = None, address: str | None =
         with started(wiring, Workers(workers, address), {}, whole=False) as (formulation, system):
             ledger = system.executor.ledger
             found.seconds.update(
-                {name: ledger.cost(i) or 0.0 for i, name in enumerate(ledger.names)}
+                {name: ledger.timings.of(i) or 0.0 for i, name in enumerate(ledger.names)}
             )
             for name, source in formulation.sources.items():
                 value = None if name in wiring.files else formulation.first[name][()]
@@ -144,9 +144,10 @@ def _statement_warnings(wiring: Wiring) -> Iterator[str]:
         start, limits = np.asarray(variable.start), variable.limits
         if np.any((start < limits.lower) | (start > limits.upper)):
             yield f"variable {name!r} starts outside its bounds, and is moved inside"
-    for name in problem.parameters:
+    for name in problem.constants:
         if name not in inputs:
-            yield f"parameter {name!r} is unused: no discipline reads it"
+            kind = "choice" if name in problem.choices else "parameter"
+            yield f"{kind} {name!r} is unused: no discipline reads it"
     for each in problem.disciplines:
         if used.isdisjoint(each.outputs.values()):
             yield f"discipline {each.name!r} is unused: its outputs feed nothing, yet it is called"

@@ -5,45 +5,58 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from numpy.typing import ArrayLike
-
 from mdo.modelling.disciplines import PathLike
-from mdo.modelling.wiring import Wiring, suggestion
+from mdo.modelling.problem import Problem
+from mdo.modelling.wiring import Wiring, suggestion, wire
 from mdo.record import load
 from mdo.results.result import Result
+from mdo.results.study import Study
 from mdo_subsystems.errors import EvaluationError, ProblemError
 from mdo_subsystems.external.text import Text
 
-Seed: TypeAlias = Result | Mapping[str, ArrayLike] | PathLike | None
+Seed: TypeAlias = Result | Study | Mapping[str, Any] | PathLike | None
 
 
-def read_seed(seed: Seed, wiring: Wiring) -> dict[str, Any]:
-    """Return starts for design and coupling variables. A result may come from a similar problem."""
-    if seed is None:
-        return {}
-    given: Any = seed if isinstance(seed, Result | Mapping) else _read(Path(seed))
+def seeded(problem: Problem, start: Seed) -> tuple[Wiring, dict[str, Any]]:
+    """Wire the problem with the start's choices, and return the starts of its other variables."""
+    wiring = wire(problem)
+    given = {} if start is None else _named(start, wiring)
+    if chosen := {name: given[name] for name in problem.choices if name in given}:
+        wiring = wire(problem.with_values(chosen))
+    return wiring, starts_in(given, wiring)
+
+
+def starts_in(values: Mapping[str, Any], wiring: Wiring) -> dict[str, Any]:
+    """Pick the continuous design and the couplings."""
+    names = [*wiring.problem.variables, *wiring.couplings]
+    return {name: values[name] for name in names if name in values and name not in wiring.files}
+
+
+def _named(
+    seed: Result | Study | Mapping[str, Any] | PathLike, wiring: Wiring
+) -> Mapping[str, Any]:
+    """A result may come from a similar problem, and a study gives its best."""
+    given: Any = seed if isinstance(seed, Result | Study | Mapping) else _read(Path(seed))
+    if isinstance(given, Study) and (given := given.best) is None:
+        raise ProblemError("the start is a study without any feasible result")
     if isinstance(given, Result):
-        given = {"status": given.status, "values": given.values}
+        given = {"status": given.status, "values": given.values, "given": given.given}
     if not isinstance(given, Mapping):
         raise ProblemError(f"{seed} holds neither a result nor an object of names and values")
-    variables = wiring.problem.variables
+    design = {*wiring.problem.variables, *wiring.problem.choices}
     if "status" in given and isinstance(given.get("values"), Mapping):
-        given = given["values"]
-        if given.keys().isdisjoint(variables):
+        values = {**given["values"], **given.get("given", {})}
+        if design.isdisjoint(values):
             raise ProblemError(
                 "the start is the result of another problem: it has none of these design variables"
             )
-    else:
-        known = {*variables, *wiring.writer}
-        for name in given.keys() - known:
-            raise ProblemError(
-                f"the start names {name!r}, which is no variable{suggestion(name, known)}"
-            )
-    return {
-        name: given[name]
-        for name in [*variables, *wiring.couplings]
-        if name in given and name not in wiring.files
-    }
+        return values
+    known = {*design, *wiring.writer}
+    for name in given.keys() - known:
+        raise ProblemError(
+            f"the start names {name!r}, which is no variable{suggestion(name, known)}"
+        )
+    return given
 
 
 def _read(path: Path) -> Any:

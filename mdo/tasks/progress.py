@@ -1,15 +1,19 @@
 """Progress on standard error: a live table on a terminal, plain lines in a log."""
 
 import sys
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from mdo.results.findings import Iteration
+from mdo_subsystems.execution.ledger import Ledger
 
 HEADINGS = ("iter", "phase", "objective", "violation", "optimality", "calls", "seconds", "")
 LINE = "{:>4}  {:<12}  {:>16}  {:>9}  {:>10}  {:>8}  {:>8}  {}"
 VISIBLE_ROWS = 15
+# Between two words on a round of calls that is under way.
+SCREEN_SECONDS, LOG_SECONDS = 0.5, 30.0
 
 
 def _cells(entry: Iteration) -> tuple[str, ...]:
@@ -36,13 +40,46 @@ def _work(entry: Iteration) -> str:
     )
 
 
-@contextmanager
-def show_progress() -> Iterator[Callable[[Iteration], None]]:
-    if not sys.stderr.isatty():
-        print(LINE.format(*HEADINGS).rstrip(), file=sys.stderr, flush=True)
-        yield lambda entry: print(LINE.format(*_cells(entry)).rstrip(), file=sys.stderr, flush=True)
-        return
+class Pace:
+    """Lets news through once it has been quiet for a while."""
 
+    def __init__(self, seconds: float) -> None:
+        self.seconds, self.last = seconds, time.monotonic()
+
+    def restart(self) -> None:
+        self.last = time.monotonic()
+
+    def is_due(self) -> bool:
+        if due := time.monotonic() - self.last >= self.seconds:
+            self.restart()
+        return due
+
+
+def _round(ledger: Ledger) -> str:
+    done, asked = ledger.round
+    within = f"{done} of this round's {asked} calls, " * (0 < done <= asked)
+    return f"{within}{ledger.calls.total()} calls in all"
+
+
+def show_progress(ledger: Ledger) -> AbstractContextManager[Callable[[Iteration], None]]:
+    return _on_screen(ledger) if sys.stderr.isatty() else _in_log(ledger)
+
+
+@contextmanager
+def _in_log(ledger: Ledger) -> Iterator[Callable[[Iteration], None]]:
+    pace = Pace(LOG_SECONDS)
+
+    def write(line: str) -> None:
+        print(line.rstrip(), file=sys.stderr, flush=True)
+        pace.restart()
+
+    write(LINE.format(*HEADINGS))
+    ledger.watcher = lambda: write(f"{'':4}  {_round(ledger)}") if pace.is_due() else None
+    yield lambda entry: write(LINE.format(*_cells(entry)))
+
+
+@contextmanager
+def _on_screen(ledger: Ledger) -> Iterator[Callable[[Iteration], None]]:
     from rich import box
     from rich.console import Console
     from rich.live import Live
@@ -50,9 +87,11 @@ def show_progress() -> Iterator[Callable[[Iteration], None]]:
 
     rows: deque[tuple[str, ...]] = deque(maxlen=VISIBLE_ROWS)
 
-    def table() -> Table:
+    pace = Pace(SCREEN_SECONDS)
+
+    def table(caption: str | None = None) -> Table:
         columns = (Column(h, justify="left" if h in ("phase", "") else "right") for h in HEADINGS)
-        drawn = Table(*columns, box=box.SIMPLE_HEAD)
+        drawn = Table(*columns, box=box.SIMPLE_HEAD, caption=caption)
         for row in rows:
             drawn.add_row(*row)
         return drawn
@@ -60,9 +99,16 @@ def show_progress() -> Iterator[Callable[[Iteration], None]]:
     def update(entry: Iteration) -> None:
         rows.append(_cells(entry))
         live.update(table(), refresh=True)
+        pace.restart()
+
+    def watch() -> None:
+        if pace.is_due():
+            live.update(table(_round(ledger)), refresh=True)
 
     console = Console(stderr=True)
     with Live(
         table(), console=console, auto_refresh=False, redirect_stdout=sys.stdout.isatty()
     ) as live:
+        ledger.watcher = watch
         yield update
+        live.update(table(), refresh=True)

@@ -23,3 +23,7 @@ class ClusterError(RuntimeError):
 
 class TimeLimitError(Exception):
     """The run has used up its time."""
+
+
+class StrayedError(Exception):
+    """A resumed run no longer retraces the recorded one."""

@@ -15,6 +15,8 @@ class Status(StrEnum):
     INTERRUPTED = "interrupted"
     CLUSTER_FAILED = "cluster_failed"
     RUNNING = "running"  # only in a record whose run has not written its end
+    EVALUATED = "evaluated"  # a point of a sample, which is not optimized
+    KNOWN_OPTIMUM = "known_optimum"  # a start that led where an earlier one had
 
 
 class Stop(NamedTuple):

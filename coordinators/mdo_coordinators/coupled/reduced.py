@@ -56,6 +56,9 @@ class Reduced:
     def scale(self, x: Floats) -> Floats:
         return self.system.evaluator.scale(np.pad(x, (0, len(self.system.coupled_rows))))[: len(x)]
 
+    def foresee(self, x: Floats, near: Point) -> None:
+        """Where the differences will be taken is not known before the couplings have converged."""
+
     def evaluate(self, x: Floats, near: Point) -> Point:
         before = full_point(near)
         return self._reduced(self.analysis.solve(self.analysis.predict(x, before), before))

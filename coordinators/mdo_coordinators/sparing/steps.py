@@ -111,6 +111,7 @@ class SparingSteps:
             with suppress(EvaluationError):
                 # The cheap disciplines have been called at this point already.
                 moved = self.system.model.readers_of(modelled.x != here.point.x)
+                self.system.evaluator.foresee(modelled.x, modelled, local.costly & moved)
                 point = self.system.evaluator.evaluate(modelled.x, modelled, local.costly & moved)
                 fits = {i: self._through(fit, i, point, here) for i, fit in fits.items()}
                 gain = current - merit.at(point)

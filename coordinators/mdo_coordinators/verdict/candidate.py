@@ -116,6 +116,9 @@ class Candidate:
         evaluator = self.system.evaluator
         for share in SECOND_TRIES if insist else (1.0,):
             with suppress(EvaluationError):
-                point = evaluator.evaluate(self.point.x + share * move * self.scale, self.point)
+                x = self.point.x + share * move * self.scale
+                if differentiated:
+                    evaluator.foresee(x, self.point)
+                point = evaluator.evaluate(x, self.point)
                 return evaluator.differentiate(point, self.point) if differentiated else point
         return None

@@ -66,7 +66,7 @@ def _plot(history: Sequence[Iteration], name: str) -> Plot:
     least, most = min(value for _, value in values), max(value for _, value in values)
     logarithmic = name != "objective" or (least > 0 and most > 100 * least)
     heights = [math.log10(max(v, SMALLEST_SHOWN)) if logarithmic else v for _, v in values]
-    levels = _ticks(min(heights), max(heights), whole=logarithmic)
+    levels = ticks(min(heights), max(heights), whole=logarithmic)
     last = max(history[-1].iteration, 1)
 
     def x_of(iteration: float) -> float:
@@ -87,12 +87,12 @@ def _plot(history: Sequence[Iteration], name: str) -> Plot:
             for (i, v), h in zip(values, heights, strict=True)
         ],
         bands,
-        [(x_of(tick), f"{tick:g}") for tick in _ticks(0, last, whole=True) if tick <= last],
+        [(x_of(tick), f"{tick:g}") for tick in ticks(0, last, whole=True) if tick <= last],
         [(y_of(level), f"1e{level:g}" if logarithmic else f"{level:.6g}") for level in levels],
     )
 
 
-def _ticks(low: float, high: float, whole: bool) -> list[float]:
+def ticks(low: float, high: float, whole: bool) -> list[float]:
     """Return about five round numbers that span a range."""
     rough = max((high - low) / 4, 1.0 if whole else 1e-5 * abs(high), 1e-300 if high else 0.1)
     power = 10.0 ** math.floor(math.log10(rough))

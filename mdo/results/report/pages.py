@@ -28,6 +28,8 @@ VERDICTS = {
     "interrupted": "Was interrupted",
     "cluster_failed": "Stopped because the cluster failed",
     "running": "Still running",
+    "evaluated": "Evaluated a design",
+    "known_optimum": "Led to a known optimum",
 }
 MOST_FAILURES = 200
 MOST_SHARES = 12
@@ -45,7 +47,7 @@ def result_html(result: Findings, whole_page: bool = True) -> str:
         for name, count in result.calls.items()
     ]
     effort.sort(key=lambda row: (-row[4], -row[3]))
-    return _render(
+    return render(
         "result.html",
         whole_page,
         description,
@@ -67,10 +69,10 @@ def problem_html(problem: Problem, parts: int | None, whole_page: bool = True) -
     description = Description.of(wiring, partition_wired(wiring, parts))
     starts = Values.of({name: each["start"] for name, each in description.variables.items()})
     variables = Limit.listed(description.variables, starts, {})
-    return _render("problem.html", whole_page, description, variables=variables)
+    return render("problem.html", whole_page, description, variables=variables)
 
 
-def _render(template: str, whole_page: bool, description: Description, **values: Any) -> str:
+def render(template: str, whole_page: bool, description: Description, **values: Any) -> str:
     page = _environment().get_template(template)
     return page.render(
         whole_page=whole_page, problem=description, matrix=Matrix.of(description), **values

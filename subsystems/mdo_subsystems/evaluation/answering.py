@@ -15,7 +15,7 @@ from mdo_subsystems.evaluation.plans import Plan, Request, carry_out
 def answer(caller: Caller, requests: Sequence[Request]) -> list[Outcome]:
     if any(each.element.group or each.element.stand_in for each in requests):
         return carry_out(map(_answered, requests), partial(answer, caller))
-    outcomes = caller([_call(each) for each in requests])
+    outcomes = caller([call_of(each) for each in requests])
     return [modelled(*pair) for pair in zip(requests, outcomes, strict=True)]
 
 
@@ -44,7 +44,7 @@ def _answered(request: Request) -> Plan[Outcome]:
     return outcome
 
 
-def _call(request: Request) -> Call:
+def call_of(request: Request) -> Call:
     element, seed = request.element, request.seed
     if request.kind == Kind.VJP and element.kept is not None:
         seed = np.zeros(len(element.kept))

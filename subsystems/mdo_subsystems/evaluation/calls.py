@@ -1,6 +1,7 @@
 """The messages between whoever needs a discipline's value and whoever computes it."""
 
-from collections.abc import Callable, Sequence
+import hashlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from enum import IntEnum
 from math import prod
 from typing import Any, NamedTuple, TypeAlias
@@ -32,6 +33,11 @@ class Kind(IntEnum):
 
 
 Key: TypeAlias = tuple[int, Kind, bytes]
+LONGEST_KEY = (
+    256  # bytes; a digest stands for longer inputs, which a record need not hold in memory
+)
+# By discipline, the constants in which one run of a study differs from the codes on the workers.
+Settings: TypeAlias = Mapping[int, Mapping[str, Any]]
 
 
 class Call(NamedTuple):
@@ -50,7 +56,9 @@ class Call(NamedTuple):
 
     @property
     def key(self) -> Key:
-        return self.discipline, self.kind, self.numbers.tobytes()
+        numbers = self.numbers.tobytes()
+        short = numbers if len(numbers) <= LONGEST_KEY else hashlib.sha256(numbers).digest()
+        return self.discipline, self.kind, short
 
 
 class Fault(NamedTuple):
@@ -80,6 +88,8 @@ class Outcome(NamedTuple):
 
 
 Caller: TypeAlias = Callable[[Sequence[Call]], list[Outcome]]
+# Is told how to list the calls that are likely to follow the next ones.
+Seer: TypeAlias = Callable[[Callable[[], Iterable[Call]]], None]
 
 
 def unflatten(flat: Floats, shapes: Sequence[Shape]) -> list[float | Floats]:

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mdo_subsystems.arrays import Floats, Shape
+from mdo_subsystems.arrays import Floats, Indices, Shape
 from mdo_subsystems.errors import EvaluationError, ProblemError, TooLargeError
 from mdo_subsystems.evaluation.calls import Call, Fault, Kind, Outcome, unflatten
 from mdo_subsystems.evaluation.contract import read_blocks, read_outputs, read_product, spans
@@ -64,13 +64,13 @@ class Code:
         products = (each for each in (self.jvp, self.vjp) if each is not None)
         return self.function, self.jacobian, self.factory, *products
 
-    def run(self, call: Call) -> Outcome:
+    def run(self, call: Call, constants: Mapping[str, Any] | None = None) -> Outcome:
         """Answer a call. No exception of the user's code gets out, except Ctrl-C."""
         faults: tuple[Fault, ...] = ()
         started = time.perf_counter()
         for _ in range(1 + self.retries):
             try:
-                outcome = self._attempt(call)
+                outcome = self._attempt(call, {**self.constants, **(constants or {})})
                 return outcome._replace(faults=faults, seconds=time.perf_counter() - started)
             except (Exception, SystemExit) as error:
                 faults += (_fault(error),)
@@ -97,20 +97,27 @@ class Code:
             raise ProblemError("its factory must return a function, or (function, jacobian)")
         return function, jacobian
 
-    def _attempt(self, call: Call) -> Outcome:
-        shapes = call.layout
-        arguments: dict[str, Any] = _named(self.inputs, call.inputs, shapes.inputs)
+    def _attempt(self, call: Call, constants: Mapping[str, Any]) -> Outcome:
+        arguments: dict[str, Any] = _named(self.inputs, call.inputs, call.layout.inputs)
         for name, conversion in self.conversions.items():
             arguments[name] = conversion.of(arguments[name])
-        for name, value in self.constants.items():
+        for name, value in constants.items():
             arguments[name] = value.copy() if isinstance(value, np.ndarray) else value
-        if call.kind == Kind.VALUE:
-            return self._values(call, arguments)
+        return (self._values if call.kind == Kind.VALUE else self._derivatives)(call, arguments)
+
+    def _derivatives(self, call: Call, arguments: dict[str, Any]) -> Outcome:
+        shapes = call.layout
         assert shapes.outputs is not None
         rows, columns = spans(self.outputs, shapes.outputs), spans(self.inputs, shapes.inputs)
-        factors = np.ones(len(call.inputs))
-        for name, conversion in self.conversions.items():
-            factors[slice(*columns[name])] = conversion.factor
+
+        def converted(slopes: Floats, places: Indices | slice = slice(None)) -> Floats:
+            if not self.conversions:
+                return slopes
+            factors = np.ones(len(call.inputs))
+            for name, conversion in self.conversions.items():
+                factors[slice(*columns[name])] = conversion.factor
+            return slopes * factors[places]
+
         if call.seed is None:
             if (jacobian := self.callables[1]) is None:
                 raise ProblemError(
@@ -118,16 +125,16 @@ class Code:
                 )
             blocks = self._called(partial(jacobian, **arguments))
             own = read_blocks(blocks, rows, columns, self.constants, self.unused)
-            return Outcome(jacobian=own._replace(values=own.values * factors[own.columns]))
+            return Outcome(jacobian=own._replace(values=converted(own.values, own.columns)))
         if call.kind == Kind.JVP:
             assert self.jvp is not None
-            tangents = _named(self.inputs, call.seed * factors, shapes.inputs)
+            tangents = _named(self.inputs, converted(call.seed), shapes.inputs)
             product = self._called(partial(self.jvp, arguments, tangents))
             return Outcome(read_product(product, rows, (), self.unused))
         assert self.vjp is not None
         cotangents = _named(self.outputs, call.seed, shapes.outputs)
         product = self._called(partial(self.vjp, arguments, cotangents))
-        return Outcome(read_product(product, columns, self.constants, ()) * factors)
+        return Outcome(converted(read_product(product, columns, self.constants, ())))
 
     def _values(self, call: Call, arguments: dict[str, Any]) -> Outcome:
         function, copies = self.callables[0], []

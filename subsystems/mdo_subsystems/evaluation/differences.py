@@ -1,6 +1,6 @@
 """Finite differences of one discipline over its own inputs, never outside their bounds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from mdo_subsystems.arrays import (
     sum_by,
 )
 from mdo_subsystems.errors import EvaluationError
-from mdo_subsystems.evaluation.plans import Plan
+from mdo_subsystems.evaluation.plans import Plan, Request
 from mdo_subsystems.evaluation.site import ROUNDING, Site
 
 NUMBERS_PER_ROUND = 4_000_000  # bounds the memory of a wide discipline's calls
@@ -143,6 +143,9 @@ class _Stencil:
             wanted += [(group, target) for group in groups]
         return wanted
 
+    def request(self, group: int, target: Floats) -> Request:
+        return self.site.request(np.where(self.groups == group, target, self.site.x))
+
     def enter(self, group: int, inputs: Floats, outputs: Floats) -> None:
         entries, sample = slice(self.starts[group], self.starts[group + 1]), self.found[group]
         self.runs[sample, entries] = (inputs - self.site.x)[self.columns[entries]]
@@ -198,6 +201,12 @@ def _gain(weights: Floats) -> Floats:
     return gain
 
 
+def first_samples(site: Site) -> Iterator[Request]:
+    """Yield what `difference` will ask for first. It does not depend on the site's outputs."""
+    stencil = _Stencil(site)
+    return (stencil.request(*sample) for sample in stencil.wanted())
+
+
 def difference(sites: Sequence[Site]) -> Plan[list[Estimate]]:
     """Difference all sites in one round of calls, and in more where samples fail."""
     stencils = [_Stencil(site) for site in sites]
@@ -205,11 +214,7 @@ def difference(sites: Sequence[Site]) -> Plan[list[Estimate]]:
     most = max(NUMBERS_PER_ROUND // widest, 1)
     while wanted := [(each, *sample) for each in stencils for sample in each.wanted()]:
         for samples in (wanted[first : first + most] for first in range(0, len(wanted), most)):
-            requests = [
-                each.site.request(np.where(each.groups == group, target, each.site.x))
-                for each, group, target in samples
-            ]
-            outcomes = yield requests
+            outcomes = yield [each.request(group, target) for each, group, target in samples]
             for (stencil, group, target), outcome in zip(samples, outcomes, strict=True):
                 if outcome.outputs is not None:
                     stencil.enter(group, target, outcome.outputs)

@@ -1,6 +1,6 @@
 """Values and Jacobians of a whole model, from one round of calls to its disciplines."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -9,9 +9,9 @@ import numpy as np
 from mdo_subsystems.arrays import EPSILON, Entries, Floats, Indices, Mask, Sparse, diagonal
 from mdo_subsystems.errors import AnalysisError, EvaluationError
 from mdo_subsystems.evaluation import noise, resolution, scaling
-from mdo_subsystems.evaluation.answering import answer
-from mdo_subsystems.evaluation.calls import Caller, Kind, Outcome
-from mdo_subsystems.evaluation.differences import CENTRAL, FINE, Estimate, difference
+from mdo_subsystems.evaluation.answering import answer, call_of
+from mdo_subsystems.evaluation.calls import Call, Caller, Kind, Outcome, Seer
+from mdo_subsystems.evaluation.differences import CENTRAL, FINE, Estimate, difference, first_samples
 from mdo_subsystems.evaluation.fields import members
 from mdo_subsystems.evaluation.fields.sensitivities import linearize
 from mdo_subsystems.evaluation.model import Accuracy, Element, Model, Point
@@ -31,6 +31,9 @@ class Functions(Protocol):
     def scale(self, x: Floats) -> Floats:
         """Return the variables' magnitudes at `x`."""
 
+    def foresee(self, x: Floats, near: Point) -> None:
+        """Say that the point which is evaluated next will probably be differentiated."""
+
     def evaluate(self, x: Floats, near: Point) -> Point: ...
 
     def differentiate(self, point: Point, near: Point | None = None) -> Point: ...
@@ -42,9 +45,8 @@ class Functions(Protocol):
 class Evaluator:
     """The `Functions` of a model. It learns each discipline's accuracy as the run goes."""
 
-    def __init__(self, model: Model, caller: Caller) -> None:
-        self.model = model
-        self.caller = caller
+    def __init__(self, model: Model, caller: Caller, seer: Seer | None = None) -> None:
+        self.model, self.caller, self.seer = model, caller, seer
 
     @property
     def owner(self) -> Indices:
@@ -55,6 +57,18 @@ class Evaluator:
 
     def ask(self, requests: Sequence[Request]) -> list[Outcome]:
         return answer(self.caller, requests)
+
+    def foresee(self, x: Floats, near: Point, only: Mask | None = None) -> None:
+        def samples() -> Iterator[Call]:
+            model = self.model
+            there = replace(near, x=np.clip(x, model.lower, model.upper))
+            chosen = model.readers_of(there.x != near.x) if only is None else only
+            for index in self.differenced():
+                if chosen[index] and model.elements[index].group is None:
+                    yield from map(call_of, first_samples(*self.sites(there, [index])))
+
+        if self.seer is not None:
+            self.seer(samples)
 
     def evaluate(self, x: Floats, near: Point, only: Mask | None = None) -> Point:
         """Call the disciplines whose inputs differ from those at `near`, or `only` some."""

@@ -4,19 +4,22 @@ Messages are pickled by hand, because Ray would make their arrays read-only.
 """
 
 import faulthandler
+import os
 import pickle
 import shutil
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 import cloudpickle
+from threadpoolctl import threadpool_limits
 
 import mdo_subsystems.subproblem  # noqa: F401 - loaded at start-up, so that no job waits for it
-from mdo_subsystems.evaluation.calls import Call, Outcome
+from mdo_subsystems.evaluation.calls import Call, Outcome, Settings
 from mdo_subsystems.evaluation.code import Code
 from mdo_subsystems.execution.executor import Job, process_name
 from mdo_subsystems.execution.ledger import Span
@@ -27,6 +30,7 @@ from mdo_subsystems.execution.shipping import Shipment
 REPORT_SECONDS = 0.02
 # A call that ignores its timeout for this long takes the process with it.
 GRACE_SECONDS = 3.0
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 class Report(NamedTuple):
@@ -41,12 +45,18 @@ class Worker:
     def __init__(self) -> None:
         self.codes: list[Code] = []
         self.mirror: str | None = None
+        self.settings: Settings = {}  # of the message at hand
 
     def load(
-        self, shipment: Shipment, environment: Mapping[str, str | None], archive: bytes | None
+        self,
+        shipment: Shipment,
+        environment: Mapping[str, str | None],
+        archive: bytes | None,
+        cpus: float | None,
     ) -> bool:
         """Take in the disciplines, or return False if that needs the archive of their files."""
         set_environment(environment)
+        _claim(cpus)
         if archive is not None:
             self.mirror = tempfile.mkdtemp(prefix="mdo-files-")
         elif not shipment.is_visible():
@@ -59,7 +69,7 @@ class Worker:
             shutil.rmtree(self.mirror, ignore_errors=True)
 
     def call(self, message: bytes) -> Iterator[bytes]:
-        calls, start = pickle.loads(message), time.time()
+        (calls, self.settings), start = pickle.loads(message), time.time()
         remaining = len(calls)
         for finished in self._finish(calls):
             remaining -= len(finished)
@@ -67,7 +77,8 @@ class Worker:
             yield pickle.dumps(Report(finished, span))
 
     def run(self, message: bytes) -> Iterator[bytes]:
-        for job in pickle.loads(message):
+        jobs, self.settings = pickle.loads(message)
+        for job in jobs:
             yield from self._run(job)
 
     def _run(self, job: Job[Any]) -> Iterator[bytes]:
@@ -105,10 +116,21 @@ class Worker:
     def _guarded(self, code: Code, call: Call) -> Outcome:
         """Compiled code that holds the interpreter lock can only be stopped from outside it."""
         if code.timeout is None or not code.prepare():
-            return code.run(call)
+            return code.run(call, self.settings.get(call.discipline))
         seconds = (1 + code.retries) * code.timeout + GRACE_SECONDS
         faulthandler.dump_traceback_later(seconds, exit=True, file=2)
         try:
-            return code.run(call)
+            return code.run(call, self.settings.get(call.discipline))
         finally:
             faulthandler.cancel_dump_traceback_later()
+
+
+def _claim(cpus: float | None) -> None:
+    """Take the threads that were asked for, and the priority that Ray has lowered."""
+    if cpus is not None:
+        threads = max(int(cpus), 1)
+        set_environment(dict.fromkeys(THREAD_VARIABLES, str(threads)))
+        threadpool_limits(threads)  # for the libraries that are loaded already
+    if os.name == "posix":
+        with suppress(PermissionError):
+            os.setpriority(os.PRIO_PROCESS, 0, os.getpriority(os.PRIO_PROCESS, os.getppid()))

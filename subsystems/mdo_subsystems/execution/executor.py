@@ -4,16 +4,19 @@ import os
 import socket
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Protocol, TypeVar
+from collections.abc import Callable, Iterable, Sequence
+from typing import Protocol, TypeAlias, TypeVar
 
-from mdo_subsystems.evaluation.calls import Call, Caller, Fault, Outcome
+from mdo_subsystems.errors import StrayedError
+from mdo_subsystems.evaluation.calls import Call, Caller, Fault, Outcome, Settings
 from mdo_subsystems.evaluation.code import Code
 from mdo_subsystems.execution.depot import Depot
 from mdo_subsystems.execution.ledger import Ledger, Span
 
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
+# Returns once the condition holds. Meanwhile, the workers' news must be taken in.
+Wait: TypeAlias = Callable[[Callable[[], bool]], None]
 
 
 class Job(Protocol[T_co]):
@@ -31,21 +34,39 @@ class Job(Protocol[T_co]):
 class Executor(ABC):
     """Answers come in the order asked, so iterates do not depend on where calls ran."""
 
-    def __init__(self, codes: Sequence[Code], ledger: Ledger) -> None:
-        self.codes = codes
-        self.ledger = ledger
+    capacity = 1  # the calls that can run at once
+
+    def __init__(
+        self, codes: Sequence[Code], ledger: Ledger, settings: Settings | None = None
+    ) -> None:
+        self.codes, self.ledger, self.settings = codes, ledger, settings or {}
         self.depot = Depot(codes)
+
+    @abstractmethod
+    def sibling(self, ledger: Ledger, settings: Settings, wait: Wait) -> "Executor":
+        """Return an executor for another run on the same workers."""
+
+    @abstractmethod
+    def take_news(self) -> None:
+        """Wait a moment for any worker, and hand what it has finished to the run that asked."""
+
+    @abstractmethod
+    def foresee(self, calls: Callable[[], Iterable[Call]]) -> None:
+        """Name calls that may follow the next round. Workers that it leaves idle can begin them."""
 
     def close(self) -> None:
         self.depot.close()
 
     def call(self, calls: Sequence[Call]) -> list[Outcome]:
         known = self.ledger.known
-        if known:
-            fresh = iter(self._supplied([call for call in calls if call.key not in known]))
+        new = [call for call in calls if call.key not in known] if known else calls
+        if new and self.ledger.sealed:
+            raise StrayedError
+        self.ledger.round = 0, len(new)
+        outcomes = self._supplied(new)
+        if len(new) < len(calls):
+            fresh = iter(outcomes)
             outcomes = [known.get(call.key) or next(fresh) for call in calls]
-        else:
-            outcomes = self._supplied(calls)
         for call, outcome in zip(calls, outcomes, strict=True):
             self.ledger.check_contract(call, outcome)
         return outcomes
@@ -79,11 +100,22 @@ class Executor(ABC):
 
 
 class InProcess(Executor):
+    def sibling(self, ledger: Ledger, settings: Settings, wait: Wait) -> Executor:
+        return InProcess(self.codes, ledger, settings)
+
+    def take_news(self) -> None:
+        """Calls are over when they return."""
+
+    def foresee(self, calls: Callable[[], Iterable[Call]]) -> None:
+        """There is no idle worker."""
+
     def _compute(self, calls: Sequence[Call]) -> list[Outcome]:
         ledger, outcomes, start = self.ledger, [], time.time()
         for call in calls:
             ledger.check_time()
-            outcomes.append(self.codes[call.discipline].run(call))
+            outcomes.append(
+                self.codes[call.discipline].run(call, self.settings.get(call.discipline))
+            )
             ledger.enter([(call, outcomes[-1])])
         if calls:
             ledger.spans.append(Span(process_name(), "calls", start, time.time()))

@@ -14,13 +14,14 @@ from mdo_subsystems.errors import ClusterError, ProblemError
 from mdo_subsystems.evaluation.code import Code
 from mdo_subsystems.execution.actor import Worker
 from mdo_subsystems.execution.ledger import Ledger
-from mdo_subsystems.execution.session import Session
+from mdo_subsystems.execution.session import Session, require_head
 from mdo_subsystems.execution.shipping import Shipment
 
 Demand: TypeAlias = tuple[tuple[str, float], ...]
 
 MOST_FAILED_STARTS = 5
 CLOSE_SECONDS = 1.0
+HEARTBEAT_SECONDS = 5.0  # well within the minute after which Ray ends a process without a head
 
 
 @dataclass(eq=False)
@@ -51,6 +52,7 @@ class Fleet:
         self._shipped = ray.put(shipment)
         self._archive: Any = None
         self._turns = itertools.count()
+        self._heard = time.monotonic()  # when the head last answered
 
     def start(self, workers: int) -> None:
         """Start every pool's first actor before any pool takes more of the cluster."""
@@ -75,6 +77,8 @@ class Fleet:
     def wait(self, streams: Sequence[Any]) -> list[Any]:
         """Wait a moment for one of these streams, while seeing to the actors that are starting."""
         self.ledger.check_time()
+        if time.monotonic() - self._heard > HEARTBEAT_SECONDS:
+            self.require_head()
         starting = {actor.loading: actor for actor in self.actors if actor.loading is not None}
         done, _ = ray.wait([*streams, *starting], timeout=0.2)
         for actor in starting.values():
@@ -87,11 +91,17 @@ class Fleet:
                 self.actors.remove(actor)
         return [stream for stream in done if stream not in starting]
 
+    def require_head(self) -> None:
+        require_head()
+        self._heard = time.monotonic()
+
     def replace(self, actor: Actor) -> None:
         ray.kill(actor.handle)
         self._launch(actor, reserve=False)
 
     def close(self) -> None:
+        if not ray.is_initialized():
+            return  # the cluster is gone
         closing = [actor.handle.close.remote() for actor in self.actors if self._archive]
         try:
             if closing:
@@ -107,7 +117,7 @@ class Fleet:
             self.actors.append(actor)
 
     def _launch(self, actor: Actor, reserve: bool) -> None:
-        resources, nodes = dict(actor.demand), _working_nodes()
+        resources, nodes = dict(actor.demand), [] if actor.demand or reserve else _working_nodes()
         # Without any CPU in the cluster, asking for one is what makes an autoscaler add a node.
         reserve |= not nodes and not actor.demand
         cpus, gpus = resources.pop("CPU", int(reserve)), resources.pop("GPU", 0)
@@ -121,7 +131,11 @@ class Fleet:
             num_cpus=cpus, num_gpus=gpus, resources=resources, scheduling_strategy=strategy
         ).remote()
         actor.since = time.monotonic()
-        actor.loading = actor.handle.load.remote(self._shipped, self.session.environment, None)
+        self._load(actor, None)
+
+    def _load(self, actor: Actor, archive: Any) -> None:
+        environment, cpus = self.session.environment, dict(actor.demand).get("CPU")
+        actor.loading = actor.handle.load.remote(self._shipped, environment, archive, cpus)
 
     def _loaded(self, actor: Actor) -> None:
         try:
@@ -132,6 +146,7 @@ class Fleet:
                 "install the same packages on every node"
             ) from None
         except ray.exceptions.RayError as error:
+            self.require_head()
             actor.failed_starts += 1
             if actor.failed_starts >= MOST_FAILED_STARTS:
                 raise ClusterError(f"a worker keeps dying as it starts: {error}") from None
@@ -143,7 +158,7 @@ class Fleet:
                 archive, notes = self.shipment.archive()
                 self._archive = ray.put(archive)
                 self.ledger.events += notes
-            actor.loading = actor.handle.load.remote(self._shipped, {}, self._archive)
+            self._load(actor, self._archive)
 
     def _shortage(self, demand: Demand) -> str:
         name = self.codes[self.demands.index(demand)].name

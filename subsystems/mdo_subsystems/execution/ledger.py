@@ -1,14 +1,15 @@
 """The account of a run: calls, failures, the workers' time, and answers known beforehand."""
 
 import time
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections import ChainMap, Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 from mdo_subsystems.errors import ProblemError, TimeLimitError
 from mdo_subsystems.evaluation.calls import Call, Fault, Key, Kind, Outcome
+from mdo_subsystems.execution.timings import Timings
 
 Finished: TypeAlias = Sequence[tuple[Call, Outcome]]
 
@@ -26,16 +27,22 @@ class Span(NamedTuple):
 class Ledger:
     names: Sequence[str]
     deadline: float = float("inf")
-    known: dict[Key, Outcome] = field(default_factory=dict)
+    known: Mapping[Key, Outcome] = field(default_factory=dict)
     replaying: bool = False  # the run is retracing a recorded one
+    sealed: bool = (
+        False  # it has recorded iterations ahead, so a new call means that it has strayed
+    )
     save: Callable[[Finished], None] | None = None
     calls: Counter[tuple[int, Kind]] = field(default_factory=Counter)
     checks: Counter[int] = field(default_factory=Counter)
+    vain: Counter[int] = field(default_factory=Counter)  # made ahead, and not needed
     seconds: dict[tuple[int, Kind], float] = field(default_factory=dict)
     faults: list[tuple[Call, Fault]] = field(default_factory=list)
     spans: list[Span] = field(default_factory=list)
     events: list[str] = field(default_factory=list)
-    _recent: dict[tuple[int, Kind], float] = field(default_factory=dict)
+    timings: Timings = field(default_factory=Timings)
+    round: tuple[int, int] = (0, 0)  # the finished calls of the present round, and all of them
+    watcher: Callable[[], None] | None = None  # is told whenever calls finish
     _answered: set[tuple[int, Kind]] = field(default_factory=set)
 
     def enter(self, finished: Finished) -> None:
@@ -44,13 +51,16 @@ class Ledger:
             kind = call.discipline, call.kind
             self.calls[kind] += len(outcome.faults) + (not outcome.failed)
             self.seconds[kind] = self.seconds.get(kind, 0.0) + outcome.seconds
-            self._recent[kind] = (self._recent.get(kind, outcome.seconds) + outcome.seconds) / 2
+            self.timings.enter(*kind, outcome.seconds)
             if outcome.faults:
                 self.faults += [
                     (call._replace(parcels=(), seed=None), fault) for fault in outcome.faults
                 ]
         if self.save is not None:
             self.save(finished)
+        self.round = self.round[0] + len(finished), self.round[1]
+        if self.watcher is not None:
+            self.watcher()
 
     def check_contract(self, call: Call, outcome: Outcome) -> None:
         """A discipline that has never answered properly is a mistake, not a failure."""
@@ -79,7 +89,7 @@ class Ledger:
     @contextmanager
     def knowing(self, answers: dict[Key, Outcome]) -> Iterator[None]:
         before = self.known
-        self.known = before | answers if answers else before
+        self.known = ChainMap(answers, cast(dict[Key, Outcome], before)) if answers else before
         try:
             yield
         finally:
@@ -89,12 +99,11 @@ class Ledger:
         if time.monotonic() > self.deadline:
             raise TimeLimitError
 
-    def cost(self, discipline: int, kind: Kind = Kind.VALUE) -> float | None:
-        """Return the time that recent calls took. The first may have included a set-up."""
-        return self._recent.get((discipline, kind))
-
     def counts(self, kind: Kind) -> dict[str, int]:
         return {name: self.calls[index, kind] for index, name in enumerate(self.names)}
+
+    def by_name(self, counts: Counter[int]) -> dict[str, int]:
+        return {name: counts[index] for index, name in enumerate(self.names)}
 
     def times(self) -> dict[str, float]:
         return {

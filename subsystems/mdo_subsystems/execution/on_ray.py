@@ -1,21 +1,18 @@
-"""The executor on Ray: idle actors take queued work, and only work in flight is ever lost."""
+"""The executor on Ray: only work in flight is ever lost, and idle workers run ahead."""
 
 import os
-import pickle
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import TypeVar
 
-import cloudpickle
 import ray
 
-from mdo_subsystems.evaluation.calls import Call, Fault, Key, Kind, Outcome
+from mdo_subsystems.evaluation.calls import Call, Fault, Key, Kind, Outcome, Settings
 from mdo_subsystems.evaluation.code import Code
 from mdo_subsystems.execution.actor import Report
-from mdo_subsystems.execution.executor import Executor, Job
-from mdo_subsystems.execution.fleet import Actor, Demand, Fleet
+from mdo_subsystems.execution.dispatcher import Dispatcher, Message, Ticket
+from mdo_subsystems.execution.executor import Executor, Job, Wait
+from mdo_subsystems.execution.fleet import Fleet
 from mdo_subsystems.execution.ledger import Ledger, Span
 from mdo_subsystems.execution.session import connect
 from mdo_subsystems.execution.shipping import Shipment
@@ -26,206 +23,158 @@ T = TypeVar("T")
 MOST_DEATHS = 3
 UNMEASURED_SECONDS = 1e-3
 JOB_SECONDS = 0.02  # what an optimizer needs beside its calls
-STAYING_MARGIN = 1.04
-MESSAGE_SECONDS = 0.15  # of work: far more than sending costs, and little to wait behind
+FORESEEN_SECONDS = 0.04  # a quicker call gains little more by running ahead than sending it costs
+KEPT_ROUNDS = 3  # of foreseen calls: a step may go back to an earlier trial point
 
 
 @contextmanager
 def open_ray(
-    codes: Sequence[Code], ledger: Ledger, workers: int | None, address: str | None, patience: float
+    codes: Sequence[Code],
+    ledger: Ledger,
+    workers: int | None,
+    address: str | None,
+    patience: float,
+    speculate: bool,
+    useful: int,
 ) -> Iterator[Executor]:
+    """Without a number of `workers`, take the cluster's CPUs, as far as they are `useful`."""
     shipment = Shipment.of(codes)
     demanding = any(code.resources for code in codes)
     cpus = max(workers or 1, (os.cpu_count() or 1) if demanding else 1)
     with connect(address, cpus) as session:
         fleet = Fleet(codes, shipment, session, ledger, patience)
         try:
-            useful = max(len(codes), 8)
             fleet.start(workers or min(max(int(ray.cluster_resources().get("CPU", 1)), 1), useful))
-            with closing(OnRay(codes, ledger, fleet)) as executor:
+            with closing(OnRay(Dispatcher(fleet), ledger, speculate)) as executor:
                 yield executor
         finally:
             fleet.close()
 
 
-class _Work(NamedTuple):
-    position: int
-    discipline: int
-    seconds: float
-
-
-@dataclass
-class _Message:
-    """The positions of the calls or jobs that go to one actor and are still unanswered."""
-
-    demand: Demand
-    positions: list[int]
-    actor: Actor | None = None  # the one that it is meant for, if that is still at work
-    tainted: bool = False  # a call timed out, and may be running still
-
-
 class OnRay(Executor):
-    def __init__(self, codes: Sequence[Code], ledger: Ledger, fleet: Fleet) -> None:
-        super().__init__(codes, ledger)
-        self.fleet = fleet
-        self._homes: dict[int, Actor] = {}
+    def __init__(
+        self,
+        dispatcher: Dispatcher,
+        ledger: Ledger,
+        speculate: bool,
+        settings: Settings | None = None,
+        wait: Wait | None = None,
+    ) -> None:
+        super().__init__(dispatcher.fleet.codes, ledger, settings)
+        self.dispatcher, self.speculate, self.wait = dispatcher, speculate, wait or dispatcher.wait
+        self.capacity = len(dispatcher.fleet.actors)
+        self._open = 0  # wanted tickets without an answer
+        self._ahead: Callable[[], Iterable[Call]] | None = None
+        self._foreseen: dict[Key, Ticket] = {}
+        self._of_jobs: dict[Key, Outcome] = {}
+
+    def sibling(self, ledger: Ledger, settings: Settings, wait: Wait) -> Executor:
+        return OnRay(self.dispatcher, ledger, self.speculate, settings, wait)
+
+    def take_news(self) -> None:
+        self.dispatcher.take_news()
+
+    def foresee(self, calls: Callable[[], Iterable[Call]]) -> None:
+        self._ahead = calls if self.speculate else None
 
     def run(self, jobs: Sequence[Job[T]]) -> list[tuple[T, Span]]:
         """Run jobs on the actors. One that cannot run there runs here, with its calls there."""
-        pools = [{self.fleet.demands[d] for d in job.disciplines} for job in jobs]
-        items = [
-            _Work(
-                position,
-                job.disciplines[0],
-                JOB_SECONDS + sum(self._cost(d, Kind.VALUE) for d in job.disciplines),
-            )
-            for position, (job, pool) in enumerate(zip(jobs, pools, strict=True))
-            if len(pool) == 1
-            and not self.ledger.replaying
-            and not self.depot.serves(job.disciplines)
-        ]
-        answers: dict[int, tuple[T, Span]] = {}
-        finished: dict[Key, Outcome] = {}
-        for message, report in self._exchange(self._plan(items), "run", jobs):
-            if report is None:
-                continue
-            finished |= {call.key: outcome for call, outcome in report.finished}
-            if isinstance(report.answer, Exception):
-                raise report.answer
-            if report.span is not None:
-                answers[message.positions.pop(0)] = report.answer, report.span
+        demands, tickets = self.dispatcher.fleet.demands, {}
+        for position, job in enumerate(() if self.ledger.replaying else jobs):
+            pools = {demands[each] for each in job.disciplines}
+            if len(pools) == 1 and not self.depot.serves(job.disciplines):
+                seconds = JOB_SECONDS + sum(map(self._seconds, job.disciplines))
+                tickets[position] = Ticket(job, job.disciplines[0], seconds)
+        self._open, self._of_jobs = len(tickets), {}
+        self.dispatcher.send(self, "run", list(tickets.values()))
+        self.wait(lambda: not self._open)
+        answers = {position: each.answer for position, each in tickets.items() if each.answer}
+        for answer, _ in answers.values():
+            if isinstance(answer, Exception):
+                raise answer
         # Jobs are deterministic, so a lost one retraces its finished calls without repeating them.
-        with self.ledger.knowing(finished if len(answers) < len(jobs) else {}):
+        with self.ledger.knowing(self._of_jobs if len(answers) < len(jobs) else {}):
             return [answers.get(i) or self._run_here(job) for i, job in enumerate(jobs)]
 
     def _compute(self, calls: Sequence[Call]) -> list[Outcome]:
-        queue = self._plan(
-            [
-                _Work(i, call.discipline, self._cost(call.discipline, call.kind))
-                for i, call in enumerate(calls)
-            ]
+        claimed = [self._foreseen.pop(c.key, None) if self._foreseen else None for c in calls]
+        tickets = [each or self._ticket(call) for call, each in zip(calls, claimed, strict=True)]
+        for ticket in filter(None, claimed):
+            ticket.is_wanted = True
+            self.ledger.vain[ticket.discipline] -= 1
+        self._open = sum(ticket.answer is None for ticket in tickets)
+        self.dispatcher.send(
+            self, "call", [t for t, c in zip(tickets, claimed, strict=True) if not c]
         )
-        outcomes: dict[int, Outcome] = {}
-        deaths = Counter[int]()
-        for message, report in self._exchange(queue, "call", calls):
-            if report is not None:
-                answered = [outcome for _, outcome in report.finished]
-                outcomes |= zip(message.positions, answered, strict=False)
-                del message.positions[: len(answered)]
-                continue
-            # Sent alone, a call that kills its worker takes no other with it.
-            for position in message.positions:
-                deaths[position] += 1
-                if deaths[position] < MOST_DEATHS:
-                    queue.append(_Message(message.demand, [position]))
-                else:
-                    fault = Fault(f"its worker crashed or hung, {MOST_DEATHS} times in a row")
-                    outcomes[position] = Outcome(faults=(fault,))
-                    self.ledger.enter([(calls[position], outcomes[position])])
-        return [outcomes[position] for position in range(len(calls))]
+        self._run_ahead()
+        if early := [(each.work, each.answer) for each in tickets if each.answer is not None]:
+            self.ledger.enter(early)
+        self.wait(lambda: not self._open)
+        return [ticket.answer for ticket in tickets]
 
-    def _cost(self, discipline: int, kind: Kind) -> float:
-        return (
-            self.ledger.cost(discipline, kind) or self.ledger.cost(discipline) or UNMEASURED_SECONDS
-        )
-
-    def _plan(self, work: Sequence[_Work]) -> list[_Message]:
-        """Deal out the work by its measured time, longest first, to the least loaded actor.
-
-        A discipline stays where it last ran if that costs little: its code may cache its state.
-        """
-        messages = []
-        for demand in dict.fromkeys(self.fleet.demands[each.discipline] for each in work):
-            pool = [each for each in work if self.fleet.demands[each.discipline] == demand]
-            actors = self.fleet.ready(demand) or [
-                a for a in self.fleet.actors if a.demand == demand
-            ]
-            hands: dict[Actor, list[_Work]] = {actor: [] for actor in actors}
-            loads = dict.fromkeys(actors, 0.0)
-            costs = [each.seconds for each in pool]
-            fair = STAYING_MARGIN * max(sum(costs) / len(actors), max(costs))
-            movers = []
-            for each in sorted(pool, key=lambda each: -each.seconds):
-                home = self._homes.get(each.discipline)
-                if home in loads and loads[home] + each.seconds <= fair:
-                    hands[home].append(each)
-                    loads[home] += each.seconds
-                else:
-                    movers.append(each)
-            for each in movers:
-                actor = self._homes[each.discipline] = min(loads, key=loads.__getitem__)
-                hands[actor].append(each)
-                loads[actor] += each.seconds
-            for actor, hand in hands.items():
-                messages += [_Message(demand, batch, actor) for batch in self._batches(hand)]
-        return messages
-
-    def _batches(self, hand: Sequence[_Work]) -> Iterator[list[int]]:
-        """A call that may time out ends its batch, so that no other runs beside its remains."""
-        batch, seconds = list[int](), 0.0
-        for each in hand:
-            batch.append(each.position)
-            seconds += each.seconds
-            if seconds >= MESSAGE_SECONDS or self.codes[each.discipline].timeout is not None:
-                yield batch
-                batch, seconds = [], 0.0
-        if batch:
-            yield batch
-
-    def _exchange(
-        self, queue: list[_Message], method: str, work: Sequence[Any]
-    ) -> Iterator[tuple[_Message, Report | None]]:
-        """Send the messages and yield their reports, or None when the actor is lost.
-
-        The receiver removes answered positions from the message, and may add to the queue.
-        """
-        busy: dict[Any, tuple[Actor, _Message]] = {}
-        while queue or busy:
-            taken = {actor for actor, _ in busy.values()}
-            idle = [a for a in self.fleet.actors if a.loading is None and a not in taken]
-            for actor, message in _matched(idle, queue):
-                payload = cloudpickle.dumps([work[i] for i in message.positions])
-                busy[getattr(actor.handle, method).remote(payload)] = actor, message
-            for stream in self.fleet.wait(list(busy)):
-                actor, message = busy[stream]
-                report = self._receive(stream, message)
-                yield message, report
-                if report is None or not message.positions:
-                    del busy[stream]
-                    if report is None or message.tainted:
-                        self.fleet.replace(actor)
-
-    def _receive(self, stream: Any, message: _Message) -> Report | None:
-        try:
-            report: Report = pickle.loads(ray.get(next(stream)))
-        except ray.exceptions.RayTaskError:
-            raise
-        except (ray.exceptions.RayError, StopIteration) as error:
-            self.ledger.events.append(
-                f"a worker was lost ({type(error).__name__}); "
-                "it was replaced and its work sent again"
-            )
-            return None
-        self.ledger.enter(report.finished)
-        if report.span is not None:
+    def receive(self, message: Message, report: Report | None) -> None:
+        if report is not None and report.span is not None:
             self.ledger.spans.append(report.span)
-        for call, outcome in report.finished:
+        for call, outcome in report.finished if report else ():
             code = self.codes[call.discipline]
             if outcome.failed and outcome.faults[-1].timed_out and code.timeout is not None:
                 message.tainted = True
                 self.ledger.events.append(f"{code.name!r} timed out; its worker was replaced")
-        return report
+        if message.method == "run":
+            self._receive_jobs(message.tickets, report)
+        elif report is None:
+            for ticket in message.tickets:
+                self._retry(ticket)
+        else:
+            self._settle([(message.tickets.pop(0), outcome) for _, outcome in report.finished])
 
+    def _receive_jobs(self, tickets: list[Ticket], report: Report | None) -> None:
+        if report is None:
+            self._open -= len(tickets)
+            return
+        self.ledger.enter(report.finished)
+        self._of_jobs |= {call.key: outcome for call, outcome in report.finished}
+        if report.span is not None:
+            tickets.pop(0).answer = report.answer, report.span
+            self._open -= 1
 
-def _matched(idle: Sequence[Actor], queue: list[_Message]) -> Iterator[tuple[Actor, _Message]]:
-    """Take from the queue each actor's own next message; for the others, any of their pool."""
-    waiting = list(idle)
-    for own_only in (True, False):
-        for actor in list(waiting):
-            fitting = (
-                m for m in queue if m.demand == actor.demand and (m.actor is actor or not own_only)
-            )
-            if (message := next(fitting, None)) is not None:
-                queue.remove(message)
-                waiting.remove(actor)
-                yield actor, message
+    def _retry(self, ticket: Ticket) -> None:
+        """Sent alone, a call that kills its worker takes no other with it."""
+        ticket.deaths += 1
+        if not ticket.is_wanted:
+            self._foreseen.pop(ticket.work.key, None)
+        elif ticket.deaths < MOST_DEATHS:
+            self.dispatcher.send(self, "call", [ticket])
+        else:
+            fault = Fault(f"its worker crashed or hung, {MOST_DEATHS} times in a row")
+            self._settle([(ticket, Outcome(faults=(fault,)))])
+
+    def _settle(self, answered: Sequence[tuple[Ticket, Outcome]]) -> None:
+        for ticket, outcome in answered:
+            ticket.answer = outcome
+        wanted = [(ticket.work, outcome) for ticket, outcome in answered if ticket.is_wanted]
+        self._open -= len(wanted)
+        self.ledger.enter(wanted)
+
+    def _run_ahead(self) -> None:
+        ahead, self._ahead, room = self._ahead, None, self.dispatcher.has_room
+        everyone = range(len(self.codes) if ahead else 0)
+        slow = {each for each in everyone if self._seconds(each) >= FORESEEN_SECONDS}
+        for call in ahead() if ahead and any(map(room, slow)) else ():
+            if not any(map(room, slow)):
+                break
+            is_new = call.key not in self._foreseen and call.key not in self.ledger.known
+            if call.discipline in slow and is_new and room(call.discipline):
+                ticket = self._foreseen[call.key] = self._ticket(call)
+                ticket.is_wanted = False
+                self.ledger.vain[call.discipline] += 1
+                self.dispatcher.send(self, "call", [ticket])
+        for key in list(self._foreseen)[: -KEPT_ROUNDS * self.capacity]:
+            del self._foreseen[key]
+
+    def _ticket(self, call: Call) -> Ticket:
+        return Ticket(call, call.discipline, self._seconds(call.discipline, call.kind))
+
+    def _seconds(self, discipline: int, kind: Kind = Kind.VALUE) -> float:
+        timings = self.ledger.timings
+        return timings.of(discipline, kind) or timings.of(discipline) or UNMEASURED_SECONDS

@@ -9,10 +9,11 @@ import site
 import socket
 import tempfile
 import threading
+import time
 import warnings
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -23,6 +24,7 @@ import ray
 
 from mdo_subsystems.errors import ClusterError
 from mdo_subsystems.execution import ray_internals
+from mdo_subsystems.external.processes import MARK, watched
 
 CONNECT_SECONDS = 10
 # Ray puts sockets in its folder, and their paths may not exceed about 100 bytes.
@@ -66,6 +68,19 @@ def connect(address: str | None, cpus: int) -> Iterator[Session]:
             shared.users -= 1
             if not shared.users:
                 shared.stack.close()
+
+
+def require_head() -> None:
+    """Leave a cluster whose head is gone, before Ray ends this process for it."""
+    address = ray.get_runtime_context().gcs_address if ray.is_initialized() else None
+    deadline = time.monotonic() + CONNECT_SECONDS
+    while address is not None and time.monotonic() < deadline:
+        with suppress(ClusterError):
+            _reach(address)
+            return
+        time.sleep(1)
+    ray.shutdown()
+    raise ClusterError("the Ray cluster's head is gone; resume on a new one")
 
 
 @contextmanager
@@ -129,12 +144,14 @@ def _private(cpus: int) -> Iterator[Session]:
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        "RAY_worker_niceness": "0",
     }
     if os.environ.get("RAY_AUTH_MODE") == "disabled":
         del settings["RAY_AUTH_TOKEN"]
-    before = {name: os.environ.get(name) for name in settings}
+    before = {name: os.environ.get(name) for name in [*settings, MARK]}
     forget_token = ray_internals.token_reset()
     with ExitStack() as stack:
+        settings[MARK] = stack.enter_context(watched(folder))
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
         stack.callback(forget_token)
         stack.callback(set_environment, before)
@@ -150,7 +167,7 @@ def _private(cpus: int) -> Iterator[Session]:
             object_store_memory=2**28,
         )
         homes = {name: before[name] for name in ("HOME", "USERPROFILE")}
-        set_environment(homes)
+        set_environment(homes | {MARK: before[MARK]})
         yield Session(private=True, environment=homes)
 
 

@@ -16,6 +16,7 @@ import tarfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePath
+from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -27,6 +28,8 @@ from mdo_subsystems.evaluation.parcels import unpack
 # A project folder beyond this is more likely a home directory, and is not sent whole.
 LARGEST_FOLDER_BYTES = 200 * 2**20
 MOST_FOLDER_FILES = 5000
+PROBLEM_FILE = "mdo_problem_file"  # the module that a command makes of its file
+SCRIPTS = ("__main__", PROBLEM_FILE)
 OWN_PACKAGES = ("mdo", "mdo_coordinators", "mdo_subsystems")
 
 
@@ -91,21 +94,32 @@ class Shipment:
                 path = mirror + os.fsdecode(tagged[1:])
                 return Path(path) if tagged.startswith(b"P") else path
 
-        codes: list[Code] = Unpickler(io.BytesIO(self.payload)).load()
+        unpickler = Unpickler(io.BytesIO(self.payload))
+        codes: list[Code] = unpickler.load()
+        # A script's functions came whole. A `multiprocessing.Pool` looks for them by name.
+        for name, members in unpickler.load().items():
+            module = ModuleType(name)
+            vars(module).update(getattr(sys.modules.get(name), "__dict__", {}) | members)
+            sys.modules[name] = module
         return codes
 
 
 def _dumps(value: Any, roots: tuple[str, ...]) -> bytes:
     inside = tuple(root + os.sep for root in roots)
+    scripts: dict[str, dict[str, Any]] = {name: {} for name in SCRIPTS}
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         def persistent_id(self, item: Any) -> bytes | None:
             if isinstance(item, str | PurePath) and f"{item}{os.sep}".startswith(inside):
                 return (b"S" if isinstance(item, str) else b"P") + os.fsencode(item)
+            if isinstance(item, FunctionType | type) and item.__module__ in scripts:
+                scripts[item.__module__][item.__qualname__] = item
             return None
 
     buffer = io.BytesIO()
-    Pickler(buffer).dump(value)
+    pickler = Pickler(buffer)
+    pickler.dump(value)
+    pickler.dump({name: dict(members) for name, members in scripts.items() if members})
     return buffer.getvalue()
 
 

@@ -1,4 +1,4 @@
-"""Ending every process of a call, even if the process that made the call is killed.
+"""Ending every process of a call, or of a private Ray, even if whoever started it is killed.
 
 This file also runs as a script, so it imports nothing of the package.
 """
@@ -29,6 +29,7 @@ def watched(directory: Path) -> Iterator[str]:
         return
     watcher = subprocess.Popen(
         ["/bin/sh", "-c", WATCHER, "sh", sys.executable, "-P", __file__, mark, directory],
+        env={name: value for name, value in os.environ.items() if name != MARK},
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,

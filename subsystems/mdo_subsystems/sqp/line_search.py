@@ -114,7 +114,7 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
         if length * largest(direction.solution.step) <= SHORTEST_STEP:
             break
         try:
-            trial = functions.evaluate(_moved(here, length * step), here.point)
+            trial = _tried(functions, here, length * step)
             value = merit.at(trial)
             if _runs_away(state, direction, trial):
                 length, trials = length / 2, trials + 1
@@ -122,7 +122,7 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
             if length == 1 and not is_enough(value, 1):
                 corrected = _second_order(direction, merit, trial, reference)
                 if corrected is not None:
-                    second = functions.evaluate(_moved(here, corrected), here.point)
+                    second = _tried(functions, here, corrected)
                     if is_enough(merit.at(second), 1):
                         trial, value = second, merit.at(second)
             if is_enough(value, length):
@@ -153,12 +153,14 @@ def _runs_away(state: State, direction: Direction, trial: Point) -> bool:
     return falls and largest(excess / sizes) > max(1.0, largest(here.excess / sizes))
 
 
-def _moved(here: Linearization, step: Floats) -> Floats:
-    """Take a step, landing exactly on a bound that only rounding would miss."""
+def _tried(functions: Functions, here: Linearization, step: Floats) -> Point:
+    """Evaluate after a step, landing exactly on a bound that only rounding would miss."""
     x, program = here.point.x + step, here.program
     for bound in (program.lower, program.upper):
         x = np.where(np.abs(x - bound) <= 4 * EPSILON * np.abs(step), bound, x)
-    return np.clip(x, program.lower, program.upper)
+    x = np.clip(x, program.lower, program.upper)
+    functions.foresee(x, here.point)
+    return functions.evaluate(x, here.point)
 
 
 def _second_order(

@@ -1,0 +1,78 @@
+"""The options and the course of every command that runs the disciplines to a result."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import mdo
+from mdo.cli.common import Address, Csv, File, Json, Parts, Workers, check_targets, export, guarded
+from mdo.cli.problem_file import load_problem
+from mdo.engine.methods import METHODS
+from mdo.engine.workers import RESOURCE_TIMEOUT
+from mdo.tasks.options import MAX_ITERATIONS
+
+
+def _shared(
+    method: Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")] = "sdp",
+    workers: Workers = None,
+    address: Address = None,
+    tolerance: Annotated[float, typer.Option(help="On optimality and feasibility.")] = 1e-6,
+    max_iterations: Annotated[int, typer.Option(help="Stop after this many.")] = MAX_ITERATIONS,
+    time_limit: Annotated[float | None, typer.Option(help="Stop after this many seconds.")] = None,
+    record: Annotated[Path | None, typer.Option(help="Keep every evaluation in this file.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Continue the record.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the record.")] = False,
+    start: Annotated[
+        Path | None, typer.Option(help="Start from a result's JSON, or from a record.")
+    ] = None,
+    parts: Parts = None,
+    resource_timeout: Annotated[
+        float, typer.Option(help="Seconds to wait for a cluster's workers.")
+    ] = RESOURCE_TIMEOUT,
+    report: Annotated[Path | None, typer.Option(help="Write an HTML report to this file.")] = None,
+    csv: Csv = None,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
+    recheck: Annotated[
+        bool, typer.Option(help="On resuming, repeat a recorded call of each discipline.")
+    ] = True,
+    speculate: Annotated[
+        bool, typer.Option(help="Let idle workers make calls ahead, which may be in vain.")
+    ] = True,
+    as_json: Json = False,
+) -> None:
+    """Only its signature is used."""
+
+
+def running(task: Callable[..., mdo.Result | mdo.Study]) -> Callable[..., None]:
+    """Make a command of `task(problem, its own options, **the arguments of solve)`."""
+
+    def command(
+        file: Path, report: Path | None, csv: Path | None, quiet: bool, as_json: bool, **given: Any
+    ) -> None:
+        with guarded(quiet_stdout=as_json):
+            inputs = [Path(each) for each in [given.get("points")] if isinstance(each, str)]
+            check_targets([report, csv, given["record"]], [file, *inputs])
+            check_targets([report, csv], [given["start"]])
+            found = task(load_problem(file), progress=not quiet, **given)
+        print(found.to_json() if as_json else found)
+        with guarded():
+            export(found, report, csv)
+        raise typer.Exit(0 if _went_well(found) else 1)
+
+    own = list(inspect.signature(task).parameters.values())[1:-1]
+    first = inspect.Parameter("file", inspect.Parameter.POSITIONAL_OR_KEYWORD, annotation=File)
+    parameters = [first, *own, *inspect.signature(_shared).parameters.values()]
+    vars(command)["__signature__"] = inspect.Signature(parameters)
+    command.__annotations__ = {each.name: each.annotation for each in parameters}
+    command.__name__, command.__doc__ = task.__name__, task.__doc__
+    return command
+
+
+def _went_well(found: mdo.Result | mdo.Study) -> bool:
+    if isinstance(found, mdo.Result):
+        return found.success
+    good = [each.success or each.status == mdo.Status.EVALUATED for each in found]
+    return found.is_complete and (all(good) if found.kind == "sweep" else any(good))

@@ -1,0 +1,71 @@
+"""All that a record holds, as it was at one moment."""
+
+import json
+import sqlite3
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mdo.record import store
+from mdo.record.evaluations import Evaluations
+from mdo.results.findings import Iteration
+from mdo_subsystems.execution.ledger import Span
+
+
+class RunRow(NamedTuple):
+    """One call of `solve`, or of a study, on the record."""
+
+    description: dict[str, Any]
+    settings: dict[str, Any]
+    fingerprints: dict[str, list[str]]
+    first_iteration: int
+    start: dict[str, Any]
+    result: dict[str, Any] | None
+
+
+class MemberRow(NamedTuple):
+    """One run of a study. The texts are JSON, and are there once it has ended."""
+
+    id: int
+    name: str
+    settings: str | None
+    result: str | None
+
+
+@dataclass(frozen=True)
+class Contents:
+    runs: list[RunRow]
+    members: list[MemberRow]
+    history: list[Iteration]
+    timeline: list[Span]
+    events: list[str]
+    evaluations: Evaluations
+
+    @classmethod
+    def read(cls, connection: sqlite3.Connection, path: Path) -> "Contents":
+        def table(name: str) -> list[Any]:
+            return connection.execute(f"SELECT * FROM {name} ORDER BY rowid").fetchall()
+
+        with store.reading(path):
+            with connection:
+                connection.execute("BEGIN")
+                store.verify(connection, path)
+                runs, history, spans, events = map(table, ("runs", "history", "timeline", "events"))
+                members = table("members") if store.is_current(connection) else []
+                [last] = connection.execute("SELECT max(id) FROM evaluations").fetchone()
+            return cls(
+                [
+                    RunRow(*(json.loads(v) if isinstance(v, str) else v for v in r[1:]))
+                    for r in runs
+                ],
+                [MemberRow(*row) for row in members],
+                [Iteration.restored(json.loads(entry)) for _, entry in history],
+                [Span(*row) for row in spans],
+                [text for (text,) in events],
+                # These rows never change, so they need not hold up a running writer.
+                Evaluations.read(connection, path, last or 0),
+            )
+
+    @property
+    def latest(self) -> dict[str, Any] | None:
+        return next((run.result for run in reversed(self.runs) if run.result), None)

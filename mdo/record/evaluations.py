@@ -1,0 +1,117 @@
+"""A record's evaluations, of which only as many stay in memory as do no harm."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, overload
+
+import numpy as np
+
+from mdo.record import store
+from mdo.record.rows import evaluation_of
+from mdo_subsystems.evaluation.calls import Call, Key, Outcome
+
+HELD_BYTES = 32 * 2**20  # the others are read again when they are asked for
+PIECE_BYTES = 4 * 2**20  # between two pieces of a reading, a running writer has its turn
+NOTHING = np.empty(0)
+
+
+class Entry(NamedTuple):
+    row: int
+    length: int  # of the history, at the time
+    member: int | None  # of a study
+    key: Key
+    call: Call  # without its numbers, unless it is whole or has had a fault
+    outcome: Outcome
+    is_whole: bool
+
+
+@dataclass(frozen=True)
+class Evaluations(Sequence[tuple[Call, Outcome]]):
+    path: Path
+    entries: Sequence[Entry]
+
+    @classmethod
+    def read(cls, connection: sqlite3.Connection, path: Path, last: int) -> "Evaluations":
+        """Check every row up to the last."""
+        entries, held = [], 0
+        for row in _rows(connection, last):
+            length, call, outcome = evaluation_of(row[1:10])
+            held, key = held + _size(row), call.key
+            if held > HELD_BYTES:
+                call = call if outcome.faults else call._replace(inputs=NOTHING, seed=None)
+                outcome = outcome._replace(
+                    outputs=None if outcome.failed else NOTHING, jacobian=None
+                )
+            member = row[10] if len(row) > 10 else None
+            entries.append(Entry(row[0], length, member, key, call, outcome, held <= HELD_BYTES))
+        return cls(path.absolute(), entries)
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    @overload
+    def __getitem__(self, index: int) -> tuple[Call, Outcome]: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> "Evaluations": ...
+
+    def __getitem__(self, index: int | slice) -> "tuple[Call, Outcome] | Evaluations":
+        if isinstance(index, slice):
+            return self.only(self.entries[index])
+        entry = self.entries[index]
+        if entry.is_whole:
+            return entry.call, entry.outcome
+        with store.reading(self.path), closing(store.connect(self.path)) as connection:
+            query = connection.execute("SELECT * FROM evaluations WHERE id = ?", (entry.row,))
+            _, call, outcome = evaluation_of(query.fetchone()[1:10])
+        if call.key != entry.key:
+            raise store.RecordError(f"the record {self.path} has been replaced; load it again")
+        return call, outcome
+
+    def only(self, entries: Iterable[Entry]) -> "Evaluations":
+        return Evaluations(self.path, list(entries))
+
+    def outlines(self) -> list[tuple[Call, Outcome]]:
+        """Return what a ledger needs to count them."""
+        return [(each.call, each.outcome) for each in self.entries]
+
+
+class Answers(Mapping[Key, Outcome]):
+    """The recorded outcome of each call. If it both failed and worked, that it worked."""
+
+    def __init__(self, evaluations: Evaluations) -> None:
+        self._evaluations, entries = evaluations, evaluations.entries
+        order = sorted(range(len(entries)), key=lambda place: not entries[place].outcome.failed)
+        self._places = {entries[place].key: place for place in order}
+
+    def __getitem__(self, key: Key) -> Outcome:
+        return self._evaluations[self._places[key]][1]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._places
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+
+def _size(row: tuple[Any, ...]) -> int:
+    return sum(len(each) for each in row if isinstance(each, bytes))
+
+
+def _rows(connection: sqlite3.Connection, last: int) -> Iterator[tuple[Any, ...]]:
+    done = 0
+    while done < last:
+        piece, size = [], 0
+        query = "SELECT * FROM evaluations WHERE id > ? AND id <= ? ORDER BY id"
+        with closing(connection.execute(query, (done, last))) as cursor:
+            while size < PIECE_BYTES and (row := cursor.fetchone()) is not None:
+                piece.append(row)
+                size += _size(row)
+        done = piece[-1][0]
+        yield from piece

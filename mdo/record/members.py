@@ -1,0 +1,77 @@
+"""The runs of a study in its record. One that has ended is read back; any other is retraced."""
+
+import json
+from collections import defaultdict
+from functools import partial
+
+from mdo.engine.experience import Experience
+from mdo.record.evaluations import Answers, Entry
+from mdo.record.rows import dumps
+from mdo.record.writer import Writer
+from mdo.results.result import Result
+from mdo.results.study import Study
+from mdo_subsystems.execution.executor import Executor, Wait
+from mdo_subsystems.execution.ledger import Finished
+
+
+class Members:
+    def __init__(self, writer: Writer, recheck: bool) -> None:
+        self.writer, self.rows = writer, {row.name: row for row in writer.old.members}
+        self.ids = {row.name: row.id for row in writer.old.members}
+        self.settings = dumps({k: each for k, each in writer.settings.items() if k != "study"})
+        self.entries: defaultdict[int | None, list[Entry]] = defaultdict(list)
+        for entry in writer.old.evaluations.entries:
+            self.entries[entry.member].append(entry)
+        self.checked = set(() if recheck else range(len(writer.wiring.codes)))
+        self.is_checking = self.has_begun = False
+
+    def prepare(self, name: str, executor: Executor, wait: Wait) -> None:
+        """Give a run its recorded answers. The first that has any checks the disciplines."""
+        own = self.writer.old.evaluations.only(self.entries[self.ids.get(name, 0)])
+        self.writer.know_files(executor, own)
+        wait(lambda: not self.is_checking)
+        self.is_checking = True
+        try:
+            self.checked |= self.writer.recheck(executor, own, self.checked)
+        finally:
+            self.is_checking = False
+        ledger = executor.ledger
+        ledger.enter(own.outlines())
+        ledger.known, ledger.replaying = Answers(own), bool(own)
+        ledger.save = partial(self._save, name, executor)
+
+    def ended(self, name: str) -> tuple[Result, Experience | None] | None:
+        row = self.rows.get(name)
+        if row is None or row.result is None or row.settings != self.settings:
+            return None
+        return Result.restored(json.loads(row.result)), self.writer.experience(row.id)
+
+    def end(self, name: str, result: Result, experience: Experience | None) -> None:
+        member, self.writer.has_results = self._id(name), True
+        with self.writer.transaction() as execute:
+            row = self.settings, result.to_json(), member
+            execute("UPDATE members SET settings = ?, result = ? WHERE id = ?", row)
+            self.writer.keep_experience(experience, member)
+
+    def finish(self, study: Study) -> None:
+        self._begin()
+        with self.writer.transaction():
+            self.writer.update_fingerprints()
+            self.writer.update("result", study.to_dict())
+
+    def _begin(self) -> None:
+        if not self.has_begun:
+            self.writer.begin(0, {})
+            self.has_begun = True
+
+    def _id(self, name: str) -> int:
+        self._begin()
+        if name not in self.ids:
+            with self.writer.transaction() as execute:
+                added = execute("INSERT INTO members (name) VALUES (?)", (name,))
+            self.ids[name] = added.lastrowid or 0
+        return self.ids[name]
+
+    def _save(self, name: str, executor: Executor, finished: Finished) -> None:
+        executor.ledger.replaying = False
+        self.writer.save(finished, member=self._id(name))

@@ -1,0 +1,222 @@
+"""A record that is open for writing: what a single run and a study have in common."""
+
+import json
+import sqlite3
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import closing, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mdo.engine.experience import Experience
+from mdo.modelling.wiring import Wiring
+from mdo.record import store
+from mdo.record.contents import Contents
+from mdo.record.evaluations import Evaluations
+from mdo.record.fingerprint import fingerprint
+from mdo.record.rechecking import MOST_TRIES, recheck
+from mdo.record.rows import dumps, evaluation_row, experience_of, experience_row
+from mdo.record.store import RecordError
+from mdo.results.description import Description
+from mdo_subsystems.errors import ClusterError, ProblemError
+from mdo_subsystems.evaluation.answering import answer
+from mdo_subsystems.evaluation.calls import Call, Outcome
+from mdo_subsystems.evaluation.plans import carry_out
+from mdo_subsystems.execution.executor import Executor
+from mdo_subsystems.execution.ledger import Finished
+
+# Once a call has taken this long, the run is worth waiting for the disk at every write.
+DURABLE_SECONDS = 0.05
+START_ANEW = "start a new record, with start= (--start) naming this one to keep its point"
+IDENTITY = (
+    "disciplines",
+    "variables",
+    "choices",
+    "guesses",
+    "parameters",
+    "constraints",
+    "objective",
+    "sense",
+)
+
+
+class Writer:
+    def __init__(
+        self,
+        path: Path,
+        connection: sqlite3.Connection,
+        wiring: Wiring,
+        description: Description,
+        settings: Mapping[str, Any],
+    ) -> None:
+        self.path, self.connection, self.wiring = path, connection, wiring
+        self.description, self.settings = description, json.loads(dumps(settings))
+        self.old = Contents.read(connection, path)
+        self.fingerprints = {code.name: [fingerprint(code)] for code in wiring.codes}
+        self.row: int | None = None
+        self.durable = False
+        self.has_results = False
+
+    @classmethod
+    @contextmanager
+    def open(
+        cls,
+        path: Path,
+        resume: bool,
+        overwrite: bool,
+        wiring: Wiring,
+        description: Description,
+        settings: Mapping[str, Any],
+    ) -> Iterator["Writer"]:
+        if path.is_dir() or not path.parent.is_dir():
+            raise RecordError(
+                f"the record {path} cannot be written; give a file in an existing folder"
+            )
+        with store.exclusive(path):
+            if path.exists() and path.stat().st_size and not resume and not overwrite:
+                raise RecordError(
+                    f"the record {path} exists already; continue it with resume=True (--resume), "
+                    "replace it with overwrite=True (--overwrite), or choose another name"
+                )
+            with store.writing(path):
+                if overwrite:
+                    for stale in (path, Path(f"{path}-journal")):
+                        stale.unlink(missing_ok=True)
+                if not path.exists():
+                    path.touch()
+            with closing(store.connect(path)) as connection:
+                with store.reading(path):
+                    blank = store.is_blank(connection)
+                    connection.execute("PRAGMA synchronous = OFF")
+                if blank:
+                    with store.writing(path):
+                        connection.executescript(store.SCHEMA)
+                writer = cls(path, connection, wiring, description, settings)
+                if writer.old.runs:
+                    writer._require_same_task()
+                    writer._require_same_problem()
+                else:
+                    writer.begin(0, {})
+                try:
+                    yield writer
+                except (ProblemError, ClusterError) as error:
+                    # A mistake in the very first calls must not block the mended run.
+                    is_worthless = blank and not writer.has_results and not writer.durable
+                    if is_worthless and not isinstance(error, RecordError):
+                        path.unlink()
+                    raise
+
+    @contextmanager
+    def transaction(self) -> Iterator[Callable[..., sqlite3.Cursor]]:
+        with store.writing(self.path), self.connection:
+            yield self.connection.execute
+
+    def begin(self, first_iteration: int, start: Mapping[str, Any]) -> None:
+        texts = map(dumps, (vars(self.description), self.settings, self.fingerprints))
+        row = self.row, *texts, first_iteration, dumps(start)
+        with self.transaction() as execute:
+            store.migrate(self.connection)
+            self.row = execute(
+                "INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, NULL)", row
+            ).lastrowid
+
+    def update(self, column: str, value: Any) -> None:
+        """Within a transaction, set a column of this run's row."""
+        query = f"UPDATE runs SET {column} = ? WHERE id = ?"
+        self.connection.execute(query, (dumps(value), self.row))
+
+    def update_fingerprints(self) -> None:
+        """A discipline that counts its own calls looks different at the end."""
+        for code in self.wiring.codes:
+            self.fingerprints[code.name].append(fingerprint(code))
+        self.update("fingerprints", self.fingerprints)
+
+    def save(self, finished: Finished, length: int = 0, member: int | None = None) -> None:
+        if not self.durable and any(outcome.seconds > DURABLE_SECONDS for _, outcome in finished):
+            self.connection.execute("PRAGMA synchronous = FULL")
+            self.durable = True
+        with self.transaction() as execute:
+            for call, outcome in finished:
+                row = *evaluation_row(length, call, outcome), member
+                execute("INSERT INTO evaluations VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+
+    def keep_experience(self, experience: Experience | None, member: int = 0) -> None:
+        """Within a transaction."""
+        if experience is not None:
+            row = member, *experience_row(experience)
+            self.connection.execute("INSERT OR REPLACE INTO experience VALUES (?, ?, ?)", row)
+
+    def experience(self, member: int = 0) -> Experience | None:
+        query = "SELECT outline, numbers FROM experience WHERE member = ?"
+        with store.reading(self.path):
+            if not store.is_current(self.connection):
+                return None
+            row = self.connection.execute(query, (member,)).fetchone()
+            return None if row is None else experience_of(*row)
+
+    def know_files(self, executor: Executor, evaluations: Evaluations) -> None:
+        """Tell the executor which recorded call would make each file again."""
+        codes = self.wiring.codes
+        makers = (each for each in evaluations.entries if codes[each.call.discipline].file_outputs)
+        executor.depot.enter(evaluations.only(makers))
+
+    def recheck(
+        self, executor: Executor, evaluations: Evaluations, skipped: Collection[int] = ()
+    ) -> set[int]:
+        """No fingerprint sees all that a function holds, so each must repeat a recorded answer.
+
+        Return the disciplines that had one to repeat.
+        """
+        ledger, by_kind = executor.ledger, defaultdict(list)
+        answered: defaultdict[int, list[tuple[Call, Outcome]]] = defaultdict(list)
+        for entry in evaluations.entries:
+            if not entry.outcome.failed and entry.call.discipline not in skipped:
+                by_kind[entry.call.discipline, entry.call.kind].append(entry)
+        for (index, _), own in by_kind.items():
+            ends = own[:MOST_TRIES] + own[MOST_TRIES:][-MOST_TRIES:]
+            answered[index] += evaluations.only(ends)
+        edited = {
+            index: present not in self.old.runs[-1].fingerprints[name]
+            for index, (name, [present]) in enumerate(self.fingerprints.items())
+            if index in answered
+        }
+        plans = (recheck(self.wiring, index, answered[index], edited[index]) for index in edited)
+        with ledger.apart():
+            complaints = carry_out(plans, partial(answer, executor.call))
+        for index, complaint in zip(edited, complaints, strict=True):
+            name = ledger.names[index]
+            if complaint is not None:
+                raise RecordError(
+                    f"discipline {name!r} has changed since the record {self.path} was written, "
+                    f"and {complaint}; {START_ANEW}. If you know better, pass recheck=False "
+                    "(--no-recheck)"
+                )
+            if edited[index]:
+                ledger.events.append(f"{name!r} has changed, but repeats its recorded answers")
+        return set(edited)
+
+    def _require_same_task(self) -> None:
+        then, now = (each.get("study") for each in (self.old.runs[-1].settings, self.settings))
+        if then != now:
+            kinds = [each["outline"]["kind"] if each else "solve" for each in (then, now)]
+            what = (
+                f"of {kinds[0]} with other arguments" if len(set(kinds)) == 1 else f"of {kinds[0]}"
+            )
+            raise RecordError(f"the record {self.path} is {what}; choose another name")
+
+    def _require_same_problem(self) -> None:
+        recorded = self.old.runs[-1].description
+        present = json.loads(dumps(vars(self.description)))
+        for key in IDENTITY:
+            then, now = recorded.get(key, {}), present[key]
+            names = []
+            if isinstance(now, dict):
+                names = [name for name in then | now if then.get(name) != now.get(name)]
+            if then != now or (key in ("disciplines", "variables") and list(then) != list(now)):
+                listed = ", ".join(map(repr, names[:5]))
+                where = f": {listed}" if names else " or their order" * (then == now)
+                raise RecordError(
+                    f"the record {self.path} is of another problem, "
+                    f"which differs in its {key}{where}; {START_ANEW}"
+                )

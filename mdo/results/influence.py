@@ -1,0 +1,67 @@
+"""Which inputs matter in a sample, by a fit that has a curve for each of them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mdo.results.findings import Findings
+from mdo.results.study_findings import StudyFindings, entries
+from mdo_subsystems.arrays import Floats
+from mdo_subsystems.errors import ProblemError
+
+HIGHEST_DEGREE = 3
+POINTS_PER_TERM = 2  # with fewer, a fit follows the accidents of the sample
+
+
+class Influence(NamedTuple):
+    shares: dict[str, float]
+    """Of the output's variance: what the fit loses without each input, largest first."""
+    explained: float
+    """By all inputs, each acting alone. The rest is their interplay, or noise."""
+
+
+def influence(study: StudyFindings[Findings], output: str) -> Influence | None:
+    answered = [each for each in study if each.history]
+    if answered and (output not in answered[0] or np.size(answered[0][output]) != 1):
+        raise ProblemError(f"{output!r} is no scalar output; name one, or one entry of an array")
+    answered = [each for each in answered if np.isfinite(each[output])]
+    values = np.array([np.ravel(each[output])[0] for each in answered])
+    columns = varying(study, answered)
+    for degree in range(HIGHEST_DEGREE, 0, -1) if columns and np.ptp(values) else ():
+        terms = {label: _terms(column, degree) for label, column in columns.items()}
+        if len(values) >= POINTS_PER_TERM * (1 + sum(each.shape[1] for each in terms.values())):
+            left = _unexplained(list(terms.values()), values)
+            shares = {
+                label: max(
+                    _unexplained([t for k, t in terms.items() if k != label], values) - left, 0
+                )
+                for label in terms
+            }
+            return Influence(dict(sorted(shares.items(), key=lambda pair: -pair[1])), 1 - left)
+    return None
+
+
+def varying(study: StudyFindings[Findings], results: list[Findings]) -> dict[str, list[Any]]:
+    """Return the values of each entry of the inputs that is not the same in all these results."""
+    rows = [entries(each, study.inputs) for each in results]
+    labels = (label for label in (rows[0] if rows else ()) if all(label in row for row in rows))
+    columns = {label: [row[label] for row in rows] for label in labels}
+    return {label: each for label, each in columns.items() if len(set(map(str, each))) > 1}
+
+
+def _terms(column: list[Any], degree: int) -> Floats:
+    if not all(isinstance(each, int | float) for each in column):
+        names, kinds = np.unique(list(map(str, column)), return_inverse=True)
+        indicators: Floats = np.eye(len(names))[kinds, 1:]
+        return indicators
+    x = np.array(column, float)
+    degree = min(degree, len(set(column)) - 1)
+    return np.vander((x - x.mean()) / np.ptp(x), degree + 1)[:, :-1]
+
+
+def _unexplained(terms: list[Floats], values: Floats) -> float:
+    """Return the share of the variance that a fit leaves, allowing for its number of terms."""
+    basis = np.column_stack([np.ones(len(values)), *terms])
+    weights, _, rank, _ = np.linalg.lstsq(basis, values, rcond=None)
+    variance = ((values - basis @ weights) ** 2).sum() / (len(values) - rank)
+    return min(float(variance / values.var(ddof=1)), 1.0)

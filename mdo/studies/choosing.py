@@ -1,0 +1,54 @@
+"""`solve` as users call it: for a problem with choices, it is a study of many runs."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import replace
+from functools import wraps
+from typing import ParamSpec
+
+from mdo.modelling.problem import Problem
+from mdo.modelling.wiring import require_goal
+from mdo.partitioning import partition_wired
+from mdo.results.result import Result
+from mdo.studies.conducting import Harvest, Outline, conduct, options_of
+from mdo.studies.crew import Case, Crew
+from mdo.studies.discrete import MOST_ENUMERATED, optimum
+from mdo.tasks import solving
+from mdo.tasks.given_start import seeded
+from mdo.tasks.options import Options
+from mdo_subsystems.status import Stop
+
+P = ParamSpec("P")
+
+ACCOUNT = ("calls", "jacobian_calls", "jvp_calls", "vjp_calls", "vain_calls", "check_calls")
+
+
+def _with_choices(continuous: Callable[P, Result]) -> Callable[P, Result]:
+    @wraps(continuous)
+    def solve(*arguments: P.args, **keywords: P.kwargs) -> Result:
+        given = inspect.signature(continuous).bind(*arguments, **keywords).arguments
+        if not getattr(problem := given.pop("problem"), "choices", None):
+            return continuous(*arguments, **keywords)
+        return _search(problem, options_of(given))
+
+    return solve
+
+
+def _search(problem: Problem, options: Options) -> Result:
+    wiring, seed = seeded(problem, options.start)
+    require_goal(problem)
+
+    def plan(crew: Crew) -> Harvest:
+        crew.expect(1)
+        best = optimum(crew, Case("run", wiring.problem, seed)).result
+        return Harvest([best], best.message)
+
+    study = conduct(Outline("solve", MOST_ENUMERATED), wiring, options, plan)
+    if not study:  # it ended while the workers were starting
+        run = options.run(wiring, partition_wired(wiring, options.parts), options.ledger(wiring))
+        return run.result(Stop(study.status, study.message))
+    whole = (*ACCOUNT, "events", "timeline", "seconds")
+    return replace(study[0], **{name: getattr(study, name) for name in whole})
+
+
+solve = _with_choices(solving.solve)

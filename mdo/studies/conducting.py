@@ -1,0 +1,122 @@
+"""From a study's plan to its `Study`, however it ends."""
+
+import hashlib
+import inspect
+import json
+import time
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from mdo.modelling.wiring import Wiring, suggestion
+from mdo.partitioning import partition_wired
+from mdo.record.members import Members
+from mdo.results.description import Description, plain
+from mdo.results.findings import counts_in
+from mdo.results.result import Result
+from mdo.results.study import Study
+from mdo.studies.crew import Crew
+from mdo.studies.gauge import Gauge
+from mdo.tasks.options import Options
+from mdo.tasks.solving import solve
+from mdo.tasks.termination import terminate_as_interrupt
+from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.status import Status, Stop
+
+ENDINGS = {
+    Status.INTERRUPTED: "the study was interrupted",
+    Status.TIME_LIMIT: "the study ran out of time",
+    Status.CLUSTER_FAILED: "the cluster failed",
+}
+
+
+class Harvest(NamedTuple):
+    results: Sequence[Result]
+    message: str
+    leaders: Sequence[int | None] = ()
+
+
+@dataclass(frozen=True)
+class Outline:
+    kind: str
+    runs: int  # about as many as can be in flight
+    arguments: Mapping[str, Any] = field(default_factory=dict)  # that its runs' names rest on
+    goals: Mapping[str, str] = field(default_factory=dict)
+    varied: Sequence[str] = ()
+
+
+def options_of(arguments: Mapping[str, Any]) -> Options:
+    """Take the arguments of `solve`, with its defaults."""
+    parameters = list(inspect.signature(solve).parameters.values())[1:]
+    defaults = {each.name: each.default for each in parameters}
+    for name in arguments.keys() - defaults.keys():
+        raise ProblemError(f"{name!r} is no argument of mdo.solve{suggestion(name, defaults)}")
+    return Options(**{**defaults, **arguments})
+
+
+def conduct(
+    outline: Outline, wiring: Wiring, options: Options, plan: Callable[[Crew], Harvest]
+) -> Study:
+    ledger, began, gauge = options.ledger(wiring), time.monotonic(), Gauge(options.progress)
+    partition = partition_wired(wiring, options.parts)
+    description, harvests = Description.of(wiring, partition), list[Harvest]()
+    shown: dict[str, Any] = {key: getattr(outline, key) for key in ("kind", "goals", "varied")}
+    with ExitStack() as stack:
+        members = None
+        if options.record is not None:
+            identity = {"outline": shown, "arguments": outline.arguments}
+            writer = stack.enter_context(options.writer(wiring, description, study=identity))
+            members = Members(writer, options.recheck)
+        stack.enter_context(terminate_as_interrupt())
+
+        def work() -> Stop:
+            with options.place.open(wiring.codes, ledger, outline.runs) as executor:
+                crew = Crew(options, wiring, partition, executor, members, gauge)
+                harvests.append(crew.turns.lead(lambda: plan(crew)))
+                return crew.stop or Stop(Status.EVALUATED, "")
+
+        stop = options.ending(work, lambda: gauge.ended)
+        gauge.show(is_last=True)
+        harvest = harvests[0] if harvests else Harvest([], "any finished runs are in its record")
+        ending = f"{ENDINGS[stop.status]}; " if stop.status in ENDINGS else ""
+        study = Study(
+            **shown,
+            status=stop.status,
+            message=ending + harvest.message,
+            results=tuple(harvest.results),
+            description=description,
+            **counts_in(ledger),
+            vain_calls=ledger.by_name(ledger.vain),
+            check_calls=ledger.by_name(ledger.checks),
+            leaders=harvest.leaders,
+            events=ledger.events,
+            timeline=ledger.spans,
+            seconds=time.monotonic() - began,
+        )
+        if members is not None and harvests:
+            members.finish(study)
+        return study
+
+
+def counted(count: int, one: str, many: str | None = None) -> str:
+    return f"{count} {one if count == 1 else many or one + 's'}"
+
+
+def tally(results: Sequence[Result]) -> str:
+    """Say how many ended in each way."""
+    counts = Counter(each.status.value for each in results)
+    return ", ".join(f"{count} {status}" for status, count in counts.most_common())
+
+
+def digest(values: Mapping[str, Any]) -> str:
+    """Name some values, so that a record's run is never taken for one at others."""
+    try:
+        text = json.dumps(plain(values), sort_keys=True)
+    except TypeError as error:
+        raise ProblemError(
+            f"a study can vary numbers, arrays, texts and paths ({error}); "
+            "vary a name, and let a discipline look up what belongs to it"
+        ) from None
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

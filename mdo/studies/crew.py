@@ -1,0 +1,196 @@
+"""The runs of one study: they share the workers, the clock, the record and the account."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from contextlib import closing, suppress
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from mdo.engine.experience import Experience
+from mdo.engine.run import CUT_SHORT, Run
+from mdo.modelling.problem import Problem
+from mdo.modelling.values import Values
+from mdo.modelling.wiring import Wiring, wire
+from mdo.partitioning import Partition
+from mdo.record.members import Members
+from mdo.record.store import RecordError
+from mdo.results.findings import Iteration
+from mdo.results.result import Result
+from mdo.studies.evaluating import evaluate
+from mdo.studies.gauge import Gauge
+from mdo.studies.turns import Turns
+from mdo.tasks.given_start import starts_in
+from mdo.tasks.options import Options
+from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.evaluation.calls import Settings
+from mdo_subsystems.execution.executor import Executor
+from mdo_subsystems.execution.ledger import Ledger
+from mdo_subsystems.status import Status, Stop
+
+
+class Finding(NamedTuple):
+    result: Result
+    experience: Experience | None = None
+
+
+@dataclass(frozen=True)
+class Case:
+    """One run to make."""
+
+    name: str  # tells it from all others of the study, in the record too
+    problem: Problem
+    seed: Mapping[str, Any]
+    given: Mapping[str, Any] = field(default_factory=dict)  # the parameters that the study has set
+    experience: Experience | None = None
+    is_analysis: bool = False
+
+    def after(self, finding: Finding) -> "Case":
+        """Start where another run has ended, with what it has learned."""
+        chosen = {name: finding.result[name] for name in self.problem.choices}
+        return replace(
+            self, seed={**finding.result.values, **chosen}, experience=finding.experience
+        )
+
+
+class Watcher:
+    """Follows a run, and may end it early or restate its result."""
+
+    def see(self, run: Run) -> None:
+        """Raise `EndedError` to end the run."""
+
+    def conclude(self, result: Result) -> Result:
+        return result
+
+
+class EndedError(Exception):
+    """A run is to go no further."""
+
+
+class Crew:
+    def __init__(
+        self,
+        options: Options,
+        wiring: Wiring,
+        partition: Partition,
+        executor: Executor,
+        members: Members | None,
+        gauge: Gauge,
+    ) -> None:
+        self.options, self.wiring, self.partition = options, wiring, partition
+        self.executor, self.members, self.gauge = executor, members, gauge
+        self.turns = Turns(self._take_news, executor.capacity)
+        self.stop: Stop | None = None  # what has cut the whole study short
+        self._begun = 0
+
+    def expect(self, runs: int) -> None:
+        """Say that this many more are to come."""
+        self.gauge.expected += runs
+
+    def wait(self, condition: Callable[[], bool]) -> None:
+        """Wait for another run, unless the study is cut short."""
+        self.turns.wait(lambda: self.stop is not None or condition())
+
+    def run(self, case: Case, watcher: Watcher | None = None) -> Finding:
+        watcher, members, total = watcher or Watcher(), self.members, self.executor.ledger
+        is_first, self._begun = not self._begun, self._begun + 1
+        wiring = wire(case.problem)
+        ledger = Ledger(total.names, total.deadline, timings=total.timings)
+        run = self.options.run(wiring, self.partition, ledger)
+        run.inherited, run.learns = case.experience, not case.is_analysis
+        run.listeners.append(self._announce)
+        with closing(self.executor.sibling(ledger, self._settings(wiring), self._wait)) as executor:
+            if members is not None:
+                self._guarded(lambda: members.prepare(case.name, executor, self.turns.wait))
+                total.checks += ledger.checks
+                if (ended := members.ended(case.name)) is not None:
+                    total.events += ledger.events
+                    self.gauge.skip()
+                    return Finding(*ended)
+            recorded = ledger.calls.copy()
+            with self.gauge.following(run):
+                result = self._result(case, run, executor, watcher, is_first)
+        result = watcher.conclude(replace(result, given={**case.given, **result.given}))
+        self._account(ledger, recorded, result)
+        finding = Finding(result, run.experience())
+        if members is not None and self.stop is None:
+            members.end(case.name, *finding)
+        return finding
+
+    def _result(
+        self, case: Case, run: Run, executor: Executor, watcher: Watcher, is_first: bool
+    ) -> Result:
+        seed, found = starts_in(case.seed, run.wiring), list[Result]()
+
+        def keep(run: Run) -> bool:
+            watcher.see(run)
+            return True
+
+        def work() -> Stop:
+            try:
+                if self.stop is not None:
+                    return self.stop._replace(message="the study ended before this run began")
+                if not case.is_analysis:
+                    return run.optimize(executor, seed, keep)
+                found.append(evaluate(run, executor, seed))
+            except EndedError:
+                pass
+            except ProblemError as error:
+                # What is wrong only at some points of a study must not cost it the others.
+                if is_first or isinstance(error, RecordError):
+                    raise
+                return Stop(Status.EVALUATION_FAILED, str(error))
+            return self.stop or Stop(Status.KNOWN_OPTIMUM, "")
+
+        stop = self._noted(self.options.ending(work, lambda: True))
+        if found:
+            return found[0]
+        result = run.result(stop)
+        if result.history:
+            return result
+        design = {name: seed.get(name, result[name]) for name in run.wiring.problem.variables}
+        return replace(result, values=Values.of(design))
+
+    def _account(self, ledger: Ledger, recorded: Counter[Any], result: Result) -> None:
+        """What a run did beyond the result that stands for it was in vain."""
+        total, counts = self.executor.ledger, (result.calls, result.jacobian_calls)
+        counted = (*counts, result.jvp_calls, result.vjp_calls)
+        for (index, kind), count in (ledger.calls - recorded).items():
+            beyond = min(ledger.calls[index, kind] - counted[kind][ledger.names[index]], count)
+            total.calls[index, kind] += count - beyond
+            total.vain[index] += beyond
+        total.vain += ledger.vain
+        total.events += ledger.events
+        total.spans += ledger.spans
+
+    def _settings(self, wiring: Wiring) -> Settings:
+        pairs = enumerate(zip(wiring.codes, self.wiring.codes, strict=True))
+        changed = {
+            index: {n: value for n, value in new.constants.items() if value is not old.constants[n]}
+            for index, (new, old) in pairs
+        }
+        return {index: constants for index, constants in changed.items() if constants}
+
+    def _announce(self, entry: Iteration) -> object:
+        return self.options.callback and self.options.callback(entry)
+
+    def _wait(self, condition: Callable[[], bool]) -> None:
+        self.turns.wait_for_calls(lambda: self.stop is not None or condition())
+        if self.stop is not None:
+            raise EndedError
+
+    def _take_news(self) -> None:
+        self._guarded(self.executor.take_news)
+        self.gauge.show()
+
+    def _guarded(self, action: Callable[[], None]) -> None:
+        def work() -> Stop:
+            with suppress(EndedError):
+                action()
+            return Stop(Status.RUNNING, "")
+
+        self._noted(self.options.ending(work, lambda: True))
+
+    def _noted(self, stop: Stop) -> Stop:
+        if stop.status in CUT_SHORT:
+            self.stop = self.stop or stop
+        return stop

@@ -1,0 +1,169 @@
+"""The optimum of one case, over its choices too: all of them, or until no neighbour is better."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations, product
+from math import prod
+from typing import Any
+
+from mdo.results.result import Result
+from mdo.studies.conducting import counted, tally
+from mdo.studies.crew import Case, Crew, Finding, Watcher
+from mdo_subsystems.status import Status
+
+Places = tuple[int, ...]  # in each choice's options
+
+MOST_ENUMERATED = 64  # a search of that many would try about half of them
+MOST_NEIGHBOURS = 200  # in a wider neighbourhood, for it to be tried
+# How many choices change at once, and by how many places. Sizes often pay only in pairs.
+NEIGHBOURHOODS = ((1, 1), (2, 1), (2, 2))
+COUNTS = ("calls", "jacobian_calls", "jvp_calls", "vjp_calls", "vain_calls", "call_seconds")
+SETTLED = (Status.OPTIMAL, Status.INFEASIBLE, Status.EVALUATED)
+
+
+def optimum(crew: Crew, case: Case, watcher: Watcher | None = None) -> Finding:
+    return _Search(crew, case).finding() if case.problem.choices else crew.run(case, watcher)
+
+
+def insisting(crew: Crew, warm: Case, cold: Case) -> Finding:
+    """A start from a neighbour only saves calls. Where it fails, the user's own has its chance."""
+    found = optimum(crew, warm)
+    if found.result.success or crew.stop is not None:
+        return found
+    crew.expect(1)
+    again = optimum(crew, replace(cold, name=f"{cold.name}, anew"))
+    return min(found, again, key=lambda each: (not each.result.success, rank(each.result)))
+
+
+def rank(result: Result) -> tuple[int, float]:
+    """Feasible results by their objective, then others by their violation, then failures."""
+    if result.feasible:
+        return 0, result.objective * (1 if result.description.sense == "minimize" else -1)
+    return (1, result.violation) if result.history else (2, 0.0)
+
+
+class _Search:
+    def __init__(self, crew: Crew, case: Case) -> None:
+        self.crew, self.case, self.choices = crew, case, list(case.problem.choices.values())
+        self.sizes = [len(each.options) for each in self.choices]
+        self.tried: dict[Places, Finding] = {}
+        self.best: Places = tuple(
+            each.options.index(case.seed.get(each.name, each.value)) for each in self.choices
+        )
+
+    def finding(self) -> Finding:
+        self.crew.expect(-1)
+        self._try([self.best])
+        if prod(self.sizes) <= MOST_ENUMERATED:
+            self._try(list(product(*map(range, self.sizes))))
+            return self._concluded(
+                f"all {counted(len(self.tried), 'combination')} of the choices were tried"
+            )
+        share = 4  # of each choice's options, for a stride
+        while share < max(self.sizes):
+            if not self._try(list(self._strides(share))):
+                share *= 2
+        rings = [NEIGHBOURHOODS[0], *filter(self._is_affordable, NEIGHBOURHOODS[1:])]
+        while any(self._try(list(self._neighbours(*ring))) for ring in rings):
+            pass
+        together, places = rings[-1]
+        changed = (
+            "any one choice" if together == 1 or len(self.sizes) == 1 else "one or two choices"
+        )
+        how = ["to any other name"] * (not all(each.is_ordered for each in self.choices))
+        how += [f"by up to {counted(places, 'place')}"] * any(c.is_ordered for c in self.choices)
+        return self._concluded(
+            f"no neighbour is better, by a change of {changed} {' or '.join(how)}; "
+            f"{len(self.tried)} of {prod(self.sizes):,} combinations were tried"
+        )
+
+    def _try(self, candidates: Sequence[Places]) -> bool:
+        """Optimize each from the best so far, and tell whether one is better."""
+        new = [each for each in dict.fromkeys(candidates) if each not in self.tried]
+        if self.crew.stop is not None and self.tried:
+            return False
+        self.crew.expect(len(new))
+        self.tried |= zip(new, self.crew.turns.map(self._optimized, new), strict=True)
+        before = self.best
+        self.best = min([before, *new], key=lambda each: rank(self.tried[each].result))
+        return self.best != before
+
+    def _optimized(self, places: Places) -> Finding:
+        values = {
+            each.name: each.options[at] for each, at in zip(self.choices, places, strict=True)
+        }
+        cold = replace(
+            self.case,
+            name=f"{self.case.name} with {json.dumps(values)}",
+            problem=self.case.problem.with_values(values),
+            is_analysis=not self.case.problem.variables,
+        )
+        leader = self.tried.get(self.best)
+        if leader is None or not leader.result.success:
+            return self.crew.run(cold)
+        found = self.crew.run(cold.after(leader))
+        if found.result.status in SETTLED or self.crew.stop is not None:
+            return found
+        self.crew.expect(1)
+        again = self.crew.run(replace(cold, name=f"{cold.name}, anew"))
+        return again if again.result.status in SETTLED else min(found, again, key=_rank)
+
+    def _strides(self, share: int) -> Iterator[Places]:
+        for index, (choice, size) in enumerate(zip(self.choices, self.sizes, strict=True)):
+            for sign in (-1, 1) if choice.is_ordered else ():
+                place = self.best[index] + sign * max(size // share, 1)
+                yield self._changed({index: min(max(place, 0), size - 1)})
+
+    def _neighbours(self, together: int, reach: int) -> Iterator[Places]:
+        others = [
+            [at for at in range(size) if at != own and (abs(at - own) <= reach or not c.is_ordered)]
+            for c, size, own in zip(self.choices, self.sizes, self.best, strict=True)
+        ]
+        for count in range(1, together + 1):
+            for chosen in combinations(range(len(others)), count):
+                for places in product(*(others[index] for index in chosen)):
+                    yield self._changed(dict(zip(chosen, places, strict=True)))
+
+    def _is_affordable(self, ring: tuple[int, int]) -> bool:
+        others = [
+            min(2 * ring[1], size - 1) if choice.is_ordered else size - 1
+            for choice, size in zip(self.choices, self.sizes, strict=True)
+        ]
+        return sum(others) + sum(a * b for a, b in combinations(others, 2)) <= MOST_NEIGHBOURS
+
+    def _changed(self, changes: dict[int, int]) -> Places:
+        return tuple(changes.get(index, place) for index, place in enumerate(self.best))
+
+    def _concluded(self, shown: str) -> Finding:
+        (best, experience), stop = self.tried[self.best], self.crew.stop
+        results = sorted((each.result for each in self.tried.values()), key=rank)
+        if unsettled := [each for each in results if each.status not in SETTLED]:
+            shown += f", but {len(unsettled)} gave no verdict ({tally(unsettled)})"
+        status, message = best.status, f"{shown}; at the best, {best.message}"
+        if status == Status.EVALUATED:
+            status = Status.OPTIMAL if best.feasible else Status.INFEASIBLE
+        if stop is not None:
+            status, message = stop.status, f"this is the best of {len(results)} combinations so far"
+        names = best.description.choices
+        totals: dict[str, Any] = {
+            count: {
+                name: sum(getattr(each, count)[name] for each in results) for name in best.calls
+            }
+            for count in COUNTS
+        }
+        candidates = [
+            {
+                "choices": {name: each[name] for name in names},
+                "status": each.status.value,
+                "objective": each.objective if each.feasible else None,
+            }
+            for each in results
+        ]
+        failures = [failure for each in results for failure in each.failures]
+        totals |= {"candidates": candidates, "failures": failures}
+        return Finding(replace(best, status=status, message=message, **totals), experience)
+
+
+def _rank(finding: Finding) -> tuple[int, float]:
+    return rank(finding.result)

@@ -1,0 +1,135 @@
+"""The geometry of a front: which points are dominated, and where the next ones belong."""
+
+from collections.abc import Mapping
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from mdo_subsystems.arrays import Floats
+
+# Shares of the objectives' ranges. A point that is hardly worse in one and far better in another
+# has the other beaten; and two that differ by as little in all are one.
+HARDLY, FAR = 3e-4, 2e-2
+WIDE = 0.7  # of the widest gap of a surface: a narrower one waits for a later round
+TWINS = 0.25  # of the even spacing: nearer than that, two points tell no more than one
+
+
+class Gap(NamedTuple):
+    """Where to aim between two points, and which objective to lower."""
+
+    first: int
+    second: int
+    lead: int
+    share: float  # of the way
+    target: Floats
+
+
+class Front:
+    """Costs are objectives with the sign under which less is better. Points go by their numbers."""
+
+    def __init__(self, objectives: int, tolerance: float) -> None:
+        self.objectives, self.tolerance = objectives, tolerance
+        self.members: dict[int, Floats] = {}
+        self._tried: dict[tuple[int, int], int] = {}  # the attempts at each gap
+
+    @property
+    def ideal(self) -> Floats:
+        least: Floats = np.min(list(self.members.values()), axis=0)
+        return least
+
+    @property
+    def ranges(self) -> Floats:
+        return self._ranges(list(self.members.values()))
+
+    def add(self, number: int, costs: Floats) -> None:
+        ranges = self._ranges([costs, *self.members.values()])
+        errors = 10 * self.tolerance * np.abs(costs) / ranges
+
+        def beats(one: Floats, other: Floats) -> bool:
+            lead = (other - one) / ranges
+            is_far = lead.max() >= FAR and len(self.members) <= self.objectives
+            return bool((lead >= -errors - HARDLY * is_far).all())
+
+        twins = (np.abs(each - costs) / ranges <= HARDLY for each in self.members.values())
+        if not any(each.all() for each in twins) and not any(
+            beats(each, costs) for each in self.members.values()
+        ):
+            self.members = {n: each for n, each in self.members.items() if not beats(costs, each)}
+            self.members[number] = costs
+
+    def gaps(self, points: int) -> list[Gap]:
+        """Return the next round's aims, widest first, and count them as tried."""
+        if len(self.members) < 2:
+            return []
+        places = {number: costs / self.ranges for number, costs in self.members.items()}
+        lengths = {
+            (a, b): float(np.linalg.norm(places[a] - places[b]))
+            for a, b in self._neighbours(places)
+            if self._tried.get((a, b), 0) < 2
+        }
+        lacking = points - len(self.thinned(points))
+        if lacking <= 0 or not lengths:
+            return []
+        # As d'Hondt shares out seats: the next point goes where the pieces would be longest.
+        pieces = dict.fromkeys(lengths, 1)
+        for _ in range(lacking):
+            pieces[max(lengths, key=lambda pair: lengths[pair] / pieces[pair])] += 1
+        gaps: list[Gap] = []
+        for pair in sorted(lengths, key=lambda pair: -lengths[pair]):
+            share = pieces[pair] // 2 / pieces[pair] if self.objectives == 2 else 0.5
+            gap = self._gap(*pair, share)
+            # On a surface, the gaps of one round may cross.
+            apart = (np.linalg.norm((gap.target - each.target) / self.ranges) for each in gaps)
+            is_wide = self.objectives == 2 or lengths[pair] >= WIDE * max(lengths.values())
+            if (
+                pieces[pair] > 1
+                and is_wide
+                and (self.objectives == 2 or min(apart, default=np.inf) > lengths[pair] / 3)
+            ):
+                gaps.append(gap)
+                self._tried[pair] = self._tried.get(pair, 0) + 1
+        return gaps
+
+    def thinned(self, points: int) -> list[int]:
+        """Return at most so many, by the first objective. Of the nearest two, the later goes."""
+        numbers = list(self.members)
+        if len(numbers) > 1:
+            places = np.array([self.members[number] for number in numbers]) / self.ranges
+            distances = np.linalg.norm(places[:, None] - places, axis=-1)
+            distances[np.tril_indices(len(numbers))] = np.inf
+            least = TWINS * self._spacing(points)
+            kept = set(range(len(numbers)))
+            while len(kept) > points or distances.min() < least:
+                later = int(np.unravel_index(distances.argmin(), distances.shape)[1])
+                kept.remove(later)
+                distances[later], distances[:, later] = np.inf, np.inf
+            numbers = [numbers[index] for index in kept]
+        return sorted(numbers, key=lambda number: tuple(self.members[number]))
+
+    def _spacing(self, points: int) -> float:
+        """Return about how far apart the points of an even, unbroken front would be."""
+        return float(points ** (-1 / (self.objectives - 1)))
+
+    def _ranges(self, costs: list[Floats]) -> Floats:
+        """An objective that has not varied beyond its accuracy is the same everywhere."""
+        floor = self.tolerance / HARDLY * np.abs(costs).max(axis=0)
+        ranges: Floats = np.maximum(np.ptp(costs, axis=0), np.where(floor > 0, floor, 1))
+        return ranges
+
+    def _neighbours(self, places: Mapping[int, Floats]) -> list[tuple[int, int]]:
+        """Return the pairs with no other point in the ball between them (Gabriel's graph)."""
+        points = np.array(list(places.values()))
+        return [
+            (a, b)
+            for a, b in combinations(places, 2)
+            if not (((points - places[a]) * (points - places[b])).sum(axis=1) < -1e-12).any()
+        ]
+
+    def _gap(self, first: int, second: int, share: float) -> Gap:
+        """Limit what differs most and lower what trades against it. Next time, the reverse."""
+        change = (self.members[second] - self.members[first]) / self.ranges
+        largest = int(np.abs(change).argmax())
+        rival = int((change * np.sign(change[largest])).argmin())
+        lead = largest if (first, second) in self._tried else rival
+        return Gap(first, second, lead, share, self.members[first] + share * change * self.ranges)

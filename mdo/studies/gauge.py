@@ -1,0 +1,66 @@
+"""How far a study has come, and the time that is left, on standard error."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from math import log
+from typing import Any
+
+from mdo.engine.run import Run
+from mdo.tasks.progress import LOG_SECONDS, SCREEN_SECONDS, Pace
+
+MOST_UNFINISHED = 0.9  # the examination of its optimum is still ahead of a converged run
+BAR_WIDTH = 24
+
+
+class Gauge:
+    def __init__(self, is_shown: bool) -> None:
+        self.is_shown, self.on_screen = is_shown, sys.stderr.isatty()
+        self.expected = self.ended = self.skipped = self.calls = 0
+        self._running: list[Run] = []
+        self._began = time.monotonic()
+        self._pace = Pace(SCREEN_SECONDS if self.on_screen else LOG_SECONDS)
+
+    def skip(self) -> None:
+        """Count a run that the record holds. It says nothing of the time."""
+        self.skipped += 1
+
+    @contextmanager
+    def following(self, run: Run) -> Iterator[None]:
+        if not self.ended and not self._running:
+            self._began = time.monotonic()  # the workers' start is over
+        self._running.append(run)
+        run.ledger.watcher = self.show
+        try:
+            yield
+        finally:
+            self._running = [each for each in self._running if each is not run]
+            self.ended, self.calls = self.ended + 1, self.calls + run.ledger.calls.total()
+            self.show()
+
+    def show(self, is_last: bool = False) -> None:
+        if self.is_shown and (is_last or self._pace.is_due()):
+            line = self._line(is_last)
+            ends: Any = ("\r", "\x1b[K" + "\n" * is_last) if self.on_screen else ("", "\n")
+            print(ends[0] + line, end=ends[1], file=sys.stderr, flush=True)
+
+    def _line(self, is_last: bool) -> str:
+        ended, seconds = self.skipped + self.ended, time.monotonic() - self._began
+        total = ended if is_last else max(self.expected, ended + len(self._running))
+        done = self.ended + sum(map(_share, self._running))
+        filled = round(BAR_WIDTH * (self.skipped + done) / max(total, 1))
+        calls = self.calls + sum(run.ledger.calls.total() for run in self._running)
+        line = f"[{'#' * filled:.<{BAR_WIDTH}}] {ended} of {total} runs, {calls} calls"
+        if is_last or not done:
+            return f"{line}, {timedelta(seconds=round(seconds))} spent"
+        left = seconds * (total - self.skipped - done) / done
+        return f"{line}, about {timedelta(seconds=round(left))} left"
+
+
+def _share(run: Run) -> float:
+    """Guess how far a run has come. Each step about multiplies the digits that it has right."""
+    if run.last is None or not 0 < (error := run.last.residuals.error) < 1 or run.tolerance >= 1:
+        return 0.0
+    return MOST_UNFINISHED * float(min(log(error) / log(run.tolerance), 1) ** 0.5)

@@ -1,0 +1,190 @@
+"""`multistart`: optimizations from many starts, and the distinct optima that they reach.
+
+A run stops at its first iterate that is plainly heading for the optimum of an earlier start. On
+workers it may get there before that optimum is known. It then waits if it can tell, and is cut back
+afterwards if not. So the results are those of one run after another.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mdo.engine.run import Run
+from mdo.modelling.problem import Problem
+from mdo.modelling.values import Values
+from mdo.modelling.wiring import require_goal
+from mdo.results.result import Result
+from mdo.results.study import Study
+from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, options_of, tally
+from mdo.studies.crew import Case, Crew, EndedError, Watcher
+from mdo.studies.discrete import optimum
+from mdo.studies.space import Space
+from mdo.tasks.given_start import seeded
+from mdo_subsystems.arguments import require_count
+from mdo_subsystems.arrays import Floats
+from mdo_subsystems.status import Status, Stop
+
+# Shares of the box: near enough to be heading there; to be there, at the same objective; at any.
+NEAR, ALIKE, SAME = 0.05, 0.01, 1e-4
+CLOSING = 0.5  # of the distance, at most, is left by the last step
+# The rise above an optimum, over slope times distance, is 1/2 in a bowl and 1 against bounds.
+LEAST_RATIO, LARGEST_RATIO = 0.35, 1.1
+
+
+def multistart(problem: Problem, starts: int, seed: int = 0, **arguments: Any) -> Study:
+    """Optimize from the problem's own start, and from others that are spread within the bounds.
+
+    `study.optima` lists each distinct optimum, with the starts that led there.
+
+    Args:
+        starts: How many, in all.
+        seed: Of the spread starts.
+        arguments: Those of `mdo.solve`.
+    """
+    options = options_of(arguments)
+    wiring, first = seeded(problem, options.start)
+    require_goal(problem)
+    require_count("starts", starts, least=1)
+    space = Space(wiring.problem, first)
+    points = [first, *(first | each for each in space.points(starts - 1, seed))]
+    cases = [
+        Case(f"start {i}: {digest(each)}", wiring.problem, each) for i, each in enumerate(points)
+    ]
+
+    def plan(crew: Crew) -> Harvest:
+        crew.expect(starts)
+        field = _Field(crew, space)
+        results = crew.turns.map(lambda number: field.run(number, cases[number]), range(starts))
+        leaders = [field.leader(number) for number in range(starts)]
+        found = counted(sum(each.success for each in results), "optimum", "distinct optima")
+        message = f"{found} from {counted(starts, 'start')}"
+        others = [each for each, leader in zip(results, leaders, strict=True) if leader is None]
+        return Harvest(results, message + f"; {tally(others)}" * bool(others), leaders)
+
+    return conduct(Outline("multistart", starts), wiring, options, plan)
+
+
+@dataclass(frozen=True)
+class _Sighting:
+    """An iterate, with all that it takes to tell where it is heading."""
+
+    result: Result
+    design: Floats
+    before: Floats
+    x: Values  # with the couplings
+    lagrangian: float
+    slope: Floats
+
+
+class _Field:
+    def __init__(self, crew: Crew, space: Space) -> None:
+        self.crew, self.space = crew, space
+        self.places: dict[int, Floats] = {}  # of the runs that have not been concluded
+        self.results: dict[int, Result] = {}
+        self.concluded = 0  # the runs before the first that has not been
+
+    def run(self, number: int, case: Case) -> Result:
+        follower = _Follower(self, number)
+        result = optimum(self.crew, case, follower).result
+        if case.problem.choices:
+            result = follower.conclude(result)
+        self.results[number] = result
+        self.places.pop(number, None)
+        while self.concluded in self.results:
+            self.concluded += 1
+        return result
+
+    def await_a_result(self) -> None:
+        count = len(self.results)
+        self.crew.wait(lambda: len(self.results) > count)
+
+    def optima_before(self, number: int) -> dict[int, Result]:
+        return {i: each for i, each in sorted(self.results.items()) if i < number and each.success}
+
+    def leader(self, number: int) -> int | None:
+        result = self.results[number]
+        if result.status != Status.KNOWN_OPTIMUM:
+            return number if result.success else None
+        known = self.optima_before(number)
+        return min(known, key=lambda other: self.distance(result, known[other]))
+
+    def design(self, result: Result) -> Floats:
+        return Values.of({name: result[name] for name in self.space.index.shapes}).flat
+
+    def distance(self, one: Result, other: Result) -> float:
+        if one.given != other.given:
+            return np.inf
+        return self.space.distance(self.design(one), self.design(other))
+
+    def approaches(self, seen: _Sighting, place: Floats) -> bool:
+        now, before = (self.space.distance(each, place) for each in (seen.design, seen.before))
+        return now <= max(SAME, min(NEAR, CLOSING * before))
+
+    def heads_for(self, seen: _Sighting, known: Result) -> bool:
+        if not self.approaches(seen, place := self.design(known)):
+            return False
+        if self.space.distance(seen.design, place) <= SAME:
+            return self.is_same(seen.result, known)
+        there = Values.of({name: known[name] for name in seen.x}).flat
+        rise = seen.lagrangian - self.space.problem.sign * known.objective
+        lever = float(seen.slope @ (seen.x.flat - there))
+        return LEAST_RATIO * lever < rise < LARGEST_RATIO * lever
+
+    def is_same(self, result: Result, known: Result) -> bool:
+        """Two ends of runs may lie apart where the objective is flat, or noisy."""
+        size = max(abs(known.objective), abs(known.history[0].objective - known.objective))
+        noise = np.nansum([result.possible_gain, known.possible_gain])
+        is_level = (
+            abs(result.objective - known.objective) <= self.crew.options.tolerance * size + noise
+        )
+        return bool(is_level and self.distance(result, known) <= (NEAR if noise else ALIKE))
+
+
+class _Follower(Watcher):
+    def __init__(self, field: _Field, number: int) -> None:
+        self.field, self.number, self.sightings = field, number, list[_Sighting]()
+
+    def see(self, run: Run) -> None:
+        if run.last is None or run.last.phase is None or not run.formulation:
+            return
+        field, here, multipliers = self.field, run.last.here, run.last.multipliers
+        limits = np.where(multipliers > 0, here.program.row_upper, here.program.row_lower)
+        gaps = np.where(np.isfinite(limits), here.constraints - limits, 0)
+        seen = _Sighting(
+            run.result(Stop(Status.KNOWN_OPTIMUM, "")),
+            run.history[-1].design.flat,
+            run.history[-2:][0].design.flat,
+            Values(run.formulation.variables, here.point.x),
+            here.objective + float(multipliers @ gaps),
+            here.gradient + here.normals.T @ multipliers,
+        )
+        self.sightings.append(seen)
+        field.places[self.number] = seen.design
+
+        def is_known() -> bool:
+            return any(field.heads_for(seen, e) for e in field.optima_before(self.number).values())
+
+        def follows() -> bool:
+            ahead = (place for other, place in field.places.items() if other < self.number)
+            return any(field.approaches(seen, place) for place in ahead)
+
+        while not is_known() and follows() and field.crew.stop is None:
+            field.await_a_result()
+        if is_known() or field.crew.stop is not None:
+            raise EndedError
+
+    def conclude(self, result: Result) -> Result:
+        field = self.field
+        field.crew.wait(lambda: field.concluded >= self.number)
+        known = field.optima_before(self.number)
+        for seen in self.sightings:
+            for other in (i for i, each in known.items() if field.heads_for(seen, each)):
+                message = f"it stopped early, heading for the optimum that start {other} found"
+                return replace(seen.result, message=message)
+        for other in (
+            i for i, each in known.items() if result.success and field.is_same(result, each)
+        ):
+            message = f"it ended at the optimum that start {other} found"
+            return replace(result, status=Status.KNOWN_OPTIMUM, message=message)
+        return result

@@ -1,0 +1,139 @@
+"""`sweep`: the optimum against parameters.
+
+The ends come first, and then ever finer midpoints. So each run starts between optima that are
+known, and the runs of one level go at once.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import product
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from mdo.modelling.problem import Problem
+from mdo.modelling.values import Values
+from mdo.modelling.wiring import Wiring, require_goal, suggestion
+from mdo.results.study import Study
+from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, options_of, tally
+from mdo.studies.crew import Case, Crew, Finding
+from mdo.studies.discrete import insisting, optimum
+from mdo.tasks.given_start import seeded, starts_in
+from mdo_subsystems.arrays import Floats
+from mdo_subsystems.errors import ProblemError
+
+NEIGHBOURS = 4  # per parameter, from which a start is interpolated: enough for a cubic
+
+
+def sweep(problem: Problem, values: Mapping[str, Iterable[Any]], **arguments: Any) -> Study:
+    """Optimize for each value of a parameter, or for each combination of several.
+
+    Args:
+        values: Lists by the names of parameters, or of choices to hold. The last varies fastest.
+        arguments: Those of `mdo.solve`.
+    """
+    options = options_of(arguments)
+    require_goal(problem)
+    axes = _axes(values, problem)
+    wiring, seed = seeded(_held(problem, axes), options.start)
+    grid = list(product(*(range(len(each)) for each in axes.values())))
+    colds = []
+    for places in grid:
+        point = {name: axes[name][at] for name, at in zip(axes, places, strict=True)}
+        there = wiring.problem.with_values(point)
+        given = {name: there.parameters[name] for name in point}
+        colds.append(Case(f"values {places}: {digest(given)}", there, seed, given))
+    scales = [_positions(each) for each in axes.values()]
+    positions = np.array([[scale[at] for scale, at in zip(scales, p, strict=True)] for p in grid])
+    depths = [_depths(scale) for scale in scales]
+    levels = [0, *(max(d[at] for d, at in zip(depths, p, strict=True)) for p in grid[1:])]
+
+    def plan(crew: Crew) -> Harvest:
+        crew.expect(len(grid))
+        found: dict[int, Finding] = {}
+
+        def solved(number: int) -> Finding:
+            known = [other for other, each in found.items() if each.result.success]
+            if not known:
+                return optimum(crew, colds[number])
+            known.sort(key=lambda other: np.linalg.norm(positions[other] - positions[number]))
+            near = known[: NEIGHBOURS ** len(axes)]
+            warm = colds[number].after(found[near[0]])
+            offsets = positions[near] - positions[number]
+            start = _interpolated([found[other] for other in near], offsets, wiring)
+            return insisting(crew, replace(warm, seed={**warm.seed, **start}), colds[number])
+
+        for level in sorted(set(levels)):
+            numbers = [number for number, own in enumerate(levels) if own == level]
+            found |= zip(numbers, crew.turns.map(solved, numbers), strict=True)
+        results = [found[number].result for number in range(len(grid))]
+        return Harvest(results, f"{counted(len(results), 'run')}: {tally(results)}")
+
+    return conduct(Outline("sweep", len(grid), varied=list(axes)), wiring, options, plan)
+
+
+def _axes(values: Any, problem: Problem) -> dict[str, list[Any]]:
+    if not isinstance(values, Mapping) or not values:
+        raise ProblemError(f'the values are {values!r:.80}; give them as {{"name": [1, 2, 3]}}')
+    axes = {}
+    for name, listed in values.items():
+        if name not in problem.constants:
+            advice = "declare it with problem.parameter" + " instead" * (name in problem.variables)
+            hint = suggestion(name, problem.constants)
+            raise ProblemError(f"{name!r} is no parameter, so it cannot be swept{hint}; {advice}")
+        if isinstance(listed, str | Mapping) or not isinstance(listed, Iterable):
+            raise ProblemError(f"the values of {name!r} are {listed!r:.80}; give a list of them")
+        axes[name] = list(listed)
+        if name in problem.choices:
+            axes[name] = [problem.choices[name].at(each).value for each in axes[name]]
+        if not axes[name]:
+            raise ProblemError(f"{name!r} has no values; give at least one")
+    return axes
+
+
+def _held(problem: Problem, axes: Mapping[str, Any]) -> Problem:
+    """Return the problem with the swept choices as parameters."""
+    held = problem.with_values({})
+    for name in axes.keys() & problem.choices.keys():
+        held.parameters[name] = held.choices.pop(name).value
+    return held
+
+
+def _positions(values: Sequence[Any]) -> Floats:
+    """Place the values from 0 to 1: by size, by its logarithm if that is more even, or in turn."""
+    if not all(isinstance(each, Real) for each in values) or not np.isfinite(values).all():
+        return np.linspace(0, 1, len(values))
+    sizes = np.array(values, float)
+    rivals = [sizes, np.log(sizes)] if (sizes > 0).all() else [sizes]
+    spread = [(each - each.min()) / (np.ptp(each) or 1) for each in rivals]
+    chosen: Floats = min(spread, key=lambda each: np.diff(np.sort(each)).max(initial=0))
+    return chosen
+
+
+def _depths(positions: Floats) -> list[int]:
+    """Return 1 for the ends, 2 for the middle, 3 for the quarters, and so on."""
+    order, depths = np.argsort(positions, kind="stable"), [1] * len(positions)
+    spans = [(0, len(order) - 1, 2)]
+    for first, last, depth in spans:
+        if last - first > 1:
+            middle = (first + last) // 2
+            depths[order[middle]] = depth
+            spans += [(first, middle, depth + 1), (middle, last, depth + 1)]
+    return depths
+
+
+def _interpolated(near: Sequence[Finding], offsets: Floats, wiring: Wiring) -> Mapping[str, Any]:
+    """Return a start between optima, the nearest of which is first. Or nothing, if they are few."""
+    from scipy.interpolate import RBFInterpolator  # slow to import
+
+    starts = [Values.of(starts_in(each.result.values, wiring)) for each in near]
+    offsets = offsets[:, np.ptp(offsets, axis=0) > 0]
+    if all(each.index.shapes == starts[0].index.shapes for each in starts) and offsets.size:
+        with suppress(ValueError, np.linalg.LinAlgError):
+            known = np.array([each.flat for each in starts])
+            [middle] = RBFInterpolator(offsets, known, kernel="cubic")(0 * offsets[:1])
+            # What is the same on both sides rests on a bound, and a spline would overshoot it.
+            return Values(starts[0].index, np.where(known[0] == known[1], known[0], middle))
+    return {}

@@ -1,0 +1,151 @@
+"""`pareto`: optimal trade-offs between two or three objectives.
+
+Each point minimizes one objective under limits on the others (Haimes's epsilon constraints), which
+reaches concave parts of a front too. After the ends, each round aims into the widest gaps. A gap
+that yields nothing new from either side is a break in the front.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, replace
+from typing import Any
+
+import numpy as np
+
+from mdo.engine.formulation import UNLIMITED
+from mdo.modelling.problem import Problem
+from mdo.modelling.wiring import Wiring, require_goal
+from mdo.results.study import Study
+from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, options_of, tally
+from mdo.studies.crew import Case, Crew, Finding
+from mdo.studies.discrete import optimum
+from mdo.studies.front import Front, Gap
+from mdo.tasks.given_start import seeded, starts_in
+from mdo_subsystems.arguments import require_count
+from mdo_subsystems.arrays import Floats
+from mdo_subsystems.errors import ProblemError
+
+# Of an objective's range: a limit at its very minimum would leave no room, and have no multiplier.
+SLACK = 1e-4
+RUNS_PER_POINT = 4  # at most, on a front with many breaks
+
+
+def pareto(
+    problem: Problem,
+    minimize: str | Sequence[str] = (),
+    maximize: str | Sequence[str] = (),
+    points: int = 20,
+    **arguments: Any,
+) -> Study:
+    """Find designs in which no objective can gain unless another loses, evenly spread.
+
+    The problem's own objective is ignored. The results are ordered by the first objective.
+
+    Args:
+        minimize: Names of scalar outputs; with those to `maximize`, two or three.
+        points: How many to find. There are fewer if the objectives hardly conflict.
+        arguments: Those of `mdo.solve`.
+    """
+    options, goals = options_of(arguments), _goals(minimize, maximize)
+    require_count("points", points, least=len(goals))
+    if not isinstance(problem, Problem):
+        raise ProblemError(f"{problem!r:.80} is not an mdo.Problem")
+    whole = problem.with_values({})
+    whole.minimize(*goals)
+    wiring, seed = seeded(whole, options.start)
+    require_goal(whole)
+
+    def plan(crew: Crew) -> Harvest:
+        crew.expect(points + len(goals))
+        return _Explorer(crew, wiring, seed, goals).harvest(points)
+
+    outline = Outline("pareto", points, {"points": points, "start": digest(seed)}, goals)
+    return conduct(outline, wiring, options, plan)
+
+
+def _goals(minimize: str | Sequence[str], maximize: str | Sequence[str]) -> dict[str, str]:
+    listed = [
+        (name, sense)
+        for sense, names in (("minimize", minimize), ("maximize", maximize))
+        for name in ([names] if isinstance(names, str) else names or ())
+    ]
+    if len(listed) not in (2, 3) or len(dict(listed)) < len(listed):
+        raise ProblemError(
+            f"the objectives are {[name for name, _ in listed]}; name two or three different ones, "
+            "with minimize= and maximize="
+        )
+    return dict(listed)
+
+
+class _Explorer:
+    def __init__(
+        self, crew: Crew, wiring: Wiring, seed: Mapping[str, Any], goals: Mapping[str, str]
+    ) -> None:
+        self.crew, self.wiring, self.seed, self.names = crew, wiring, seed, list(goals)
+        self.signs = np.array([1.0 if sense == "minimize" else -1.0 for sense in goals.values()])
+        self.found: list[Finding] = []  # of all runs, in a fixed order
+        self.front = Front(len(goals), crew.options.tolerance)
+
+    def harvest(self, points: int) -> Harvest:
+        each_goal, crew = range(len(self.names)), self.crew
+        self._take(crew.turns.map(self._end, each_goal))
+        if len(self.front.members) > 1:
+            ends = [index for index in each_goal if self.found[index].result.success]
+            self._take(crew.turns.map(self._polished, ends))
+        while crew.stop is None and len(self.found) < RUNS_PER_POINT * points:
+            if not (gaps := self.front.gaps(points)):
+                break
+            self._take(crew.turns.map(self._filled, gaps))
+        results = [self.found[number].result for number in self.front.thinned(points)]
+        message = f"{counted(len(results), 'optimal trade-off')} from {len(self.found)} runs"
+        if failed := [each.result for each in self.found if not each.result.success]:
+            message += f"; {len(failed)} found no optimum ({tally(failed)})"
+        if not results:
+            message += f": {self.found[0].result.message}"
+        elif len(results) == 1 and not failed:
+            message += "; the objectives do not conflict"
+        return Harvest(results, message)
+
+    def _take(self, findings: Sequence[Finding]) -> None:
+        for each in findings:
+            if each.result.success:
+                self.front.add(len(self.found), self._costs(each))
+            self.found.append(each)
+
+    def _costs(self, finding: Finding) -> Floats:
+        costs: Floats = self.signs * [np.ravel(finding.result[name])[0] for name in self.names]
+        return costs
+
+    def _case(self, name: str, lead: int, limits: Floats) -> Case:
+        """Minimize the cost `lead`, and keep the others within their limits."""
+        problem = self.wiring.problem.with_values({})
+        problem.objective, problem.sign = (self.names[lead],), float(self.signs[lead])
+        for index, (goal, sign) in enumerate(zip(self.names, self.signs, strict=True)):
+            # A limit, even an infinite one, keeps an output in every run's model.
+            limit = np.inf if index == lead else limits[index]
+            low, high = astuple(problem.constraints.get(goal, UNLIMITED))
+            if sign > 0:
+                problem.constrain(goal, upper=np.clip(limit, low, high))
+            else:
+                problem.constrain(goal, lower=np.clip(-limit, low, high))
+        return Case(name, problem, self.seed)
+
+    def _end(self, lead: int) -> Finding:
+        return optimum(self.crew, self._case(f"end {lead}", lead, np.full(len(self.names), np.inf)))
+
+    def _polished(self, end: int) -> Finding:
+        """The optimum of one objective alone may waste another, to which it is indifferent."""
+        limits = self._costs(self.found[end]) + SLACK * self.front.ranges
+        case = self._case(f"end {end}, polished", (end + 1) % len(self.names), limits)
+        return optimum(self.crew, case.after(self.found[end]))
+
+    def _filled(self, gap: Gap) -> Finding:
+        limits = np.maximum(gap.target, self.front.ideal + SLACK * self.front.ranges)
+        cold = self._case(f"between {gap.first} and {gap.second}, by {gap.lead}", gap.lead, limits)
+        one, other = (self.found[number] for number in (gap.first, gap.second))
+        warm = cold.after(one if gap.share <= 0.5 else other)
+        if one.result.given == other.result.given:
+            starts = (starts_in(each.result.values, self.wiring) for each in (one, other))
+            here, there = starts
+            between = {name: here[name] + gap.share * (there[name] - here[name]) for name in here}
+            warm = replace(warm, seed={**warm.seed, **between})
+        return optimum(self.crew, warm)

@@ -1,0 +1,73 @@
+"""Many runs in one thread: each goes on until it must wait, and then another has its turn."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, TypeVar
+
+from greenlet import getcurrent, greenlet
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+RUNS_PER_WORKER = 4  # in flight; a run often has a single call to make, or none while it thinks
+
+
+class Turns:
+    def __init__(self, take_news: Callable[[], None], workers: int) -> None:
+        """`take_news` is called whenever all are waiting."""
+        self._take_news, self._workers = take_news, workers
+        self._waiting: dict[Any, Callable[[], bool]] = {}
+        self._calling = 0  # those that wait for the workers
+        self._hub: Any = None
+
+    def lead(self, plan: Callable[[], T]) -> T:
+        """Carry out a plan, and all that it maps."""
+        found: list[T] = []
+        self._hub = getcurrent()
+        self._begin(lambda: found.append(plan()))
+        try:
+            while not found:
+                waiting = self._waiting.items()
+                if (ready := next((each for each, done in waiting if done()), None)) is None:
+                    self._take_news()
+                else:
+                    del self._waiting[ready]
+                    ready.switch()
+        finally:
+            while self._waiting:
+                self._waiting.popitem()[0].throw()
+        return found[0]
+
+    def map(self, function: Callable[[T], U], items: Iterable[T]) -> list[U]:
+        """Apply a function to all at once, as far as that helps. They begin in their order."""
+        if self._workers == 1:
+            return [function(item) for item in items]
+        listed, found = list(items), dict[int, U]()
+
+        def apply(index: int) -> None:
+            found[index] = function(listed[index])
+
+        for index in range(len(listed)):
+            self._begin(partial(apply, index))
+            self._pause(lambda: self._calling < RUNS_PER_WORKER * self._workers)
+        self.wait(lambda: len(found) == len(listed))
+        return [found[index] for index in range(len(listed))]
+
+    def wait(self, condition: Callable[[], bool]) -> None:
+        """Wait for something that another run does."""
+        if not condition():
+            self._pause(condition)
+
+    def wait_for_calls(self, condition: Callable[[], bool]) -> None:
+        self._calling += 1
+        try:
+            self.wait(condition)
+        finally:
+            self._calling -= 1
+
+    def _begin(self, work: Callable[[], None]) -> None:
+        self._waiting[greenlet(work, parent=self._hub)] = lambda: True
+
+    def _pause(self, condition: Callable[[], bool]) -> None:
+        self._waiting[getcurrent()] = condition
+        self._hub.switch()

@@ -1,0 +1,150 @@
+"""One queue for all runs on a fleet: work is dealt by its time, and idle actors take what waits."""
+
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import cloudpickle
+import ray
+
+from mdo_subsystems.evaluation.calls import Settings
+from mdo_subsystems.execution.actor import Report
+from mdo_subsystems.execution.fleet import Actor, Demand, Fleet
+
+STAYING_MARGIN = 1.04  # of an even load, for a discipline to stay on its actor
+MESSAGE_SECONDS = 0.1  # of work: far more than sending costs, and little to wait behind
+
+
+@dataclass(eq=False)
+class Ticket:
+    """A call or a job on its way."""
+
+    work: Any
+    discipline: int
+    seconds: float  # expected
+    answer: Any = None
+    deaths: int = 0  # of the actors that had it
+    is_wanted: bool = True  # and not only foreseen
+
+
+class Client(Protocol):
+    @property
+    def settings(self) -> Settings: ...
+
+    def receive(self, message: "Message", report: Report | None) -> None:
+        """Take the answered tickets off the message. No report means that the actor is lost."""
+
+
+@dataclass(eq=False)
+class Message:
+    """The tickets that go to one actor and are still unanswered."""
+
+    client: Client
+    method: str  # of the actor
+    demand: Demand
+    tickets: list[Ticket]
+    actor: Actor | None = None  # the one that it is meant for, if that is still at work
+    tainted: bool = False  # a call timed out, and may be running still
+
+
+class Dispatcher:
+    def __init__(self, fleet: Fleet) -> None:
+        self.fleet = fleet
+        self._queue: list[Message] = []
+        self._busy: dict[Any, tuple[Actor, Message]] = {}  # by the stream of its reports
+        self._homes: dict[int, Actor] = {}
+
+    def send(self, client: Client, method: str, tickets: Sequence[Ticket]) -> None:
+        demands = self.fleet.demands
+        for demand in dict.fromkeys(demands[each.discipline] for each in tickets):
+            pool = [each for each in tickets if demands[each.discipline] == demand]
+            for actor, hand in self._dealt(pool, demand).items():
+                batches = self._batches(hand)
+                self._queue += [Message(client, method, demand, each, actor) for each in batches]
+        self._start()
+
+    def has_room(self, discipline: int) -> bool:
+        """Tell whether an actor that could call this discipline has nothing to do."""
+        return any(actor.demand == self.fleet.demands[discipline] for actor in self._idle())
+
+    def wait(self, condition: Callable[[], bool]) -> None:
+        while not condition():
+            self.take_news()
+
+    def take_news(self) -> None:
+        for stream in self.fleet.wait(list(self._busy)):
+            actor, message = self._busy[stream]
+            report = self._report(stream)
+            message.client.receive(message, report)
+            if report is None or not message.tickets:
+                del self._busy[stream]
+                if report is None or message.tainted:
+                    self.fleet.replace(actor)
+        self._start()
+
+    def _idle(self) -> list[Actor]:
+        taken = {actor for actor, _ in self._busy.values()}
+        return [a for a in self.fleet.actors if a.loading is None and a not in taken]
+
+    def _start(self) -> None:
+        """Give each idle actor its own next message; the others get any of their pool."""
+        for own_only in (True, False):
+            for actor in self._idle() if self._queue else ():
+                pool = (each for each in self._queue if each.demand == actor.demand)
+                message = next((m for m in pool if m.actor is actor or not own_only), None)
+                if message is not None:
+                    self._queue.remove(message)
+                    work = [ticket.work for ticket in message.tickets]
+                    payload = cloudpickle.dumps((work, message.client.settings))
+                    stream = getattr(actor.handle, message.method).remote(payload)
+                    self._busy[stream] = actor, message
+
+    def _dealt(self, pool: Sequence[Ticket], demand: Demand) -> dict[Actor, list[Ticket]]:
+        """Deal out the work by its measured time, longest first, to the least loaded actor.
+
+        A discipline stays where it last ran if that costs little: its code may cache its state.
+        """
+        actors = self.fleet.ready(demand) or [a for a in self.fleet.actors if a.demand == demand]
+        hands: dict[Actor, list[Ticket]] = {actor: [] for actor in actors}
+        loads, costs = dict.fromkeys(actors, 0.0), [each.seconds for each in pool]
+        fair = STAYING_MARGIN * max(sum(costs) / len(actors), max(costs))
+        movers = []
+        for each in sorted(pool, key=lambda each: -each.seconds):
+            home = self._homes.get(each.discipline)
+            if home in loads and loads[home] + each.seconds <= fair:
+                hands[home].append(each)
+                loads[home] += each.seconds
+            else:
+                movers.append(each)
+        for each in movers:
+            actor = self._homes[each.discipline] = min(loads, key=loads.__getitem__)
+            hands[actor].append(each)
+            loads[actor] += each.seconds
+        return hands
+
+    def _batches(self, hand: Sequence[Ticket]) -> Iterator[list[Ticket]]:
+        """A call that may time out ends its batch, so that no other runs beside its remains."""
+        batch, seconds = list[Ticket](), 0.0
+        for each in hand:
+            batch.append(each)
+            seconds += each.seconds
+            if seconds >= MESSAGE_SECONDS or self.fleet.codes[each.discipline].timeout is not None:
+                yield batch
+                batch, seconds = [], 0.0
+        if batch:
+            yield batch
+
+    def _report(self, stream: Any) -> Report | None:
+        try:
+            report: Report = pickle.loads(ray.get(next(stream)))
+        except ray.exceptions.RayTaskError:
+            raise
+        except (ray.exceptions.RayError, StopIteration) as error:
+            self.fleet.require_head()
+            self.fleet.ledger.events.append(
+                f"a worker was lost ({type(error).__name__}); "
+                "it was replaced and its work sent again"
+            )
+            return None
+        return report
