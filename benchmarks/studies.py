@@ -96,8 +96,8 @@ def report():
                 ["Front", "Points", "Calls", "Hypervolume", "NSGA-II, median", "NSGA-II, best"],
                 map(front_row, FRONTS),
             ),
-            f"Sandgren's vessel reaches {vessel.objective:.3f} after {len(vessel.candidates)} of its "
-            f"9,801 combinations, in {calls(vessel)} calls. At 0.25 s a call, 16 starts in 3 variables "
-            f"are {speed_up():.1f} times faster on 8 workers.",
+            f"Sandgren's vessel reaches {vessel.objective:.3f} after {len(vessel.candidates)} of "
+            f"its 9,801 combinations, in {calls(vessel)} calls.\nAt 0.25 s a call, 16 starts in 3 "
+            f"variables are {speed_up():.1f} times faster on 8 workers, start-up aside.",
         ]
     )

@@ -43,6 +43,10 @@ class Experience:
             secants.latest(MOST_NUMBERS // (2 * len(secants.rows) + len(point.x))),
         )
 
+    def without_accuracies(self) -> "Experience":
+        """Under far other constants, a discipline may round or fail as it did not before."""
+        return replace(self, accuracies=(None,) * len(self.accuracies))
+
     def fits(self, formulation: Formulation) -> bool:
         return self.layout == _layout(formulation)
 
@@ -56,7 +60,10 @@ class Experience:
         evaluator.model = replace(
             system.model, elements=elements, typical=self.typical, stated=self.stated
         )
-        start = evaluator.with_measured_noise(formulation.start, evaluator.differenced())
+        # Like a run under way, one that knows a discipline to be exact leaves it at that.
+        noises = {index: elements[index].accuracy.noise for index in evaluator.differenced()}
+        doubtful = (index for index, noise in noises.items() if noise is None or noise.any())
+        start = evaluator.with_measured_noise(formulation.start, doubtful)
         return replace(system, secants=self.secants), evaluator.differentiate(start, insist=True)
 
 

@@ -44,12 +44,15 @@ class Case:
     experience: Experience | None = None
     is_analysis: bool = False
 
-    def after(self, finding: Finding) -> "Case":
-        """Start where another run has ended, with what it has learned."""
-        chosen = {name: finding.result[name] for name in self.problem.choices}
-        return replace(
-            self, seed={**finding.result.values, **chosen}, experience=finding.experience
-        )
+    def after(self, finding: Finding, is_alike: bool) -> "Case":
+        """Start where another run has ended, with what it has learned.
+
+        Its noise holds only for a run that `is_alike`: with its constants, or between two others'.
+        """
+        result, known = finding
+        seed = {**result.values, **{name: result[name] for name in self.problem.choices}}
+        known = known if known is None or is_alike else known.without_accuracies()
+        return replace(self, seed=seed, experience=known)
 
 
 class Watcher:

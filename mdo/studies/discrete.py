@@ -102,7 +102,7 @@ class _Search:
         leader = self.tried.get(self.best)
         if leader is None or not leader.result.success:
             return self.crew.run(cold)
-        found = self.crew.run(cold.after(leader))
+        found = self.crew.run(cold.after(leader, is_alike=False))
         if found.result.status in SETTLED or self.crew.stop is not None:
             return found
         self.crew.expect(1)

@@ -8,9 +8,10 @@ import numpy as np
 
 from mdo_subsystems.arrays import Floats
 
-# Shares of the objectives' ranges. A point that is hardly worse in one and far better in another
-# has the other beaten; and two that differ by as little in all are one.
-HARDLY, FAR = 3e-4, 2e-2
+# Shares of the objectives' ranges: two points that differ by less in all of them are one; and an
+# end is moved for a gain of this much, which a smooth minimum's flatness alone does not give.
+HARDLY, FAR = 3e-4, 3e-2
+ERROR_MARGIN = 10  # times the tolerance: a smaller lead in an objective is none
 WIDE = 0.7  # of the widest gap of a surface: a narrower one waits for a later round
 TWINS = 0.25  # of the even spacing: nearer than that, two points tell no more than one
 
@@ -44,19 +45,20 @@ class Front:
 
     def add(self, number: int, costs: Floats) -> None:
         ranges = self._ranges([costs, *self.members.values()])
-        errors = 10 * self.tolerance * np.abs(costs) / ranges
+        errors = ERROR_MARGIN * self.tolerance * np.abs(costs)
+        for each in self.members.values():
+            if (each <= costs + errors).all() or (np.abs(each - costs) <= HARDLY * ranges).all():
+                return
+        self.members = {
+            n: each for n, each in self.members.items() if (each < costs - errors).any()
+        }
+        self.members[number] = costs
 
-        def beats(one: Floats, other: Floats) -> bool:
-            lead = (other - one) / ranges
-            is_far = lead.max() >= FAR and len(self.members) <= self.objectives
-            return bool((lead >= -errors - HARDLY * is_far).all())
-
-        twins = (np.abs(each - costs) / ranges <= HARDLY for each in self.members.values())
-        if not any(each.all() for each in twins) and not any(
-            beats(each, costs) for each in self.members.values()
-        ):
-            self.members = {n: each for n, each in self.members.items() if not beats(costs, each)}
-            self.members[number] = costs
+    def challenge(self, end: int, number: int, costs: Floats) -> None:
+        """Replace an end by a point that has given up next to nothing, if it gains much."""
+        if end in self.members and ((self.members[end] - costs) / self.ranges).max() >= FAR:
+            del self.members[end]
+            self.add(number, costs)
 
     def gaps(self, points: int) -> list[Gap]:
         """Return the next round's aims, widest first, and count them as tried."""

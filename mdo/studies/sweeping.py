@@ -24,7 +24,7 @@ from mdo.tasks.given_start import seeded, starts_in
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.errors import ProblemError
 
-NEIGHBOURS = 4  # per parameter, from which a start is interpolated: enough for a cubic
+NEIGHBOURS = 6  # per parameter, to interpolate a start from; with more, a kink spreads too far
 
 
 def sweep(problem: Problem, values: Mapping[str, Iterable[Any]], **arguments: Any) -> Study:
@@ -47,6 +47,7 @@ def sweep(problem: Problem, values: Mapping[str, Iterable[Any]], **arguments: An
         colds.append(Case(f"values {places}: {digest(given)}", there, seed, given))
     scales = [_positions(each) for each in axes.values()]
     positions = np.array([[scale[at] for scale, at in zip(scales, p, strict=True)] for p in grid])
+    is_smooth = all(isinstance(each, Real) for axis in axes.values() for each in axis)
     depths = [_depths(scale) for scale in scales]
     levels = [0, *(max(d[at] for d, at in zip(depths, p, strict=True)) for p in grid[1:])]
 
@@ -59,8 +60,8 @@ def sweep(problem: Problem, values: Mapping[str, Iterable[Any]], **arguments: An
             if not known:
                 return optimum(crew, colds[number])
             known.sort(key=lambda other: np.linalg.norm(positions[other] - positions[number]))
-            near = known[: NEIGHBOURS ** len(axes)]
-            warm = colds[number].after(found[near[0]])
+            near = known[: NEIGHBOURS ** sum(len(each) > 1 for each in axes.values())]
+            warm = colds[number].after(found[near[0]], is_alike=is_smooth and levels[number] > 1)
             offsets = positions[near] - positions[number]
             start = _interpolated([found[other] for other in near], offsets, wiring)
             return insisting(crew, replace(warm, seed={**warm.seed, **start}), colds[number])
@@ -132,8 +133,12 @@ def _interpolated(near: Sequence[Finding], offsets: Floats, wiring: Wiring) -> M
     offsets = offsets[:, np.ptp(offsets, axis=0) > 0]
     if all(each.index.shapes == starts[0].index.shapes for each in starts) and offsets.size:
         with suppress(ValueError, np.linalg.LinAlgError):
+            # Along one parameter, that is the polynomial through them.
+            degree = max(len(near) - 1, 1) if offsets.shape[1] == 1 else 1
             known = np.array([each.flat for each in starts])
-            [middle] = RBFInterpolator(offsets, known, kernel="cubic")(0 * offsets[:1])
+            [middle] = RBFInterpolator(offsets, known, kernel="cubic", degree=degree)(
+                [0 * offsets[0]]
+            )
             # What is the same on both sides rests on a bound, and a spline would overshoot it.
             return Values(starts[0].index, np.where(known[0] == known[1], known[0], middle))
     return {}

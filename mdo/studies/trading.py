@@ -7,6 +7,7 @@ that yields nothing new from either side is a break in the front.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -90,7 +91,7 @@ class _Explorer:
         self._take(crew.turns.map(self._end, each_goal))
         if len(self.front.members) > 1:
             ends = [index for index in each_goal if self.found[index].result.success]
-            self._take(crew.turns.map(self._polished, ends))
+            self._take(crew.turns.map(self._polished, ends), ends)
         while crew.stop is None and len(self.found) < RUNS_PER_POINT * points:
             if not (gaps := self.front.gaps(points)):
                 break
@@ -105,10 +106,13 @@ class _Explorer:
             message += "; the objectives do not conflict"
         return Harvest(results, message)
 
-    def _take(self, findings: Sequence[Finding]) -> None:
-        for each in findings:
-            if each.result.success:
+    def _take(self, findings: Sequence[Finding], rivals: Sequence[int] = ()) -> None:
+        """Enter findings. One with a rival can only take that one's place."""
+        for each, rival in zip_longest(findings, rivals):
+            if each.result.success and rival is None:
                 self.front.add(len(self.found), self._costs(each))
+            elif each.result.success:
+                self.front.challenge(rival, len(self.found), self._costs(each))
             self.found.append(each)
 
     def _costs(self, finding: Finding) -> Floats:
@@ -136,13 +140,13 @@ class _Explorer:
         """The optimum of one objective alone may waste another, to which it is indifferent."""
         limits = self._costs(self.found[end]) + SLACK * self.front.ranges
         case = self._case(f"end {end}, polished", (end + 1) % len(self.names), limits)
-        return optimum(self.crew, case.after(self.found[end]))
+        return optimum(self.crew, case.after(self.found[end], is_alike=True))
 
     def _filled(self, gap: Gap) -> Finding:
         limits = np.maximum(gap.target, self.front.ideal + SLACK * self.front.ranges)
         cold = self._case(f"between {gap.first} and {gap.second}, by {gap.lead}", gap.lead, limits)
         one, other = (self.found[number] for number in (gap.first, gap.second))
-        warm = cold.after(one if gap.share <= 0.5 else other)
+        warm = cold.after(one if gap.share <= 0.5 else other, is_alike=True)
         if one.result.given == other.result.given:
             starts = (starts_in(each.result.values, self.wiring) for each in (one, other))
             here, there = starts
