@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 import mdo
-from benchmarks.parallel import slowed
+from benchmarks.parallel import slowed, working_seconds
 from benchmarks.problems import studies as problems
 from benchmarks.tables import table
 from mdo.studies.space import Space
@@ -75,7 +75,7 @@ def speed_up():
         study = mdo.multistart(
             slowed(problems.wells(), lambda: time.sleep(0.25)), 16, workers=workers
         )
-        seconds.append(max(s.end for s in study.timeline) - min(s.start for s in study.timeline))
+        seconds.append(working_seconds(study))
     return seconds[0] / seconds[1]
 
 

@@ -1,11 +1,11 @@
 """The whole problem as a coordinator sees it, and what every method is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, ClassVar
 
-from mdo_subsystems.arrays import Indices
+from mdo_subsystems.arrays import Floats, Indices
 from mdo_subsystems.evaluation.evaluator import Evaluator
 from mdo_subsystems.evaluation.model import Model, Point
 from mdo_subsystems.execution.executor import Executor
@@ -43,6 +43,7 @@ class System:
     labels: Callable[[], tuple[list[str], list[str]]]  # of the variables, and of the rows
     output_label: Callable[[int], str]
     secants: Secants | None = None  # from an earlier run
+    visited: Sequence[Floats] = ()  # the designs of this run, before it was resumed
 
     @property
     def model(self) -> Model:

@@ -65,6 +65,7 @@ class Run:
             system, start = self.inherited.applied(formulation, system)
         else:
             start = formulation.calibrated(system)
+        system = replace(system, visited=[entry.design.flat for entry in self.history])
         self.system, self.last = system, None
         self.secants = (system.secants or Secants.none(len(start.x))) if self.learns else None
         iterates = supervise(self.method, system, start)

@@ -22,5 +22,6 @@ class SDP(Method):
         require_count("subsystem_steps", self.subsystem_steps, least=1)
 
     def iterate(self, system: System, start: Point) -> Iterates:
-        prelude = sparing_steps(system) or Decomposition(system, self.subsystem_steps)
-        return system.loop(start).run("global", prelude)
+        # A run that takes over another's curvature is past the phase in which decomposing pays.
+        first = None if system.secants else Decomposition(system, self.subsystem_steps)
+        return system.loop(start).run("global", sparing_steps(system) or first)

@@ -61,7 +61,7 @@ def supervise(method: Method, system: System, start: Point) -> Generator[Iterate
 class _Examiner:
     def __init__(self, method: Method, system: System, start: Point) -> None:
         self.method, self.system = method, system
-        self.trail = Trail(start)
+        self.trail = Trail(start, system.visited)
         self.yardstick = Yardstick.at(system.linearized(start))
         self.rescaled, self.stretched = np.zeros((2, len(start.x)), bool)
         self.left_at = np.inf  # the objective where a way downhill was last seen

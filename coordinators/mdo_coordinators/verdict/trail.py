@@ -1,6 +1,7 @@
 """What the steps of a run have shown, at no cost in calls."""
 
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,9 +32,10 @@ class Step(NamedTuple):
 
 
 class Trail:
-    def __init__(self, start: Point) -> None:
-        self.start, self.last = start.x, start
-        self.places: deque[Floats] = deque(maxlen=LENGTH)
+    def __init__(self, start: Point, visited: Sequence[Floats]) -> None:
+        earlier = [np.append(design, start.x[len(design) :]) for design in visited]
+        self.start, self.last = [*earlier, start.x][0], start
+        self.places: deque[Floats] = deque(earlier, maxlen=LENGTH)
         self.steps: deque[Step] = deque(maxlen=LENGTH)
         self.seen: Sparse = 0 * start.derivatives()  # nonzero where a slope has ever been
         self.clear: Sparse = self.seen  # the largest that stood out from its error, per output size

@@ -25,6 +25,7 @@ class Hints(NamedTuple):
 def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
     """Differentiate a first point, and set magnitudes and difference steps from it."""
     _shrink_magnitudes(evaluator, point)
+    evaluator.foresee(point.x, point, np.ones(len(evaluator.model.elements), bool))
     point = evaluator.with_measured_noise(point, evaluator.differenced())
     point = _correct_magnitudes(evaluator, evaluator.differentiate(point, insist=True), hints)
 

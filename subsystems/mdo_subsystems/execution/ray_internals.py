@@ -12,7 +12,11 @@ from mdo_subsystems.errors import ClusterError
 
 TESTED_RAY = "2.61"
 CONSTANTS, TOKENS = "ray._private.ray_constants", "ray._raylet"
+NODE = "ray._private.node"
+# The autoscaler, the forwarding of logs, and the dashboard, which starts even when it is off.
+HELPERS = ("start_monitor", "start_log_monitor", "start_api_server")
 NEEDED = {
+    NODE: tuple(f"Node.{name}" for name in HELPERS),
     CONSTANTS: ("ENABLE_RAY_CLUSTER", "RAY_ENABLE_UV_RUN_RUNTIME_ENV"),
     TOKENS: ("AuthenticationTokenLoader.instance", "AuthenticationTokenLoader.reset_cache"),
 }
@@ -35,6 +39,20 @@ def switches(loopback: bool) -> Iterator[None]:
         yield
     finally:
         constants.ENABLE_RAY_CLUSTER, constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = before
+
+
+@contextmanager
+def without_helpers() -> Iterator[None]:
+    """Leave out the processes that a private Ray has no use for. They take half of its start."""
+    node = _module(NODE).Node
+    before = {name: getattr(node, name) for name in HELPERS}
+    for name in HELPERS:
+        setattr(node, name, lambda *_, **__: None)
+    try:
+        yield
+    finally:
+        for name, method in before.items():
+            setattr(node, name, method)
 
 
 def token_reset() -> Callable[[], None]:

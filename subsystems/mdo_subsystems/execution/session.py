@@ -145,6 +145,7 @@ def _private(cpus: int) -> Iterator[Session]:
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
         "RAY_worker_niceness": "0",
+        "SPT_NOENV": "1",  # a process that sets its title would overwrite its mark
     }
     if os.environ.get("RAY_AUTH_MODE") == "disabled":
         del settings["RAY_AUTH_TOKEN"]
@@ -159,13 +160,14 @@ def _private(cpus: int) -> Iterator[Session]:
         stack.callback(ray.shutdown, wait_for_processes=True)
         set_environment(settings)
         forget_token()
-        _init(
-            address="local",
-            num_cpus=cpus,
-            include_dashboard=False,
-            _temp_dir=str(folder),
-            object_store_memory=2**28,
-        )
+        with ray_internals.without_helpers():
+            _init(
+                address="local",
+                num_cpus=cpus,
+                include_dashboard=False,
+                _temp_dir=str(folder),
+                object_store_memory=2**28,
+            )
         homes = {name: before[name] for name in ("HOME", "USERPROFILE")}
         set_environment(homes | {MARK: before[MARK]})
         yield Session(private=True, environment=homes)
