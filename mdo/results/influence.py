@@ -30,14 +30,7 @@ def influence(study: StudyFindings[Findings], output: str) -> Influence | None:
     for degree in range(HIGHEST_DEGREE, 0, -1) if columns and np.ptp(values) else ():
         terms = {label: _terms(column, degree) for label, column in columns.items()}
         if len(values) >= POINTS_PER_TERM * (1 + sum(each.shape[1] for each in terms.values())):
-            left = _unexplained(list(terms.values()), values)
-            shares = {
-                label: max(
-                    _unexplained([t for k, t in terms.items() if k != label], values) - left, 0
-                )
-                for label in terms
-            }
-            return Influence(dict(sorted(shares.items(), key=lambda pair: -pair[1])), 1 - left)
+            return _apportioned(terms, values)
     return None
 
 
@@ -59,9 +52,19 @@ def _terms(column: list[Any], degree: int) -> Floats:
     return np.vander((x - x.mean()) / np.ptp(x), degree + 1)[:, :-1]
 
 
-def _unexplained(terms: list[Floats], values: Floats) -> float:
-    """Return the share of the variance that a fit leaves, allowing for its number of terms."""
-    basis = np.column_stack([np.ones(len(values)), *terms])
-    weights, _, rank, _ = np.linalg.lstsq(basis, values, rcond=None)
-    variance = ((values - basis @ weights) ** 2).sum() / (len(values) - rank)
-    return min(float(variance / values.var(ddof=1)), 1.0)
+def _apportioned(terms: dict[str, Floats], values: Floats) -> Influence:
+    """Any term lowers the sum of squares a little by chance, which is taken off (omega squared)."""
+
+    def fit(without: str | None) -> tuple[float, int]:
+        chosen = (each for label, each in terms.items() if label != without)
+        basis = np.column_stack([np.ones(len(values)), *chosen])
+        weights, _, rank, _ = np.linalg.lstsq(basis, values, rcond=None)
+        return float(((values - basis @ weights) ** 2).sum()), int(rank)
+
+    (left, rank), total = fit(None), float(values.var() * len(values))
+    chance, shares = left / (len(values) - rank), {}
+    for label in terms:
+        more, fewer = fit(label)
+        shares[label] = max(more - left - (rank - fewer) * chance, 0) / total
+    explained = max(1 - chance * (len(values) - 1) / total, 0)
+    return Influence(dict(sorted(shares.items(), key=lambda pair: -pair[1])), explained)

@@ -43,6 +43,7 @@ class Case:
     given: Mapping[str, Any] = field(default_factory=dict)  # the parameters that the study has set
     experience: Experience | None = None
     is_analysis: bool = False
+    is_model: bool = False  # for others, as the first always is: a mistake in it ends the study
 
     def after(self, finding: Finding, is_alike: bool) -> "Case":
         """Start where another run has ended, with what it has learned.
@@ -139,7 +140,7 @@ class Crew:
                 pass
             except ProblemError as error:
                 # What is wrong only at some points of a study must not cost it the others.
-                if is_first or isinstance(error, RecordError):
+                if is_first or case.is_model or isinstance(error, RecordError):
                     raise
                 return Stop(Status.EVALUATION_FAILED, str(error))
             return self.stop or Stop(Status.KNOWN_OPTIMUM, "")

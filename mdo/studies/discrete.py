@@ -97,6 +97,7 @@ class _Search:
             self.case,
             name=f"{self.case.name} with {json.dumps(values)}",
             problem=self.case.problem.with_values(values),
+            is_model=self.case.is_model and not self.tried,
             is_analysis=not self.case.problem.variables,
         )
         leader = self.tried.get(self.best)

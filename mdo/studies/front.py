@@ -8,9 +8,7 @@ import numpy as np
 
 from mdo_subsystems.arrays import Floats
 
-# Shares of the objectives' ranges: two points that differ by less in all of them are one; and an
-# end is moved for a gain of this much, which a smooth minimum's flatness alone does not give.
-HARDLY, FAR = 3e-4, 3e-2
+HARDLY = 3e-4  # of each objective's range: two points that differ by less are one
 ERROR_MARGIN = 10  # times the tolerance: a smaller lead in an objective is none
 WIDE = 0.7  # of the widest gap of a surface: a narrower one waits for a later round
 TWINS = 0.25  # of the even spacing: nearer than that, two points tell no more than one
@@ -41,24 +39,21 @@ class Front:
 
     @property
     def ranges(self) -> Floats:
-        return self._ranges(list(self.members.values()))
+        return self.ranges_of(list(self.members.values()))
+
+    def would_take(self, costs: Floats) -> bool:
+        """Tell whether a point is neither dominated nor known."""
+        near = HARDLY * self.ranges_of([costs, *self.members.values()])
+        return not any(
+            (each <= costs + self._errors(costs)).all() or (np.abs(each - costs) <= near).all()
+            for each in self.members.values()
+        )
 
     def add(self, number: int, costs: Floats) -> None:
-        ranges = self._ranges([costs, *self.members.values()])
-        errors = ERROR_MARGIN * self.tolerance * np.abs(costs)
-        for each in self.members.values():
-            if (each <= costs + errors).all() or (np.abs(each - costs) <= HARDLY * ranges).all():
-                return
-        self.members = {
-            n: each for n, each in self.members.items() if (each < costs - errors).any()
-        }
-        self.members[number] = costs
-
-    def challenge(self, end: int, number: int, costs: Floats) -> None:
-        """Replace an end by a point that has given up next to nothing, if it gains much."""
-        if end in self.members and ((self.members[end] - costs) / self.ranges).max() >= FAR:
-            del self.members[end]
-            self.add(number, costs)
+        if self.would_take(costs):
+            clear = costs - self._errors(costs)
+            self.members = {n: each for n, each in self.members.items() if (each < clear).any()}
+            self.members[number] = costs
 
     def gaps(self, points: int) -> list[Gap]:
         """Return the next round's aims, widest first, and count them as tried."""
@@ -109,11 +104,15 @@ class Front:
             numbers = [numbers[index] for index in kept]
         return sorted(numbers, key=lambda number: tuple(self.members[number]))
 
+    def _errors(self, costs: Floats) -> Floats:
+        errors: Floats = ERROR_MARGIN * self.tolerance * np.abs(costs)
+        return errors
+
     def _spacing(self, points: int) -> float:
         """Return about how far apart the points of an even, unbroken front would be."""
         return float(points ** (-1 / (self.objectives - 1)))
 
-    def _ranges(self, costs: list[Floats]) -> Floats:
+    def ranges_of(self, costs: list[Floats]) -> Floats:
         """An objective that has not varied beyond its accuracy is the same everywhere."""
         floor = self.tolerance / HARDLY * np.abs(costs).max(axis=0)
         ranges: Floats = np.maximum(np.ptp(costs, axis=0), np.where(floor > 0, floor, 1))

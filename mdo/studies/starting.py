@@ -26,9 +26,10 @@ from mdo_subsystems.arrays import Floats
 from mdo_subsystems.status import Status, Stop
 
 # Shares of the box: near enough to be heading there; to be there, at the same objective; at any.
-NEAR, ALIKE, SAME = 0.05, 0.01, 1e-4
+NEAR, ALIKE, SAME = 0.02, 0.01, 1e-4
 CLOSING = 0.5  # of the distance, at most, is left by the last step
 # The rise above an optimum, over slope times distance, is 1/2 in a bowl and 1 against bounds.
+# It must be so at two iterates in a row, since one may be by chance.
 LEAST_RATIO, LARGEST_RATIO = 0.35, 1.1
 
 
@@ -71,7 +72,7 @@ class _Sighting:
 
     result: Result
     design: Floats
-    before: Floats
+    before: "_Sighting | None"
     x: Values  # with the couplings
     lagrangian: float
     slope: Floats
@@ -118,7 +119,9 @@ class _Field:
         return self.space.distance(self.design(one), self.design(other))
 
     def approaches(self, seen: _Sighting, place: Floats) -> bool:
-        now, before = (self.space.distance(each, place) for each in (seen.design, seen.before))
+        now, before = (
+            self.space.distance(each, place) for each in (seen.design, (seen.before or seen).design)
+        )
         return now <= max(SAME, min(NEAR, CLOSING * before))
 
     def heads_for(self, seen: _Sighting, known: Result) -> bool:
@@ -126,6 +129,9 @@ class _Field:
             return False
         if self.space.distance(seen.design, place) <= SAME:
             return self.is_same(seen.result, known)
+        return all(self._lies_in_basin(each, known) for each in (seen, seen.before or seen))
+
+    def _lies_in_basin(self, seen: _Sighting, known: Result) -> bool:
         there = Values.of({name: known[name] for name in seen.x}).flat
         rise = seen.lagrangian - self.space.problem.sign * known.objective
         lever = float(seen.slope @ (seen.x.flat - there))
@@ -154,7 +160,7 @@ class _Follower(Watcher):
         seen = _Sighting(
             run.result(Stop(Status.KNOWN_OPTIMUM, "")),
             run.history[-1].design.flat,
-            run.history[-2:][0].design.flat,
+            self.sightings[-1] if self.sightings else None,
             Values(run.formulation.variables, here.point.x),
             here.objective + float(multipliers @ gaps),
             here.gradient + here.normals.T @ multipliers,

@@ -7,7 +7,6 @@ that yields nothing new from either side is a break in the front.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, replace
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -27,6 +26,8 @@ from mdo_subsystems.errors import ProblemError
 
 # Of an objective's range: a limit at its very minimum would leave no room, and have no multiplier.
 SLACK = 1e-4
+# Times its price, the slack buys as much at a corner, and twice that at a smooth minimum.
+WASTE = 4
 RUNS_PER_POINT = 4  # at most, on a front with many breaks
 
 
@@ -56,7 +57,7 @@ def pareto(
     require_goal(whole)
 
     def plan(crew: Crew) -> Harvest:
-        crew.expect(points + len(goals))
+        crew.expect(points)
         return _Explorer(crew, wiring, seed, goals).harvest(points)
 
     outline = Outline("pareto", points, {"points": points, "start": digest(seed)}, goals)
@@ -85,19 +86,21 @@ class _Explorer:
         self.signs = np.array([1.0 if sense == "minimize" else -1.0 for sense in goals.values()])
         self.found: list[Finding] = []  # of all runs, in a fixed order
         self.front = Front(len(goals), crew.options.tolerance)
+        self.scale: Floats = np.ones(len(goals))  # the objectives' ranges over the ends
 
     def harvest(self, points: int) -> Harvest:
         each_goal, crew = range(len(self.names)), self.crew
-        self._take(crew.turns.map(self._end, each_goal))
-        if len(self.front.members) > 1:
-            ends = [index for index in each_goal if self.found[index].result.success]
-            self._take(crew.turns.map(self._polished, ends), ends)
+        ends = crew.turns.map(self._end, each_goal)
+        if any(each.result.success for each in ends):
+            self.scale = self.front.ranges_of([self._costs(e) for e in ends if e.result.success])
+            ends = crew.turns.map(lambda lead: self._polished(f"end {lead}", ends[lead]), each_goal)
+        self._take(ends)
         while crew.stop is None and len(self.found) < RUNS_PER_POINT * points:
             if not (gaps := self.front.gaps(points)):
                 break
             self._take(crew.turns.map(self._filled, gaps))
         results = [self.found[number].result for number in self.front.thinned(points)]
-        message = f"{counted(len(results), 'optimal trade-off')} from {len(self.found)} runs"
+        message = f"{counted(len(results), 'optimal trade-off')} from {len(self.found)} attempts"
         if failed := [each.result for each in self.found if not each.result.success]:
             message += f"; {len(failed)} found no optimum ({tally(failed)})"
         if not results:
@@ -106,13 +109,10 @@ class _Explorer:
             message += "; the objectives do not conflict"
         return Harvest(results, message)
 
-    def _take(self, findings: Sequence[Finding], rivals: Sequence[int] = ()) -> None:
-        """Enter findings. One with a rival can only take that one's place."""
-        for each, rival in zip_longest(findings, rivals):
-            if each.result.success and rival is None:
+    def _take(self, findings: Sequence[Finding]) -> None:
+        for each in findings:
+            if each.result.success:
                 self.front.add(len(self.found), self._costs(each))
-            elif each.result.success:
-                self.front.challenge(rival, len(self.found), self._costs(each))
             self.found.append(each)
 
     def _costs(self, finding: Finding) -> Floats:
@@ -134,13 +134,31 @@ class _Explorer:
         return Case(name, problem, self.seed)
 
     def _end(self, lead: int) -> Finding:
-        return optimum(self.crew, self._case(f"end {lead}", lead, np.full(len(self.names), np.inf)))
+        case = self._case(f"end {lead}", lead, np.full(len(self.names), np.inf))
+        return optimum(self.crew, replace(case, is_model=True))
 
-    def _polished(self, end: int) -> Finding:
-        """The optimum of one objective alone may waste another, to which it is indifferent."""
-        limits = self._costs(self.found[end]) + SLACK * self.front.ranges
-        case = self._case(f"end {end}, polished", (end + 1) % len(self.names), limits)
-        return optimum(self.crew, case.after(self.found[end], is_alike=True))
+    def _polished(self, name: str, found: Finding) -> Finding:
+        """An objective whose limit has no price may be wasted, so minimize it under the others."""
+        first, count = self._lead(found), len(self.names)
+        # In a circle, so that the ends of three objectives are three different corners.
+        for lead in ((first + turn) % count for turn in range(1, count) if found.result.success):
+            own = self.scale[self._lead(found)]
+            if self._prices(found)[lead] * self.scale[lead] > SLACK * own:
+                continue
+            costs, slack = self._costs(found), SLACK * self.scale
+            case = self._case(f"{name}, polished by {lead}", lead, costs + slack)
+            self.crew.expect(1)
+            again = optimum(self.crew, case.after(found, is_alike=True))
+            if again.result.success:
+                gain = costs[lead] - self._costs(again)[lead]
+                found = again if gain > slack[lead] + WASTE * self._prices(again) @ slack else found
+        return found
+
+    def _lead(self, finding: Finding) -> int:
+        return self.names.index(finding.result.description.objective[0])
+
+    def _prices(self, finding: Finding) -> Floats:
+        return np.abs([np.ravel(finding.result.multipliers[name])[0] for name in self.names])
 
     def _filled(self, gap: Gap) -> Finding:
         limits = np.maximum(gap.target, self.front.ideal + SLACK * self.front.ranges)
@@ -152,4 +170,6 @@ class _Explorer:
             here, there = starts
             between = {name: here[name] + gap.share * (there[name] - here[name]) for name in here}
             warm = replace(warm, seed={**warm.seed, **between})
-        return optimum(self.crew, warm)
+        found = optimum(self.crew, warm)
+        is_news = found.result.success and self.front.would_take(self._costs(found))
+        return self._polished(cold.name, found) if is_news else found

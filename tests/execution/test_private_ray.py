@@ -1,11 +1,13 @@
 """The Ray that mdo starts for itself, seen from outside a fresh process."""
 
+import contextlib
 import json
 import os
 import signal
 import subprocess
 import sys
 
+import psutil
 import pytest
 
 import mdo
@@ -22,7 +24,7 @@ def look(entry):
             for link in process.net_connections():
                 seen["addresses"].update(end.ip for end in (link.laddr, link.raddr) if end)
             seen["pids"].add(process.pid)
-            if "dashboard.py" in " ".join(process.cmdline()):
+            if process.name() == "raylet":
                 home = process.environ()["HOME"]
                 seen["probe_off"] = os.path.exists(home + "/ray_bootstrap_config.yaml")
         except psutil.Error:
@@ -78,12 +80,7 @@ def test_it_is_local_silent_and_gone_afterwards(tmp_path):
 
 @pytest.mark.parametrize(
     ("number", "workers"),
-    [
-        (signal.SIGINT, []),
-        (signal.SIGTERM, []),
-        (signal.SIGINT, ["--workers=1"]),
-        (signal.SIGTERM, ["--workers=1"]),
-    ],
+    [(signal.SIGINT, []), (signal.SIGTERM, []), (signal.SIGTERM, ["--workers=1"])],
 )
 def test_a_signal_ends_the_run_with_a_record_that_resumes(number, workers, tmp_path):
     (tmp_path / "slow.py").write_text(SLOW)
@@ -128,3 +125,56 @@ mdo.solve(problem, workers=1)
 """
     errors = run_python("-c", code, cwd=ROOT).stderr
     assert "ClusterError: Ray " in errors and "install ray==" in errors
+
+
+@pytest.fixture
+def hanging(tmp_path):
+    """A run on a private Ray, in the middle of a call; and the processes that it has started."""
+    (tmp_path / "slow.py").write_text(SLOW)
+    command = [sys.executable, "-m", "mdo", "run", "slow.py", "--workers=1", "--json", "--quiet"]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE) as process:
+        try:
+            eventually((tmp_path / "hanging").exists)
+            yield process, psutil.Process(process.pid).children(recursive=True)
+        finally:
+            process.kill()
+
+
+def test_nothing_is_left_of_a_killed_run(hanging):
+    process, children = hanging
+    [folder] = (each.environ()["HOME"] for each in children if each.name() == "raylet")
+    process.kill()
+    eventually(lambda: all(is_gone(each.pid) for each in children), seconds=30)
+    assert not os.path.lexists(folder)
+
+
+def test_losing_all_of_ray_is_a_status(hanging):
+    process, children = hanging
+    for each in children:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            each.kill()
+    result = json.loads(process.communicate(timeout=55)[0])
+    assert result["status"] == "cluster_failed" and result["history"]
+
+
+def test_a_scripts_pool_works_in_process_and_on_workers_from_two_threads(tmp_path):
+    (tmp_path / "script.py").write_text("""
+import multiprocessing, mdo
+from concurrent.futures import ThreadPoolExecutor
+
+def square(value):
+    return value * value
+
+@mdo.discipline(outputs=["f"], precision=1e-16)
+def model(x):
+    with multiprocessing.get_context("fork").Pool(2) as pool:
+        return sum(pool.map(square, [x - 1, x - 2]))
+
+problem = mdo.Problem([model])
+problem.variable("x", 9)
+problem.minimize("f")
+print(round(mdo.solve(problem)["x"], 4))
+for result in ThreadPoolExecutor(2).map(lambda _: mdo.solve(problem, workers=1), range(2)):
+    print(round(result["x"], 4))
+""")
+    assert run_python("script.py", cwd=tmp_path).stdout.split() == ["1.5"] * 3

@@ -8,6 +8,7 @@ import time
 
 import numpy as np
 import pytest
+import threadpoolctl
 
 import mdo
 from examples.ring import ring
@@ -187,3 +188,70 @@ def test_idle_workers_take_the_calls_behind_a_straggler(tmp_path):
         scalar_problem(model, np.full(8, 2.0), precision=1e-15), workers=2, max_iterations=0
     )
     assert not result.failures and len(lines(log)) >= 9
+
+
+def test_idle_workers_run_ahead_without_changing_the_iterates(tmp_path):
+    log = tmp_path / "log"
+
+    def model(x):
+        append(log, os.getpid())
+        time.sleep(0.05)
+        return np.hypot(0.1, x[0] - 1) + (x[1] - 2) ** 2
+
+    problem = scalar_problem(model, [3, 3])
+    ahead = mdo.solve(problem, workers=3, max_iterations=5)
+    made = len(lines(log))
+    plain = mdo.solve(problem, workers=3, max_iterations=5, speculate=False)
+    assert (iterates(ahead), ahead.calls) == (iterates(plain), plain.calls)
+    assert made - 2 <= ahead.calls["model"] + ahead.vain_calls["model"] - 2 <= made
+    assert ahead.vain_calls["model"] > 0 == plain.vain_calls["model"]
+    assert len(lines(log)) - made == plain.calls["model"] and "in vain" in str(ahead)
+
+
+def test_a_worker_that_dies_of_a_call_made_ahead_changes_nothing():
+    def model(x):
+        time.sleep(0.05)
+        return np.hypot(0.1, x - 1)
+
+    needed = []
+    here = mdo.solve(scalar_problem(lambda x: needed.append(x) or model(x)), max_iterations=3)
+    deadly = scalar_problem(lambda x: model(x) if x in needed else os._exit(1))
+    there = mdo.solve(deadly, workers=2, max_iterations=3)
+    assert iterates(there) == iterates(here) and there.vain_calls["model"] and not there.failures
+
+
+def test_an_actor_has_the_threads_that_it_asked_for_and_our_priority():
+    def model(x):
+        threads = {each["num_threads"] for each in threadpoolctl.threadpool_info()}
+        return x * x, int(os.environ["OMP_NUM_THREADS"]), min(threads), os.nice(0)
+
+    problem = scalar_problem(abs)
+    problem.disciplines = [mdo.discipline(["f", "asked", "loaded", "nice"], cpus=2)(model)]
+    result = mdo.solve(problem, workers=1, max_iterations=0)
+    assert [result[name] for name in ("asked", "loaded", "nice")] == [2, 2, os.nice(0)]
+
+
+def test_no_call_runs_beside_one_that_has_timed_out(tmp_path):
+    log = tmp_path / "log"
+
+    def model(x):
+        hangs = x[0] != 2 and (x[1:] == 2).all()
+        append(log, f"{os.getpid()} {hangs}")
+        return ctypes.CDLL(None).sleep(600) if hangs else x @ x
+
+    problem = scalar_problem(model, np.full(4, 2.0), timeout=0.5, precision=1e-15)
+    mdo.solve(problem, workers=1, max_iterations=0)
+    last_calls = dict(map(str.split, lines(log)))
+    hung = [line.split()[0] for line in lines(log) if line.endswith("True")]
+    assert hung and all(last_calls[pid] == "True" for pid in hung) and len(set(hung)) == len(hung)
+
+
+def test_a_dead_actor_is_replaced_beside_another_pool(tmp_path):
+    def die_once(name, inputs):
+        if name == "station1" and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    problem = before_each_call(ring(3), die_once)
+    problem.disciplines[0].resources, problem.disciplines[1].resources = {"CPU": 0.5}, {"CPU": 1}
+    assert mdo.solve(problem, workers=3, resource_timeout=20).success

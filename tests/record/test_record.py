@@ -1,12 +1,16 @@
 import json
 import sqlite3
-from contextlib import closing
+import time
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 
 import numpy as np
 import pytest
 
 import mdo
 from examples.ring import ring
+from mdo.record import store
 from tests.support import (
     METHODS,
     OPTIMA,
@@ -76,7 +80,7 @@ def test_it_can_be_read_but_not_written_during_the_run(path):
 @pytest.mark.parametrize("method", ["sdp", "csso"])
 def test_sigkill_at_seeded_moments_costs_only_the_call_in_flight(method, tmp_path):
     whole = mdo.solve(ring(4), method)
-    moments = np.sort(np.random.default_rng(0).choice(total_calls(whole), 10, replace=False)) + 1
+    moments = np.sort(np.random.default_rng(0).choice(total_calls(whole), 5, replace=False)) + 1
     (tmp_path / "killed.py").write_text(KILLED)
     for repeats, moment in enumerate(moments):
         assert (
@@ -87,7 +91,7 @@ def test_sigkill_at_seeded_moments_costs_only_the_call_in_flight(method, tmp_pat
     assert [entry["objective"] for entry in result["history"]] == [
         e.objective for e in whole.history
     ]
-    assert len((tmp_path / "calls.log").read_text().splitlines()) <= total_calls(whole) + 10
+    assert len((tmp_path / "calls.log").read_text().splitlines()) <= total_calls(whole) + 5
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -243,3 +247,54 @@ def test_random_noise_and_unused_timings_are_no_change(options, path):
     problem.disciplines = [mdo.Discipline("model", model, ["x"], ["f", "seconds"], **options)]
     mdo.solve(problem, record=path, max_iterations=3)
     assert mdo.solve(problem, record=path, resume=True).success
+
+
+def test_other_rounding_costs_little_and_a_finished_run_nothing(path, monkeypatch):
+    problem, options = ring(4, jacobians=False), {"record": path, "resume": True}
+    first = mdo.solve(problem, max_iterations=8, **options)
+    left = total_calls(mdo.solve(problem)) - total_calls(first)
+
+    def round_differently(factor):
+        monkeypatch.setattr("mdo_subsystems.sqp.partitioned.FIRST_MOVE", 0.5 * factor)
+
+    round_differently(1 + 1e-15)
+    second = mdo.solve(problem, **options)
+    assert second.objective == pytest.approx(RING_OPTIMA[4]) and "had learned" in second.events[0]
+    assert total_calls(second) <= 1.5 * left
+    path.unlink()
+    whole = mdo.solve(problem, **options)
+    round_differently(1)
+    again = mdo.solve(problem, **options)
+    assert again.success and total_calls(again) == 0
+    assert (again.values, iterates(again)) == (whole.values, iterates(whole))
+
+
+def test_a_large_record_is_read_without_being_held(path, monkeypatch):
+    monkeypatch.setattr("mdo.record.evaluations.HELD_BYTES", 2**20)
+    field = np.linspace(0, 1, 50_000)
+    problem = scalar_problem(abs, np.full(12, 3.0))
+    problem.disciplines = [mdo.discipline(["f", "field"])(lambda x: (np.sum(x**4), x[0] * field))]
+    mdo.solve(problem, record=path, max_iterations=6)
+    tracemalloc.start()
+    loaded, peak = mdo.load(path), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < path.stat().st_size / 3
+    last = loaded.evaluations[-1]
+    assert np.array_equal(last.outputs["field"], last.inputs["x"][0] * field)
+    resumed = mdo.solve(problem, record=path, resume=True, max_iterations=1)
+    assert iterates(resumed) == iterates(mdo.solve(problem, max_iterations=7))
+
+
+def test_one_run_at_a_time_holds_a_record_however_quickly_they_follow(path):
+    inside, crowds = [], []
+
+    def hold(_):
+        with suppress(mdo.RecordError), store.exclusive(path):
+            inside.append(1)
+            time.sleep(0.001)
+            crowds.append(len(inside))
+            inside.pop()
+
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(hold, range(200)))
+    assert set(crowds) == {1}

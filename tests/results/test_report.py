@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import mdo
+from benchmarks.problems import studies
 from benchmarks.problems.thesis import example as thesis_example
 from examples.ring import ring
 from tests.support import example, scalar_problem
@@ -128,3 +129,47 @@ def test_csv_headings_are_no_formulas(tmp_path):
     mdo.solve(problem).to_csv(tmp_path / "history.csv")
     headings = next(csv.reader((tmp_path / "history.csv").read_text("utf-8-sig").splitlines()))
     assert headings[-3:] == ["'=cmd|'calc'!A1", "design.objective", "Ø, outer"]
+
+
+def test_a_front_shows_its_points_and_the_best_compromise(show):
+    study = mdo.pareto(studies.bnh(), ["f1", "f2"], points=6)
+    page = show(study)
+    assert page.inner_text("h1") == "The trade-off between f1 and f2"
+    assert page.locator("#front circle").count() == page.locator("#results tr").count() - 1 == 6
+    assert f"f1 = {study.best['f1']:.6g}" in page.locator("#front circle.best").text_content()
+
+
+def test_a_sweep_shows_where_its_active_limits_change(show):
+    problem = mdo.Problem([mdo.discipline(["f"])(lambda x, p: (x - p) ** 2)])
+    problem.variable("x", 1, lower=0, upper=2.5)
+    problem.parameter("p", 1)
+    problem.minimize("f")
+    page = show(mdo.sweep(problem, {"p": [3, 2, 1, -1]}))
+    cells = page.locator("#changes td").all_inner_texts()
+    assert cells == ["p = -1 and 1", "none", "x ≥ 0", "p = 2 and 3", "x ≤ 2.5", "none"]
+
+
+def test_optima_stand_side_by_side(show):
+    study = mdo.multistart(studies.camel(), 8)
+    page = show(study)
+    assert page.locator("#optima b").first.inner_text() == "-1.031628"
+    counts = page.locator("#optima tr:has-text('Starts') td").all_inner_texts()
+    assert [int(each) for each in counts] == [each.reached for each in study.optima]
+
+
+def test_a_sample_shows_what_matters_and_names_stay_text(show):
+    def model(x, idle, kind):
+        if x > 0.9:
+            raise ValueError("</td><script>alert(4)</script>")
+        return x + 3 * (kind == HOSTILE)
+
+    inputs = {"x": "x", "idle": "idle", "kind": "</svg>"}
+    problem = mdo.Problem([mdo.Discipline("model", model, inputs, ["f"])])
+    for name in ("x", "idle"):
+        problem.variable(name, 0.5, 0, 1)
+    problem.choice("</svg>", [HOSTILE, "plain"])
+    problem.minimize("f")
+    page = show(mdo.sample(problem, 32))
+    assert page.locator(".influence td:first-child").all_inner_texts() == ["</svg>", "x"]
+    assert "alert(4)" in page.text_content("#results") and HOSTILE in page.text_content("#results")
+    assert HOSTILE in show(mdo.solve(problem)).inner_text("table:has-text('Status')")

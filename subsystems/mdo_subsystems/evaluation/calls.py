@@ -88,7 +88,7 @@ class Outcome(NamedTuple):
 
 
 Caller: TypeAlias = Callable[[Sequence[Call]], list[Outcome]]
-# Is told how to list the calls that are likely to follow the next ones.
+# Is told how to list the calls that are likely to follow the next ones, Jacobians first.
 Seer: TypeAlias = Callable[[Callable[[], Iterable[Call]]], None]
 
 

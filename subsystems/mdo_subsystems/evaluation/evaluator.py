@@ -63,6 +63,9 @@ class Evaluator:
             model = self.model
             there = replace(near, x=np.clip(x, model.lower, model.upper))
             chosen = model.readers_of(there.x != near.x) if only is None else only
+            for each in (model.elements[index] for index in np.flatnonzero(chosen)):
+                if each.has_jacobian and each.size and not (each.group or each.stand_in):
+                    yield call_of(Request(each, there.x[each.columns], Kind.JACOBIAN))
             for index in self.differenced():
                 if chosen[index] and model.elements[index].group is None:
                     yield from map(call_of, first_samples(*self.sites(there, [index])))

@@ -4,6 +4,7 @@ Messages are pickled by hand, because Ray would make their arrays read-only.
 """
 
 import faulthandler
+import gc
 import os
 import pickle
 import shutil
@@ -62,6 +63,7 @@ class Worker:
         elif not shipment.is_visible():
             return False
         self.codes = shipment.load(archive, self.mirror or "")
+        gc.freeze()  # or the first full collection would go through all modules in mid-run
         return True
 
     def close(self) -> None:

@@ -26,6 +26,7 @@ class Ticket:
     answer: Any = None
     deaths: int = 0  # of the actors that had it
     is_wanted: bool = True  # and not only foreseen
+    rider: "Ticket | None" = None  # follows it on the same actor
 
 
 class Client(Protocol):
@@ -127,7 +128,8 @@ class Dispatcher:
         """A call that may time out ends its batch, so that no other runs beside its remains."""
         batch, seconds = list[Ticket](), 0.0
         for each in hand:
-            batch.append(each)
+            batch += [each] if each.rider is None else [each, each.rider]
+            each.rider = None
             seconds += each.seconds
             if seconds >= MESSAGE_SECONDS or self.fleet.codes[each.discipline].timeout is not None:
                 yield batch

@@ -24,6 +24,7 @@ MOST_DEATHS = 3
 UNMEASURED_SECONDS = 1e-3
 JOB_SECONDS = 0.02  # what an optimizer needs beside its calls
 FORESEEN_SECONDS = 0.04  # a quicker call gains little more by running ahead than sending it costs
+RIDER_SHARE = 0.1  # of its value's time: so quick a Jacobian is not worth a round of its own
 KEPT_ROUNDS = 3  # of foreseen calls: a step may go back to an earlier trial point
 
 
@@ -103,10 +104,7 @@ class OnRay(Executor):
             ticket.is_wanted = True
             self.ledger.vain[ticket.discipline] -= 1
         self._open = sum(ticket.answer is None for ticket in tickets)
-        self.dispatcher.send(
-            self, "call", [t for t, c in zip(tickets, claimed, strict=True) if not c]
-        )
-        self._run_ahead()
+        self._send([each for each, known in zip(tickets, claimed, strict=True) if not known])
         if early := [(each.work, each.answer) for each in tickets if each.answer is not None]:
             self.ledger.enter(early)
         self.wait(lambda: not self._open)
@@ -156,21 +154,35 @@ class OnRay(Executor):
         self._open -= len(wanted)
         self.ledger.enter(wanted)
 
-    def _run_ahead(self) -> None:
+    def _send(self, tickets: list[Ticket]) -> None:
+        """Let a quick Jacobian ride behind its value, and give differences to the idle workers."""
         ahead, self._ahead, room = self._ahead, None, self.dispatcher.has_room
-        everyone = range(len(self.codes) if ahead else 0)
-        slow = {each for each in everyone if self._seconds(each) >= FORESEEN_SECONDS}
-        for call in ahead() if ahead and any(map(room, slow)) else ():
-            if not any(map(room, slow)):
-                break
-            is_new = call.key not in self._foreseen and call.key not in self.ledger.known
-            if call.discipline in slow and is_new and room(call.discipline):
-                ticket = self._foreseen[call.key] = self._ticket(call)
-                ticket.is_wanted = False
-                self.ledger.vain[call.discipline] += 1
-                self.dispatcher.send(self, "call", [ticket])
-        for key in list(self._foreseen)[: -KEPT_ROUNDS * self.capacity]:
+        slow = {each.discipline: each for each in tickets if each.seconds >= FORESEEN_SECONDS}
+        foreseen = (
+            call
+            for call in (ahead() if ahead and slow else ())
+            if call.discipline in slow
+            and call.key not in self._foreseen
+            and call.key not in self.ledger.known
+        )
+        while (call := next(foreseen, None)) is not None and call.kind == Kind.JACOBIAN:
+            value = slow[call.discipline]
+            is_quick = self._seconds(call.discipline, call.kind) <= RIDER_SHARE * value.seconds
+            if is_quick and self.codes[call.discipline].timeout is None:
+                value.rider = self._unwanted(call)
+        self.dispatcher.send(self, "call", tickets)
+        while call is not None and any(map(room, slow)):
+            if room(call.discipline):
+                self.dispatcher.send(self, "call", [self._unwanted(call)])
+            call = next(foreseen, None)
+        for key in list(self._foreseen)[: -KEPT_ROUNDS * (self.capacity + len(self.codes))]:
             del self._foreseen[key]
+
+    def _unwanted(self, call: Call) -> Ticket:
+        ticket = self._foreseen[call.key] = self._ticket(call)
+        ticket.is_wanted = False
+        self.ledger.vain[call.discipline] += 1
+        return ticket
 
     def _ticket(self, call: Call) -> Ticket:
         return Ticket(call, call.discipline, self._seconds(call.discipline, call.kind))

@@ -1,0 +1,134 @@
+"""Any study: on workers, cut short, killed, and resumed."""
+
+import json
+import time
+
+import numpy as np
+import pytest
+
+import mdo
+from benchmarks.problems.studies import bnh, camel, sellar
+from tests.studies.test_choices import rods
+from tests.support import ROOT, before_each_call, eventually, iterates, run_python
+
+STUDIES = {
+    "sample": lambda wrap, **more: mdo.sample(wrap(sellar()), 6, **more),
+    "multistart": lambda wrap, **more: mdo.multistart(wrap(camel()), 10, **more),
+    "sweep": lambda wrap, **more: mdo.sweep(wrap(sellar()), {"least": [2, 3, 4, 5, 6]}, **more),
+    "pareto": lambda wrap, **more: mdo.pareto(wrap(bnh()), ["f1", "f2"], points=6, **more),
+    "choices": lambda wrap, **more: [mdo.solve(wrap(rods()), **more)],
+}
+KILLED = """
+import os, signal, sys
+sys.path.insert(0, sys.argv[1])
+from tests.studies.test_running import STUDIES, before_each_call
+
+def log(name, inputs):
+    with open("calls.log", "a") as stream:
+        print(name, file=stream)
+    if len(open("calls.log").readlines()) == int(sys.argv[3]):
+        os.kill(os.getpid(), signal.SIGKILL)
+
+STUDIES[sys.argv[2]](lambda problem: before_each_call(problem, log), record="study.db")
+"""
+
+
+def as_it_is(problem):
+    return problem
+
+
+def found(study):
+    return [(each.status, each.message, each.design.keys(), iterates(each)) for each in study]
+
+
+@pytest.mark.parametrize("kind", STUDIES)
+def test_workers_give_the_same_results(kind, ray_session):
+    def uneven(problem):
+        return before_each_call(
+            problem, lambda *_: time.sleep(np.random.default_rng().random() / 300)
+        )
+
+    here, there = STUDIES[kind](as_it_is), STUDIES[kind](uneven, workers=2)
+    assert found(there) == found(here)
+    assert [each.calls for each in there] == [each.calls for each in here]
+
+
+def test_runs_are_in_flight_together_on_one_set_of_actors(ray_session, tmp_path):
+    def meet(name, inputs):
+        (tmp_path / repr(inputs["x"].tolist())).touch()
+        eventually(lambda: len(list(tmp_path.iterdir())) >= 2, seconds=30)
+
+    study = mdo.sample(before_each_call(camel(), meet), 6, workers=2)
+    assert all(each.status == "evaluated" for each in study)
+    assert len({span.worker for span in study.timeline}) == 2
+
+
+@pytest.mark.parametrize("kind", STUDIES)
+def test_a_killed_study_repeats_only_the_call_in_flight_and_the_checks(kind, tmp_path):
+    calls, path = [], tmp_path / "study.db"
+
+    def counted(problem):
+        return before_each_call(problem, lambda name, _: calls.append(name))
+
+    whole, moment = STUDIES[kind](counted), len(calls) * 3 // 5
+    assert run_python("-c", KILLED, ROOT, kind, moment, cwd=tmp_path).returncode == -9
+    killed = mdo.load(path)
+    assert killed.status == "interrupted" and sum(killed.calls.values()) == moment - 1
+    killed.report(tmp_path / "killed.html")
+
+    left = len(calls) - (moment - 1)
+    calls.clear()
+    resumed = STUDIES[kind](counted, record=path, resume=True)
+    checks = (resumed[0] if kind == "choices" else resumed).check_calls
+    assert len(calls) == left + sum(checks.values()) and all(1 <= n <= 2 for n in checks.values())
+    assert found(resumed) == found(whole)
+    loaded = mdo.load(path)
+    assert found([loaded] if kind == "choices" else loaded) == found(whole)
+
+
+@pytest.mark.parametrize("workers", [None, 2])
+def test_a_study_that_is_cut_short_keeps_its_order_and_resumes(workers, tmp_path, request):
+    if workers:
+        request.getfixturevalue("ray_session")
+    seen, options = [], {"record": tmp_path / "study.db", "resume": True, "workers": workers}
+    cut = STUDIES["sweep"](as_it_is, callback=lambda e: seen.append(e) or len(seen) == 9, **options)
+    assert cut.status == "interrupted" and "was interrupted" in cut.message
+    assert [each["least"] for each in cut] == [2, 3, 4, 5, 6]
+    assert cut[0].success and cut[1].status == "interrupted"
+    assert found(STUDIES["sweep"](as_it_is, **options)) == found(STUDIES["sweep"](as_it_is))
+
+
+def test_a_record_serves_more_points_but_no_other_task_or_model(tmp_path):
+    options, held = {"record": tmp_path / "study.db", "resume": True}, [0]
+    problem = camel()
+    problem.disciplines[0].function = lambda x: x @ x + held[0]
+    mdo.sample(problem, 4, **options)
+    assert mdo.sample(problem, 6, **options).calls == {"model": 2}
+    with pytest.raises(mdo.RecordError, match="is of sample"):
+        mdo.solve(problem, **options)
+    held[0] = 1
+    with pytest.raises(mdo.RecordError, match="has changed"):
+        mdo.sample(problem, 8, **options)
+
+
+def test_the_commands(tmp_path):
+    (tmp_path / "p.py").write_text(
+        f"import sys; sys.path.insert(0, {str(ROOT)!r})\n"
+        "from benchmarks.problems.studies import sellar\nproblem = sellar()"
+    )
+
+    def command(*arguments):
+        return run_python("-m", "mdo", *arguments, cwd=tmp_path)
+
+    done = command("sweep", "p.py", "least=3.16,4:5:2", "--json", "--csv=out.csv", "--record=s.db")
+    study = json.loads(done.stdout)
+    assert [each["given"]["least"] for each in study["results"]] == [3.16, 4, 5]
+    assert study["results"][0]["objective"] == pytest.approx(3.18339395)
+    assert done.returncode == 0 and "3 of 3 runs" in done.stderr
+    assert "3 points, 3 feasible" in command("sample", "p.py", "--points=out.csv").stdout
+    assert "3 optimal" in command("report", "s.db").stdout and (tmp_path / "s.html").exists()
+    assert "from 2 starts" in command("multistart", "p.py", "--starts=2").stdout
+    front = command("pareto", "p.py", "--minimize=cost", "--maximize=y1", "--points=3")
+    assert "3 optimal trade-offs" in front.stdout
+    refused = command("sample", "p.py", "--points=out.csv", "--csv=out.csv")
+    assert refused.returncode == 2 and "named twice" in refused.stderr
