@@ -14,7 +14,7 @@ from mdo_subsystems.sqp.loop import Iterates, Loop
 from mdo_subsystems.sqp.optimality import Yardstick
 from mdo_subsystems.sqp.program import Linearization, Program
 from mdo_subsystems.sqp.secants import Secants
-from mdo_subsystems.sqp.state import State
+from mdo_subsystems.sqp.state import FIRST_RADIUS, State
 from mdo_subsystems.subproblem import Optimizer
 
 
@@ -43,6 +43,7 @@ class System:
     labels: Callable[[], tuple[list[str], list[str]]]  # of the variables, and of the rows
     output_label: Callable[[int], str]
     secants: Secants | None = None  # from an earlier run
+    radius: float = FIRST_RADIUS
     visited: Sequence[Floats] = ()  # the designs of this run, before it was resumed
 
     @property
@@ -69,7 +70,7 @@ class System:
     ) -> Loop:
         """Return the SQP loop over all variables. One that takes over gets the run's yardstick."""
         state = State.at(self.linearized(start))
-        state = replace(state, yardstick=yardstick or state.yardstick)
+        state = replace(state, yardstick=yardstick or state.yardstick, radius=self.radius)
         if self.secants:
             state = replace(
                 state, secants=self.secants, multipliers=estimate_multipliers(state.here)

@@ -11,6 +11,7 @@ from mdo_coordinators.system import System
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.evaluation.model import Accuracy, Point
 from mdo_subsystems.sqp.secants import Secants
+from mdo_subsystems.sqp.state import FIRST_RADIUS
 
 MOST_NUMBERS = 200_000  # of curvature, since a record takes them anew in every iteration
 
@@ -25,6 +26,7 @@ class Experience:
     stated: Floats
     accuracies: tuple[Accuracy | None, ...]  # where anything was measured
     secants: Secants
+    radius: float = FIRST_RADIUS  # of the first step
 
     @classmethod
     def of(
@@ -64,7 +66,8 @@ class Experience:
         noises = {index: elements[index].accuracy.noise for index in evaluator.differenced()}
         doubtful = (index for index, noise in noises.items() if noise is None or noise.any())
         start = evaluator.with_measured_noise(formulation.start, doubtful)
-        return replace(system, secants=self.secants), evaluator.differentiate(start, insist=True)
+        system = replace(system, secants=self.secants, radius=self.radius)
+        return system, evaluator.differentiate(start, insist=True)
 
 
 def _layout(formulation: Formulation) -> str:

@@ -10,6 +10,8 @@ from mdo_subsystems.arrays import Floats
 
 HARDLY = 3e-4  # of each objective's range: two points that differ by less are one
 ERROR_MARGIN = 10  # times the tolerance: a smaller lead in an objective is none
+ATTEMPTS = 3  # at a gap: from between its points, and along the front from each
+LAST_REACH = 0.9  # of the way: a piece of the front that ends at a break is followed this far
 WIDE = 0.7  # of the widest gap of a surface: a narrower one waits for a later round
 TWINS = 0.25  # of the even spacing: nearer than that, two points tell no more than one
 
@@ -20,7 +22,7 @@ class Gap(NamedTuple):
     first: int
     second: int
     lead: int
-    share: float  # of the way
+    start: float  # as a share of the way
     target: Floats
 
 
@@ -63,7 +65,7 @@ class Front:
         lengths = {
             (a, b): float(np.linalg.norm(places[a] - places[b]))
             for a, b in self._neighbours(places)
-            if self._tried.get((a, b), 0) < 2
+            if self._tried.get((a, b), 0) < self._attempts(places[a] - places[b], points)
         }
         lacking = points - len(self.thinned(points))
         if lacking <= 0 or not lengths:
@@ -72,18 +74,17 @@ class Front:
         pieces = dict.fromkeys(lengths, 1)
         for _ in range(lacking):
             pieces[max(lengths, key=lambda pair: lengths[pair] / pieces[pair])] += 1
-        gaps: list[Gap] = []
-        for pair in sorted(lengths, key=lambda pair: -lengths[pair]):
-            share = pieces[pair] // 2 / pieces[pair] if self.objectives == 2 else 0.5
-            gap = self._gap(*pair, share)
+        gaps, widest = list[Gap](), max(lengths.values())
+        for pair in sorted(
+            (each for each in lengths if pieces[each] > 1), key=lambda p: -lengths[p]
+        ):
+            gap = self._gap(
+                *pair, pieces[pair] // 2 / pieces[pair] if self.objectives == 2 else 0.5
+            )
             # On a surface, the gaps of one round may cross.
             apart = (np.linalg.norm((gap.target - each.target) / self.ranges) for each in gaps)
-            is_wide = self.objectives == 2 or lengths[pair] >= WIDE * max(lengths.values())
-            if (
-                pieces[pair] > 1
-                and is_wide
-                and (self.objectives == 2 or min(apart, default=np.inf) > lengths[pair] / 3)
-            ):
+            room = min([lengths[pair], *(2 * float(each) for each in apart)])
+            if self.objectives == 2 or room >= WIDE * widest:
                 gaps.append(gap)
                 self._tried[pair] = self._tried.get(pair, 0) + 1
         return gaps
@@ -103,6 +104,10 @@ class Front:
                 distances[later], distances[:, later] = np.inf, np.inf
             numbers = [numbers[index] for index in kept]
         return sorted(numbers, key=lambda number: tuple(self.members[number]))
+
+    def _attempts(self, change: Floats, points: int) -> int:
+        """What is nearly level in an objective, and has yielded nothing once, is a break."""
+        return 1 if np.sort(np.abs(change))[-2] < self._spacing(points) else ATTEMPTS
 
     def _errors(self, costs: Floats) -> Floats:
         errors: Floats = ERROR_MARGIN * self.tolerance * np.abs(costs)
@@ -128,9 +133,12 @@ class Front:
         ]
 
     def _gap(self, first: int, second: int, share: float) -> Gap:
-        """Limit what differs most and lower what trades against it. Next time, the reverse."""
+        """Limit what differs most and lower what trades against it; the last time, the reverse."""
         change = (self.members[second] - self.members[first]) / self.ranges
-        largest = int(np.abs(change).argmax())
-        rival = int((change * np.sign(change[largest])).argmin())
-        lead = largest if (first, second) in self._tried else rival
-        return Gap(first, second, lead, share, self.members[first] + share * change * self.ranges)
+        limited, attempt = int(np.abs(change).argmax()), self._tried.get((first, second), 0)
+        lead = int((change * np.sign(change[limited])).argmin())
+        if attempt == ATTEMPTS - 1:
+            lead, limited = limited, lead
+            share = 1 - LAST_REACH if change[limited] < 0 else LAST_REACH
+        start = float(change[limited] < 0) if attempt else share  # the point within the limit
+        return Gap(first, second, lead, start, self.members[first] + share * change * self.ranges)

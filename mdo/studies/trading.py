@@ -7,6 +7,7 @@ that yields nothing new from either side is a break in the front.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, o
 from mdo.studies.crew import Case, Crew, Finding
 from mdo.studies.discrete import optimum
 from mdo.studies.front import Front, Gap
+from mdo.studies.space import Space
 from mdo.tasks.given_start import seeded, starts_in
 from mdo_subsystems.arguments import require_count
 from mdo_subsystems.arrays import Floats
@@ -28,6 +30,8 @@ from mdo_subsystems.errors import ProblemError
 SLACK = 1e-4
 # Times its price, the slack buys as much at a corner, and twice that at a smooth minimum.
 WASTE = 4
+WALKING_RADIUS = 0.02  # in magnitudes, of a first step along a piece; a long one may leave it
+MORE_STARTS = 3  # for each end, beside the problem's own
 RUNS_PER_POINT = 4  # at most, on a front with many breaks
 
 
@@ -93,7 +97,7 @@ class _Explorer:
         ends = crew.turns.map(self._end, each_goal)
         if any(each.result.success for each in ends):
             self.scale = self.front.ranges_of([self._costs(e) for e in ends if e.result.success])
-            ends = crew.turns.map(lambda lead: self._polished(f"end {lead}", ends[lead]), each_goal)
+            ends = crew.turns.map(lambda i: self._polished(f"end {i}", ends[i], True), each_goal)
         self._take(ends)
         while crew.stop is None and len(self.found) < RUNS_PER_POINT * points:
             if not (gaps := self.front.gaps(points)):
@@ -134,24 +138,42 @@ class _Explorer:
         return Case(name, problem, self.seed)
 
     def _end(self, lead: int) -> Finding:
+        """On a broken front, each piece ends in a local optimum, so one start would not do."""
         case = self._case(f"end {lead}", lead, np.full(len(self.names), np.inf))
-        return optimum(self.crew, replace(case, is_model=True))
+        own = optimum(self.crew, replace(case, is_model=True))
+        points = Space(self.wiring.problem, self.seed).points(MORE_STARTS, seed=lead)
+        others = [
+            replace(case, name=f"{case.name}, start {number}", seed={**self.seed, **point})
+            for number, point in enumerate(points)
+        ]
+        self.crew.expect(len(others))
+        best = own
+        for each in self.crew.turns.map(partial(optimum, self.crew), others):
+            if each.result.success and not best.result.success:
+                best = each
+            elif each.result.success:
+                mine, theirs = self._costs(best)[lead], self._costs(each)[lead]
+                best = each if theirs < mine - SLACK * abs(mine) else best
+        return best
 
-    def _polished(self, name: str, found: Finding) -> Finding:
-        """An objective whose limit has no price may be wasted, so minimize it under the others."""
-        first, count = self._lead(found), len(self.names)
-        # In a circle, so that the ends of three objectives are three different corners.
+    def _polished(self, name: str, found: Finding, is_end: bool = False) -> Finding:
+        """An objective whose limit has no price may be wasted, so minimize it under the others.
+
+        An end keeps only what has been minimized. Going in a circle makes three different corners.
+        """
+        first, count, slack = self._lead(found), len(self.names), SLACK * self.scale
+        kept = (np.arange(count) == first) | (not is_end)
         for lead in ((first + turn) % count for turn in range(1, count) if found.result.success):
-            own = self.scale[self._lead(found)]
-            if self._prices(found)[lead] * self.scale[lead] > SLACK * own:
-                continue
-            costs, slack = self._costs(found), SLACK * self.scale
-            case = self._case(f"{name}, polished by {lead}", lead, costs + slack)
-            self.crew.expect(1)
-            again = optimum(self.crew, case.after(found, is_alike=True))
-            if again.result.success:
-                gain = costs[lead] - self._costs(again)[lead]
-                found = again if gain > slack[lead] + WASTE * self._prices(again) @ slack else found
+            if self._prices(found)[lead] * self.scale[lead] <= slack[self._lead(found)]:
+                costs = self._costs(found)
+                limits = np.where(kept, costs + slack, np.inf)
+                case = self._case(f"{name}, polished by {lead}", lead, limits)
+                self.crew.expect(1)
+                again = optimum(self.crew, case.after(found, is_alike=True))
+                if again.result.success:
+                    bought = slack[lead] + WASTE * self._prices(again) @ slack
+                    found = again if costs[lead] - self._costs(again)[lead] > bought else found
+            kept[lead] = True
         return found
 
     def _lead(self, finding: Finding) -> int:
@@ -162,14 +184,22 @@ class _Explorer:
 
     def _filled(self, gap: Gap) -> Finding:
         limits = np.maximum(gap.target, self.front.ideal + SLACK * self.front.ranges)
-        cold = self._case(f"between {gap.first} and {gap.second}, by {gap.lead}", gap.lead, limits)
+        name = f"between {gap.first} and {gap.second}, by {gap.lead} from {gap.start:.3f}"
+        cold = self._case(name, gap.lead, limits)
         one, other = (self.found[number] for number in (gap.first, gap.second))
-        warm = cold.after(one if gap.share <= 0.5 else other, is_alike=True)
+        warm = cold.after(one if gap.start <= 0.5 else other, is_alike=True)
         if one.result.given == other.result.given:
             starts = (starts_in(each.result.values, self.wiring) for each in (one, other))
             here, there = starts
-            between = {name: here[name] + gap.share * (there[name] - here[name]) for name in here}
+            between = {name: here[name] + gap.start * (there[name] - here[name]) for name in here}
             warm = replace(warm, seed={**warm.seed, **between})
+        if gap.start in (0, 1) and warm.experience is not None:
+            warm = replace(warm, experience=replace(warm.experience, radius=WALKING_RADIUS))
         found = optimum(self.crew, warm)
-        is_news = found.result.success and self.front.would_take(self._costs(found))
+        # Between two objectives, a wasteful point is soon dominated by its neighbours.
+        is_news = (
+            len(self.names) > 2
+            and found.result.success
+            and self.front.would_take(self._costs(found))
+        )
         return self._polished(cold.name, found) if is_news else found

@@ -70,3 +70,15 @@ def test_objectives_that_agree_and_a_problem_without_a_solution():
     problem.constrain("a", upper=0)
     study = mdo.pareto(problem, ["a", "b"])
     assert not study and study.best is None and "2 infeasible" in study.message
+
+
+def test_pieces_beyond_the_starts_own_are_found():
+    """The third problem of Zitzler, Deb and Thiele has five, which end at these a."""
+
+    def model(x):
+        rest = 1 + 9 * x[1:].mean()
+        return x[0], rest - np.sqrt(x[0] * rest) - x[0] * np.sin(10 * np.pi * x[0])
+
+    study = mdo.pareto(stated(model, ["a", "b"], [0.5] * 3, [1e-6, 0, 0], 1), ["a", "b"])
+    pieces = np.searchsorted([0.084, 0.258, 0.454, 0.653, 0.852], costs(study)[:, 0])
+    assert len(study) == 20 and np.bincount(pieces).min() >= 2 and pieces.max() == 4
