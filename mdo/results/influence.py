@@ -17,7 +17,7 @@ class Influence(NamedTuple):
     shares: dict[str, float]
     """Of the output's variance: what the fit loses without each input, largest first."""
     explained: float
-    """By all inputs, each acting alone. The rest is their interplay, or noise."""
+    """By all inputs, each acting alone. The rest is their interplay, sharp bends, or noise."""
 
 
 def influence(study: StudyFindings[Findings], output: str) -> Influence | None:

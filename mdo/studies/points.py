@@ -151,14 +151,17 @@ class _Sheet:
         return None
 
     def _labels(self, line: int) -> list[str | None]:
-        """The columns of results, as a study writes them, are passed over."""
+        """The columns of results, as a study writes them, are passed over, and so are remarks."""
         cells, results = self.table[line], {*COLUMNS, *self.wiring.writer}
         while not cells[-1]:
             cells = cells[:-1]
         labels = [self._label(cell) for cell in cells]
-        for cell, label in zip(cells, labels, strict=True):
+        body = [row for number, row in self.table.items() if number > line]
+        for at, (cell, label) in enumerate(zip(cells, labels, strict=True)):
+            has_numbers = any(NUMBER.fullmatch(each) for row in body for each in row[at : at + 1])
+            is_remark = not has_numbers and not suggestion(cell, self.stated)
             plain = cell.removeprefix("'").removeprefix("design.").partition("[")[0]
-            if label is None and cell and plain not in results and cell not in results:
+            if label is None and cell and not is_remark and results.isdisjoint([plain, cell]):
                 raise ProblemError(
                     f"{self.path}, line {line}: the column {cell!r} is no variable, choice or "
                     f"parameter{suggestion(cell, self.stated)}; rename or remove it"

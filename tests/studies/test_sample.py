@@ -59,7 +59,7 @@ def read(tmp_path, text, encoding="utf-8"):
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
-        ("x,z[1],least\n1.5,3,4\n2,0.25,5\n", "utf-8"),
+        ("x,z[1],least,Who\n1.5,3,4,we\n2,0.25,5\n", "utf-8"),
         ("x;z[1];least\r\n1,5;3;4\r\n2;0,25;5\r\n;;\r\n", "utf-8-sig"),
         ("Runs for März\r\rX\tz[1]\tleast\t\r1.5\t3\t4\t\r2\t2.5E-01\t5\t", "utf-16"),
         ('sep=,\n,"x", z[1] ,least,cost\n0,"1,5",3,4,9\n1,2,"0,25",5,9\n', "cp1252"),

@@ -166,7 +166,7 @@ def _active(result: Findings, goals: Any = ()) -> tuple[str, ...]:
 
 def _note(study: Study, result: Findings) -> str:
     if result.success:
-        return ", ".join(_active(result, study.goals)[:4])
+        return ", ".join(_active(result, study.goals)[:4]) or "optimal, with no limit active"
     return reason_of(result) if result.status == "evaluation_failed" else result.message
 
 
