@@ -73,7 +73,7 @@ def circle():
 
 
 def slsqp():
-    return om.ScipyOptimizeDriver(optimizer="SLSQP", tol=1e-9, maxiter=1000, disp=False)
+    return om.ScipyOptimizeDriver(optimizer="SLSQP", tol=1e-9, maxiter=300, disp=False)
 
 
 def mbb(width=36, height=12):

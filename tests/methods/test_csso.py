@@ -20,14 +20,15 @@ def test_the_direct_solve_gives_the_tabulated_optima():
     )
 
 
-def test_all_75_runs_of_the_thesis():
+def test_a_third_of_the_thesis_runs():
+    """`benchmarks/csso.py` makes all 75."""
     counts = []
-    for number, coupling, start in RUNS:
+    for number, coupling, start in list(RUNS)[::3]:
         program = example(number, coupling)
         result = mdo.solve(program.problem(start), "csso")
         assert result.success and error(result, program) <= 1e-5, (number, coupling, start)
         counts.append(result.iterations)
-    assert len(counts) == 75
+    assert len(counts) == 25
     assert np.median(counts) <= 25
 
 

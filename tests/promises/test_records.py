@@ -7,8 +7,9 @@ import pytest
 
 import mdo
 from benchmarks.problems.fields import HeatedRod
+from benchmarks.problems.studies import sellar
 from examples.ring import ring
-from tests.support import RING_OPTIMA, ROOT, iterates, total_calls
+from tests.support import OPTIMA, RING_OPTIMA, ROOT, iterates, total_calls
 
 FIXTURES = {
     # Stopped after two iterations, with one failed call.
@@ -17,6 +18,8 @@ FIXTURES = {
     "version1-killed": ("sdp", lambda: ring(4, jacobians=False), RING_OPTIMA[4]),
     # With eliminated fields and adjoint products, stopped after two iterations. By SLSQP:
     "version2": ("sdp", lambda: HeatedRod(12, 6).problem("vjp"), 0.0184150501),
+    # With its experience, stopped after three iterations.
+    "version3": ("sdp", lambda: ring(4, jacobians=False), RING_OPTIMA[4]),
 }
 
 
@@ -44,3 +47,14 @@ def test_a_released_record_opens_whole_and_resumes(name, tmp_path):
     again = mdo.load(path)
     assert iterates(again) == iterates(resumed)
     assert again.evaluations[: len(loaded.evaluations)] == loaded.evaluations
+
+
+def test_a_studys_record_opens_whole_and_resumes(tmp_path):
+    """A sweep that was interrupted in its third run."""
+    data = ROOT / "tests" / "data"
+    path = shutil.copy(data / "version3-study.db", tmp_path)
+    loaded = mdo.load(path)
+    assert holds(loaded.to_dict(), json.loads((data / "version3-study.json").read_text()))
+    resumed = mdo.sweep(sellar(), {"least": [2, 3.16, 4]}, record=path, resume=True)
+    assert resumed[1].success and resumed[1].objective == pytest.approx(OPTIMA["sellar"])
+    assert [iterates(resumed[i]) for i in (0, 2)] == [iterates(loaded[i]) for i in (0, 2)]

@@ -71,6 +71,14 @@ def test_a_warm_start_on_what_has_become_a_maximum_is_no_optimum():
     assert [abs(each["x"]) for each in study] == pytest.approx([0, 0, 1, 2, 3], abs=1e-4)
 
 
+@pytest.mark.parametrize("stiffness", [[1e16, 1], [1, 1e-12, 1e-6], [1e-9, 1e9, 1]])
+def test_a_neighbours_curvature_and_magnitudes_do_not_mislead(stiffness):
+    problem = with_parameters(lambda x, k: k * (1 + (x - np.log10(k) - 1) ** 2), 3, k=1)
+    study = mdo.sweep(problem, {"k": stiffness})
+    assert all(each.success for each in study)
+    assert [each["x"] for each in study] == pytest.approx(np.log10(stiffness) + 1, abs=1e-4)
+
+
 def test_every_combination_of_numbers_names_and_arrays_in_their_order():
     def model(x, a, kind, b):
         return (x - a - {"low": 0, "high": 10}[kind] - b.sum()) ** 2
