@@ -11,9 +11,9 @@ os.environ.pop("RAY_ADDRESS", None)
 @pytest.fixture(scope="module")
 def ray_session():
     """One private Ray of two CPUs for a whole file. To `mdo.solve` it is the caller's own."""
-    from mdo_subsystems.execution.session import connect
+    from mdo_subsystems.execution.session import opened
 
-    with connect(None, cpus=2):
+    with opened(None, cpus=2):
         yield
 
 

@@ -235,7 +235,7 @@ def test_no_call_runs_beside_one_that_has_timed_out(tmp_path):
     log = tmp_path / "log"
 
     def model(x):
-        hangs = x[0] != 2 and (x[1:] == 2).all()
+        hangs = len(lines(log)) == 1  # the first of a round
         append(log, f"{os.getpid()} {hangs}")
         return ctypes.CDLL(None).sleep(600) if hangs else x @ x
 

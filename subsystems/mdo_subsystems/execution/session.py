@@ -57,7 +57,7 @@ def connect(address: str | None, cpus: int) -> Iterator[Session]:
     shared = _connection
     with shared.lock:
         if not shared.users:
-            enter = partial(shared.stack.enter_context, _opened(address, cpus))
+            enter = partial(shared.stack.enter_context, opened(address, cpus))
             in_main = threading.current_thread() is threading.main_thread()
             shared.session = enter() if in_main else shared.starter.submit(enter).result()
         shared.users += 1
@@ -84,7 +84,7 @@ def require_head() -> None:
 
 
 @contextmanager
-def _opened(address: str | None, cpus: int) -> Iterator[Session]:
+def opened(address: str | None, cpus: int) -> Iterator[Session]:
     if ray.is_initialized():
         yield Session()
     elif address := address or os.environ.get("RAY_ADDRESS"):

@@ -43,9 +43,10 @@ class Progress:
             idle |= merit.at(reached) >= merit.at(best) - merit.uncertainty(here)
         self._best, self._idle_steps = best, self._idle_steps + 1 if idle else 0
 
-    @property
-    def is_idle(self) -> bool:
-        return self._idle_steps > 0
+    def is_not_worth_a_step(self, iterate: Iterate, direction: Direction) -> bool:
+        """Each idle step raises what the next must promise, by the noise."""
+        margin = min(self._idle_steps, NOISE_MARGIN)
+        return margin > 0 and is_lost_in_noise(iterate, direction, np.inf, margin)
 
     def forgive(self) -> None:
         self._idle_steps = 0
@@ -93,7 +94,9 @@ def is_noisy(iterate: Iterate) -> bool:
     return iterate.here.is_noisy(iterate.multipliers)
 
 
-def is_lost_in_noise(iterate: Iterate, direction: Direction | None, tolerance: float) -> bool:
+def is_lost_in_noise(
+    iterate: Iterate, direction: Direction | None, tolerance: float, margin: float = NOISE_MARGIN
+) -> bool:
     """Tell whether a feasible point's step promises less than measured noise can hide."""
     here = iterate.here
     if direction is None or iterate.residuals.infeasibility > tolerance:
@@ -101,7 +104,7 @@ def is_lost_in_noise(iterate: Iterate, direction: Direction | None, tolerance: f
     if not is_noisy(iterate):
         return False
     merit = Merit(here.program, np.abs(direction.multipliers))
-    return merit.predicted_decrease(here, direction.step) <= NOISE_MARGIN * merit.uncertainty(here)
+    return merit.predicted_decrease(here, direction.step) <= margin * merit.uncertainty(here)
 
 
 def too_noisy(iterate: Iterate) -> Stop:

@@ -109,8 +109,7 @@ class Loop:
         """Where noise hides a step's gain, all that is worth doing is to meet the constraints."""
         if self._progress.is_stuck(iterate, direction):
             return None
-        is_lost = self._progress.is_idle and endings.is_lost_in_noise(iterate, direction, np.inf)
-        if not (is_lost and direction.is_plain):
+        if not (direction.is_plain and self._progress.is_not_worth_a_step(iterate, direction)):
             return direction
         if iterate.residuals.infeasibility <= self.tolerance:
             return None
