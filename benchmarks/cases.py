@@ -2,6 +2,7 @@
 
 import copy
 import math
+import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
@@ -29,14 +30,16 @@ class OutOfPointsError(BaseException):
 class Case:
     """One problem, with the distinct points at which any of its functions was evaluated."""
 
-    def __init__(self, problem, most_points=math.inf):
+    def __init__(self, problem, most_points=math.inf, most_seconds=math.inf):
+        self.deadline = time.process_time() + most_seconds
         self.p = p = Cutest(problem) if isinstance(problem, str) else problem
         self.points, self.cache, self.most_points = set(), {}, most_points
         self.start = self.last = np.clip(p.x0, p.xl, p.xu)
         self.is_equality, self.row_lower = p.is_equality, np.where(p.is_equality, 0, -np.inf)
 
     def remembered(self, name, x):
-        if x.tobytes() not in self.points and len(self.points) >= self.most_points:
+        is_spent = len(self.points) >= self.most_points or time.process_time() > self.deadline
+        if is_spent and x.tobytes() not in self.points:
             raise OutOfPointsError
         self.points.add(x.tobytes())
         if self.cache.get(name, (None,))[0] != x.tobytes():
@@ -73,7 +76,7 @@ class Case:
         ]
 
     def judge(self, x, claims_success):
-        self.most_points = math.inf
+        self.most_points = self.deadline = math.inf
         points, p, rows = len(self.points), self.p, self.rows(x)
         violation = np.max([0, *rows, *(self.row_lower - rows), *(p.xl - x), *(x - p.xu)])
         error = (
@@ -130,11 +133,11 @@ def run_ipopt(case):
 SOLVERS = {"mdo": run_mdo, "SLSQP": run_slsqp, "IPOPT, limited memory": run_ipopt}
 
 
-def attempt(problem, solver, most_points=math.inf):
-    """A solver that runs out of points is judged where it last asked for a gradient."""
+def attempt(problem, solver, *limits):
+    """A solver that runs out of points or of time is judged where it last asked for a gradient."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        case = Case(problem, most_points)
+        case = Case(problem, *limits)
         try:
             found = SOLVERS[solver](case)
         except OutOfPointsError:
@@ -142,9 +145,9 @@ def attempt(problem, solver, most_points=math.inf):
         return case.judge(found.x, found.success)
 
 
-def attempts_on(names, most_points=math.inf):
+def attempts_on(names, *limits):
     with ProcessPoolExecutor() as pool:
-        runs = {s: [pool.submit(attempt, name, s, most_points) for name in names] for s in SOLVERS}
+        runs = {s: [pool.submit(attempt, name, s, *limits) for name in names] for s in SOLVERS}
         return {s: {n: run.result() for n, run in zip(names, runs[s], strict=True)} for s in runs}
 
 

@@ -1,12 +1,13 @@
 """Hard problems of tens to hundreds of variables, under mdo, SLSQP and IPOPT."""
 
 import csv
+from concurrent.futures import ProcessPoolExecutor
 
 from benchmarks.cases import SOLVERS, attempt, attempts_on, mean_points, solved
 from benchmarks.problems import cops, cutest
 from benchmarks.tables import table
 
-MOST_POINTS = 1000
+LIMITS = 1000, 25  # of each run: points, and seconds
 # The optima are IPOPT's, with the exact Hessian.
 COPS = {
     ("robot", 100): 9.142688,
@@ -37,13 +38,15 @@ def cell(name, size, solver):
     problem, best = getattr(cops, name)(size), COPS[name, size]
     if solver == "SLSQP" and len(problem.x0) > DENSE_LIMIT:
         return "not run"
-    found = attempt(problem, solver, MOST_POINTS)
+    found = attempt(problem, solver, *LIMITS)
     reached = found.violation <= 1e-6 and found.objective <= best + 1e-5 * max(1, abs(best))
     return f"{found.points}{' (missed)' * (not reached)}"
 
 
 def cops_table():
-    rows = [[f"`{name}({size})`", *(cell(name, size, s) for s in SOLVERS)] for name, size in COPS]
+    with ProcessPoolExecutor() as pool:
+        cells = {case: [pool.submit(cell, *case, s) for s in SOLVERS] for case in COPS}
+        rows = [[f"`{n}({size})`", *(c.result() for c in cells[n, size])] for n, size in COPS]
     return table(["Points", *SOLVERS], rows)
 
 
@@ -66,4 +69,4 @@ def cutest_table(attempts):
 
 
 def report():
-    return f"{cops_table()}\n\n{cutest_table(attempts_on(names(), MOST_POINTS))}"
+    return f"{cops_table()}\n\n{cutest_table(attempts_on(names(), *LIMITS))}"

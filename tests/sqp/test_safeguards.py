@@ -68,3 +68,14 @@ def test_a_problem_that_needs(name):
     result = mdo.solve(problem)
     assert result.status == status
     assert result.calls["model"] + result.jacobian_calls["model"] <= most
+
+
+def test_the_constraints_are_met_where_a_jump_bars_every_step():
+    problem = single(
+        lambda x: (x[1] - x[0] + 10 * (x[0] > 0.5), x[1]),
+        [0.5, 1e-3],
+        jacobian=lambda x: {"f": {"x": [-1, 1]}, "h": {"x": [0, 1]}},
+        h=(0, 0),
+    )
+    history = mdo.solve(problem, max_iterations=1).history
+    assert history[1].phase == "restoration" and history[1].violation < 1e-5

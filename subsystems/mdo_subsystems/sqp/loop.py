@@ -11,7 +11,7 @@ from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.evaluator import Functions
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.sqp import endings
-from mdo_subsystems.sqp.direction import Direction, Parts, find_direction
+from mdo_subsystems.sqp.direction import Direction, Parts, find_direction, find_restoration
 from mdo_subsystems.sqp.endings import Progress
 from mdo_subsystems.sqp.line_search import Search, merit_of, search
 from mdo_subsystems.sqp.optimality import NEAREST, measure
@@ -58,7 +58,7 @@ class Loop:
         self.parts = parts or Parts()
         self.prices = prices
         self._progress = Progress()
-        self._restart_error = np.inf
+        self._restart_error = self._restored_at = np.inf
         self._nudged = False
 
     def run(
@@ -130,6 +130,8 @@ class Loop:
         if lost or (rough and not blocked):
             excused = replace(iterate.residuals, unexplained=0.0)
             yield replace(iterate, residuals=excused, phase=None, sharpest=True)
+        if direction and direction.is_plain and self._restore(iterate):
+            return "restoration"
         if self._nudge(iterate):
             return "perturbation"
         return endings.verdict(iterate, direction, blocked, self.tolerance)
@@ -222,6 +224,14 @@ class Loop:
         self._restart_error = error
         self.state = replace(State.at(state.here), yardstick=state.yardstick, before=state.before)
         return True
+
+    def _restore(self, iterate: Iterate) -> bool:
+        """A jump of the objective may bar every step. The constraints alone can still be met."""
+        violation = iterate.residuals.infeasibility
+        if not self.tolerance < violation < 0.5 * self._restored_at:
+            return False
+        self._restored_at, direction = violation, find_restoration(self.state, self.functions.owner)
+        return direction is not None and self.advance(direction).point is not None
 
     def _nudge(self, iterate: Iterate) -> bool:
         """Step aside, once: a stationary point of the violation need not be its minimum."""
