@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations, product
 from math import prod
-from typing import Any
+from typing import Any, TypeAlias
 
 from mdo.results.result import Result
 from mdo.studies.conducting import counted, tally
 from mdo.studies.crew import Case, Crew, Finding, Watcher
 from mdo_subsystems.status import Status
 
-Places = tuple[int, ...]  # in each choice's options
+Places: TypeAlias = tuple[int, ...]  # in each choice's options
 
 MOST_ENUMERATED = 64  # a search of that many would try about half of them
 MOST_NEIGHBOURS = 200  # in a wider neighbourhood, for it to be tried

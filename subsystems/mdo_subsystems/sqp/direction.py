@@ -76,13 +76,9 @@ def find_direction(
         Evidence(state.secants, weights, owner, here.scale, here.gradient * here.scale)
     )
     problem = ScaledQP.build(here, hessian, state.radius)
-    restoring = None if state.restoring is None else find_restoration(state, owner)
-    if (
-        restoring is not None
-        and restoring.restoring
-        and restoring.restoring.left > NEARLY_CONSISTENT
-    ):
-        return restoring
+    restoration = None if state.restoring is None else find_restoration(state, owner)
+    if restoration and restoration.restoring and restoration.restoring.left > NEARLY_CONSISTENT:
+        return restoration
     solution = parts.solver(problem.qp, state.warm_start)
     if prices is not None:
         if solution is not None and (np.abs(problem.multipliers(solution)) <= prices).all():
@@ -90,7 +86,7 @@ def find_direction(
         solution = problem.solve_elastic(prices)
         return None if solution is None else Direction(problem, solution, prices)
     if solution is None:
-        return restoring or find_restoration(state, owner)
+        return restoration or find_restoration(state, owner)
     if state.warm_start is not None and np.array_equal(state.warm_start.sides, solution.sides):
         solution = toward_newton(problem.qp, solution) or solution
     return Direction(problem, solution)
@@ -98,7 +94,7 @@ def find_direction(
 
 def find_restoration(state: State, owner: Indices) -> Direction | None:
     found = restoring_step(state, owner)
-    return found and Direction(found[0], found[1], restoring=found[2])
+    return found and Direction(found.problem, found.solution, restoring=found.restoring)
 
 
 def estimate_multipliers(here: Linearization) -> Floats:

@@ -8,6 +8,7 @@ shrinks the time to 0, which meets every equation of motion.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -34,7 +35,13 @@ class Restoring:
     slope: float  # the share that a move of one magnitude removes at first
 
 
-def restoring_step(state: State, owner: Indices) -> tuple[ScaledQP, Solution, Restoring] | None:
+class RestoringStep(NamedTuple):
+    problem: ScaledQP
+    solution: Solution
+    restoring: Restoring
+
+
+def restoring_step(state: State, owner: Indices) -> RestoringStep | None:
     here, program, scale = state.here, state.here.program, state.here.scale
     sizes = np.maximum(row_norms(here.normals, scale), FLAT_ROW * here.excess)
     # Sizes only grow, so that the steps of one restoration lower one measure.
@@ -79,4 +86,4 @@ def restoring_step(state: State, owner: Indices) -> tuple[ScaledQP, Solution, Re
     room = np.where(descent > 0, program.upper - here.point.x, here.point.x - program.lower) / scale
     slope = np.abs(descent) @ np.minimum(room, 1)
     problem = ScaledQP(here, box, 1.0, sizes)
-    return problem, solution, Restoring(sizes, float(left), float(slope))
+    return RestoringStep(problem, solution, Restoring(sizes, float(left), float(slope)))
