@@ -6,10 +6,12 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-
-from filelock import BaseFileLock, FileLock, Timeout
+from typing import TYPE_CHECKING
 
 from mdo_subsystems.errors import ProblemError
+
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
 
 APPLICATION_ID = int.from_bytes(b"mdoR")
 FORMAT_VERSION = 3
@@ -116,7 +118,9 @@ def writing(path: Path) -> Iterator[None]:
         ) from None
 
 
-def _lock(path: Path) -> BaseFileLock:
+def _lock(path: Path) -> "BaseFileLock":
+    from filelock import FileLock  # slow to import
+
     # A lock on the database itself would get in the way of SQLite's own, on NFS.
     return FileLock(f"{path.resolve()}.lock")
 
@@ -154,13 +158,13 @@ def exclusive(path: Path) -> Iterator[None]:
         lock.release()
 
 
-def _acquired(lock: BaseFileLock, path: Path) -> bool:
+def _acquired(lock: "BaseFileLock", path: Path) -> bool:
     """Tell whether the lock is on the file that has its name, and not on one just removed."""
     file = Path(lock.lock_file)
     with file.open("a") as before:
         try:
             lock.acquire(timeout=0.5)
-        except Timeout:
+        except TimeoutError:
             raise RecordError(
                 f"the record {path} is in use by another run; wait for it to end"
             ) from None

@@ -17,9 +17,10 @@ from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 import cloudpickle
+import piqp  # noqa: F401 - loaded at start-up, so that no job waits for it
 from threadpoolctl import threadpool_limits
 
-import mdo_subsystems.subproblem  # noqa: F401 - loaded at start-up, so that no job waits for it
+import mdo_subsystems.subproblem  # noqa: F401 - likewise
 from mdo_subsystems.evaluation.calls import Call, Outcome, Settings
 from mdo_subsystems.evaluation.code import Code
 from mdo_subsystems.execution.executor import Job, process_name

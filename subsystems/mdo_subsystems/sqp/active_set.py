@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-import qdldl
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
@@ -104,6 +103,8 @@ def _factorized(
     Such a matrix has an LDL' in any order, so a large one is ordered for sparsity alone.
     A stated regularization is too small for that, and needs pivoting.
     """
+    import qdldl  # slow to import
+
     large, places = size > SMALL and regularization is None, np.arange(size)
     usual = LDL_REGULARIZATION if large else REGULARIZATION
     shift = np.where(places < variables, 1, -1) * (regularization or usual)

@@ -1,7 +1,6 @@
 """The default QP solver: PIQP finds the active set, and a direct solve makes it exact."""
 
 import numpy as np
-import piqp
 from scipy import sparse
 
 from mdo_subsystems.arrays import largest
@@ -42,6 +41,8 @@ def _solve_cold(qp: QP, expected_dual: float) -> Solution | None:
 
 def _interior_point(qp: QP, factor: float) -> tuple[Solution | None, bool]:
     """Return PIQP's last iterate unless it proved there is no solution, and if it converged."""
+    import piqp  # slow to import
+
     equal = qp.row_lower == qp.row_upper
     # An interior point needs an interior, which a variable between equal bounds lacks.
     fixed = np.flatnonzero(qp.lower == qp.upper)
