@@ -11,7 +11,8 @@ import psutil
 import pytest
 
 import mdo
-from tests.support import ROOT, eventually, is_gone, run_python
+from mdo_subsystems.execution.session import opened
+from tests.support import ROOT, eventually, is_gone, run_python, scalar_problem
 
 OBSERVER = """
 import json, os, signal, sys, psutil, mdo
@@ -178,3 +179,10 @@ for result in ThreadPoolExecutor(2).map(lambda _: mdo.solve(problem, workers=1),
     print(round(result["x"], 4))
 """)
     assert run_python("script.py", cwd=tmp_path).stdout.split() == ["1.5"] * 3
+
+
+def test_a_head_without_cpus_runs_no_discipline(tmp_path):
+    problem = scalar_problem(lambda x: (tmp_path / "called").touch() or x * x)
+    with opened(None, cpus=0), pytest.raises(mdo.ClusterError, match="a free CPU"):
+        mdo.solve(problem, workers=2, resource_timeout=3)
+    assert not (tmp_path / "called").exists()

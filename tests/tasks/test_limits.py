@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import mdo
+from mdo_subsystems.external.text import Text
 from tests.support import scalar_problem
 
 
@@ -47,3 +48,10 @@ def test_a_long_round_shows_its_progress(monkeypatch, capsys):
     problem = scalar_problem(lambda x: x @ x, [1.0] * 20)
     mdo.solve(problem, progress=True, max_iterations=0)
     assert "13 of this round's 20 calls" in capsys.readouterr().err
+
+
+def test_a_huge_output_file_is_refused_unread(tmp_path):
+    with (tmp_path / "out").open("wb") as stream:
+        stream.truncate(3 * 2**30)  # sparse
+    with pytest.raises(mdo.EvaluationError, match="3,072 MB, and readers take at most 256 MB"):
+        Text.read(tmp_path, "out")
