@@ -138,7 +138,8 @@ def test_a_node_removed_in_mid_run_changes_nothing(cluster, launch, tmp_path):
     """This comes last, since it leaves the cluster with one node."""
     undisturbed = finish(launch())
     (tmp_path / "signals" / f"{cluster.ids[1]}.doomed").touch()
-    process = launch("--address", cluster.address, "--workers=2")
+    # Were the doomed call one made ahead and in vain, the run could end before Ray saw the loss.
+    process = launch("--address", cluster.address, "--workers=2", "--no-speculate")
     eventually((tmp_path / "signals" / "waiting").exists, seconds=120)
     print(file=cluster.nodes.stdin, flush=True)
     result = finish(process)

@@ -104,7 +104,7 @@ def test_a_killed_actor_changes_nothing(method, moment, tmp_path):
             if len(lines(log)) == moment:
                 os.kill(os.getpid(), signal.SIGKILL)
 
-    result = mdo.solve(before_each_call(ring(4), die_once), method, workers=2)
+    result = mdo.solve(before_each_call(ring(4), die_once), method, workers=2, speculate=False)
     assert iterates(result) == iterates(mdo.solve(ring(4), method))
     assert len(result.events) == 1 and "lost" in result.events[0]
     assert not result.failures
@@ -191,21 +191,23 @@ def test_idle_workers_take_the_calls_behind_a_straggler(tmp_path):
 
 
 def test_idle_workers_run_ahead_without_changing_the_iterates(tmp_path):
-    log = tmp_path / "log"
+    def logged(speculate):
+        log = tmp_path / str(speculate)
 
-    def model(x):
-        append(log, os.getpid())
-        time.sleep(0.05)
-        return np.hypot(0.1, x[0] - 1) + (x[1] - 2) ** 2
+        def model(x):
+            append(log, os.getpid())
+            time.sleep(0.05)
+            return np.hypot(0.1, x[0] - 1) + (x[1] - 2) ** 2
 
-    problem = scalar_problem(model, [3, 3])
-    ahead = mdo.solve(problem, workers=3, max_iterations=5)
-    made = len(lines(log))
-    plain = mdo.solve(problem, workers=3, max_iterations=5, speculate=False)
+        problem = scalar_problem(model, [3, 3])
+        result = mdo.solve(problem, workers=3, max_iterations=5, speculate=speculate)
+        return result, len(lines(log)) - result.calls["model"]
+
+    (ahead, surplus), (plain, no_surplus) = logged(True), logged(False)
     assert (iterates(ahead), ahead.calls) == (iterates(plain), plain.calls)
-    assert made - 2 <= ahead.calls["model"] + ahead.vain_calls["model"] - 2 <= made
-    assert ahead.vain_calls["model"] > 0 == plain.vain_calls["model"]
-    assert len(lines(log)) - made == plain.calls["model"] and "in vain" in str(ahead)
+    # Two of the three workers may not have begun their last call when the run ends.
+    assert 0 < surplus <= ahead.vain_calls["model"] <= surplus + 2 and "in vain" in str(ahead)
+    assert no_surplus == plain.vain_calls["model"] == 0
 
 
 def test_a_worker_that_dies_of_a_call_made_ahead_changes_nothing():
