@@ -34,8 +34,8 @@ def measure(size):
     ]
 
 
-def import_seconds(module):
-    code = f"import time; t = time.perf_counter(); import {module}; print(time.perf_counter() - t)"
+def seconds_of(statement):
+    code = f"import time; t = time.perf_counter(); {statement}; print(time.perf_counter() - t)"
     # -E overrides a ban on writing bytecode: an installed package has it, a checkout may not.
     command = [sys.executable, "-E", "-c", code]
     return min(float(subprocess.check_output(command)) for _ in range(5))
@@ -54,6 +54,6 @@ def report():
         "Partitioner",
         "Disciplines",
     ]
-    own, peer = import_seconds("mdo"), import_seconds("openmdao.api")
-    imports = f"`import mdo` takes {own:.2f} s and `import openmdao.api` {peer:.2f} s, at best."
-    return f"{table(headings, rows)}\n\n{imports}"
+    statements = "import mdo", "from mdo import Problem, solve", "import openmdao.api"
+    imports = ", ".join(f"`{each}` {seconds_of(each):.2f} s" for each in statements)
+    return f"{table(headings, rows)}\n\nImports take, at best: {imports}."

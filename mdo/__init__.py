@@ -1,86 +1,28 @@
 """Multidisciplinary design optimization in few calls of your codes, on Ray."""
 
-from mdo.adapters.gemseo import from_gemseo, problem_from_gemseo
-from mdo.adapters.jax import from_jax
-from mdo.adapters.openmdao import from_openmdao
-from mdo.adapters.openmdao_problem import problem_from_openmdao
-from mdo.modelling.disciplines import Discipline, discipline
-from mdo.modelling.executable import Executable
-from mdo.modelling.problem import Problem, Subsystem
-from mdo.partitioning import Partition, partition
-from mdo.record import Evaluation, Record, RecordError, load
-from mdo.results.findings import Failure, Iteration
-from mdo.results.result import Result
-from mdo.results.study import Study
-from mdo.studies.choosing import solve
-from mdo.studies.sampling import sample
-from mdo.studies.starting import multistart
-from mdo.studies.sweeping import sweep
-from mdo.studies.trading import pareto
-from mdo.tasks.analyzing import Analysis, analyze
-from mdo.tasks.checking import Check, check
-from mdo.tasks.openmdao_driver import openmdao_driver
-from mdo.tasks.scipy_interface import minimize
-from mdo_coordinators.methods.csso import CSSO
-from mdo_coordinators.methods.rnd import RND
-from mdo_coordinators.methods.sdp import SDP
-from mdo_coordinators.methods.sequential import Sequential
-from mdo_coordinators.methods.sqp import SQP
-from mdo_coordinators.methods.sqpd import SQPD
-from mdo_subsystems.errors import AnalysisError, ClusterError, EvaluationError, ProblemError
-from mdo_subsystems.external.column import Column
-from mdo_subsystems.external.field import Field
-from mdo_subsystems.external.file import File
-from mdo_subsystems.external.json_key import JsonKey
-from mdo_subsystems.external.regex import Regex
-from mdo_subsystems.status import Status
+# The public names are listed in __init__.pyi, where editors and type checkers find them. Each is
+# imported when it is first used, so that a script or a worker loads only the parts that it needs.
+# (The lazy_loader package does the same, but only for names from within one package.)
 
-__all__ = [
-    "CSSO",
-    "RND",
-    "SDP",
-    "SQP",
-    "SQPD",
-    "Analysis",
-    "AnalysisError",
-    "Check",
-    "ClusterError",
-    "Column",
-    "Discipline",
-    "Evaluation",
-    "EvaluationError",
-    "Executable",
-    "Failure",
-    "Field",
-    "File",
-    "Iteration",
-    "JsonKey",
-    "Partition",
-    "Problem",
-    "ProblemError",
-    "Record",
-    "RecordError",
-    "Regex",
-    "Result",
-    "Sequential",
-    "Status",
-    "Study",
-    "Subsystem",
-    "analyze",
-    "check",
-    "discipline",
-    "from_gemseo",
-    "from_jax",
-    "from_openmdao",
-    "load",
-    "minimize",
-    "multistart",
-    "openmdao_driver",
-    "pareto",
-    "partition",
-    "problem_from_gemseo",
-    "problem_from_openmdao",
-    "sample",
-    "solve",
-    "sweep",
-]
+import ast as _ast
+from importlib import import_module as _import_module
+from pathlib import Path as _Path
+
+_HOMES: dict[str, str] = {
+    alias.name: statement.module
+    for statement in _ast.parse(_Path(__file__).with_suffix(".pyi").read_bytes()).body
+    if isinstance(statement, _ast.ImportFrom) and statement.module
+    for alias in statement.names
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mdo' has no attribute {name!r}")
+    globals()[name] = found = getattr(_import_module(_HOMES[name]), name)
+    return found
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})

@@ -165,6 +165,7 @@ def test_jax_and_a_light_import(tmp_path):
         """
 import sys
 import mdo
+from mdo import *
 assert not {"jax", "pint", "openmdao", "gemseo"} & set(sys.modules)
 import jax.numpy as jnp
 from examples.sellar import problem

@@ -197,9 +197,11 @@ def test_limits_and_the_callback_end_a_run():
 def test_the_library_is_silent_and_leaves_ray_alone(tmp_path):
     code = """
 import sys, mdo
+assert "numpy" not in sys.modules and "solve" in dir(mdo) and not hasattr(mdo, "solver")
 problem = mdo.Problem([mdo.Discipline("d", lambda x: x * x, ["x"], ["f"])])
 problem.variable("x", 1)
 problem.minimize("f")
+from mdo import *
 assert not {"networkx", "scipy.optimize", "rich", "jinja2"} & set(sys.modules)
 assert mdo.solve(problem).success and "ray" not in sys.modules
 """
