@@ -1,7 +1,9 @@
 """What several test files share."""
 
 import copy
+import os
 import runpy
+import signal
 import subprocess
 import sys
 import time
@@ -108,3 +110,15 @@ def is_gone(pid):
         return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def killing_at(count):
+    """Return a hook that notes each call in calls.log, and kills this process at that line."""
+
+    def log(name, inputs):
+        with Path("calls.log").open("a") as stream:
+            print(name, file=stream)
+        if len(Path("calls.log").read_text().splitlines()) == count:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    return log

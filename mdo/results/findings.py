@@ -15,6 +15,7 @@ from mdo_subsystems.execution.ledger import Ledger, Span
 from mdo_subsystems.status import Status
 
 ACTIVE_MARGIN = 1e-6
+CALL_COUNTS = ("calls", "jacobian_calls", "jvp_calls", "vjp_calls")  # one member for each `Kind`
 
 
 @dataclass(frozen=True)
@@ -80,8 +81,7 @@ def failures_in(ledger: Ledger, reads: Sequence[Sequence[str]]) -> list[Failure]
 
 def counts_in(ledger: Ledger) -> dict[str, Any]:
     """Return the members of a result that count each kind of call."""
-    names = ("calls", "jacobian_calls", "jvp_calls", "vjp_calls")
-    return {name: ledger.counts(kind) for name, kind in zip(names, Kind, strict=True)}
+    return {name: ledger.counts(kind) for name, kind in zip(CALL_COUNTS, Kind, strict=True)}
 
 
 @dataclass(frozen=True)

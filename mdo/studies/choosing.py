@@ -9,6 +9,7 @@ from typing import ParamSpec
 from mdo.modelling.problem import Problem
 from mdo.modelling.wiring import require_goal
 from mdo.partitioning import partition_wired
+from mdo.results.findings import CALL_COUNTS
 from mdo.results.result import Result
 from mdo.studies.conducting import Harvest, Outline, conduct, options_of
 from mdo.studies.crew import Case, Crew
@@ -20,13 +21,16 @@ from mdo_subsystems.status import Stop
 
 P = ParamSpec("P")
 
-ACCOUNT = ("calls", "jacobian_calls", "jvp_calls", "vjp_calls", "vain_calls", "check_calls")
+# What a result takes from the whole search, and not from its best run.
+OF_THE_SEARCH = (*CALL_COUNTS, "vain_calls", "check_calls", "events", "timeline", "seconds")
 
 
 def _with_choices(continuous: Callable[P, Result]) -> Callable[P, Result]:
+    signature = inspect.signature(continuous)
+
     @wraps(continuous)
     def solve(*arguments: P.args, **keywords: P.kwargs) -> Result:
-        given = inspect.signature(continuous).bind(*arguments, **keywords).arguments
+        given = signature.bind(*arguments, **keywords).arguments
         if not getattr(problem := given.pop("problem"), "choices", None):
             return continuous(*arguments, **keywords)
         return _search(problem, options_of(given))
@@ -47,8 +51,7 @@ def _search(problem: Problem, options: Options) -> Result:
     if not study:  # it ended while the workers were starting
         run = options.run(wiring, partition_wired(wiring, options.parts), options.ledger(wiring))
         return run.result(Stop(study.status, study.message))
-    whole = (*ACCOUNT, "events", "timeline", "seconds")
-    return replace(study[0], **{name: getattr(study, name) for name in whole})
+    return replace(study[0], **{name: getattr(study, name) for name in OF_THE_SEARCH})
 
 
 solve = _with_choices(solving.solve)

@@ -1,12 +1,13 @@
 """The optimum of one case, over its choices too: all of them, or until no neighbour is better."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations, product
 from math import prod
 from typing import Any, TypeAlias
 
+from mdo.results.findings import CALL_COUNTS
 from mdo.results.result import Result
 from mdo.studies.conducting import counted, tally
 from mdo.studies.crew import Case, Crew, Finding, Watcher
@@ -18,7 +19,6 @@ MOST_ENUMERATED = 64  # a search of that many would try about half of them
 MOST_NEIGHBOURS = 200  # in a wider neighbourhood, for it to be tried
 # How many choices change at once, and by how many places. Sizes often pay only in pairs.
 NEIGHBOURHOODS = ((1, 1), (2, 1), (2, 2))
-COUNTS = ("calls", "jacobian_calls", "jvp_calls", "vjp_calls", "vain_calls", "call_seconds")
 SETTLED = (Status.OPTIMAL, Status.INFEASIBLE, Status.EVALUATED)
 
 
@@ -26,14 +26,22 @@ def optimum(crew: Crew, case: Case, watcher: Watcher | None = None) -> Finding:
     return _Search(crew, case).finding() if case.problem.choices else crew.run(case, watcher)
 
 
-def insisting(crew: Crew, warm: Case, cold: Case) -> Finding:
+def insisting(
+    crew: Crew,
+    warm: Case,
+    cold: Case,
+    attempt: Callable[[Crew, Case], Finding] = optimum,
+    accepted: Container[Status] = (Status.OPTIMAL,),
+) -> Finding:
     """A start from a neighbour only saves calls. Where it fails, the user's own has its chance."""
-    found = optimum(crew, warm)
-    if found.result.success or crew.stop is not None:
+    found = attempt(crew, warm)
+    if found.result.status in accepted or crew.stop is not None:
         return found
     crew.expect(1)
-    again = optimum(crew, replace(cold, name=f"{cold.name}, anew"))
-    return min(found, again, key=lambda each: (not each.result.success, rank(each.result)))
+    again = attempt(crew, replace(cold, name=f"{cold.name}, anew"))
+    return min(
+        found, again, key=lambda each: (each.result.status not in accepted, rank(each.result))
+    )
 
 
 def rank(result: Result) -> tuple[int, float]:
@@ -103,12 +111,7 @@ class _Search:
         leader = self.tried.get(self.best)
         if leader is None or not leader.result.success:
             return self.crew.run(cold)
-        found = self.crew.run(cold.after(leader, is_alike=False))
-        if found.result.status in SETTLED or self.crew.stop is not None:
-            return found
-        self.crew.expect(1)
-        again = self.crew.run(replace(cold, name=f"{cold.name}, anew"))
-        return again if again.result.status in SETTLED else min(found, again, key=_rank)
+        return insisting(self.crew, cold.after(leader, is_alike=False), cold, Crew.run, SETTLED)
 
     def _strides(self, share: int) -> Iterator[Places]:
         for index, (choice, size) in enumerate(zip(self.choices, self.sizes, strict=True)):
@@ -151,7 +154,7 @@ class _Search:
             count: {
                 name: sum(getattr(each, count)[name] for each in results) for name in best.calls
             }
-            for count in COUNTS
+            for count in (*CALL_COUNTS, "vain_calls", "call_seconds")
         }
         candidates = [
             {
@@ -164,7 +167,3 @@ class _Search:
         failures = [failure for each in results for failure in each.failures]
         totals |= {"candidates": candidates, "failures": failures}
         return Finding(replace(best, status=status, message=message, **totals), experience)
-
-
-def _rank(finding: Finding) -> tuple[int, float]:
-    return rank(finding.result)

@@ -25,17 +25,13 @@ from tests.support import (
 )
 
 KILLED = """
-import os, signal, sys
+import sys
 sys.path.insert(0, sys.argv[1])
 import mdo
 from examples.ring import ring
-from tests.support import before_each_call
+from tests.support import before_each_call, killing_at
 
-def log(name, inputs):
-    with open("calls.log", "a") as stream:
-        print(name, file=stream)
-    if len(open("calls.log").readlines()) == int(sys.argv[2]):
-        os.kill(os.getpid(), signal.SIGKILL)
+log = killing_at(int(sys.argv[2]))
 
 problem = before_each_call(ring(4), log)
 print(mdo.solve(problem, sys.argv[3], record="run.db", resume=True, recheck=False).to_json())

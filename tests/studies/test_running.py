@@ -19,15 +19,12 @@ STUDIES = {
     "choices": lambda wrap, **more: [mdo.solve(wrap(rods()), **more)],
 }
 KILLED = """
-import os, signal, sys
+import sys
 sys.path.insert(0, sys.argv[1])
-from tests.studies.test_running import STUDIES, before_each_call
+from tests.studies.test_running import STUDIES
+from tests.support import before_each_call, killing_at
 
-def log(name, inputs):
-    with open("calls.log", "a") as stream:
-        print(name, file=stream)
-    if len(open("calls.log").readlines()) == int(sys.argv[3]):
-        os.kill(os.getpid(), signal.SIGKILL)
+log = killing_at(int(sys.argv[3]))
 
 STUDIES[sys.argv[2]](lambda problem: before_each_call(problem, log), record="study.db")
 """

@@ -33,9 +33,8 @@ class Kind(IntEnum):
 
 
 Key: TypeAlias = tuple[int, Kind, bytes]
-LONGEST_KEY = (
-    256  # bytes; a digest stands for longer inputs, which a record need not hold in memory
-)
+# In bytes. A digest stands for longer inputs, so that a record need not hold them in memory.
+LONGEST_KEY = 256
 # By discipline, the constants in which one run of a study differs from the codes on the workers.
 Settings: TypeAlias = Mapping[int, Mapping[str, Any]]
 

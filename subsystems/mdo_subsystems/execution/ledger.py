@@ -29,9 +29,7 @@ class Ledger:
     deadline: float = float("inf")
     known: Mapping[Key, Outcome] = field(default_factory=dict)
     replaying: bool = False  # the run is retracing a recorded one
-    sealed: bool = (
-        False  # it has recorded iterations ahead, so a new call means that it has strayed
-    )
+    sealed: bool = False  # recorded iterations lie ahead, so a new call means that it has strayed
     save: Callable[[Finished], None] | None = None
     calls: Counter[tuple[int, Kind]] = field(default_factory=Counter)
     checks: Counter[int] = field(default_factory=Counter)
