@@ -117,7 +117,7 @@ def test_a_local_model_has_the_slopes_of_its_values_and_learns_each_outputs_form
     def sample(x):
         product = np.prod(x**powers)
         jacobian = np.array([product * powers / x, slopes])
-        return Sample(x, np.array([product, slopes @ x]), jacobian, 0 * jacobian)
+        return Sample(x, np.array([product, slopes @ x]), jacobian, 0 * jacobian, np.zeros(2))
 
     fitter = Fitter(2)
     for x in rng.uniform(1, 2, (3, 3)):

@@ -60,10 +60,10 @@ class LocalModels:
             rows, columns = model.rows(index), model.elements[index].columns
             # An input that is read twice has its slopes in its first place.
             first = np.isin(np.arange(len(columns)), np.unique(columns, return_index=True)[1])
-            blocks = (
+            slopes, blur = (
                 m[rows][:, columns].toarray() * first for m in (point.derivatives(), point.errors())
             )
-            sample = Sample(point.x[columns], point.outputs[rows], *blocks)
+            sample = Sample(point.x[columns], point.outputs[rows], slopes, blur, point.noise[rows])
             fits[index] = fitter.model(sample, weights[rows], scale[columns])
         return fits
 

@@ -113,7 +113,7 @@ class SparingSteps:
                 moved = self.system.model.readers_of(modelled.x != here.point.x)
                 self.system.evaluator.foresee(modelled.x, modelled, local.costly & moved)
                 point = self.system.evaluator.evaluate(modelled.x, modelled, local.costly & moved)
-                fits = {i: self._through(fit, i, point, here) for i, fit in fits.items()}
+                fits = {i: self._through(fit, i, point) for i, fit in fits.items()}
                 gain = current - merit.at(point)
                 if gain >= current - reference + ACCEPTABLE * predicted - uncertainty:
                     trials.append(_Trial(point, modelled, last, merit, gain / predicted, extent))
@@ -181,10 +181,10 @@ class SparingSteps:
         elif ratio > GOOD:
             local.radius = min(max(local.radius, 2 * extent), LARGEST_RADIUS)
 
-    def _through(self, fit: StandIn, index: int, point: Point, here: Linearization) -> StandIn:
+    def _through(self, fit: StandIn, index: int, point: Point) -> StandIn:
         model = self.system.model
         columns = model.elements[index].columns
-        return fit.through(point.x[columns], point.outputs[model.rows(index)], here.scale[columns])
+        return fit.through(point.x[columns], point.outputs[model.rows(index)])
 
     def _moved(self, state: State, point: Point, last: Direction, merit: Merit) -> State:
         here = state.here

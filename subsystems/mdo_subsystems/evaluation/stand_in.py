@@ -10,6 +10,7 @@ import numpy as np
 
 from mdo_subsystems.arrays import TINY, Entries, Floats
 from mdo_subsystems.evaluation.calls import Kind, Outcome
+from mdo_subsystems.evaluation.kriging import Remainder
 
 WIDEST_RATIO = 10.0  # beyond it a logarithm goes on straight, so that every value has one
 
@@ -39,14 +40,24 @@ class Axes:
 
 @dataclass(frozen=True)
 class StandIn:
-    """u(d) = jacobian . d + (diagonal . d^2 + sum of factors (vectors . d)^2) / 2, on the axes"""
+    """u(d) = slopes . d + (diagonal . d^2 + sum of factors (vectors . d)^2) / 2 + remainder(d)
+
+    Here d is the move on the axes, in magnitudes, and each output has its own.
+    """
 
     inputs: Axes  # (outputs, inputs)
     outputs: Axes  # (outputs,)
-    jacobian: Floats  # (outputs, inputs)
-    diagonal: Floats  # (outputs, inputs)
+    scale: Floats  # (outputs, inputs), as are the next two
+    slopes: Floats
+    diagonal: Floats
     vectors: Floats  # (terms, outputs, inputs)
     factors: Floats  # (terms, outputs)
+    remainder: Remainder | None = None
+
+    @classmethod
+    def tangent(cls, inputs: Axes, outputs: Axes, scale: Floats, slopes: Floats) -> "StandIn":
+        no_terms = np.empty((0, *slopes.shape)), np.empty((0, len(slopes)))
+        return cls(inputs, outputs, scale, slopes, 0 * slopes, *no_terms)
 
     def answer(self, x: Floats, kind: Kind) -> Outcome:
         values, jacobian = self.predict(x)
@@ -54,11 +65,18 @@ class StandIn:
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         moves, runs = self.inputs.of(x)
-        values, rises = self.outputs.at(self._quadratic(moves))
-        return values, rises[:, None] * (self.jacobian + self.bend(moves)) / runs
+        heights, slopes = self.on_axes(moves / self.scale)
+        values, rises = self.outputs.at(heights)
+        return values, rises[:, None] * slopes / (runs * self.scale)
+
+    def on_axes(self, moves: Floats) -> tuple[Floats, Floats]:
+        """Return u and its slopes."""
+        bend = self.bend(moves)
+        values, slopes = self.remainder.at(moves) if self.remainder else (0, 0)
+        return values + ((self.slopes + bend / 2) * moves).sum(axis=-1), slopes + self.slopes + bend
 
     def bend(self, moves: Floats) -> Floats:
-        """Return the change of each output's slopes over its move."""
+        """Return the change of the quadratic's slopes over each output's move."""
         weights = self.factors * (self.vectors * moves).sum(axis=-1)
         change: Floats = self.diagonal * moves + np.einsum("to,toi->oi", weights, self.vectors)
         return change
@@ -70,13 +88,9 @@ class StandIn:
             factors=np.vstack([self.factors, factors]),
         )
 
-    def through(self, x: Floats, outputs: Floats, scale: Floats) -> "StandIn":
+    def through(self, x: Floats, outputs: Floats) -> "StandIn":
         """Bend the model along a move, so that it also has the values that were found there."""
-        moves = self.inputs.of(x)[0]
-        along, missing = moves / scale**2, self.outputs.of(outputs)[0] - self._quadratic(moves)
-        overlap = (along * moves).sum(axis=-1)
-        return self.with_term(along, 2 * missing * (overlap > 0) / (overlap**2 + TINY))
-
-    def _quadratic(self, moves: Floats) -> Floats:
-        values: Floats = ((self.jacobian + self.bend(moves) / 2) * moves).sum(axis=-1)
-        return values
+        moves = self.inputs.of(x)[0] / self.scale
+        missing = self.outputs.of(outputs)[0] - self.on_axes(moves)[0]
+        overlap = (moves**2).sum(axis=-1)
+        return self.with_term(moves, 2 * missing * (overlap > 0) / (overlap**2 + TINY))
