@@ -85,16 +85,18 @@ class Fitter:
         doubt = FLOOR * (blur[1:] + blur[:-1]) + 8 * EPSILON * np.abs(slopes[1:])
         clear = np.abs(np.diff(slopes, axis=0)) > doubt
         track = _Track(places / scale, heights, slopes, noises / rises, blur, clear.any(axis=0))
-        flat = StandIn.tangent(inputs, outputs, scale, slopes[-1])
+        fit = StandIn.tangent(inputs, outputs, scale, slopes[-1])
         if not track.curved.any():
-            return flat
+            return fit
         steps, changes, errors = track.pairs()
         own = diagonal_start(steps * clear.any(axis=-1, keepdims=True), changes)
-        # Where no step has been, curve the way that keeps the Lagrangian convex.
-        signs = np.sign(np.where(weights != 0, weights, np.einsum("poi,poi->o", changes, steps)))
-        fit = replace(flat, diagonal=START_SHARE * signs[:, None] * own)
         kriged = min(int(np.sqrt(MOST_KRIGED / len(weights)) / (1 + len(xs[-1]))), len(steps))
-        for pair in list(zip(steps, changes, errors, strict=True))[: len(steps) - kriged]:
+        if earlier := list(zip(steps, changes, errors, strict=True))[: len(steps) - kriged]:
+            # Where no step has been, curve the way that keeps the Lagrangian convex.
+            seen = np.einsum("poi,poi->o", changes, steps)
+            signs = np.sign(np.where(weights != 0, weights, seen))
+            fit = replace(fit, diagonal=START_SHARE * signs[:, None] * own)
+        for pair in earlier:
             fit = _with_secant(fit, *pair)
         return replace(fit, remainder=_remainder(fit, track, own, kriged)) if kriged else fit
 

@@ -13,9 +13,9 @@ from mdo_subsystems.evaluation.evaluator import Evaluator
 from mdo_subsystems.evaluation.model import Element, Point
 from mdo_subsystems.evaluation.stand_in import StandIn
 
-FIRST_RADIUS = 1.0  # in magnitudes
+FIRST_RADIUS = 2.0  # in magnitudes, as far as a first QP step may go
 # Couplings follow the design, so they may move this many times as far.
-COPY_REACH = 4.0
+COPY_REACH = 20.0
 GROUP_SWEEPS = 4  # about, in one analysis of a loop
 
 

@@ -37,7 +37,6 @@ NON_MONOTONE_MEMORY = 2  # enough to pass the one or two uphill steps of the Mar
 NUDGE = 0.1  # in magnitudes: far enough to break a symmetry
 SHORT_STEP = 0.1  # in magnitudes: a shorter step that shows no curvature is idle
 SMALLEST_RADIUS, LARGEST_RADIUS = 1e-4, 1e3  # in magnitudes; the line search may go shorter
-BLUR_MARGIN = 2  # slopes must be this much better than the error that is left, or steps wander
 
 
 class Loop:
@@ -73,7 +72,7 @@ class Loop:
                 residuals.met(self.tolerance),
                 residuals.met_within_noise(self.tolerance),
             )
-            blurred = self.tolerance < residuals.error <= BLUR_MARGIN * residuals.blur
+            blurred = residuals.is_blurred(self.tolerance)
             if (endings.is_noisy(iterate) if met else explained or blurred) and self._sharpen():
                 continue
             if explained and not met:

@@ -19,6 +19,8 @@ from mdo_subsystems.sqp.program import Linearization
 LARGEST_EXCUSE = 1e-2
 NEAR, NEAREST = 1e-2, 1e-6
 ON_BOUND = 1e-4  # of a magnitude: nearer than this, a bound takes up the slope
+BLUR_EXCESS = 10  # the bound on a difference's error is about this many times the error itself
+BLUR_MARGIN = 2  # slopes must be this much better than the error that is left, or steps wander
 ROUNDING_SHARE = 1e-7  # of a row's terms, times the usual tolerance, is what rounding leaves
 
 
@@ -37,7 +39,11 @@ class Residuals:
         return max(self.optimality, self.infeasibility)
 
     def met(self, tolerance: float) -> bool:
-        return max(self.infeasibility, self.optimality, self.blur / 10) <= tolerance
+        return max(self.infeasibility, self.optimality, self.blur / BLUR_EXCESS) <= tolerance
+
+    def is_blurred(self, tolerance: float) -> bool:
+        """Tell whether the slopes are too coarse to end with, and have led as far as they can."""
+        return self.blur / BLUR_EXCESS > tolerance and self.error <= BLUR_MARGIN * self.blur
 
     def met_within_noise(self, tolerance: float) -> bool:
         return max(self.infeasibility, self.unexplained) <= tolerance
