@@ -3,6 +3,7 @@
 import numpy as np
 
 import mdo
+from benchmarks.problems.families import member
 from examples.elastic_wing import wing
 
 
@@ -122,4 +123,28 @@ def panelled_wing():
     for name, start in (("plate", 6), ("stiffener", 40), ("spacing", 150)):
         problem.variable(name, np.full(4, float(start)), lower=start / 20, upper=3 * start)
     problem.constrain("buckling", upper=1)
+    return problem
+
+
+def shaped_duct(size):
+    """A costly code with an adjoint holds nearly all the variables, and all the difficulty."""
+    along = np.linspace(0, 1, 3 * size)
+    bumps = np.exp(-(((along[:, None] - np.linspace(0, 1, size)) * size) ** 2))
+
+    def flow(shape):
+        height = 1 + 0.5 * bumps @ shape
+        wetted = np.sum(np.sqrt(1 + (np.diff(height) * size) ** 2)) / size
+        loss = wetted + np.mean(height**2 * (1 + np.sin(5 * along)))
+        return loss, np.mean(height**3 * along), np.mean(height * (1 - along))
+
+    def mounts(stiffness, walls):
+        return 0.05 * np.sum(walls**2), np.arange(1, 3) / (stiffness * walls)
+
+    costly = member("flow", flow, ["shape"], ["loss", "stiffness", "inlet"])
+    problem = mdo.Problem([costly, mdo.discipline(["mass", "usage"])(mounts)])
+    problem.variable("shape", np.zeros(size), lower=-1, upper=3)
+    problem.variable("walls", [3, 3], lower=0.1)
+    problem.constrain("usage", upper=1)
+    problem.constrain("inlet", lower=0.7)
+    problem.minimize("loss", "mass")
     return problem

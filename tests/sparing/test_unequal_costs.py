@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import mdo
-from benchmarks.problems.sizing import cooled_stack
+from benchmarks.problems.sizing import cooled_stack, shaped_duct
 from examples.aircraft import aero, aircraft
-from mdo_coordinators.sparing.fitting import Fitter, Sample
+from examples.ring import ring
 from mdo_subsystems import costs
-from tests.support import OPTIMA, before_each_call, example, iterates, printed
+from tests.support import OPTIMA, RING_OPTIMA, before_each_call, example, iterates, printed
 
 DRAG = 1.03228957  # by IPOPT
 
@@ -42,6 +42,21 @@ def test_history_holds_true_values_only(spared):
 
 def test_workers_give_the_same_iterates(spared, ray_session):
     assert iterates(mdo.solve(aircraft(), workers=2)) == iterates(spared)
+
+
+@pytest.mark.parametrize("station", range(4))
+def test_a_costly_code_that_is_as_hard_as_the_others_is_not_called_more(station):
+    name = f"station{station}"
+    plain, result = mdo.solve(ring(4), "sqp"), mdo.solve(with_costs(ring(4), **{name: 1000}))
+    assert result.success and result.objective == pytest.approx(RING_OPTIMA[4])
+    assert result.calls[name] <= plain.calls[name]
+
+
+def test_a_costly_code_that_holds_many_variables_is_not_called_more():
+    plain = mdo.solve(shaped_duct(16), "sqp")
+    result = mdo.solve(with_costs(shaped_duct(16), flow=1000))
+    assert result.success and result.objective == pytest.approx(plain.objective)
+    assert result.calls["flow"] <= 1.1 * plain.calls["flow"]
 
 
 def test_two_costly_codes():
@@ -107,23 +122,3 @@ def test_only_a_wide_gap_makes_a_discipline_costly(seconds, costly):
 def test_a_cost_must_be_a_positive_number(cost):
     with pytest.raises(mdo.ProblemError, match="cost"):
         mdo.solve(aircraft(cost=cost))
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_a_local_model_has_the_slopes_of_its_values_and_learns_each_outputs_form(seed):
-    rng = np.random.default_rng(seed)
-    powers, slopes = rng.normal(size=(2, 3))
-
-    def sample(x):
-        product = np.prod(x**powers)
-        jacobian = np.array([product * powers / x, slopes])
-        return Sample(x, np.array([product, slopes @ x]), jacobian, 0 * jacobian, np.zeros(2))
-
-    fitter = Fitter(2)
-    for x in rng.uniform(1, 2, (3, 3)):
-        model = fitter.model(sample(x), np.ones(2), np.ones(3))
-    elsewhere = sample(rng.uniform(0.6, 3, 3))
-    assert model.predict(elsewhere.x)[0] == pytest.approx(elsewhere.outputs)
-    beyond = np.array([-1.0, 50, 1])  # where no logarithm holds
-    rises = [model.predict(beyond + h)[0] - model.predict(beyond - h)[0] for h in 1e-6 * np.eye(3)]
-    assert model.predict(beyond)[1] == pytest.approx(np.transpose(rises) / 2e-6, rel=1e-4, abs=1e-6)

@@ -97,6 +97,12 @@ class LocalModels:
         exact_point = replace(point, noise=point.noise * ~self.costly[model.owner])
         return inner, evaluator.differentiate(exact_point, point, self.costly)
 
+    def misled(self, extent: float, share: float) -> None:
+        """After a step that kept little of its promise, shrink the region and become cautious."""
+        self.radius = share * (extent or self.radius)
+        for fitter in self.fitters.values():
+            fitter.is_cautious = True
+
     def extent(self, move: Floats, scale: Floats) -> float:
         """Return the radius that a move takes up."""
         return largest(move / scale / self.reach)

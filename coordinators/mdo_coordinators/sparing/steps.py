@@ -123,7 +123,7 @@ class SparingSteps:
                         continue
             if trials:
                 break
-            local.radius = (extent or local.radius) / 2
+            local.misled(extent, 0.5)
         return trials
 
     def _is_unsettled(self, point: Point, here: Linearization) -> bool:
@@ -177,7 +177,7 @@ class SparingSteps:
     def _resize(self, ratio: float, extent: float) -> None:
         local = self.models
         if ratio < POOR:
-            local.radius = max(extent, local.radius / 10) * 0.7
+            local.misled(max(extent, local.radius / 10), 0.7)
         elif ratio > GOOD:
             local.radius = min(max(local.radius, 2 * extent), LARGEST_RADIUS)
 

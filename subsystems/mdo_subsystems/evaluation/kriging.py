@@ -10,92 +10,103 @@ the values and slopes of all points at once, and follows a curvature that change
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from mdo_subsystems.arrays import TINY, Floats, Mask
+from mdo_subsystems.arrays import TINY, Floats
 
 DRIFT_LENGTH = 3.0  # in magnitudes: the bell curve's width
 NUGGET = 1e-8  # of each variance, so that points which nearly coincide leave the matrix regular
 
 
-@dataclass(frozen=True)
-class Prior:
-    joint: Floats  # W: (outputs, inputs, inputs)
+class Prior(NamedTuple):
     separate: Floats  # w: (outputs, inputs)
+    joint: Floats  # W: (outputs, inputs, inputs)
 
-    def covariance(self, first: Floats, second: Floats) -> Floats:
-        """Relate the value and slopes at each point of two sets (outputs, points, inputs)."""
-        blocks = _drifting_quadratic(first, second, self.joint)
-        a, b = (np.moveaxis(each, -1, 0)[..., None] for each in (first, second))
-        alone = _drifting_quadratic(a, b, self.separate.T[..., None, None])
-        alone, slope = np.moveaxis(alone, 0, -1), np.arange(1, blocks.shape[-1])
+    def covariance(self, places: Floats) -> Floats:
+        """Relate the value and slopes at each point to those at each other."""
+        outputs, points, inputs = places.shape
+        blocks = _drifting_quadratic(places, places, self.joint, np.eye(1 + inputs))
+        alone = self._by_input(places, places, np.eye(2))
+        slope = np.arange(1, 1 + inputs)
         blocks[..., 0, 0] += alone[..., 0, 0, :].sum(axis=-1)
         blocks[..., 0, 1:] += alone[..., 0, 1, :]
         blocks[..., 1:, 0] += alone[..., 1, 0, :]
         blocks[..., slope, slope] += alone[..., 1, 1, :]
-        outputs, points, _, size, _ = blocks.shape
-        return blocks.swapaxes(2, 3).reshape(outputs, points * size, -1)
+        return blocks.swapaxes(2, 3).reshape(outputs, points * (1 + inputs), -1)
+
+    def pull(self, here: Floats, places: Floats, weights: Floats) -> Floats:
+        """Return the covariance of one point with some others, times their weights."""
+        weights = weights[:, None, ..., None]
+        total = _drifting_quadratic(here, places, self.joint, weights).sum(axis=(1, 2, -1))
+        pairs = np.stack(np.broadcast_arrays(weights[..., :1, :], weights[..., 1:, :]), axis=-2)
+        alone = self._by_input(here, places, np.moveaxis(pairs, -3, 0)).sum(axis=(1, 2, -2))
+        pulled: Floats = total + np.column_stack([alone[:, 0].sum(axis=-1), alone[:, 1]])
+        return pulled
+
+    def _by_input(self, first: Floats, second: Floats, weights: Floats) -> Floats:
+        """The same for each input alone, along a last axis."""
+        a, b = (np.moveaxis(each, -1, 0)[..., None] for each in (first, second))
+        blocks = _drifting_quadratic(a, b, self.separate.T[..., None, None], weights)
+        return np.moveaxis(blocks, 0, -1)
 
 
 @dataclass(frozen=True)
 class Remainder:
-    """The mean of the process, given its values and slopes at some places."""
+    """The process, given its values and slopes at some places. They may span only a subspace."""
 
     prior: Prior
-    curved: Mask  # (outputs, inputs); the others enter linearly
-    places: Floats  # (outputs, points, inputs)
-    weights: Floats  # (outputs, points * (1 + inputs))
+    basis: Floats  # (outputs, inputs, dimensions), with orthonormal or zero columns
+    places: Floats  # (outputs, points, dimensions)
+    weights: Floats  # (outputs, points, 1 + dimensions)
 
     def at(self, moves: Floats) -> tuple[Floats, Floats]:
-        """Return the value and slopes after each output's move."""
-        covariance = self.prior.covariance((moves * self.curved)[:, None], self.places)
-        mean = np.einsum("oij,oj->oi", covariance, self.weights)
-        return mean[:, 0], mean[:, 1:] * self.curved
+        """Return the mean value and slopes after each output's move."""
+        mean = self.prior.pull(moves[:, None] @ self.basis, self.places, self.weights)
+        return mean[:, 0], np.einsum("oid,od->oi", self.basis, mean[:, 1:])
 
 
-def likeliest(
-    priors: list[Prior], curved: Mask, places: Floats, seen: Floats, errors: Floats
-) -> Remainder:
-    """Fit each output under the prior that makes what was seen of it most likely.
+def krige(
+    prior: Prior, basis: Floats, places: Floats, seen: Floats, errors: Floats
+) -> tuple[Remainder, Floats]:
+    """Return the fit, and how unlikely the prior makes what was seen of each output.
 
-    `seen` and its `errors` are (outputs, points, 1 + inputs): a value, and then the slopes.
+    `seen` and its `errors` are (outputs, points, 1 + dimensions): a value, and then the slopes.
     """
-    counted = np.pad(curved, ((0, 0), (1, 0)), constant_values=True)
+    counted = np.pad(basis.any(axis=1), ((0, 0), (1, 0)), constant_values=True)
     counted = np.tile(counted, places.shape[1])
-    seen, errors = (each.reshape(counted.shape) * counted for each in (seen, errors))
-    fits = []
-    for prior in priors:
-        matrix = prior.covariance(places, places) * counted[:, None] * counted[:, :, None]
-        variances = np.einsum("oii->oi", matrix)  # a view
-        variances += NUGGET * variances + errors**2
-        variances[variances < TINY] = 1
-        roots = np.sqrt(variances)
-        matrix /= roots[:, None] * roots[:, :, None]
-        weights = np.linalg.solve(matrix, (seen / roots)[..., None])[..., 0] / roots
-        # Twice the negative log-likelihood, at the size of the process that is best for it.
-        misfit = counted.sum(axis=1) * np.log(np.maximum((weights * seen).sum(axis=1), TINY))
-        volume = np.linalg.slogdet(matrix)[1] + 2 * np.log(roots).sum(axis=1)
-        fits.append((misfit + volume, prior.joint, prior.separate, weights))
-    surprise, *parts = map(np.array, zip(*fits, strict=True))
-    joint, separate, weights = (each[surprise.argmin(axis=0), range(len(seen))] for each in parts)
-    return Remainder(Prior(joint, separate), curved, places, weights)
+    given, errors = (each.reshape(counted.shape) * counted for each in (seen, errors))
+    matrix = prior.covariance(places) * counted[:, None] * counted[:, :, None]
+    variances = np.einsum("oii->oi", matrix)  # a view
+    variances += NUGGET * variances + errors**2
+    variances[variances < TINY] = 1
+    roots = np.sqrt(variances)
+    matrix /= roots[:, None] * roots[:, :, None]
+    weights = np.linalg.solve(matrix, (given / roots)[..., None])[..., 0] / roots
+    # Twice the negative log-likelihood, at the size of the process that is best for it.
+    misfit = counted.sum(axis=1) * np.log(np.maximum((weights * given).sum(axis=1), TINY))
+    volume = np.linalg.slogdet(matrix)[1] + 2 * np.log(roots).sum(axis=1)
+    return Remainder(prior, basis, places, weights.reshape(seen.shape)), misfit + volume
 
 
-def _drifting_quadratic(a: Floats, b: Floats, matrix: Floats) -> Floats:
-    """Return (a' W b)^2 g(a - b) for each pair, bordered by its derivatives in a and in b."""
-    wa, wb = (a @ matrix)[..., :, None, :], (b @ matrix)[..., None, :, :]
-    apart = (a[..., :, None, :] - b[..., None, :, :]) / DRIFT_LENGTH**2
-    u = (wa * b[..., None, :, :]).sum(axis=-1, keepdims=True)
-    along_a, along_b = 2 * u * wb - u**2 * apart, 2 * u * wa + u**2 * apart
-    size = 1 + a.shape[-1]
-    blocks = np.empty((*u.shape[:-1], size, size))
-    blocks[..., 0, :1], blocks[..., 0, 1:], blocks[..., 1:, 0] = u**2, along_b, along_a
-    blocks[..., 1:, 1:] = (
-        2 * wb[..., None] * (wa + u * apart)[..., None, :]
-        - apart[..., None] * along_b[..., None, :]
-        + 2 * u[..., None] * matrix[..., None, None, :, :]
-        + (u[..., None] / DRIFT_LENGTH) ** 2 * np.eye(size - 1)
+def _drifting_quadratic(a: Floats, b: Floats, matrix: Floats, weights: Floats) -> Floats:
+    """Return (a' W b)^2 g(a - b) for each pair, bordered by its derivatives, times `weights`.
+
+    Rows are the value and the slopes in a. The rows of `weights` meet those in b.
+    """
+    wa, wb = (a @ matrix)[..., :, None, :, None], (b @ matrix)[..., None, :, :, None]
+    apart = (a[..., :, None, :] - b[..., None, :, :])[..., None] / DRIFT_LENGTH**2
+    of_value, of_slopes = weights[..., :1, :], weights[..., 1:, :]
+    u = wa.swapaxes(-1, -2) @ b[..., None, :, :, None]
+    along, across = (each.swapaxes(-1, -2) @ of_slopes for each in (wa, apart))
+    value = u**2 * (of_value + across) + 2 * u * along
+    slopes = (
+        2 * wb * (u * (of_value + across) + along)
+        + 2 * u * (matrix[..., None, None, :, :] @ of_slopes)
+        + (u / DRIFT_LENGTH) ** 2 * of_slopes
+        - apart * value
     )
-    blocks *= np.exp(-(apart**2).sum(axis=-1) * DRIFT_LENGTH**2 / 2)[..., None, None]
+    bell = np.exp(-(apart**2).sum(axis=-2, keepdims=True) * DRIFT_LENGTH**2 / 2)
+    blocks: Floats = np.concatenate([value, slopes], axis=-2) * bell
     return blocks

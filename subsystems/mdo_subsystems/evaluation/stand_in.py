@@ -40,7 +40,7 @@ class Axes:
 
 @dataclass(frozen=True)
 class StandIn:
-    """u(d) = slopes . d + (diagonal . d^2 + sum of factors (vectors . d)^2) / 2 + remainder(d)
+    """u(d) = slopes . d + diagonal . d^2 / 2 + remainder(d) + sum of factor (vector . d)^2 / 2
 
     Here d is the move on the axes, in magnitudes, and each output has its own.
     """
@@ -50,14 +50,8 @@ class StandIn:
     scale: Floats  # (outputs, inputs), as are the next two
     slopes: Floats
     diagonal: Floats
-    vectors: Floats  # (terms, outputs, inputs)
-    factors: Floats  # (terms, outputs)
-    remainder: Remainder | None = None
-
-    @classmethod
-    def tangent(cls, inputs: Axes, outputs: Axes, scale: Floats, slopes: Floats) -> "StandIn":
-        no_terms = np.empty((0, *slopes.shape)), np.empty((0, len(slopes)))
-        return cls(inputs, outputs, scale, slopes, 0 * slopes, *no_terms)
+    remainder: Remainder | None
+    terms: tuple[tuple[Floats, Floats], ...] = ()  # the factors and vectors
 
     def answer(self, x: Floats, kind: Kind) -> Outcome:
         values, jacobian = self.predict(x)
@@ -65,32 +59,22 @@ class StandIn:
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         moves, runs = self.inputs.of(x)
-        heights, slopes = self.on_axes(moves / self.scale)
+        heights, slopes = self._on_axes(moves / self.scale)
         values, rises = self.outputs.at(heights)
         return values, rises[:, None] * slopes / (runs * self.scale)
-
-    def on_axes(self, moves: Floats) -> tuple[Floats, Floats]:
-        """Return u and its slopes."""
-        bend = self.bend(moves)
-        values, slopes = self.remainder.at(moves) if self.remainder else (0, 0)
-        return values + ((self.slopes + bend / 2) * moves).sum(axis=-1), slopes + self.slopes + bend
-
-    def bend(self, moves: Floats) -> Floats:
-        """Return the change of the quadratic's slopes over each output's move."""
-        weights = self.factors * (self.vectors * moves).sum(axis=-1)
-        change: Floats = self.diagonal * moves + np.einsum("to,toi->oi", weights, self.vectors)
-        return change
-
-    def with_term(self, vectors: Floats, factors: Floats) -> "StandIn":
-        return replace(
-            self,
-            vectors=np.concatenate([self.vectors, vectors[None]]),
-            factors=np.vstack([self.factors, factors]),
-        )
 
     def through(self, x: Floats, outputs: Floats) -> "StandIn":
         """Bend the model along a move, so that it also has the values that were found there."""
         moves = self.inputs.of(x)[0] / self.scale
-        missing = self.outputs.of(outputs)[0] - self.on_axes(moves)[0]
+        missing = self.outputs.of(outputs)[0] - self._on_axes(moves)[0]
         overlap = (moves**2).sum(axis=-1)
-        return self.with_term(moves, 2 * missing * (overlap > 0) / (overlap**2 + TINY))
+        factors = 2 * missing * (overlap > 0) / (overlap**2 + TINY)
+        return replace(self, terms=(*self.terms, (factors, moves)))
+
+    def _on_axes(self, moves: Floats) -> tuple[Floats, Floats]:
+        """Return u and its slopes."""
+        bend = self.diagonal * moves
+        for factors, vectors in self.terms:
+            bend += (factors * (vectors * moves).sum(axis=-1))[:, None] * vectors
+        values, slopes = self.remainder.at(moves) if self.remainder else (0, 0)
+        return values + ((self.slopes + bend / 2) * moves).sum(axis=-1), slopes + self.slopes + bend

@@ -12,6 +12,7 @@ from mdo_subsystems.sqp.program import Linearization
 from mdo_subsystems.sqp.state import Iterate
 from mdo_subsystems.status import Status, Stop
 
+PROGRESS = 0.5  # an error that falls to this share has fallen by more than chance
 MOST_IDLE_STEPS = 4  # in a row; fewer would cut off the last steps before an optimum
 PATIENCE = 25  # steps; in as many, the quasi-Newton memory is renewed
 CREEPING = 0.99  # a restoration that keeps this share of its violation over half of them is over
@@ -54,7 +55,7 @@ class Progress:
         self._violations.clear()
 
     def is_stuck(self, iterate: Iterate, direction: Direction) -> bool:
-        if iterate.residuals.error < 0.5 * self._least_error:
+        if iterate.residuals.error < PROGRESS * self._least_error:
             self._least_error = iterate.residuals.error
             self.forgive()
         if direction.restoring is not None:

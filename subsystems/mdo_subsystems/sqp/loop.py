@@ -12,7 +12,7 @@ from mdo_subsystems.evaluation.evaluator import Functions
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.sqp import endings
 from mdo_subsystems.sqp.direction import Direction, Parts, find_direction, find_restoration
-from mdo_subsystems.sqp.endings import Progress
+from mdo_subsystems.sqp.endings import PROGRESS, Progress
 from mdo_subsystems.sqp.line_search import Search, merit_of, search
 from mdo_subsystems.sqp.optimality import NEAREST, measure
 from mdo_subsystems.sqp.program import Linearization
@@ -64,6 +64,7 @@ class Loop:
         self, name: str, prelude: Prelude | None = None, first: str | None = "start"
     ) -> Iterates:
         phase, details, first_scale = first, dict[str, Any](), self.state.here.scale
+        last_error = np.inf
         while True:
             direction = self.direction()
             iterate = self._measured(direction, phase, details)
@@ -72,7 +73,9 @@ class Loop:
                 residuals.met(self.tolerance),
                 residuals.met_within_noise(self.tolerance),
             )
-            blurred = residuals.is_blurred(self.tolerance)
+            # A blur is only a bound: slopes that still lead on are not worth sharpening.
+            is_slow, last_error = residuals.error > PROGRESS * last_error, residuals.error
+            blurred = is_slow and residuals.is_blurred(self.tolerance)
             if (endings.is_noisy(iterate) if met else explained or blurred) and self._sharpen():
                 continue
             if explained and not met:
@@ -217,7 +220,7 @@ class Loop:
         if (
             endings.is_hopeless(direction)
             or not len(state.secants)
-            or error >= 0.5 * self._restart_error
+            or error >= PROGRESS * self._restart_error
         ):
             return False
         self._restart_error = error
@@ -227,7 +230,7 @@ class Loop:
     def _restore(self, iterate: Iterate) -> bool:
         """A jump of the objective may bar every step. The constraints alone can still be met."""
         violation = iterate.residuals.infeasibility
-        if not self.tolerance < violation < 0.5 * self._restored_at:
+        if not self.tolerance < violation < PROGRESS * self._restored_at:
             return False
         self._restored_at, direction = violation, find_restoration(self.state, self.functions.owner)
         return direction is not None and self.advance(direction).point is not None

@@ -42,7 +42,7 @@ class Residuals:
         return max(self.infeasibility, self.optimality, self.blur / BLUR_EXCESS) <= tolerance
 
     def is_blurred(self, tolerance: float) -> bool:
-        """Tell whether the slopes are too coarse to end with, and have led as far as they can."""
+        """Tell whether the slopes are too coarse to end with, and the error is down to theirs."""
         return self.blur / BLUR_EXCESS > tolerance and self.error <= BLUR_MARGIN * self.blur
 
     def met_within_noise(self, tolerance: float) -> bool:
