@@ -1,4 +1,4 @@
-"""A look for a way downhill in the directions that the run has never tried.
+"""A look for a way downhill: where the run's steps suggest one, and where it has never tried.
 
 From a start at 0, or a symmetric one, every step keeps the symmetry. The first-order conditions
 then also hold at maxima and saddle points, and only a probe across the symmetry can tell.
@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mdo_coordinators.verdict.candidate import Candidate
+from mdo_coordinators.verdict.downward import suspect_direction
 from mdo_coordinators.verdict.trail import Trail
 from mdo_subsystems.arrays import TINY, Floats, largest, sum_by
 from mdo_subsystems.evaluation.model import Point
@@ -25,9 +26,16 @@ GROWTH, MOST_GROWTHS = 4.0, 12
 
 
 def find_downhill(candidate: Candidate, trail: Trail) -> Point | None:
-    """Return a point with a lower Lagrangian, found by Lanczos' method on the untried moves."""
-    rng = np.random.default_rng(0)
+    """Return a point with a lower Lagrangian."""
     length = float(np.clip(np.sqrt(100 * candidate.noise / candidate.unit), PROBE, LONGEST_PROBE))
+    suspect = suspect_direction(candidate, trail.secants, length)
+    lower = None if suspect is None else first_downhill(candidate, [suspect], length)
+    return lower or _among_the_untried(candidate, trail, length)
+
+
+def _among_the_untried(candidate: Candidate, trail: Trail, length: float) -> Point | None:
+    """Probe by Lanczos' method."""
+    rng = np.random.default_rng(0)
     untried = _Untried(candidate, trail, length)
     moves, changes, quadratic = list[Floats](), list[Floats](), True
     wanted = untried.draw(rng)

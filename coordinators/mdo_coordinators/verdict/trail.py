@@ -9,8 +9,10 @@ import numpy as np
 from mdo_subsystems.arrays import EPSILON, Floats, Sparse
 from mdo_subsystems.evaluation import scaling
 from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.sqp.secants import Secants
 
 LENGTH = 30
+PAIRS = 12  # the curvature at the end of a run shows in its last steps
 
 
 class Step(NamedTuple):
@@ -37,6 +39,7 @@ class Trail:
         self.start, self.last = [*earlier, start.x][0], start
         self.places: deque[Floats] = deque(earlier, maxlen=LENGTH)
         self.steps: deque[Step] = deque(maxlen=LENGTH)
+        self.secants = Secants.none(len(start.x))
         self.seen: Sparse = 0 * start.derivatives()  # nonzero where a slope has ever been
         self.clear: Sparse = self.seen  # the largest that stood out from its error, per output size
         self.felt = np.zeros(len(start.x), bool)  # variables to whose long moves an output answered
@@ -47,6 +50,7 @@ class Trail:
         if not np.array_equal(point.x, self.last.x):
             self.places.append(self.last.x)
             self.steps.append(Step.between(self.last, point))
+            self.secants = self.secants.learn(self.last, point, PAIRS)
         self.last = point
         self.note(point)
 

@@ -3,12 +3,14 @@
 import numpy as np
 
 from mdo_subsystems.arrays import (
+    EPSILON,
     TINY,
     Entries,
     Floats,
     Indices,
     Mask,
     Sparse,
+    largest,
     largest_by,
     sum_by,
     uneven,
@@ -43,6 +45,11 @@ def from_derivatives(typical: Floats, point: Point, lower: Floats, upper: Floats
     # Only a range vouches for a magnitude above 1: a slope may be small by chance.
     ceiling = np.where(np.isfinite(upper - lower), np.maximum(0.1 * (upper - lower), 1), 1.0)
     grown = np.maximum(typical, np.minimum(np.where(point.x == 0, 1, 0.1) * shortest, ceiling))
+    # A start such as 1e-30 is typed in place of 0. It is lost in rounding beside the other starts,
+    # and so is its effect beside the outputs.
+    effect = largest_by(columns, values, count) * typical
+    stands_for_zero = (typical < EPSILON * largest(point.x)) & (effect < EPSILON * largest(sizes))
+    grown = np.where(stands_for_zero & (point.x != 0), 1.0, grown)
     oversized = (point.x == 0) & (longest > 1e-12) & (longest < 0.1 * typical)
     return _within_range(
         np.where(oversized, np.sqrt(longest * np.clip(shortest, 1e-2 * longest, longest)), grown),

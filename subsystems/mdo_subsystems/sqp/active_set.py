@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from mdo_subsystems.arrays import TINY, Entries, Floats, Sparse, largest, sum_by
+from mdo_subsystems.arrays import TINY, Entries, Floats, Mask, Sparse, largest, sum_by
 from mdo_subsystems.sqp.qp import QP, Solution
 
 # Keeps the KKT matrix regular under repeated constraints; refinement removes its effect.
@@ -93,6 +93,28 @@ def stationary_point(
         return None
     duals = np.append(state[count:], np.where(free, 0, left[:count]))
     return Solution(state[:count], duals, guess.sides)
+
+
+def projection(normals: Sparse, free: Mask) -> Callable[[Floats], Floats] | None:
+    """Return the projection onto the moves of the free variables that leave these rows alone."""
+    count, (i, j, values) = int(free.sum()), Entries.of(normals[:, np.flatnonzero(free)])
+    places, size = np.arange(count), count + normals.shape[0]
+    matrix = Entries.join(
+        [
+            Entries(places, places, np.ones(count)),
+            Entries(i + count, j, values),
+            Entries(j, i + count, values),
+        ]
+    )
+    if not count or (solve := _factorized(matrix, count, size, None)) is None:
+        return None
+
+    def projected(move: Floats) -> Floats:
+        within = np.zeros(len(free))
+        within[free] = solve(np.pad(move[free], (0, size - count)))[:count]
+        return within
+
+    return projected
 
 
 def _factorized(

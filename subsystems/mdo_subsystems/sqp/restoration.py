@@ -25,6 +25,7 @@ from mdo_subsystems.sqp.state import State
 FREEDOM = 100
 # In magnitudes: where feasibility is indifferent, a step leans this far toward a better objective.
 LEAN = 0.3
+GETTING_ON = 0.8  # the share of the violation that such a step may leave
 FLAT_ROW = 1e-2  # of its violation: the least size of a row, so that a flat one does not rule
 
 
@@ -42,6 +43,17 @@ class RestoringStep(NamedTuple):
 
 
 def restoring_step(state: State, owner: Indices) -> RestoringStep | None:
+    """Take Gauss and Newton's step, H = 0, while it gets on (Fletcher and Xu's hybrid, 1987).
+
+    The rows' curvature counts only where much of the violation is there to stay.
+    """
+    plain = _step(state, owner, with_curvature=False)
+    if not len(state.secants) or (plain is not None and plain.restoring.left <= GETTING_ON):
+        return plain
+    return _step(state, owner, with_curvature=True)
+
+
+def _step(state: State, owner: Indices, with_curvature: bool) -> RestoringStep | None:
     here, program, scale = state.here, state.here.program, state.here.scale
     sizes = np.maximum(row_norms(here.normals, scale), FLAT_ROW * here.excess)
     # Sizes only grow, so that the steps of one restoration lower one measure.
@@ -56,7 +68,7 @@ def restoring_step(state: State, owner: Indices) -> RestoringStep | None:
         return None
     count, rows = len(scale), len(sizes)
     curvature = Hessian(diagonal(np.zeros(count)))
-    if len(state.secants):
+    if with_curvature:
         weights = program.select.T @ (violations / sizes)
         curvature = partitioned(Evidence(state.secants, weights, owner, scale, 0 * scale))
     box = ScaledQP.build(here, curvature, state.radius).qp
