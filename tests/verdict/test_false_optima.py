@@ -1,10 +1,11 @@
 """Points that pass the first-order test, and are no minima."""
 
 import zlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.optimize import approx_fprime, rosen, rosen_der
+from scipy.optimize import approx_fprime, minimize_scalar, rosen, rosen_der
 
 import mdo
 from benchmarks.problems.papers import single
@@ -196,3 +197,46 @@ def test_a_sampled_probability_as_a_constraint():
     )
     assert result.violation <= 1e-3
     assert result.objective == pytest.approx(np.quantile(demand, 0.95), abs=3)
+
+
+@pytest.mark.parametrize("supplied", [False, True])
+@pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.parametrize(
+    ("term", "least"),
+    [
+        (lambda u: 2 * u**4 - u**2, -1 / 8),
+        (lambda u: u**3 + u**4, -27 / 256),
+        (lambda u: u**2 + np.cos(2 * np.pi * u) / 4, minimize_scalar(
+            lambda u: u**2 + np.cos(2 * np.pi * u) / 4, bounds=(0, 0.5)).fun),
+    ],
+    ids=["a maximum", "an inflection", "a maximum that looks like a parabola from the start"],
+)  # fmt: skip
+def test_a_first_step_that_lands_on(term, least, count, supplied):
+    def slopes(x):
+        return term(x - 1 + 1e-30j).imag * 1e30
+
+    found = mdo.minimize(lambda x: term(x - 1).sum(), [2.0] * count, jac=supplied and slopes)
+    assert found.success and found.fun == pytest.approx(count * least, abs=1e-6)
+
+
+class Guided(mdo.SQP):
+    """Closes in on (1, 1) from changing sides, as quasi-Newton steps can. Then it is SQP."""
+
+    def iterate(self, system, start):
+        for x in [[2, 1.4], [1.2, 0.75], [0.95, 1.1], [1.02, 1.01], [1, 1]] * int(start.x[0] == 2):
+            point = system.evaluator.evaluate(np.array(x, float), start)
+            start = system.evaluator.differentiate(point)
+            yield replace(next(super().iterate(system, start)), phase="global")
+        yield from super().iterate(system, start)
+
+
+@pytest.mark.parametrize("is_constrained", [False, True])
+def test_a_saddle_that_was_approached_along_its_falling_direction(is_constrained):
+    def model(x):
+        u, v = x[0] + x[1] - 2, x[0] - x[1]
+        return u**2 - v**2 + 2 * v**4, u
+
+    limits = {"h": (0, 0) if is_constrained else (None, 9)}
+    result = mdo.solve(single(model, [2, 1.4], **limits), Guided())
+    assert [1, 1] in [entry["x"].tolist() for entry in result.history]
+    assert result.success and result.objective == pytest.approx(-1 / 8)

@@ -2,6 +2,7 @@
 
 From a start at 0, or a symmetric one, every step keeps the symmetry. The first-order conditions
 then also hold at maxima and saddle points, and only a probe across the symmetry can tell.
+From a round start, one long step can also land exactly on such a point.
 """
 
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from mdo_coordinators.verdict.trail import Trail
 from mdo_subsystems.arrays import TINY, Floats, largest, sum_by
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.sqp.line_search import Merit
+from mdo_subsystems.sqp.optimality import NEAREST
 
 PROBE, LONGEST_PROBE = 1e-2, 0.3  # in magnitudes; noise asks for more than the first
 MOST_PROBES = 8
@@ -81,14 +83,15 @@ def first_downhill(candidate: Candidate, directions: list[Floats], length: float
 
 
 class _Untried:
-    """Moves of variables that have stayed, that rest on a bound, or that have moved as one."""
+    """Moves of variables that have stayed, come by one leap, rest on a bound, or moved as one."""
 
     def __init__(self, candidate: Candidate, trail: Trail, length: float) -> None:
         x, free = candidate.point.x, ~candidate.held
         free[candidate.program.dependent] = False
         paths = (np.array([trail.start, *trail.places]) - x) / candidate.scale
         extent = np.linalg.norm(paths, axis=0)
-        loose = free & ((extent <= UNMOVED * length) | candidate.on_bound | (x == 0))
+        approached = ((np.abs(paths) > NEAREST) & (np.abs(paths) < LONGEST_PROBE)).any(axis=0)
+        loose = free & ((extent <= UNMOVED * length) | ~approached | candidate.on_bound | (x == 0))
         moved = np.flatnonzero(free & ~loose)
         self.extent = np.zeros(len(x))  # signed, and only of variables that moved as one
         self.extent[moved] = extent[moved] * np.sign(

@@ -30,7 +30,8 @@ UNBOUNDED = Stop(Status.UNBOUNDED, "the objective improves without limit")
 class Progress:
     """Steps that the merit function cannot tell from noise must at least lower the residuals."""
 
-    def __init__(self) -> None:
+    def __init__(self, tolerance: float) -> None:
+        self._tolerance = tolerance
         self._idle_steps = 0
         self._least_error = np.inf
         self._violations: deque[float] = deque(maxlen=PATIENCE // 2)  # during a restoration
@@ -58,24 +59,27 @@ class Progress:
         if iterate.residuals.error < PROGRESS * self._least_error:
             self._least_error = iterate.residuals.error
             self.forgive()
-        if direction.restoring is not None:
-            self._violations.append(
-                float(np.linalg.norm(iterate.here.excess / direction.restoring.sizes))
-            )
-            trail = self._violations
-            creeping = len(trail) == trail.maxlen and trail[-1] > CREEPING * trail[0]
+        if direction.restoring is None:
+            self._violations.clear()
+            is_futile = self._circles(iterate.here.objective)
+        else:
             settled = is_hopeless(direction) and largest(direction.solution.step) <= STATIONARY
-            return creeping or settled or self._idle_steps >= MOST_IDLE_STEPS
-        self._violations.clear()
+            is_futile = self._creeps(iterate, direction.restoring.sizes) or settled
+        return is_futile or self._idle_steps >= MOST_IDLE_STEPS
+
+    def _creeps(self, iterate: Iterate, sizes: Floats) -> bool:
+        """A violation that is within the tolerance already is worth only quick progress."""
+        trail = self._violations
+        trail.append(float(np.linalg.norm(iterate.here.excess / sizes)))
+        kept = PROGRESS if iterate.residuals.infeasibility <= self._tolerance else CREEPING
+        return len(trail) == trail.maxlen and trail[-1] > kept * trail[0]
+
+    def _circles(self, objective: float) -> bool:
         trail = self._objectives
-        trail.append(iterate.here.objective)
+        trail.append(objective)
         spread = max(trail) - min(trail)
-        circling = (
-            len(trail) == PATIENCE
-            and spread <= CIRCLE * abs(trail[0])
-            and trail[0] - trail[-1] <= DRIFT * spread
-        )
-        return circling or self._idle_steps >= MOST_IDLE_STEPS
+        is_level = spread <= CIRCLE * abs(trail[0]) and trail[0] - trail[-1] <= DRIFT * spread
+        return len(trail) == PATIENCE and is_level
 
 
 def is_hopeless(direction: Direction | None) -> bool:

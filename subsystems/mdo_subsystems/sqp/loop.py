@@ -56,7 +56,7 @@ class Loop:
         self.tolerance = tolerance
         self.parts = parts or Parts()
         self.prices = prices
-        self._progress = Progress()
+        self._progress = Progress(tolerance)
         self._restart_error = self._restored_at = np.inf
         self._nudged = False
 

@@ -25,7 +25,7 @@ from mdo_subsystems.sqp.state import State
 FREEDOM = 100
 # In magnitudes: where feasibility is indifferent, a step leans this far toward a better objective.
 LEAN = 0.3
-GETTING_ON = 0.8  # the share of the violation that such a step may leave
+GETTING_ON = 0.5  # the share of the violation that such a step may leave
 FLAT_ROW = 1e-2  # of its violation: the least size of a row, so that a flat one does not rule
 
 
