@@ -79,9 +79,9 @@ def test_slsqp_is_never_given_more_equalities_than_variables():
     code = """
 import numpy as np, mdo
 from scipy.optimize import minimize
-t, counts = np.linspace(-2, 2, 9), []
+counts = []
 def fit(x):
-    return x @ x, x[0] * np.exp(-x[1] * (t - x[2]) ** 2) - 2 * np.exp(-0.7 * (t - 0.3) ** 2)
+    return x @ x, np.tile([x[0] * x[1] - 1.4, x[2] ** 3 + x[2] - 0.327, x[0] ** 2 - 4], 3)
 def slsqp(fun, x0, constraints, **options):
     counts.append(sum(np.sum(each.lb == each.ub) for each in constraints))
     return minimize(fun, x0, method="SLSQP", constraints=constraints, **options)

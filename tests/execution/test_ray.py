@@ -1,6 +1,7 @@
 """On a Ray that the caller has started, of two CPUs."""
 
 import ctypes
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -231,6 +232,24 @@ def test_an_actor_has_the_threads_that_it_asked_for_and_our_priority():
     problem.disciplines = [mdo.discipline(["f", "asked", "loaded", "nice"], cpus=2)(model)]
     result = mdo.solve(problem, workers=1, max_iterations=0)
     assert [result[name] for name in ("asked", "loaded", "nice")] == [2, 2, os.nice(0)]
+
+
+def test_a_child_that_is_terminated_as_it_is_forked_ends():
+    """A `multiprocessing.Pool` does that to those of its processes that got no work."""
+
+    def model(x):
+        fork = multiprocessing.get_context("fork")
+        children = [fork.Process(target=time.sleep, args=[20]) for _ in range(10)]
+        for child in children:
+            child.start()
+            child.terminate()
+        for child in children:
+            child.join()
+        return x * x, [child.exitcode for child in children]
+
+    problem = scalar_problem(abs)
+    problem.disciplines = [mdo.discipline(["f", "codes"], precision=1e-15)(model)]
+    assert set(mdo.solve(problem, workers=1, max_iterations=0)["codes"]) == {-signal.SIGTERM}
 
 
 def test_no_call_runs_beside_one_that_has_timed_out(tmp_path):

@@ -8,6 +8,7 @@ import gc
 import os
 import pickle
 import shutil
+import signal
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,6 +25,7 @@ import mdo_subsystems.subproblem  # noqa: F401 - likewise
 from mdo_subsystems.evaluation.calls import Call, Outcome, Settings
 from mdo_subsystems.evaluation.code import Code
 from mdo_subsystems.execution.executor import Job, process_name
+from mdo_subsystems.execution.forks import keep_from_children
 from mdo_subsystems.execution.ledger import Span
 from mdo_subsystems.execution.session import set_environment
 from mdo_subsystems.execution.shipping import Shipment
@@ -59,6 +61,7 @@ class Worker:
         """Take in the disciplines, or return False if that needs the archive of their files."""
         set_environment(environment)
         _claim(cpus)
+        keep_from_children(signal.getsignal(signal.SIGTERM))  # Ray's
         if archive is not None:
             self.mirror = tempfile.mkdtemp(prefix="mdo-files-")
         elif not shipment.is_visible():
