@@ -2,6 +2,8 @@
 
 import pytest
 
+import mdo
+from benchmarks.problems.rough import draw
 from benchmarks.stress import trial
 
 
@@ -22,3 +24,11 @@ def test_rough_codes_are_solved_and_no_success_is_false():
 )
 def test_a_stated_gain_holds_for(seed):
     assert not trial(seed).false
+
+
+@pytest.mark.parametrize("cost", [None, 1000])
+def test_a_code_that_blows_up_beside_the_start_gives_no_crash_and_no_empty_success(cost):
+    case = draw(2050)
+    case.problem.disciplines[0].cost = cost
+    result = mdo.solve(case.problem)
+    assert not result.success or case.truth(result["x"])[0] <= result.possible_gain < case.unit

@@ -76,7 +76,10 @@ class SparingSteps:
         """Return None if the models promise nothing, or keep misleading: a QP step follows."""
         here, local = state.here, self.models
         details: dict[str, Any] = {"subsystems": [], "cheap_iterations": 0, "trials": 0}
+        known = self.system.model
         if not (trials := self._acceptable(state, direction, details)):
+            # The noise and curvature of where they led need not be those of here.
+            self.system.evaluator.model, self.inner = known, None
             return None
         best = min(trials, key=lambda each: trials[-1].merit.at(each.point))
         try:

@@ -123,7 +123,7 @@ class Subspaces:
                 move = (full.x - before.x) / scale / local.reach
                 extent = largest(move)
                 if move @ earlier < -UNDONE * (earlier @ earlier):
-                    local.radius = extent / 2
+                    local.misled(extent, 0.5)
                 elif extent > local.radius / 2:
                     local.radius = min(1.5 * local.radius, LARGEST_RADIUS)
         self._last = full, move

@@ -4,16 +4,19 @@ Steps are made with a convex model. So they can land on a saddle point, though t
 very direction in which it falls.
 """
 
+from math import ceil
+
 import numpy as np
 
 from mdo_coordinators.verdict.candidate import Candidate
-from mdo_subsystems.arrays import Floats, uneven
+from mdo_subsystems.arrays import Floats, Sparse, uneven
 from mdo_subsystems.sqp.active_set import projection
 from mdo_subsystems.sqp.hessians import Evidence
 from mdo_subsystems.sqp.partitioned import partitioned
 from mdo_subsystems.sqp.secants import Secants
 
 MOST_DIMENSIONS = 30  # of the Krylov space; that tells a curvature of -1% of the largest from 0
+FEWER = 2 / 3  # of the steps: enough to show the same, and few enough for a second opinion
 EXHAUSTED = 1e-8  # of a product: if less is new, the space holds all that the matrix can reach
 
 
@@ -22,14 +25,12 @@ def suspect_direction(candidate: Candidate, secants: Secants, length: float) -> 
 
     It is found by Lanczos' method, on the SR1 matrices before they are made convex.
     """
-    scale, owner = candidate.scale, candidate.system.model.owner
-    evidence = Evidence(secants, candidate.weights, owner, scale, candidate.here.gradient * scale)
-    if (hessian := partitioned(evidence).unmodified) is None:
+    if (hessian := _unmodified(candidate, secants)) is None:
         return None
     normals = candidate.linearized.qp.normals[np.flatnonzero(candidate.binding)]
     if (projected := projection(normals, ~candidate.held)) is None:
         return None
-    basis, wanted = np.empty((0, len(scale))), uneven(len(scale))
+    basis, wanted = np.empty((0, len(candidate.scale))), uneven(len(candidate.scale))
     while len(basis) < MOST_DIMENSIONS:
         new = wanted
         for _ in range(2):  # once more for what rounding has left
@@ -41,6 +42,20 @@ def suspect_direction(candidate: Candidate, secants: Secants, length: float) -> 
     if not len(basis):
         return None
     values, vectors = np.linalg.eigh(basis @ (hessian @ basis.T))
-    slope = -values[0] * length
-    shows = slope > candidate.system.tolerance * candidate.unit
-    return vectors[:, 0] @ basis if shows and slope * length > candidate.uncertainty else None
+    slope, direction = -values[0] * length, vectors[:, 0] @ basis
+    if (
+        slope <= candidate.system.tolerance * candidate.unit
+        or slope * length <= candidate.uncertainty
+    ):
+        return None
+    # SR1 also makes up curvature of either sign, but not the same from fewer steps.
+    fewer = _unmodified(candidate, secants.latest(ceil(FEWER * len(secants))))
+    return direction if fewer is not None and direction @ (fewer @ direction) < 0 else None
+
+
+def _unmodified(candidate: Candidate, secants: Secants) -> Sparse | None:
+    """Return the sum of the matrices, if any of them is not convex."""
+    scale, owner = candidate.scale, candidate.system.model.owner
+    evidence = Evidence(secants, candidate.weights, owner, scale, candidate.here.gradient * scale)
+    hessian = partitioned(evidence).unmodified
+    return hessian if hessian is not None and np.isfinite(hessian.data).all() else None

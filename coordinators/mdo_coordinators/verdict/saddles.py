@@ -31,8 +31,12 @@ def find_downhill(candidate: Candidate, trail: Trail) -> Point | None:
     """Return a point with a lower Lagrangian."""
     length = float(np.clip(np.sqrt(100 * candidate.noise / candidate.unit), PROBE, LONGEST_PROBE))
     suspect = suspect_direction(candidate, trail.secants, length)
-    lower = None if suspect is None else first_downhill(candidate, [suspect], length)
-    return lower or _among_the_untried(candidate, trail, length)
+    # A downward curvature shows on either side, so the first that answers decides.
+    moves = _both_ways(candidate, [] if suspect is None else [suspect], length)
+    point = next(filter(None, map(candidate.visit, moves)), None)
+    if point is not None and _fall(candidate, point) > 0:
+        return _further(candidate, point)
+    return _among_the_untried(candidate, trail, length)
 
 
 def _among_the_untried(candidate: Candidate, trail: Trail, length: float) -> Point | None:

@@ -62,7 +62,8 @@ class _Examiner:
     def __init__(self, method: Method, system: System, start: Point) -> None:
         self.method, self.system = method, system
         self.trail = Trail(start, system.visited)
-        self.yardstick = Yardstick.at(system.linearized(start))
+        self.yardstick = Yardstick.at(first := system.linearized(start))
+        self.first_objective = first.objective
         self.rescaled, self.stretched = np.zeros((2, len(start.x)), bool)
         self.left_at = np.inf  # the objective where a way downhill was last seen
         self.survey: tuple[Survey, Candidate] | None = None
@@ -151,6 +152,10 @@ class _Examiner:
                 self.surveys += 1
                 return _Restart(self._newton(candidate, survey))
         gain, accuracy = _rounded_up(survey.gain(candidate), 2), _accuracy(candidate, survey)
+        # Where a code blows up nearby, its slopes and curvature are no measure of the objective.
+        # A gain beyond the objective's own values is never small.
+        if values := max(abs(self.first_objective), abs(candidate.here.objective)):
+            accuracy = max(accuracy, LARGEST_EXCUSE * gain / values)
         accuracy = _rounded_up(max(accuracy, self.system.tolerance), 1)
         tail = f"the objective could gain up to {gain:.2g}{self._unanswered(candidate)}"
         if accuracy <= max(LARGEST_EXCUSE, self.system.tolerance):

@@ -6,6 +6,7 @@ Outputs that are nonlinear in too many variables share one limited-memory matrix
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -36,9 +37,15 @@ PAIR_FADING = 0.3
 
 
 def partitioned(evidence: Evidence) -> Hessian:
+    if len(evidence.secants):
+        # Slopes from where a code blows up overflow in the updates, and then teach nothing.
+        with suppress(np.linalg.LinAlgError):
+            return _learned(evidence)
+    return Hessian(diagonal(_first_guess(evidence.gradient)))
+
+
+def _learned(evidence: Evidence) -> Hessian:
     secants, count = evidence.secants, len(evidence.scale)
-    if not len(secants):
-        return Hessian(diagonal(_first_guess(evidence.gradient)))
     weighted = evidence.weights[secants.rows] != 0
     group = _groups(secants.rows, secants.columns, evidence.owner, count)
     narrow = _are_narrow(secants.rows, group)
