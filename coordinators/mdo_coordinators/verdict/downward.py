@@ -21,14 +21,14 @@ EXHAUSTED = 1e-8  # of a product: if less is new, the space holds all that the m
 
 
 def suspect_direction(candidate: Candidate, secants: Secants, length: float) -> Floats | None:
-    """Return the most concave move that keeps the firm limits, if a probe this long would show it.
+    """Return the most concave move within the active limits, if a probe this long would show it.
 
     It is found by Lanczos' method, on the SR1 matrices before they are made convex.
     """
     if (hessian := _unmodified(candidate, secants)) is None:
         return None
     normals = candidate.linearized.qp.normals[np.flatnonzero(candidate.binding)]
-    if (projected := projection(normals, ~candidate.held)) is None:
+    if (projected := projection(normals, ~candidate.on_bound)) is None:
         return None
     basis, wanted = np.empty((0, len(candidate.scale))), uneven(len(candidate.scale))
     while len(basis) < MOST_DIMENSIONS:
