@@ -16,6 +16,7 @@ from mdo_subsystems.sqp.endings import PROGRESS, Progress
 from mdo_subsystems.sqp.line_search import Search, merit_of, search
 from mdo_subsystems.sqp.optimality import NEAREST, measure
 from mdo_subsystems.sqp.program import Linearization
+from mdo_subsystems.sqp.secants import Secants
 from mdo_subsystems.sqp.state import Iterate, State
 from mdo_subsystems.status import Stop
 
@@ -116,7 +117,7 @@ class Loop:
         if iterate.residuals.infeasibility <= self.tolerance:
             return None
         # Without the curvature that it has learned, the QP's step is a short one.
-        cautious = replace(self.state, secants=State.at(self.state.here).secants)
+        cautious = replace(self.state, secants=Secants.none(len(self.state.here.scale)))
         return find_direction(cautious, self.parts, self.functions.owner, self.prices)
 
     def _without_a_step(
