@@ -95,7 +95,9 @@ def _fitted(
     bend = diagonal[:, None] * places
     values = track.values[:, :-1] - ((tangent + bend / 2) * places).sum(axis=2)
     missed = np.dstack([values, (track.slopes[:, :-1] - tangent - bend) @ basis])
-    noise, blur = (USUAL_ERROR * (each[:, :-1] + each[:, -1:]) for each in track[-2:])
+    noise, blur = (
+        USUAL_ERROR * (each[:, :-1] + each[:, -1:]) for each in (track.noise, track.blur)
+    )
     noise += (blur * np.abs(places) + VALUE_DOUBT * np.abs(tangent)).sum(axis=2)
     errors = np.dstack([noise, np.sqrt(blur**2 @ basis**2)])
     remainder, surprise = krige(prior, basis, places @ basis, missed, errors)

@@ -15,7 +15,9 @@ from mdo_subsystems.sqp.hessians import Evidence
 from mdo_subsystems.sqp.partitioned import partitioned
 from mdo_subsystems.sqp.secants import Secants
 
-MOST_DIMENSIONS = 30  # of the Krylov space; that tells a curvature of -1% of the largest from 0
+MOST_DIMENSIONS = (
+    30  # of the Krylov space; about enough to tell -1% of the largest curvature from 0
+)
 FEWER = 2 / 3  # of the steps: enough to show the same, and few enough for a second opinion
 EXHAUSTED = 1e-8  # of a product: if less is new, the space holds all that the matrix can reach
 
@@ -43,10 +45,8 @@ def suspect_direction(candidate: Candidate, secants: Secants, length: float) -> 
         return None
     values, vectors = np.linalg.eigh(basis @ (hessian @ basis.T))
     slope, direction = -values[0] * length, vectors[:, 0] @ basis
-    if (
-        slope <= candidate.system.tolerance * candidate.unit
-        or slope * length <= candidate.uncertainty
-    ):
+    is_felt = slope > candidate.system.tolerance * candidate.unit
+    if not is_felt or slope * length <= candidate.uncertainty:
         return None
     # SR1 also makes up curvature of either sign, but not the same from fewer steps.
     fewer = _unmodified(candidate, secants.latest(ceil(FEWER * len(secants))))

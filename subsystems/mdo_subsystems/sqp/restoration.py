@@ -25,7 +25,7 @@ from mdo_subsystems.sqp.state import State
 FREEDOM = 100
 # In magnitudes: where feasibility is indifferent, a step leans this far toward a better objective.
 LEAN = 0.3
-GETTING_ON = 0.5  # the share of the violation that such a step may leave
+GETTING_ON = 0.5  # the share of the violation that a step without curvature may leave
 FLAT_ROW = 1e-2  # of its violation: the least size of a row, so that a flat one does not rule
 
 
@@ -43,7 +43,7 @@ class RestoringStep(NamedTuple):
 
 
 def restoring_step(state: State, owner: Indices) -> RestoringStep | None:
-    """Take Gauss and Newton's step, H = 0, while it gets on (Fletcher and Xu's hybrid, 1987).
+    """Take Gauss and Newton's step, H = 0, while it gets on.
 
     The rows' curvature counts only where much of the violation is there to stay.
     """
