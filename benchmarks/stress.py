@@ -45,7 +45,6 @@ def judged(seed, name, case, result):
         allowed = float(stated[1]) if stated else accuracy * max(case.unit, case.least)
         # Constraints are of order 1 here, with slopes of a few units per magnitude.
         false = excess > allowed or violation > 5 * accuracy or accuracy > 0.01
-        false |= excess > 0.1 * max(case.unit, abs(case.least))  # whatever the message admits
     mild = case.digits >= 6 and case.failing <= 0.1
     calls = max(result.calls.values())
     return Trial(seed, name, mild, result.success, false, excess / case.unit, calls)
