@@ -7,6 +7,7 @@ from scipy import sparse
 
 from mdo_coordinators.methods.sqpd.decomposition import decompose
 from mdo_coordinators.methods.sqpd.master import affinely_independent
+from mdo_subsystems.sqp import active_set
 from mdo_subsystems.sqp.hessians import Hessian, LowRank
 from mdo_subsystems.sqp.interior_point import solve_qp
 from mdo_subsystems.sqp.qp import QP
@@ -104,3 +105,13 @@ def test_the_reduction_keeps_the_point_with_independent_extreme_points():
     reduced = affinely_independent(points, np.ones(9), weights)
     assert points @ reduced == pytest.approx(points @ weights)
     assert (reduced.sum(), reduced.min(), (reduced > 0).sum()) == (pytest.approx(1), 0, 4)
+
+
+def test_a_variable_that_all_others_share_does_not_fill_the_pivoted_factors(monkeypatch):
+    count, fills, splu = 600, [], active_set.splu
+    matrix = sparse.diags_array([-1.0, 2.5, -1.0], offsets=[-1, 0, 1], shape=(count, count)).tolil()
+    matrix[0, :], matrix[:, 0] = 5, 5
+    monkeypatch.setattr(active_set, "splu", lambda each: fills.append(splu(each)) or fills[-1])
+    right = np.random.default_rng(0).normal(size=count)
+    solved = active_set._pivoted(sparse.csc_matrix(matrix))(right)
+    assert matrix @ solved == pytest.approx(right) and fills[0].nnz <= 3 * matrix.nnz

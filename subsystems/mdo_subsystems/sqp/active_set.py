@@ -15,6 +15,8 @@ REGULARIZATION, LEAST_REGULARIZATION = 1e-13, 1e-30
 LDL_REGULARIZATION = 1e-10  # without pivoting, a smaller one lets rounding errors grow
 MOST_REFINEMENTS = 20
 SMALL = 200  # limits, up to which a second factorization costs nothing to speak of
+DENSE_ROW, DENSE_RATIO = 50, 10  # a dense row has more entries, and that many times the usual
+DENSE_ROW_WEIGHT = 1e-9  # so that it becomes a pivot only when no other is left
 ACCURACY = 1e-9
 ROUNDING = 1e-14
 
@@ -138,11 +140,19 @@ def _factorized(
     )
     shifted = sparse.csc_matrix((values, (i, j)), (size, size))
     try:
-        factors = qdldl.Solver(shifted, upper=True) if large else splu(shifted)
+        return qdldl.Solver(shifted, upper=True).solve if large else _pivoted(shifted)
     except (RuntimeError, ValueError):
         return None
-    solve: Callable[[Floats], Floats] = factors.solve
-    return solve
+
+
+def _pivoted(matrix: sparse.csc_matrix) -> Callable[[Floats], Floats]:
+    """Pivoting on a dense row, as of a variable that everything shares, would fill the factors."""
+    lengths = np.bincount(matrix.indices)
+    is_dense = lengths > max(DENSE_ROW, DENSE_RATIO * float(np.median(lengths)))
+    weights = np.where(is_dense, DENSE_ROW_WEIGHT, 1.0)
+    matrix.data *= weights[matrix.indices]
+    factors = splu(matrix)
+    return lambda right: factors.solve(weights * right)
 
 
 def toward_newton(qp: QP, solution: Solution) -> Solution | None:
