@@ -22,10 +22,11 @@ def test_the_wing_takes_few_calls_at_any_width(stations):
     assert result["bend"].shape == (stations,) and len(str(result)) < 1500
 
 
-def test_the_wing_with_seven_digits():
-    result = mdo.solve(printed(wing(100), "%.7g"))
+@pytest.mark.parametrize("stations", [20, 100, 400])
+def test_the_wing_with_seven_digits(stations):
+    result = mdo.solve(printed(wing(stations), "%.7g"))
     assert result.success and max(result.calls.values()) <= 400
-    assert result.objective == pytest.approx(WING_OPTIMA[100], rel=1e-4)
+    assert result.objective == pytest.approx(WING_OPTIMA[stations], rel=1e-4)
 
 
 @pytest.mark.parametrize("method", ["csso", "sequential", "rnd", mdo.SQP(formulation="mdf")])

@@ -42,8 +42,11 @@ class Residuals:
         return max(self.infeasibility, self.optimality, self.blur / BLUR_EXCESS) <= tolerance
 
     def is_blurred(self, tolerance: float) -> bool:
-        """Tell whether the slopes are too coarse to end with, and the error is down to theirs."""
-        return self.blur / BLUR_EXCESS > tolerance and self.error <= BLUR_MARGIN * self.blur
+        """Tell whether the slopes are too coarse to end with, and stationarity is down to them.
+
+        Violations have no say: steps that wander among wrong slopes keep making new ones.
+        """
+        return self.blur / BLUR_EXCESS > tolerance and self.optimality <= BLUR_MARGIN * self.blur
 
     def met_within_noise(self, tolerance: float) -> bool:
         return max(self.infeasibility, self.unexplained) <= tolerance

@@ -188,7 +188,7 @@ class _Equations:
     def _new_directions(self, vectors: Floats) -> list[Floats]:
         inputs = [self._scaled(vectors, each.taken) for each in self.maps]
         lengths = np.max([np.linalg.norm(each, axis=1) for each in inputs], axis=0) + TINY
-        noise, new = self._image_errors(), []
+        noise, new = self._image_errors(self._fields()), []
         self.left = np.zeros(len(noise))
         # Columns are measured against their own length, and against their own noise.
         allowed = self.threshold * lengths + NOISE_MARGIN * noise
@@ -196,15 +196,16 @@ class _Equations:
             allowed += NOISE_MARGIN * np.sqrt(self.site.element.accuracy.relative_noise) * lengths
         for each, rest in zip(self.maps, inputs, strict=True):
             rest -= (rest @ each.basis.T) @ each.basis
-            # Noise is spread over all directions, of which the basis takes in its share.
-            inside = noise / 2 * np.sqrt(len(each.basis) / max(len(each.taken), 1))
+            # The noise in what it takes is spread over all directions; the basis has its share.
+            share = len(each.basis) / max(len(each.taken), 1)
+            inside = self._image_errors(each.taken) / 2 * np.sqrt(share)
             self.left = np.maximum(self.left, np.hypot(np.linalg.norm(rest, axis=1), inside))
             new.append(each.directions(rest / allowed[:, None], 1.0))
         return new
 
-    def _image_errors(self) -> Floats:
-        """Return the length of the error that differences have left in each column's fields."""
-        total, fields = np.zeros(len(self.left)), self._fields()
+    def _image_errors(self, fields: Indices) -> Floats:
+        """Return the length of the error that differences have left in these, for each column."""
+        total = np.zeros(len(self.left))
         for each in self.maps:
             if len(each.basis) and not each.multiplier.is_exact:
                 scale = np.where(
