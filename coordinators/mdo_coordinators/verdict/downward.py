@@ -15,10 +15,8 @@ from mdo_subsystems.sqp.hessians import Evidence
 from mdo_subsystems.sqp.partitioned import partitioned
 from mdo_subsystems.sqp.secants import Secants
 
-MOST_DIMENSIONS = (
-    30  # of the Krylov space; about enough to tell -1% of the largest curvature from 0
-)
-FEWER = 2 / 3  # of the steps: enough to show the same, and few enough for a second opinion
+MOST_DIMENSIONS = 30  # of the Krylov space: enough to tell -1% of the largest curvature from 0
+FEWER = 2 / 3  # of the steps: the fewest that are enough to show the same
 EXHAUSTED = 1e-8  # of a product: if less is new, the space holds all that the matrix can reach
 
 
@@ -48,9 +46,11 @@ def suspect_direction(candidate: Candidate, secants: Secants, length: float) -> 
     is_felt = slope > candidate.system.tolerance * candidate.unit
     if not is_felt or slope * length <= candidate.uncertainty:
         return None
-    # SR1 also makes up curvature of either sign, but not the same from fewer steps.
-    fewer = _unmodified(candidate, secants.latest(ceil(FEWER * len(secants))))
-    return direction if fewer is not None and direction @ (fewer @ direction) < 0 else None
+    # SR1 also makes up curvature of either sign, but that changes with the steps that it is given.
+    counts = range(ceil(FEWER * len(secants)), len(secants))
+    others = (_unmodified(candidate, secants.latest(count)) for count in counts)
+    is_steady = all(each is not None and direction @ (each @ direction) < 0 for each in others)
+    return direction if is_steady else None
 
 
 def _unmodified(candidate: Candidate, secants: Secants) -> Sparse | None:
