@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdo_subsystems.arrays import EPSILON, TINY, Floats, Mask
+from mdo_subsystems.arrays import TINY, Floats, Mask
 from mdo_subsystems.evaluation.kriging import Prior, Remainder, krige
 from mdo_subsystems.sqp.partitioned import START_SHARE, diagonal_start
-from mdo_subsystems.sqp.secants import FLOOR, USUAL_ERROR
+from mdo_subsystems.sqp.secants import USUAL_ERROR, stands_out
 
 # An undeclared inner tolerance may leave this share of a slope in a value. Over a short move that
 # would pass for curvature.
@@ -44,12 +44,10 @@ def curvature(track: Track, weights: Floats, is_cautious: bool, widest: int) -> 
     with the sign that is convex in the Lagrangian. The outputs have these `weights` in that.
     """
     steps, changes = np.diff(track.places, axis=1), np.diff(track.slopes, axis=1)
-    # An input that enters linearly shows only noise, and needs no curvature.
-    doubt = FLOOR * (track.blur[:, 1:] + track.blur[:, :-1])
-    clear = np.abs(changes) > doubt + 8 * EPSILON * np.abs(track.slopes[:, 1:])
+    clear = stands_out(changes, track.blur[:, 1:] + track.blur[:, :-1], track.slopes[:, 1:])
     if not clear.any():
         return None
-    curved, telling = clear.any(axis=1), clear.any(axis=2, keepdims=True)
+    curved, telling = np.asarray(clear.any(axis=1)), clear.any(axis=2, keepdims=True)
     steps, changes = (each * curved[:, None] * telling for each in (steps, changes))
     is_wide = curved.shape[1] > widest
     is_cautious |= is_wide

@@ -1,5 +1,6 @@
 """Fitting a costly discipline's local model to the points at which it was differentiated."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +58,10 @@ class Fitter:
         slopes, blur = (given * scale * runs / rises[..., None] for given in (jacobians, blurs))
         on_axes = places / scale, heights, slopes, noises / rises, blur
         track = Track(*(each.swapaxes(0, 1) for each in on_axes))
-        found = curvature(track, weights, self.is_cautious, 2 * _affordable(*jacobian.shape))
+        found = None
+        # Slopes from where a code blows up overflow in the covariance, and then teach nothing.
+        with suppress(np.linalg.LinAlgError):
+            found = curvature(track, weights, self.is_cautious, 2 * _affordable(*jacobian.shape))
         return StandIn(inputs, outputs, scale, slopes[-1], *(found or (0 * jacobian, None)))
 
 

@@ -74,6 +74,8 @@ def krige(
 
     `seen` and its `errors` are (outputs, points, 1 + dimensions): a value, and then the slopes.
     """
+    from scipy import linalg  # slow to import
+
     counted = np.pad(basis.any(axis=1), ((0, 0), (1, 0)), constant_values=True)
     counted = np.tile(counted, places.shape[1])
     given, errors = (each.reshape(counted.shape) * counted for each in (seen, errors))
@@ -83,10 +85,14 @@ def krige(
     variances[variances < TINY] = 1
     roots = np.sqrt(variances)
     matrix /= roots[:, None] * roots[:, :, None]
-    weights = np.linalg.solve(matrix, (given / roots)[..., None])[..., 0] / roots
+    factors = np.linalg.cholesky(matrix)
+    pairs = zip(factors, given / roots, strict=True)
+    weights = [
+        linalg.cho_solve((each.T, False), row, check_finite=False) for each, row in pairs
+    ] / roots
     # Twice the negative log-likelihood, at the size of the process that is best for it.
     misfit = counted.sum(axis=1) * np.log(np.maximum((weights * given).sum(axis=1), TINY))
-    volume = np.linalg.slogdet(matrix)[1] + 2 * np.log(roots).sum(axis=1)
+    volume = 2 * np.log(roots * np.einsum("oii->oi", factors)).sum(axis=1)
     return Remainder(prior, basis, places, weights.reshape(seen.shape)), misfit + volume
 
 

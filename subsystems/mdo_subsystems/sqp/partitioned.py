@@ -170,11 +170,11 @@ def _sr1(steps: Floats, changes: Floats, variances: Floats) -> Floats:
     for step, change, variance in zip(steps, changes, variances, strict=True):
         error = change - np.einsum("bij,bj->bi", matrices, step)
         error *= np.maximum(1 - variance / ((error**2).sum(axis=-1) + TINY), 0)[:, None]
-        matrices += (sr1_factor(step, error)[:, None] * error)[:, :, None] * error[:, None, :]
+        matrices += (_sr1_factor(step, error)[:, None] * error)[:, :, None] * error[:, None, :]
     return matrices
 
 
-def sr1_factor(step: Floats, error: Floats) -> Floats:
+def _sr1_factor(step: Floats, error: Floats) -> Floats:
     overlap = (step * error).sum(axis=-1)
     sizes = (step**2).sum(axis=-1) * (error**2).sum(axis=-1)
     safe = overlap**2 > SMALLEST_COSINE**2 * sizes + TINY
@@ -204,7 +204,8 @@ def _absolute(terms: Entries, block: Indices, count: int) -> tuple[Entries, bool
 def _convex_blocks(terms: Entries, groups: Indices, owner: Indices, count: int) -> Indices:
     """Label each entry by its discipline or, if that is too wide, by its own group."""
     owners, on_diagonal = owner[groups], terms.rows == terms.columns
-    width = np.bincount(np.unique((owners * count + terms.rows)[on_diagonal]) // count)[owners]
+    slots = np.sort((owners * count + terms.rows)[on_diagonal])  # far quicker than np.unique
+    width = np.bincount(slots[np.diff(slots, prepend=-1) > 0] // count)[owners]
     return np.where(width <= WIDEST_BLOCK, owners, groups + owner.max() + 1)
 
 

@@ -19,6 +19,12 @@ MOST_NUMBERS = 20_000_000
 USUAL_ERROR, FLOOR = 0.25, 0.3
 
 
+def stands_out(changes: Floats, blur: Floats, slopes: Floats) -> Mask:
+    """Tell which changes of slopes are real: an input that enters linearly shows only noise."""
+    is_real: Mask = np.abs(changes) > FLOOR * blur + 8 * EPSILON * np.abs(slopes)
+    return is_real
+
+
 @dataclass(frozen=True)
 class Secants:
     steps: Floats  # (pairs, variables), oldest first
@@ -41,17 +47,12 @@ class Secants:
         if len(values):
             for blur in (old.blur, new.blur):
                 errors += 0 if blur is None else blur[rows, columns]
-            # An input that enters linearly shows only noise, and needs no curvature.
-            clear = np.abs(values) > FLOOR * errors + 8 * EPSILON * np.abs(
-                new.derivatives()[rows, columns]
-            )
-            width = len(new.x)
-            known = np.isin(rows * width + columns, self.rows * width + self.columns)
+            clear = stands_out(values, errors, new.derivatives()[rows, columns])
+            known = self._holds(rows, columns)
             if len(self) and known.any() and not clear.any():
                 return self  # so short a step would teach only noise
-            rows, columns, values, errors = (
-                a[known | clear] for a in (rows, columns, values, errors)
-            )
+            kept = known | clear
+            rows, columns, values, errors = rows[kept], columns[kept], values[kept], errors[kept]
         memory = min(memory, max(MOST_NUMBERS // (len(values) + len(new.x)), 10))
         pair = Secants(
             (new.x - old.x)[None], rows, columns, values[None], USUAL_ERROR * errors[None]
@@ -93,11 +94,17 @@ class Secants:
             Secants(steps, rows, columns, *np.concatenate(list(padded), axis=2)), MEMORY
         )
 
+    def _holds(self, rows: Indices, columns: Indices) -> Mask:
+        width = self.steps.shape[1]
+        own, asked = self.rows * width + self.columns, rows * width + columns
+        is_held: Mask = np.searchsorted(own, asked, "right") > np.searchsorted(own, asked, "left")
+        return is_held
+
     def _with(self, newer: "Secants", memory: int) -> "Secants":
         older, width = self.latest(memory - len(newer)), self.steps.shape[1]
-        keys = [each.rows * width + each.columns for each in (older, newer)]
-        union = np.union1d(*keys)
+        keys = np.concatenate([each.rows * width + each.columns for each in (older, newer)])
+        union, places = np.unique(keys, return_inverse=True)
         tables = np.zeros((2, len(older) + len(newer), len(union)))
-        tables[:, : len(older), np.searchsorted(union, keys[0])] = older.changes, older.errors
-        tables[:, len(older) :, np.searchsorted(union, keys[1])] = newer.changes, newer.errors
+        tables[:, : len(older), places[: len(older.rows)]] = older.changes, older.errors
+        tables[:, len(older) :, places[len(older.rows) :]] = newer.changes, newer.errors
         return Secants(np.vstack([older.steps, newer.steps]), *np.divmod(union, width), *tables)
