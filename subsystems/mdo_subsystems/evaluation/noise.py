@@ -11,9 +11,11 @@ from mdo_subsystems.evaluation.plans import Plan
 from mdo_subsystems.evaluation.site import ROUNDING, Site
 
 # In irrational ratios, so that rounding cannot fall into step with the samples.
-POSITIONS = np.sqrt([2, 11, 23, 43, 79, 107, 157]) / np.sqrt(157)
+POSITIONS = np.sqrt([11, 43, 79, 157, 2, 23, 107]) / np.sqrt(157)
 SPARE_POSITIONS = np.sqrt([5, 59, 131, 17, 31, 97, 0.5]) / np.sqrt(157)  # for those that fail
 DEGREE = 3
+# With the site, one more than a cubic needs. Noise cannot fit that to the last digit by chance.
+FEWEST = DEGREE + 1
 # Relative lengths of the sampled line. An output that barely moves asks for the next one.
 LENGTHS = (1e-4, 1e-2, 0.05, 0.3)
 # For a code that fails along every such line: its magnitudes may be far below the guessed ones.
@@ -74,22 +76,43 @@ def _line(site: Site, length: float) -> Plan[dict[float, Floats]]:
     alternate = np.arange(len(site.x)) % 2 == 0
     lines = [forward, backward, *np.where([alternate, ~alternate], forward, backward)]
     for line in {each.tobytes(): each for each in lines if each.any() or each is forward}.values():
-        found, positions = {0.0: np.zeros(len(site.outputs))}, [*POSITIONS, *SPARE_POSITIONS]
-        while (lacking := len(POSITIONS) + 1 - len(found)) > 0 and positions:
+        if found := (yield from _along(site, line, length)):
+            return dict(sorted(found.items()))
+    return {}
+
+
+def _along(site: Site, line: Floats, length: float) -> Plan[dict[float, Floats]]:
+    """A few samples show that outputs are exact. It takes more to tell how noisy they are."""
+    found: dict[float, Floats] = {0.0: np.zeros(len(site.outputs))}
+    positions = [*POSITIONS, *SPARE_POSITIONS]
+    for wanted in (FEWEST, len(POSITIONS))[bool(site.noise.any()) :]:
+        while (lacking := wanted + 1 - len(found)) > 0 and positions:
             chosen, positions = positions[:lacking], positions[lacking:]
             rises = yield from site.rises([position * line for position in chosen])
             found |= {p: rise for p, rise in zip(chosen, rises, strict=True) if rise is not None}
             if len(found) == 1:
-                break
-        if len(found) >= DEGREE + 3:
-            return dict(sorted(found.items()))
-    return {}
+                return {}
+        if len(found) == FEWEST + 1 and positions and _is_exact(site, found, length):
+            return found
+    return found if len(found) >= DEGREE + 3 else {}
+
+
+def _is_exact(site: Site, samples: dict[float, Floats], length: float) -> bool:
+    rises = np.array(list(samples.values()))
+    noise = _residue(np.array(list(samples)), rises)[0]
+    return not _is_real(noise, site.outputs, np.ptp(rises, axis=0) / length).any()
+
+
+def _is_real(noise: Floats, outputs: Floats, variation: Floats) -> Mask:
+    """Rounding in double precision is accounted for at every point, and is no noise."""
+    chosen: Mask = noise > ROUNDING * (np.abs(outputs) + variation)
+    return chosen
 
 
 def _residue(positions: Floats, rises: Floats) -> tuple[Floats, Floats]:
     """Return what a cubic leaves, unless a higher degree leaves far less; and the cubic."""
     fits = []
-    for degree in range(DEGREE, len(positions) - 2):
+    for degree in range(DEGREE, max(len(positions) - 2, DEGREE + 1)):
         basis = np.vander(positions, degree + 1, increasing=True)
         coefficients = np.linalg.lstsq(basis, rises, rcond=None)[0]
         squares = ((rises - basis @ coefficients) ** 2).sum(axis=0)
@@ -152,9 +175,7 @@ class _Table:
         )
 
     def _real(self) -> Mask:
-        """Rounding in double precision is accounted for at every point, and is no noise."""
-        chosen: Mask = self.noise > ROUNDING * (np.abs(self.site.outputs) + self.variation)
-        return chosen
+        return _is_real(self.noise, self.site.outputs, self.variation)
 
     def _level(self) -> float:
         relative, real = self.noise / np.maximum(self.variation, TINY), self._real()
