@@ -16,7 +16,7 @@ from mdo_coordinators.decomposition import Decomposition
 from mdo_coordinators.sparing.local_models import LocalModels, calls_per_iteration, calls_per_value
 from mdo_coordinators.system import System
 from mdo_subsystems import costs
-from mdo_subsystems.arrays import largest
+from mdo_subsystems.arrays import Floats, largest
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.evaluation.stand_in import StandIn
@@ -52,6 +52,7 @@ class _Trial(NamedTuple):
     merit: Merit
     agreement: float
     extent: float
+    passed: list[Floats]
 
 
 def sparing_steps(system: System) -> "SparingSteps | None":
@@ -89,7 +90,7 @@ class SparingSteps:
             return None
         self._resize(best.agreement, best.extent)
         details |= {"radius": local.radius, "agreement": best.agreement}
-        moved = self._moved(state, point, best.last, best.merit)
+        moved = self._moved(state, point, best)
         return Improved(moved, "decomposed", details, True)
 
     def _acceptable(
@@ -100,7 +101,7 @@ class SparingSteps:
         fits = local.fitted(here.point, here.program.weights(direction.multipliers))
         error = measure(here, direction.multipliers, state.before, state.yardstick).error
         for _ in range(MOST_TRIALS):
-            inner, last = self._solve(state, fits, error, details)
+            inner, last, passed = self._solve(state, fits, error, details)
             if last is None:
                 break
             merit, modelled = merit_of(state, last), inner.here.point
@@ -119,7 +120,8 @@ class SparingSteps:
                 fits = {i: self._through(fit, i, point) for i, fit in fits.items()}
                 gain = current - merit.at(point)
                 if gain >= current - reference + ACCEPTABLE * predicted - uncertainty:
-                    trials.append(_Trial(point, modelled, last, merit, gain / predicted, extent))
+                    agreement = gain / predicted
+                    trials.append(_Trial(point, modelled, last, merit, agreement, extent, passed))
                     missed = abs(gain - predicted) > MISSED * predicted + uncertainty
                     again = missed and self.values_are_cheap and len(trials) == 1
                     if again or self._is_unsettled(point, here):
@@ -138,7 +140,7 @@ class SparingSteps:
 
     def _solve(
         self, state: State, fits: dict[int, StandIn], error: float, details: dict[str, Any]
-    ) -> tuple[State, Direction | None]:
+    ) -> tuple[State, Direction | None, list[Floats]]:
         """Run SDP on the models, from the present point and with all that is known of curvature."""
         system, point = self.models.standing_in(fits, state.here.point)
         known = self.inner or state
@@ -155,8 +157,10 @@ class SparingSteps:
         tolerance = max(INNER_SHARE * min(error, 1) * min(np.sqrt(error), 1), system.tolerance / 3)
         loop = Loop(start, system.evaluator, tolerance)
         iterates = loop.run("global", Decomposition(system, min(self.iterations, SUBSYSTEM_STEPS)))
-        spent = 0
+        spent, passed = 0, []
         for iterate in islice(iterates, 2 * MOST_ITERATIONS):
+            # Only the variables that no model reads have met true slopes there.
+            passed.append(np.where(np.isinf(self.models.reach), iterate.here.point.x, point.x))
             runs = iterate.details.get("subsystems", [])
             details["subsystems"] += runs
             spent += (iterate.phase != "start") + max((run["steps"] for run in runs), default=0)
@@ -168,7 +172,7 @@ class SparingSteps:
         pairs = zip(self.system.model.elements, system.model.elements, strict=True)
         elements = tuple(true if used.stand_in else used for true, used in pairs)
         self.system.evaluator.model = replace(self.system.model, elements=elements)
-        return loop.state, loop.direction()
+        return loop.state, loop.direction(), passed[1:-1]
 
     def _differentiated(self, point: Point, modelled: Point, old: Point) -> Point:
         """Replace the models' slopes by true ones; by the old ones if their inputs have stayed."""
@@ -189,8 +193,8 @@ class SparingSteps:
         columns = model.elements[index].columns
         return fit.through(point.x[columns], point.outputs[model.rows(index)])
 
-    def _moved(self, state: State, point: Point, last: Direction, merit: Merit) -> State:
-        here = state.here
+    def _moved(self, state: State, point: Point, trial: _Trial) -> State:
+        here, last, merit = state.here, trial.last, trial.merit
         recent = (*state.recent, (here.objective, here.excess))[-NON_MONOTONE_MEMORY:]
         return replace(
             state,
@@ -201,4 +205,5 @@ class SparingSteps:
             penalty=state.penalty if last.restoring else merit.penalty,
             recent=recent if last.restoring is None else (),
             warm_start=None if last.restoring else last.solution,
+            passed=trial.passed,
         )

@@ -92,7 +92,7 @@ class _Untried:
     def __init__(self, candidate: Candidate, trail: Trail, length: float) -> None:
         x, free = candidate.point.x, ~candidate.held
         free[candidate.program.dependent] = False
-        paths = (np.array([trail.start, *trail.places]) - x) / candidate.scale
+        paths = (np.array([trail.start, *trail.places, *trail.passed]) - x) / candidate.scale
         extent = np.linalg.norm(paths, axis=0)
         approached = ((np.abs(paths) > NEAREST) & (np.abs(paths) < LONGEST_PROBE)).any(axis=0)
         loose = free & ((extent <= UNMOVED * length) | ~approached | candidate.on_bound | (x == 0))

@@ -73,7 +73,7 @@ class _Examiner:
         """Return the first iterate that passes the test, or the last with the method's reason."""
         last = replace(next(upcoming.iterates), phase=upcoming.phase)
         while True:
-            self.trail.follow(last.here.point)
+            self.trail.follow(last)
             yield last
             if last.is_candidate(self.system.tolerance):
                 return last, None

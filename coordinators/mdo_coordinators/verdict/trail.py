@@ -10,6 +10,7 @@ from mdo_subsystems.arrays import EPSILON, Floats, Sparse
 from mdo_subsystems.evaluation import scaling
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.sqp.secants import Secants
+from mdo_subsystems.sqp.state import Iterate
 
 LENGTH = 30
 PAIRS = 12  # the curvature at the end of a run shows in its last steps
@@ -38,6 +39,7 @@ class Trail:
         earlier = [np.append(design, start.x[len(design) :]) for design in visited]
         self.start, self.last = [*earlier, start.x][0], start
         self.places: deque[Floats] = deque(earlier, maxlen=LENGTH)
+        self.passed: deque[Floats] = deque(maxlen=LENGTH)  # within the steps
         self.steps: deque[Step] = deque(maxlen=LENGTH)
         self.secants = Secants.none(len(start.x))
         self.seen: Sparse = 0 * start.derivatives()  # nonzero where a slope has ever been
@@ -45,10 +47,11 @@ class Trail:
         self.felt = np.zeros(len(start.x), bool)  # variables to whose long moves an output answered
         self.note(start)
 
-    def follow(self, point: Point) -> None:
-        """Take in the next iterate."""
+    def follow(self, iterate: Iterate) -> None:
+        point = iterate.here.point
         if not np.array_equal(point.x, self.last.x):
             self.places.append(self.last.x)
+            self.passed.extend(iterate.passed)
             self.steps.append(Step.between(self.last, point))
             self.secants = self.secants.learn(self.last, point, PAIRS)
         self.last = point

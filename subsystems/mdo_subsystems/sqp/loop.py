@@ -162,6 +162,7 @@ class Loop:
             secants=secants,
             radius=_next_radius(state, direction, found.length),
             recent=(),
+            passed=(),
             restoring=None if restoring is None else restoring.sizes,
         )
         if restoring is None:
@@ -191,7 +192,7 @@ class Loop:
             again = measure(state.here, fitted, state.before, state.yardstick)
             if again.met(self.tolerance):
                 multipliers, residuals = fitted, again
-        return Iterate(state.here, multipliers, residuals, phase, details)
+        return Iterate(state.here, multipliers, residuals, phase, details, passed=state.passed)
 
     def _sharpen(self) -> bool:
         try:

@@ -1,6 +1,6 @@
 """What the SQP loop knows between iterations, as a value that can be copied and sent."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,6 +27,7 @@ class State:
     recent: tuple[tuple[float, Floats], ...] = ()  # earlier objectives and excesses
     warm_start: Solution | None = None
     restoring: Floats | None = None  # the rows' sizes, while only feasibility is sought
+    passed: Sequence[Floats] = ()  # see `Iterate`
 
     @classmethod
     def at(cls, here: Linearization) -> "State":
@@ -44,6 +45,7 @@ class Iterate:
     phase: str | None  # the kind of step that led here; None if it is the last point again
     details: Mapping[str, Any] = field(default_factory=dict)
     sharpest: bool = False  # its derivatives cannot be improved
+    passed: Sequence[Floats] = ()  # the places of a step's own iterations, on the way here
 
     def is_candidate(self, tolerance: float) -> bool:
         """Tell whether it passes the first-order test, or fails it only by what noise explains."""
