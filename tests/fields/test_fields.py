@@ -22,6 +22,14 @@ def test_the_wing_takes_few_calls_at_any_width(stations):
     assert result["bend"].shape == (stations,) and len(str(result)) < 1500
 
 
+@pytest.mark.parametrize("alpha", [4.2, 5.05, 5.3])
+def test_slopes_that_are_loose_on_purpose_do_not_call_for_central_differences(alpha):
+    problem = wing(30)
+    problem.variables["alpha"].start[...] = alpha
+    result = mdo.solve(problem)
+    assert result.success and max(result.calls.values()) <= 200
+
+
 @pytest.mark.parametrize("stations", [20, 100, 400])
 def test_the_wing_with_seven_digits(stations):
     result = mdo.solve(printed(wing(stations), "%.7g"))

@@ -65,7 +65,7 @@ class Loop:
         self, name: str, prelude: Prelude | None = None, first: str | None = "start"
     ) -> Iterates:
         phase, details, first_scale = first, dict[str, Any](), self.state.here.scale
-        last_error = np.inf
+        last = np.inf
         while True:
             direction = self.direction()
             iterate = self._measured(direction, phase, details)
@@ -75,8 +75,10 @@ class Loop:
                 residuals.met_within_noise(self.tolerance),
             )
             # A blur is only a bound: slopes that still lead on are not worth sharpening.
-            is_slow, last_error = residuals.error > PROGRESS * last_error, residuals.error
-            blurred = is_slow and residuals.is_blurred(self.tolerance)
+            blurred = residuals.optimality > PROGRESS * last and residuals.is_blurred(
+                self.tolerance
+            )
+            last = residuals.optimality
             if (endings.is_noisy(iterate) if met else explained or blurred) and self._sharpen():
                 continue
             if explained and not met:

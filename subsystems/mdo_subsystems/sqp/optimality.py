@@ -46,7 +46,8 @@ class Residuals:
 
         Violations have no say: steps that wander among wrong slopes keep making new ones.
         """
-        return self.blur / BLUR_EXCESS > tolerance and self.optimality <= BLUR_MARGIN * self.blur
+        likely = self.blur / BLUR_EXCESS
+        return likely > tolerance and self.optimality <= BLUR_MARGIN * likely
 
     def met_within_noise(self, tolerance: float) -> bool:
         return max(self.infeasibility, self.unexplained) <= tolerance
