@@ -1,6 +1,7 @@
 """Whether the supplied Jacobians agree with the values, as far as the optimum rests on them."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -38,10 +39,8 @@ def find_disagreement(candidate: Candidate, trail: Trail) -> Disagreement | None
     step = test.probe(doubtful, suspects, PROBE)
     if step is not None:
         # Outputs that are rounded may stand still over it, just as slopes of zero say.
-        slopes = abs(candidate.point.derivatives()) @ candidate.scale
-        blind = (test.by_element(slopes + step.bend) == 0) | (
-            test.by_element(test.noise - FAINT_NOISE * np.abs(candidate.point.outputs)) > 0
-        )
+        blind = test.is_flat & (test.by_element(step.bend) == 0)
+        blind |= test.by_element(test.noise - FAINT_NOISE * np.abs(candidate.point.outputs)) > 0
         suspects &= blind | (test.surprise(step, 0.0) > 1)
     if not suspects.any():
         return None
@@ -64,7 +63,9 @@ class _Test:
         self.weights = np.abs(candidate.weights)
         self.supplied = np.array([each.has_jacobian for each in self.model.elements])
         self.supplied &= self.by_element(np.ones(len(self.weights))) > 0
-        terms = (abs(candidate.point.derivatives()).T @ self.weights) * candidate.scale
+        slopes = abs(candidate.point.derivatives())
+        self.is_flat = self.by_element(slopes @ candidate.scale) == 0
+        terms = (slopes.T @ self.weights) * candidate.scale
         # The error that each slope may have. Against a bound, only its sign matters.
         self.allowed = np.maximum(
             self.share * np.maximum(terms, candidate.yardstick.floor),
@@ -113,7 +114,10 @@ class _Test:
         for share in (*SECOND_TRIES, -1):
             with suppress(EvaluationError):
                 there = evaluator.evaluate(point.x + share * inward, point, elements)
-                return Step.between(point, evaluator.differentiate(there, point, elements))
+                # Where the tangent alone explains the values, the slopes there are not needed.
+                straight = Step.between(point, replace(there, jacobian=point.jacobian))
+                wanted = elements & (self.is_flat | (self.surprise(straight, 0.0) > 1))
+                return Step.between(point, evaluator.differentiate(there, point, wanted))
         return None
 
     def failing_row(self, columns: Mask, alone: Mask) -> int | None:
