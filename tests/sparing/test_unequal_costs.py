@@ -52,9 +52,10 @@ def test_a_costly_code_that_is_as_hard_as_the_others_is_not_called_more(station)
     assert result.calls[name] <= plain.calls[name]
 
 
-def test_a_costly_code_that_holds_many_variables_is_not_called_more():
-    plain = mdo.solve(shaped_duct(16), "sqp")
-    result = mdo.solve(with_costs(shaped_duct(16), flow=1000))
+@pytest.mark.parametrize("size", [16, 42])
+def test_a_costly_code_that_holds_many_variables_is_not_called_more(size):
+    plain = mdo.solve(shaped_duct(size), "sqp")
+    result = mdo.solve(with_costs(shaped_duct(size), flow=1000))
     assert result.success and result.objective == pytest.approx(plain.objective)
     assert result.calls["flow"] <= 1.1 * plain.calls["flow"]
 
@@ -63,7 +64,7 @@ def test_two_costly_codes():
     plain = mdo.solve(cooled_stack(), "sqp")
     result = mdo.solve(with_costs(cooled_stack(), flow=600, fan=600))
     assert result.success and result.objective == pytest.approx(plain.objective, rel=1e-6)
-    assert result.calls["flow"] < plain.calls["flow"]
+    assert result.calls["flow"] <= 0.42 * plain.calls["flow"]  # more with probes for a saddle
 
 
 @pytest.mark.parametrize("method", ["sdp", "csso"])

@@ -168,6 +168,11 @@ def test_a_wrong_sign_that_holds_a_variable_on_its_bound_is_named():
     assert "disagrees" in found.message
 
 
+def test_the_slope_that_holds_a_variable_on_its_bound_is_tested_by_one_value():
+    found = mdo.minimize(lambda x: np.exp(x[0]), [0], jac=np.exp, bounds=[(0, 1)])
+    assert found.success and (found.nfev, found.njev) == (2, 1)
+
+
 @pytest.mark.parametrize("count", [5, 8])
 def test_a_right_jacobian_of_a_rounded_code_is_not_blamed(count):
     found = mdo.minimize(lambda x: digits(bowl(x), count), [4, 4], jac=lambda x: 2 * (x - [1, 2]))

@@ -15,6 +15,7 @@ VALUE_DOUBT = 1e-5
 # Of an input's own curvature: how large its products with the others are expected to be.
 CROSS_SHARE = 0.1
 USUAL_SHARE = 0.7  # |y| / |s| overrates the curvature along a step
+LEAST_COSINE = 0.3  # between a step and its change of slopes; less is the mark of a saddle
 FADING = 0.5  # of a step's say in the usual curvature, with each later step
 
 
@@ -56,7 +57,7 @@ def curvature(track: Track, weights: Floats, is_cautious: bool, widest: int) -> 
 
     basis = _span(track, curved) if is_wide else curved[:, None] * np.eye(curved.shape[1])
     own = diagonal_start(steps.swapaxes(0, 1), changes.swapaxes(0, 1))
-    usual, together = _together(steps, changes, basis)
+    usual, together = _together(steps, changes, basis, is_wide)
     crossed = CROSS_SHARE * np.eye(basis.shape[2])
     together += crossed * (usual if is_cautious else own)[:, :, None]
     prior = Prior(0 * together[:, 0], together)
@@ -68,12 +69,21 @@ def curvature(track: Track, weights: Floats, is_cautious: bool, widest: int) -> 
     return _either(less <= surprise, separate, joint)
 
 
-def _together(steps: Floats, changes: Floats, basis: Floats) -> tuple[Floats, Floats]:
-    """Return the latest sizes |y| / |s| of the curvature, and the sum of y y' / (|y| |s|)."""
+def _together(
+    steps: Floats, changes: Floats, basis: Floats, is_wide: bool
+) -> tuple[Floats, Floats]:
+    """Return the latest sizes |y| / |s| of the curvature, and the sum of y y' / (|y| |s|).
+
+    Outside a wide model's span nothing corrects that size, and steps overshoot in the stiff
+    directions. There it is y'y / s'y, as in limited-memory BFGS (Nocedal and Wright, Eq. 7.20).
+    """
     rises, runs = np.linalg.norm(changes, axis=2), np.linalg.norm(steps, axis=2)
     inverse = np.divide(1, rises * runs, out=0 * runs, where=rises * runs > TINY)
     say = FADING ** np.arange(runs.shape[1])[::-1] * (inverse > 0)
-    usual = (say * inverse * rises**2).sum(axis=1) / (say.sum(axis=1) + TINY)
+    cosines = np.maximum(np.abs((steps * changes).sum(axis=2)) * inverse, LEAST_COSINE)
+    usual = (say * inverse * rises**2 / (cosines if is_wide else 1)).sum(axis=1) / (
+        say.sum(axis=1) + TINY
+    )
     within = changes @ basis
     return usual[:, None], np.einsum("op,opi,opj->oij", inverse, within, within)
 

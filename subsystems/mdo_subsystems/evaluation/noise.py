@@ -14,8 +14,9 @@ from mdo_subsystems.evaluation.site import ROUNDING, Site
 POSITIONS = np.sqrt([11, 43, 79, 157, 2, 23, 107]) / np.sqrt(157)
 SPARE_POSITIONS = np.sqrt([5, 59, 131, 17, 31, 97, 0.5]) / np.sqrt(157)  # for those that fail
 DEGREE = 3
-# With the site, one more than a cubic needs. Noise cannot fit that to the last digit by chance.
-FEWEST = DEGREE + 1
+# With the site, one more than a cubic needs. Outputs are exact if it fits them to the last bits;
+# one of 10 digits does so by chance about once in 10,000 lines.
+FEWEST, LAST_BITS = DEGREE + 1, 4 * EPSILON
 # Relative lengths of the sampled line. An output that barely moves asks for the next one.
 LENGTHS = (1e-4, 1e-2, 0.05, 0.3)
 # For a code that fails along every such line: its magnitudes may be far below the guessed ones.
@@ -100,13 +101,9 @@ def _along(site: Site, line: Floats, length: float) -> Plan[dict[float, Floats]]
 def _is_exact(site: Site, samples: dict[float, Floats], length: float) -> bool:
     rises = np.array(list(samples.values()))
     noise = _residue(np.array(list(samples)), rises)[0]
-    return not _is_real(noise, site.outputs, np.ptp(rises, axis=0) / length).any()
-
-
-def _is_real(noise: Floats, outputs: Floats, variation: Floats) -> Mask:
-    """Rounding in double precision is accounted for at every point, and is no noise."""
-    chosen: Mask = noise > ROUNDING * (np.abs(outputs) + variation)
-    return chosen
+    return bool(
+        (noise <= LAST_BITS * (np.abs(site.outputs) + np.ptp(rises, axis=0) / length)).all()
+    )
 
 
 def _residue(positions: Floats, rises: Floats) -> tuple[Floats, Floats]:
@@ -175,7 +172,9 @@ class _Table:
         )
 
     def _real(self) -> Mask:
-        return _is_real(self.noise, self.site.outputs, self.variation)
+        """Rounding in double precision is accounted for at every point, and is no noise."""
+        chosen: Mask = self.noise > ROUNDING * (np.abs(self.site.outputs) + self.variation)
+        return chosen
 
     def _level(self) -> float:
         relative, real = self.noise / np.maximum(self.variation, TINY), self._real()

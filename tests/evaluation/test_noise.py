@@ -1,0 +1,43 @@
+"""Telling an exact code from a noisy one, in few calls."""
+
+import numpy as np
+import pytest
+
+from mdo_subsystems.evaluation import noise
+from mdo_subsystems.evaluation.calls import Outcome
+from mdo_subsystems.evaluation.model import Element
+from mdo_subsystems.evaluation.plans import carry_out
+from mdo_subsystems.evaluation.site import Site
+
+
+def measured(function, x):
+    """Return the noise that is found in the function's outputs, and the calls that it took."""
+    calls, outputs, free = [], function(x), np.full(len(x), np.inf)
+    element = Element(0, None, np.arange(len(x)), len(outputs), has_jacobian=False)
+    site = Site(element, x, outputs, 0 * outputs, -free, free, np.abs(x), 0 * x)
+
+    def ask(requests):
+        calls.extend(requests)
+        return [Outcome(function(each.inputs)) for each in requests]
+
+    [accuracy] = carry_out([noise.measure(site)], ask)
+    return accuracy.noise, len(calls)
+
+
+def smooth(x):
+    return np.array([np.exp(x[0]) * x[1], x @ x])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_four_calls_show_that_a_code_is_exact(seed):
+    found, calls = measured(smooth, np.random.default_rng(seed).uniform(0.5, 2, 3))
+    assert not found.any() and calls == 4
+
+
+@pytest.mark.parametrize("digits", range(4, 12))
+def test_one_rounded_output_never_passes_for_exact(digits):
+    def rounded(x):
+        return np.array([smooth(x)[0], round(x @ x, digits)])
+
+    for x in np.random.default_rng(digits).uniform(0.5, 2, (20, 3)):
+        assert 0.1 < measured(rounded, x)[0][1] / (0.5 * 10.0**-digits) < 5
