@@ -127,7 +127,9 @@ class Formulation:
         program, rows = self.program, slice(self.constraints.size)
         equal = (program.row_lower == program.row_upper)[rows]
         sizes = [prod(shape) for shape in self.variables.shapes.values()]
-        hints = Hints(program.select[rows].T @ equal > 0, np.repeat(np.arange(len(sizes)), sizes))
+        to_outputs, excess = program.select[rows].T, program.excess(program.constraints(self.start))
+        arrays = np.repeat(np.arange(len(sizes)), sizes)
+        hints = Hints(to_outputs @ equal > 0, arrays, to_outputs @ excess[rows])
         try:
             return calibrate(system.evaluator, self.start, hints)
         except EvaluationError:

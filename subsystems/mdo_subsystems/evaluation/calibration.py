@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mdo_subsystems.arrays import Floats, Indices, Mask
+from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation import resolution, scaling
 from mdo_subsystems.evaluation.evaluator import Evaluator
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.evaluation.plans import carry_out
 
 MOST_RESCALINGS = 3
+STRAIGHT = 0.5  # of the change that its slopes predict: a row that bends less is what they say
 MISJUDGED = 2  # decades by which a magnitude must change for its differences to be taken again
 
 
@@ -20,6 +22,7 @@ class Hints(NamedTuple):
 
     equations: Mask  # the outputs in the user's equalities
     arrays: Indices  # for each variable, the number of the array that it belongs to
+    shortfalls: Floats  # how far each output starts outside the user's limits
 
 
 def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
@@ -28,6 +31,7 @@ def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
     evaluator.foresee(point.x, point, np.ones(len(evaluator.model.elements), bool))
     point = evaluator.with_measured_noise(point, evaluator.differenced())
     point = _correct_magnitudes(evaluator, evaluator.differentiate(point, insist=True), hints)
+    point = rescaled(evaluator, point, _to_meet_limits(evaluator, point, hints.shortfalls)) or point
 
     model, scale = evaluator.model, evaluator.scale(point.x)
     alike = np.ones(len(point.outputs))
@@ -72,6 +76,23 @@ def rescaled(evaluator: Evaluator, point: Point, lengths: Floats) -> Point | Non
     return evaluator.remeasured(point, model.readers_of(grown))
 
 
+def _to_meet_limits(evaluator: Evaluator, point: Point, shortfalls: Floats) -> Floats:
+    """Return the moves that far limits ask for. A slope may be small by chance, so try them."""
+    model, scale, slopes = evaluator.model, evaluator.scale(point.x), point.derivatives()
+    lengths = scaling.from_shortfalls(scale, slopes, shortfalls, model.upper - model.lower)
+    if not lengths.any():
+        return lengths
+    upwards = model.upper - point.x >= np.minimum(lengths, point.x - model.lower)
+    try:
+        far = evaluator.evaluate(point.x + np.where(upwards, lengths, -lengths), point)
+    except EvaluationError:
+        return 0 * lengths
+    move = far.x - point.x
+    bend = np.abs(far.outputs - point.outputs - slopes @ move)
+    straight = bend <= STRAIGHT * (abs(slopes) @ np.abs(move))
+    return scaling.from_shortfalls(scale, slopes, shortfalls * straight, model.upper - model.lower)
+
+
 def _shrink_magnitudes(evaluator: Evaluator, point: Point) -> None:
     model, sites = evaluator.model, evaluator.sites(point, evaluator.differenced())
     typical = model.typical.copy()
@@ -86,7 +107,7 @@ def _correct_magnitudes(evaluator: Evaluator, point: Point, hints: Hints) -> Poi
     for _ in range(MOST_RESCALINGS):
         model = evaluator.model
         typical = scaling.from_derivatives(model.typical, point, model.lower, model.upper)
-        vouched = scaling.from_neighbours(model.typical, point, *hints)
+        vouched = scaling.from_neighbours(model.typical, point, hints.equations, hints.arrays)
         typical = np.maximum(typical, np.minimum(vouched, model.upper - model.lower))
         typical = np.where(model.stated > 0, model.typical, typical)
         # A large start may lie far above the optimum, but a grown magnitude was measured.

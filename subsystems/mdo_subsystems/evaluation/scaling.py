@@ -23,6 +23,7 @@ from mdo_subsystems.evaluation.site import Site
 FELT = 1e-2
 # An array of this many entries, most of them within this ratio, is one quantity.
 LONG_ARRAY, ALIKE = 16, 100
+FAR_LIMIT = 10  # magnitudes: to a nearer one, the move limit grows within two steps
 GROWTH, SHRINKING = 30.0, 4.0  # from one trial move to the next
 MOST_GROWTH = 1e9  # of a magnitude; the root of it for a start's own, while nothing answers
 
@@ -82,6 +83,16 @@ def from_neighbours(typical: Floats, point: Point, rows: Mask, arrays: Indices) 
             by_array[entries] = usual * (high <= ALIKE * low)
     values: Floats = np.maximum(by_rows, by_array)
     return values
+
+
+def from_shortfalls(scale: Floats, slopes: Sparse, shortfalls: Floats, ranges: Floats) -> Floats:
+    """Return the magnitudes at which a row's variables can meet its far limit together, or 0."""
+    rows, columns, values = Entries.of(slopes)
+    needed = shortfalls / (abs(slopes) @ np.minimum(scale, ranges) + TINY)
+    is_far = (needed > FAR_LIMIT) & (needed < MOST_GROWTH)
+    growth = largest_by(columns, (needed * is_far)[rows] * (values != 0), len(scale))
+    lengths: Floats = np.minimum(growth * scale, ranges)
+    return lengths
 
 
 def current(typical: Floats, x: Floats) -> Floats:
