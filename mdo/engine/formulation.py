@@ -129,7 +129,7 @@ class Formulation:
         sizes = [prod(shape) for shape in self.variables.shapes.values()]
         to_outputs, excess = program.select[rows].T, program.excess(program.constraints(self.start))
         arrays = np.repeat(np.arange(len(sizes)), sizes)
-        hints = Hints(to_outputs @ equal > 0, arrays, to_outputs @ excess[rows])
+        hints = Hints(to_outputs @ equal > 0, arrays, to_outputs @ excess[rows], program.cost != 0)
         try:
             return calibrate(system.evaluator, self.start, hints)
         except EvaluationError:

@@ -65,3 +65,30 @@ def test_restoration_spreads_a_conflict_over_its_rows():
 def test_a_wide_valley():
     found = mdo.minimize(rosen, np.tile([-1.2, 1], 8), jac=rosen_der)
     assert found.success and found.x[1:] == pytest.approx(1, abs=1e-2) and found.nfev < 200
+
+
+def test_a_limit_far_from_the_start_shows_the_magnitudes():
+    """The cheapest supplier delivers all that it can."""
+    demand = NonlinearConstraint(np.sum, 4e6, np.inf)
+    bounds = [(0, 3e6), (0, None), (0, None)]
+    found = mdo.minimize(lambda x: x @ [1, 2, 3], np.ones(3), bounds=bounds, constraints=demand)
+    assert found.success and found.x == pytest.approx([3e6, 1e6, 0], abs=1)
+    assert "restoration" not in [entry.phase for entry in found.result.history]
+
+
+@pytest.mark.parametrize("term", [np.square, np.cosh])
+def test_a_small_variable_in_a_far_limit_stays_small(term):
+    demand = NonlinearConstraint(np.sum, 4e6, np.inf)
+    found = mdo.minimize(lambda x: x[0] / 1e6 + term(x[1] - 0.5), [1, 1], constraints=demand)
+    assert found.success and found.x == pytest.approx([4e6, 0.5], rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_many_separate_terms_of_any_stiffness(seed):
+    stiffness = 10 ** np.random.default_rng(seed).uniform(-2, 2, 60)
+    total = NonlinearConstraint(np.sum, 1, 1, lambda x: np.ones((1, 60)))
+    found = mdo.minimize(
+        lambda x: stiffness @ x**2, np.ones(60), jac=lambda x: 2 * stiffness * x, constraints=total
+    )
+    assert found.success and found.fun == pytest.approx(1 / (1 / stiffness).sum())
+    assert found.nfev <= 25

@@ -13,7 +13,7 @@ from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.evaluation.plans import carry_out
 
 MOST_RESCALINGS = 3
-STRAIGHT = 0.5  # of the change that its slopes predict: a row that bends less is what they say
+STRAIGHT = 0.5  # of an output, or of the change that its slopes predict: less is no bend
 MISJUDGED = 2  # decades by which a magnitude must change for its differences to be taken again
 
 
@@ -23,6 +23,7 @@ class Hints(NamedTuple):
     equations: Mask  # the outputs in the user's equalities
     arrays: Indices  # for each variable, the number of the array that it belongs to
     shortfalls: Floats  # how far each output starts outside the user's limits
+    objective: Mask  # the outputs in it
 
 
 def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
@@ -31,7 +32,7 @@ def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
     evaluator.foresee(point.x, point, np.ones(len(evaluator.model.elements), bool))
     point = evaluator.with_measured_noise(point, evaluator.differenced())
     point = _correct_magnitudes(evaluator, evaluator.differentiate(point, insist=True), hints)
-    point = rescaled(evaluator, point, _to_meet_limits(evaluator, point, hints.shortfalls)) or point
+    point = rescaled(evaluator, point, _to_meet_limits(evaluator, point, hints)) or point
 
     model, scale = evaluator.model, evaluator.scale(point.x)
     alike = np.ones(len(point.outputs))
@@ -76,21 +77,41 @@ def rescaled(evaluator: Evaluator, point: Point, lengths: Floats) -> Point | Non
     return evaluator.remeasured(point, model.readers_of(grown))
 
 
-def _to_meet_limits(evaluator: Evaluator, point: Point, shortfalls: Floats) -> Floats:
-    """Return the moves that far limits ask for. A slope may be small by chance, so try them."""
+def _to_meet_limits(evaluator: Evaluator, point: Point, hints: Hints) -> Floats:
+    """Return the moves that far limits ask for, less those that a trial shows to be too long.
+
+    Such a row bends if its slopes were small by chance, and the objective if a variable is small.
+    """
     model, scale, slopes = evaluator.model, evaluator.scale(point.x), point.derivatives()
-    lengths = scaling.from_shortfalls(scale, slopes, shortfalls, model.upper - model.lower)
-    if not lengths.any():
-        return lengths
+    growth = scaling.to_reach(hints.shortfalls, slopes, scale)
+    wanted = np.minimum(
+        scale * scaling.of_leading(slopes, scale, growth), model.upper - model.lower
+    )
+    lengths = np.where(wanted > scale, wanted, 0)
+    for _ in range(MOST_RESCALINGS):
+        if not lengths.any():
+            break
+        try:
+            bent = _bent_by(evaluator, point, lengths) & (hints.objective | (growth > 0))
+        except EvaluationError:
+            bent = hints.objective
+        if not bent.any():
+            return lengths
+        if not (blamed := scaling.of_leading(slopes, lengths, 1.0 * bent) > 0).any():
+            break
+        lengths[blamed] = 0
+    return 0 * scale
+
+
+def _bent_by(evaluator: Evaluator, point: Point, lengths: Floats) -> Mask:
+    """Return the outputs that moves of these lengths take far from their tangents."""
+    model, slopes = evaluator.model, point.derivatives()
     upwards = model.upper - point.x >= np.minimum(lengths, point.x - model.lower)
-    try:
-        far = evaluator.evaluate(point.x + np.where(upwards, lengths, -lengths), point)
-    except EvaluationError:
-        return 0 * lengths
+    far = evaluator.evaluate(point.x + np.where(upwards, lengths, -lengths), point)
     move = far.x - point.x
-    bend = np.abs(far.outputs - point.outputs - slopes @ move)
-    straight = bend <= STRAIGHT * (abs(slopes) @ np.abs(move))
-    return scaling.from_shortfalls(scale, slopes, shortfalls * straight, model.upper - model.lower)
+    size = np.maximum(abs(slopes) @ np.abs(move), np.abs(point.outputs))
+    bent: Mask = np.abs(far.outputs - point.outputs - slopes @ move) > STRAIGHT * size
+    return bent
 
 
 def _shrink_magnitudes(evaluator: Evaluator, point: Point) -> None:

@@ -24,6 +24,7 @@ FELT = 1e-2
 # An array of this many entries, most of them within this ratio, is one quantity.
 LONG_ARRAY, ALIKE = 16, 100
 FAR_LIMIT = 10  # magnitudes: to a nearer one, the move limit grows within two steps
+LEADING = 0.1  # of a row's largest term: a smaller one has little part in what the row does
 GROWTH, SHRINKING = 30.0, 4.0  # from one trial move to the next
 MOST_GROWTH = 1e9  # of a magnitude; the root of it for a start's own, while nothing answers
 
@@ -85,14 +86,18 @@ def from_neighbours(typical: Floats, point: Point, rows: Mask, arrays: Indices) 
     return values
 
 
-def from_shortfalls(scale: Floats, slopes: Sparse, shortfalls: Floats, ranges: Floats) -> Floats:
-    """Return the magnitudes at which a row's variables can meet its far limit together, or 0."""
-    rows, columns, values = Entries.of(slopes)
-    needed = shortfalls / (abs(slopes) @ np.minimum(scale, ranges) + TINY)
-    is_far = (needed > FAR_LIMIT) & (needed < MOST_GROWTH)
-    growth = largest_by(columns, (needed * is_far)[rows] * (values != 0), len(scale))
-    lengths: Floats = np.minimum(growth * scale, ranges)
-    return lengths
+def to_reach(shortfalls: Floats, slopes: Sparse, scale: Floats) -> Floats:
+    """Return by how many magnitudes a row's variables must move to meet a far limit, or 0."""
+    needed = shortfalls / (abs(slopes) @ scale + TINY)
+    return np.where((needed > FAR_LIMIT) & (needed < MOST_GROWTH), needed, 0)
+
+
+def of_leading(slopes: Sparse, moves: Floats, values: Floats) -> Floats:
+    """Give each variable the largest value of the rows in which its move makes a leading term."""
+    rows, columns, terms = Entries.of(abs(slopes))
+    terms = terms * moves[columns]
+    leads = terms > LEADING * largest_by(rows, terms, len(values))[rows]
+    return largest_by(columns, values[rows] * leads, len(moves))
 
 
 def current(typical: Floats, x: Floats) -> Floats:

@@ -34,6 +34,9 @@ FIRST_MOVE = 0.5
 # SR1 corrects too little curvature more readily than too much.
 START_SHARE = 0.4
 PAIR_FADING = 0.3
+SEPARABLE = (
+    0.3  # of a change of slopes: a diagonal that misses less is a better start than a number
+)
 
 
 def partitioned(evidence: Evidence) -> Hessian:
@@ -89,7 +92,7 @@ def _softening(evidence: Evidence, convex: Sparse) -> float:
 def _first_guess(gradient: Floats) -> Floats:
     """Return a diagonal under which no variable moves by more than a part of its magnitude."""
     slopes = np.abs(gradient)
-    usual = float(np.median(slopes[slopes > 0])) if slopes.any() else 1.0
+    usual = float(np.median(slopes[slopes > 0])) if (slopes > 0).any() else 1.0
     guess: Floats = np.maximum(slopes, max(usual, 1e-3 * largest(slopes))) / FIRST_MOVE
     return guess
 
@@ -222,18 +225,34 @@ def _usual_curvature(steps: Floats, changes: Floats, constrained: bool) -> float
     return float(np.linalg.norm(changes[-1]) / max(float(np.linalg.norm(steps[-1])), TINY))
 
 
+def _separate_curvatures(steps: Floats, changes: Floats) -> Floats | None:
+    """Return each variable's own curvature, if that alone would have foretold the last pair.
+
+    It does for a sum of terms in one variable each, whose curvatures may differ by any factor.
+    """
+    if len(steps) < 2:
+        return None
+    lengths = np.linalg.norm(steps, axis=1, keepdims=True) + TINY
+    say = PAIR_FADING ** np.arange(len(steps))[::-1, None] / lengths**2
+    rises, runs = (np.cumsum(say * each**2, axis=0)[-2:] for each in (changes, steps))
+    earlier, own = np.sqrt(rises / (runs + TINY))
+    if not (seen := own > 0).any():
+        return None
+    miss, change = (changes[-1] - earlier * steps[-1])[seen], changes[-1, seen]
+    if (miss**2 / own[seen]).sum() > SEPARABLE**2 * (change**2 / own[seen]).sum():
+        return None
+    return np.where(seen, own, np.median(own[seen]))
+
+
 def _limited_memory(evidence: Evidence, entries: Mask) -> LowRank:
     """Return BFGS over the last few pairs. With so few, it does better than SR1."""
     secants = evidence.secants.latest(LIMITED_MEMORY)
     changes = secants.gradient_changes(evidence.weights, entries) * evidence.scale
     touched = np.isin(np.arange(len(evidence.scale)), secants.columns[entries])
     steps = secants.steps / evidence.scale
-    root = (
-        np.sqrt(
-            _usual_curvature(steps * touched, changes, int(np.count_nonzero(evidence.weights)) > 1)
-        )
-        * touched
-    )
+    own, constrained = _separate_curvatures(steps, changes), np.count_nonzero(evidence.weights) > 1
+    seed = _usual_curvature(steps * touched, changes, bool(constrained)) if own is None else own
+    root = np.sqrt(seed * touched)
     steps, changes = steps * root, changes / np.where(root > 0, root, np.inf)
     vectors, factors = np.empty((0, len(root))), np.empty(0)
     for step, change in zip(steps, changes, strict=True):
