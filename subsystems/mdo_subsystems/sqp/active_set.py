@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from mdo_subsystems.arrays import TINY, Entries, Floats, Mask, Sparse, largest, sum_by
+from mdo_subsystems.arrays import TINY, Entries, Floats, Mask, Sparse, diagonal, largest, sum_by
 from mdo_subsystems.sqp.qp import QP, Solution
 
 # Keeps the KKT matrix regular under repeated constraints; refinement removes its effect.
@@ -61,10 +61,7 @@ def stationary_point(
     target = np.where(guess.sides > 0, qp.limits[1], qp.limits[0])
     held, free = guess.sides[:rows] != 0, guess.sides[rows:] == 0
     unknown = np.append(free, held)
-    i, j, values = Entries.of(qp.normals)
-    whole = Entries.join(
-        [Entries.of(hessian), Entries(i + count, j, values), Entries(j, i + count, values)]
-    )
+    whole = _kkt_matrix(hessian, qp.normals)
     state = np.append(np.where(free, guess.step, target[rows:]), guess.duals[:rows] * held)
     right = np.append(-qp.gradient, np.where(held, target[:rows], 0))
 
@@ -99,15 +96,9 @@ def stationary_point(
 
 def projection(normals: Sparse, free: Mask) -> Callable[[Floats], Floats] | None:
     """Return the projection onto the moves of the free variables that leave these rows alone."""
-    count, (i, j, values) = int(free.sum()), Entries.of(normals[:, np.flatnonzero(free)])
-    places, size = np.arange(count), count + normals.shape[0]
-    matrix = Entries.join(
-        [
-            Entries(places, places, np.ones(count)),
-            Entries(i + count, j, values),
-            Entries(j, i + count, values),
-        ]
-    )
+    count = int(free.sum())
+    size = count + normals.shape[0]
+    matrix = _kkt_matrix(diagonal(np.ones(count)), normals[:, np.flatnonzero(free)])
     if not count or (solve := _factorized(matrix, count, size, None)) is None:
         return None
 
@@ -117,6 +108,12 @@ def projection(normals: Sparse, free: Mask) -> Callable[[Floats], Floats] | None
         return within
 
     return projected
+
+
+def _kkt_matrix(hessian: Sparse, normals: Sparse) -> Entries:
+    count, (i, j, values) = hessian.shape[0], Entries.of(normals)
+    borders = Entries(i + count, j, values), Entries(j, i + count, values)
+    return Entries.join([Entries.of(hessian), *borders])
 
 
 def _factorized(
