@@ -47,30 +47,33 @@ def restoring_step(state: State, owner: Indices) -> RestoringStep | None:
 
     The rows' curvature counts only where much of the violation is there to stay.
     """
-    plain = _step(state, owner, with_curvature=False)
+    here, program, scale = state.here, state.here.program, state.here.scale
+    sizes = _sizes(state)
+    nearest = np.clip(here.constraints, program.row_lower, program.row_upper)
+    if not (violations := (here.constraints - nearest) / sizes).any():
+        return None
+    plain = _step(state, sizes, nearest, Hessian(diagonal(0 * scale)))
     if not len(state.secants) or (plain is not None and plain.restoring.left <= GETTING_ON):
         return plain
-    return _step(state, owner, with_curvature=True)
+    weights = program.select.T @ (violations / sizes)
+    curvature = partitioned(Evidence(state.secants, weights, owner, scale, 0 * scale))
+    return _step(state, sizes, nearest, curvature)
 
 
-def _step(state: State, owner: Indices, with_curvature: bool) -> RestoringStep | None:
+def _sizes(state: State) -> Floats:
+    """The rows' sizes only grow, so that the steps of one restoration lower one measure."""
+    here = state.here
+    sizes = np.maximum(row_norms(here.normals, here.scale), FLAT_ROW * here.excess)
+    least = np.where(sizes > 0, 0.0, 1.0) if state.restoring is None else state.restoring
+    grown: Floats = np.maximum(sizes, least)
+    return grown
+
+
+def _step(state: State, sizes: Floats, nearest: Floats, curvature: Hessian) -> RestoringStep | None:
+    """`nearest` holds each row's value, or the limit that it is beyond."""
     here, program, scale = state.here, state.here.program, state.here.scale
-    sizes = np.maximum(row_norms(here.normals, scale), FLAT_ROW * here.excess)
-    # Sizes only grow, so that the steps of one restoration lower one measure.
-    sizes = (
-        np.where(sizes > 0, sizes, 1.0)
-        if state.restoring is None
-        else np.maximum(sizes, state.restoring)
-    )
-    nearest = np.clip(here.constraints, program.row_lower, program.row_upper)
     violations = (here.constraints - nearest) / sizes
-    if not (unit := largest(violations)):
-        return None
-    count, rows = len(scale), len(sizes)
-    curvature = Hessian(diagonal(np.zeros(count)))
-    if with_curvature:
-        weights = program.select.T @ (violations / sizes)
-        curvature = partitioned(Evidence(state.secants, weights, owner, scale, 0 * scale))
+    count, rows, unit = len(scale), len(sizes), largest(violations)
     box = ScaledQP.build(here, curvature, state.radius).qp
     padded, normals = curvature.padded(rows), rescaled(here.normals, 1 / sizes, scale)
     gradient = normals.T @ violations
