@@ -151,6 +151,10 @@ class _Examiner:
             if survey.promise(candidate) > candidate.uncertainty and self.surveys < MOST_SURVEYS:
                 self.surveys += 1
                 return _Restart(self._newton(candidate, survey))
+        return self._bounded(candidate, survey)
+
+    def _bounded(self, candidate: Candidate, survey: Survey) -> Verdict | _Restart:
+        """End a noisy run with the bounds that the survey gives."""
         gain, accuracy = _rounded_up(survey.gain(candidate), 2), _accuracy(candidate, survey)
         # Where a code blows up nearby, its slopes and curvature are no measure of the objective.
         # A gain beyond the objective's own values is never small.

@@ -33,7 +33,7 @@ class Progress:
     def __init__(self, tolerance: float) -> None:
         self._tolerance = tolerance
         self._idle_steps = 0
-        self._least_error = np.inf
+        self._least_error = self._last_optimality = np.inf
         self._violations: deque[float] = deque(maxlen=PATIENCE // 2)  # during a restoration
         self._best: Point | None = None
         self._objectives: deque[float] = deque(maxlen=PATIENCE)  # since the error last halved
@@ -44,6 +44,18 @@ class Progress:
         if here.is_noisy(merit.penalty):
             idle |= merit.at(reached) >= merit.at(best) - merit.uncertainty(here)
         self._best, self._idle_steps = best, self._idle_steps + 1 if idle else 0
+
+    def wants_sharper_slopes(self, iterate: Iterate) -> bool:
+        """Tell whether the slopes' error is what keeps a run from ending, or from getting on."""
+        residuals, tolerance = iterate.residuals, self._tolerance
+        # A blur is only a bound: slopes that still lead on are not worth sharpening.
+        is_slow = residuals.optimality > PROGRESS * self._last_optimality
+        self._last_optimality = residuals.optimality
+        if residuals.met(tolerance):
+            return is_noisy(iterate)
+        return residuals.met_within_noise(tolerance) or (
+            is_slow and residuals.is_blurred(tolerance)
+        )
 
     def is_not_worth_a_step(self, iterate: Iterate, direction: Direction) -> bool:
         """Each idle step raises what the next must promise, by the noise."""

@@ -65,23 +65,13 @@ class Loop:
         self, name: str, prelude: Prelude | None = None, first: str | None = "start"
     ) -> Iterates:
         phase, details, first_scale = first, dict[str, Any](), self.state.here.scale
-        last = np.inf
         while True:
             direction = self.direction()
             iterate = self._measured(direction, phase, details)
-            residuals = iterate.residuals
-            met, explained = (
-                residuals.met(self.tolerance),
-                residuals.met_within_noise(self.tolerance),
-            )
-            # A blur is only a bound: slopes that still lead on are not worth sharpening.
-            blurred = residuals.optimality > PROGRESS * last and residuals.is_blurred(
-                self.tolerance
-            )
-            last = residuals.optimality
-            if (endings.is_noisy(iterate) if met else explained or blurred) and self._sharpen():
+            if self._progress.wants_sharper_slopes(iterate) and self._sharpen():
                 continue
-            if explained and not met:
+            residuals = iterate.residuals
+            if residuals.met_within_noise(self.tolerance) and not residuals.met(self.tolerance):
                 yield replace(iterate, sharpest=True)
                 return endings.too_noisy(iterate)
             yield iterate
