@@ -13,6 +13,7 @@ import mdo
 from benchmarks.problems.fields import HeatedRod, shape_chain
 from benchmarks.tables import table
 from examples.elastic_wing import wing
+from tests.support import printed
 
 STATIONS = (20, 400, 2000)
 # The peers get variables and an objective of order 1, and converge the loop to this.
@@ -209,6 +210,12 @@ def rod_row(size):
     ]
 
 
+def calls_with_seven_digits(stations):
+    exact, result = mdo.solve(wing(stations)), mdo.solve(printed(wing(stations), "%.7g"))
+    reached = result.success and abs(result.objective / exact.objective - 1) <= 1e-3
+    return f"{max(result.calls.values())}{' (missed)' * (not reached)}"
+
+
 def report():
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         rods = pool.map(rod_row, [(10_000, 200), (100_000, 20), (100_000, 200)], chunksize=1)
@@ -222,8 +229,10 @@ def report():
         "Peak MB",
     ]
     chain = mdo.solve(shape_chain()).calls["solver"]
+    rounded = " / ".join(map(calls_with_seven_digits, STATIONS))
     return (
         f"{table(['Stations', *SOLVERS], list(map(wing_row, STATIONS)))}\n\n"
+        f"With outputs of 7 digits, `mdo` takes {rounded} calls. "
         f"A chain from 3 variables through a field of 2,000 entries takes {chain} calls of its "
         f"solver.\n\n{table(headings, rods)}"
     )
