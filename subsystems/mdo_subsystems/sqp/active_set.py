@@ -19,6 +19,7 @@ DENSE_ROW, DENSE_RATIO = 50, 10  # a dense row has more entries, and that many t
 DENSE_ROW_WEIGHT = 1e-9  # so that it becomes a pivot only when no other is left
 ACCURACY = 1e-9
 ROUNDING = 1e-14
+NEARLY_FLAT = 1e-3  # of the convex curvature: with less, Newton's step is long by accident
 
 
 def polish(qp: QP, guess: Solution, attempts: int) -> Solution | None:
@@ -163,7 +164,7 @@ def toward_newton(qp: QP, solution: Solution) -> Solution | None:
     if hessian is None or newton is None:
         return None
     extra = newton.step - solution.step
-    if extra @ (hessian @ extra) <= 1e-3 * extra @ (qp.hessian @ extra):
+    if extra @ (hessian @ extra) <= NEARLY_FLAT * extra @ (qp.hessian @ extra):
         return None
     values, rates = qp.limited(solution.step), qp.limited(extra)
     moving = (solution.sides == 0) & (rates != 0)

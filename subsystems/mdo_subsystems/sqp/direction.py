@@ -19,6 +19,7 @@ from mdo_subsystems.sqp.state import State
 # While a linearized step leaves more than this share of the violation, the QP is not even tried.
 NEARLY_CONSISTENT = 0.3
 SLIGHT_CURVATURE = 1e-6  # makes a KKT solve a least-squares fit of the multipliers
+UNLIMITED = 1e3  # in magnitudes: a box that binds nothing
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,6 @@ def find_restoration(state: State, owner: Indices) -> Direction | None:
 def estimate_multipliers(here: Linearization) -> Floats:
     """Return multipliers for a point that was not reached by a QP step."""
     stiff = Hessian(diagonal(np.full(len(here.scale), largest(here.gradient * here.scale))))
-    problem = ScaledQP.build(here, stiff, 1e3)
+    problem = ScaledQP.build(here, stiff, UNLIMITED)
     solution = solve_qp(problem.qp)
     return np.zeros(len(here.constraints)) if solution is None else problem.multipliers(solution)

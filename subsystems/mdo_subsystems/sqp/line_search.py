@@ -21,6 +21,8 @@ MOST_TRIALS = 10  # each shortens the step at least by half
 MOST_FAILED_TRIALS = 25  # failures may be random, so they get more
 SURE_RISE = 100  # times the noise: a step that went uphill by this much was not idle
 SHORTEST_STEP = 4 * EPSILON
+BACKTRACKING = 0.1, 0.5  # of a step: a parabola's minimum is trusted only between these
+LONGEST_CORRECTION = 0.5  # of a step: a longer one is not of second order
 
 
 @dataclass(frozen=True)
@@ -141,7 +143,7 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
             break
         # The minimum of the parabola through the two values, with the predicted slope.
         rise = value - current + length * predicted
-        length *= float(np.clip(length * predicted / (2 * rise), 0.1, 0.5))
+        length *= float(np.clip(length * predicted / (2 * rise), *BACKTRACKING))
     return Search(None, blocked=failures > trials)
 
 
@@ -179,6 +181,6 @@ def _second_order(
     shifted = replace(qp, row_lower=qp.row_lower - shift, row_upper=qp.row_upper - shift)
     solution = solve_qp(shifted, direction.solution)
     first = direction.solution.step
-    if solution is None or largest(solution.step - first) > 0.5 * largest(first):
+    if solution is None or largest(solution.step - first) > LONGEST_CORRECTION * largest(first):
         return None
     return solution.step * here.scale

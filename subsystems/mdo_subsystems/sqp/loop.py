@@ -38,6 +38,8 @@ NON_MONOTONE_MEMORY = 2  # enough to pass the one or two uphill steps of the Mar
 NUDGE = 0.1  # in magnitudes: far enough to break a symmetry
 SHORT_STEP = 0.1  # in magnitudes: a shorter step that shows no curvature is idle
 SMALLEST_RADIUS, LARGEST_RADIUS = 1e-4, 1e3  # in magnitudes; the line search may go shorter
+# The next radius, in lengths of a whole step or of a shortened one; one poor step cuts no deeper.
+AFTER_WHOLE, AFTER_SHORTENED, DEEPEST_CUT = 3, 2, 0.1
 
 
 class Loop:
@@ -254,5 +256,5 @@ def _next_radius(state: State, direction: Direction, length: float) -> float:
     moves = np.delete(direction.solution.step, state.here.program.dependent)
     taken = length * largest(moves)
     if length == 1:
-        return max(state.radius, min(3 * taken, LARGEST_RADIUS))
-    return max(2 * taken, 0.1 * state.radius, SMALLEST_RADIUS)
+        return max(state.radius, min(AFTER_WHOLE * taken, LARGEST_RADIUS))
+    return max(AFTER_SHORTENED * taken, DEEPEST_CUT * state.radius, SMALLEST_RADIUS)

@@ -22,6 +22,7 @@ ON_BOUND = 1e-4  # of a magnitude: nearer than this, a bound takes up the slope
 BLUR_EXCESS = 10  # the bound on a difference's error is about this many times the error itself
 BLUR_MARGIN = 2  # slopes must be this much better than the error that is left, or steps wander
 ROUNDING_SHARE = 1e-7  # of a row's terms, times the usual tolerance, is what rounding leaves
+LEAST_SLOPE = 1e-2  # of the objective: a start at the optimum has no slope to speak of
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,7 @@ class Yardstick:
     @classmethod
     def at(cls, start: Linearization) -> "Yardstick":
         slope = largest(start.gradient * start.scale)
-        # A start at the optimum has no slope to speak of.
-        objective = max(slope, 1e-2 * abs(start.objective)) or 1.0
+        objective = max(slope, LEAST_SLOPE * abs(start.objective)) or 1.0
         rows = np.maximum(row_norms(start.normals, start.scale), start.excess)
         return cls(objective, np.where(rows > 0, rows, 1.0))
 
@@ -130,7 +130,7 @@ def measure(
 def _stationarity_unit(pulls: Floats, forces: Floats, scale: Floats, floor: float) -> Floats:
     """Return, per variable, the size of the terms that should cancel in its residual."""
     # Multipliers that grow without limit must not loosen the test with them.
-    forces = np.minimum(forces, largest(pulls * scale) / scale + 1e-7 * forces)
+    forces = np.minimum(forces, largest(pulls * scale) / scale + ROUNDING_SHARE * forces)
     unit: Floats = np.maximum(np.maximum(pulls, forces), floor / np.maximum(scale, 1.0))
     return unit
 

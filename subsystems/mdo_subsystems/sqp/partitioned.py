@@ -30,10 +30,13 @@ ENTRY_BUDGET = 5_000_000
 LIMITED_MEMORY = 25
 # An update with a nearly orthogonal error would be huge (Nocedal and Wright, Eq. 6.26).
 SMALLEST_COSINE = 1e-2
-FIRST_MOVE = 0.5
+FIRST_MOVE = 0.5  # in magnitudes, while no curvature is known
+LEAST_PULL = 1e-3  # of the largest slope: a variable with less must not look free to move
+MOST_SOFTENING = 1e-8  # a step that met no curvature at all leaves this share of it
 # SR1 corrects too little curvature more readily than too much.
 START_SHARE = 0.4
-PAIR_FADING = 0.3
+PAIR_FADING = 0.3  # of a pair's say with each later one, since the curvature changes on the way
+SHARED_MOVE = 0.3  # of the mean square move: the others change the slope of one that hardly moves
 SEPARABLE = (
     0.3  # of a change of slopes: a diagonal that misses less is a better start than a number
 )
@@ -86,14 +89,14 @@ def _softening(evidence: Evidence, convex: Sparse) -> float:
         np.abs((steps * changes).sum(axis=1)),
         (steps * (convex @ steps.T).T).sum(axis=1),
     )
-    return float(np.clip(2 * (seen / np.maximum(modelled, TINY)).max(), 1e-8, 1))
+    return float(np.clip(2 * (seen / np.maximum(modelled, TINY)).max(), MOST_SOFTENING, 1))
 
 
 def _first_guess(gradient: Floats) -> Floats:
     """Return a diagonal under which no variable moves by more than a part of its magnitude."""
     slopes = np.abs(gradient)
     usual = float(np.median(slopes[slopes > 0])) if (slopes > 0).any() else 1.0
-    guess: Floats = np.maximum(slopes, max(usual, 1e-3 * largest(slopes))) / FIRST_MOVE
+    guess: Floats = np.maximum(slopes, max(usual, LEAST_PULL * largest(slopes))) / FIRST_MOVE
     return guess
 
 
@@ -158,8 +161,7 @@ def diagonal_start(steps: Floats, changes: Floats) -> Floats:
     recency = PAIR_FADING ** np.arange(len(steps))[::-1].reshape(-1, *[1] * (steps.ndim - 1))
     weight = np.where(lengths > 0, recency / np.maximum(lengths, TINY), 0)
     rise, run = (weight * changes**2).sum(axis=0), (weight * steps**2).sum(axis=0)
-    # The slope of a variable that has hardly moved was changed by the others.
-    run = run + 0.3 * run.mean(axis=-1, keepdims=True)
+    run = run + SHARED_MOVE * run.mean(axis=-1, keepdims=True)
     guess: Floats = np.sqrt(rise / np.maximum(run, TINY))
     return guess
 

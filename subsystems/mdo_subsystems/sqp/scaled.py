@@ -14,6 +14,9 @@ from mdo_subsystems.sqp.qp import QP, Solution
 LEAST_CURVATURE = 1e-9
 # Coupling variables follow the others, so their move limit only has to be finite.
 DEPENDENT_RADIUS = 100.0
+# At a minimum the slopes vanish, and in a flat row the normal: these shares of the curvature and
+# of the violation keep the QP's numbers within what its solver resolves.
+LEAST_SLOPE, LEAST_NORMAL = 1e-6, 1e-9
 
 
 @dataclass(frozen=True)
@@ -31,9 +34,9 @@ class ScaledQP:
         gradient = here.gradient * scale
         slopes = np.abs(gradient[(gradient != 0) & (program.upper > program.lower)])
         size = float(np.sqrt(slopes.max() * np.median(slopes))) if len(slopes) else 0.0
-        size = max(size, 1e-6 * largest(hessian.convex.diagonal())) or 1.0
+        size = max(size, LEAST_SLOPE * largest(hessian.convex.diagonal())) or 1.0
         rows = row_norms(here.normals, scale)
-        rows = np.maximum(np.where(rows > 0, rows, 1.0), 1e-9 * here.excess)
+        rows = np.maximum(np.where(rows > 0, rows, 1.0), LEAST_NORMAL * here.excess)
         reach = np.full(len(scale), radius)
         reach[program.dependent] = max(radius, 1.0) * DEPENDENT_RADIUS
         qp = QP(
