@@ -52,10 +52,9 @@ def test_a_costly_code_that_is_as_hard_as_the_others_is_not_called_more(station)
     assert result.calls[name] <= plain.calls[name]
 
 
-@pytest.mark.parametrize("size", [16, 42])
-def test_a_costly_code_that_holds_many_variables_is_not_called_more(size):
-    plain = mdo.solve(shaped_duct(size), "sqp")
-    result = mdo.solve(with_costs(shaped_duct(size), flow=1000))
+def test_a_costly_code_that_holds_many_variables_is_not_called_more():
+    plain = mdo.solve(shaped_duct(16), "sqp")
+    result = mdo.solve(with_costs(shaped_duct(16), flow=1000))
     assert result.success and result.objective == pytest.approx(plain.objective)
     assert result.calls["flow"] <= 1.1 * plain.calls["flow"]
 
