@@ -37,9 +37,7 @@ MOST_SOFTENING = 1e-8  # a step that met no curvature at all leaves this share o
 START_SHARE = 0.4
 PAIR_FADING = 0.3  # of a pair's say with each later one, since the curvature changes on the way
 SHARED_MOVE = 0.3  # of the mean square move: the others change the slope of one that hardly moves
-SEPARABLE = (
-    0.3  # of a change of slopes: a diagonal that misses less is a better start than a number
-)
+SEPARABLE = 0.3  # of a change of slopes: a diagonal that misses less is the better start
 
 
 def partitioned(evidence: Evidence) -> Hessian:
