@@ -1,6 +1,5 @@
 """What several test files share."""
 
-import copy
 import os
 import runpy
 import signal
@@ -9,10 +8,10 @@ import sys
 import time
 from pathlib import Path
 
-import numpy as np
 import psutil
 
 import mdo
+from benchmarks.problems.wrapping import wrapped
 
 ROOT = Path(__file__).parent.parent
 METHODS = ["sdp", "sqp", "csso", "sequential", "rnd", "sqpd"]
@@ -39,23 +38,6 @@ def scalar_problem(function, start=3.0, lower=None, upper=None, **options):
     return problem
 
 
-def wrapped(problem, wrap, **options):
-    """Return the problem with `wrap(name, function)` in place of each function and Jacobian."""
-    result = copy.copy(problem)
-    result.disciplines = [
-        mdo.Discipline(
-            each.name,
-            wrap(each.name, each.function),
-            each.inputs,
-            each.outputs,
-            each.jacobian and wrap(f"{each.name}'", each.jacobian),
-            **options,
-        )
-        for each in problem.disciplines
-    ]
-    return result
-
-
 def before_each_call(problem, action, **options):
     """Return the problem with `action(name, inputs)` run ahead of every call."""
 
@@ -71,18 +53,6 @@ def before_each_call(problem, action, **options):
 
 def total_calls(result):
     return sum(count + result.derivative_calls(name) for name, count in result.calls.items())
-
-
-def printed(problem, pattern, **options):
-    def wrap(name, function):
-        def rounded(**inputs):
-            values = function(**inputs)
-            each = np.vectorize(lambda value: float(pattern % value))
-            return tuple(map(each, values)) if isinstance(values, tuple) else each(values)
-
-        return rounded
-
-    return wrapped(problem, wrap, **options)
 
 
 def most_calls(result):

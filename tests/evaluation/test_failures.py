@@ -8,16 +8,9 @@ import pytest
 
 import mdo
 from benchmarks.problems.papers import single
+from benchmarks.problems.wrapping import printed
 from examples.ring import ring
-from tests.support import (
-    METHODS,
-    OPTIMA,
-    RING_OPTIMA,
-    before_each_call,
-    example,
-    printed,
-    scalar_problem,
-)
+from tests.support import METHODS, OPTIMA, RING_OPTIMA, before_each_call, example, scalar_problem
 
 
 def raises():

@@ -7,10 +7,11 @@ import pytest
 
 import mdo
 from benchmarks.problems.sizing import cooled_stack, shaped_duct
+from benchmarks.problems.wrapping import printed
 from examples.aircraft import aero, aircraft
 from examples.ring import ring
 from mdo_subsystems import costs
-from tests.support import OPTIMA, RING_OPTIMA, before_each_call, example, iterates, printed
+from tests.support import OPTIMA, RING_OPTIMA, before_each_call, example, iterates
 
 DRAG = 1.03228957  # by IPOPT
 

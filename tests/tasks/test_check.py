@@ -3,8 +3,9 @@ import pytest
 
 import mdo
 from benchmarks.problems.papers import cam
+from benchmarks.problems.wrapping import wrapped
 from examples.ring import ring
-from tests.support import example, scalar_problem, wrapped
+from tests.support import example, scalar_problem
 
 
 @pytest.mark.parametrize("problem", [ring(4), cam(401), example("sellar")])
