@@ -41,3 +41,13 @@ def test_one_rounded_output_never_passes_for_exact(digits):
 
     for x in np.random.default_rng(digits).uniform(0.5, 2, (20, 3)):
         assert 0.1 < measured(rounded, x)[0][1] / (0.5 * 10.0**-digits) < 5
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_curvature_on_a_long_line_is_not_taken_for_noise(seed):
+    def rounded(x):
+        """The second output hardly moves, so that the longest line is sampled."""
+        return np.round([1 / (x[0] - pole), 1e-4 * x[0]], 6)
+
+    pole = np.random.default_rng(seed).uniform(0.9, 0.93)
+    assert measured(rounded, np.ones(1))[0][0] < 1e-4

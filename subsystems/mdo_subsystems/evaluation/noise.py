@@ -121,6 +121,19 @@ def _residue(positions: Floats, rises: Floats) -> tuple[Floats, Floats]:
     return noise, fits[0][1]
 
 
+def _is_curved(samples: dict[float, Floats]) -> Mask:
+    """Tell of each output whether the differences that a cubic leaves all have one sign.
+
+    Those of noise alternate: on a whole line they pass for curvature about once in 800 times.
+    """
+    positions, table = np.array(list(samples))[:, None], np.array(list(samples.values()))
+    for order in range(1, DEGREE + 2):
+        table = np.diff(table, axis=0) / (positions[order:] - positions[:-order])
+    # With fewer than a whole line's samples, the signs never add up to this.
+    curved: Mask = np.abs(np.sign(table).sum(axis=0)) == len(POSITIONS) - DEGREE
+    return curved
+
+
 class _Table:
     """Per output: its noise, and its variation over one magnitude of the inputs."""
 
@@ -150,6 +163,7 @@ class _Table:
         # On a long line, a smooth output's terms of higher degree are left over as well.
         spread = np.ptp(rises, axis=0)
         smooth = self.clear & (~self._real() | (noise < length**2 * spread / CLEAR))
+        smooth |= (self.noise > 0) & _is_curved(samples)
         self.noise = np.where(smooth, self.noise, np.maximum(self.noise, noise))
         bend = np.abs(coefficients[2]) * (np.abs(coefficients[2]) > 100 * self.noise)
         variation = np.maximum(spread / length, bend / length**2)
