@@ -11,11 +11,19 @@ from scipy import optimize
 
 import mdo
 from benchmarks.problems.fields import HeatedRod, shape_chain
+from benchmarks.problems.loops import cooled_wall, radiating_fin, slider_bearing
+from benchmarks.problems.wrapping import printed
 from benchmarks.tables import table
 from examples.elastic_wing import wing
-from tests.support import printed
 
 STATIONS = (20, 400, 2000)
+LOOPS = {
+    "Elastic wing": wing,
+    "Radiating fin": radiating_fin,
+    "Slider bearing": slider_bearing,
+    "Cooled wall": cooled_wall,
+}
+DIGITS, WIDTHS = (7, 6, 5, 4), (30, 60, 90, 120, 150)
 # The peers get variables and an objective of order 1, and converge the loop to this.
 START, FUEL, SWEEPS = np.array([5, 0, 0, 0, 20, 20, 20, 20.0]), 1e4, 1e-12
 SCALE = np.array([5, 5, 5, 5, 20, 20, 20, 20.0])
@@ -216,6 +224,20 @@ def calls_with_seven_digits(stations):
     return f"{max(result.calls.values())}{' (missed)' * (not reached)}"
 
 
+def loop_row(name):
+    """Return the median calls over the widths, and how many of them do not end in success."""
+    row, exact = [name], [mdo.solve(LOOPS[name](width)) for width in WIDTHS]
+    rounded = ([mdo.solve(printed(LOOPS[name](w), f"%.{n}g")) for w in WIDTHS] for n in DIGITS)
+    for results in (exact, *rounded):
+        for each, best in zip(results, exact, strict=True):
+            is_false = each.success and each.objective - best.objective > each.possible_gain
+            assert not is_false, f"{name}: {each.message}"
+        calls = np.median([max(each.calls.values()) for each in results])
+        missed = sum(not each.success for each in results)
+        row.append(f"{calls:.0f}{f' ({missed} missed)' * bool(missed)}")
+    return row
+
+
 def report():
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         rods = pool.map(rod_row, [(10_000, 200), (100_000, 20), (100_000, 200)], chunksize=1)
@@ -230,9 +252,10 @@ def report():
     ]
     chain = mdo.solve(shape_chain()).calls["solver"]
     rounded = " / ".join(map(calls_with_seven_digits, STATIONS))
+    loops = table(["Loop", "Exact", *(f"{n} digits" for n in DIGITS)], list(map(loop_row, LOOPS)))
     return (
         f"{table(['Stations', *SOLVERS], list(map(wing_row, STATIONS)))}\n\n"
         f"With outputs of 7 digits, `mdo` takes {rounded} calls. "
         f"A chain from 3 variables through a field of 2,000 entries takes {chain} calls of its "
-        f"solver.\n\n{table(headings, rods)}"
+        f"solver.\n\n{loops}\n\n{table(headings, rods)}"
     )

@@ -53,7 +53,7 @@ def compare(wiring: Wiring, site: Site) -> Plan[dict[Kind, JacobianCheck | None]
         draw = np.random.default_rng(0).uniform(0.5, 1, len(site.x))
         move = site.inward(draw * site.scale)
         directions = np.array([move * (names.of_input == each) for each in names.inputs])
-        images, errors = yield from Multiplier(site, Kind.JVP, CENTRAL, True)(directions)
+        images, errors = yield from Multiplier(site, Kind.JVP, reads_fields=True)(directions)
         for kind in sorted(element.products):
             test = _jvp if kind == Kind.JVP else _vjp
             checks[kind] = yield from test(site, names, directions, images, errors)

@@ -6,8 +6,10 @@ from scipy import optimize, sparse
 
 import mdo
 from benchmarks.problems.fields import HeatedRod, shape_chain
+from benchmarks.problems.wrapping import printed
 from examples.elastic_wing import wing
-from tests.support import before_each_call, example, iterates, printed
+from mdo_subsystems.execution.executor import InProcess
+from tests.support import before_each_call, example, iterates
 
 # By SLSQP around converged sweeps.
 WING_OPTIMA = {20: 10200.5555, 100: 10207.2225, 400: 10207.5088}
@@ -234,3 +236,19 @@ def test_a_wide_output_that_nothing_reads_costs_nothing():
     problem.variable("x", np.full(5, 3.0))
     problem.minimize("f")
     assert np.allclose(mdo.solve(problem)["plot"], 1)
+
+
+def test_differences_that_wait_for_no_field_are_foreseen_during_the_sweeps(monkeypatch):
+    foreseen, rounds, compute = set(), [], InProcess._compute
+
+    def noted(executor, calls):
+        rounds.append([call.key in foreseen for call in calls if call.discipline == 0])
+        return compute(executor, calls)
+
+    monkeypatch.setattr(
+        InProcess, "foresee", lambda _, calls: foreseen.update(c.key for c in calls())
+    )
+    monkeypatch.setattr(InProcess, "_compute", noted)
+    result = mdo.solve(wing(20))
+    # The geometry has 7 free inputs.
+    assert rounds.count([True] * 7) >= result.iterations > 5

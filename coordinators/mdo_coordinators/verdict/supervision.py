@@ -67,6 +67,7 @@ class _Examiner:
         self.rescaled, self.stretched = np.zeros((2, len(start.x)), bool)
         self.left_at = np.inf  # the objective where a way downhill was last seen
         self.survey: tuple[Survey, Candidate] | None = None
+        self.stepped_from: tuple[Candidate, Survey] | None = None  # by Newton's method, last time
         self.surveys, self.retreated = 0, False
 
     def follow(self, upcoming: _Restart) -> Generator[Iterate, None, tuple[Iterate, Stop | None]]:
@@ -86,7 +87,10 @@ class _Examiner:
         if stop is not None and stop.status == Status.UNBOUNDED:
             return Verdict(stop)
         candidate = Candidate(self.system, last, self.yardstick)
+        stepped_from, self.stepped_from = self.stepped_from, None
         try:
+            if stepped_from is not None and stepped_from[0].point is candidate.point:
+                return self._bounded(*stepped_from)  # no step was found, so all is as examined
             return self._examine(candidate, stop)
         except EvaluationError:
             failed = Stop(Status.EVALUATION_FAILED, "the last point could not be examined")
@@ -149,7 +153,7 @@ class _Examiner:
             # What seemed to curve downward, and leads nowhere, shows the survey's error.
             survey = replace(survey, error=max(survey.error, -survey.curvatures[0]))
             if survey.promise(candidate) > candidate.uncertainty and self.surveys < MOST_SURVEYS:
-                self.surveys += 1
+                self.surveys, self.stepped_from = self.surveys + 1, (candidate, survey)
                 return _Restart(self._newton(candidate, survey))
         return self._bounded(candidate, survey)
 
@@ -167,6 +171,8 @@ class _Examiner:
                 f"the optimality conditions hold to {accuracy:.1g}, as far as noise allows; {tail}"
             )
             return Verdict(Stop(Status.OPTIMAL, message), gain)
+        if (sharper := self.system.evaluator.as_wholes(candidate.point)) is not None:
+            return self._again(sharper)
         if not self.retreated and (inside := _retreat(candidate)) is not None:
             self.retreated = True
             return _Restart(_only(inside), "restoration")

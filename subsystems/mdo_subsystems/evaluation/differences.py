@@ -18,6 +18,7 @@ from mdo_subsystems.arrays import (
     sum_by,
 )
 from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.evaluation.model import Accuracy
 from mdo_subsystems.evaluation.plans import Plan, Request
 from mdo_subsystems.evaluation.site import ROUNDING, Site
 
@@ -38,6 +39,7 @@ LAST_SHARES = ((0.04, 0.04), (0.002, 0.002))  # better than no slope, next to a 
 FORWARD, CENTRAL, FINE = 1, 2, 4  # samples of each input
 # A fine stencil is too wide if its higher terms reach this share of its lower ones.
 CURLED = 0.1
+SHORTENING, MOST_SHORTENINGS = 0.25, 2  # of a step; what curls even then is a kink or a jump
 LONGEST_STEP = 0.15  # of a magnitude; beyond it a difference leaves the neighbourhood
 CLEAR = 10  # a change this many times the noise is no accident of it
 
@@ -83,6 +85,12 @@ def step_lengths(site: Site) -> Floats:
         2 if accuracy.samples == FINE else 1
     )
     return values
+
+
+def shortened(accuracy: Accuracy, estimate: Estimate) -> Floats | None:
+    """Return each step's next shortening, if the outputs curl within one that may get shorter."""
+    curled = estimate.curled & (accuracy.shortening > SHORTENING**MOST_SHORTENINGS)
+    return accuracy.shortening * np.where(curled, SHORTENING, 1) if curled.any() else None
 
 
 def slope_weights(runs: Floats) -> Floats:
@@ -180,8 +188,9 @@ class _Stencil:
             higher = third * step**2 + fourth * step**3
             decay = higher / (np.abs(finer) + second * step + floor + TINY)
             rest = higher * np.minimum(4 * decay**2 + (step / scale) ** 2, 1)
-            blur = np.maximum(blur, np.abs(finer - slopes) - floor)
-            better = complete & (floor + rest < blur + higher)
+            correction = np.abs(finer - slopes)
+            blur = np.maximum(blur, correction - floor)
+            better = complete & (floor + rest < blur + correction)
             slopes, blur = np.where(better, finer, slopes), np.where(better, floor + rest, blur)
             curled = complete & (decay > CURLED) & (rest > CLEAR * floor)
         largest_variation = largest_by(rows, variation * scale, len(noise))

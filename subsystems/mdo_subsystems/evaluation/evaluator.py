@@ -1,6 +1,6 @@
 """Values and Jacobians of a whole model, from one round of calls to its disciplines."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -11,14 +11,19 @@ from mdo_subsystems.errors import AnalysisError, EvaluationError
 from mdo_subsystems.evaluation import noise, resolution, scaling
 from mdo_subsystems.evaluation.answering import answer, call_of
 from mdo_subsystems.evaluation.calls import Call, Caller, Kind, Outcome, Seer
-from mdo_subsystems.evaluation.differences import CENTRAL, FINE, Estimate, difference, first_samples
-from mdo_subsystems.evaluation.fields import members
-from mdo_subsystems.evaluation.fields.sensitivities import linearize
+from mdo_subsystems.evaluation.differences import (
+    CENTRAL,
+    FINE,
+    MOST_SHORTENINGS,
+    Estimate,
+    difference,
+    first_samples,
+    shortened,
+)
+from mdo_subsystems.evaluation.fields import members, sensitivities
 from mdo_subsystems.evaluation.model import Accuracy, Element, Model, Point
 from mdo_subsystems.evaluation.plans import Plan, Request, carry_out, together
 from mdo_subsystems.evaluation.site import Site
-
-SHORTENING, MOST_SHORTENINGS = 0.25, 2  # of a step; what curls even then is a kink or a jump
 
 
 class Functions(Protocol):
@@ -47,6 +52,7 @@ class Evaluator:
 
     def __init__(self, model: Model, caller: Caller, seer: Seer | None = None) -> None:
         self.model, self.caller, self.seer = model, caller, seer
+        self._foreseen: Callable[[], Iterator[Call]] | None = None
 
     @property
     def owner(self) -> Indices:
@@ -56,7 +62,15 @@ class Evaluator:
         return np.maximum(scaling.current(self.model.typical, x), self.model.stated)
 
     def ask(self, requests: Sequence[Request]) -> list[Outcome]:
-        return answer(self.caller, requests)
+        """What was foreseen is announced to each round of calls that the answers take."""
+        foreseen, self._foreseen = self._foreseen, None
+
+        def caller(calls: Sequence[Call]) -> list[Outcome]:
+            if foreseen is not None and self.seer is not None:
+                self.seer(foreseen)
+            return self.caller(calls)
+
+        return answer(caller, requests)
 
     def foresee(self, x: Floats, near: Point, only: Mask | None = None) -> None:
         def samples() -> Iterator[Call]:
@@ -67,11 +81,10 @@ class Evaluator:
                 if each.has_jacobian and each.size and not (each.group or each.stand_in):
                     yield call_of(Request(each, there.x[each.columns], Kind.JACOBIAN))
             for index in self.differenced():
-                if chosen[index] and model.elements[index].group is None:
-                    yield from map(call_of, first_samples(*self.sites(there, [index])))
+                if chosen[index]:
+                    yield from map(call_of, _first_samples(*self.sites(there, [index])))
 
-        if self.seer is not None:
-            self.seer(samples)
+        self._foreseen = samples
 
     def evaluate(self, x: Floats, near: Point, only: Mask | None = None) -> Point:
         """Call the disciplines whose inputs differ from those at `near`, or `only` some."""
@@ -183,16 +196,19 @@ class Evaluator:
         for index, found in findings.items():
             [site], accuracy = self.sites(point, [index]), self._accuracy(index)
             if (found.resolution > site.resolution).any():
-                accuracy = replace(accuracy, resolution=found.resolution)
+                self._update([(index, replace(accuracy, resolution=found.resolution))])
                 rounded.append(index)
-            # Whatever misled a group's members, the group as a whole shows its true slopes.
             if _is_lazy(site.element) and found.surprised:
-                accuracy = replace(accuracy, whole=True, noise=None, rounding=None)
                 whole.append(index)
-            self._update([(index, accuracy)] if index in (*rounded, *whole) else [])
         self.widen(CENTRAL, rounded)
-        self._measure(point, whole)
+        self._make_whole(point, whole)
         return self._redo(point, [*rounded, *whole]) if rounded or whole else None
+
+    def as_wholes(self, point: Point) -> Point | None:
+        """Difference each group as one discipline from now on, unless that is done already."""
+        lazy = [index for index in self.differenced() if _is_lazy(self.model.elements[index])]
+        self._make_whole(point, lazy)
+        return self._redo(point, lazy) if lazy else None
 
     def resolution(self) -> Floats:
         """Return the coarsest spacing to which any discipline is known to round each variable."""
@@ -250,11 +266,11 @@ class Evaluator:
             plain = [i for i in indices if not _is_lazy(self.model.elements[i])]
             plans = (
                 difference(self.sites(point, plain)),
-                together(map(linearize, self.sites(point, lazy))),
+                together(map(sensitivities.linearize, self.sites(point, lazy))),
             )
             for chosen, found in zip((plain, lazy), carry_out(plans, self.ask), strict=True):
                 estimates |= zip(chosen, found, strict=True)
-            shorter = {i: _shortened(self._accuracy(i), estimates[i]) for i in indices}
+            shorter = {i: _with_other_steps(self._accuracy(i), estimates[i]) for i in indices}
             changes = {i: each for i, each in shorter.items() if each is not None}
             if not changes or attempt == MOST_SHORTENINGS:
                 break
@@ -266,6 +282,13 @@ class Evaluator:
             if self._accuracy(index).resolution is not None or estimate.hidden is not None
         )
         return [estimates[index] for index in order]
+
+    def _make_whole(self, point: Point, groups: Sequence[int]) -> None:
+        """Whatever misled or blurred its members, a group as a whole shows its true slopes."""
+        for index, old in zip(groups, map(self._accuracy, groups), strict=True):
+            fresh = Accuracy(samples=min(old.samples, CENTRAL), resolution=old.resolution)
+            self._update([(index, replace(fresh, members=old.members, whole=True))])
+        self._measure(point, groups)
 
     def _accuracy(self, index: int) -> Accuracy:
         return self.model.elements[index].accuracy
@@ -333,14 +356,19 @@ def _is_lazy(element: Element) -> bool:
     return element.group is not None and not element.accuracy.whole
 
 
+def _first_samples(site: Site) -> Iterable[Request]:
+    if _is_lazy(site.element):
+        return sensitivities.first_samples(site)
+    return first_samples(site) if site.element.group is None else ()
+
+
 def _measured(site: Site) -> Plan[Accuracy]:
     return members.measure(site) if _is_lazy(site.element) else noise.measure(site)
 
 
-def _shortened(accuracy: Accuracy, estimate: Estimate) -> Accuracy | None:
-    curled = estimate.curled & (accuracy.shortening > SHORTENING**MOST_SHORTENINGS)
-    if curled.any():
-        return replace(accuracy, shortening=accuracy.shortening * np.where(curled, SHORTENING, 1))
+def _with_other_steps(accuracy: Accuracy, estimate: Estimate) -> Accuracy | None:
+    if (shortening := shortened(accuracy, estimate)) is not None:
+        return replace(accuracy, shortening=shortening)
     much_less = EPSILON < estimate.relative_noise < accuracy.relative_noise / 30
     if accuracy.samples == CENTRAL and much_less:
         return replace(accuracy, relative_noise=estimate.relative_noise)

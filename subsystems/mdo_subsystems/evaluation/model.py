@@ -92,6 +92,9 @@ class Group:
     def rows(self, member: int) -> slice:
         return slice(self.offsets[member], self.offsets[member + 1])
 
+    def reads_fields(self, member: Element) -> bool:
+        return bool((member.columns >= self.inputs).any())
+
     def magnitudes(self, vectors: Floats) -> Floats:
         """Return, for each inner entry, the root mean square of its name's entries.
 

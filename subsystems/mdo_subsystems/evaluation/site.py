@@ -1,6 +1,6 @@
 """An element at a point, and samples around it that stay within its bounds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,10 @@ class Site:
     def resolution(self) -> Floats:
         known = self.element.accuracy.resolution
         return np.zeros(len(self.x)) if known is None else known
+
+    def with_accuracy(self, **changes: Any) -> "Site":
+        accuracy = replace(self.element.accuracy, **changes)
+        return replace(self, element=replace(self.element, accuracy=accuracy))
 
     def inward(self, lengths: Floats) -> Floats:
         """Return moves of these lengths: upwards if possible, shortened only if boxed in."""

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from itertools import islice
 from typing import TypeVar
 
 import ray
@@ -158,12 +159,18 @@ class OnRay(Executor):
         """Let a quick Jacobian ride behind its value, and give differences to the idle workers."""
         ahead, self._ahead, room = self._ahead, None, self.dispatcher.has_room
         slow = {each.discipline: each for each in tickets if each.seconds >= FORESEEN_SECONDS}
-        foreseen = (
+        kept = KEPT_ROUNDS * (self.capacity + len(self.codes))
+        worthwhile = (
             call
             for call in (ahead() if ahead and slow else ())
             if call.discipline in slow
-            and call.key not in self._foreseen
-            and call.key not in self.ledger.known
+            or (call.kind == Kind.VALUE and self._seconds(call.discipline) >= FORESEEN_SECONDS)
+        )
+        # The same calls may be named for many rounds, and must not push each other out.
+        foreseen = (
+            call
+            for call in islice(worthwhile, kept)
+            if call.key not in self._foreseen and call.key not in self.ledger.known
         )
         while (call := next(foreseen, None)) is not None and call.kind == Kind.JACOBIAN:
             value = slow[call.discipline]
@@ -175,7 +182,7 @@ class OnRay(Executor):
             if room(call.discipline):
                 self.dispatcher.send(self, "call", [self._unwanted(call)])
             call = next(foreseen, None)
-        for key in list(self._foreseen)[: -KEPT_ROUNDS * (self.capacity + len(self.codes))]:
+        for key in list(self._foreseen)[:-kept]:
             del self._foreseen[key]
 
     def _unwanted(self, call: Call) -> Ticket:

@@ -1,12 +1,14 @@
 """A group at a point, and each of its members there."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mdo_subsystems.arrays import Floats
+from mdo_subsystems.arrays import TINY, Floats, largest
 from mdo_subsystems.evaluation import noise
 from mdo_subsystems.evaluation.calls import Outcome
+from mdo_subsystems.evaluation.fields.mixing import Pair
 from mdo_subsystems.evaluation.model import Accuracy, Element, Group, Hidden
 from mdo_subsystems.evaluation.plans import Plan, together
 from mdo_subsystems.evaluation.site import Site
@@ -29,6 +31,7 @@ class Settled(Hidden):
     scale: Floats  # of the inputs
     trend: Trend | None = None
     noise: Floats | None = None  # of the inner vector, if sweeps had to measure it
+    lessons: Mapping[tuple[int, ...], tuple[Pair, ...]] = field(default_factory=dict)  # by loop
 
 
 def group_of(element: Element) -> Group:
@@ -69,6 +72,26 @@ def member_sites(site: Site) -> list[Site]:
                 member, inputs, outcome.outputs, errors, low, high, scale[columns], stated[columns]
             )
         )
+    return sites
+
+
+def sites_to_difference(site: Site) -> list[Site]:
+    """Return the members' sites, with the group's stencil, and the noise that sets their steps.
+
+    The line along which noise is measured may hardly move a code that averages its field. Its
+    noise is then better judged against how far the design has been seen to move its outputs.
+    """
+    group, settled, sites = group_of(site.element), site.hidden, []
+    shares = np.zeros(len(settled.inner))
+    if settled.trend is not None and settled.trend.slopes is not None:
+        moves = group.magnitudes(settled.trend.slopes * site.scale[:, None])
+        shares = group.magnitudes(inner_noise(site.element, settled.inner)) / (moves + TINY)
+    for index, each in enumerate(member_sites(site)):
+        level = each.element.accuracy.relative_noise
+        if group.reads_fields(each.element):
+            level = min(level, largest(shares[group.rows(index)]) or level)
+        samples = site.element.accuracy.samples
+        sites.append(each.with_accuracy(relative_noise=level, samples=samples))
     return sites
 
 

@@ -1,13 +1,14 @@
 """A member's derivatives along given directions: by its Jacobian, its products, or differences."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from mdo_subsystems.arrays import TINY, Floats, Sparse
+from mdo_subsystems.arrays import TINY, Floats, Indices, Sparse
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.calls import Kind
-from mdo_subsystems.evaluation.differences import difference, step_lengths
+from mdo_subsystems.evaluation.differences import Estimate, difference, shortened, step_lengths
 from mdo_subsystems.evaluation.model import Accuracy
 from mdo_subsystems.evaluation.plans import Plan, Request
 from mdo_subsystems.evaluation.site import Site
@@ -16,14 +17,25 @@ from mdo_subsystems.evaluation.site import Site
 class Multiplier:
     """Directions and images are rows, in the user's units. Images come with error bounds."""
 
-    def __init__(self, site: Site, kind: Kind, samples: int, reads_fields: bool) -> None:
+    def __init__(self, site: Site, kind: Kind, reads_fields: bool) -> None:
         """`kind` is JVP, or VJP for the transposed derivatives."""
-        self.site, self.kind, self.samples = site, kind, samples
-        member = site.element
+        self.site, self.kind, member = site, kind, site.element
         self.by_product = kind in member.products
         self.is_exact = self.by_product or member.has_jacobian
-        self.by_matrix = member.has_jacobian or (kind == Kind.VJP and not reads_fields)
+        self.by_matrix = member.has_jacobian or not reads_fields
         self.matrices: tuple[Sparse, Sparse] | None = None
+
+    @cached_property
+    def cramped(self) -> Indices:
+        """The inputs next to a bound. A direction that moves one is differenced on one side.
+
+        That makes noise count eight times as much as in a central difference.
+        """
+        site = self.site
+        if self.by_product or self.by_matrix:
+            return np.empty(0, np.intp)
+        room = np.minimum(site.upper - site.x, site.x - site.lower)
+        return np.flatnonzero(room < step_lengths(site))
 
     def __call__(self, directions: Floats) -> Plan[tuple[Floats, Floats]]:
         site = self.site
@@ -47,25 +59,33 @@ class Multiplier:
             if outcome.jacobian is None:
                 raise EvaluationError("a discipline's Jacobian failed")
             return (matrix := outcome.jacobian.matrix(shape)), 0 * matrix
-        member = replace(member, accuracy=replace(member.accuracy, samples=self.samples))
-        [estimate] = yield from difference([replace(site, element=member)])
+        estimate = yield from _differenced(site)
         return estimate.jacobian.matrix(shape), estimate.blur.matrix(shape)
 
     def _differences(self, directions: Floats) -> Plan[tuple[Floats, Floats]]:
         """A direction that would leave a range in both senses is split into two that do not."""
         site = self.site
-        span = _Span.of(site, directions, self.samples)
+        span = _Span.of(site, directions)
         step = step_lengths(span)
         stuck = np.maximum(span.upper, -span.lower) < step
         moved = site.x + step[:, None] * directions
         backward = directions * ((moved < site.lower) | (moved > site.upper)) * stuck[:, None]
         parts = np.vstack([directions - backward, backward[stuck]])
-        [estimate] = yield from difference([_Span.of(site, parts, self.samples)])
+        estimate = yield from _differenced(_Span.of(site, parts))
         shape, count = (len(site.outputs), len(parts)), len(directions)
         images, errors = (each.matrix(shape).toarray().T for each in estimate[:2])
         for found in (images, errors):
             found[:count][stuck] += found[count:]
         return images[:count], errors[:count]
+
+
+def _differenced(site: Site) -> Plan[Estimate]:
+    """Shorten the steps within which the outputs curl. Other directions will come next time."""
+    while True:
+        [estimate] = yield from difference([site])
+        if (shortening := shortened(site.element.accuracy, estimate)) is None:
+            return estimate
+        site = site.with_accuracy(shortening=shortening)
 
 
 @dataclass(frozen=True)
@@ -76,7 +96,7 @@ class _Span(Site):
     directions: Floats = field(kw_only=True)
 
     @classmethod
-    def of(cls, base: Site, directions: Floats, samples: int) -> "_Span":
+    def of(cls, base: Site, directions: Floats) -> "_Span":
         rooms = base.upper - base.x, base.x - base.lower
         ahead, behind = (
             np.where(
@@ -86,7 +106,7 @@ class _Span(Site):
             ).min(axis=1)
             for first, second in (rooms, rooms[::-1])
         )
-        accuracy = Accuracy(base.element.accuracy.relative_noise, samples)
+        accuracy = Accuracy(base.element.accuracy.relative_noise, base.element.accuracy.samples)
         element, ones = replace(base.element, pattern=None, accuracy=accuracy), np.ones(len(ahead))
         return cls(
             element, 0 * ones, base.outputs, base.noise, -behind, ahead, ones, ones,

@@ -10,24 +10,27 @@ multiplied out next, for all members and all columns in one round of calls. This
 method with a Galerkin condition; it does not matter whether sweeps would converge.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from mdo_subsystems.arrays import EPSILON, TINY, Entries, Floats, Indices, largest, selection
 from mdo_subsystems.errors import AnalysisError
+from mdo_subsystems.evaluation import differences
 from mdo_subsystems.evaluation.calls import Kind
 from mdo_subsystems.evaluation.differences import FORWARD, Estimate
+from mdo_subsystems.evaluation.fields.maps import LazyMap
 from mdo_subsystems.evaluation.fields.members import (
     Settled,
     Trend,
     group_of,
     inner_noise,
-    member_sites,
+    sites_to_difference,
 )
 from mdo_subsystems.evaluation.fields.products import Multiplier
 from mdo_subsystems.evaluation.model import Group
-from mdo_subsystems.evaluation.plans import Plan, together
+from mdo_subsystems.evaluation.plans import Plan, Request, together
 from mdo_subsystems.evaluation.site import Site
 
 # The share of a column that may stay outside the bases. Far from the optimum, slopes need to be
@@ -36,7 +39,6 @@ STEP_SHARE, LOOSEST = 3e-3, 1e-3
 ANALYSIS_ERROR = 1e-12  # of the outputs, after the short steps at the end of a run
 NOISE_MARGIN = 2.0  # what the images' own errors could put outside a basis is no new direction
 LEAST_VARIATION = 1e-3  # of a field's size: less is not taken as its scale
-MOST_NUMBERS = 60_000_000  # in one member's basis and images; the error that is left is reported
 SINGULAR = 1e7  # a loop that amplifies more is not determined to the digits of differences
 MOST_ADJOINTS = 200  # with more outputs than this, and than inputs, even differences are cheaper
 
@@ -45,7 +47,7 @@ def prefers_adjoint(group: Group, free_inputs: int) -> bool:
     """Adjoints need a vjp or a Jacobian of every member that reads a field."""
     possible, direct_is_exact = True, True
     for member in group.members:
-        reads_fields = (member.columns >= group.inputs).any()
+        reads_fields = group.reads_fields(member)
         possible &= member.has_jacobian or Kind.VJP in member.products or not reads_fields
         direct_is_exact &= member.has_jacobian or member.products != {Kind.VJP}
     supplied = any(each.has_jacobian or Kind.VJP in each.products for each in group.members)
@@ -59,27 +61,15 @@ def linearize(site: Site) -> Plan[Estimate]:
     return equations.estimate()
 
 
-class _Map:
-    """One member. It takes some inner entries, divided by their scales, and adds to others."""
-
-    def __init__(self, multiplier: Multiplier, taken: Indices, put: Indices) -> None:
-        self.multiplier, self.taken, self.put = multiplier, taken, put
-        self.basis, self.images = np.empty((0, len(taken))), np.empty((0, len(put)))
-        self.errors = np.empty((0, len(put)))
-        self.weights = np.empty((0, 0))  # of the basis, in each column of the solution
-
-    def directions(self, rest: Floats, threshold: float) -> Floats:
-        """Return orthonormal rows that span what is left of the columns, down to a threshold."""
-        room = min(len(self.taken), MOST_NUMBERS // (len(self.taken) + 2 * len(self.put)))
-        if len(self.basis) >= room or largest(np.linalg.norm(rest, axis=1)) <= threshold:
-            return rest[:0]
-        values, vectors = np.linalg.eigh(rest @ rest.T)
-        # Squaring has halved the digits. What is lost below that is found in the next round.
-        wanted = values > max(threshold**2, np.sqrt(EPSILON) * values[-1])
-        new = (vectors[:, wanted].T @ rest)[::-1][: room - len(self.basis)]
-        new -= (new @ self.basis.T) @ self.basis
-        new /= np.linalg.norm(new, axis=1, keepdims=True)
-        return np.linalg.solve(np.linalg.cholesky(new @ new.T), new)
+def first_samples(site: Site) -> Iterator[Request]:
+    """Yield the differences that wait for no field. `site.hidden` may be of another point."""
+    group = group_of(site.element)
+    for each in sites_to_difference(site):
+        member = each.element
+        if member.size and not (
+            group.reads_fields(member) or member.has_jacobian or member.products
+        ):
+            yield from differences.first_samples(replace(each, x=site.x[member.columns]))
 
 
 class _Equations:
@@ -92,15 +82,13 @@ class _Equations:
         self.free = np.flatnonzero(site.upper > site.lower)
         self.adjoint = prefers_adjoint(group, len(self.free))
         self.maps = []
-        for index, member in enumerate(member_sites(site)):
+        for index, member in enumerate(sites_to_difference(site)):
             columns, rows = member.element.columns, np.arange(len(inner))[group.rows(index)]
-            kind, reads_fields = (
-                Kind.VJP if self.adjoint else Kind.JVP,
-                (columns >= group.inputs).any(),
-            )
-            multiplier = Multiplier(member, kind, accuracy.samples, bool(reads_fields))
+            kind = Kind.VJP if self.adjoint else Kind.JVP
+            multiplier = Multiplier(member, kind, group.reads_fields(member.element))
             if len(rows):
-                self.maps.append(_Map(multiplier, *(columns, rows)[:: -1 if self.adjoint else 1]))
+                taken, put = (rows, columns) if self.adjoint else (columns, rows)
+                self.maps.append(LazyMap(multiplier, taken, put))
 
         # A whole field that changes by its scale has length 1, whatever its width.
         self.sizes, self.widths = (
@@ -188,7 +176,8 @@ class _Equations:
     def _new_directions(self, vectors: Floats) -> list[Floats]:
         inputs = [self._scaled(vectors, each.taken) for each in self.maps]
         lengths = np.max([np.linalg.norm(each, axis=1) for each in inputs], axis=0) + TINY
-        noise, new = self._image_errors(self._fields()), []
+        errors, names, new = self._image_errors(), self.group.block, []
+        noise = np.linalg.norm(errors[:, np.unique(names[self._fields()])], axis=1)
         self.left = np.zeros(len(noise))
         # Columns are measured against their own length, and against their own noise.
         allowed = self.threshold * lengths + NOISE_MARGIN * noise
@@ -198,33 +187,26 @@ class _Equations:
             rest -= (rest @ each.basis.T) @ each.basis
             # The noise in what it takes is spread over all directions; the basis has its share.
             share = len(each.basis) / max(len(each.taken), 1)
-            inside = self._image_errors(each.taken) / 2 * np.sqrt(share)
+            inside = np.linalg.norm(errors[:, np.unique(names[each.taken])], axis=1)
+            inside *= np.sqrt(share) / 2
             self.left = np.maximum(self.left, np.hypot(np.linalg.norm(rest, axis=1), inside))
             new.append(each.directions(rest / allowed[:, None], 1.0))
         return new
 
-    def _image_errors(self, fields: Indices) -> Floats:
-        """Return the length of the error that differences have left in these, for each column."""
-        total = np.zeros(len(self.left))
+    def _image_errors(self) -> Floats:
+        """Return the length of the error that differences have left, for each column and name."""
+        names, scale = self.group.block, np.where(self.scale > 0, self.scale, np.inf)
+        total = np.zeros((len(self.left), names[-1] + 1))
         for each in self.maps:
             if len(each.basis) and not each.multiplier.is_exact:
-                scale = np.where(
-                    np.isin(each.put, fields) & (self.scale[each.put] > 0),
-                    self.scale[each.put],
-                    np.inf,
-                )
-                total += each.weights**2 @ ((each.errors / scale) ** 2).sum(axis=1)
+                squares = (each.errors / scale[each.put]) ** 2
+                total += each.weights**2 @ (squares @ selection(names[each.put], total.shape[1]))
         return np.sqrt(total)
 
-    def _extend(self, member: _Map, new: Floats) -> Plan[None]:
+    def _extend(self, member: LazyMap, new: Floats) -> Plan[None]:
         if not len(new):
             return
-        images, errors = yield from member.multiplier(new * self.scale[member.taken])
-        member.basis, member.images = (
-            np.vstack([member.basis, new]),
-            np.vstack([member.images, images]),
-        )
-        member.errors = np.vstack([member.errors, errors])
+        images = yield from member.extend(new, self.scale)
         if not (self.scale[member.put] > 0).all():
             self._learn_scales(images @ selection(member.put, len(self.scale)))
 

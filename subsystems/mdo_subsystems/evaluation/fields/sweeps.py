@@ -1,7 +1,6 @@
-"""A group's analysis: Gauss-Seidel sweeps with Anderson's acceleration (Walker and Ni, 2011).
+"""A group's analysis: accelerated Gauss-Seidel sweeps.
 
-With all its pairs kept, that is GMRES on a linear loop. So it also converges loops whose plain
-sweeps diverge, and needs no derivative.
+It also converges loops whose plain sweeps diverge, and needs no derivative.
 """
 
 from dataclasses import replace
@@ -12,19 +11,19 @@ from mdo_subsystems.arrays import TINY, Floats, Indices, concatenated, largest
 from mdo_subsystems.evaluation.calls import Fault, Outcome
 from mdo_subsystems.evaluation.fields import members
 from mdo_subsystems.evaluation.fields.members import Settled, group_of, inner_noise
+from mdo_subsystems.evaluation.fields.mixing import Mixer
 from mdo_subsystems.evaluation.plans import Plan, Request, together
 from mdo_subsystems.evaluation.site import Site
 
 TIGHTEST = 1e-12  # of a field's size; rounding allows no less
 # A step changes the objective by about its square, which the analysis must resolve.
 STEP_SHARE = 1e-4
-MOST_SWEEPS, MEMORY = 300, 60
+MOST_SWEEPS = 300
 PATIENCE = 5  # sweeps without progress, after which noise is suspected, and then the mixing
 OVERSHOOT = 1e3  # a residual this many times the least has left the region where pairs help
 LEAST_MIXING = 1e-3
 NOISY = 1e-2  # a larger residual is no noise
 MOST_NUDGES = 3
-DEPENDENT = 1e-3
 
 
 class _FailedError(Exception):
@@ -53,7 +52,7 @@ class _Analysis:
         self.upper = np.append(x, group.upper)
         wanted = STEP_SHARE * largest(move / near.scale) ** 2
         self.tolerance = float(np.clip(wanted, TIGHTEST, max(group.tolerance, TIGHTEST)))
-        self.noise = near.noise
+        self.noise, self.lessons = near.noise, dict(near.lessons)
 
     def run(self) -> Plan[Settled]:
         group = self.group
@@ -68,7 +67,14 @@ class _Analysis:
     def _settled(self) -> Settled:
         whole = [each.hidden.outputs if each.hidden else each.outputs for _, each in self.calls]
         outputs, calls = np.concatenate(whole), tuple(self.calls)
-        return replace(self.near, outputs=outputs, inner=self.inner, calls=calls, noise=self.noise)
+        return replace(
+            self.near,
+            outputs=outputs,
+            inner=self.inner,
+            calls=calls,
+            noise=self.noise,
+            lessons=self.lessons,
+        )
 
     def _call(self, chosen: tuple[int, ...]) -> Plan[None]:
         yield from together(map(self._member, chosen))
@@ -100,9 +106,8 @@ class _Analysis:
         return np.unique(concatenated(torn))
 
     def _converge(self, stage: tuple[int, ...]) -> Plan[None]:
-        torn, mixer = self._torn(stage), _Anderson()
+        torn, mixer, waited = self._torn(stage), None, 0
         best: tuple[float, Floats, Floats] | None = None  # a residual's size, its start, itself
-        scale, waited = None, 0
         for _ in range(MOST_SWEEPS):
             start = self.inner[torn]
             try:
@@ -114,24 +119,25 @@ class _Analysis:
                 size = np.inf
             else:
                 residual, sizes = self.inner[torn] - start, self.group.magnitudes(self.inner)[torn]
-                if self._is_settled(torn, residual, sizes):
-                    return
-                if scale is None:
+                if mixer is None:
                     scale = np.maximum(sizes, largest(residual) * (sizes == 0)) + TINY
+                    mixer = Mixer(scale, self.lessons.get(stage, ()))
                 size = float(np.linalg.norm(residual / scale))
                 waited = 0 if best is None or size < 0.99 * best[0] else waited + 1
                 if best is None or size < best[0]:
                     best = size, start, residual
                 if waited == PATIENCE and self.noise is None and largest(residual / scale) < NOISY:
                     yield from self._measure_noise()
-                    if self._is_settled(torn, residual, sizes):
-                        return
-            assert scale is not None
-            if size > OVERSHOOT * best[0] or waited > PATIENCE + len(mixer) // 2:
-                mixer, waited, (_, start, residual) = _Anderson(mixer.mixing / 4), 0, best
+                if self._is_settled(torn, residual, sizes):
+                    self.lessons[stage] = mixer.lessons((TIGHTEST + self._noise_share()) * sizes)
+                    return
+            assert mixer is not None
+            if size > OVERSHOOT * best[0] or waited > PATIENCE + len(mixer.pairs) // 2:
+                mixing = mixer.mixing if mixer.earlier else mixer.mixing / 4
+                mixer, waited, (_, start, residual) = Mixer(scale, (), mixing), 0, best
                 if mixer.mixing < LEAST_MIXING:
                     break
-            self.inner[torn] = mixer.next(start / scale, residual / scale) * scale
+            self.inner[torn] = mixer.next(start, residual)
         raise _FailedError(
             f"the coupled analysis of {self.group.name} does not converge; check that the "
             "couplings have a solution, and give problem.guess a better start or range"
@@ -139,14 +145,17 @@ class _Analysis:
 
     def _is_settled(self, torn: Indices, residual: Floats, sizes: Floats) -> bool:
         """Compare fields as wholes: a printed digit that flips upstream moves every entry."""
-        group, errors = self.group, inner_noise(self.element, self.inner)
-        errors = errors if self.noise is None else np.maximum(errors, self.noise)
         whole = np.zeros(len(self.inner))
         whole[torn] = residual
+        allowed = (self.tolerance + 2 * self._noise_share()) * sizes
+        return bool((self.group.magnitudes(whole)[torn] <= allowed).all())
+
+    def _noise_share(self) -> float:
+        """Return the largest noise of a field that is read, as a share of that field."""
+        group, errors = self.group, inner_noise(self.element, self.inner)
+        errors = errors if self.noise is None else np.maximum(errors, self.noise)
         shares = group.magnitudes(errors) / (group.magnitudes(self.inner) + TINY)
-        read = concatenated(member.columns for member in group.members)
-        allowed = (self.tolerance + 2 * largest(shares[read])) * sizes
-        return bool((group.magnitudes(whole)[torn] <= allowed).all())
+        return largest(shares[concatenated(member.columns for member in group.members)])
 
     def _measure_noise(self) -> Plan[None]:
         x, scale = self.inner[: self.group.inputs], self.near.scale
@@ -156,34 +165,3 @@ class _Analysis:
             self.element, accuracy=replace(self.element.accuracy, members=tuple(found))
         )
         self.noise = inner_noise(element, self.inner)
-
-
-class _Anderson:
-    def __init__(self, mixing: float = 1.0) -> None:
-        self.mixing = mixing
-        self.last: tuple[Floats, Floats] | None = None
-        # Changes of the residual, kept orthonormal, and the changes of the start that go with them.
-        self.changes, self.moves = list[Floats](), list[Floats]()
-
-    def __len__(self) -> int:
-        return len(self.changes)
-
-    def next(self, start: Floats, residual: Floats) -> Floats:
-        if self.last is not None:
-            move, change = start - self.last[0], residual - self.last[1]
-            length = np.linalg.norm(change)
-            for known, moved in zip(self.changes, self.moves, strict=True):
-                share = known @ change
-                move, change = move - share * moved, change - share * known
-            # The loop is not linear, so a change that old ones nearly span outdates them.
-            if len(self) >= MEMORY or np.linalg.norm(change) <= DEPENDENT * length:
-                self.changes, self.moves = [], []
-                move, change = start - self.last[0], residual - self.last[1]
-            if length > 0:
-                self.moves.append(move / np.linalg.norm(change))
-                self.changes.append(change / np.linalg.norm(change))
-        self.last = start, residual
-        for known, moved in zip(self.changes, self.moves, strict=True):
-            share = known @ residual
-            start, residual = start - share * moved, residual - share * known
-        return start + self.mixing * residual
