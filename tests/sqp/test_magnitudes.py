@@ -92,3 +92,17 @@ def test_many_separate_terms_of_any_stiffness(seed):
     )
     assert found.success and found.fun == pytest.approx(1 / (1 / stiffness).sum())
     assert found.nfev <= 25
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_many_springs_of_any_stiffness_that_pull_at_their_neighbours(seed):
+    random = np.random.default_rng(seed)
+    roots, rest = 10 ** random.uniform(-1, 1, 60), random.normal(size=60)
+    matrix = np.outer(roots, roots) * (np.eye(60) + 0.3 * (np.eye(60, k=1) + np.eye(60, k=-1)))
+    found = mdo.minimize(
+        lambda x: (x - rest) @ matrix @ (x - rest),
+        np.ones(60),
+        jac=lambda x: 2 * matrix @ (x - rest),
+    )
+    assert found.success and found.x == pytest.approx(rest, abs=1e-2)
+    assert found.nfev <= 60

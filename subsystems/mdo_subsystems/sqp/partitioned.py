@@ -37,7 +37,7 @@ MOST_SOFTENING = 1e-8  # a step that met no curvature at all leaves this share o
 START_SHARE = 0.4
 PAIR_FADING = 0.3  # of a pair's say with each later one, since the curvature changes on the way
 SHARED_MOVE = 0.3  # of the mean square move: the others change the slope of one that hardly moves
-SEPARABLE = 0.3  # of a change of slopes: a diagonal that misses less is the better start
+SEPARABLE = 0.5  # of the identity's skew: a diagonal that leaves less is the better start
 
 
 def partitioned(evidence: Evidence) -> Hessian:
@@ -153,13 +153,13 @@ def _small_matrices(evidence: Evidence, group: Indices, chosen: Mask) -> tuple[E
     return Entries.join(parts), np.concatenate(groups)
 
 
-def diagonal_start(steps: Floats, changes: Floats) -> Floats:
+def diagonal_start(steps: Floats, changes: Floats, shared: float = SHARED_MOVE) -> Floats:
     """Guess each variable's curvature from how much its slope changes per unit of step."""
     lengths = (steps**2).sum(axis=-1, keepdims=True)
     recency = PAIR_FADING ** np.arange(len(steps))[::-1].reshape(-1, *[1] * (steps.ndim - 1))
     weight = np.where(lengths > 0, recency / np.maximum(lengths, TINY), 0)
     rise, run = (weight * changes**2).sum(axis=0), (weight * steps**2).sum(axis=0)
-    run = run + SHARED_MOVE * run.mean(axis=-1, keepdims=True)
+    run = run + shared * run.mean(axis=-1, keepdims=True)
     guess: Floats = np.sqrt(rise / np.maximum(run, TINY))
     return guess
 
@@ -226,22 +226,27 @@ def _usual_curvature(steps: Floats, changes: Floats, constrained: bool) -> float
 
 
 def _separate_curvatures(steps: Floats, changes: Floats) -> Floats | None:
-    """Return each variable's own curvature, if that alone would have foretold the last pair.
+    """Return each variable's own curvature, if that foretold the last pair far better than one.
 
-    It does for a sum of terms in one variable each, whose curvatures may differ by any factor.
+    It does for a sum of terms in a few variables each, whose curvatures may differ by any factor.
     """
-    if len(steps) < 2:
+    earlier = diagonal_start(steps[:-1], changes[:-1], shared=0)
+    if not (seen := earlier > 0).any():
         return None
-    lengths = np.linalg.norm(steps, axis=1, keepdims=True) + TINY
-    say = PAIR_FADING ** np.arange(len(steps))[::-1, None] / lengths**2
-    rises, runs = (np.cumsum(say * each**2, axis=0)[-2:] for each in (changes, steps))
-    earlier, own = np.sqrt(rises / (runs + TINY))
-    if not (seen := own > 0).any():
+    step, change = steps[-1, seen], changes[-1, seen]
+    if _skew(step, change, earlier[seen]) >= SEPARABLE * _skew(step, change, 1.0):
         return None
-    miss, change = (changes[-1] - earlier * steps[-1])[seen], changes[-1, seen]
-    if (miss**2 / own[seen]).sum() > SEPARABLE**2 * (change**2 / own[seen]).sum():
-        return None
-    return np.where(seen, own, np.median(own[seen]))
+    own = diagonal_start(steps, changes, shared=0)
+    return np.where(own > 0, own, np.median(own[own > 0]))
+
+
+def _skew(step: Floats, change: Floats, curvatures: Floats | float) -> float:
+    """Return -log cos^2 of the angle within a pair, in the variables that a diagonal evens out.
+
+    It is 0 if some multiple of the diagonal turns the step into the change.
+    """
+    sizes = (step**2 * curvatures).sum() * (change**2 / curvatures).sum()
+    return float(np.log((sizes + TINY) / ((step @ change) ** 2 + TINY)))
 
 
 def _limited_memory(evidence: Evidence, entries: Mask) -> LowRank:
