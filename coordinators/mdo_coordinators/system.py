@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, ClassVar
 
-from mdo_subsystems.arrays import Floats, Indices
+from mdo_subsystems.arrays import Floats, Indices, Sparse
 from mdo_subsystems.evaluation.evaluator import Evaluator
 from mdo_subsystems.evaluation.model import Model, Point
 from mdo_subsystems.execution.executor import Executor
@@ -44,6 +44,7 @@ class System:
     output_label: Callable[[int], str]
     secants: Secants | None = None  # from an earlier run
     radius: float = FIRST_RADIUS
+    seen: Sparse | None = None  # nonzero where such a run has met a slope
     visited: Sequence[Floats] = ()  # the designs of this run, before it was resumed
 
     @property

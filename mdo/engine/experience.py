@@ -5,10 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from mdo.engine.formulation import Formulation
 from mdo.modelling.values import Values
 from mdo_coordinators.system import System
-from mdo_subsystems.arrays import Floats
+from mdo_subsystems.arrays import Entries, Floats, Sparse
 from mdo_subsystems.evaluation.model import Accuracy, Point
 from mdo_subsystems.sqp.secants import Secants
 from mdo_subsystems.sqp.state import FIRST_RADIUS
@@ -66,8 +68,14 @@ class Experience:
         noises = {index: elements[index].accuracy.noise for index in evaluator.differenced()}
         doubtful = (index for index, noise in noises.items() if noise is None or noise.any())
         start = evaluator.with_measured_noise(formulation.start, doubtful)
-        system = replace(system, secants=self.secants, radius=self.radius)
+        system = replace(system, secants=self.secants, radius=self.radius, seen=self._seen(system))
         return system, evaluator.differentiate(start, insist=True)
+
+    def _seen(self, system: System) -> Sparse:
+        """A slope that has changed was not always 0. That holds where the accuracies do."""
+        rows, columns = self.secants.rows, self.secants.columns
+        is_known = np.array([each is not None for each in self.accuracies], float)
+        return Entries(rows, columns, is_known[system.model.owner[rows]]).matrix(system.model.shape)
 
 
 def _layout(formulation: Formulation) -> str:

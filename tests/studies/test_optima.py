@@ -53,7 +53,7 @@ def test_a_sweep_takes_half_the_calls_of_cold_solves():
     assert [each["least"] for each in study] == list(values)
     assert all(each.success for each in study)
     assert [e.objective for e in study] == pytest.approx([e.objective for e in cold], rel=1e-6)
-    assert sum(study.calls.values()) <= 0.52 * sum(map(total_calls, cold))
+    assert sum(study.calls.values()) <= 0.5 * sum(map(total_calls, cold))
 
 
 def with_parameters(function, start, **values):

@@ -106,6 +106,12 @@ def test_direct_and_adjoint_derivatives_agree():
     assert analysis.derivatives["total"]["x"] == pytest.approx(slopes.sum())
 
 
+def test_mdf_learns_the_curvature_of_many_unequal_terms():
+    mdf = mdo.solve(ring(12), mdo.SQP(formulation="mdf"))
+    assert mdf.success and mdf.objective == pytest.approx(mdo.solve(ring(12)).objective, rel=1e-6)
+    assert mdf.iterations <= 40
+
+
 def test_mdf_agrees_with_idf_and_stays_consistent():
     mdf, idf = mdo.solve(grid(3), mdo.SQP(formulation="mdf")), mdo.solve(grid(3))
     assert mdf.objective == pytest.approx(idf.objective, rel=1e-6)

@@ -61,7 +61,7 @@ def supervise(method: Method, system: System, start: Point) -> Generator[Iterate
 class _Examiner:
     def __init__(self, method: Method, system: System, start: Point) -> None:
         self.method, self.system = method, system
-        self.trail = Trail(start, system.visited)
+        self.trail = Trail(system, start)
         self.yardstick = Yardstick.at(first := system.linearized(start))
         self.first_objective = first.objective
         self.rescaled, self.stretched = np.zeros((2, len(start.x)), bool)

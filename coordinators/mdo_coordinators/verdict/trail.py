@@ -1,11 +1,11 @@
 """What the steps of a run have shown, at no cost in calls."""
 
 from collections import deque
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from mdo_coordinators.system import System
 from mdo_subsystems.arrays import EPSILON, Floats, Sparse
 from mdo_subsystems.evaluation import scaling
 from mdo_subsystems.evaluation.model import Point
@@ -35,15 +35,16 @@ class Step(NamedTuple):
 
 
 class Trail:
-    def __init__(self, start: Point, visited: Sequence[Floats]) -> None:
-        earlier = [np.append(design, start.x[len(design) :]) for design in visited]
+    def __init__(self, system: System, start: Point) -> None:
+        earlier = [np.append(design, start.x[len(design) :]) for design in system.visited]
         self.start, self.last = [*earlier, start.x][0], start
         self.places: deque[Floats] = deque(earlier, maxlen=LENGTH)
         self.passed: deque[Floats] = deque(maxlen=LENGTH)  # within the steps
         self.steps: deque[Step] = deque(maxlen=LENGTH)
         self.secants = Secants.none(len(start.x))
-        self.seen: Sparse = 0 * start.derivatives()  # nonzero where a slope has ever been
-        self.clear: Sparse = self.seen  # the largest that stood out from its error, per output size
+        # The largest slope that stood out from its error, per output size; and where any has been.
+        self.clear: Sparse = 0 * start.derivatives()
+        self.seen: Sparse = self.clear if system.seen is None else system.seen
         self.felt = np.zeros(len(start.x), bool)  # variables to whose long moves an output answered
         self.note(start)
 
