@@ -16,7 +16,7 @@ LEAST_CURVATURE = 1e-9
 DEPENDENT_RADIUS = 100.0
 # At a minimum the slopes vanish, and in a flat row the normal: these shares of the curvature and
 # of the violation keep the QP's numbers within what its solver resolves.
-LEAST_SLOPE, LEAST_NORMAL = 1e-6, 1e-9
+LEAST_GRADIENT, LEAST_NORMAL = 1e-6, 1e-9
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class ScaledQP:
         gradient = here.gradient * scale
         slopes = np.abs(gradient[(gradient != 0) & (program.upper > program.lower)])
         size = float(np.sqrt(slopes.max() * np.median(slopes))) if len(slopes) else 0.0
-        size = max(size, LEAST_SLOPE * largest(hessian.convex.diagonal())) or 1.0
+        size = max(size, LEAST_GRADIENT * largest(hessian.convex.diagonal())) or 1.0
         rows = row_norms(here.normals, scale)
         rows = np.maximum(np.where(rows > 0, rows, 1.0), LEAST_NORMAL * here.excess)
         reach = np.full(len(scale), radius)

@@ -133,6 +133,7 @@ class _Analysis:
                     return
             assert mixer is not None
             if size > OVERSHOOT * best[0] or waited > PATIENCE + len(mixer.pairs) // 2:
+                # Earlier lessons are blamed first, and only then the length of the moves.
                 mixing = mixer.mixing if mixer.earlier else mixer.mixing / 4
                 mixer, waited, (_, start, residual) = Mixer(scale, (), mixing), 0, best
                 if mixer.mixing < LEAST_MIXING:
