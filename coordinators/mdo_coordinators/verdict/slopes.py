@@ -7,7 +7,7 @@ import numpy as np
 from mdo_coordinators.verdict.candidate import Candidate
 from mdo_coordinators.verdict.trail import Trail
 from mdo_subsystems.arrays import Indices, Mask, concatenated
-from mdo_subsystems.evaluation import calibration, resolution, scaling
+from mdo_subsystems.evaluation import calibration, resolution, revision, scaling
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.evaluation.plans import carry_out
 
@@ -23,7 +23,7 @@ class Audit(NamedTuple):
 def audit_differences(candidate: Candidate, trail: Trail, rows: Mask) -> Audit:
     """Test the differences of these outputs by long steps."""
     evaluator, model = candidate.system.evaluator, candidate.system.model
-    claims, plans = evaluator.claims(candidate.point, rows), []
+    claims, plans = revision.claims(evaluator, candidate.point, rows), []
     for index, claim in claims.items():
         element = claim.site.element
         unseen = trail.seen[model.rows(index)][:, element.columns].toarray() == 0
@@ -32,7 +32,9 @@ def audit_differences(candidate: Candidate, trail: Trail, rows: Mask) -> Audit:
         plans.append(resolution.examine(claim, resolution.zero_groups(unseen, claim.rows), True))
     findings = dict(zip(claims, carry_out(plans, evaluator.ask), strict=True))
     untried = (model.elements[index].columns[each.untried] for index, each in findings.items())
-    return Audit(evaluator.resolved(candidate.point, findings), np.unique(concatenated(untried)))
+    return Audit(
+        revision.resolved(evaluator, candidate.point, findings), np.unique(concatenated(untried))
+    )
 
 
 def audit_magnitudes(candidate: Candidate, trail: Trail, tried: Mask) -> Point | None:

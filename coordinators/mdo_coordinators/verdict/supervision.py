@@ -16,6 +16,7 @@ from mdo_coordinators.verdict.survey import Survey
 from mdo_coordinators.verdict.trail import Trail
 from mdo_subsystems.arrays import largest
 from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.evaluation import revision
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.sqp.direction import Parts
 from mdo_subsystems.sqp.interior_point import solve_qp
@@ -101,7 +102,7 @@ class _Examiner:
         system, point, trail = self.system, candidate.point, self.trail
         if (wrong := find_disagreement(candidate, trail)) is not None:
             return Verdict(Stop(Status.STALLED, self._blame(wrong)))
-        if (woken := system.evaluator.awakened(point)) is not None:
+        if (woken := revision.awakened(system.evaluator, point)) is not None:
             return self._again(woken)
         latest = replace(candidate.here, point=system.evaluator.with_measured_noise(point, ()))
         noisy = latest.is_noisy(candidate.iterate.multipliers)
@@ -129,7 +130,10 @@ class _Examiner:
     def _within_noise(self, candidate: Candidate) -> Verdict | _Restart:
         survey = Survey.none(candidate)
         wanting = survey.directions.size and not _is_small(candidate, survey, SMALL_GAIN)
-        if wanting and (finer := self.system.evaluator.refine(candidate.point)) is not None:
+        if (
+            wanting
+            and (finer := revision.refined(self.system.evaluator, candidate.point)) is not None
+        ):
             refined = replace(candidate.iterate, here=self.system.linearized(finer))
             # A method that starts anew knows no curvature, and may wander off within the noise.
             accuracy = _accuracy(Candidate(self.system, refined, self.yardstick), survey)
@@ -171,7 +175,7 @@ class _Examiner:
                 f"the optimality conditions hold to {accuracy:.1g}, as far as noise allows; {tail}"
             )
             return Verdict(Stop(Status.OPTIMAL, message), gain)
-        if (sharper := self.system.evaluator.as_wholes(candidate.point)) is not None:
+        if (sharper := revision.as_wholes(self.system.evaluator, candidate.point)) is not None:
             return self._again(sharper)
         if not self.retreated and (inside := _retreat(candidate)) is not None:
             self.retreated = True

@@ -7,10 +7,11 @@ import numpy as np
 
 from mdo_subsystems.arrays import Floats, Indices, Mask
 from mdo_subsystems.errors import EvaluationError
-from mdo_subsystems.evaluation import resolution, scaling
+from mdo_subsystems.evaluation import resolution, revision, scaling
 from mdo_subsystems.evaluation.evaluator import Evaluator
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.evaluation.plans import carry_out
+from mdo_subsystems.evaluation.site import inward
 
 MOST_RESCALINGS = 3
 STRAIGHT = 0.5  # of an output, or of the change that its slopes predict: less is no bend
@@ -41,13 +42,13 @@ def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
     doubtful[model.reads[1][~np.isin(model.reads[0], evaluator.differenced())]] = False
     point = rescaled(evaluator, point, try_magnitudes(evaluator, point, doubtful, alike)) or point
 
-    claims = evaluator.claims(point, np.ones(len(point.outputs), bool))
+    claims = revision.claims(evaluator, point, np.ones(len(point.outputs), bool))
     plans = (
         resolution.examine(each, [(each.rows, abs(each.jacobian).sum(axis=0) == 0)], screen=False)
         for each in claims.values()
     )
     findings = dict(zip(claims, carry_out(plans, evaluator.ask), strict=True))
-    return evaluator.resolved(point, findings) or point
+    return revision.resolved(evaluator, point, findings) or point
 
 
 def try_magnitudes(
@@ -74,7 +75,7 @@ def rescaled(evaluator: Evaluator, point: Point, lengths: Floats) -> Point | Non
     if not grown.any():
         return None
     evaluator.model = replace(model, stated=np.where(grown, lengths, model.stated))
-    return evaluator.remeasured(point, model.readers_of(grown))
+    return revision.remeasured(evaluator, point, model.readers_of(grown))
 
 
 def _to_meet_limits(evaluator: Evaluator, point: Point, hints: Hints) -> Floats:
@@ -106,8 +107,7 @@ def _to_meet_limits(evaluator: Evaluator, point: Point, hints: Hints) -> Floats:
 def _bent_by(evaluator: Evaluator, point: Point, lengths: Floats) -> Mask:
     """Return the outputs that moves of these lengths take far from their tangents."""
     model, slopes = evaluator.model, point.derivatives()
-    upwards = model.upper - point.x >= np.minimum(lengths, point.x - model.lower)
-    far = evaluator.evaluate(point.x + np.where(upwards, lengths, -lengths), point)
+    far = evaluator.evaluate(point.x + inward(lengths, point.x, model.lower, model.upper), point)
     move = far.x - point.x
     size = np.maximum(abs(slopes) @ np.abs(move), np.abs(point.outputs))
     bent: Mask = np.abs(far.outputs - point.outputs - slopes @ move) > STRAIGHT * size
@@ -137,5 +137,5 @@ def _correct_magnitudes(evaluator: Evaluator, point: Point, hints: Hints) -> Poi
         misjudged = model.readers_of(np.abs(np.log10(typical / model.typical)) > MISJUDGED)
         if not misjudged[evaluator.differenced()].any():
             break
-        point = evaluator.remeasured(point, misjudged)
+        point = revision.remeasured(evaluator, point, misjudged)
     return point

@@ -1,6 +1,6 @@
 """Values and Jacobians of a whole model, from one round of calls to its disciplines."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -8,12 +8,11 @@ import numpy as np
 
 from mdo_subsystems.arrays import EPSILON, Entries, Floats, Indices, Mask, Sparse, diagonal
 from mdo_subsystems.errors import AnalysisError, EvaluationError
-from mdo_subsystems.evaluation import noise, resolution, scaling
+from mdo_subsystems.evaluation import noise, scaling
 from mdo_subsystems.evaluation.answering import answer, call_of
 from mdo_subsystems.evaluation.calls import Call, Caller, Kind, Outcome, Seer
 from mdo_subsystems.evaluation.differences import (
     CENTRAL,
-    FINE,
     MOST_SHORTENINGS,
     Estimate,
     difference,
@@ -21,7 +20,7 @@ from mdo_subsystems.evaluation.differences import (
     shortened,
 )
 from mdo_subsystems.evaluation.fields import members, sensitivities
-from mdo_subsystems.evaluation.model import Accuracy, Element, Model, Point
+from mdo_subsystems.evaluation.model import Accuracy, Model, Point
 from mdo_subsystems.evaluation.plans import Plan, Request, carry_out, together
 from mdo_subsystems.evaluation.site import Site
 
@@ -165,50 +164,9 @@ class Evaluator:
         """Go central and measure the noise, unless both were done near this point."""
         forward, before = self.widen(CENTRAL), self.model.elements
         stale = self._stale(point, range(len(before)))
-        again = {*forward, *self._measure(point, stale)}
+        again = {*forward, *self.measure(point, stale)}
         measured = len(self._stale(point, stale)) < len(stale)
-        return self._redo(point, again) if again or measured else None
-
-    def remeasured(self, point: Point, chosen: Mask) -> Point:
-        """Measure and difference some elements as if for the first time, in new magnitudes."""
-        again = [index for index in self.differenced() if chosen[index]]
-        unknown = [index for index in again if self.model.elements[index].precision is None]
-        self._update(
-            (i, Accuracy(samples=min(old.samples, CENTRAL), whole=old.whole))
-            for i, old in zip(unknown, map(self._accuracy, unknown), strict=True)
-        )
-        self._measure(point, unknown)
-        return self._redo(point, again)
-
-    def claims(self, point: Point, rows: Mask) -> dict[int, resolution.Claim]:
-        """Return what the differences say of each element that writes any of these rows."""
-        model, claims = self.model, {}
-        indices = [index for index in self.differenced() if rows[model.rows(index)].any()]
-        for index, site in zip(indices, self.sites(point, indices), strict=True):
-            own, columns = model.rows(index), site.element.columns
-            blocks = (each[own][:, columns] for each in (point.derivatives(), point.errors()))
-            claims[index] = resolution.Claim(site, next(blocks), next(blocks), rows[own])
-        return claims
-
-    def resolved(self, point: Point, findings: Mapping[int, resolution.Finding]) -> Point | None:
-        """Difference again wherever an input has turned out to be rounded."""
-        rounded, whole = [], []
-        for index, found in findings.items():
-            [site], accuracy = self.sites(point, [index]), self._accuracy(index)
-            if (found.resolution > site.resolution).any():
-                self._update([(index, replace(accuracy, resolution=found.resolution))])
-                rounded.append(index)
-            if _is_lazy(site.element) and found.surprised:
-                whole.append(index)
-        self.widen(CENTRAL, rounded)
-        self._make_whole(point, whole)
-        return self._redo(point, [*rounded, *whole]) if rounded or whole else None
-
-    def as_wholes(self, point: Point) -> Point | None:
-        """Difference each group as one discipline from now on, unless that is done already."""
-        lazy = [index for index in self.differenced() if _is_lazy(self.model.elements[index])]
-        self._make_whole(point, lazy)
-        return self._redo(point, lazy) if lazy else None
+        return self.redo(point, again) if again or measured else None
 
     def resolution(self) -> Floats:
         """Return the coarsest spacing to which any discipline is known to round each variable."""
@@ -226,27 +184,13 @@ class Evaluator:
     def widen(self, samples: int, among: Iterable[int] | None = None) -> list[int]:
         """Take this many samples in a difference from now on; return to whom that is new."""
         chosen = self.differenced() if among is None else among
-        narrow = [index for index in chosen if self._accuracy(index).samples < samples]
-        self._update((i, replace(self._accuracy(i), samples=samples)) for i in narrow)
+        narrow = [index for index in chosen if self.accuracy(index).samples < samples]
+        self.update((i, replace(self.accuracy(i), samples=samples)) for i in narrow)
         return narrow
 
-    def refine(self, point: Point) -> Point | None:
-        """Go to differences of the fourth order, whose truncation is measured and not assumed."""
-        coarse = self.widen(FINE)
-        return self._redo(point, coarse) if coarse else None
-
     def with_measured_noise(self, point: Point, among: Iterable[int]) -> Point:
-        self._measure(point, self._stale(point, sorted(set(among))))
+        self.measure(point, self._stale(point, sorted(set(among))))
         return replace(point, noise=self._noise(point.outputs))
-
-    def awakened(self, point: Point) -> Point | None:
-        """Measure and difference again where an output that seemed constant has changed."""
-        indices = self.differenced()
-        sites = zip(indices, self.sites(point, indices), strict=True)
-        if not (woken := [index for index, site in sites if noise.has_woken(site).any()]):
-            return None
-        point = self.with_measured_noise(point, woken)
-        return self.differentiate(point, point, np.isin(range(len(self.model.elements)), woken))
 
     def sites(self, point: Point, elements: Iterable[int]) -> list[Site]:
         model, sites = self.model, []
@@ -258,40 +202,58 @@ class Evaluator:
             sites.append(Site(element, x, outputs, errors, lower, upper, scale, stated, hidden))
         return sites
 
+    def accuracy(self, index: int) -> Accuracy:
+        return self.model.elements[index].accuracy
+
+    def measure(self, point: Point, indices: Sequence[int]) -> list[int]:
+        """Measure some elements' noise, and return those whose differences that outdates."""
+        before = self.model.elements
+        measured = carry_out(map(_measured, self.sites(point, indices)), self.ask)
+        self.update(zip(indices, measured, strict=True))
+        return [
+            index
+            for index, now in zip(indices, measured, strict=True)
+            if not before[index].has_jacobian and _outdates(now, before[index].accuracy)
+        ]
+
+    def update(self, accuracies: Iterable[tuple[int, Accuracy]]) -> None:
+        if not (changes := list(accuracies)):
+            return
+        elements = list(self.model.elements)
+        for index, accuracy in changes:
+            elements[index] = replace(elements[index], accuracy=accuracy)
+        self.model = replace(self.model, elements=tuple(elements))
+
+    def redo(self, point: Point, indices: Iterable[int]) -> Point:
+        """Difference some elements again, with what is now known of their accuracy."""
+        only = np.isin(np.arange(len(self.model.elements)), list(indices))
+        point = replace(point, noise=self._noise(point.outputs))
+        return self.differentiate(point, point, only) if only.any() else point
+
     def _difference(self, point: Point, indices: Sequence[int]) -> list[Estimate]:
         """Difference again with shorter steps where the curvature shows that they were too long."""
         estimates, order = dict[int, Estimate](), indices
         for attempt in range(MOST_SHORTENINGS + 1):
-            lazy = [i for i in indices if _is_lazy(self.model.elements[i])]
-            plain = [i for i in indices if not _is_lazy(self.model.elements[i])]
+            lazy = [i for i in indices if self.model.elements[i].is_lazy]
+            plain = [i for i in indices if not self.model.elements[i].is_lazy]
             plans = (
                 difference(self.sites(point, plain)),
                 together(map(sensitivities.linearize, self.sites(point, lazy))),
             )
             for chosen, found in zip((plain, lazy), carry_out(plans, self.ask), strict=True):
                 estimates |= zip(chosen, found, strict=True)
-            shorter = {i: _with_other_steps(self._accuracy(i), estimates[i]) for i in indices}
+            shorter = {i: _with_other_steps(self.accuracy(i), estimates[i]) for i in indices}
             changes = {i: each for i, each in shorter.items() if each is not None}
             if not changes or attempt == MOST_SHORTENINGS:
                 break
-            self._update(changes.items())
+            self.update(changes.items())
             indices = list(changes)
-        self._update(
-            (index, replace(self._accuracy(index), rounding=estimate.rounding))
+        self.update(
+            (index, replace(self.accuracy(index), rounding=estimate.rounding))
             for index, estimate in estimates.items()
-            if self._accuracy(index).resolution is not None or estimate.hidden is not None
+            if self.accuracy(index).resolution is not None or estimate.hidden is not None
         )
         return [estimates[index] for index in order]
-
-    def _make_whole(self, point: Point, groups: Sequence[int]) -> None:
-        """Whatever misled or blurred its members, a group as a whole shows its true slopes."""
-        for index, old in zip(groups, map(self._accuracy, groups), strict=True):
-            fresh = Accuracy(samples=min(old.samples, CENTRAL), resolution=old.resolution)
-            self._update([(index, replace(fresh, members=old.members, whole=True))])
-        self._measure(point, groups)
-
-    def _accuracy(self, index: int) -> Accuracy:
-        return self.model.elements[index].accuracy
 
     def _stale(self, point: Point, among: Iterable[int]) -> list[int]:
         elements = self.model.elements
@@ -302,30 +264,6 @@ class Evaluator:
         ]
         pairs = zip(undeclared, self.sites(point, undeclared), strict=True)
         return [index for index, site in pairs if noise.is_stale(site)]
-
-    def _measure(self, point: Point, indices: Sequence[int]) -> list[int]:
-        """Measure some elements' noise, and return those whose differences that outdates."""
-        before = self.model.elements
-        measured = carry_out(map(_measured, self.sites(point, indices)), self.ask)
-        self._update(zip(indices, measured, strict=True))
-        return [
-            index
-            for index, now in zip(indices, measured, strict=True)
-            if not before[index].has_jacobian and _outdates(now, before[index].accuracy)
-        ]
-
-    def _update(self, accuracies: Iterable[tuple[int, Accuracy]]) -> None:
-        if not (changes := list(accuracies)):
-            return
-        elements = list(self.model.elements)
-        for index, accuracy in changes:
-            elements[index] = replace(elements[index], accuracy=accuracy)
-        self.model = replace(self.model, elements=tuple(elements))
-
-    def _redo(self, point: Point, indices: Iterable[int]) -> Point:
-        only = np.isin(np.arange(len(self.model.elements)), list(indices))
-        point = replace(point, noise=self._noise(point.outputs))
-        return self.differentiate(point, point, only) if only.any() else point
 
     def _noise(self, outputs: Floats) -> Floats:
         bounds = np.zeros(len(outputs))
@@ -352,18 +290,14 @@ class Evaluator:
         return Entries.join(parts).matrix(model.shape)
 
 
-def _is_lazy(element: Element) -> bool:
-    return element.group is not None and not element.accuracy.whole
-
-
 def _first_samples(site: Site) -> Iterable[Request]:
-    if _is_lazy(site.element):
+    if site.element.is_lazy:
         return sensitivities.first_samples(site)
     return first_samples(site) if site.element.group is None else ()
 
 
 def _measured(site: Site) -> Plan[Accuracy]:
-    return members.measure(site) if _is_lazy(site.element) else noise.measure(site)
+    return members.measure(site) if site.element.is_lazy else noise.measure(site)
 
 
 def _with_other_steps(accuracy: Accuracy, estimate: Estimate) -> Accuracy | None:

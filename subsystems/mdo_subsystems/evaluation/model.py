@@ -52,6 +52,11 @@ class Element:
         members = [self] if self.group is None else self.group.members
         return [member.discipline for member in members if self.stand_in is None]
 
+    @property
+    def is_lazy(self) -> bool:
+        """Tell whether it is a group whose members are differenced one by one."""
+        return self.group is not None and not self.accuracy.whole
+
     def noise(self, outputs: Floats) -> Floats:
         """Return a bound on the outputs' own error: as declared, or as measured."""
         if self.precision is not None:

@@ -14,6 +14,13 @@ ROUNDING = 50 * EPSILON  # noise below this share of an output is double precisi
 SECOND_TRIES = (1.0, 0.93, 0.81)
 
 
+def inward(lengths: Floats, x: Floats, lower: Floats, upper: Floats) -> Floats:
+    """Return moves of these lengths: upwards if possible, shortened only if boxed in."""
+    above, below = upper - x, x - lower
+    upwards = (above >= lengths) | (above >= below)
+    return np.where(upwards, np.minimum(lengths, above), -np.minimum(lengths, below))
+
+
 @dataclass(frozen=True)
 class Site:
     """Arrays follow the element's own inputs and outputs."""
@@ -38,10 +45,7 @@ class Site:
         return replace(self, element=replace(self.element, accuracy=accuracy))
 
     def inward(self, lengths: Floats) -> Floats:
-        """Return moves of these lengths: upwards if possible, shortened only if boxed in."""
-        above, below = self.upper - self.x, self.x - self.lower
-        upwards = (above >= lengths) | (above >= below)
-        return np.where(upwards, np.minimum(lengths, above), -np.minimum(lengths, below))
+        return inward(lengths, self.x, self.lower, self.upper)
 
     def fits(self, move: Floats) -> bool:
         return bool(((self.lower <= self.x + move) & (self.x + move <= self.upper)).all())
