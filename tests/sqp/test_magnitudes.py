@@ -5,6 +5,9 @@ import pytest
 from scipy.optimize import NonlinearConstraint, rosen, rosen_der
 
 import mdo
+from mdo_subsystems.sqp.hessians import Evidence
+from mdo_subsystems.sqp.partitioned import partitioned
+from mdo_subsystems.sqp.secants import Secants
 from tests.support import scalar_problem
 
 STEPS, DISTANCE, PUSH = 20, 2e5, 30.0
@@ -106,3 +109,15 @@ def test_many_springs_of_any_stiffness_that_pull_at_their_neighbours(seed):
     )
     assert found.success and found.x == pytest.approx(rest, abs=1e-2)
     assert found.nfev <= 60
+
+
+def test_a_variable_that_never_moves_gets_a_curvature_like_its_neighbours():
+    """As on a bound: its slope changes only because the others move."""
+    random = np.random.default_rng(0)
+    roots, steps = 10 ** random.uniform(-1, 1, 60), random.normal(size=(8, 60))
+    steps[:, 0] = 0
+    matrix = np.outer(roots, roots) * (np.eye(60) + 0.1 * (np.eye(60, k=1) + np.eye(60, k=-1)))
+    changes, entries = steps @ matrix, (np.zeros(60, np.intp), np.arange(60))
+    secants = Secants(steps, *entries, changes, 0 * changes)
+    hessian = partitioned(Evidence(secants, np.ones(1), entries[0][:1], np.ones(60), np.ones(60)))
+    assert (hessian @ np.eye(60)[0])[0] <= 10 * matrix.max()

@@ -37,6 +37,7 @@ MOST_SOFTENING = 1e-8  # a step that met no curvature at all leaves this share o
 START_SHARE = 0.4
 PAIR_FADING = 0.3  # of a pair's say with each later one, since the curvature changes on the way
 SHARED_MOVE = 0.3  # of the mean square move: the others change the slope of one that hardly moves
+SEPARATE_MOVE = 0.03  # the same where terms share little; with 0, one at rest would be rigid
 SEPARABLE = 0.5  # of the identity's skew: a diagonal that leaves less is the better start
 
 
@@ -230,13 +231,13 @@ def _separate_curvatures(steps: Floats, changes: Floats) -> Floats | None:
 
     It does for a sum of terms in a few variables each, whose curvatures may differ by any factor.
     """
-    earlier = diagonal_start(steps[:-1], changes[:-1], shared=0)
+    earlier = diagonal_start(steps[:-1], changes[:-1], shared=SEPARATE_MOVE)
     if not (seen := earlier > 0).any():
         return None
     step, change = steps[-1, seen], changes[-1, seen]
     if _skew(step, change, earlier[seen]) >= SEPARABLE * _skew(step, change, 1.0):
         return None
-    own = diagonal_start(steps, changes, shared=0)
+    own = diagonal_start(steps, changes, shared=SEPARATE_MOVE)
     return np.where(own > 0, own, np.median(own[own > 0]))
 
 
