@@ -20,6 +20,8 @@ def test_rough_codes_are_solved_and_no_success_is_false():
         pytest.param(65, id="an output that hardly moves at the start"),
         pytest.param(642, id="a variable far below its size, in a valley"),
         pytest.param(809, id="a variable far below its size, under constraints"),
+        pytest.param(626, id="a maximum whose fall noise hides over a short probe"),
+        pytest.param(9845, id="a maximum that only a long move leaves"),
     ],
 )
 def test_a_stated_gain_holds_for(seed):

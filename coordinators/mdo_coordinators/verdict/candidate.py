@@ -39,6 +39,7 @@ class Candidate:
         self.unit = max(self.pull, yardstick.floor)  # of slopes
         self.noise = float(np.abs(self.weights) @ self.point.noise)
         self.uncertainty = Merit(self.program, np.abs(iterate.multipliers)).uncertainty(here)
+        self.lowest = self.point  # of all that were visited, by the Lagrangian
 
     @cached_property
     def held(self) -> Mask:
@@ -120,5 +121,6 @@ class Candidate:
                 if differentiated:
                     evaluator.foresee(x, self.point)
                 point = evaluator.evaluate(x, self.point)
+                self.lowest = min(self.lowest, point, key=self.rise)
                 return evaluator.differentiate(point, self.point) if differentiated else point
         return None

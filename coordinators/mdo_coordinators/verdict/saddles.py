@@ -70,7 +70,8 @@ def _among_the_untried(candidate: Candidate, trail: Trail, length: float) -> Poi
     basis = np.array(moves)
     products = basis @ np.array(changes).T
     values, vectors = linalg.eigh((products + products.T) / 2, basis @ basis.T)
-    if quadratic and values[0] > FLAT * values[-1]:
+    error = 2 * largest(candidate.blur * untried.variables) / length  # of a curvature
+    if quadratic and values[0] > FLAT * values[-1] + error:
         return None
     softest = vectors[:, 0] @ basis
     others = [] if quadratic else [untried.draw(rng) for _ in range(min(untried.count - 1, 2))]
@@ -80,10 +81,21 @@ def _among_the_untried(candidate: Candidate, trail: Trail, length: float) -> Poi
 def first_downhill(candidate: Candidate, directions: list[Floats], length: float) -> Point | None:
     """Try both senses of each direction, by values alone."""
     for move in _both_ways(candidate, directions, length):
-        point = candidate.visit(move)
+        point = _beyond_the_noise(candidate, move)
         if point is not None and _fall(candidate, point) > 0:
             return _further(candidate, point)
     return None
+
+
+def _beyond_the_noise(candidate: Candidate, move: Floats) -> Point | None:
+    """Lengthen a probe for as long as noise leaves open whether it rises or falls."""
+    point = candidate.visit(move)
+    while point is not None and candidate.noise and largest(move) < LONGEST_PROBE:
+        if abs(_below_the_tangent(candidate, point)) > _margin(candidate, point):
+            break
+        move = GROWTH * move
+        point = candidate.visit(candidate.allowed(move))
+    return point
 
 
 class _Untried:
@@ -157,9 +169,15 @@ def _new_move(
 
 def _fall(candidate: Candidate, point: Point) -> float:
     """Return how far the Lagrangian lies below its tangent, beyond what errors explain."""
-    move = candidate.move_to(point)
-    margin = 2 * candidate.uncertainty + float(candidate.blur @ np.abs(move))
-    return min(float(candidate.residual @ move), 0.0) - candidate.rise(point) - margin
+    return _below_the_tangent(candidate, point) - _margin(candidate, point)
+
+
+def _below_the_tangent(candidate: Candidate, point: Point) -> float:
+    return min(float(candidate.residual @ candidate.move_to(point)), 0.0) - candidate.rise(point)
+
+
+def _margin(candidate: Candidate, point: Point) -> float:
+    return 2 * candidate.uncertainty + float(candidate.blur @ np.abs(candidate.move_to(point)))
 
 
 def _further(candidate: Candidate, point: Point) -> Point:

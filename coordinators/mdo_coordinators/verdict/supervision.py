@@ -164,6 +164,8 @@ class _Examiner:
     def _bounded(self, candidate: Candidate, survey: Survey) -> Verdict | _Restart:
         """End a noisy run with the bounds that the survey gives."""
         gain, accuracy = _rounded_up(survey.gain(candidate), 2), _accuracy(candidate, survey)
+        if -candidate.rise(candidate.lowest) > gain and candidate.here.objective < self.left_at:
+            return self._downhill(candidate, candidate.lowest)  # the bound is refuted
         # Where a code blows up nearby, its slopes and curvature are no measure of the objective.
         # A gain beyond the objective's own values is never small.
         if values := max(abs(self.first_objective), abs(candidate.here.objective)):
