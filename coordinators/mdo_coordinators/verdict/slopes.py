@@ -32,9 +32,8 @@ def audit_differences(candidate: Candidate, trail: Trail, rows: Mask) -> Audit:
         plans.append(resolution.examine(claim, resolution.zero_groups(unseen, claim.rows), True))
     findings = dict(zip(claims, carry_out(plans, evaluator.ask), strict=True))
     untried = (model.elements[index].columns[each.untried] for index, each in findings.items())
-    return Audit(
-        revision.resolved(evaluator, candidate.point, findings), np.unique(concatenated(untried))
-    )
+    resolved = revision.resolved(evaluator, candidate.point, findings)
+    return Audit(resolved, np.unique(concatenated(untried)))
 
 
 def audit_magnitudes(candidate: Candidate, trail: Trail, tried: Mask) -> Point | None:

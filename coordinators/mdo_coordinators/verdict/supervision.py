@@ -130,10 +130,7 @@ class _Examiner:
     def _within_noise(self, candidate: Candidate) -> Verdict | _Restart:
         survey = Survey.none(candidate)
         wanting = survey.directions.size and not _is_small(candidate, survey, SMALL_GAIN)
-        if (
-            wanting
-            and (finer := revision.refined(self.system.evaluator, candidate.point)) is not None
-        ):
+        if wanting and (finer := revision.refined(self.system.evaluator, candidate.point)):
             refined = replace(candidate.iterate, here=self.system.linearized(finer))
             # A method that starts anew knows no curvature, and may wander off within the noise.
             accuracy = _accuracy(Candidate(self.system, refined, self.yardstick), survey)
