@@ -42,8 +42,9 @@ class Trail:
         self.passed: deque[Floats] = deque(maxlen=LENGTH)  # within the steps
         self.steps: deque[Step] = deque(maxlen=LENGTH)
         self.secants = Secants.none(len(start.x))
-        # The largest slope that stood out from its error, per output size; and where any has been.
+        # The largest slope that has stood out from its error, per output size.
         self.clear: Sparse = 0 * start.derivatives()
+        # Nonzero where a slope has ever been.
         self.seen: Sparse = self.clear if system.seen is None else system.seen
         self.felt = np.zeros(len(start.x), bool)  # variables to whose long moves an output answered
         self.note(start)
