@@ -21,10 +21,10 @@ from mdo.results.findings import Iteration as Iteration
 from mdo.results.result import Result as Result
 from mdo.results.study import Study as Study
 from mdo.studies.choosing import solve as solve
-from mdo.studies.sampling import sample as sample
-from mdo.studies.starting import multistart as multistart
-from mdo.studies.sweeping import sweep as sweep
-from mdo.studies.trading import pareto as pareto
+from mdo.studies.multistart import multistart as multistart
+from mdo.studies.pareto import pareto as pareto
+from mdo.studies.sample import sample as sample
+from mdo.studies.sweep import sweep as sweep
 from mdo.tasks.analyzing import Analysis as Analysis
 from mdo.tasks.analyzing import analyze as analyze
 from mdo.tasks.checking import Check as Check

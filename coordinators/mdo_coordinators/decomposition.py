@@ -130,6 +130,10 @@ def _combined(point: Point, parts: Sequence[Part], solved: Sequence[Solved]) -> 
         return Entries.join(entries).matrix(whole.shape)
 
     jacobian = merged(point.jacobian, [each.point.jacobian for each in solved])
-    blur = None if point.blur is None else merged(point.blur, [s.point.blur for s in solved])
+    jacobian_error = (
+        None
+        if point.jacobian_error is None
+        else merged(point.jacobian_error, [s.point.jacobian_error for s in solved])
+    )
     hidden = {key: value for each in solved for key, value in each.point.hidden.items()}
-    return Point(x, outputs, noise, jacobian, blur, {**point.hidden, **hidden})
+    return Point(x, outputs, noise, jacobian, jacobian_error, {**point.hidden, **hidden})

@@ -11,7 +11,7 @@ from mdo_subsystems.evaluation.model import Model, Point
 from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.sqp.direction import Parts, estimate_multipliers
 from mdo_subsystems.sqp.loop import Iterates, Loop
-from mdo_subsystems.sqp.optimality import Yardstick
+from mdo_subsystems.sqp.optimality import ReferenceScales
 from mdo_subsystems.sqp.program import Linearization, Program
 from mdo_subsystems.sqp.secants import Secants
 from mdo_subsystems.sqp.state import FIRST_RADIUS, State
@@ -67,11 +67,16 @@ class System:
         return Linearization.at(self.program, point, self.evaluator.scale(point.x))
 
     def loop(
-        self, start: Point, parts: Parts | None = None, yardstick: Yardstick | None = None
+        self,
+        start: Point,
+        parts: Parts | None = None,
+        reference_scales: ReferenceScales | None = None,
     ) -> Loop:
-        """Return the SQP loop over all variables. One that takes over gets the run's yardstick."""
+        """Return the SQP loop over all variables. One that takes over gets the run's scales."""
         state = State.at(self.linearized(start))
-        state = replace(state, yardstick=yardstick or state.yardstick, radius=self.radius)
+        state = replace(
+            state, reference_scales=reference_scales or state.reference_scales, radius=self.radius
+        )
         if self.secants:
             state = replace(
                 state, secants=self.secants, multipliers=estimate_multipliers(state.here)

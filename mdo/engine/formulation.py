@@ -99,7 +99,7 @@ class Formulation:
         )
         typical = np.where(stated > 0, stated, self._typical())
         model = Model(self.elements, self.lower, self.upper, typical, stated)
-        evaluator = Evaluator(model, executor.call, executor.foresee)
+        evaluator = Evaluator(model, executor.call, executor.prefetch)
         if (groups := np.array([each.group is not None for each in self.elements])).any():
             point = evaluator.evaluate(self.start.x, self.start, groups)
             # A copy that started at its writer's first output starts at the converged one.

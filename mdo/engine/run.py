@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdo.engine.experience import Experience
 from mdo.engine.first_calls import FirstCalls
 from mdo.engine.formulation import Formulation
+from mdo.engine.warm_start import WarmStart
 from mdo.modelling.values import Values
 from mdo.modelling.wiring import Wiring
 from mdo.partitioning import Partition, joined
@@ -17,7 +17,7 @@ from mdo.results.description import Description, plain
 from mdo.results.findings import Iteration, counts_in, failures_in
 from mdo.results.result import Result
 from mdo_coordinators.system import Method, System
-from mdo_coordinators.verdict import supervise
+from mdo_coordinators.verification import supervise
 from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.execution.ledger import Ledger
 from mdo_subsystems.sqp.line_search import Merit
@@ -43,7 +43,7 @@ class Run:
     history: list[Iteration] = field(default_factory=list)
     started: float = field(default_factory=time.monotonic)
     earlier: tuple[int, float] = (0, 0.0)  # the calls and seconds of a run that this one resumes
-    inherited: Experience | None = None
+    inherited: WarmStart | None = None
     learns: bool = False  # so that `experience` can be asked for
     formulation: Formulation | None = None
     system: System | None = None
@@ -105,10 +105,10 @@ class Run:
             self.partition, self.description = partition, Description.of(self.wiring, partition)
         return formulation, formulation.system(executor, partition)
 
-    def experience(self) -> Experience | None:
+    def warm_start(self) -> WarmStart | None:
         if not (self.formulation and self.system and self.last) or self.secants is None:
             return None
-        return Experience.of(self.formulation, self.system, self.last.here.point, self.secants)
+        return WarmStart.of(self.formulation, self.system, self.last.here.point, self.secants)
 
     def result(self, stop: Stop) -> Result:
         ledger, failures = self.ledger, failures_in(self.ledger, self.wiring.reads)

@@ -4,7 +4,7 @@ import json
 from collections import defaultdict
 from functools import partial
 
-from mdo.engine.experience import Experience
+from mdo.engine.warm_start import WarmStart
 from mdo.record.evaluations import Answers, Entry
 from mdo.record.rows import dumps
 from mdo.record.writer import Writer
@@ -40,18 +40,18 @@ class Members:
         ledger.known, ledger.replaying = Answers(own), bool(own)
         ledger.save = partial(self._save, name, executor)
 
-    def ended(self, name: str) -> tuple[Result, Experience | None] | None:
+    def ended(self, name: str) -> tuple[Result, WarmStart | None] | None:
         row = self.rows.get(name)
         if row is None or row.result is None or row.settings != self.settings:
             return None
-        return Result.restored(json.loads(row.result)), self.writer.experience(row.id)
+        return Result.restored(json.loads(row.result)), self.writer.warm_start(row.id)
 
-    def end(self, name: str, result: Result, experience: Experience | None) -> None:
+    def end(self, name: str, result: Result, warm_start: WarmStart | None) -> None:
         member, self.writer.has_results = self._id(name), True
         with self.writer.transaction() as execute:
             row = self.settings, result.to_json(), member
             execute("UPDATE members SET settings = ?, result = ? WHERE id = ?", row)
-            self.writer.keep_experience(experience, member)
+            self.writer.keep_warm_start(warm_start, member)
 
     def finish(self, study: Study) -> None:
         self._begin()

@@ -10,9 +10,9 @@ from mdo_subsystems.arrays import Entries, Floats, largest
 from mdo_subsystems.evaluation import noise, scaling
 from mdo_subsystems.evaluation.calls import Call, Kind, Layout, Outcome
 from mdo_subsystems.evaluation.contract import spans
+from mdo_subsystems.evaluation.local_function import LocalFunction
 from mdo_subsystems.evaluation.model import Element
 from mdo_subsystems.evaluation.plans import Plan, Request
-from mdo_subsystems.evaluation.site import Site
 
 Answered = Sequence[tuple[Call, Outcome]]
 
@@ -61,7 +61,9 @@ def recheck(wiring: Wiring, index: int, answered: Answered, edited: bool) -> Pla
         gap, size = np.abs(new.outputs - old.outputs[kept]), np.abs(new.outputs)
         allowed = SAME * np.maximum(size, usual) + 2 * element.noise(new.outputs)
         if (gap > allowed).any() and discipline.precision is None:
-            accuracy = yield from noise.measure(_site(wiring, element, call.inputs, new.outputs))
+            accuracy = yield from noise.measure(
+                _local_function(wiring, element, call.inputs, new.outputs)
+            )
             allowed = allowed + NOISE_FACTOR * (0 if accuracy.noise is None else accuracy.noise)
         if (gap > allowed).any():
             return "gives other values now"
@@ -107,7 +109,7 @@ def _recheck_jacobian(element: Element, tries: Answered) -> Plan[str | None]:
     return None
 
 
-def _site(wiring: Wiring, element: Element, x: Floats, outputs: Floats) -> Site:
+def _local_function(wiring: Wiring, element: Element, x: Floats, outputs: Floats) -> LocalFunction:
     declared = wiring.problem.guesses | wiring.problem.variables
     lower, upper = np.full(len(x), -np.inf), np.full(len(x), np.inf)
     names, shapes = wiring.reads[element.discipline], element.layout.inputs
@@ -119,4 +121,4 @@ def _site(wiring: Wiring, element: Element, x: Floats, outputs: Floats) -> Site:
         if name in wiring.files:
             lower[stop - 1] = upper[stop - 1] = x[stop - 1]
     scale = scaling.from_start(x, lower, upper)
-    return Site(element, x, outputs, element.noise(outputs), lower, upper, scale, 0 * x)
+    return LocalFunction(element, x, outputs, element.noise(outputs), lower, upper, scale, 0 * x)

@@ -65,7 +65,7 @@ class Recorder:
         if is_alike:
             writer.begin(last.first_iteration, last.start)
             run.history = old.history[: last.first_iteration]
-            run.inherited = writer.experience(-len(run.history)) if run.history else None
+            run.inherited = writer.warm_start(-len(run.history)) if run.history else None
             ledger.replaying = ledger.sealed = True
             with suppress(StrayedError):
                 return run.optimize(executor, last.start, self._keep)
@@ -89,7 +89,7 @@ class Recorder:
             for name in [*run.wiring.problem.variables, *run.wiring.couplings]
             if name in state["values"]
         }
-        known = run.inherited = writer.experience()
+        known = run.inherited = writer.warm_start()
         seed |= known.last if known else {}
         writer.begin(len(run.history), seed)
         ended = next(each for each in reversed(self.old.runs) if each.result)
@@ -99,7 +99,7 @@ class Recorder:
             self.recalled = point_of(state)
             return Stop(Status.OPTIMAL, state["message"])
         with writer.transaction():
-            writer.keep_experience(known, -len(run.history))
+            writer.keep_warm_start(known, -len(run.history))
         kept = "what it had learned" if known else "the method's state reset"
         run.ledger.events.append(f"the run was resumed from its last point, with {kept}")
         return run.optimize(executor, seed, self._keep)
@@ -118,7 +118,7 @@ class Recorder:
                 "INSERT OR REPLACE INTO history VALUES (?, ?)",
                 (entry.iteration, dumps(vars(entry))),
             )
-            self.writer.keep_experience(run.experience())
+            self.writer.keep_warm_start(run.warm_start())
             self._write_state(run.result(Stop(Status.RUNNING, "")))
         return True
 

@@ -1,4 +1,4 @@
-"""Evaluations and experience as table rows, and back. Nothing is pickled."""
+"""Evaluations and warm starts as table rows, and back. Nothing is pickled."""
 
 import json
 import zlib
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mdo.engine.experience import Experience
+from mdo.engine.warm_start import WarmStart
 from mdo.results.description import plain
 from mdo_subsystems.arrays import Entries, Shape
 from mdo_subsystems.evaluation.calls import Call, Fault, Kind, Layout, Outcome
@@ -16,7 +16,9 @@ from mdo_subsystems.evaluation.model import Accuracy
 from mdo_subsystems.sqp.secants import Secants
 
 FLOAT = np.dtype("<f8")
-CLASSES: dict[str, Any] = {each.__name__: each for each in (Experience, Accuracy, Secants)}
+# By the names under which records hold them.
+CLASSES: dict[str, Any] = {"Experience": WarmStart, "Accuracy": Accuracy, "Secants": Secants}
+STORED_NAMES = {each: name for name, each in CLASSES.items()}
 TYPES = {"f": float, "i": np.intp, "b": bool}
 
 
@@ -69,23 +71,23 @@ def evaluation_of(row: tuple[Any, ...]) -> tuple[int, Call, Outcome]:
     return iteration, call, outcome._replace(outputs=numbers, shapes=layout.outputs or ())
 
 
-def experience_row(experience: Experience) -> tuple[str, bytes]:
+def warm_start_row(warm_start: WarmStart) -> tuple[str, bytes]:
     """Return an outline in which each array is its place, shape and type; and all their numbers."""
     arrays, size = [np.empty(0)], 0
 
     def outline(value: Any) -> Any:
         nonlocal size
         if not isinstance(value, np.ndarray | np.generic):
-            return {"class": type(value).__name__, "members": vars(value)}
+            return {"class": STORED_NAMES[type(value)], "members": vars(value)}
         arrays.append(np.ravel(value))
         size += value.size
         return {"class": value.dtype.kind, "members": [size - value.size, value.shape]}
 
-    text = json.dumps(experience, default=outline)
+    text = json.dumps(warm_start, default=outline)
     return text, np.concatenate(arrays).astype(FLOAT).tobytes()
 
 
-def experience_of(text: str, blob: bytes) -> Experience | None:
+def warm_start_of(text: str, blob: bytes) -> WarmStart | None:
     """Return None for one that another release has laid out differently. It is only a help."""
     numbers = np.frombuffer(blob, FLOAT)
 
@@ -98,10 +100,10 @@ def experience_of(text: str, blob: bytes) -> Experience | None:
         return numbers[first : first + prod(shape)].reshape(shape).astype(TYPES[entry["class"]])
 
     try:
-        experience: Experience = json.loads(text, object_hook=built)
+        warm_start: WarmStart = json.loads(text, object_hook=built)
     except (TypeError, KeyError):
         return None
-    return experience
+    return warm_start
 
 
 @lru_cache(maxsize=1024)

@@ -88,9 +88,9 @@ def verify(connection: sqlite3.Connection, path: Path) -> None:
         )
     if application != APPLICATION_ID or version < 1:
         raise RecordError(f"{path} is not an mdo record, or is damaged")
-    [verdict] = connection.execute("PRAGMA quick_check(1)").fetchone()
-    if verdict != "ok":
-        raise sqlite3.DatabaseError(verdict)
+    [conclusion] = connection.execute("PRAGMA quick_check(1)").fetchone()
+    if conclusion != "ok":
+        raise sqlite3.DatabaseError(conclusion)
 
 
 @contextmanager

@@ -9,14 +9,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mdo.engine.experience import Experience
+from mdo.engine.warm_start import WarmStart
 from mdo.modelling.wiring import Wiring
 from mdo.record import store
 from mdo.record.contents import Contents
 from mdo.record.evaluations import Evaluations
 from mdo.record.fingerprint import fingerprint
 from mdo.record.rechecking import MOST_TRIES, recheck
-from mdo.record.rows import dumps, evaluation_row, experience_of, experience_row
+from mdo.record.rows import dumps, evaluation_row, warm_start_of, warm_start_row
 from mdo.record.store import RecordError
 from mdo.results.description import Description
 from mdo_subsystems.errors import ClusterError, ProblemError
@@ -141,25 +141,25 @@ class Writer:
                 row = *evaluation_row(length, call, outcome), member
                 execute("INSERT INTO evaluations VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
 
-    def keep_experience(self, experience: Experience | None, member: int = 0) -> None:
+    def keep_warm_start(self, warm_start: WarmStart | None, member: int = 0) -> None:
         """Within a transaction."""
-        if experience is not None:
-            row = member, *experience_row(experience)
+        if warm_start is not None:
+            row = member, *warm_start_row(warm_start)
             self.connection.execute("INSERT OR REPLACE INTO experience VALUES (?, ?, ?)", row)
 
-    def experience(self, member: int = 0) -> Experience | None:
+    def warm_start(self, member: int = 0) -> WarmStart | None:
         query = "SELECT outline, numbers FROM experience WHERE member = ?"
         with store.reading(self.path):
             if not store.is_current(self.connection):
                 return None
             row = self.connection.execute(query, (member,)).fetchone()
-            return None if row is None else experience_of(*row)
+            return None if row is None else warm_start_of(*row)
 
     def know_files(self, executor: Executor, evaluations: Evaluations) -> None:
         """Tell the executor which recorded call would make each file again."""
         codes = self.wiring.codes
         makers = (each for each in evaluations.entries if codes[each.call.discipline].file_outputs)
-        executor.depot.enter(evaluations.only(makers))
+        executor.file_store.enter(evaluations.only(makers))
 
     def recheck(
         self, executor: Executor, evaluations: Evaluations, skipped: Collection[int] = ()

@@ -12,8 +12,8 @@ from mdo.partitioning import partition_wired
 from mdo.results.findings import CALL_COUNTS
 from mdo.results.result import Result
 from mdo.studies.conducting import Harvest, Outline, conduct, options_of
-from mdo.studies.crew import Case, Crew
 from mdo.studies.discrete import MOST_ENUMERATED, optimum
+from mdo.studies.runner import Case, StudyRunner
 from mdo.tasks import solving
 from mdo.tasks.given_start import seeded
 from mdo.tasks.options import Options
@@ -42,9 +42,9 @@ def _search(problem: Problem, options: Options) -> Result:
     wiring, seed = seeded(problem, options.start)
     require_goal(problem)
 
-    def plan(crew: Crew) -> Harvest:
-        crew.expect(1)
-        best = optimum(crew, Case("run", wiring.problem, seed)).result
+    def plan(runner: StudyRunner) -> Harvest:
+        runner.expect(1)
+        best = optimum(runner, Case("run", wiring.problem, seed)).result
         return Harvest([best], best.message)
 
     study = conduct(Outline("solve", MOST_ENUMERATED), wiring, options, plan)

@@ -17,8 +17,8 @@ from mdo.results.description import Description, plain
 from mdo.results.findings import counts_in
 from mdo.results.result import Result
 from mdo.results.study import Study
-from mdo.studies.crew import Crew
-from mdo.studies.gauge import Gauge
+from mdo.studies.progress_bar import ProgressBar
+from mdo.studies.runner import StudyRunner
 from mdo.tasks.options import Options
 from mdo.tasks.solving import solve
 from mdo.tasks.termination import terminate_as_interrupt
@@ -57,9 +57,13 @@ def options_of(arguments: Mapping[str, Any]) -> Options:
 
 
 def conduct(
-    outline: Outline, wiring: Wiring, options: Options, plan: Callable[[Crew], Harvest]
+    outline: Outline, wiring: Wiring, options: Options, plan: Callable[[StudyRunner], Harvest]
 ) -> Study:
-    ledger, began, gauge = options.ledger(wiring), time.monotonic(), Gauge(options.progress)
+    ledger, began, progress_bar = (
+        options.ledger(wiring),
+        time.monotonic(),
+        ProgressBar(options.progress),
+    )
     partition = partition_wired(wiring, options.parts)
     description, harvests = Description.of(wiring, partition), list[Harvest]()
     shown: dict[str, Any] = {key: getattr(outline, key) for key in ("kind", "goals", "varied")}
@@ -73,12 +77,12 @@ def conduct(
 
         def work() -> Stop:
             with options.place.open(wiring.codes, ledger, outline.runs) as executor:
-                crew = Crew(options, wiring, partition, executor, members, gauge)
-                harvests.append(crew.turns.lead(lambda: plan(crew)))
-                return crew.stop or Stop(Status.EVALUATED, "")
+                runner = StudyRunner(options, wiring, partition, executor, members, progress_bar)
+                harvests.append(runner.scheduler.lead(lambda: plan(runner)))
+                return runner.stop or Stop(Status.EVALUATED, "")
 
-        stop = options.ending(work, lambda: gauge.ended)
-        gauge.show(is_last=True)
+        stop = options.ending(work, lambda: progress_bar.ended)
+        progress_bar.show(is_last=True)
         harvest = harvests[0] if harvests else Harvest([], "any finished runs are in its record")
         ending = f"{ENDINGS[stop.status]}; " if stop.status in ENDINGS else ""
         study = Study(

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 from mdo.results.findings import CALL_COUNTS
 from mdo.results.result import Result
 from mdo.studies.conducting import counted, tally
-from mdo.studies.crew import Case, Crew, Finding, Watcher
+from mdo.studies.runner import Case, Finding, StudyRunner, Watcher
 from mdo_subsystems.status import Status
 
 Places: TypeAlias = tuple[int, ...]  # in each choice's options
@@ -22,23 +22,23 @@ NEIGHBOURHOODS = ((1, 1), (2, 1), (2, 2))
 SETTLED = (Status.OPTIMAL, Status.INFEASIBLE, Status.EVALUATED)
 
 
-def optimum(crew: Crew, case: Case, watcher: Watcher | None = None) -> Finding:
-    return _Search(crew, case).finding() if case.problem.choices else crew.run(case, watcher)
+def optimum(runner: StudyRunner, case: Case, watcher: Watcher | None = None) -> Finding:
+    return _Search(runner, case).finding() if case.problem.choices else runner.run(case, watcher)
 
 
 def insisting(
-    crew: Crew,
+    runner: StudyRunner,
     warm: Case,
     cold: Case,
-    attempt: Callable[[Crew, Case], Finding] = optimum,
+    attempt: Callable[[StudyRunner, Case], Finding] = optimum,
     accepted: Container[Status] = (Status.OPTIMAL,),
 ) -> Finding:
     """A start from a neighbour only saves calls. Where it fails, the user's own has its chance."""
-    found = attempt(crew, warm)
-    if found.result.status in accepted or crew.stop is not None:
+    found = attempt(runner, warm)
+    if found.result.status in accepted or runner.stop is not None:
         return found
-    crew.expect(1)
-    again = attempt(crew, replace(cold, name=f"{cold.name}, anew"))
+    runner.expect(1)
+    again = attempt(runner, replace(cold, name=f"{cold.name}, anew"))
     return min(
         found, again, key=lambda each: (each.result.status not in accepted, rank(each.result))
     )
@@ -52,8 +52,8 @@ def rank(result: Result) -> tuple[int, float]:
 
 
 class _Search:
-    def __init__(self, crew: Crew, case: Case) -> None:
-        self.crew, self.case, self.choices = crew, case, list(case.problem.choices.values())
+    def __init__(self, runner: StudyRunner, case: Case) -> None:
+        self.runner, self.case, self.choices = runner, case, list(case.problem.choices.values())
         self.sizes = [len(each.options) for each in self.choices]
         self.tried: dict[Places, Finding] = {}
         self.best: Places = tuple(
@@ -61,7 +61,7 @@ class _Search:
         )
 
     def finding(self) -> Finding:
-        self.crew.expect(-1)
+        self.runner.expect(-1)
         self._try([self.best])
         if prod(self.sizes) <= MOST_ENUMERATED:
             self._try(list(product(*map(range, self.sizes))))
@@ -89,10 +89,10 @@ class _Search:
     def _try(self, candidates: Sequence[Places]) -> bool:
         """Optimize each from the best so far, and tell whether one is better."""
         new = [each for each in dict.fromkeys(candidates) if each not in self.tried]
-        if self.crew.stop is not None and self.tried:
+        if self.runner.stop is not None and self.tried:
             return False
-        self.crew.expect(len(new))
-        self.tried |= zip(new, self.crew.turns.map(self._optimized, new), strict=True)
+        self.runner.expect(len(new))
+        self.tried |= zip(new, self.runner.scheduler.map(self._optimized, new), strict=True)
         before = self.best
         self.best = min([before, *new], key=lambda each: rank(self.tried[each].result))
         return self.best != before
@@ -110,8 +110,10 @@ class _Search:
         )
         leader = self.tried.get(self.best)
         if leader is None or not leader.result.success:
-            return self.crew.run(cold)
-        return insisting(self.crew, cold.after(leader, is_alike=False), cold, Crew.run, SETTLED)
+            return self.runner.run(cold)
+        return insisting(
+            self.runner, cold.after(leader, is_alike=False), cold, StudyRunner.run, SETTLED
+        )
 
     def _strides(self, share: int) -> Iterator[Places]:
         for index, (choice, size) in enumerate(zip(self.choices, self.sizes, strict=True)):
@@ -140,7 +142,7 @@ class _Search:
         return tuple(changes.get(index, place) for index, place in enumerate(self.best))
 
     def _concluded(self, shown: str) -> Finding:
-        (best, experience), stop = self.tried[self.best], self.crew.stop
+        (best, warm_start), stop = self.tried[self.best], self.runner.stop
         results = sorted((each.result for each in self.tried.values()), key=rank)
         if unsettled := [each for each in results if each.status not in SETTLED]:
             shown += f", but {len(unsettled)} gave no verdict ({tally(unsettled)})"
@@ -166,4 +168,4 @@ class _Search:
         ]
         failures = [failure for each in results for failure in each.failures]
         totals |= {"candidates": candidates, "failures": failures}
-        return Finding(replace(best, status=status, message=message, **totals), experience)
+        return Finding(replace(best, status=status, message=message, **totals), warm_start)

@@ -14,14 +14,14 @@ from mdo.results.advice import cost_advice
 from mdo.results.description import plain
 from mdo.tasks.analyzing import started
 from mdo.tasks.derivative_checks import JacobianCheck, compare
-from mdo_coordinators.sparing.local_models import calls_per_iteration
+from mdo_coordinators.surrogates.local_models import calls_per_iteration
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import TINY, Entries, largest_by, row_norms
 from mdo_subsystems.errors import EvaluationError
-from mdo_subsystems.evaluation.fields.members import member_sites
+from mdo_subsystems.evaluation.fields.members import member_functions
+from mdo_subsystems.evaluation.local_function import LocalFunction
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.evaluation.plans import Asker, carry_out
-from mdo_subsystems.evaluation.site import Site
 
 JACOBIAN_TOLERANCE = 1e-4
 POOR_SCALING = 1e6
@@ -99,8 +99,8 @@ def check(problem: Problem, *, workers: int | None = None, address: str | None =
                 found.readings[name] = OutputReading(value, source)
             point = formulation.calibrated(system)
             found.eliminated.extend(formulation.eliminated)
-            for site in system.evaluator.sites(point, range(len(system.model.elements))):
-                for own in [site] if site.element.group is None else member_sites(site):
+            for local in system.evaluator.local_functions(point, range(len(system.model.elements))):
+                for own in [local] if local.element.group is None else member_functions(local):
                     _check_derivatives(found, wiring, own, system.evaluator.ask)
             found.warnings.extend(_cost_advice(wiring, formulation, found.seconds))
             found.warnings.extend(_derivative_warnings(formulation, system, point))
@@ -109,9 +109,9 @@ def check(problem: Problem, *, workers: int | None = None, address: str | None =
     return found
 
 
-def _check_derivatives(found: Check, wiring: Wiring, site: Site, ask: Asker) -> None:
-    name = wiring.codes[site.element.discipline].name
-    [checks] = carry_out([compare(wiring, site)], ask)
+def _check_derivatives(found: Check, wiring: Wiring, local: LocalFunction, ask: Asker) -> None:
+    name = wiring.codes[local.element.discipline].name
+    [checks] = carry_out([compare(wiring, local)], ask)
     for kind, worst in checks.items():
         if worst is None:
             found.errors.append(f"the {kind.label} of {name!r} fails at the start")

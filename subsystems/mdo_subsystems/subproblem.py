@@ -13,7 +13,7 @@ from mdo_subsystems.evaluation.model import Model, Point
 from mdo_subsystems.own_optimizer import run_own_optimizer
 from mdo_subsystems.sqp.line_search import Merit
 from mdo_subsystems.sqp.loop import Loop
-from mdo_subsystems.sqp.optimality import Yardstick
+from mdo_subsystems.sqp.optimality import ReferenceScales
 from mdo_subsystems.sqp.program import Linearization, Program
 from mdo_subsystems.sqp.secants import Secants
 from mdo_subsystems.sqp.state import FIRST_RADIUS, State
@@ -83,4 +83,6 @@ class Subproblem:
     def _state(self, evaluator: Evaluator, point: Point, secants: Secants) -> State:
         here = Linearization.at(self.program, point, evaluator.scale(point.x))
         penalty = np.minimum(self.prices, 2 * np.abs(self.multipliers))
-        return State(here, Yardstick.at(here), secants, self.multipliers, penalty, self.radius)
+        return State(
+            here, ReferenceScales.at(here), secants, self.multipliers, penalty, self.radius
+        )

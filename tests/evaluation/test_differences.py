@@ -4,9 +4,9 @@ import numpy as np
 
 from mdo_subsystems.evaluation.calls import Outcome
 from mdo_subsystems.evaluation.differences import CENTRAL, FINE, difference
+from mdo_subsystems.evaluation.local_function import LocalFunction
 from mdo_subsystems.evaluation.model import Accuracy, Element
 from mdo_subsystems.evaluation.plans import carry_out
-from mdo_subsystems.evaluation.site import Site
 
 NOISE = 5e-7
 
@@ -19,9 +19,11 @@ def test_more_samples_do_not_blur_the_slope_of_a_line_at_a_bound():
 
     def bounds(samples):
         element = Element(0, None, np.arange(1), 200, False, accuracy=Accuracy(NOISE, samples))
-        site = Site(element, one, np.round(slopes, 6), np.full(200, NOISE), one, 9 * one, one, one)
-        [[estimate]] = carry_out([difference([site])], ask)
-        assert (np.abs(estimate.jacobian.values - slopes) <= estimate.blur.values).all()
-        return estimate.blur.values.mean()
+        local = LocalFunction(
+            element, one, np.round(slopes, 6), np.full(200, NOISE), one, 9 * one, one, one
+        )
+        [[estimate]] = carry_out([difference([local])], ask)
+        assert (np.abs(estimate.jacobian.values - slopes) <= estimate.jacobian_error.values).all()
+        return estimate.jacobian_error.values.mean()
 
     assert bounds(FINE) < 1.2 * bounds(CENTRAL)

@@ -5,22 +5,22 @@ import pytest
 
 from mdo_subsystems.evaluation import noise
 from mdo_subsystems.evaluation.calls import Outcome
+from mdo_subsystems.evaluation.local_function import LocalFunction
 from mdo_subsystems.evaluation.model import Element
 from mdo_subsystems.evaluation.plans import carry_out
-from mdo_subsystems.evaluation.site import Site
 
 
 def measured(function, x):
     """Return the noise that is found in the function's outputs, and the calls that it took."""
     calls, outputs, free = [], function(x), np.full(len(x), np.inf)
     element = Element(0, None, np.arange(len(x)), len(outputs), has_jacobian=False)
-    site = Site(element, x, outputs, 0 * outputs, -free, free, np.abs(x), 0 * x)
+    local = LocalFunction(element, x, outputs, 0 * outputs, -free, free, np.abs(x), 0 * x)
 
     def ask(requests):
         calls.extend(requests)
         return [Outcome(function(each.inputs)) for each in requests]
 
-    [accuracy] = carry_out([noise.measure(site)], ask)
+    [accuracy] = carry_out([noise.measure(local)], ask)
     return accuracy.noise, len(calls)
 
 

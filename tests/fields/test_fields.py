@@ -239,14 +239,14 @@ def test_a_wide_output_that_nothing_reads_costs_nothing():
 
 
 def test_differences_that_wait_for_no_field_are_foreseen_during_the_sweeps(monkeypatch):
-    foreseen, rounds, compute = set(), [], InProcess._compute
+    prefetched, rounds, compute = set(), [], InProcess._compute
 
     def noted(executor, calls):
-        rounds.append([call.key in foreseen for call in calls if call.discipline == 0])
+        rounds.append([call.key in prefetched for call in calls if call.discipline == 0])
         return compute(executor, calls)
 
     monkeypatch.setattr(
-        InProcess, "foresee", lambda _, calls: foreseen.update(c.key for c in calls())
+        InProcess, "prefetch", lambda _, calls: prefetched.update(c.key for c in calls())
     )
     monkeypatch.setattr(InProcess, "_compute", noted)
     result = mdo.solve(wing(20))

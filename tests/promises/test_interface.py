@@ -14,7 +14,7 @@ def present():
     return describe()
 
 
-@pytest.mark.parametrize("commit", ["48d4f00"])
+@pytest.mark.parametrize("commit", ["48d4f00", "95b4aba"])
 def test_nothing_that_a_release_offered_is_gone(commit, present):
     released = json.loads((ROOT / "tests" / "data" / f"interface-{commit}.json").read_text())
     assert list(breaks(released, present)) == []

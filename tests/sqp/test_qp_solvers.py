@@ -9,9 +9,9 @@ from mdo_coordinators.methods.sqpd.decomposition import decompose
 from mdo_coordinators.methods.sqpd.master import affinely_independent
 from mdo_subsystems.sqp import active_set
 from mdo_subsystems.sqp.hessians import Hessian, LowRank
+from mdo_subsystems.sqp.highs import solve_by_simplex_start
 from mdo_subsystems.sqp.interior_point import solve_qp
 from mdo_subsystems.sqp.qp import QP
-from mdo_subsystems.sqp.second_route import solve_by_simplex_start
 
 
 def random_qp(seed, bounded, nudge=0.0):

@@ -192,7 +192,7 @@ class Analysis:
         return self._error(copies) <= 1
 
     def _here(self) -> Point:
-        return replace(self._point, x=self._x.copy(), jacobian=None, blur=None)
+        return replace(self._point, x=self._x.copy(), jacobian=None, jacobian_error=None)
 
     def _evaluate(self, elements: Mask) -> None:
         self._point = self.evaluator.evaluate(self._x, self._point, elements & self._stale)
@@ -226,10 +226,12 @@ class Analysis:
 
     def _matrix(self, point: Point, copies: Indices) -> CouplingMatrix:
         rows, columns = self.system.coupled_rows[copies], self.first_copy + copies
-        scale, blur = self.evaluator.scale(point.x)[columns], 0.0
-        if point.blur is not None:
-            blur = largest(rescaled(point.blur[rows][:, columns], 1 / scale, scale).data)
-        return CouplingMatrix(point.derivatives()[rows][:, columns], scale, blur)
+        scale, jacobian_error = self.evaluator.scale(point.x)[columns], 0.0
+        if point.jacobian_error is not None:
+            jacobian_error = largest(
+                rescaled(point.jacobian_error[rows][:, columns], 1 / scale, scale).data
+            )
+        return CouplingMatrix(point.derivatives()[rows][:, columns], scale, jacobian_error)
 
     def _worst_loop(self, stage: _Stage) -> Sequence[int]:
         errors = largest_by(self.writer[stage.copies], self._errors(stage.copies), len(self.colour))

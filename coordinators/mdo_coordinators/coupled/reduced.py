@@ -56,7 +56,7 @@ class Reduced:
     def scale(self, x: Floats) -> Floats:
         return self.system.evaluator.scale(np.pad(x, (0, len(self.system.coupled_rows))))[: len(x)]
 
-    def foresee(self, x: Floats, near: Point) -> None:
+    def prefetch(self, x: Floats, near: Point) -> None:
         """Where the differences will be taken is not known before the couplings have converged."""
 
     def evaluate(self, x: Floats, near: Point) -> Point:
@@ -68,9 +68,9 @@ class Reduced:
             self.analysis.differentiate(full_point(point), near and full_point(near))
         )
 
-    def sharpen(self, point: Point) -> Point | None:
-        sharper = self.system.evaluator.sharpen(full_point(point))
-        return sharper and self._reduced(sharper)
+    def refine(self, point: Point) -> Point | None:
+        refined = self.system.evaluator.refine(full_point(point))
+        return refined and self._reduced(refined)
 
     def expanded(self, iterate: Iterate) -> Iterate:
         """Restate an iterate in the system's terms; the adjoints become the last multipliers."""
@@ -96,18 +96,18 @@ class Reduced:
             + TOLERANCE * np.abs(full.x[design:])
         )
         noise = abs(self.of_outputs) @ full.noise
-        jacobian = blur = None
+        jacobian = jacobian_error = None
         if full.jacobian is not None:
             partials = self.of_outputs @ full.jacobian + self.of_variables
             noise = noise + abs(partials) @ slack
             jacobian = sparse.csr_array(self.analysis.totals(full, partials))
-            if full.blur is not None:
-                blur = (
-                    abs(self.of_outputs) @ full.blur
-                    + abs(partials[:, design:]) @ full.blur[system.coupled_rows]
+            if full.jacobian_error is not None:
+                jacobian_error = (
+                    abs(self.of_outputs) @ full.jacobian_error
+                    + abs(partials[:, design:]) @ full.jacobian_error[system.coupled_rows]
                 )
-                blur = blur[:, :design]
-        return ReducedPoint(full.x[:design], outputs, noise, jacobian, blur, full=full)
+                jacobian_error = jacobian_error[:, :design]
+        return ReducedPoint(full.x[:design], outputs, noise, jacobian, jacobian_error, full=full)
 
 
 def full_point(point: Point) -> Point:

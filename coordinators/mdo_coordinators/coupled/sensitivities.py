@@ -13,7 +13,7 @@ class SingularError(ArithmeticError):
 class CouplingMatrix:
     """The factors of I - dY/dy, taken in scaled variables."""
 
-    def __init__(self, partials: Sparse, scale: Floats, blur: float = 0.0) -> None:
+    def __init__(self, partials: Sparse, scale: Floats, jacobian_error: float = 0.0) -> None:
         """`blur` is the uncertainty of the scaled partials: nearer to singular is singular."""
         self.scale = scale
         feedback = rescaled(partials, 1 / scale, scale)
@@ -21,7 +21,7 @@ class CouplingMatrix:
             self.factors = splu((diagonal(np.ones(len(scale))) - feedback).tocsc())
         except RuntimeError:
             raise SingularError from None
-        self.uncertainty = blur + 1e3 * EPSILON
+        self.uncertainty = jacobian_error + 1e3 * EPSILON
 
     def solve(self, right: Floats, transposed: bool = False) -> Floats:
         scale = (1 / self.scale if transposed else self.scale).reshape(-1, *[1] * (right.ndim - 1))

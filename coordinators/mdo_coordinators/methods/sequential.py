@@ -49,7 +49,7 @@ class Sequential(Method):
                 return UNBOUNDED
             gaps = [largest((here.point.x - x) / here.scale) for x in reversed(visited)]
             if gaps[0] <= 10 * accuracy:
-                if (last := (yield from subspaces.sharpened(here, before))) is None:
+                if (last := (yield from subspaces.refined(here, before))) is None:
                     return _settled(iterate.residuals.infeasibility > system.tolerance)
                 here = last
             elif min(gaps) <= 1e-6 * gaps[0]:

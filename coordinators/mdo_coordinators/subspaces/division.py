@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from mdo_coordinators.coupled.reduced import Reduced, full_point
-from mdo_coordinators.sparing.local_models import LocalModels
 from mdo_coordinators.subspaces.problem import Answer, Subspace, SubspaceProblem, Task
+from mdo_coordinators.surrogates.local_models import Surrogates
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import TINY, Entries, Floats, Indices, largest, selection, sum_by
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.sqp.direction import estimate_multipliers
-from mdo_subsystems.sqp.optimality import Yardstick, measure
+from mdo_subsystems.sqp.optimality import ReferenceScales, measure
 from mdo_subsystems.sqp.program import Linearization
 from mdo_subsystems.sqp.state import Iterate
 
@@ -29,7 +29,7 @@ class Subspaces:
     def __init__(self, system: System, start: Point) -> None:
         self.system, self.reduced = system, Reduced(system)
         self.first = self.reduced.start(start)
-        self.yardstick = Yardstick.at(self.first)
+        self.reference_scales = ReferenceScales.at(self.first)
         model, program = system.model, system.program
         home = np.zeros(len(model.elements), np.intp)
         for index, subsystem in enumerate(system.subsystems):
@@ -40,7 +40,7 @@ class Subspaces:
         by_variable = program.linear[rows, : system.design_size] @ (self.variable_owner + 1.0)
         self.row_owner: Indices = (by_output + by_variable - 1).astype(np.intp)
         in_objective = sum_by(model.owner, np.abs(program.cost), len(home)) > 0
-        self.local = LocalModels(system)
+        self.local = Surrogates(system)
         self._last: tuple[Point, Floats] | None = None  # where models were last used
         self.members: list[Subspace] = []
         for index, subsystem in enumerate(system.subsystems):
@@ -55,13 +55,13 @@ class Subspaces:
 
     def objective_size(self, here: Linearization) -> float:
         """Return the objective's slope, kept from vanishing at an unconstrained minimum."""
-        return max(largest(here.gradient * here.scale), 1e-2 * self.yardstick.objective)
+        return max(largest(here.gradient * here.scale), 1e-2 * self.reference_scales.objective)
 
     def measured(
         self, here: Linearization, before: Linearization | None, phase: str | None, **details: Any
     ) -> Iterate:
         multipliers = estimate_multipliers(here)
-        residuals = measure(here, multipliers, before, self.yardstick)
+        residuals = measure(here, multipliers, before, self.reference_scales)
         return self.reduced.expanded(Iterate(here, multipliers, residuals, phase, details))
 
     def moved(self, here: Linearization, move: Floats) -> Linearization:
@@ -73,13 +73,13 @@ class Subspaces:
                 return reduced.linearized(reduced.differentiate(point, here.point))
         raise EvaluationError("every step from here makes a discipline or the analysis fail")
 
-    def sharpened(
+    def refined(
         self, here: Linearization, before: Linearization | None
     ) -> Generator[Iterate, None, Linearization | None]:
         """Report a point again with better derivatives, or as final if there are none."""
-        point = self.reduced.sharpen(here.point)
+        point = self.reduced.refine(here.point)
         here = here if point is None else self.reduced.linearized(point)
-        yield replace(self.measured(here, before, None), sharpest=point is None)
+        yield replace(self.measured(here, before, None), is_final=point is None)
         return None if point is None else here
 
     def combined(self, answers: Mapping[int, Answer]) -> Floats:
@@ -127,7 +127,7 @@ class Subspaces:
                 elif extent > local.radius / 2:
                     local.radius = min(1.5 * local.radius, LARGEST_RADIUS)
         self._last = full, move
-        return local.standing_in(local.fitted(full, self.system.program.cost), full)
+        return local.with_surrogates(local.fitted(full, self.system.program.cost), full)
 
 
 def _allocate(system: System, writer: Indices, full: Point) -> Indices:

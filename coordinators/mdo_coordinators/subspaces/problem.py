@@ -163,11 +163,11 @@ def _relaxed(job: Subproblem, rows: int, price: float) -> Subproblem:
         np.arange(len(job.prices)) < rows
     )
     omega = largest(program.excess(program.constraints(start))[:rows])
-    jacobian, blur = (
+    jacobian, jacobian_error = (
         None
         if matrix is None
         else Entries.of(matrix).matrix((len(start.outputs), len(start.x) + 1))
-        for matrix in (start.jacobian, start.blur)
+        for matrix in (start.jacobian, start.jacobian_error)
     )
     return replace(
         job,
@@ -185,7 +185,9 @@ def _relaxed(job: Subproblem, rows: int, price: float) -> Subproblem:
             lower=np.append(program.lower, 0),
             upper=np.append(program.upper, np.inf),
         ),
-        start=replace(start, x=np.append(start.x, omega), jacobian=jacobian, blur=blur),
+        start=replace(
+            start, x=np.append(start.x, omega), jacobian=jacobian, jacobian_error=jacobian_error
+        ),
         secants=Secants.none(len(start.x) + 1),
         prices=np.maximum(job.prices, 10 * price),
     )

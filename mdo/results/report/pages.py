@@ -52,7 +52,7 @@ def result_html(result: Findings, whole_page: bool = True) -> str:
         whole_page,
         description,
         result=result,
-        verdict=_verdict(result),
+        conclusion=_verdict(result),
         plots=charts.convergence(result.history),
         phases=charts.phase_colours(result.history),
         variables=variables,

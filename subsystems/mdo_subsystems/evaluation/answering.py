@@ -13,7 +13,7 @@ from mdo_subsystems.evaluation.plans import Plan, Request, carry_out
 
 
 def answer(caller: Caller, requests: Sequence[Request]) -> list[Outcome]:
-    if any(each.element.group or each.element.stand_in for each in requests):
+    if any(each.element.group or each.element.surrogate for each in requests):
         return carry_out(map(_answered, requests), partial(answer, caller))
     outcomes = caller([call_of(each) for each in requests])
     return [modelled(*pair) for pair in zip(requests, outcomes, strict=True)]
@@ -36,8 +36,8 @@ def modelled(request: Request, outcome: Outcome) -> Outcome:
 
 
 def _answered(request: Request) -> Plan[Outcome]:
-    if request.element.stand_in is not None:
-        return request.element.stand_in.answer(request.inputs, request.kind)
+    if request.element.surrogate is not None:
+        return request.element.surrogate.answer(request.inputs, request.kind)
     if request.element.group is not None:
         return (yield from analyze(request))
     [outcome] = yield [request]

@@ -7,11 +7,11 @@ import numpy as np
 
 from mdo_subsystems.arrays import Floats, Indices, Mask
 from mdo_subsystems.errors import EvaluationError
-from mdo_subsystems.evaluation import resolution, revision, scaling
+from mdo_subsystems.evaluation import refinement, resolution, scaling
 from mdo_subsystems.evaluation.evaluator import Evaluator
+from mdo_subsystems.evaluation.local_function import inward
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.evaluation.plans import carry_out
-from mdo_subsystems.evaluation.site import inward
 
 MOST_RESCALINGS = 3
 STRAIGHT = 0.5  # of an output, or of the change that its slopes predict: less is no bend
@@ -30,7 +30,7 @@ class Hints(NamedTuple):
 def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
     """Differentiate a first point, and set magnitudes and difference steps from it."""
     _shrink_magnitudes(evaluator, point)
-    evaluator.foresee(point.x, point, np.ones(len(evaluator.model.elements), bool))
+    evaluator.prefetch(point.x, point, np.ones(len(evaluator.model.elements), bool))
     point = evaluator.with_measured_noise(point, evaluator.differenced())
     point = _correct_magnitudes(evaluator, evaluator.differentiate(point, insist=True), hints)
     point = rescaled(evaluator, point, _to_meet_limits(evaluator, point, hints)) or point
@@ -42,13 +42,13 @@ def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
     doubtful[model.reads[1][~np.isin(model.reads[0], evaluator.differenced())]] = False
     point = rescaled(evaluator, point, try_magnitudes(evaluator, point, doubtful, alike)) or point
 
-    claims = revision.claims(evaluator, point, np.ones(len(point.outputs), bool))
+    claims = refinement.claims(evaluator, point, np.ones(len(point.outputs), bool))
     plans = (
         resolution.examine(each, [(each.rows, abs(each.jacobian).sum(axis=0) == 0)], screen=False)
         for each in claims.values()
     )
     findings = dict(zip(claims, carry_out(plans, evaluator.ask), strict=True))
-    return revision.resolved(evaluator, point, findings) or point
+    return refinement.resolved(evaluator, point, findings) or point
 
 
 def try_magnitudes(
@@ -59,10 +59,10 @@ def try_magnitudes(
     readers, read = model.reads
     entries = np.flatnonzero(variables[read])
     places = entries - np.searchsorted(readers, readers[entries])
-    sites = evaluator.sites(point, readers[entries].tolist())
+    local_functions = evaluator.local_functions(point, readers[entries].tolist())
     plans = (
-        scaling.by_trial(site, place, sizes[model.rows(reader)])
-        for site, place, reader in zip(sites, places, readers[entries], strict=True)
+        scaling.by_trial(local, place, sizes[model.rows(reader)])
+        for local, place, reader in zip(local_functions, places, readers[entries], strict=True)
     )
     lengths = np.full(len(point.x), np.inf)
     np.minimum.at(lengths, read[entries], carry_out(plans, evaluator.ask))
@@ -75,7 +75,7 @@ def rescaled(evaluator: Evaluator, point: Point, lengths: Floats) -> Point | Non
     if not grown.any():
         return None
     evaluator.model = replace(model, stated=np.where(grown, lengths, model.stated))
-    return revision.remeasured(evaluator, point, model.readers_of(grown))
+    return refinement.remeasured(evaluator, point, model.readers_of(grown))
 
 
 def _to_meet_limits(evaluator: Evaluator, point: Point, hints: Hints) -> Floats:
@@ -115,11 +115,16 @@ def _bent_by(evaluator: Evaluator, point: Point, lengths: Floats) -> Mask:
 
 
 def _shrink_magnitudes(evaluator: Evaluator, point: Point) -> None:
-    model, sites = evaluator.model, evaluator.sites(point, evaluator.differenced())
+    model, local_functions = (
+        evaluator.model,
+        evaluator.local_functions(point, evaluator.differenced()),
+    )
     typical = model.typical.copy()
-    lengths = carry_out(map(scaling.from_values, sites), evaluator.ask)
-    for site, found in zip(sites, lengths, strict=True):
-        np.minimum.at(typical, site.element.columns[found < site.scale], found[found < site.scale])
+    lengths = carry_out(map(scaling.from_values, local_functions), evaluator.ask)
+    for local, found in zip(local_functions, lengths, strict=True):
+        np.minimum.at(
+            typical, local.element.columns[found < local.scale], found[found < local.scale]
+        )
     stated = np.where(typical < model.typical, typical, model.stated)
     evaluator.model = replace(model, typical=typical, stated=stated)
 
@@ -137,5 +142,5 @@ def _correct_magnitudes(evaluator: Evaluator, point: Point, hints: Hints) -> Poi
         misjudged = model.readers_of(np.abs(np.log10(typical / model.typical)) > MISJUDGED)
         if not misjudged[evaluator.differenced()].any():
             break
-        point = revision.remeasured(evaluator, point, misjudged)
+        point = refinement.remeasured(evaluator, point, misjudged)
     return point

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from mdo_subsystems.arrays import Entries, Floats, Shape
-from mdo_subsystems.evaluation.parcels import Parcel
+from mdo_subsystems.evaluation.artifacts import FileArtifact
 
 
 class Layout(NamedTuple):
@@ -47,7 +47,7 @@ class Call(NamedTuple):
     inputs: Floats  # a file stands here as its parcel's number
     kind: Kind = Kind.VALUE
     seed: Floats | None = None  # of a product: the inputs' tangents, or the outputs' cotangents
-    parcels: tuple[Parcel, ...] = ()
+    artifacts: tuple[FileArtifact, ...] = ()
 
     @property
     def numbers(self) -> Floats:
@@ -78,7 +78,7 @@ class Outcome(NamedTuple):
     faults: tuple[Fault, ...] = ()
     seconds: float = 0.0
     hidden: Any = None  # what an element knows beyond the model's outputs; never recorded
-    parcels: tuple[Parcel, ...] = ()
+    artifacts: tuple[FileArtifact, ...] = ()
     sources: tuple[str, ...] = ()  # where a program's outputs were read
 
     @property
@@ -88,7 +88,7 @@ class Outcome(NamedTuple):
 
 Caller: TypeAlias = Callable[[Sequence[Call]], list[Outcome]]
 # Is told how to list the calls that are likely to follow the next ones, Jacobians first.
-Seer: TypeAlias = Callable[[Callable[[], Iterable[Call]]], None]
+Prefetcher: TypeAlias = Callable[[Callable[[], Iterable[Call]]], None]
 
 
 def unflatten(flat: Floats, shapes: Sequence[Shape]) -> list[float | Floats]:

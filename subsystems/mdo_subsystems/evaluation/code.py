@@ -13,10 +13,10 @@ import numpy as np
 
 from mdo_subsystems.arrays import Floats, Indices, Shape
 from mdo_subsystems.errors import EvaluationError, ProblemError, TooLargeError
+from mdo_subsystems.evaluation.artifacts import FileArtifact
 from mdo_subsystems.evaluation.calls import Call, Fault, Kind, Outcome, unflatten
 from mdo_subsystems.evaluation.contract import read_blocks, read_outputs, read_product, spans
 from mdo_subsystems.evaluation.deadline import CallTimeoutError, call_within
-from mdo_subsystems.evaluation.parcels import Parcel
 
 Function: TypeAlias = Callable[..., Any]
 
@@ -138,26 +138,26 @@ class Code:
 
     def _values(self, call: Call, arguments: dict[str, Any]) -> Outcome:
         function, copies = self.callables[0], []
-        stages = getattr(function, "takes_parcels", False)
-        for name, parcel in zip(self.file_inputs, call.parcels, strict=True):
-            arguments[name] = parcel
+        stages = getattr(function, "takes_artifacts", False)
+        for name, artifact in zip(self.file_inputs, call.artifacts, strict=True):
+            arguments[name] = artifact
             if not stages:
                 # A function may change its file, which other calls have yet to read.
-                copies.append(Parcel.taken(parcel.folder, parcel.name, None))
+                copies.append(FileArtifact.taken(artifact.folder, artifact.name, None))
                 arguments[name] = Path(copies[-1])
         returned = self._called(partial(function, **arguments))
-        parcels = tuple(returned[name] for name in self.file_outputs)
-        for name, parcel in zip(self.file_outputs, parcels, strict=True):
+        artifacts = tuple(returned[name] for name in self.file_outputs)
+        for name, artifact in zip(self.file_outputs, artifacts, strict=True):
             # Of the call and not of the content, which may hold a date: a replay finds it again.
             digest = hashlib.sha256(f"{self.name}/{name}".encode() + call.inputs.tobytes())
-            returned[name] = parcel.number = float(int.from_bytes(digest.digest()[:6]))
+            returned[name] = artifact.number = float(int.from_bytes(digest.digest()[:6]))
         outputs, shapes = read_outputs(
             returned, self.outputs, call.layout.outputs, self.goals, self.unused
         )
         return Outcome(
             outputs,
             shapes=shapes,
-            parcels=parcels,
+            artifacts=artifacts,
             sources=getattr(returned, "sources", ()) if stages else (),
         )
 

@@ -18,9 +18,9 @@ from mdo_subsystems.arrays import (
     sum_by,
 )
 from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.evaluation.local_function import ROUNDING, LocalFunction
 from mdo_subsystems.evaluation.model import Accuracy
 from mdo_subsystems.evaluation.plans import Plan, Request
-from mdo_subsystems.evaluation.site import ROUNDING, Site
 
 NUMBERS_PER_ROUND = 4_000_000  # bounds the memory of a wide discipline's calls
 # The shares of a step that are sampled in turn, until enough samples have not failed. The second
@@ -46,7 +46,7 @@ CLEAR = 10  # a change this many times the noise is no accident of it
 
 class Estimate(NamedTuple):
     jacobian: Entries
-    blur: Entries  # a bound on each entry's error
+    jacobian_error: Entries  # a bound on each entry's error
     relative_noise: float  # against the variation that the differences saw; 0 without noise
     rounding: Floats  # the outputs' error from rounded inputs
     curled: Mask  # the inputs whose steps were too long for a polynomial
@@ -70,18 +70,18 @@ def colour(pattern: Sparse) -> Indices:
     return colours
 
 
-def step_lengths(site: Site) -> Floats:
+def step_lengths(local: LocalFunction) -> Floats:
     """Return the steps that balance noise against truncation (Gill, Murray and Wright, 8.6)."""
-    accuracy = site.element.accuracy
-    noise = np.maximum(accuracy.relative_noise, site.resolution / site.scale)
+    accuracy = local.element.accuracy
+    noise = np.maximum(accuracy.relative_noise, local.resolution / local.scale)
     # With little noise, a step can follow its variable far down from a large start.
-    least = np.minimum(site.scale, np.maximum(1, site.scale * np.minimum(1e11 * noise, 1)))
-    least, share = np.maximum(least, site.stated), np.sqrt(noise)
+    least = np.minimum(local.scale, np.maximum(1, local.scale * np.minimum(1e11 * noise, 1)))
+    least, share = np.maximum(least, local.stated), np.sqrt(noise)
     if accuracy.samples > FORWARD:
         least = least * np.clip(1e7 * noise ** (2 / 3), 0.03, 1)
         share = np.minimum((3 * noise) ** (1 / 3), LONGEST_STEP)
-    lengths = share * np.maximum(np.abs(site.x), least) * accuracy.shortening
-    values: Floats = np.maximum(lengths, 2 * site.resolution) * (
+    lengths = share * np.maximum(np.abs(local.x), least) * accuracy.shortening
+    values: Floats = np.maximum(lengths, 2 * local.resolution) * (
         2 if accuracy.samples == FINE else 1
     )
     return values
@@ -117,15 +117,15 @@ def _coefficients(runs: Floats, rises: Floats) -> Floats:
 class _Stencil:
     """The samples for each group of columns that can move together."""
 
-    def __init__(self, site: Site) -> None:
-        self.site, pattern = site, site.element.pattern
-        movable = site.upper > site.lower
+    def __init__(self, local: LocalFunction) -> None:
+        self.local, pattern = local, local.element.pattern
+        movable = local.upper > local.lower
         groups = np.cumsum(movable) - 1 if pattern is None else colour(pattern)
         self.groups = np.where(movable, groups, -1)
-        self.step = site.inward(step_lengths(site))
-        self.two_sided = np.abs(site.moved(-self.step) - site.x) > 0.1 * np.abs(self.step)
+        self.step = local.inward(step_lengths(local))
+        self.two_sided = np.abs(local.moved(-self.step) - local.x) > 0.1 * np.abs(self.step)
         if pattern is None:
-            pattern = np.broadcast_to(movable, (len(site.outputs), len(site.x)))
+            pattern = np.broadcast_to(movable, (len(local.outputs), len(local.x)))
         entries = Entries.of(pattern)
         rows, columns, _ = entries.where(movable[entries.columns])
         order = np.argsort(self.groups[columns], kind="stable")
@@ -134,53 +134,53 @@ class _Stencil:
             self.groups[self.columns], np.arange(self.groups.max(initial=0) + 2)
         )
         self.found = np.zeros(len(self.starts) - 1, np.intp)  # the samples of each group
-        self.runs, self.rises = np.full((2, site.element.accuracy.samples, len(order)), np.nan)
+        self.runs, self.rises = np.full((2, local.element.accuracy.samples, len(order)), np.nan)
         self.tried = 0
 
     def wanted(self) -> list[tuple[int, Floats]]:
         """Return the groups to sample next, each with the inputs' values."""
-        site, step, needed = self.site, self.step, len(self.runs)
+        local, step, needed = self.local, self.step, len(self.runs)
         lacking = self.found < (needed if self.tried < len(SHARES) else 1)
         groups = np.flatnonzero(lacking & (np.diff(self.starts) > 0))
         shares = (SHARES + LAST_SHARES)[self.tried : max(self.tried + 1, needed)]
         self.tried += len(shares)
         wanted = []
         for share, one_sided in shares if len(groups) else ():
-            move = abs(share) * (site.moved(np.sign(share) * step) - site.x)
-            target = site.moved(np.where(self.two_sided, move, one_sided * step))
+            move = abs(share) * (local.moved(np.sign(share) * step) - local.x)
+            target = local.moved(np.where(self.two_sided, move, one_sided * step))
             wanted += [(group, target) for group in groups]
         return wanted
 
     def request(self, group: int, target: Floats) -> Request:
-        return self.site.request(np.where(self.groups == group, target, self.site.x))
+        return self.local.request(np.where(self.groups == group, target, self.local.x))
 
     def enter(self, group: int, inputs: Floats, outputs: Floats) -> None:
         entries, sample = slice(self.starts[group], self.starts[group + 1]), self.found[group]
-        self.runs[sample, entries] = (inputs - self.site.x)[self.columns[entries]]
-        self.rises[sample, entries] = (outputs - self.site.outputs)[self.rows[entries]]
+        self.runs[sample, entries] = (inputs - self.local.x)[self.columns[entries]]
+        self.rises[sample, entries] = (outputs - self.local.outputs)[self.rows[entries]]
         self.found[group] += 1
 
     def derivatives(self) -> Estimate:
-        site, rows, columns, runs = self.site, self.rows, self.columns, self.runs
+        local, rows, columns, runs = self.local, self.rows, self.columns, self.runs
         if np.isnan(runs[0]).any():
             raise EvaluationError("a discipline failed on both sides of a difference")
-        rises, scale, step = np.nan_to_num(self.rises), site.scale[columns], np.abs(runs[0])
+        rises, scale, step = np.nan_to_num(self.rises), local.scale[columns], np.abs(runs[0])
         weights = slope_weights(runs[:CENTRAL])
         slopes = (weights * rises[:CENTRAL]).sum(axis=0)
-        terms = sum_by(rows, np.abs(slopes * site.x[columns]), len(site.outputs))
-        noise = site.noise + EPSILON * (np.abs(site.outputs) + terms)
-        if (then := site.element.accuracy.measured_at) is not None:
+        terms = sum_by(rows, np.abs(slopes * local.x[columns]), len(local.outputs))
+        noise = local.noise + EPSILON * (np.abs(local.outputs) + terms)
+        if (then := local.element.accuracy.measured_at) is not None:
             # An output that has gone still may have noise that its former size was hiding.
             noise = np.where(terms == 0, np.maximum(noise, ROUNDING * np.abs(then[1])), noise)
         second, third, fourth = _coefficients(runs, self.rises)
         bend = 2 * second * (2 * second * step**2 > CLEAR * noise[rows])
         # A rounded input is up to half its spacing from where it was asked to be.
-        slip = site.resolution[columns] / 2
+        slip = local.resolution[columns] / 2
         error = noise[rows] + (np.abs(slopes) + bend * step) * slip
         # Truncation, if higher derivatives are as large as the variable's magnitude suggests.
         variation = np.abs(slopes) + bend * scale
         truncation = variation * np.nanprod(np.abs(runs[:CENTRAL]) / scale, axis=0)
-        blur, curled = _gain(weights) * error + truncation, np.zeros(len(rows), bool)
+        jacobian_error, curled = _gain(weights) * error + truncation, np.zeros(len(rows), bool)
         if len(runs) == FINE:
             # The third degree is measured now, and the terms' decay tells what the rest comes to.
             weights, complete = slope_weights(runs), ~np.isnan(runs[-1])
@@ -189,18 +189,21 @@ class _Stencil:
             decay = higher / (np.abs(finer) + second * step + floor + TINY)
             rest = higher * np.minimum(4 * decay**2 + (step / scale) ** 2, 1)
             correction = np.abs(finer - slopes)
-            blur = np.maximum(blur, correction - floor)
-            better = complete & (floor + rest < blur + correction)
-            slopes, blur = np.where(better, finer, slopes), np.where(better, floor + rest, blur)
+            jacobian_error = np.maximum(jacobian_error, correction - floor)
+            better = complete & (floor + rest < jacobian_error + correction)
+            slopes, jacobian_error = (
+                np.where(better, finer, slopes),
+                np.where(better, floor + rest, jacobian_error),
+            )
             curled = complete & (decay > CURLED) & (rest > CLEAR * floor)
         largest_variation = largest_by(rows, variation * scale, len(noise))
-        felt = (site.noise > 0) & (largest_variation > 0)
+        felt = (local.noise > 0) & (largest_variation > 0)
         return Estimate(
             Entries(rows, columns, slopes).where(slopes != 0),
-            Entries(rows, columns, blur),
-            largest(site.noise[felt] / largest_variation[felt]),
+            Entries(rows, columns, jacobian_error),
+            largest(local.noise[felt] / largest_variation[felt]),
             sum_by(rows, (np.abs(slopes) + bend * slip) * slip, len(noise)),
-            np.isin(np.arange(len(site.x)), columns[curled]),
+            np.isin(np.arange(len(local.x)), columns[curled]),
         )
 
 
@@ -210,16 +213,16 @@ def _gain(weights: Floats) -> Floats:
     return gain
 
 
-def first_samples(site: Site) -> Iterator[Request]:
+def first_samples(local: LocalFunction) -> Iterator[Request]:
     """Yield what `difference` will ask for first. It does not depend on the site's outputs."""
-    stencil = _Stencil(site)
+    stencil = _Stencil(local)
     return (stencil.request(*sample) for sample in stencil.wanted())
 
 
-def difference(sites: Sequence[Site]) -> Plan[list[Estimate]]:
+def difference(local_functions: Sequence[LocalFunction]) -> Plan[list[Estimate]]:
     """Difference all sites in one round of calls, and in more where samples fail."""
-    stencils = [_Stencil(site) for site in sites]
-    widest = max((len(site.x) + len(site.outputs) for site in sites), default=1)
+    stencils = [_Stencil(local) for local in local_functions]
+    widest = max((len(local.x) + len(local.outputs) for local in local_functions), default=1)
     most = max(NUMBERS_PER_ROUND // widest, 1)
     while wanted := [(each, *sample) for each in stencils for sample in each.wanted()]:
         for samples in (wanted[first : first + most] for first in range(0, len(wanted), most)):

@@ -10,7 +10,7 @@ from mdo_subsystems.arrays import EPSILON, Entries, Floats, Indices, Mask, Spars
 from mdo_subsystems.errors import AnalysisError, EvaluationError
 from mdo_subsystems.evaluation import noise, scaling
 from mdo_subsystems.evaluation.answering import answer, call_of
-from mdo_subsystems.evaluation.calls import Call, Caller, Kind, Outcome, Seer
+from mdo_subsystems.evaluation.calls import Call, Caller, Kind, Outcome, Prefetcher
 from mdo_subsystems.evaluation.differences import (
     CENTRAL,
     MOST_SHORTENINGS,
@@ -20,9 +20,9 @@ from mdo_subsystems.evaluation.differences import (
     shortened,
 )
 from mdo_subsystems.evaluation.fields import members, sensitivities
+from mdo_subsystems.evaluation.local_function import LocalFunction
 from mdo_subsystems.evaluation.model import Accuracy, Model, Point
 from mdo_subsystems.evaluation.plans import Plan, Request, carry_out, together
-from mdo_subsystems.evaluation.site import Site
 
 
 class Functions(Protocol):
@@ -35,23 +35,23 @@ class Functions(Protocol):
     def scale(self, x: Floats) -> Floats:
         """Return the variables' magnitudes at `x`."""
 
-    def foresee(self, x: Floats, near: Point) -> None:
+    def prefetch(self, x: Floats, near: Point) -> None:
         """Say that the point which is evaluated next will probably be differentiated."""
 
     def evaluate(self, x: Floats, near: Point) -> Point: ...
 
     def differentiate(self, point: Point, near: Point | None = None) -> Point: ...
 
-    def sharpen(self, point: Point) -> Point | None:
+    def refine(self, point: Point) -> Point | None:
         """Return the point with better derivatives or error bounds, if there can be any."""
 
 
 class Evaluator:
     """The `Functions` of a model. It learns each discipline's accuracy as the run goes."""
 
-    def __init__(self, model: Model, caller: Caller, seer: Seer | None = None) -> None:
-        self.model, self.caller, self.seer = model, caller, seer
-        self._foreseen: Callable[[], Iterator[Call]] | None = None
+    def __init__(self, model: Model, caller: Caller, prefetcher: Prefetcher | None = None) -> None:
+        self.model, self.caller, self.prefetcher = model, caller, prefetcher
+        self._prefetched: Callable[[], Iterator[Call]] | None = None
 
     @property
     def owner(self) -> Indices:
@@ -62,28 +62,28 @@ class Evaluator:
 
     def ask(self, requests: Sequence[Request]) -> list[Outcome]:
         """What was foreseen is announced to each round of calls that the answers take."""
-        foreseen, self._foreseen = self._foreseen, None
+        prefetched, self._prefetched = self._prefetched, None
 
         def caller(calls: Sequence[Call]) -> list[Outcome]:
-            if foreseen is not None and self.seer is not None:
-                self.seer(foreseen)
+            if prefetched is not None and self.prefetcher is not None:
+                self.prefetcher(prefetched)
             return self.caller(calls)
 
         return answer(caller, requests)
 
-    def foresee(self, x: Floats, near: Point, only: Mask | None = None) -> None:
+    def prefetch(self, x: Floats, near: Point, only: Mask | None = None) -> None:
         def samples() -> Iterator[Call]:
             model = self.model
             there = replace(near, x=np.clip(x, model.lower, model.upper))
             chosen = model.readers_of(there.x != near.x) if only is None else only
             for each in (model.elements[index] for index in np.flatnonzero(chosen)):
-                if each.has_jacobian and each.size and not (each.group or each.stand_in):
+                if each.has_jacobian and each.size and not (each.group or each.surrogate):
                     yield call_of(Request(each, there.x[each.columns], Kind.JACOBIAN))
             for index in self.differenced():
                 if chosen[index]:
-                    yield from map(call_of, _first_samples(*self.sites(there, [index])))
+                    yield from map(call_of, _first_samples(*self.local_functions(there, [index])))
 
-        self._foreseen = samples
+        self._prefetched = samples
 
     def evaluate(self, x: Floats, near: Point, only: Mask | None = None) -> Point:
         """Call the disciplines whose inputs differ from those at `near`, or `only` some."""
@@ -139,15 +139,20 @@ class Evaluator:
         blocks = [*given.values(), *(estimate.jacobian for estimate in estimates)]
         kept = ~only[model.owner]
         jacobian = self._assemble(supplied + differenced, blocks, near and near.jacobian, kept)
-        blur = None
-        if differenced or (near and near.blur is not None):
-            blur = self._assemble(
-                differenced, [each.blur for each in estimates], near and near.blur, kept
+        jacobian_error = None
+        if differenced or (near and near.jacobian_error is not None):
+            jacobian_error = self._assemble(
+                differenced,
+                [each.jacobian_error for each in estimates],
+                near and near.jacobian_error,
+                kept,
             )
         errors = self._noise(point.outputs) if differenced else point.noise
         found = zip(differenced, estimates, strict=True)
         hidden = {chosen[i].discipline: each.hidden for i, each in found if each.hidden is not None}
-        return Point(point.x, point.outputs, errors, jacobian, blur, {**point.hidden, **hidden})
+        return Point(
+            point.x, point.outputs, errors, jacobian, jacobian_error, {**point.hidden, **hidden}
+        )
 
     def with_rows_of(self, point: Point, other: Point, elements: Mask) -> Point:
         """Return a differentiated point with some elements' slopes taken from another."""
@@ -157,10 +162,10 @@ class Evaluator:
         kept = diagonal(1 - taken.diagonal())
         jacobian = kept @ point.derivatives() + taken @ other.derivatives()
         return replace(
-            point, jacobian=jacobian, blur=kept @ point.errors() + taken @ other.errors()
+            point, jacobian=jacobian, jacobian_error=kept @ point.errors() + taken @ other.errors()
         )
 
-    def sharpen(self, point: Point) -> Point | None:
+    def refine(self, point: Point) -> Point | None:
         """Go central and measure the noise, unless both were done near this point."""
         forward, before = self.widen(CENTRAL), self.model.elements
         stale = self._stale(point, range(len(before)))
@@ -192,15 +197,17 @@ class Evaluator:
         self.measure(point, self._stale(point, sorted(set(among))))
         return replace(point, noise=self._noise(point.outputs))
 
-    def sites(self, point: Point, elements: Iterable[int]) -> list[Site]:
-        model, sites = self.model, []
+    def local_functions(self, point: Point, elements: Iterable[int]) -> list[LocalFunction]:
+        model, local_functions = self.model, []
         vectors = point.x, model.lower, model.upper, self.scale(point.x), model.stated
         for index in elements:
             element, outputs = model.elements[index], point.outputs[model.rows(index)]
             x, lower, upper, scale, stated = (vector[element.columns] for vector in vectors)
             errors, hidden = element.noise(outputs), point.hidden.get(element.discipline)
-            sites.append(Site(element, x, outputs, errors, lower, upper, scale, stated, hidden))
-        return sites
+            local_functions.append(
+                LocalFunction(element, x, outputs, errors, lower, upper, scale, stated, hidden)
+            )
+        return local_functions
 
     def accuracy(self, index: int) -> Accuracy:
         return self.model.elements[index].accuracy
@@ -208,7 +215,7 @@ class Evaluator:
     def measure(self, point: Point, indices: Sequence[int]) -> list[int]:
         """Measure some elements' noise, and return those whose differences that outdates."""
         before = self.model.elements
-        measured = carry_out(map(_measured, self.sites(point, indices)), self.ask)
+        measured = carry_out(map(_measured, self.local_functions(point, indices)), self.ask)
         self.update(zip(indices, measured, strict=True))
         return [
             index
@@ -237,8 +244,8 @@ class Evaluator:
             lazy = [i for i in indices if self.model.elements[i].is_lazy]
             plain = [i for i in indices if not self.model.elements[i].is_lazy]
             plans = (
-                difference(self.sites(point, plain)),
-                together(map(sensitivities.linearize, self.sites(point, lazy))),
+                difference(self.local_functions(point, plain)),
+                together(map(sensitivities.linearize, self.local_functions(point, lazy))),
             )
             for chosen, found in zip((plain, lazy), carry_out(plans, self.ask), strict=True):
                 estimates |= zip(chosen, found, strict=True)
@@ -262,8 +269,8 @@ class Evaluator:
             for i in among
             if elements[i].precision is None and elements[i].size and len(elements[i].columns)
         ]
-        pairs = zip(undeclared, self.sites(point, undeclared), strict=True)
-        return [index for index, site in pairs if noise.is_stale(site)]
+        pairs = zip(undeclared, self.local_functions(point, undeclared), strict=True)
+        return [index for index, local in pairs if noise.is_stale(local)]
 
     def _noise(self, outputs: Floats) -> Floats:
         bounds = np.zeros(len(outputs))
@@ -290,14 +297,14 @@ class Evaluator:
         return Entries.join(parts).matrix(model.shape)
 
 
-def _first_samples(site: Site) -> Iterable[Request]:
-    if site.element.is_lazy:
-        return sensitivities.first_samples(site)
-    return first_samples(site) if site.element.group is None else ()
+def _first_samples(local: LocalFunction) -> Iterable[Request]:
+    if local.element.is_lazy:
+        return sensitivities.first_samples(local)
+    return first_samples(local) if local.element.group is None else ()
 
 
-def _measured(site: Site) -> Plan[Accuracy]:
-    return members.measure(site) if site.element.is_lazy else noise.measure(site)
+def _measured(local: LocalFunction) -> Plan[Accuracy]:
+    return members.measure(local) if local.element.is_lazy else noise.measure(local)
 
 
 def _with_other_steps(accuracy: Accuracy, estimate: Estimate) -> Accuracy | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mdo_subsystems.arrays import EPSILON, Floats, Indices, Mask, Sparse, concatenated
 from mdo_subsystems.evaluation.calls import Kind, Layout
-from mdo_subsystems.evaluation.stand_in import StandIn
+from mdo_subsystems.evaluation.surrogate import LocalSurrogate
 
 
 @dataclass(frozen=True)
@@ -44,13 +44,13 @@ class Element:
     products: frozenset[Kind] = frozenset()  # those that the discipline supplies
     group: "Group | None" = None  # if it stands for several; then `discipline` is the first
     cost: float | None = None  # declared seconds per call
-    stand_in: StandIn | None = None  # answers in the discipline's place
+    surrogate: LocalSurrogate | None = None  # answers in the discipline's place
 
     @property
     def disciplines(self) -> list[int]:
         """Those that it calls."""
         members = [self] if self.group is None else self.group.members
-        return [member.discipline for member in members if self.stand_in is None]
+        return [member.discipline for member in members if self.surrogate is None]
 
     @property
     def is_lazy(self) -> bool:
@@ -126,7 +126,7 @@ class Point:
     outputs: Floats
     noise: Floats  # a bound on each output's error beyond rounding
     jacobian: Sparse | None = None
-    blur: Sparse | None = None  # a bound on the error of each differenced entry
+    jacobian_error: Sparse | None = None  # a bound on the error of each differenced entry
     hidden: Mapping[int, Any] = field(default_factory=dict)  # by discipline; see `Outcome`
 
     def derivatives(self) -> Sparse:
@@ -135,7 +135,7 @@ class Point:
 
     def errors(self) -> Sparse:
         """Return `blur`, which is 0 where all derivatives are supplied."""
-        return 0 * self.derivatives() if self.blur is None else self.blur
+        return 0 * self.derivatives() if self.jacobian_error is None else self.jacobian_error
 
 
 @dataclass(frozen=True)
@@ -196,11 +196,11 @@ class Part:
     columns: Indices
 
     def view(self, point: Point) -> Point:
-        jacobian, blur = (
+        jacobian, jacobian_error = (
             None if matrix is None else matrix[self.rows][:, self.columns]
-            for matrix in (point.jacobian, point.blur)
+            for matrix in (point.jacobian, point.jacobian_error)
         )
         rows, own = self.rows, (element.discipline for element in self.model.elements)
         hidden = {key: point.hidden[key] for key in own if key in point.hidden}
         x = point.x[self.columns]
-        return Point(x, point.outputs[rows], point.noise[rows], jacobian, blur, hidden)
+        return Point(x, point.outputs[rows], point.noise[rows], jacobian, jacobian_error, hidden)

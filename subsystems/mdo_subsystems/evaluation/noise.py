@@ -6,9 +6,9 @@ import numpy as np
 
 from mdo_subsystems.arrays import EPSILON, TINY, Floats, Mask, uneven
 from mdo_subsystems.evaluation.differences import CENTRAL, FORWARD
+from mdo_subsystems.evaluation.local_function import ROUNDING, LocalFunction
 from mdo_subsystems.evaluation.model import Accuracy
 from mdo_subsystems.evaluation.plans import Plan
-from mdo_subsystems.evaluation.site import ROUNDING, Site
 
 # In irrational ratios, so that rounding cannot fall into step with the samples.
 POSITIONS = np.sqrt([11, 43, 79, 157, 2, 23, 107]) / np.sqrt(157)
@@ -31,78 +31,78 @@ FORWARD_LIMIT = 1e-5
 STALE_GROWTH, STALE_DISTANCE = 5, 0.25
 
 
-def measure(site: Site) -> Plan[Accuracy]:
+def measure(local: LocalFunction) -> Plan[Accuracy]:
     """Fit a cubic to each output along a line, and take what is left over as its noise."""
-    table, before = _Table(site), site.element.accuracy
-    noisy = np.zeros(len(site.outputs), bool) if before.noise is None else before.noise > 0
-    noisy |= has_woken(site)
+    table, before = _Table(local), local.element.accuracy
+    noisy = np.zeros(len(local.outputs), bool) if before.noise is None else before.noise > 0
+    noisy |= has_woken(local)
     # A line far shorter than the step of forward differences would show nothing new.
     for length in (each for each in LENGTHS if each >= 0.3 * np.sqrt(before.relative_noise)):
         if table.wants(length, noisy):
-            table.fit(length, (yield from _line(site, length)))
+            table.fit(length, (yield from _line(local, length)))
     if not table.sampled:
-        table.fit(SHORTEST_LENGTH, (yield from _line(site, SHORTEST_LENGTH)))
+        table.fit(SHORTEST_LENGTH, (yield from _line(local, SHORTEST_LENGTH)))
     if not table.sampled:
         return replace(before, relative_noise=max(before.relative_noise, UNMEASURED))
     return table.accuracy()
 
 
-def is_stale(site: Site) -> bool:
-    accuracy = site.element.accuracy
+def is_stale(local: LocalFunction) -> bool:
+    accuracy = local.element.accuracy
     if accuracy.noise is None or accuracy.measured_at is None:
         return True
-    x, then, now = accuracy.measured_at[0], np.abs(accuracy.measured_at[1]), np.abs(site.outputs)
+    x, then, now = accuracy.measured_at[0], np.abs(accuracy.measured_at[1]), np.abs(local.outputs)
     changed = np.maximum(then, now) > STALE_GROWTH * np.minimum(then, now) + 100 * accuracy.noise
-    changed |= (np.abs(site.x - x) > STALE_DISTANCE * site.scale).any()
+    changed |= (np.abs(local.x - x) > STALE_DISTANCE * local.scale).any()
     # An exact output that has shrunk this much may have had noise below its rounding.
     return bool(
-        np.where(accuracy.noise > 0, changed, then > 100 * now).any() or has_woken(site).any()
+        np.where(accuracy.noise > 0, changed, then > 100 * now).any() or has_woken(local).any()
     )
 
 
-def has_woken(site: Site) -> Mask:
+def has_woken(local: LocalFunction) -> Mask:
     """An output that was taken to be constant, and is not, may have been printed too coarsely."""
-    accuracy = site.element.accuracy
+    accuracy = local.element.accuracy
     if accuracy.unmoved is None or accuracy.measured_at is None:
-        return np.zeros(len(site.outputs), bool)
-    woken: Mask = accuracy.unmoved & (site.outputs != accuracy.measured_at[1])
+        return np.zeros(len(local.outputs), bool)
+    woken: Mask = accuracy.unmoved & (local.outputs != accuracy.measured_at[1])
     return woken
 
 
-def _line(site: Site, length: float) -> Plan[dict[float, Floats]]:
+def _line(local: LocalFunction, length: float) -> Plan[dict[float, Floats]]:
     """Return the rises by position on the first line, of a few, along which enough calls work."""
     # An input of known resolution stays: its share of the noise follows from its slope.
-    forward = site.inward(length * uneven(len(site.x)) * site.scale * (site.resolution == 0))
-    backward = site.moved(-forward) - site.x
-    alternate = np.arange(len(site.x)) % 2 == 0
+    forward = local.inward(length * uneven(len(local.x)) * local.scale * (local.resolution == 0))
+    backward = local.moved(-forward) - local.x
+    alternate = np.arange(len(local.x)) % 2 == 0
     lines = [forward, backward, *np.where([alternate, ~alternate], forward, backward)]
     for line in {each.tobytes(): each for each in lines if each.any() or each is forward}.values():
-        if found := (yield from _along(site, line, length)):
+        if found := (yield from _along(local, line, length)):
             return dict(sorted(found.items()))
     return {}
 
 
-def _along(site: Site, line: Floats, length: float) -> Plan[dict[float, Floats]]:
+def _along(local: LocalFunction, line: Floats, length: float) -> Plan[dict[float, Floats]]:
     """A few samples show that outputs are exact. It takes more to tell how noisy they are."""
-    found: dict[float, Floats] = {0.0: np.zeros(len(site.outputs))}
+    found: dict[float, Floats] = {0.0: np.zeros(len(local.outputs))}
     positions = [*POSITIONS, *SPARE_POSITIONS]
-    for wanted in (FEWEST, len(POSITIONS))[bool(site.noise.any()) :]:
+    for wanted in (FEWEST, len(POSITIONS))[bool(local.noise.any()) :]:
         while (lacking := wanted + 1 - len(found)) > 0 and positions:
             chosen, positions = positions[:lacking], positions[lacking:]
-            rises = yield from site.rises([position * line for position in chosen])
+            rises = yield from local.rises([position * line for position in chosen])
             found |= {p: rise for p, rise in zip(chosen, rises, strict=True) if rise is not None}
             if len(found) == 1:
                 return {}
-        if len(found) == FEWEST + 1 and positions and _is_exact(site, found, length):
+        if len(found) == FEWEST + 1 and positions and _is_exact(local, found, length):
             return found
     return found if len(found) >= DEGREE + 3 else {}
 
 
-def _is_exact(site: Site, samples: dict[float, Floats], length: float) -> bool:
+def _is_exact(local: LocalFunction, samples: dict[float, Floats], length: float) -> bool:
     rises = np.array(list(samples.values()))
     noise = _residue(np.array(list(samples)), rises)[0]
     return bool(
-        (noise <= LAST_BITS * (np.abs(site.outputs) + np.ptp(rises, axis=0) / length)).all()
+        (noise <= LAST_BITS * (np.abs(local.outputs) + np.ptp(rises, axis=0) / length)).all()
     )
 
 
@@ -137,10 +137,10 @@ def _is_curved(samples: dict[float, Floats]) -> Mask:
 class _Table:
     """Per output: its noise, and its variation over one magnitude of the inputs."""
 
-    def __init__(self, site: Site) -> None:
-        self.site, self.sampled = site, 0.0  # the longest line that was fitted
-        self.noise, self.variation = np.zeros((2, len(site.outputs)))
-        self.clear = np.zeros(len(site.outputs), bool)  # the variation stood out from the noise
+    def __init__(self, local: LocalFunction) -> None:
+        self.local, self.sampled = local, 0.0  # the longest line that was fitted
+        self.noise, self.variation = np.zeros((2, len(local.outputs)))
+        self.clear = np.zeros(len(local.outputs), bool)  # the variation stood out from the noise
 
     def wants(self, length: float, noisy: Mask) -> bool:
         # Jumps that a short line slips between still lie within a difference step.
@@ -171,23 +171,23 @@ class _Table:
         self.clear |= moves & (spread > CLEAR * self.noise)
 
     def accuracy(self) -> Accuracy:
-        before, level = self.site.element.accuracy, self._level()
+        before, level = self.local.element.accuracy, self._level()
         noise = self.noise * self._real()
         if before.noise is not None:
             noise = np.where(self.variation > 0, noise, before.noise)  # nothing new was seen
-        unmoved = (self.variation == 0) & ~has_woken(self.site)
+        unmoved = (self.variation == 0) & ~has_woken(self.local)
         return replace(
             before,
             unmoved=unmoved if before.unmoved is None else unmoved & before.unmoved,
             relative_noise=level,
             samples=max(before.samples, CENTRAL if level > FORWARD_LIMIT else FORWARD),
             noise=noise,
-            measured_at=(self.site.x, self.site.outputs),
+            measured_at=(self.local.x, self.local.outputs),
         )
 
     def _real(self) -> Mask:
         """Rounding in double precision is accounted for at every point, and is no noise."""
-        chosen: Mask = self.noise > ROUNDING * (np.abs(self.site.outputs) + self.variation)
+        chosen: Mask = self.noise > ROUNDING * (np.abs(self.local.outputs) + self.variation)
         return chosen
 
     def _level(self) -> float:

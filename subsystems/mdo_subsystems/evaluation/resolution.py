@@ -10,8 +10,8 @@ import numpy as np
 
 from mdo_subsystems.arrays import Floats, Indices, Mask, Sparse, uneven
 from mdo_subsystems.evaluation.differences import slope_weights, step_lengths
+from mdo_subsystems.evaluation.local_function import ROUNDING, LocalFunction
 from mdo_subsystems.evaluation.plans import Plan, together
-from mdo_subsystems.evaluation.site import ROUNDING, Site
 
 # In magnitudes. Over the near step a parabola fits; the far one crosses the coarsest table.
 NEAR, FAR = 0.03, 0.4
@@ -27,17 +27,17 @@ MOST_HALVINGS = 30
 class Claim(NamedTuple):
     """What the differences say of a site, and which of its outputs matter."""
 
-    site: Site
+    local: LocalFunction
     jacobian: Sparse
-    blur: Sparse
+    jacobian_error: Sparse
     rows: Mask
 
     @property
     def floor(self) -> Floats:
         """The change of each output that noise and rounding can make."""
-        site, rounding = self.site, self.site.element.accuracy.rounding
-        noise = site.noise if rounding is None else site.noise + rounding
-        terms = np.abs(site.outputs) + abs(self.jacobian) @ np.abs(site.x)
+        local, rounding = self.local, self.local.element.accuracy.rounding
+        noise = local.noise if rounding is None else local.noise + rounding
+        terms = np.abs(local.outputs) + abs(self.jacobian) @ np.abs(local.x)
         floor: Floats = np.where(self.rows, 2 * noise + ROUNDING * terms, np.inf)
         return floor
 
@@ -50,16 +50,16 @@ class Finding(NamedTuple):
 
 def examine(claim: Claim, zeros: list[tuple[Mask, Mask]], screen: bool) -> Plan[Finding]:
     """Test each group of (outputs, inputs) with zero slopes and, if `screen`, all other slopes."""
-    site = claim.site
-    movable = (site.upper > site.lower) & (site.resolution == 0)
+    local = claim.local
+    movable = (local.upper > local.lower) & (local.resolution == 0)
     tests = [_earn_zeros(claim._replace(rows=rows), inputs & movable) for rows, inputs in zeros]
     if screen:
         tests.append(_screen(claim, movable))
-    suspects = np.any([np.zeros(len(site.x), bool), *(yield from together(tests))], axis=0)
+    suspects = np.any([np.zeros(len(local.x), bool), *(yield from together(tests))], axis=0)
     columns = np.flatnonzero(suspects)
     found = yield from together(_resolution(claim, column) for column in columns)
     spacings = np.array([np.nan if each is None else each[0] for each in found])
-    resolution, untried = site.resolution.copy(), np.zeros(len(site.x), bool)
+    resolution, untried = local.resolution.copy(), np.zeros(len(local.x), bool)
     resolution[columns], untried[columns] = np.nan_to_num(spacings), np.isnan(spacings)
     untried &= abs(claim.jacobian).sum(axis=0) == 0
     return Finding(resolution, untried, any(each and each[1] for each in found))
@@ -76,15 +76,15 @@ def zero_groups(unseen: Mask, rows: Mask) -> list[tuple[Mask, Mask]]:
     return [(unseen[:, column], np.arange(unseen.shape[1]) == column) for column in columns]
 
 
-def _move(site: Site, length: float, inputs: Mask) -> Floats:
-    return site.inward(length * uneven(len(site.x)) * site.scale * inputs)
+def _move(local: LocalFunction, length: float, inputs: Mask) -> Floats:
+    return local.inward(length * uneven(len(local.x)) * local.scale * inputs)
 
 
 def _earn_zeros(claim: Claim, inputs: Mask) -> Plan[Mask]:
     """Return these inputs as suspects, unless a far step of them all leaves the outputs alone."""
     if not inputs.any():
         return inputs
-    found = yield from claim.site.sample(_move(claim.site, FAR, inputs))
+    found = yield from claim.local.sample(_move(claim.local, FAR, inputs))
     return inputs & (found is None or bool((np.abs(found[1]) > claim.floor).any()))
 
 
@@ -92,7 +92,7 @@ def _screen(claim: Claim, inputs: Mask) -> Plan[Mask]:
     """Return these inputs as suspects, unless a near step of them all goes as predicted."""
     if not inputs.any():
         return inputs
-    seen = yield from _look(claim, _move(claim.site, NEAR, inputs))
+    seen = yield from _look(claim, _move(claim.local, NEAR, inputs))
     return inputs & (seen is None or bool(seen.surprise.max() > 1))
 
 
@@ -104,11 +104,11 @@ class _Look(NamedTuple):
 
 def _look(claim: Claim, move: Floats) -> Plan[_Look | None]:
     """Fit a parabola along a move: on both sides if they answer, or else twice on one."""
-    site, samples = claim.site, list[tuple[float, Floats]]()
-    shares = [share for share in (1, -1, 0.5, -0.5, 0.25, -0.25) if site.fits(share * move)]
+    local, samples = claim.local, list[tuple[float, Floats]]()
+    shares = [share for share in (1, -1, 0.5, -0.5, 0.25, -0.25) if local.fits(share * move)]
     while len(samples) < 2 and shares:
         chosen, shares = shares[: 2 - len(samples)], shares[2 - len(samples) :]
-        found = yield from together(site.sample(share * move) for share in chosen)
+        found = yield from together(local.sample(share * move) for share in chosen)
         samples += [(s * each[0], each[1]) for s, each in zip(chosen, found, strict=True) if each]
     if len(samples) < 2:
         return None
@@ -117,7 +117,7 @@ def _look(claim: Claim, move: Floats) -> Plan[_Look | None]:
     slope, bend = weight_a * rise_a + weight_b * rise_b, (rise_a / a - rise_b / b) / (a - b)
     allowed = (
         (abs(weight_a) + abs(weight_b)) * claim.floor
-        + (claim.blur + RISE_SHARE * abs(claim.jacobian)) @ np.abs(move)
+        + (claim.jacobian_error + RISE_SHARE * abs(claim.jacobian)) @ np.abs(move)
         + BEND_SHARE * np.abs(bend)
     )
     surprise = np.nan_to_num(np.abs(slope - claim.jacobian @ move) / allowed)
@@ -129,14 +129,14 @@ def _resolution(claim: Claim, column: int) -> Plan[tuple[float, bool] | None]:
 
     Return None if no step can be tried.
     """
-    site, alone = claim.site, np.arange(len(claim.site.x)) == column
-    seen = yield from _look(claim, move := _move(site, NEAR, alone))
+    local, alone = claim.local, np.arange(len(claim.local.x)) == column
+    seen = yield from _look(claim, move := _move(local, NEAR, alone))
     flat, surprised = claim.jacobian @ move == 0, seen is not None and seen.surprise.max() > 1
     if seen is not None:
         flat &= (np.abs(seen.rises) <= claim.floor).all(axis=0)
     if (seen is None or seen.surprise.max() <= 1) and (flat & claim.rows).any():
         claim = claim._replace(rows=flat & claim.rows)
-        far = yield from _look(claim, move := _move(site, FAR, alone))
+        far = yield from _look(claim, move := _move(local, FAR, alone))
         if far is None:
             return None if seen is None else (0.0, False)
         # Any change at all is a surprise now.
@@ -157,19 +157,19 @@ def _resolution(claim: Claim, column: int) -> Plan[tuple[float, bool] | None]:
 
 def _first_jump(claim: Claim, row: int, move: Floats, rise: float) -> Plan[float | None]:
     """Bisect toward an output's nearest jump, and return the share of the move that it is at."""
-    site, slope = claim.site, float((claim.jacobian @ move)[row])
-    finest = float((step_lengths(site) / np.abs(move))[move != 0][0])
-    floor, blur = claim.floor[row], float((claim.blur @ np.abs(move))[row])
+    local, slope = claim.local, float((claim.jacobian @ move)[row])
+    finest = float((step_lengths(local) / np.abs(move))[move != 0][0])
+    floor, jacobian_error = claim.floor[row], float((claim.jacobian_error @ np.abs(move))[row])
     (near, low), (far, high) = (0.0, 0.0), (1.0, rise - slope)
     gaps = [abs(high)]
-    while gaps[-1] > 2 * floor + blur * (far - near) and far > finest:
+    while gaps[-1] > 2 * floor + jacobian_error * (far - near) and far > finest:
         if len(gaps) > KEPT_HALVINGS and gaps[-1] > KEPT_SHARE * gaps[-1 - KEPT_HALVINGS]:
             return far
         if len(gaps) > MOST_HALVINGS:
             break
         for share in (0.5, 0.45, 0.55):  # the later ones are for a flaky code
             middle = near + share * (far - near)
-            [found] = yield from site.rises([middle * move])
+            [found] = yield from local.rises([middle * move])
             if found is not None:
                 break
         else:

@@ -15,9 +15,9 @@ from mdo_subsystems.arrays import (
     sum_by,
     uneven,
 )
+from mdo_subsystems.evaluation.local_function import LocalFunction
 from mdo_subsystems.evaluation.model import Model, Point
 from mdo_subsystems.evaluation.plans import Plan, together
-from mdo_subsystems.evaluation.site import Site
 
 # A move of a variable's magnitude should change some output by this share of its size.
 FELT = 1e-2
@@ -114,7 +114,9 @@ def output_sizes(point: Point) -> Floats:
 def relative_slopes(point: Point) -> Sparse:
     """Return the slopes' sizes, less their errors, as shares of their outputs."""
     slopes = abs(point.derivatives())
-    rows, columns, clear = Entries.of(slopes if point.blur is None else slopes - point.blur)
+    rows, columns, clear = Entries.of(
+        slopes if point.jacobian_error is None else slopes - point.jacobian_error
+    )
     shares = np.maximum(clear, 0) / (output_sizes(point)[rows] + TINY)
     return Entries(rows, columns, shares).matrix(slopes.shape)
 
@@ -135,56 +137,56 @@ def in_doubt(model: Model, scale: Floats, seen: Floats) -> Mask:
     return doubtful
 
 
-def by_trial(site: Site, column: int, sizes: Floats) -> Plan[float]:
+def by_trial(local: LocalFunction, column: int, sizes: Floats) -> Plan[float]:
     """Return the shortest move of an input, of ever longer ones, that an output feels."""
-    alone, length = np.arange(len(site.x)) == column, site.scale[column]
-    longest = length * (MOST_GROWTH if abs(site.x[column]) < length else np.sqrt(MOST_GROWTH))
-    room = max(site.upper[column] - site.x[column], site.x[column] - site.lower[column])
+    alone, length = np.arange(len(local.x)) == column, local.scale[column]
+    longest = length * (MOST_GROWTH if abs(local.x[column]) < length else np.sqrt(MOST_GROWTH))
+    room = max(local.upper[column] - local.x[column], local.x[column] - local.lower[column])
     while length <= min(longest, room):
-        rise = yield from site.either_side(length * alone)
+        rise = yield from local.either_side(length * alone)
         if rise is None:
             break
         if (np.abs(rise) > FELT * sizes).any():
             return float(length)
-        longest = MOST_GROWTH * site.scale[column] if rise.any() else longest
+        longest = MOST_GROWTH * local.scale[column] if rise.any() else longest
         length *= GROWTH
     return np.inf
 
 
-def from_values(site: Site) -> Plan[Floats]:
+def from_values(local: LocalFunction) -> Plan[Floats]:
     """Return the inputs' magnitudes, shrunk where a start of 0 hides that they are far smaller."""
-    guessed = (site.x == 0) & (site.upper > site.lower) & (site.stated == 0)
-    magnitudes = site.scale.copy()
-    if not guessed.any() or not site.outputs.any():
+    guessed = (local.x == 0) & (local.upper > local.lower) & (local.stated == 0)
+    magnitudes = local.scale.copy()
+    if not guessed.any() or not local.outputs.any():
         return magnitudes
-    changes = yield from _changes(site, guessed * site.scale * uneven(len(site.x)) / 2)
+    changes = yield from _changes(local, guessed * local.scale * uneven(len(local.x)) / 2)
     if changes is None or changes.max() > 1:
         columns = np.flatnonzero(guessed)
-        magnitudes[columns] = yield from together(_shrunk(site, column) for column in columns)
+        magnitudes[columns] = yield from together(_shrunk(local, column) for column in columns)
     return magnitudes
 
 
-def _changes(site: Site, lengths: Floats) -> Plan[Floats | None]:
-    rise = yield from site.either_side(lengths)
-    sizes = np.where(site.outputs == 0, np.inf, np.abs(site.outputs))
+def _changes(local: LocalFunction, lengths: Floats) -> Plan[Floats | None]:
+    rise = yield from local.either_side(lengths)
+    sizes = np.where(local.outputs == 0, np.inf, np.abs(local.outputs))
     return None if rise is None else np.abs(rise) / sizes
 
 
-def _shrunk(site: Site, column: int) -> Plan[float]:
+def _shrunk(local: LocalFunction, column: int) -> Plan[float]:
     """Shorten a move for as long as it swamps every output, or one that is no parabola over it.
 
     One output alone proves little: it may be small by chance.
     """
-    alone, length = np.arange(len(site.x)) == column, float(site.scale[column])
-    longer = yield from _changes(site, length * alone)
-    while length > site.scale[column] / MOST_GROWTH and (longer is None or longer.max() > 1):
-        shorter = yield from _changes(site, length / SHRINKING * alone)
+    alone, length = np.arange(len(local.x)) == column, float(local.scale[column])
+    longer = yield from _changes(local, length * alone)
+    while length > local.scale[column] / MOST_GROWTH and (longer is None or longer.max() > 1):
+        shorter = yield from _changes(local, length / SHRINKING * alone)
         if longer is not None and shorter is not None:
             steep = (longer > 1) & (longer > 2 * SHRINKING**2 * shorter)
             if not steep.any() and (shorter[longer > 0] <= 1).any():
                 break
         length, longer = length / SHRINKING, shorter
-    return float(site.scale[column]) if longer is None else length
+    return float(local.scale[column]) if longer is None else length
 
 
 def _within_range(sizes: Floats, lower: Floats, upper: Floats) -> Floats:

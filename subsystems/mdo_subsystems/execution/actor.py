@@ -112,7 +112,7 @@ class Worker:
         finished, reported = [], time.monotonic()
         for call in calls:
             outcome = self._guarded(self.codes[call.discipline], call)
-            finished.append((call._replace(parcels=()), outcome))
+            finished.append((call._replace(artifacts=()), outcome))
             if time.monotonic() - reported > REPORT_SECONDS:
                 yield finished
                 finished, reported = [], time.monotonic()

@@ -10,7 +10,7 @@ from typing import Protocol, TypeAlias, TypeVar
 from mdo_subsystems.errors import StrayedError
 from mdo_subsystems.evaluation.calls import Call, Caller, Fault, Outcome, Settings
 from mdo_subsystems.evaluation.code import Code
-from mdo_subsystems.execution.depot import Depot
+from mdo_subsystems.execution.file_store import FileStore
 from mdo_subsystems.execution.ledger import Ledger, Span
 
 T = TypeVar("T")
@@ -40,7 +40,7 @@ class Executor(ABC):
         self, codes: Sequence[Code], ledger: Ledger, settings: Settings | None = None
     ) -> None:
         self.codes, self.ledger, self.settings = codes, ledger, settings or {}
-        self.depot = Depot(codes)
+        self.file_store = FileStore(codes)
 
     @abstractmethod
     def sibling(self, ledger: Ledger, settings: Settings, wait: Wait) -> "Executor":
@@ -51,11 +51,11 @@ class Executor(ABC):
         """Wait a moment for any worker, and hand what it has finished to the run that asked."""
 
     @abstractmethod
-    def foresee(self, calls: Callable[[], Iterable[Call]]) -> None:
+    def prefetch(self, calls: Callable[[], Iterable[Call]]) -> None:
         """Name calls that may follow the next round. Workers that it leaves idle can begin them."""
 
     def close(self) -> None:
-        self.depot.close()
+        self.file_store.close()
 
     def call(self, calls: Sequence[Call]) -> list[Outcome]:
         known = self.ledger.known
@@ -77,14 +77,14 @@ class Executor(ABC):
 
     def _supplied(self, calls: Sequence[Call]) -> list[Outcome]:
         """Make the calls with the files that they read, which may have to be made again first."""
-        if not self.depot.serves(call.discipline for call in calls):
+        if not self.file_store.serves(call.discipline for call in calls):
             return self._compute(calls)
-        remade = self._supplied(origins) if (origins := self.depot.lacking(calls)) else []
-        equipped = [self.depot.equipped(call) for call in calls]
+        remade = self._supplied(origins) if (origins := self.file_store.lacking(calls)) else []
+        equipped = [self.file_store.equipped(call) for call in calls]
         made = iter(self._compute([call for call in equipped if call is not None]))
         lost = Outcome(faults=(Fault("a file that it reads could not be made again"),))
         outcomes = [lost if call is None else next(made) for call in equipped]
-        self.depot.enter(zip(calls, outcomes, strict=True))
+        self.file_store.enter(zip(calls, outcomes, strict=True))
         del remade  # they held the files until here
         return outcomes
 
@@ -106,7 +106,7 @@ class InProcess(Executor):
     def take_news(self) -> None:
         """Calls are over when they return."""
 
-    def foresee(self, calls: Callable[[], Iterable[Call]]) -> None:
+    def prefetch(self, calls: Callable[[], Iterable[Call]]) -> None:
         """There is no idle worker."""
 
     def _compute(self, calls: Sequence[Call]) -> list[Outcome]:

@@ -52,7 +52,7 @@ class Ledger:
             self.timings.enter(*kind, outcome.seconds)
             if outcome.faults:
                 self.faults += [
-                    (call._replace(parcels=(), seed=None), fault) for fault in outcome.faults
+                    (call._replace(artifacts=(), seed=None), fault) for fault in outcome.faults
                 ]
         if self.save is not None:
             self.save(finished)

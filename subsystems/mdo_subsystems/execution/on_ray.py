@@ -67,7 +67,7 @@ class OnRay(Executor):
         self.capacity = len(dispatcher.fleet.actors)
         self._open = 0  # wanted tickets without an answer
         self._ahead: Callable[[], Iterable[Call]] | None = None
-        self._foreseen: dict[Key, Ticket] = {}
+        self._prefetched: dict[Key, Ticket] = {}
         self._of_jobs: dict[Key, Outcome] = {}
 
     def sibling(self, ledger: Ledger, settings: Settings, wait: Wait) -> Executor:
@@ -76,7 +76,7 @@ class OnRay(Executor):
     def take_news(self) -> None:
         self.dispatcher.take_news()
 
-    def foresee(self, calls: Callable[[], Iterable[Call]]) -> None:
+    def prefetch(self, calls: Callable[[], Iterable[Call]]) -> None:
         self._ahead = calls if self.speculate else None
 
     def run(self, jobs: Sequence[Job[T]]) -> list[tuple[T, Span]]:
@@ -84,7 +84,7 @@ class OnRay(Executor):
         demands, tickets = self.dispatcher.fleet.demands, {}
         for position, job in enumerate(() if self.ledger.replaying else jobs):
             pools = {demands[each] for each in job.disciplines}
-            if len(pools) == 1 and not self.depot.serves(job.disciplines):
+            if len(pools) == 1 and not self.file_store.serves(job.disciplines):
                 seconds = JOB_SECONDS + sum(map(self._seconds, job.disciplines))
                 tickets[position] = Ticket(job, job.disciplines[0], seconds)
         self._open, self._of_jobs = len(tickets), {}
@@ -99,7 +99,7 @@ class OnRay(Executor):
             return [answers.get(i) or self._run_here(job) for i, job in enumerate(jobs)]
 
     def _compute(self, calls: Sequence[Call]) -> list[Outcome]:
-        claimed = [self._foreseen.pop(c.key, None) if self._foreseen else None for c in calls]
+        claimed = [self._prefetched.pop(c.key, None) if self._prefetched else None for c in calls]
         tickets = [each or self._ticket(call) for call, each in zip(calls, claimed, strict=True)]
         for ticket in filter(None, claimed):
             ticket.is_wanted = True
@@ -141,7 +141,7 @@ class OnRay(Executor):
         """Sent alone, a call that kills its worker takes no other with it."""
         ticket.deaths += 1
         if not ticket.is_wanted:
-            self._foreseen.pop(ticket.work.key, None)
+            self._prefetched.pop(ticket.work.key, None)
         elif ticket.deaths < MOST_DEATHS:
             self.dispatcher.send(self, "call", [ticket])
         else:
@@ -167,12 +167,12 @@ class OnRay(Executor):
             or (call.kind == Kind.VALUE and self._seconds(call.discipline) >= FORESEEN_SECONDS)
         )
         # The same calls may be named for many rounds, and must not push each other out.
-        foreseen = (
+        prefetched = (
             call
             for call in islice(worthwhile, kept)
-            if call.key not in self._foreseen and call.key not in self.ledger.known
+            if call.key not in self._prefetched and call.key not in self.ledger.known
         )
-        while (call := next(foreseen, None)) is not None and call.kind == Kind.JACOBIAN:
+        while (call := next(prefetched, None)) is not None and call.kind == Kind.JACOBIAN:
             value = slow[call.discipline]
             is_quick = self._seconds(call.discipline, call.kind) <= RIDER_SHARE * value.seconds
             if is_quick and self.codes[call.discipline].timeout is None:
@@ -181,12 +181,12 @@ class OnRay(Executor):
         while call is not None and any(map(room, slow)):
             if room(call.discipline):
                 self.dispatcher.send(self, "call", [self._unwanted(call)])
-            call = next(foreseen, None)
-        for key in list(self._foreseen)[:-kept]:
-            del self._foreseen[key]
+            call = next(prefetched, None)
+        for key in list(self._prefetched)[:-kept]:
+            del self._prefetched[key]
 
     def _unwanted(self, call: Call) -> Ticket:
-        ticket = self._foreseen[call.key] = self._ticket(call)
+        ticket = self._prefetched[call.key] = self._ticket(call)
         ticket.is_wanted = False
         self.ledger.vain[call.discipline] += 1
         return ticket

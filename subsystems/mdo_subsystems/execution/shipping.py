@@ -22,8 +22,8 @@ from typing import Any
 import cloudpickle
 
 from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.evaluation.artifacts import unpack
 from mdo_subsystems.evaluation.code import Code
-from mdo_subsystems.evaluation.parcels import unpack
 
 # A project folder beyond this is more likely a home directory, and is not sent whole.
 LARGEST_FOLDER_BYTES = 200 * 2**20

@@ -15,8 +15,8 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 
 from mdo_subsystems.errors import EvaluationError, ProblemError
+from mdo_subsystems.evaluation.artifacts import FileArtifact
 from mdo_subsystems.evaluation.deadline import CallTimeoutError
-from mdo_subsystems.evaluation.parcels import Parcel
 from mdo_subsystems.external.file import File
 from mdo_subsystems.external.processes import MARK, end_tree, watched
 from mdo_subsystems.external.reader import Reader
@@ -52,18 +52,18 @@ class ExternalProgram:
     scratch: str | None
     fails_on: tuple[str, ...] = ()
 
-    takes_parcels: ClassVar[bool] = True
+    takes_artifacts: ClassVar[bool] = True
 
     def __call__(self, /, **inputs: Any) -> dict[str, Any]:
-        parcels = {name: each for name, each in inputs.items() if isinstance(each, Parcel)}
-        inputs |= {name: parcel.name for name, parcel in parcels.items()}
+        artifacts = {name: each for name, each in inputs.items() if isinstance(each, FileArtifact)}
+        inputs |= {name: artifact.name for name, artifact in artifacts.items()}
         decks = {name: template.render(inputs) for name, template in self.templates.items()}
         if self.scratch is not None:
             Path(self.scratch).mkdir(parents=True, exist_ok=True)
         prefix = "mdo-" + re.sub(r"\W+", "_", self.name)[:40] + "-"
         directory, keep = Path(tempfile.mkdtemp(prefix=prefix, dir=self.scratch)), False
         try:
-            self._stage(directory, decks, list(parcels.values()))
+            self._stage(directory, decks, list(artifacts.values()))
             with watched(directory) as mark:
                 self._run(directory, mark)
             self._require_no_failure_text(directory)
@@ -88,7 +88,7 @@ class ExternalProgram:
         if isinstance(reader, File):
             if not (directory / reader.name).exists():
                 raise EvaluationError(f"it did not write {reader.name}")
-            return Parcel.taken(directory, reader.name, self.scratch), reader.name
+            return FileArtifact.taken(directory, reader.name, self.scratch), reader.name
         label = getattr(reader, "__name__", type(reader).__name__)
         try:
             value = reader(directory)
@@ -97,18 +97,20 @@ class ExternalProgram:
         # It may be mapped from a file that is about to be removed.
         return np.array(value) if isinstance(value, np.ndarray) else value, f"the function {label}"
 
-    def _stage(self, directory: Path, decks: Mapping[str, bytes], parcels: list[Parcel]) -> None:
+    def _stage(
+        self, directory: Path, decks: Mapping[str, bytes], artifacts: list[FileArtifact]
+    ) -> None:
         for path in self.files:
             (shutil.copytree if path.is_dir() else shutil.copy)(path, directory / path.name)
         for reader in self.readers.values():
             if isinstance(reader, Reader | File) and not (directory / reader.file).is_dir():
                 (directory / reader.file).unlink(missing_ok=True)  # left over from a run by hand
         names = [*decks, self.stdout, STDERR]
-        for parcel in parcels:
-            if parcel.name in names:
-                raise ProblemError(f"it would get {parcel.name!r} twice; rename one of the files")
-            names.append(parcel.name)
-            parcel.copy_to(directory)
+        for artifact in artifacts:
+            if artifact.name in names:
+                raise ProblemError(f"it would get {artifact.name!r} twice; rename one of the files")
+            names.append(artifact.name)
+            artifact.copy_to(directory)
         for name, deck in decks.items():
             (directory / name).parent.mkdir(parents=True, exist_ok=True)
             (directory / name).write_bytes(deck)

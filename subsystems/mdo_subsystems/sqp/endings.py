@@ -81,17 +81,17 @@ class Progress:
 
     def _creeps(self, iterate: Iterate, sizes: Floats) -> bool:
         """A violation that is within the tolerance already is worth only quick progress."""
-        trail = self._violations
-        trail.append(float(np.linalg.norm(iterate.here.excess / sizes)))
+        history = self._violations
+        history.append(float(np.linalg.norm(iterate.here.excess / sizes)))
         kept = PROGRESS if iterate.residuals.infeasibility <= self._tolerance else CREEPING
-        return len(trail) == trail.maxlen and trail[-1] > kept * trail[0]
+        return len(history) == history.maxlen and history[-1] > kept * history[0]
 
     def _circles(self, objective: float) -> bool:
-        trail = self._objectives
-        trail.append(objective)
-        spread = max(trail) - min(trail)
-        is_level = spread <= CIRCLE * abs(trail[0]) and trail[0] - trail[-1] <= DRIFT * spread
-        return len(trail) == PATIENCE and is_level
+        history = self._objectives
+        history.append(objective)
+        spread = max(history) - min(history)
+        is_level = spread <= CIRCLE * abs(history[0]) and history[0] - history[-1] <= DRIFT * spread
+        return len(history) == PATIENCE and is_level
 
 
 def is_hopeless(direction: Direction | None) -> bool:
@@ -125,7 +125,7 @@ def is_lost_in_noise(
 
 
 def too_noisy(iterate: Iterate) -> Stop:
-    accuracy = max(iterate.residuals.optimality, iterate.residuals.blur)
+    accuracy = max(iterate.residuals.optimality, iterate.residuals.jacobian_error)
     return Stop(
         Status.STALLED,
         f"noise in the disciplines' outputs hides any progress, at optimality {accuracy:.1g}; "
@@ -133,7 +133,9 @@ def too_noisy(iterate: Iterate) -> Stop:
     )
 
 
-def verdict(iterate: Iterate, direction: Direction | None, blocked: bool, tolerance: float) -> Stop:
+def conclusion(
+    iterate: Iterate, direction: Direction | None, blocked: bool, tolerance: float
+) -> Stop:
     if blocked:
         return Stop(Status.EVALUATION_FAILED, "every step from here makes a discipline fail")
     if direction is None:

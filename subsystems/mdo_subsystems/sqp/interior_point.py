@@ -5,8 +5,8 @@ from scipy import sparse
 
 from mdo_subsystems.arrays import largest
 from mdo_subsystems.sqp.active_set import polish
+from mdo_subsystems.sqp.highs import solve_by_simplex_start
 from mdo_subsystems.sqp.qp import QP, Solution
-from mdo_subsystems.sqp.second_route import solve_by_simplex_start
 
 WARM_ATTEMPTS = 3
 POLISH_ATTEMPTS = 4

@@ -89,7 +89,7 @@ def updated_penalty(state: State, direction: Direction) -> Floats:
     if direction.elastic is not None:
         return direction.elastic
     problem = direction.problem
-    sizes = np.maximum(problem.row_scale, LEAST_ROW * state.yardstick.rows)
+    sizes = np.maximum(problem.row_scale, LEAST_ROW * state.reference_scales.rows)
     needed = np.maximum(
         PRICE_MARGIN * np.abs(direction.multipliers), LEAST_PRICE * problem.objective_scale / sizes
     )
@@ -149,7 +149,7 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
 
 def _runs_away(state: State, direction: Direction, trial: Point) -> bool:
     """Far from the constraints, the merit function can fall without limit at any price."""
-    here, sizes = state.here, np.maximum(direction.problem.row_scale, state.yardstick.rows)
+    here, sizes = state.here, np.maximum(direction.problem.row_scale, state.reference_scales.rows)
     excess = here.program.excess(here.program.constraints(trial))
     falls = direction.is_plain and here.program.objective(trial) < here.objective
     return falls and largest(excess / sizes) > max(1.0, largest(here.excess / sizes))
@@ -161,7 +161,7 @@ def _tried(functions: Functions, here: Linearization, step: Floats) -> Point:
     for bound in (program.lower, program.upper):
         x = np.where(np.abs(x - bound) <= 4 * EPSILON * np.abs(step), bound, x)
     x = np.clip(x, program.lower, program.upper)
-    functions.foresee(x, here.point)
+    functions.prefetch(x, here.point)
     return functions.evaluate(x, here.point)
 
 

@@ -70,11 +70,11 @@ class Loop:
         while True:
             direction = self.direction()
             iterate = self._measured(direction, phase, details)
-            if self._progress.wants_sharper_slopes(iterate) and self._sharpen():
+            if self._progress.wants_sharper_slopes(iterate) and self._refine():
                 continue
             residuals = iterate.residuals
             if residuals.met_within_noise(self.tolerance) and not residuals.met(self.tolerance):
-                yield replace(iterate, sharpest=True)
+                yield replace(iterate, is_final=True)
                 return endings.too_noisy(iterate)
             yield iterate
             if endings.is_unbounded(iterate.here, first_scale, self.tolerance):
@@ -118,20 +118,20 @@ class Loop:
         self, iterate: Iterate, direction: Direction | None, blocked: bool
     ) -> Generator[Iterate, None, Stop | str | None]:
         """Try each remedy that is not used up. Return the phase to go on with, or the ending."""
-        if self._sharpen():
+        if self._refine():
             return None
         lost = endings.is_lost_in_noise(iterate, direction, self.tolerance)
         if not lost and self._restart(iterate, direction):
             return None
-        rough = endings.is_noisy(iterate) or iterate.residuals.blur > self.tolerance
+        rough = endings.is_noisy(iterate) or iterate.residuals.jacobian_error > self.tolerance
         if lost or (rough and not blocked):
             excused = replace(iterate.residuals, unexplained=0.0)
-            yield replace(iterate, residuals=excused, phase=None, sharpest=True)
+            yield replace(iterate, residuals=excused, phase=None, is_final=True)
         if direction and direction.is_plain and self._restore(iterate):
             return "restoration"
         if self._nudge(iterate):
             return "perturbation"
-        return endings.verdict(iterate, direction, blocked, self.tolerance)
+        return endings.conclusion(iterate, direction, blocked, self.tolerance)
 
     def direction(self) -> Direction | None:
         return find_direction(self.state, self.parts, self.functions.owner, self.prices)
@@ -179,18 +179,18 @@ class Loop:
     ) -> Iterate:
         state = self.state
         multipliers = state.multipliers if direction is None else direction.multipliers
-        residuals = measure(state.here, multipliers, state.before, state.yardstick)
+        residuals = measure(state.here, multipliers, state.before, state.reference_scales)
         is_still = direction is not None and largest(direction.solution.step) <= NEAREST
         if direction and is_still and residuals.infeasibility <= self.tolerance < residuals.error:
             fitted = direction.multipliers_without_curvature()
-            again = measure(state.here, fitted, state.before, state.yardstick)
+            again = measure(state.here, fitted, state.before, state.reference_scales)
             if again.met(self.tolerance):
                 multipliers, residuals = fitted, again
         return Iterate(state.here, multipliers, residuals, phase, details, passed=state.passed)
 
-    def _sharpen(self) -> bool:
+    def _refine(self) -> bool:
         try:
-            point = self.functions.sharpen(self.state.here.point)
+            point = self.functions.refine(self.state.here.point)
         except EvaluationError:
             return False
         if point is not None:
@@ -220,7 +220,9 @@ class Loop:
         ):
             return False
         self._restart_error = error
-        self.state = replace(State.at(state.here), yardstick=state.yardstick, before=state.before)
+        self.state = replace(
+            State.at(state.here), reference_scales=state.reference_scales, before=state.before
+        )
         return True
 
     def _restore(self, iterate: Iterate) -> bool:
@@ -237,7 +239,7 @@ class Loop:
             return False
         self._nudged, there = True, self._aside(NUDGE)
         if there is not None:
-            self.state = replace(State.at(there), yardstick=self.state.yardstick)
+            self.state = replace(State.at(there), reference_scales=self.state.reference_scales)
         return there is not None
 
 

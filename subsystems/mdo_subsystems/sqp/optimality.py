@@ -33,21 +33,23 @@ class Residuals:
     infeasibility: float  # the same, relative, less what noise explains
     optimality: float  # relative error in stationarity and complementarity
     unexplained: float  # the same, less what noise in the derivatives explains
-    blur: float  # how much that noise could explain
+    jacobian_error: float  # how much that noise could explain
 
     @property
     def error(self) -> float:
         return max(self.optimality, self.infeasibility)
 
     def met(self, tolerance: float) -> bool:
-        return max(self.infeasibility, self.optimality, self.blur / BLUR_EXCESS) <= tolerance
+        return (
+            max(self.infeasibility, self.optimality, self.jacobian_error / BLUR_EXCESS) <= tolerance
+        )
 
     def is_blurred(self, tolerance: float) -> bool:
         """Tell whether the slopes are too coarse to end with, and stationarity is down to them.
 
         Violations have no say: steps that wander among wrong slopes keep making new ones.
         """
-        likely = self.blur / BLUR_EXCESS
+        likely = self.jacobian_error / BLUR_EXCESS
         return likely > tolerance and self.optimality <= BLUR_MARGIN * likely
 
     def met_within_noise(self, tolerance: float) -> bool:
@@ -55,7 +57,7 @@ class Residuals:
 
 
 @dataclass(frozen=True)
-class Yardstick:
+class ReferenceScales:
     """The slopes at the start. They tell a small function from a small residual."""
 
     objective: float
@@ -67,7 +69,7 @@ class Yardstick:
         return min(1.0, self.objective)
 
     @classmethod
-    def at(cls, start: Linearization) -> "Yardstick":
+    def at(cls, start: Linearization) -> "ReferenceScales":
         slope = largest(start.gradient * start.scale)
         objective = max(slope, LEAST_SLOPE * abs(start.objective)) or 1.0
         rows = np.maximum(row_norms(start.normals, start.scale), start.excess)
@@ -75,7 +77,10 @@ class Yardstick:
 
 
 def measure(
-    here: Linearization, multipliers: Floats, before: Linearization | None, yardstick: Yardstick
+    here: Linearization,
+    multipliers: Floats,
+    before: Linearization | None,
+    reference_scales: ReferenceScales,
 ) -> Residuals:
     """Measure a point. `before` is the previous iterate, from which curvature is seen."""
     program, point, scale = here.program, here.point, here.scale
@@ -86,7 +91,7 @@ def measure(
     forces = multipliers[rows] * normals
     residual = here.gradient + sum_by(columns, forces, count)
     pulls = abs(point.derivatives()).T @ np.abs(program.cost) + np.abs(program.linear_cost)
-    floor = yardstick.floor
+    floor = reference_scales.floor
     unit = _stationarity_unit(pulls, sum_by(columns, np.abs(forces), count), scale, floor)
     if before is not None:
         change = residual - before.gradient - before.normals.T @ multipliers
@@ -95,20 +100,20 @@ def measure(
     # A residual that pushes against a bound is that bound's multiplier.
     room = np.where(residual > 0, point.x - program.lower, program.upper - point.x)
     room = np.where(room <= ON_BOUND * scale, room / scale, np.inf)
-    blur = np.zeros(count)
-    if point.blur is not None:
-        blur = point.blur.T @ np.abs(program.weights(multipliers))
+    jacobian_error = np.zeros(count)
+    if point.jacobian_error is not None:
+        jacobian_error = point.jacobian_error.T @ np.abs(program.weights(multipliers))
     stationarity = np.minimum(np.abs(residual) / unit, room)
-    unexplained = np.minimum(np.maximum(np.abs(residual) - blur, 0) / unit, room)
-    doubt = np.where((room == 0) & (np.abs(residual) > blur), 0, blur / unit)
+    unexplained = np.minimum(np.maximum(np.abs(residual) - jacobian_error, 0) / unit, room)
+    doubt = np.where((room == 0) & (np.abs(residual) > jacobian_error), 0, jacobian_error / unit)
 
     slopes = largest_by(rows, normals * scale[columns], len(multipliers))
     # Variables that have run away make any violation look like rounding or noise. So the excuse
     # for one is limited by the row's size at the start, or by that of its limit.
-    size = np.maximum(yardstick.rows, np.abs(here.constraints) - here.excess)
+    size = np.maximum(reference_scales.rows, np.abs(here.constraints) - here.excess)
     noise = np.minimum(2 * (program.select @ point.noise), np.maximum(size, 1))
     # The user's own unit, unless the row is much smaller, or too large for rounding to allow.
-    row_unit = np.minimum(np.maximum(slopes, yardstick.rows), 1.0)
+    row_unit = np.minimum(np.maximum(slopes, reference_scales.rows), 1.0)
     row_unit = np.maximum(row_unit, np.minimum(ROUNDING_SHARE * slopes, size))
     slack = np.maximum(np.abs(limit - here.constraints) - noise - here.excess, 0)
     reliance = largest_by(rows, forces / unit[columns], len(multipliers))
@@ -123,7 +128,7 @@ def measure(
         infeasibility=largest(excess / row_unit),
         optimality=max(largest(stationarity), complementarity),
         unexplained=max(largest(unexplained), complementarity),
-        blur=largest(np.where(program.upper > program.lower, doubt, 0)),
+        jacobian_error=largest(np.where(program.upper > program.lower, doubt, 0)),
     )
 
 

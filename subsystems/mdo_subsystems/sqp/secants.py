@@ -19,9 +19,9 @@ MOST_NUMBERS = 20_000_000
 USUAL_ERROR, FLOOR = 0.25, 0.3
 
 
-def stands_out(changes: Floats, blur: Floats, slopes: Floats) -> Mask:
+def stands_out(changes: Floats, jacobian_error: Floats, slopes: Floats) -> Mask:
     """Tell which changes of slopes are real: an input that enters linearly shows only noise."""
-    is_real: Mask = np.abs(changes) > FLOOR * blur + 8 * EPSILON * np.abs(slopes)
+    is_real: Mask = np.abs(changes) > FLOOR * jacobian_error + 8 * EPSILON * np.abs(slopes)
     return is_real
 
 
@@ -45,8 +45,8 @@ class Secants:
         rows, columns, values = Entries.of(new.derivatives() - old.derivatives())
         errors = np.zeros(len(values))
         if len(values):
-            for blur in (old.blur, new.blur):
-                errors += 0 if blur is None else blur[rows, columns]
+            for jacobian_error in (old.jacobian_error, new.jacobian_error):
+                errors += 0 if jacobian_error is None else jacobian_error[rows, columns]
             clear = stands_out(values, errors, new.derivatives()[rows, columns])
             known = self._holds(rows, columns)
             if len(self) and known.any() and not clear.any():

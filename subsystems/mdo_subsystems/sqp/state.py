@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mdo_subsystems.arrays import Floats
-from mdo_subsystems.sqp.optimality import Residuals, Yardstick
+from mdo_subsystems.sqp.optimality import ReferenceScales, Residuals
 from mdo_subsystems.sqp.program import Linearization
 from mdo_subsystems.sqp.qp import Solution
 from mdo_subsystems.sqp.secants import Secants
@@ -18,7 +18,7 @@ FIRST_RADIUS = 2.0
 @dataclass(frozen=True)
 class State:
     here: Linearization
-    yardstick: Yardstick
+    reference_scales: ReferenceScales
     secants: Secants
     multipliers: Floats
     penalty: Floats  # each row's price in the merit function
@@ -32,7 +32,7 @@ class State:
     @classmethod
     def at(cls, here: Linearization) -> "State":
         zeros = np.zeros(len(here.constraints))
-        return cls(here, Yardstick.at(here), Secants.none(len(here.scale)), zeros, zeros)
+        return cls(here, ReferenceScales.at(here), Secants.none(len(here.scale)), zeros, zeros)
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,10 @@ class Iterate:
     residuals: Residuals
     phase: str | None  # the kind of step that led here; None if it is the last point again
     details: Mapping[str, Any] = field(default_factory=dict)
-    sharpest: bool = False  # its derivatives cannot be improved
+    is_final: bool = False  # its derivatives cannot be improved
     passed: Sequence[Floats] = ()  # the places of a step's own iterations, on the way here
 
     def is_candidate(self, tolerance: float) -> bool:
         """Tell whether it passes the first-order test, or fails it only by what noise explains."""
         residuals = self.residuals
-        return residuals.met(tolerance) or (self.sharpest and residuals.met_within_noise(tolerance))
+        return residuals.met(tolerance) or (self.is_final and residuals.met_within_noise(tolerance))

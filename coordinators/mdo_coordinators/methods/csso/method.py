@@ -6,13 +6,13 @@ from typing import Literal
 from mdo_coordinators.coupled.reduced import full_point
 from mdo_coordinators.methods.csso.published import Published
 from mdo_coordinators.methods.csso.safeguarded import Safeguarded
-from mdo_coordinators.sparing.steps import sparing_steps
 from mdo_coordinators.subspaces.division import Subspaces
+from mdo_coordinators.surrogates.steps import surrogate_steps
 from mdo_coordinators.system import Method, System
 from mdo_subsystems.arguments import require_choice, require_count, require_positive
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.sqp.loop import Iterates
-from mdo_subsystems.sqp.optimality import Yardstick
+from mdo_subsystems.sqp.optimality import ReferenceScales
 from mdo_subsystems.status import Stop
 
 
@@ -52,6 +52,6 @@ class CSSO(Method):
         stop: Stop = yield from safeguarded.run(until_settled=self.global_steps)
         if not self.global_steps:
             return stop
-        yardstick = Yardstick.at(system.linearized(start))
-        loop = system.loop(full_point(safeguarded.here.point), yardstick=yardstick)
-        return (yield from loop.run("global", sparing_steps(system), first=None))
+        reference_scales = ReferenceScales.at(system.linearized(start))
+        loop = system.loop(full_point(safeguarded.here.point), reference_scales=reference_scales)
+        return (yield from loop.run("global", surrogate_steps(system), first=None))

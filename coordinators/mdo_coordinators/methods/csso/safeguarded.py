@@ -40,7 +40,7 @@ class _Request:
 class Safeguarded:
     def __init__(self, subspaces: Subspaces, rho: float, move_limit: float | None) -> None:
         self.subspaces, self.here, self.rho = subspaces, subspaces.first, rho
-        self.sides = Sides.of(subspaces, subspaces.yardstick.rows, split_equalities=False)
+        self.sides = Sides.of(subspaces, subspaces.reference_scales.rows, split_equalities=False)
         self.largest_reach = move_limit or LARGEST_REACH
         self.reach = min(2 * FIRST_RADIUS, self.largest_reach)  # of the subsystems' moves
         self.radius = min(FIRST_RADIUS, self.reach)  # of the moves that the COP plans with
@@ -57,10 +57,10 @@ class Safeguarded:
             if plan is None:
                 if until_settled:
                     return self._stop(outlook)
-                sharper = yield from self.subspaces.sharpened(self.here, before)
-                if sharper is None:
+                refined = yield from self.subspaces.refined(self.here, before)
+                if refined is None:
                     return self._stop(outlook)
-                self.here, self.radius = sharper, max(self.radius, 1e-4)
+                self.here, self.radius = refined, max(self.radius, 1e-4)
                 self.reach = max(self.reach, self.radius)
                 continue
             requests = [

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mdo_subsystems.arrays import Floats, largest
+from mdo_subsystems.sqp.highs import load
 from mdo_subsystems.sqp.qp import QP
-from mdo_subsystems.sqp.second_route import load
 
 # An old point pays while nearly the same columns define it; one further off costs as a new one.
 NEARBY_PIVOTS = 10

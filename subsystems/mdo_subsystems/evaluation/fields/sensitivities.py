@@ -29,9 +29,9 @@ from mdo_subsystems.evaluation.fields.members import (
     sites_to_difference,
 )
 from mdo_subsystems.evaluation.fields.products import Multiplier
+from mdo_subsystems.evaluation.local_function import LocalFunction
 from mdo_subsystems.evaluation.model import Group
 from mdo_subsystems.evaluation.plans import Plan, Request, together
-from mdo_subsystems.evaluation.site import Site
 
 # The share of a column that may stay outside the bases. Far from the optimum, slopes need to be
 # only a little better than a step changes them.
@@ -55,34 +55,34 @@ def prefers_adjoint(group: Group, free_inputs: int) -> bool:
     return bool(possible and supplied and len(group.exposed) < most)
 
 
-def linearize(site: Site) -> Plan[Estimate]:
-    equations = _Equations(site)
+def linearize(local: LocalFunction) -> Plan[Estimate]:
+    equations = _Equations(local)
     yield from equations.solve()
     return equations.estimate()
 
 
-def first_samples(site: Site) -> Iterator[Request]:
+def first_samples(local: LocalFunction) -> Iterator[Request]:
     """Yield the differences that wait for no field. `site.hidden` may be of another point."""
-    group = group_of(site.element)
-    for each in sites_to_difference(site):
+    group = group_of(local.element)
+    for each in sites_to_difference(local):
         member = each.element
         if member.size and not (
             group.reads_fields(member) or member.has_jacobian or member.products
         ):
-            yield from differences.first_samples(replace(each, x=site.x[member.columns]))
+            yield from differences.first_samples(replace(each, x=local.x[member.columns]))
 
 
 class _Equations:
     """Vectors over the inner entries are rows, one for each input or, in adjoints, each output."""
 
-    def __init__(self, site: Site) -> None:
-        self.site, self.group = site, group_of(site.element)
-        self.settled: Settled = site.hidden
-        group, inner, accuracy = self.group, self.settled.inner, site.element.accuracy
-        self.free = np.flatnonzero(site.upper > site.lower)
+    def __init__(self, local: LocalFunction) -> None:
+        self.local, self.group = local, group_of(local.element)
+        self.settled: Settled = local.hidden
+        group, inner, accuracy = self.group, self.settled.inner, local.element.accuracy
+        self.free = np.flatnonzero(local.upper > local.lower)
         self.adjoint = prefers_adjoint(group, len(self.free))
         self.maps = []
-        for index, member in enumerate(sites_to_difference(site)):
+        for index, member in enumerate(sites_to_difference(local)):
             columns, rows = member.element.columns, np.arange(len(inner))[group.rows(index)]
             kind = Kind.VJP if self.adjoint else Kind.JVP
             multiplier = Multiplier(member, kind, group.reads_fields(member.element))
@@ -95,13 +95,13 @@ class _Equations:
             group.magnitudes(inner),
             np.sqrt(np.bincount(group.block))[group.block],
         )
-        self.scale = np.append(site.scale, np.zeros(len(inner) - group.inputs))
+        self.scale = np.append(local.scale, np.zeros(len(inner) - group.inputs))
         trend = self.settled.trend
         self.earlier = None
         if self.adjoint:
             self.scale = 1 / (np.where(self.sizes > 0, self.sizes, 1) * self.widths)
         elif trend is not None and trend.slopes is not None:
-            self.earlier = trend.slopes[self.free] * site.scale[self.free, None]
+            self.earlier = trend.slopes[self.free] * local.scale[self.free, None]
             self._learn_scales(self.earlier)
         places = group.exposed if self.adjoint else self.free
         self.seeds = Entries(np.arange(len(places)), places, self.scale[places]).matrix(
@@ -109,7 +109,7 @@ class _Equations:
         )
         self.solution: Floats = self.seeds.toarray()
 
-        step = 1.0 if trend is None else largest((site.x - trend.x) / site.scale)
+        step = 1.0 if trend is None else largest((local.x - trend.x) / local.scale)
         exact = all(each.multiplier.is_exact for each in self.maps)
         loose = not exact and accuracy.samples == FORWARD and group.tolerance > 0
         self.threshold = max(
@@ -131,31 +131,39 @@ class _Equations:
             vectors = self.solution
 
     def estimate(self) -> Estimate:
-        group, site, scale = self.group, self.site, np.where(self.scale > 0, self.scale, 1)
+        group, local, scale = self.group, self.local, np.where(self.scale > 0, self.scale, 1)
         wanted = self.free if self.adjoint else group.exposed
         # An error in a field reaches a result as far as any direction of length 1 did.
-        gain, blur = np.zeros(len(scale)), np.zeros((len(self.left), len(wanted)))
+        gain, jacobian_error = np.zeros(len(scale)), np.zeros((len(self.left), len(wanted)))
         for each in self.maps:
             np.add.at(gain, each.put, np.linalg.norm(each.images, axis=0))
-            blur += np.abs(each.weights) @ (
+            jacobian_error += np.abs(each.weights) @ (
                 each.errors @ selection(each.put, len(scale))[:, wanted]
             )
         reach = self.amplification * gain[wanted]
-        blur += np.outer(self.left, reach)
+        jacobian_error += np.outer(self.left, reach)
         units = self.seeds.data[:, None]
-        totals, blur, slopes = self.solution[:, wanted] / units, blur / units, None
-        rounding = ANALYSIS_ERROR * np.abs(site.outputs) * any(group.looped)
+        totals, jacobian_error, slopes = (
+            self.solution[:, wanted] / units,
+            jacobian_error / units,
+            None,
+        )
+        rounding = ANALYSIS_ERROR * np.abs(local.outputs) * any(group.looped)
         if not self.adjoint:
-            totals, blur, slopes = totals.T, blur.T, np.zeros((group.inputs, len(scale)))
+            totals, jacobian_error, slopes = (
+                totals.T,
+                jacobian_error.T,
+                np.zeros((group.inputs, len(scale))),
+            )
             slopes[self.free] = self.solution / units
-            errors = inner_noise(site.element, self.settled.inner) / scale
+            errors = inner_noise(local.element, self.settled.inner) / scale
             rounding = rounding + reach * np.linalg.norm(errors[self._fields()]) / 2
         jacobian, bounds = (
             entries._replace(columns=self.free[entries.columns])
-            for entries in map(Entries.of, (totals, blur))
+            for entries in map(Entries.of, (totals, jacobian_error))
         )
-        settled = replace(self.settled, scale=site.scale, trend=Trend(site.x, slopes))
-        return Estimate(jacobian, bounds, 0.0, rounding, np.zeros(len(site.x), bool), settled)
+        settled = replace(self.settled, scale=local.scale, trend=Trend(local.x, slopes))
+        return Estimate(jacobian, bounds, 0.0, rounding, np.zeros(len(local.x), bool), settled)
 
     def _fields(self) -> Indices:
         """Return the entries that pass from one member to another."""
@@ -182,7 +190,7 @@ class _Equations:
         # Columns are measured against their own length, and against their own noise.
         allowed = self.threshold * lengths + NOISE_MARGIN * noise
         if vectors is not self.solution:
-            allowed += NOISE_MARGIN * np.sqrt(self.site.element.accuracy.relative_noise) * lengths
+            allowed += NOISE_MARGIN * np.sqrt(self.local.element.accuracy.relative_noise) * lengths
         for each, rest in zip(self.maps, inputs, strict=True):
             rest -= (rest @ each.basis.T) @ each.basis
             # The noise in what it takes is spread over all directions; the basis has its share.

@@ -12,8 +12,8 @@ from mdo_subsystems.evaluation.calls import Fault, Outcome
 from mdo_subsystems.evaluation.fields import members
 from mdo_subsystems.evaluation.fields.members import Settled, group_of, inner_noise
 from mdo_subsystems.evaluation.fields.mixing import Mixer
+from mdo_subsystems.evaluation.local_function import LocalFunction
 from mdo_subsystems.evaluation.plans import Plan, Request, together
-from mdo_subsystems.evaluation.site import Site
 
 TIGHTEST = 1e-12  # of a field's size; rounding allows no less
 # A step changes the objective by about its square, which the analysis must resolve.
@@ -160,8 +160,8 @@ class _Analysis:
 
     def _measure_noise(self) -> Plan[None]:
         x, scale = self.inner[: self.group.inputs], self.near.scale
-        site = Site(self.element, x, x[:0], x[:0], x, x, scale, scale, self._settled())
-        found = yield from together(map(members.measured, members.member_sites(site)))
+        local = LocalFunction(self.element, x, x[:0], x[:0], x, x, scale, scale, self._settled())
+        found = yield from together(map(members.measured, members.member_functions(local)))
         element = replace(
             self.element, accuracy=replace(self.element.accuracy, members=tuple(found))
         )

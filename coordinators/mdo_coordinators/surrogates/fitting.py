@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdo_coordinators.sparing.curvature import Track, curvature
+from mdo_coordinators.surrogates.curvature import Track, curvature
 from mdo_subsystems.arrays import TINY, Floats, Mask
-from mdo_subsystems.evaluation.stand_in import Axes, StandIn
+from mdo_subsystems.evaluation.surrogate import Axes, LocalSurrogate
 
 MOST_NUMBERS = 20_000_000  # in one local model; a wider one keeps fewer points
 # Whether the inputs, and whether the outputs, are logarithmic. Without evidence the first is taken.
@@ -22,7 +22,7 @@ class Sample(NamedTuple):
     x: Floats
     outputs: Floats
     jacobian: Floats
-    blur: Floats  # the error of the slopes
+    jacobian_error: Floats  # the error of the slopes
     noise: Floats  # and that of the outputs
 
 
@@ -32,10 +32,10 @@ class Fitter:
     def __init__(self, outputs: int) -> None:
         self.samples: list[Sample] = []
         self.misses = np.zeros((len(FORMS), outputs))  # fading sums of their logarithms
-        self.rivals: list[StandIn] = []
+        self.rivals: list[LocalSurrogate] = []
         self.is_cautious = False
 
-    def model(self, sample: Sample, weights: Floats, scale: Floats) -> StandIn:
+    def model(self, sample: Sample, weights: Floats, scale: Floats) -> LocalSurrogate:
         """Return the model at a point. `weights` are those of the outputs in the Lagrangian."""
         if self.samples and np.array_equal(self.samples[-1].x, sample.x):
             self.samples.pop()
@@ -47,22 +47,26 @@ class Fitter:
         self.rivals = [self._fit(form[None], weights, scale) for form in FORMS]
         return self._fit(FORMS[self.misses.argmin(axis=0)], weights, scale)
 
-    def _fit(self, forms: Mask, weights: Floats, scale: Floats) -> StandIn:
+    def _fit(self, forms: Mask, weights: Floats, scale: Floats) -> LocalSurrogate:
         """Fit each output alone, so that the model holds whatever the multipliers become."""
-        xs, values, jacobians, blurs, noises = map(np.array, zip(*self.samples, strict=True))
+        xs, values, jacobians, jacobian_errors, noises = map(
+            np.array, zip(*self.samples, strict=True)
+        )
         jacobian, each = jacobians[-1], np.ones((len(weights), 1))
         inputs = Axes(each * xs[-1], each * forms[:, :1] * _bent(xs, scale))
         outputs = Axes(values[-1], forms[:, 1] * _bent(values, np.abs(jacobian) @ scale))
         (places, runs), (heights, rises) = inputs.of(xs[:, None]), outputs.of(values)
         scale = np.where(inputs.bent != 0, np.abs(xs[-1]), scale)
-        slopes, blur = (given * scale * runs / rises[..., None] for given in (jacobians, blurs))
-        on_axes = places / scale, heights, slopes, noises / rises, blur
+        slopes, jacobian_error = (
+            given * scale * runs / rises[..., None] for given in (jacobians, jacobian_errors)
+        )
+        on_axes = places / scale, heights, slopes, noises / rises, jacobian_error
         track = Track(*(each.swapaxes(0, 1) for each in on_axes))
         found = None
         # Slopes from where a code blows up overflow in the covariance, and then teach nothing.
         with suppress(np.linalg.LinAlgError):
             found = curvature(track, weights, self.is_cautious, 2 * _affordable(*jacobian.shape))
-        return StandIn(inputs, outputs, scale, slopes[-1], *(found or (0 * jacobian, None)))
+        return LocalSurrogate(inputs, outputs, scale, slopes[-1], *(found or (0 * jacobian, None)))
 
 
 def _affordable(outputs: int, inputs: int) -> int:
@@ -81,10 +85,10 @@ def _bent(values: Floats, scale: Floats) -> Floats:
     return bent
 
 
-def _miss(model: StandIn, sample: Sample, move: Floats, scale: Floats) -> Floats:
+def _miss(model: LocalSurrogate, sample: Sample, move: Floats, scale: Floats) -> Floats:
     """Return how far a model's values and slopes were off after a move, in the outputs' units."""
     values, jacobian = model.predict(sample.x)
-    slopes = (np.abs(jacobian - sample.jacobian) + sample.blur) * scale
+    slopes = (np.abs(jacobian - sample.jacobian) + sample.jacobian_error) * scale
     across = np.linalg.norm(slopes, axis=1) * np.linalg.norm(move / scale)
     miss: Floats = across + 2 * np.abs(values - sample.outputs) + TINY
     return miss

@@ -15,7 +15,7 @@ MOST_UNFINISHED = 0.9  # the examination of its optimum is still ahead of a conv
 BAR_WIDTH = 24
 
 
-class Gauge:
+class ProgressBar:
     def __init__(self, is_shown: bool) -> None:
         self.is_shown, self.on_screen = is_shown, sys.stderr.isatty()
         self.expected = self.ended = self.skipped = self.calls = 0

@@ -17,9 +17,9 @@ from mdo.modelling.problem import Problem
 from mdo.modelling.wiring import Wiring, require_goal
 from mdo.results.study import Study
 from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, options_of, tally
-from mdo.studies.crew import Case, Crew, Finding
 from mdo.studies.discrete import optimum
 from mdo.studies.front import Front, Gap
+from mdo.studies.runner import Case, Finding, StudyRunner
 from mdo.studies.space import Space
 from mdo.tasks.given_start import seeded, starts_in
 from mdo_subsystems.arguments import require_count
@@ -60,9 +60,9 @@ def pareto(
     wiring, seed = seeded(whole, options.start)
     require_goal(whole)
 
-    def plan(crew: Crew) -> Harvest:
-        crew.expect(points)
-        return _Explorer(crew, wiring, seed, goals).harvest(points)
+    def plan(runner: StudyRunner) -> Harvest:
+        runner.expect(points)
+        return _Explorer(runner, wiring, seed, goals).harvest(points)
 
     outline = Outline("pareto", points, {"points": points, "start": digest(seed)}, goals)
     return conduct(outline, wiring, options, plan)
@@ -84,25 +84,27 @@ def _goals(minimize: str | Sequence[str], maximize: str | Sequence[str]) -> dict
 
 class _Explorer:
     def __init__(
-        self, crew: Crew, wiring: Wiring, seed: Mapping[str, Any], goals: Mapping[str, str]
+        self, runner: StudyRunner, wiring: Wiring, seed: Mapping[str, Any], goals: Mapping[str, str]
     ) -> None:
-        self.crew, self.wiring, self.seed, self.names = crew, wiring, seed, list(goals)
+        self.runner, self.wiring, self.seed, self.names = runner, wiring, seed, list(goals)
         self.signs = np.array([1.0 if sense == "minimize" else -1.0 for sense in goals.values()])
         self.found: list[Finding] = []  # of all runs, in a fixed order
-        self.front = Front(len(goals), crew.options.tolerance)
+        self.front = Front(len(goals), runner.options.tolerance)
         self.scale: Floats = np.ones(len(goals))  # the objectives' ranges over the ends
 
     def harvest(self, points: int) -> Harvest:
-        each_goal, crew = range(len(self.names)), self.crew
-        ends = crew.turns.map(self._end, each_goal)
+        each_goal, runner = range(len(self.names)), self.runner
+        ends = runner.scheduler.map(self._end, each_goal)
         if any(each.result.success for each in ends):
             self.scale = self.front.ranges_of([self._costs(e) for e in ends if e.result.success])
-            ends = crew.turns.map(lambda i: self._polished(f"end {i}", ends[i], True), each_goal)
+            ends = runner.scheduler.map(
+                lambda i: self._polished(f"end {i}", ends[i], True), each_goal
+            )
         self._take(ends)
-        while crew.stop is None and len(self.found) < RUNS_PER_POINT * points:
+        while runner.stop is None and len(self.found) < RUNS_PER_POINT * points:
             if not (gaps := self.front.gaps(points)):
                 break
-            self._take(crew.turns.map(self._filled, gaps))
+            self._take(runner.scheduler.map(self._filled, gaps))
         results = [self.found[number].result for number in self.front.thinned(points)]
         message = f"{counted(len(results), 'optimal trade-off')} from {len(self.found)} attempts"
         if failed := [each.result for each in self.found if not each.result.success]:
@@ -140,15 +142,15 @@ class _Explorer:
     def _end(self, lead: int) -> Finding:
         """On a broken front, each piece ends in a local optimum, so one start would not do."""
         case = self._case(f"end {lead}", lead, np.full(len(self.names), np.inf))
-        own = optimum(self.crew, replace(case, is_model=True))
+        own = optimum(self.runner, replace(case, is_model=True))
         points = Space(self.wiring.problem, self.seed).points(MORE_STARTS, seed=lead)
         others = [
             replace(case, name=f"{case.name}, start {number}", seed={**self.seed, **point})
             for number, point in enumerate(points)
         ]
-        self.crew.expect(len(others))
+        self.runner.expect(len(others))
         best = own
-        for each in self.crew.turns.map(partial(optimum, self.crew), others):
+        for each in self.runner.scheduler.map(partial(optimum, self.runner), others):
             if each.result.success and not best.result.success:
                 best = each
             elif each.result.success:
@@ -168,8 +170,8 @@ class _Explorer:
                 costs = self._costs(found)
                 limits = np.where(kept, costs + slack, np.inf)
                 case = self._case(f"{name}, polished by {lead}", lead, limits)
-                self.crew.expect(1)
-                again = optimum(self.crew, case.after(found, is_alike=True))
+                self.runner.expect(1)
+                again = optimum(self.runner, case.after(found, is_alike=True))
                 if again.result.success:
                     bought = slack[lead] + WASTE * self._prices(again) @ slack
                     found = again if costs[lead] - self._costs(again)[lead] > bought else found
@@ -193,9 +195,9 @@ class _Explorer:
             here, there = starts
             between = {name: here[name] + gap.start * (there[name] - here[name]) for name in here}
             warm = replace(warm, seed={**warm.seed, **between})
-        if gap.start in (0, 1) and warm.experience is not None:
-            warm = replace(warm, experience=replace(warm.experience, radius=WALKING_RADIUS))
-        found = optimum(self.crew, warm)
+        if gap.start in (0, 1) and warm.warm_start is not None:
+            warm = replace(warm, warm_start=replace(warm.warm_start, radius=WALKING_RADIUS))
+        found = optimum(self.runner, warm)
         # Between two objectives, a wasteful point is soon dominated by its neighbours.
         is_news = (
             len(self.names) > 2

@@ -9,19 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from mdo_coordinators.system import Method, System
-from mdo_coordinators.verdict import reach, saddles, slopes
-from mdo_coordinators.verdict.candidate import Candidate
-from mdo_coordinators.verdict.jacobians import Disagreement, find_disagreement
-from mdo_coordinators.verdict.survey import Survey
-from mdo_coordinators.verdict.trail import Trail
+from mdo_coordinators.verification import gradients, radius, saddles
+from mdo_coordinators.verification.candidate import Candidate
+from mdo_coordinators.verification.history import History
+from mdo_coordinators.verification.jacobians import Disagreement, find_disagreement
+from mdo_coordinators.verification.reduced_hessian import ReducedHessian
 from mdo_subsystems.arrays import largest
 from mdo_subsystems.errors import EvaluationError
-from mdo_subsystems.evaluation import revision
+from mdo_subsystems.evaluation import refinement
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.sqp.direction import Parts
 from mdo_subsystems.sqp.interior_point import solve_qp
 from mdo_subsystems.sqp.loop import Iterates
-from mdo_subsystems.sqp.optimality import LARGEST_EXCUSE, Yardstick, measure
+from mdo_subsystems.sqp.optimality import LARGEST_EXCUSE, ReferenceScales, measure
 from mdo_subsystems.sqp.state import Iterate
 from mdo_subsystems.status import Status, Stop
 
@@ -34,7 +34,7 @@ MOST_NAMED = 8
 STIFFNESS_SHARE = 1e-3
 
 
-class Verdict(NamedTuple):
+class Conclusion(NamedTuple):
     stop: Stop
     possible_gain: float = float("nan")  # of the objective, where noise limits the accuracy
 
@@ -44,7 +44,7 @@ class _Restart(NamedTuple):
     phase: str | None = None  # of the first iterate; None if it is the last point again
 
 
-def supervise(method: Method, system: System, start: Point) -> Generator[Iterate, None, Verdict]:
+def supervise(method: Method, system: System, start: Point) -> Generator[Iterate, None, Conclusion]:
     """Yield the method's iterates, and those of any restart. Return the verdict on the last."""
     examiner, upcoming = (
         _Examiner(method, system, start),
@@ -53,29 +53,33 @@ def supervise(method: Method, system: System, start: Point) -> Generator[Iterate
     for _ in range(MOST_RESTARTS):
         last, stop = yield from examiner.follow(upcoming)
         outcome = examiner.examine(last, stop)
-        if isinstance(outcome, Verdict):
+        if isinstance(outcome, Conclusion):
             return outcome
         upcoming = outcome
-    return Verdict(Stop(Status.STALLED, "each point that seems optimal has a lower one beside it"))
+    return Conclusion(
+        Stop(Status.STALLED, "each point that seems optimal has a lower one beside it")
+    )
 
 
 class _Examiner:
     def __init__(self, method: Method, system: System, start: Point) -> None:
         self.method, self.system = method, system
-        self.trail = Trail(system, start)
-        self.yardstick = Yardstick.at(first := system.linearized(start))
+        self.history = History(system, start)
+        self.reference_scales = ReferenceScales.at(first := system.linearized(start))
         self.first_objective = first.objective
         self.rescaled, self.stretched = np.zeros((2, len(start.x)), bool)
         self.left_at = np.inf  # the objective where a way downhill was last seen
-        self.survey: tuple[Survey, Candidate] | None = None
-        self.stepped_from: tuple[Candidate, Survey] | None = None  # by Newton's method, last time
+        self.survey: tuple[ReducedHessian, Candidate] | None = None
+        self.stepped_from: tuple[Candidate, ReducedHessian] | None = (
+            None  # by Newton's method, last time
+        )
         self.surveys, self.retreated = 0, False
 
     def follow(self, upcoming: _Restart) -> Generator[Iterate, None, tuple[Iterate, Stop | None]]:
         """Return the first iterate that passes the test, or the last with the method's reason."""
         last = replace(next(upcoming.iterates), phase=upcoming.phase)
         while True:
-            self.trail.follow(last)
+            self.history.follow(last)
             yield last
             if last.is_candidate(self.system.tolerance):
                 return last, None
@@ -84,10 +88,10 @@ class _Examiner:
             except StopIteration as end:
                 return last, end.value
 
-    def examine(self, last: Iterate, stop: Stop | None) -> Verdict | _Restart:
+    def examine(self, last: Iterate, stop: Stop | None) -> Conclusion | _Restart:
         if stop is not None and stop.status == Status.UNBOUNDED:
-            return Verdict(stop)
-        candidate = Candidate(self.system, last, self.yardstick)
+            return Conclusion(stop)
+        candidate = Candidate(self.system, last, self.reference_scales)
         stepped_from, self.stepped_from = self.stepped_from, None
         try:
             if stepped_from is not None and stepped_from[0].point is candidate.point:
@@ -95,49 +99,49 @@ class _Examiner:
             return self._examine(candidate, stop)
         except EvaluationError:
             failed = Stop(Status.EVALUATION_FAILED, "the last point could not be examined")
-            return Verdict(stop or failed)
+            return Conclusion(stop or failed)
 
-    def _examine(self, candidate: Candidate, stop: Stop | None) -> Verdict | _Restart:
+    def _examine(self, candidate: Candidate, stop: Stop | None) -> Conclusion | _Restart:
         """Each test asks whether one kind of evidence for the point can be believed."""
-        system, point, trail = self.system, candidate.point, self.trail
-        if (wrong := find_disagreement(candidate, trail)) is not None:
-            return Verdict(Stop(Status.STALLED, self._blame(wrong)))
-        if (woken := revision.awakened(system.evaluator, point)) is not None:
+        system, point, history = self.system, candidate.point, self.history
+        if (wrong := find_disagreement(candidate, history)) is not None:
+            return Conclusion(Stop(Status.STALLED, self._blame(wrong)))
+        if (woken := refinement.awakened(system.evaluator, point)) is not None:
             return self._again(woken)
         latest = replace(candidate.here, point=system.evaluator.with_measured_noise(point, ()))
         noisy = latest.is_noisy(candidate.iterate.multipliers)
-        if stop is None and noisy and (sharper := system.evaluator.sharpen(point)) is not None:
-            return self._again(sharper)
+        if stop is None and noisy and (refined := system.evaluator.refine(point)) is not None:
+            return self._again(refined)
         # A constraint that cannot be met has no multiplier to show that it matters.
         rows = (candidate.weights != 0) | (system.program.select.T @ candidate.here.excess > 0)
-        audit = slopes.audit_differences(candidate, trail, rows)
+        audit = gradients.audit_differences(candidate, history, rows)
         if audit.point is not None:
             return self._again(audit.point)
         fresh = stop is None and candidate.here.objective < self.left_at
-        if fresh and (lower := saddles.find_downhill(candidate, trail)) is not None:
+        if fresh and (lower := saddles.find_downhill(candidate, history)) is not None:
             return self._downhill(candidate, lower)
-        if (rescaled := slopes.audit_magnitudes(candidate, trail, self.rescaled)) is not None:
+        if (rescaled := gradients.audit_magnitudes(candidate, history, self.rescaled)) is not None:
             return self._again(rescaled)
         if stop is not None:
-            return Verdict(stop._replace(message=stop.message + self._unanswered(candidate)))
+            return Conclusion(stop._replace(message=stop.message + self._unanswered(candidate)))
         if (doubt := self._doubt(candidate, audit)) is not None:
-            return Verdict(Stop(Status.STALLED, doubt))
+            return Conclusion(Stop(Status.STALLED, doubt))
         if noisy or not candidate.iterate.residuals.met(system.tolerance):
             return self._within_noise(candidate)
         message = f"the optimality conditions hold to {system.tolerance:g}"
-        return Verdict(Stop(Status.OPTIMAL, message + self._unanswered(candidate)))
+        return Conclusion(Stop(Status.OPTIMAL, message + self._unanswered(candidate)))
 
-    def _within_noise(self, candidate: Candidate) -> Verdict | _Restart:
-        survey = Survey.none(candidate)
+    def _within_noise(self, candidate: Candidate) -> Conclusion | _Restart:
+        survey = ReducedHessian.none(candidate)
         wanting = survey.directions.size and not _is_small(candidate, survey, SMALL_GAIN)
-        if wanting and (finer := revision.refined(self.system.evaluator, candidate.point)):
+        if wanting and (finer := refinement.refined(self.system.evaluator, candidate.point)):
             refined = replace(candidate.iterate, here=self.system.linearized(finer))
             # A method that starts anew knows no curvature, and may wander off within the noise.
-            accuracy = _accuracy(Candidate(self.system, refined, self.yardstick), survey)
+            accuracy = _accuracy(Candidate(self.system, refined, self.reference_scales), survey)
             is_enough = survey.complete or accuracy <= LARGEST_EXCUSE
             return _Restart(_only(refined)) if is_enough else self._again(finer)
         if survey.directions.size and (
-            stretched := reach.audit_reach(candidate, self.trail, self.stretched)
+            stretched := radius.audit_reach(candidate, self.history, self.stretched)
         ):
             return self._again(stretched)
         # Once the slopes' error is measured, it may be what most of the bound consists of.
@@ -158,7 +162,7 @@ class _Examiner:
                 return _Restart(self._newton(candidate, survey))
         return self._bounded(candidate, survey)
 
-    def _bounded(self, candidate: Candidate, survey: Survey) -> Verdict | _Restart:
+    def _bounded(self, candidate: Candidate, survey: ReducedHessian) -> Conclusion | _Restart:
         """End a noisy run with the bounds that the survey gives."""
         gain, accuracy = _rounded_up(survey.gain(candidate), 2), _accuracy(candidate, survey)
         if -candidate.rise(candidate.lowest) > gain and candidate.here.objective < self.left_at:
@@ -173,9 +177,9 @@ class _Examiner:
             message = (
                 f"the optimality conditions hold to {accuracy:.1g}, as far as noise allows; {tail}"
             )
-            return Verdict(Stop(Status.OPTIMAL, message), gain)
-        if (sharper := revision.as_wholes(self.system.evaluator, candidate.point)) is not None:
-            return self._again(sharper)
+            return Conclusion(Stop(Status.OPTIMAL, message), gain)
+        if (refined := refinement.as_wholes(self.system.evaluator, candidate.point)) is not None:
+            return self._again(refined)
         if not self.retreated and (inside := _retreat(candidate)) is not None:
             self.retreated = True
             return _Restart(_only(inside), "restoration")
@@ -183,12 +187,12 @@ class _Examiner:
             f"noise in the disciplines' outputs hides any progress, at optimality {accuracy:.1g}, "
             f"and {tail}; print more digits or tighten their inner tolerances"
         )
-        return Verdict(Stop(Status.STALLED, message), gain)
+        return Conclusion(Stop(Status.STALLED, message), gain)
 
-    def _newton(self, candidate: Candidate, survey: Survey) -> Iterates:
+    def _newton(self, candidate: Candidate, survey: ReducedHessian) -> Iterates:
         """Step with the measured curvature while that holds; then the method takes over again."""
         parts = Parts(partial(survey.hessian, scale=candidate.scale))
-        steps = self.system.loop(candidate.point, parts, self.yardstick).run("survey")
+        steps = self.system.loop(candidate.point, parts, self.reference_scales).run("survey")
         taken, last = 0, candidate.iterate
         while taken <= MOST_SURVEY_STEPS:
             try:
@@ -202,7 +206,7 @@ class _Examiner:
         yield replace(next(again), phase=None)
         return (yield from again)
 
-    def _surveyed(self, candidate: Candidate, blank: Survey) -> Survey:
+    def _surveyed(self, candidate: Candidate, blank: ReducedHessian) -> ReducedHessian:
         """Use the last survey again if it was made nearby, under the same limits."""
         if self.survey is not None:
             survey, then = self.survey
@@ -227,7 +231,7 @@ class _Examiner:
         point = self.system.evaluator.differentiate(lower, candidate.point)
         return _Restart(self.method.iterate(self.system, point), "perturbation")
 
-    def _doubt(self, candidate: Candidate, audit: slopes.Audit) -> str | None:
+    def _doubt(self, candidate: Candidate, audit: gradients.Audit) -> str | None:
         """Say why the slopes, small as they are, show nothing."""
         system, variables = self.system, self.system.labels()[0]
         if len(audit.untried):
@@ -244,12 +248,12 @@ class _Examiner:
                     "be measured; declare its precision"
                 )
         free = (system.program.upper > system.program.lower)[: system.design_size].sum()
-        if free and len(slopes.unanswered(candidate, self.trail)) == free:
+        if free and len(gradients.unanswered(candidate, self.history)) == free:
             return f"nothing changes near this point{self._unanswered(candidate)}"
         return None
 
     def _unanswered(self, candidate: Candidate) -> str:
-        columns = slopes.unanswered(candidate, self.trail)
+        columns = gradients.unanswered(candidate, self.history)
         if not len(columns):
             return ""
         return f"; no output answers to {_listed(columns, self.system.labels()[0].__getitem__)}"
@@ -276,9 +280,9 @@ def _retreat(candidate: Candidate) -> Iterate | None:
     if solution is None or (point := candidate.visit(solution.step, differentiated=True)) is None:
         return None
     there = candidate.system.linearized(point)
-    residuals = measure(there, candidate.iterate.multipliers, here, candidate.yardstick)
+    residuals = measure(there, candidate.iterate.multipliers, here, candidate.reference_scales)
     inside = replace(
-        candidate.iterate, here=there, residuals=replace(residuals, unexplained=0.0), sharpest=True
+        candidate.iterate, here=there, residuals=replace(residuals, unexplained=0.0), is_final=True
     )
     better = largest(there.excess * ranged) < largest(excess)
     return inside if better and inside.is_candidate(candidate.system.tolerance) else None
@@ -294,12 +298,12 @@ def _size(candidate: Candidate) -> float:
     return max(abs(candidate.here.objective), candidate.unit)
 
 
-def _is_small(candidate: Candidate, survey: Survey, share: float) -> bool:
+def _is_small(candidate: Candidate, survey: ReducedHessian, share: float) -> bool:
     small = survey.gain(candidate) <= share * _size(candidate)
     return small and _accuracy(candidate, survey) <= LARGEST_EXCUSE
 
 
-def _accuracy(candidate: Candidate, survey: Survey) -> float:
+def _accuracy(candidate: Candidate, survey: ReducedHessian) -> float:
     """Return the largest relative error that noise leaves: of slopes, objective or rows."""
     here, stiffness = candidate.here, survey.stiffness
     slope = largest(survey.slopes(candidate))

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdo_coordinators.verdict.candidate import Candidate
-from mdo_coordinators.verdict.trail import Trail
+from mdo_coordinators.verification.candidate import Candidate
+from mdo_coordinators.verification.history import History
 from mdo_subsystems.arrays import Indices, Mask, concatenated
-from mdo_subsystems.evaluation import calibration, resolution, revision, scaling
+from mdo_subsystems.evaluation import calibration, refinement, resolution, scaling
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.evaluation.plans import carry_out
 
@@ -20,23 +20,23 @@ class Audit(NamedTuple):
     untried: Indices  # variables whose zero slope could not be tested
 
 
-def audit_differences(candidate: Candidate, trail: Trail, rows: Mask) -> Audit:
+def audit_differences(candidate: Candidate, history: History, rows: Mask) -> Audit:
     """Test the differences of these outputs by long steps."""
     evaluator, model = candidate.system.evaluator, candidate.system.model
-    claims, plans = revision.claims(evaluator, candidate.point, rows), []
+    claims, plans = refinement.claims(evaluator, candidate.point, rows), []
     for index, claim in claims.items():
-        element = claim.site.element
-        unseen = trail.seen[model.rows(index)][:, element.columns].toarray() == 0
+        element = claim.local.element
+        unseen = history.seen[model.rows(index)][:, element.columns].toarray() == 0
         if element.pattern is not None:
             unseen &= element.pattern.toarray() != 0
         plans.append(resolution.examine(claim, resolution.zero_groups(unseen, claim.rows), True))
     findings = dict(zip(claims, carry_out(plans, evaluator.ask), strict=True))
     untried = (model.elements[index].columns[each.untried] for index, each in findings.items())
-    resolved = revision.resolved(evaluator, candidate.point, findings)
+    resolved = refinement.resolved(evaluator, candidate.point, findings)
     return Audit(resolved, np.unique(concatenated(untried)))
 
 
-def audit_magnitudes(candidate: Candidate, trail: Trail, tried: Mask) -> Point | None:
+def audit_magnitudes(candidate: Candidate, history: History, tried: Mask) -> Point | None:
     """Find the magnitude of each variable that has never had an effect to speak of.
 
     Such a variable may have started at 0, far below its size. `tried` takes note of them.
@@ -44,7 +44,7 @@ def audit_magnitudes(candidate: Candidate, trail: Trail, tried: Mask) -> Point |
     evaluator, model = candidate.system.evaluator, candidate.system.model
     (readers, read), scale = model.reads, candidate.scale
     importance = np.where(candidate.weights != 0, 1, scaling.FELT)
-    effects = scaling.effects(trail.clear, scale, importance)
+    effects = scaling.effects(history.clear, scale, importance)
     doubtful = scaling.in_doubt(model, scale, effects) & ~candidate.held & ~tried
     supplied = doubtful.copy()
     supplied[read[np.isin(readers, evaluator.differenced())]] = False
@@ -56,13 +56,13 @@ def audit_magnitudes(candidate: Candidate, trail: Trail, tried: Mask) -> Point |
     doubtful[np.flatnonzero(supplied & lasting)[:MOST_TRIALS]] = True
     tried |= doubtful
     lengths = calibration.try_magnitudes(evaluator, candidate.point, doubtful, importance)
-    trail.felt |= np.isfinite(lengths)
+    history.felt |= np.isfinite(lengths)
     return calibration.rescaled(evaluator, candidate.point, lengths)
 
 
-def unanswered(candidate: Candidate, trail: Trail) -> Indices:
+def unanswered(candidate: Candidate, history: History) -> Indices:
     """Return the design variables that no output has ever answered to."""
     program, system = candidate.program, candidate.system
     direct = (abs(program.linear).sum(axis=0) > 0) | (program.linear_cost != 0)
-    felt = (trail.clear.sum(axis=0) > 0) | trail.felt | direct
+    felt = (history.clear.sum(axis=0) > 0) | history.felt | direct
     return np.flatnonzero((~felt & (program.upper > program.lower))[: system.design_size])

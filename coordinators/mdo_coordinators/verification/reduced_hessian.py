@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from mdo_coordinators.verdict.candidate import Candidate
+from mdo_coordinators.verification.candidate import Candidate
 from mdo_subsystems.arrays import EPSILON, Floats, diagonal, largest
 from mdo_subsystems.sqp.hessians import Evidence, Hessian, LowRank
 
@@ -20,7 +20,7 @@ NOISE_FACTOR = 3
 
 
 @dataclass(frozen=True)
-class Survey:
+class ReducedHessian:
     """The Lagrangian's curvature along the moves that keep the firm limits."""
 
     directions: Floats  # orthonormal columns
@@ -30,7 +30,7 @@ class Survey:
     length: float
 
     @classmethod
-    def none(cls, candidate: Candidate) -> "Survey":
+    def none(cls, candidate: Candidate) -> "ReducedHessian":
         basis, complete = _tangents(candidate)
         return cls(basis, np.zeros(basis.shape[1]), 0.0, complete, 0.0)
 
@@ -38,7 +38,7 @@ class Survey:
     def stiffness(self) -> float:
         return largest(self.curvatures)
 
-    def measured(self, candidate: Candidate) -> "Survey":
+    def measured(self, candidate: Candidate) -> "ReducedHessian":
         """Take second differences along each direction, and along each sum of two."""
         basis = self.directions if self.complete else self.directions[:, :1]
         size = max(candidate.unit, abs(candidate.here.objective), candidate.uncertainty)
@@ -56,14 +56,14 @@ class Survey:
         # From noise, from fourth derivatives, and from where rounded inputs really were.
         error = 2 * np.sqrt(count) * candidate.uncertainty / length**2
         error += largest(values) * (length**2 / 4 + resolution / length + largest(shift) / 4)
-        return Survey(basis @ vectors, values, float(error), self.complete, length)
+        return ReducedHessian(basis @ vectors, values, float(error), self.complete, length)
 
     def slopes(self, candidate: Candidate) -> Floats:
         """Return how steep each direction may be; or each variable, if there are too many."""
-        slopes: Floats = (np.abs(candidate.residual) + candidate.blur)[~candidate.held]
+        slopes: Floats = (np.abs(candidate.residual) + candidate.jacobian_error)[~candidate.held]
         if self.complete:
             slopes = np.abs(candidate.residual @ self.directions)
-            slopes += candidate.blur @ np.abs(self.directions)
+            slopes += candidate.jacobian_error @ np.abs(self.directions)
         return slopes
 
     def gain(self, candidate: Candidate) -> float:

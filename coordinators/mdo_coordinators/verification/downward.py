@@ -8,7 +8,7 @@ from math import ceil
 
 import numpy as np
 
-from mdo_coordinators.verdict.candidate import Candidate
+from mdo_coordinators.verification.candidate import Candidate
 from mdo_subsystems.arrays import Floats, Sparse, uneven
 from mdo_subsystems.sqp.active_set import projection
 from mdo_subsystems.sqp.hessians import Evidence

@@ -22,7 +22,7 @@ def inward(lengths: Floats, x: Floats, lower: Floats, upper: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Site:
+class LocalFunction:
     """Arrays follow the element's own inputs and outputs."""
 
     element: Element
@@ -40,7 +40,7 @@ class Site:
         known = self.element.accuracy.resolution
         return np.zeros(len(self.x)) if known is None else known
 
-    def with_accuracy(self, **changes: Any) -> "Site":
+    def with_accuracy(self, **changes: Any) -> "LocalFunction":
         accuracy = replace(self.element.accuracy, **changes)
         return replace(self, element=replace(self.element, accuracy=accuracy))
 

@@ -12,7 +12,7 @@ U = TypeVar("U")
 RUNS_PER_WORKER = 4  # in flight; a run often has a single call to make, or none while it thinks
 
 
-class Turns:
+class Scheduler:
     def __init__(self, take_news: Callable[[], None], workers: int) -> None:
         """`take_news` is called whenever all are waiting."""
         self._take_news, self._workers = take_news, workers

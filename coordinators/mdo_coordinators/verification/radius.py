@@ -6,8 +6,8 @@ then hides a slope that would gain much over the variable's true size.
 
 import numpy as np
 
-from mdo_coordinators.verdict.candidate import Candidate
-from mdo_coordinators.verdict.trail import Trail
+from mdo_coordinators.verification.candidate import Candidate
+from mdo_coordinators.verification.history import History
 from mdo_subsystems.arrays import TINY, Floats, Mask, largest
 from mdo_subsystems.evaluation import calibration, scaling
 from mdo_subsystems.evaluation.model import Point
@@ -19,9 +19,9 @@ GROWTH, MOST_GROWTHS = 4.0, 5
 MOST_TRIALS = 20  # each costs a call; the variables with the least effect go first
 
 
-def audit_reach(candidate: Candidate, trail: Trail, tried: Mask) -> Point | None:
+def audit_reach(candidate: Candidate, history: History, tried: Mask) -> Point | None:
     """Return the point in larger magnitudes, if any need them. `tried` takes note of those."""
-    support = _support(candidate, trail)
+    support = _support(candidate, history)
     doubtful = (support < 1) & ~candidate.held & ~tried
     doubtful[candidate.program.dependent] = False
     columns = np.flatnonzero(doubtful)
@@ -32,14 +32,14 @@ def audit_reach(candidate: Candidate, trail: Trail, tried: Mask) -> Point | None
     return calibration.rescaled(candidate.system.evaluator, candidate.point, lengths)
 
 
-def _support(candidate: Candidate, trail: Trail) -> Floats:
+def _support(candidate: Candidate, history: History) -> Floats:
     """Return the bend that each variable's slopes so far suggest, over the bend that it needs.
 
     Where a magnitude changes the outputs by the share e of their size, they bend by about e^2.
     """
     sizes = np.abs(candidate.weights) * scaling.output_sizes(candidate.point)
-    effects = (trail.clear.T @ sizes) * candidate.scale
-    needed = 2 * MARGIN * (np.abs(candidate.residual) + candidate.blur) * sizes.sum()
+    effects = (history.clear.T @ sizes) * candidate.scale
+    needed = 2 * MARGIN * (np.abs(candidate.residual) + candidate.jacobian_error) * sizes.sum()
     support: Floats = effects**2 / (needed + TINY)
     return support
 
@@ -58,7 +58,7 @@ def _reach(candidate: Candidate, column: int) -> float:
         move, rise = candidate.move_to(point), candidate.rise(point)
         if abs(rise) > 2 * candidate.uncertainty:
             felt = largest(move * alone)
-        gain = abs(candidate.residual @ move) + candidate.blur @ np.abs(move)
+        gain = abs(candidate.residual @ move) + candidate.jacobian_error @ np.abs(move)
         if abs(rise - candidate.residual @ move) > MARGIN * gain + 2 * candidate.uncertainty:
             break
     return felt

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 
-class Parcel(os.PathLike[str]):
+class FileArtifact(os.PathLike[str]):
     """Lives in a temporary folder for as long as anything refers to it. Pickling copies it."""
 
     def __init__(self, name: str, scratch: str | None = None) -> None:
@@ -19,11 +19,11 @@ class Parcel(os.PathLike[str]):
         self.remove = weakref.finalize(self, _remove, self.folder, os.getpid())
 
     @classmethod
-    def taken(cls, directory: Path, name: str, scratch: str | None) -> "Parcel":
+    def taken(cls, directory: Path, name: str, scratch: str | None) -> "FileArtifact":
         """Take a file out of a call's directory. Links are followed: their targets will be gone."""
-        parcel = cls(name, scratch)
-        _copy(directory / name, parcel.folder / name)
-        return parcel
+        artifact = cls(name, scratch)
+        _copy(directory / name, artifact.folder / name)
+        return artifact
 
     def copy_to(self, directory: Path) -> Path:
         _copy(self.folder / self.name, directory / self.name)
@@ -57,11 +57,11 @@ def unpack(data: bytes, folder: str | Path) -> None:
                 os.utime(target, (member.mtime, member.mtime))
 
 
-def _arrived(name: str, number: float, data: bytes) -> Parcel:
-    parcel = Parcel(name)
-    parcel.number = number
-    unpack(data, parcel.folder)
-    return parcel
+def _arrived(name: str, number: float, data: bytes) -> FileArtifact:
+    artifact = FileArtifact(name)
+    artifact.number = number
+    unpack(data, artifact.folder)
+    return artifact
 
 
 def _copy(source: Path, target: Path) -> None:

@@ -26,7 +26,7 @@ class Track(NamedTuple):
     values: Floats
     slopes: Floats
     noise: Floats  # of the values
-    blur: Floats  # of the slopes
+    jacobian_error: Floats  # of the slopes
 
 
 class Curvature(NamedTuple):
@@ -45,7 +45,9 @@ def curvature(track: Track, weights: Floats, is_cautious: bool, widest: int) -> 
     with the sign that is convex in the Lagrangian. The outputs have these `weights` in that.
     """
     steps, changes = np.diff(track.places, axis=1), np.diff(track.slopes, axis=1)
-    clear = stands_out(changes, track.blur[:, 1:] + track.blur[:, :-1], track.slopes[:, 1:])
+    clear = stands_out(
+        changes, track.jacobian_error[:, 1:] + track.jacobian_error[:, :-1], track.slopes[:, 1:]
+    )
     if not clear.any():
         return None
     curved, telling = np.asarray(clear.any(axis=1)), clear.any(axis=2, keepdims=True)
@@ -103,11 +105,11 @@ def _fitted(
     bend = diagonal[:, None] * places
     values = track.values[:, :-1] - ((tangent + bend / 2) * places).sum(axis=2)
     missed = np.dstack([values, (track.slopes[:, :-1] - tangent - bend) @ basis])
-    noise, blur = (
-        USUAL_ERROR * (each[:, :-1] + each[:, -1:]) for each in (track.noise, track.blur)
+    noise, jacobian_error = (
+        USUAL_ERROR * (each[:, :-1] + each[:, -1:]) for each in (track.noise, track.jacobian_error)
     )
-    noise += (blur * np.abs(places) + VALUE_DOUBT * np.abs(tangent)).sum(axis=2)
-    errors = np.dstack([noise, np.sqrt(blur**2 @ basis**2)])
+    noise += (jacobian_error * np.abs(places) + VALUE_DOUBT * np.abs(tangent)).sum(axis=2)
+    errors = np.dstack([noise, np.sqrt(jacobian_error**2 @ basis**2)])
     remainder, surprise = krige(prior, basis, places @ basis, missed, errors)
     return Curvature(diagonal, remainder), surprise
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mdo_coordinators.sparing.fitting import MOST_NUMBERS, Fitter, Sample
+from mdo_coordinators.surrogates.fitting import MOST_NUMBERS, Fitter, Sample
 from mdo_coordinators.system import System
 from mdo_subsystems import costs
 from mdo_subsystems.arrays import Floats, Mask, largest
 from mdo_subsystems.evaluation.evaluator import Evaluator
 from mdo_subsystems.evaluation.model import Element, Point
-from mdo_subsystems.evaluation.stand_in import StandIn
+from mdo_subsystems.evaluation.surrogate import LocalSurrogate
 
 FIRST_RADIUS = 2.0  # in magnitudes, as far as a first QP step may go
 # Couplings follow the design, so they may move this many times as far.
@@ -29,7 +29,7 @@ def calls_per_iteration(element: Element) -> int:
     return calls_per_value(element) + (1 if element.has_jacobian else len(element.columns))
 
 
-class LocalModels:
+class Surrogates:
     """Holds the trust region: a box around the inputs of the costly disciplines."""
 
     def __init__(self, system: System) -> None:
@@ -53,21 +53,25 @@ class LocalModels:
     def __bool__(self) -> bool:
         return bool(self.costly.any())
 
-    def fitted(self, point: Point, weights: Floats) -> dict[int, StandIn]:
+    def fitted(self, point: Point, weights: Floats) -> dict[int, LocalSurrogate]:
         """Model each costly element. `weights` are those of the outputs in the Lagrangian."""
         model, scale, fits = self.system.model, self.system.evaluator.scale(point.x), {}
         for index, fitter in self.fitters.items():
             rows, columns = model.rows(index), model.elements[index].columns
             # An input that is read twice has its slopes in its first place.
             first = np.isin(np.arange(len(columns)), np.unique(columns, return_index=True)[1])
-            slopes, blur = (
+            slopes, jacobian_error = (
                 m[rows][:, columns].toarray() * first for m in (point.derivatives(), point.errors())
             )
-            sample = Sample(point.x[columns], point.outputs[rows], slopes, blur, point.noise[rows])
+            sample = Sample(
+                point.x[columns], point.outputs[rows], slopes, jacobian_error, point.noise[rows]
+            )
             fits[index] = fitter.model(sample, weights[rows], scale[columns])
         return fits
 
-    def standing_in(self, models: Mapping[int, StandIn], point: Point) -> tuple[System, Point]:
+    def with_surrogates(
+        self, models: Mapping[int, LocalSurrogate], point: Point
+    ) -> tuple[System, Point]:
         """Return the system with these models, within the trust region; and the point in it."""
         system, model, program = self.system, self.system.model, self.system.program
         elements = list(model.elements)
@@ -80,7 +84,7 @@ class LocalModels:
                 true.size,
                 True,
                 precision=0.0,
-                stand_in=each,
+                surrogate=each,
             )
         room = self.radius * self.reach * system.evaluator.scale(point.x)
         # A coupling must be able to reach its output.

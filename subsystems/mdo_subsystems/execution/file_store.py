@@ -4,19 +4,19 @@ from collections.abc import Iterable, Sequence
 from weakref import WeakValueDictionary
 
 from mdo_subsystems.arrays import Floats, Shape
+from mdo_subsystems.evaluation.artifacts import FileArtifact
 from mdo_subsystems.evaluation.calls import Call, Outcome
 from mdo_subsystems.evaluation.code import Code
 from mdo_subsystems.evaluation.contract import spans
-from mdo_subsystems.evaluation.parcels import Parcel
 
 
-class Depot:
+class FileStore:
     """A file lasts as long as an outcome that holds it. Nothing but speed depends on that."""
 
     def __init__(self, codes: Sequence[Code]) -> None:
         self.codes = codes
         self._users = {i for i, code in enumerate(codes) if code.file_inputs or code.file_outputs}
-        self._parcels: WeakValueDictionary[float, Parcel] = WeakValueDictionary()
+        self._artifacts: WeakValueDictionary[float, FileArtifact] = WeakValueDictionary()
         self._origins: dict[float, Call] = {}
 
     def serves(self, disciplines: Iterable[int]) -> bool:
@@ -28,23 +28,25 @@ class Depot:
             code = self.codes[call.discipline]
             if code.file_outputs and outcome.outputs is not None:
                 numbers = _at(code.file_outputs, code.outputs, outcome.shapes, outcome.outputs)
-                self._origins |= dict.fromkeys(numbers, call._replace(parcels=()))
-                self._parcels.update({parcel.number: parcel for parcel in outcome.parcels})
+                self._origins |= dict.fromkeys(numbers, call._replace(artifacts=()))
+                self._artifacts.update(
+                    {artifact.number: artifact for artifact in outcome.artifacts}
+                )
 
     def lacking(self, calls: Sequence[Call]) -> list[Call]:
         """Return the calls that would make the files which these read, and which are gone."""
-        gone = (n for call in calls for n in self._read(call) if n not in self._parcels)
+        gone = (n for call in calls for n in self._read(call) if n not in self._artifacts)
         origins = (self._origins[number] for number in gone if number in self._origins)
         return list({origin.key: origin for origin in origins}.values())
 
     def equipped(self, call: Call) -> Call | None:
-        parcels = [self._parcels.get(number) for number in self._read(call)]
-        present = tuple(parcel for parcel in parcels if parcel is not None)
-        return call._replace(parcels=present) if len(present) == len(parcels) else None
+        artifacts = [self._artifacts.get(number) for number in self._read(call)]
+        present = tuple(artifact for artifact in artifacts if artifact is not None)
+        return call._replace(artifacts=present) if len(present) == len(artifacts) else None
 
     def close(self) -> None:
-        for parcel in list(self._parcels.values()):
-            parcel.remove()
+        for artifact in list(self._artifacts.values()):
+            artifact.remove()
 
     def _read(self, call: Call) -> list[float]:
         code = self.codes[call.discipline]

@@ -13,13 +13,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mdo_coordinators.decomposition import Decomposition
-from mdo_coordinators.sparing.local_models import LocalModels, calls_per_iteration, calls_per_value
+from mdo_coordinators.surrogates.local_models import (
+    Surrogates,
+    calls_per_iteration,
+    calls_per_value,
+)
 from mdo_coordinators.system import System
 from mdo_subsystems import costs
 from mdo_subsystems.arrays import Floats, largest
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.model import Point
-from mdo_subsystems.evaluation.stand_in import StandIn
+from mdo_subsystems.evaluation.surrogate import LocalSurrogate
 from mdo_subsystems.sqp.direction import Direction
 from mdo_subsystems.sqp.line_search import Merit, merit_of
 from mdo_subsystems.sqp.loop import NON_MONOTONE_MEMORY, Improved, Loop
@@ -55,14 +59,14 @@ class _Trial(NamedTuple):
     passed: list[Floats]
 
 
-def sparing_steps(system: System) -> "SparingSteps | None":
+def surrogate_steps(system: System) -> "SurrogateSteps | None":
     """Return them if the declared costs are unequal enough."""
-    models = LocalModels(system)
-    return SparingSteps(system, models) if models else None
+    models = Surrogates(system)
+    return SurrogateSteps(system, models) if models else None
 
 
-class SparingSteps:
-    def __init__(self, system: System, models: LocalModels) -> None:
+class SurrogateSteps:
+    def __init__(self, system: System, models: Surrogates) -> None:
         self.system, self.models = system, models
         seconds, costly = models.seconds, models.costly
         affordable = CHEAP_SHARE * seconds[costly].sum() / (seconds[~costly].sum() + costs.OVERHEAD)
@@ -99,7 +103,7 @@ class SparingSteps:
         """Solve the models' problem and try the outcome, by values alone, until one will do."""
         here, local, trials = state.here, self.models, list[_Trial]()
         fits = local.fitted(here.point, here.program.weights(direction.multipliers))
-        error = measure(here, direction.multipliers, state.before, state.yardstick).error
+        error = measure(here, direction.multipliers, state.before, state.reference_scales).error
         for _ in range(MOST_TRIALS):
             inner, last, passed = self._solve(state, fits, error, details)
             if last is None:
@@ -115,7 +119,7 @@ class SparingSteps:
             with suppress(EvaluationError):
                 # The cheap disciplines have been called at this point already.
                 moved = self.system.model.readers_of(modelled.x != here.point.x)
-                self.system.evaluator.foresee(modelled.x, modelled, local.costly & moved)
+                self.system.evaluator.prefetch(modelled.x, modelled, local.costly & moved)
                 point = self.system.evaluator.evaluate(modelled.x, modelled, local.costly & moved)
                 fits = {i: self._through(fit, i, point) for i, fit in fits.items()}
                 gain = current - merit.at(point)
@@ -139,10 +143,10 @@ class SparingSteps:
         return is_still and bool((excess > self.system.tolerance).any())
 
     def _solve(
-        self, state: State, fits: dict[int, StandIn], error: float, details: dict[str, Any]
+        self, state: State, fits: dict[int, LocalSurrogate], error: float, details: dict[str, Any]
     ) -> tuple[State, Direction | None, list[Floats]]:
         """Run SDP on the models, from the present point and with all that is known of curvature."""
-        system, point = self.models.standing_in(fits, state.here.point)
+        system, point = self.models.with_surrogates(fits, state.here.point)
         known = self.inner or state
         start = replace(
             state,
@@ -170,7 +174,7 @@ class SparingSteps:
         self.inner = loop.state
         # What was learned of the cheap disciplines' noise holds for the true system too.
         pairs = zip(self.system.model.elements, system.model.elements, strict=True)
-        elements = tuple(true if used.stand_in else used for true, used in pairs)
+        elements = tuple(true if used.surrogate else used for true, used in pairs)
         self.system.evaluator.model = replace(self.system.model, elements=elements)
         return loop.state, loop.direction(), passed[1:-1]
 
@@ -188,7 +192,7 @@ class SparingSteps:
         elif ratio > GOOD:
             local.radius = min(max(local.radius, 2 * extent), LARGEST_RADIUS)
 
-    def _through(self, fit: StandIn, index: int, point: Point) -> StandIn:
+    def _through(self, fit: LocalSurrogate, index: int, point: Point) -> LocalSurrogate:
         model = self.system.model
         columns = model.elements[index].columns
         return fit.through(point.x[columns], point.outputs[model.rows(index)])

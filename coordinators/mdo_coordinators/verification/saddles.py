@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mdo_coordinators.verdict.candidate import Candidate
-from mdo_coordinators.verdict.downward import suspect_direction
-from mdo_coordinators.verdict.trail import Trail
+from mdo_coordinators.verification.candidate import Candidate
+from mdo_coordinators.verification.downward import suspect_direction
+from mdo_coordinators.verification.history import History
 from mdo_subsystems.arrays import TINY, Floats, largest, sum_by
 from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.sqp.line_search import Merit
@@ -27,22 +27,22 @@ FLAT = 0.05
 GROWTH, MOST_GROWTHS = 4.0, 12
 
 
-def find_downhill(candidate: Candidate, trail: Trail) -> Point | None:
+def find_downhill(candidate: Candidate, history: History) -> Point | None:
     """Return a point with a lower Lagrangian."""
     length = float(np.clip(np.sqrt(100 * candidate.noise / candidate.unit), PROBE, LONGEST_PROBE))
-    suspect = suspect_direction(candidate, trail.secants, length)
+    suspect = suspect_direction(candidate, history.secants, length)
     # A downward curvature shows on either side, so the first that answers decides.
     moves = _both_ways(candidate, [] if suspect is None else [suspect], length)
     point = next(filter(None, map(candidate.visit, moves)), None)
     if point is not None and _fall(candidate, point) > 0:
         return _further(candidate, point)
-    return _among_the_untried(candidate, trail, length)
+    return _among_the_untried(candidate, history, length)
 
 
-def _among_the_untried(candidate: Candidate, trail: Trail, length: float) -> Point | None:
+def _among_the_untried(candidate: Candidate, history: History, length: float) -> Point | None:
     """Probe by Lanczos' method."""
     rng = np.random.default_rng(0)
-    untried = _Untried(candidate, trail, length)
+    untried = _Untried(candidate, history, length)
     moves, changes, quadratic = list[Floats](), list[Floats](), True
     wanted = untried.draw(rng)
     while (
@@ -54,7 +54,7 @@ def _among_the_untried(candidate: Candidate, trail: Trail, length: float) -> Poi
             point = candidate.visit(candidate.allowed(-move), differentiated=True)
         if point is None:
             break
-        trail.note(point)
+        history.note(point)
         if (fall := _fall(candidate, point)) > 0:
             return _further(candidate, point)
         moves.append(candidate.move_to(point))
@@ -70,7 +70,7 @@ def _among_the_untried(candidate: Candidate, trail: Trail, length: float) -> Poi
     basis = np.array(moves)
     products = basis @ np.array(changes).T
     values, vectors = linalg.eigh((products + products.T) / 2, basis @ basis.T)
-    error = 2 * largest(candidate.blur * untried.variables) / length  # of a curvature
+    error = 2 * largest(candidate.jacobian_error * untried.variables) / length  # of a curvature
     if quadratic and values[0] > FLAT * values[-1] + error:
         return None
     softest = vectors[:, 0] @ basis
@@ -101,10 +101,10 @@ def _beyond_the_noise(candidate: Candidate, move: Floats) -> Point | None:
 class _Untried:
     """Moves of variables that have stayed, come by one leap, rest on a bound, or moved as one."""
 
-    def __init__(self, candidate: Candidate, trail: Trail, length: float) -> None:
+    def __init__(self, candidate: Candidate, history: History, length: float) -> None:
         x, free = candidate.point.x, ~candidate.held
         free[candidate.program.dependent] = False
-        paths = (np.array([trail.start, *trail.places, *trail.passed]) - x) / candidate.scale
+        paths = (np.array([history.start, *history.places, *history.passed]) - x) / candidate.scale
         extent = np.linalg.norm(paths, axis=0)
         approached = ((np.abs(paths) > NEAREST) & (np.abs(paths) < LONGEST_PROBE)).any(axis=0)
         loose = free & ((extent <= UNMOVED * length) | ~approached | candidate.on_bound | (x == 0))
@@ -177,7 +177,9 @@ def _below_the_tangent(candidate: Candidate, point: Point) -> float:
 
 
 def _margin(candidate: Candidate, point: Point) -> float:
-    return 2 * candidate.uncertainty + float(candidate.blur @ np.abs(candidate.move_to(point)))
+    return 2 * candidate.uncertainty + float(
+        candidate.jacobian_error @ np.abs(candidate.move_to(point))
+    )
 
 
 def _further(candidate: Candidate, point: Point) -> Point:

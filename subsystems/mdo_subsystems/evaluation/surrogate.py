@@ -39,7 +39,7 @@ class Axes:
 
 
 @dataclass(frozen=True)
-class StandIn:
+class LocalSurrogate:
     """u(d) = slopes . d + diagonal . d^2 / 2 + remainder(d) + sum of factor (vector . d)^2 / 2
 
     Here d is the move on the axes, in magnitudes, and each output has its own.
@@ -63,7 +63,7 @@ class StandIn:
         values, rises = self.outputs.at(heights)
         return values, rises[:, None] * slopes / (runs * self.scale)
 
-    def through(self, x: Floats, outputs: Floats) -> "StandIn":
+    def through(self, x: Floats, outputs: Floats) -> "LocalSurrogate":
         """Bend the model along a move, so that it also has the values that were found there."""
         moves = self.inputs.of(x)[0] / self.scale
         missing = self.outputs.of(outputs)[0] - self._on_axes(moves)[0]

@@ -18,8 +18,8 @@ from mdo.modelling.values import Values
 from mdo.modelling.wiring import Wiring, require_goal, suggestion
 from mdo.results.study import Study
 from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, options_of, tally
-from mdo.studies.crew import Case, Crew, Finding
 from mdo.studies.discrete import insisting, optimum
+from mdo.studies.runner import Case, Finding, StudyRunner
 from mdo.tasks.given_start import seeded, starts_in
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.errors import ProblemError
@@ -51,24 +51,24 @@ def sweep(problem: Problem, values: Mapping[str, Iterable[Any]], **arguments: An
     depths = [_depths(scale) for scale in scales]
     levels = [0, *(max(d[at] for d, at in zip(depths, p, strict=True)) for p in grid[1:])]
 
-    def plan(crew: Crew) -> Harvest:
-        crew.expect(len(grid))
+    def plan(runner: StudyRunner) -> Harvest:
+        runner.expect(len(grid))
         found: dict[int, Finding] = {}
 
         def solved(number: int) -> Finding:
             known = [other for other, each in found.items() if each.result.success]
             if not known:
-                return optimum(crew, colds[number])
+                return optimum(runner, colds[number])
             known.sort(key=lambda other: np.linalg.norm(positions[other] - positions[number]))
             near = known[: NEIGHBOURS ** sum(len(each) > 1 for each in axes.values())]
             warm = colds[number].after(found[near[0]], is_alike=is_smooth and levels[number] > 1)
             offsets = positions[near] - positions[number]
             start = _interpolated([found[other] for other in near], offsets, wiring)
-            return insisting(crew, replace(warm, seed={**warm.seed, **start}), colds[number])
+            return insisting(runner, replace(warm, seed={**warm.seed, **start}), colds[number])
 
         for level in sorted(set(levels)):
             numbers = [number for number, own in enumerate(levels) if own == level]
-            found |= zip(numbers, crew.turns.map(solved, numbers), strict=True)
+            found |= zip(numbers, runner.scheduler.map(solved, numbers), strict=True)
         results = [found[number].result for number in range(len(grid))]
         return Harvest(results, f"{counted(len(results), 'run')}: {tally(results)}")
 

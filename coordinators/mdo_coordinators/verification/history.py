@@ -30,11 +30,13 @@ class Step(NamedTuple):
         before, after = old.derivatives() @ move, new.derivatives() @ move
         mismatch = np.abs(new.outputs - old.outputs - (before + after) / 2)
         terms = np.abs(new.outputs) + abs(new.derivatives()) @ np.abs(new.x)
-        rounding = 4 * EPSILON * terms + (0 if new.blur is None else new.blur @ np.abs(move))
+        rounding = 4 * EPSILON * terms + (
+            0 if new.jacobian_error is None else new.jacobian_error @ np.abs(move)
+        )
         return cls(move, mismatch, np.abs(after - before), rounding)
 
 
-class Trail:
+class History:
     def __init__(self, system: System, start: Point) -> None:
         earlier = [np.append(design, start.x[len(design) :]) for design in system.visited]
         self.start, self.last = [*earlier, start.x][0], start
@@ -61,6 +63,6 @@ class Trail:
 
     def note(self, point: Point) -> None:
         """Take in the slopes at any point."""
-        if point.blur is not None:
+        if point.jacobian_error is not None:
             self.seen = self.seen + abs(point.derivatives())
         self.clear = self.clear.maximum(scaling.relative_slopes(point))

@@ -8,12 +8,12 @@ import numpy as np
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import Floats, Mask, diagonal, largest
 from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.evaluation.local_function import SECOND_TRIES
 from mdo_subsystems.evaluation.model import Point
-from mdo_subsystems.evaluation.site import SECOND_TRIES
 from mdo_subsystems.sqp.hessians import Hessian
 from mdo_subsystems.sqp.interior_point import solve_qp
 from mdo_subsystems.sqp.line_search import Merit
-from mdo_subsystems.sqp.optimality import ON_BOUND, Yardstick
+from mdo_subsystems.sqp.optimality import ON_BOUND, ReferenceScales
 from mdo_subsystems.sqp.qp import QP
 from mdo_subsystems.sqp.scaled import ScaledQP
 from mdo_subsystems.sqp.state import Iterate
@@ -27,16 +27,16 @@ COPY_WEIGHT = 1e-4
 class Candidate:
     """Moves and slopes are in the variables' magnitudes."""
 
-    def __init__(self, system: System, iterate: Iterate, yardstick: Yardstick) -> None:
-        self.system, self.iterate, self.yardstick = system, iterate, yardstick
+    def __init__(self, system: System, iterate: Iterate, reference_scales: ReferenceScales) -> None:
+        self.system, self.iterate, self.reference_scales = system, iterate, reference_scales
         self.here = here = iterate.here
         self.point, self.program, self.scale = here.point, here.program, here.scale
         self.weights = here.program.weights(iterate.multipliers)  # of the outputs
         self.residual = self.slope(self.point)
-        self.blur: Floats = (self.point.errors().T @ np.abs(self.weights)) * self.scale
+        self.jacobian_error: Floats = (self.point.errors().T @ np.abs(self.weights)) * self.scale
         pulls = abs(self.point.derivatives()).T @ np.abs(self.program.cost)
         self.pull = largest((pulls + np.abs(self.program.linear_cost)) * self.scale)
-        self.unit = max(self.pull, yardstick.floor)  # of slopes
+        self.unit = max(self.pull, reference_scales.floor)  # of slopes
         self.noise = float(np.abs(self.weights) @ self.point.noise)
         self.uncertainty = Merit(self.program, np.abs(iterate.multipliers)).uncertainty(here)
         self.lowest = self.point  # of all that were visited, by the Lagrangian
@@ -46,7 +46,9 @@ class Candidate:
         """The variables that are fixed, or pressed firmly against a bound."""
         program, x = self.program, self.point.x
         room = np.where(self.residual > 0, x - program.lower, program.upper - x) / self.scale
-        firm = np.abs(self.residual) > self.blur + FIRM * self.system.tolerance * self.unit
+        firm = (
+            np.abs(self.residual) > self.jacobian_error + FIRM * self.system.tolerance * self.unit
+        )
         chosen: Mask = (firm & (room <= ON_BOUND)) | (program.lower == program.upper)
         return chosen
 
@@ -119,7 +121,7 @@ class Candidate:
             with suppress(EvaluationError):
                 x = self.point.x + share * move * self.scale
                 if differentiated:
-                    evaluator.foresee(x, self.point)
+                    evaluator.prefetch(x, self.point)
                 point = evaluator.evaluate(x, self.point)
                 self.lowest = min(self.lowest, point, key=self.rise)
                 return evaluator.differentiate(point, self.point) if differentiated else point

@@ -6,8 +6,8 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from mdo.engine.experience import Experience
 from mdo.engine.run import CUT_SHORT, Run
+from mdo.engine.warm_start import WarmStart
 from mdo.modelling.problem import Problem
 from mdo.modelling.values import Values
 from mdo.modelling.wiring import Wiring, wire
@@ -17,8 +17,8 @@ from mdo.record.store import RecordError
 from mdo.results.findings import Iteration
 from mdo.results.result import Result
 from mdo.studies.evaluating import evaluate
-from mdo.studies.gauge import Gauge
-from mdo.studies.turns import Turns
+from mdo.studies.progress_bar import ProgressBar
+from mdo.studies.scheduler import Scheduler
 from mdo.tasks.given_start import starts_in
 from mdo.tasks.options import Options
 from mdo_subsystems.errors import ProblemError
@@ -30,7 +30,7 @@ from mdo_subsystems.status import Status, Stop
 
 class Finding(NamedTuple):
     result: Result
-    experience: Experience | None = None
+    warm_start: WarmStart | None = None
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Case:
     problem: Problem
     seed: Mapping[str, Any]
     given: Mapping[str, Any] = field(default_factory=dict)  # the parameters that the study has set
-    experience: Experience | None = None
+    warm_start: WarmStart | None = None
     is_analysis: bool = False
     is_model: bool = False  # for others, as the first always is: a mistake in it ends the study
 
@@ -53,7 +53,7 @@ class Case:
         result, known = finding
         seed = {**result.values, **{name: result[name] for name in self.problem.choices}}
         known = known if known is None or is_alike else known.without_accuracies()
-        return replace(self, seed=seed, experience=known)
+        return replace(self, seed=seed, warm_start=known)
 
 
 class Watcher:
@@ -70,7 +70,7 @@ class EndedError(Exception):
     """A run is to go no further."""
 
 
-class Crew:
+class StudyRunner:
     def __init__(
         self,
         options: Options,
@@ -78,21 +78,21 @@ class Crew:
         partition: Partition,
         executor: Executor,
         members: Members | None,
-        gauge: Gauge,
+        progress_bar: ProgressBar,
     ) -> None:
         self.options, self.wiring, self.partition = options, wiring, partition
-        self.executor, self.members, self.gauge = executor, members, gauge
-        self.turns = Turns(self._take_news, executor.capacity)
+        self.executor, self.members, self.progress_bar = executor, members, progress_bar
+        self.scheduler = Scheduler(self._take_news, executor.capacity)
         self.stop: Stop | None = None  # what has cut the whole study short
         self._begun = 0
 
     def expect(self, runs: int) -> None:
         """Say that this many more are to come."""
-        self.gauge.expected += runs
+        self.progress_bar.expected += runs
 
     def wait(self, condition: Callable[[], bool]) -> None:
         """Wait for another run, unless the study is cut short."""
-        self.turns.wait(lambda: self.stop is not None or condition())
+        self.scheduler.wait(lambda: self.stop is not None or condition())
 
     def run(self, case: Case, watcher: Watcher | None = None) -> Finding:
         watcher, members, total = watcher or Watcher(), self.members, self.executor.ledger
@@ -100,22 +100,22 @@ class Crew:
         wiring = wire(case.problem)
         ledger = Ledger(total.names, total.deadline, timings=total.timings)
         run = self.options.run(wiring, self.partition, ledger)
-        run.inherited, run.learns = case.experience, not case.is_analysis
+        run.inherited, run.learns = case.warm_start, not case.is_analysis
         run.listeners.append(self._announce)
         with closing(self.executor.sibling(ledger, self._settings(wiring), self._wait)) as executor:
             if members is not None:
-                self._guarded(lambda: members.prepare(case.name, executor, self.turns.wait))
+                self._guarded(lambda: members.prepare(case.name, executor, self.scheduler.wait))
                 total.checks += ledger.checks
                 if (ended := members.ended(case.name)) is not None:
                     total.events += ledger.events
-                    self.gauge.skip()
+                    self.progress_bar.skip()
                     return Finding(*ended)
             recorded = ledger.calls.copy()
-            with self.gauge.following(run):
+            with self.progress_bar.following(run):
                 result = self._result(case, run, executor, watcher, is_first)
         result = watcher.conclude(replace(result, given={**case.given, **result.given}))
         self._account(ledger, recorded, result)
-        finding = Finding(result, run.experience())
+        finding = Finding(result, run.warm_start())
         if members is not None and self.stop is None:
             members.end(case.name, *finding)
         return finding
@@ -178,13 +178,13 @@ class Crew:
         return self.options.callback and self.options.callback(entry)
 
     def _wait(self, condition: Callable[[], bool]) -> None:
-        self.turns.wait_for_calls(lambda: self.stop is not None or condition())
+        self.scheduler.wait_for_calls(lambda: self.stop is not None or condition())
         if self.stop is not None:
             raise EndedError
 
     def _take_news(self) -> None:
         self._guarded(self.executor.take_news)
-        self.gauge.show()
+        self.progress_bar.show()
 
     def _guarded(self, action: Callable[[], None]) -> None:
         def work() -> Stop:

@@ -17,8 +17,8 @@ from mdo.modelling.wiring import require_goal
 from mdo.results.result import Result
 from mdo.results.study import Study
 from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, options_of, tally
-from mdo.studies.crew import Case, Crew, EndedError, Watcher
 from mdo.studies.discrete import optimum
+from mdo.studies.runner import Case, EndedError, StudyRunner, Watcher
 from mdo.studies.space import Space
 from mdo.tasks.given_start import seeded
 from mdo_subsystems.arguments import require_count
@@ -53,10 +53,12 @@ def multistart(problem: Problem, starts: int, seed: int = 0, **arguments: Any) -
         Case(f"start {i}: {digest(each)}", wiring.problem, each) for i, each in enumerate(points)
     ]
 
-    def plan(crew: Crew) -> Harvest:
-        crew.expect(starts)
-        field = _Field(crew, space)
-        results = crew.turns.map(lambda number: field.run(number, cases[number]), range(starts))
+    def plan(runner: StudyRunner) -> Harvest:
+        runner.expect(starts)
+        field = _Field(runner, space)
+        results = runner.scheduler.map(
+            lambda number: field.run(number, cases[number]), range(starts)
+        )
         leaders = [field.leader(number) for number in range(starts)]
         found = counted(sum(each.success for each in results), "optimum", "distinct optima")
         message = f"{found} from {counted(starts, 'start')}"
@@ -79,15 +81,15 @@ class _Sighting:
 
 
 class _Field:
-    def __init__(self, crew: Crew, space: Space) -> None:
-        self.crew, self.space = crew, space
+    def __init__(self, runner: StudyRunner, space: Space) -> None:
+        self.runner, self.space = runner, space
         self.places: dict[int, Floats] = {}  # of the runs that have not been concluded
         self.results: dict[int, Result] = {}
         self.concluded = 0  # the runs before the first that has not been
 
     def run(self, number: int, case: Case) -> Result:
         follower = _Follower(self, number)
-        result = optimum(self.crew, case, follower).result
+        result = optimum(self.runner, case, follower).result
         if case.problem.choices:
             result = follower.conclude(result)
         self.results[number] = result
@@ -98,7 +100,7 @@ class _Field:
 
     def await_a_result(self) -> None:
         count = len(self.results)
-        self.crew.wait(lambda: len(self.results) > count)
+        self.runner.wait(lambda: len(self.results) > count)
 
     def optima_before(self, number: int) -> dict[int, Result]:
         return {i: each for i, each in sorted(self.results.items()) if i < number and each.success}
@@ -142,7 +144,7 @@ class _Field:
         size = max(abs(known.objective), abs(known.history[0].objective - known.objective))
         noise = np.nansum([result.possible_gain, known.possible_gain])
         is_level = (
-            abs(result.objective - known.objective) <= self.crew.options.tolerance * size + noise
+            abs(result.objective - known.objective) <= self.runner.options.tolerance * size + noise
         )
         return bool(is_level and self.distance(result, known) <= (NEAR if noise else ALIKE))
 
@@ -175,14 +177,14 @@ class _Follower(Watcher):
             ahead = (place for other, place in field.places.items() if other < self.number)
             return any(field.approaches(seen, place) for place in ahead)
 
-        while not is_known() and follows() and field.crew.stop is None:
+        while not is_known() and follows() and field.runner.stop is None:
             field.await_a_result()
-        if is_known() or field.crew.stop is not None:
+        if is_known() or field.runner.stop is not None:
             raise EndedError
 
     def conclude(self, result: Result) -> Result:
         field = self.field
-        field.crew.wait(lambda: field.concluded >= self.number)
+        field.runner.wait(lambda: field.concluded >= self.number)
         known = field.optima_before(self.number)
         for seen in self.sightings:
             for other in (i for i, each in known.items() if field.heads_for(seen, each)):

@@ -8,8 +8,8 @@ from mdo.modelling.disciplines import PathLike
 from mdo.modelling.problem import Problem
 from mdo.results.study import Study
 from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, options_of
-from mdo.studies.crew import Case, Crew
 from mdo.studies.points import own_points
+from mdo.studies.runner import Case, StudyRunner
 from mdo.studies.space import Space
 from mdo.tasks.given_start import seeded
 from mdo_subsystems.arguments import require_count
@@ -42,17 +42,17 @@ def sample(
         listed = own_points(points, wiring)
     varied = [name for name in problem.parameters if any(name in each for each in listed)]
 
-    def analyzed(crew: Crew, number: int) -> Any:
+    def analyzed(runner: StudyRunner, number: int) -> Any:
         point = starts | listed[number]
         constants = {name: point[name] for name in wiring.problem.constants if name in point}
         there = wiring.problem.with_values(constants)
         given = {name: there.parameters[name] for name in varied}
         name = f"point {number}: {digest(point)}"
-        return crew.run(Case(name, there, point, given, is_analysis=True)).result
+        return runner.run(Case(name, there, point, given, is_analysis=True)).result
 
-    def plan(crew: Crew) -> Harvest:
-        crew.expect(len(listed))
-        results = crew.turns.map(lambda number: analyzed(crew, number), range(len(listed)))
+    def plan(runner: StudyRunner) -> Harvest:
+        runner.expect(len(listed))
+        results = runner.scheduler.map(lambda number: analyzed(runner, number), range(len(listed)))
         message = f"{counted(len(results), 'point')}, {sum(e.feasible for e in results)} feasible"
         failed = sum(each.status == Status.EVALUATION_FAILED for each in results)
         return Harvest(results, message + f", {failed} failed" * bool(failed))

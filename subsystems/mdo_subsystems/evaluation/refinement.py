@@ -32,8 +32,8 @@ def refined(evaluator: Evaluator, point: Point) -> Point | None:
 def awakened(evaluator: Evaluator, point: Point) -> Point | None:
     """Measure and difference again where an output that seemed constant has changed."""
     indices = evaluator.differenced()
-    sites = zip(indices, evaluator.sites(point, indices), strict=True)
-    if not (woken := [index for index, site in sites if noise.has_woken(site).any()]):
+    local_functions = zip(indices, evaluator.local_functions(point, indices), strict=True)
+    if not (woken := [index for index, local in local_functions if noise.has_woken(local).any()]):
         return None
     return evaluator.redo(evaluator.with_measured_noise(point, woken), woken)
 
@@ -42,10 +42,10 @@ def claims(evaluator: Evaluator, point: Point, rows: Mask) -> dict[int, Claim]:
     """Return what the differences say of each element that writes any of these rows."""
     model, found = evaluator.model, {}
     indices = [index for index in evaluator.differenced() if rows[model.rows(index)].any()]
-    for index, site in zip(indices, evaluator.sites(point, indices), strict=True):
-        own, columns = model.rows(index), site.element.columns
+    for index, local in zip(indices, evaluator.local_functions(point, indices), strict=True):
+        own, columns = model.rows(index), local.element.columns
         blocks = (each[own][:, columns] for each in (point.derivatives(), point.errors()))
-        found[index] = Claim(site, next(blocks), next(blocks), rows[own])
+        found[index] = Claim(local, next(blocks), next(blocks), rows[own])
     return found
 
 
@@ -53,11 +53,11 @@ def resolved(evaluator: Evaluator, point: Point, findings: Mapping[int, Finding]
     """Difference again wherever an input has turned out to be rounded."""
     rounded, whole = [], []
     for index, found in findings.items():
-        [site], accuracy = evaluator.sites(point, [index]), evaluator.accuracy(index)
-        if (found.resolution > site.resolution).any():
+        [local], accuracy = evaluator.local_functions(point, [index]), evaluator.accuracy(index)
+        if (found.resolution > local.resolution).any():
             evaluator.update([(index, replace(accuracy, resolution=found.resolution))])
             rounded.append(index)
-        if site.element.is_lazy and found.surprised:
+        if local.element.is_lazy and found.surprised:
             whole.append(index)
     evaluator.widen(CENTRAL, rounded)
     _make_whole(evaluator, point, whole)

@@ -19,7 +19,7 @@ MOST_NUMBERS = 200_000  # of curvature, since a record takes them anew in every 
 
 
 @dataclass(frozen=True)
-class Experience:
+class WarmStart:
     """It only guides steps. Whether a point is optimal is still measured there."""
 
     layout: str  # a digest of the names and shapes that its vectors follow
@@ -33,7 +33,7 @@ class Experience:
     @classmethod
     def of(
         cls, formulation: Formulation, system: System, point: Point, secants: Secants
-    ) -> "Experience":
+    ) -> "WarmStart":
         model, accuracies = system.model, (each.accuracy for each in system.model.elements)
         return cls(
             _layout(formulation),
@@ -47,7 +47,7 @@ class Experience:
             secants.latest(MOST_NUMBERS // (2 * len(secants.rows) + len(point.x))),
         )
 
-    def without_accuracies(self) -> "Experience":
+    def without_accuracies(self) -> "WarmStart":
         """Under far other constants, a discipline may round or fail as it did not before."""
         return replace(self, accuracies=(None,) * len(self.accuracies))
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdo_coordinators.verdict.candidate import FIRM, Candidate
-from mdo_coordinators.verdict.trail import Step, Trail
+from mdo_coordinators.verification.candidate import FIRM, Candidate
+from mdo_coordinators.verification.history import History, Step
 from mdo_subsystems.arrays import TINY, Floats, Mask, largest_by, sum_by, uneven
 from mdo_subsystems.errors import EvaluationError
-from mdo_subsystems.evaluation.site import SECOND_TRIES
+from mdo_subsystems.evaluation.local_function import SECOND_TRIES
 from mdo_subsystems.sqp.optimality import NEAR
 from mdo_subsystems.sqp.program import FAINT_NOISE
 
@@ -29,10 +29,10 @@ class Disagreement(NamedTuple):
     column: int | None
 
 
-def find_disagreement(candidate: Candidate, trail: Trail) -> Disagreement | None:
+def find_disagreement(candidate: Candidate, history: History) -> Disagreement | None:
     """Use the steps that were taken; probe what they leave open; allow for noise before blaming."""
     test = _Test(candidate)
-    doubtful = test.untested(trail)
+    doubtful = test.untested(history)
     if not doubtful.any():
         return None
     suspects = candidate.system.model.readers_of(doubtful) & test.supplied
@@ -68,19 +68,19 @@ class _Test:
         terms = (slopes.T @ self.weights) * candidate.scale
         # The error that each slope may have. Against a bound, only its sign matters.
         self.allowed = np.maximum(
-            self.share * np.maximum(terms, candidate.yardstick.floor),
+            self.share * np.maximum(terms, candidate.reference_scales.floor),
             np.abs(candidate.residual) / 2 * candidate.held,
         )
 
     def by_element(self, values: Floats) -> Floats:
         return sum_by(self.model.owner, self.weights * values, len(self.model.elements))
 
-    def untested(self, trail: Trail) -> Mask:
+    def untested(self, history: History) -> Mask:
         """Return the variables whose latest considerable move does not vouch for their slopes."""
         (readers, read), scale = self.model.reads, self.candidate.scale
         waiting = self.supplied[readers] & (self.model.upper > self.model.lower)[read]
         doubtful = np.zeros(len(read), bool)
-        for step in reversed(trail.steps):
+        for step in reversed(history.steps):
             moves = np.abs(step.move / scale)[read]
             longest = largest_by(readers, moves, len(self.supplied))
             tested = waiting & (moves >= np.maximum(CONSIDERABLE * longest[readers], SHORTEST))

@@ -3,15 +3,17 @@
 import numpy as np
 import pytest
 
-from mdo_coordinators.sparing.fitting import Fitter, Sample
+from mdo_coordinators.surrogates.fitting import Fitter, Sample
 
 
-def fitted(function, places, blur=0.0):
+def fitted(function, places, jacobian_error=0.0):
     """Return the model at the last place. The function gives values and a Jacobian."""
     fitter = Fitter(count := len(function(places[0])[0]))
     for x in places:
         values, jacobian = function(x)
-        sample = Sample(x, values, jacobian, np.full(jacobian.shape, blur), np.zeros(count))
+        sample = Sample(
+            x, values, jacobian, np.full(jacobian.shape, jacobian_error), np.zeros(count)
+        )
         model = fitter.model(sample, np.ones(count), np.ones(len(x)))
     return model
 
@@ -79,5 +81,5 @@ def test_noise_over_a_short_move_does_not_pass_for_curvature(seed):
         return np.array([value]), slopes[None]
 
     places = np.array([[1, -1], [-1, -0.5], [1e-5, 0], [0, 1e-5], [0, 0]])
-    model = fitted(function, places, blur=4e-4)
+    model = fitted(function, places, jacobian_error=4e-4)
     assert model.predict(np.array([0.01, 0.01]))[1][0] == pytest.approx([1.02, 1.02], abs=0.01)
