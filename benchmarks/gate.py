@@ -99,8 +99,8 @@ def thesis_run(run):
     return Score(iterations, success, false=bool(success and error > 1e-2))
 
 
-def rough(seed):
-    found = stress.trial(seed)
+def rough(seed, shifted=False):
+    found = stress.trial(seed, shifted=shifted)
     return Score(found.calls, found.success, found.excess, bool(found.false))
 
 
@@ -144,6 +144,7 @@ SUITES = {
     "csso": lambda: each_of(thesis_run, thesis.RUNS),
     "papers": lambda: product_of(coupled, ["ring 4", "ring 16", "grid"], stress.METHODS),
     "stress": lambda: each_of(rough, STRESS_SEEDS),
+    "shifted": lambda: product_of(rough, STRESS_SEEDS[:300], [True]),
 }
 
 

@@ -31,8 +31,8 @@ class Trial(NamedTuple):
     calls: int
 
 
-def trial(seed, method=None):
-    case, name = draw(seed), method or list(METHODS)[seed % len(METHODS)]
+def trial(seed, method=None, shifted=False):
+    case, name = draw(seed, shifted), method or list(METHODS)[seed % len(METHODS)]
     return judged(seed, name, case, mdo.solve(case.problem, METHODS.get(name, name)))
 
 

@@ -8,10 +8,15 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 import mdo
 from benchmarks.problems.wrapping import wrapped
+from mdo_subsystems.calls.messages import Outcome
+from mdo_subsystems.calls.plans import carry_out
+from mdo_subsystems.elements.plain import Plain
+from mdo_subsystems.model.element import Accuracy, LocalFunction
 
 ROOT = Path(__file__).parent.parent
 METHODS = ["sdp", "sqp", "csso", "sequential", "rnd", "sqpd"]
@@ -36,6 +41,26 @@ def scalar_problem(function, start=3.0, lower=None, upper=None, **options):
     problem.variable("x", start, lower, upper)
     problem.minimize("f")
     return problem
+
+
+def carried_out(plan, function, x, noise=None, lower=-np.inf, **accuracy):
+    """Run `plan` on a function near x. Return what it finds, and the number of its calls."""
+    outputs, ones, calls = function(x), np.ones(len(x)), []
+    element = Plain(
+        discipline=0,
+        layout=None,
+        columns=np.arange(len(x)),
+        size=len(outputs),
+        has_jacobian=False,
+        accuracy=Accuracy(noise=noise, **accuracy),
+    )
+
+    def caller(asked):
+        calls.extend(asked)
+        return [Outcome(function(each.inputs)) for each in asked]
+
+    local = LocalFunction(element, x, outputs, lower * ones, np.inf * ones, abs(x), abs(x))
+    return carry_out(plan(local), caller), len(calls)
 
 
 def before_each_call(problem, action, **options):

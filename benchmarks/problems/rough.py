@@ -1,6 +1,6 @@
 """Seeded problems with known optima, made as rough as real codes are.
 
-Each is stated in variables z of order 1, and posed in units of random magnitudes.
+Each is stated in variables z of order 1, and posed in random units.
 """
 
 import zlib
@@ -97,7 +97,8 @@ class Roughness:
         return np.reshape(rounded, np.shape(values))
 
 
-def draw(seed):
+def draw(seed, shifted=False):
+    """If `shifted`, it is the same problem with its variables' origins moved far away."""
     rng = np.random.default_rng(seed)
     family = rng.choice([bowl, bowl, bowl, valley, wells])
     smooth = family(rng)
@@ -126,10 +127,13 @@ def draw(seed):
     # Half of the loops exchange fields, whose profile has the mean 1.
     profile = np.linspace(0.5, 1.5, 40) if coupled and rng.random() < 0.5 else 1.0
 
+    far = rng.choice([-1, 1], size) * 10 ** rng.uniform(1, 7, size) * magnitudes
+    origin = np.round(far / grid) * grid * shifted
+    first_x = start * magnitudes + origin
+
     def read(x, roughness, *others):
-        chance = roughness.chance(x, *others)
+        chance, at_start, x = roughness.chance(x, *others), np.array_equal(x, first_x), x - origin
         z = np.where(rounded, np.round(x / grid) * grid, x) / magnitudes
-        at_start = np.array_equal(x, start * magnitudes)
         if not at_start and (chance.random() < failing or (cliff and cliff(x / magnitudes))):
             raise RuntimeError("no convergence")
         return z, chance
@@ -163,15 +167,15 @@ def draw(seed):
     if coupled:
         problem.guess("there", 5 * y_unit * profile)
     lower, upper = (
-        np.where(bounded, bound * magnitudes, sign * np.inf)
+        np.where(bounded, bound * magnitudes + origin, sign * np.inf)
         for bound, sign in ((smooth.lower, -1), (smooth.upper, 1))
     )
-    problem.variable("x", start * magnitudes, lower, upper)
+    problem.variable("x", first_x, lower, upper)
     problem.constrain("g", upper=g_unit)
     problem.minimize("f")
 
     def truth(x):
-        f, g = smooth.functions(x / magnitudes)
+        f, g = smooth.functions((x - origin) / magnitudes)
         return f_unit * f, max(g.max(), 0)
 
     marks = {"coupled": coupled, "rounded": rounded.any(), "noisy": first.noisy, "cliff": cliff}

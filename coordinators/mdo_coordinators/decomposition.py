@@ -5,20 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from mdo_coordinators import settings
 from mdo_coordinators.system import Subsystem, System
 from mdo_subsystems.arrays import Entries, Floats, Indices, Sparse
-from mdo_subsystems.evaluation.model import Part, Point
+from mdo_subsystems.model.model import Part, Point
 from mdo_subsystems.sqp.direction import Direction
 from mdo_subsystems.sqp.line_search import Merit, updated_penalty
 from mdo_subsystems.sqp.loop import Improved
 from mdo_subsystems.sqp.program import Program
 from mdo_subsystems.sqp.state import State
 from mdo_subsystems.subproblem import Solved, Subproblem
-
-# A subsystem's step must promise this share of its part of what the global step promises.
-WORTHWHILE = 0.1
-# Decomposition goes on while it gains this share of what the global step promises.
-PAYING = 0.5
 
 
 class Decomposition:
@@ -34,16 +30,16 @@ class Decomposition:
         self.ended = len(system.subsystems) < 2 and not any(s.optimizer for s in self.subsystems)
 
     def __call__(self, state: State, direction: Direction) -> Improved | None:
-        last = state.warm_start
+        last = state.last_solution
         self.ended |= last is not None and np.array_equal(last.sides, direction.active)
         if self.ended or not self.subsystems or direction.restoring:
             return None
         system, here = self.system, state.here
-        # Theorem 3: with the coordinator's prices, each subsystem lowers the same merit function.
+        # Theorem 3: with the coordinator's penalties, all lower the same merit function.
         merit = Merit(here.program, updated_penalty(state, direction))
         promise = merit.predicted_decrease(here, direction.step)
         parts = [system.model.part(each.elements, each.local) for each in self.subsystems]
-        least_gain = WORTHWHILE * promise / len(parts)
+        least_gain = settings.WORTHWHILE * promise / len(parts)
         jobs = [
             self._subproblem(subsystem, part, state, merit, least_gain)
             for subsystem, part in zip(self.subsystems, parts, strict=True)
@@ -53,7 +49,7 @@ class Decomposition:
             each if each.gain > 0 else replace(each, point=job.start, gain=0.0)
             for job, (each, _) in zip(jobs, results, strict=True)
         ]
-        self.ended = sum(each.gain for each in solved) < PAYING * promise
+        self.ended = sum(each.gain for each in solved) < settings.PAYING * promise
         if not any(each.gain for each in solved):
             return None
         learned = [(p, s.secants.latest(s.new_pairs)) for p, s in zip(parts, solved, strict=True)]
@@ -64,7 +60,7 @@ class Decomposition:
             multipliers=direction.multipliers,
             penalty=merit.penalty,
             recent=(),
-            warm_start=direction.solution,
+            last_solution=direction.solution,
         )
         runs = [{**span._asdict(), "steps": each.steps} for each, span in results]
         return Improved(state, "decomposed", {"subsystems": runs})
@@ -130,10 +126,7 @@ def _combined(point: Point, parts: Sequence[Part], solved: Sequence[Solved]) -> 
         return Entries.join(entries).matrix(whole.shape)
 
     jacobian = merged(point.jacobian, [each.point.jacobian for each in solved])
-    jacobian_error = (
-        None
-        if point.jacobian_error is None
-        else merged(point.jacobian_error, [s.point.jacobian_error for s in solved])
-    )
-    hidden = {key: value for each in solved for key, value in each.point.hidden.items()}
-    return Point(x, outputs, noise, jacobian, jacobian_error, {**point.hidden, **hidden})
+    errors = [each.point.jacobian_error for each in solved]
+    error = None if point.jacobian_error is None else merged(point.jacobian_error, errors)
+    interiors = {key: value for each in solved for key, value in each.point.interiors.items()}
+    return Point(x, outputs, noise, jacobian, error, {**point.interiors, **interiors})

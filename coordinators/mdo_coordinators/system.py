@@ -1,20 +1,23 @@
 """The whole problem as a coordinator sees it, and what every method is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from typing import Any, ClassVar
 
-from mdo_subsystems.arrays import Floats, Indices, Sparse
+import numpy as np
+
+from mdo_subsystems.arrays import Indices
+from mdo_subsystems.curvature.history import History
 from mdo_subsystems.evaluation.evaluator import Evaluator
-from mdo_subsystems.evaluation.model import Model, Point
 from mdo_subsystems.execution.executor import Executor
+from mdo_subsystems.model.model import Model, Point
 from mdo_subsystems.sqp.direction import Parts, estimate_multipliers
-from mdo_subsystems.sqp.loop import Iterates, Loop
+from mdo_subsystems.sqp.loop import Loop
 from mdo_subsystems.sqp.optimality import ReferenceScales
 from mdo_subsystems.sqp.program import Linearization, Program
-from mdo_subsystems.sqp.secants import Secants
-from mdo_subsystems.sqp.state import FIRST_RADIUS, State
+from mdo_subsystems.sqp.settings import FIRST_RADIUS
+from mdo_subsystems.sqp.state import Iterates, State
 from mdo_subsystems.subproblem import Optimizer
 
 
@@ -42,10 +45,9 @@ class System:
     tolerance: float
     labels: Callable[[], tuple[list[str], list[str]]]  # of the variables, and of the rows
     output_label: Callable[[int], str]
-    secants: Secants | None = None  # from an earlier run
-    radius: float = FIRST_RADIUS
-    seen: Sparse | None = None  # nonzero where such a run has met a slope
-    visited: Sequence[Floats] = ()  # the designs of this run, before it was resumed
+    history: History  # verification adds each iterate to it
+    radius: float = FIRST_RADIUS  # of the first step
+    move_limit: float = np.inf  # of the design in any iteration, in scales
 
     @property
     def model(self) -> Model:
@@ -66,21 +68,15 @@ class System:
     def linearized(self, point: Point) -> Linearization:
         return Linearization.at(self.program, point, self.evaluator.scale(point.x))
 
-    def loop(
-        self,
-        start: Point,
-        parts: Parts | None = None,
-        reference_scales: ReferenceScales | None = None,
-    ) -> Loop:
-        """Return the SQP loop over all variables. One that takes over gets the run's scales."""
-        state = State.at(self.linearized(start))
-        state = replace(
-            state, reference_scales=reference_scales or state.reference_scales, radius=self.radius
-        )
-        if self.secants:
-            state = replace(
-                state, secants=self.secants, multipliers=estimate_multipliers(state.here)
-            )
+    def reference(self) -> ReferenceScales:
+        return ReferenceScales.at(self.linearized(self.history.start))
+
+    def loop(self, start: Point, parts: Parts | None = None) -> Loop:
+        """Return the SQP loop over all variables, with the curvature that the history holds."""
+        state = State.at(self.linearized(start), self.reference())
+        state = state.limited(self.move_limit, self.radius)
+        if secants := self.history.secants:
+            state = replace(state, secants=secants, multipliers=estimate_multipliers(state.here))
         return Loop(state, self.evaluator, self.tolerance, parts)
 
 
@@ -93,6 +89,10 @@ class Method(ABC):
     def options(self) -> dict[str, Any]:
         return asdict(self)
 
+    def prepared(self, system: System) -> System:
+        """Return the system with whatever every step of the run must keep to."""
+        return system
+
     @abstractmethod
     def iterate(self, system: System, start: Point) -> Iterates:
-        """Yield measured points from a differentiated start; return why no more can be done."""
+        """Yield a differentiated start, and the points after it; return why no more can be done."""

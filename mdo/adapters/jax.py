@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from mdo.modelling.disciplines import Discipline, Names, Options, discipline, name_map
-from mdo_subsystems.evaluation.code import Function
+from mdo_subsystems.calls.code import Function
 
 KEPT_FUNCTIONS = 1024  # compiled, per process
 Arrays = dict[str, Any]

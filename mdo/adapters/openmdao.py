@@ -10,8 +10,8 @@ import numpy as np
 
 from mdo.modelling.disciplines import Discipline, Names, Options, name_map
 from mdo_subsystems.arrays import TINY
+from mdo_subsystems.calls.code import Function
 from mdo_subsystems.errors import ProblemError
-from mdo_subsystems.evaluation.code import Function
 
 
 def from_openmdao(

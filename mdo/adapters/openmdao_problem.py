@@ -15,8 +15,8 @@ from mdo.adapters.openmdao import has_partials, set_up
 from mdo.modelling.disciplines import Discipline, Options
 from mdo.modelling.problem import Problem
 from mdo_subsystems.arrays import Floats
+from mdo_subsystems.calls.code import Function
 from mdo_subsystems.errors import ProblemError
-from mdo_subsystems.evaluation.code import Function
 
 NO_LIMIT = 1e20  # OpenMDAO writes a missing limit as 1e30, and Dymos as 1e21
 OLDEST = (3, 45)  # earlier drivers may hold their limits scaled

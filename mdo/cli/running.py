@@ -11,7 +11,7 @@ import mdo
 from mdo.cli.common import Address, Csv, File, Json, Parts, Workers, check_targets, export, guarded
 from mdo.cli.problem_file import load_problem
 from mdo.engine.methods import METHODS
-from mdo.engine.workers import RESOURCE_TIMEOUT
+from mdo.engine.settings import RESOURCE_TIMEOUT
 from mdo.tasks.options import MAX_ITERATIONS
 
 

@@ -1,25 +1,23 @@
 """A model's elements: one for each discipline, or for each group that fields and files join."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from math import prod
 
 import numpy as np
 
+from mdo.engine import settings
 from mdo.engine.first_calls import FirstCalls
 from mdo.modelling.values import Index
 from mdo.modelling.wiring import Wiring
 from mdo_subsystems.arrays import EPSILON, Floats, Mask, Shape, Sparse, concatenated
+from mdo_subsystems.calls.contract import read_blocks, spans
+from mdo_subsystems.calls.messages import Kind, Layout
+from mdo_subsystems.elements.group.element import Group, GroupInterior
+from mdo_subsystems.elements.plain import Plain
 from mdo_subsystems.errors import ProblemError
-from mdo_subsystems.evaluation.answering import modelled
-from mdo_subsystems.evaluation.calls import Kind, Layout
-from mdo_subsystems.evaluation.contract import read_blocks, spans
-from mdo_subsystems.evaluation.fields.members import Settled
-from mdo_subsystems.evaluation.model import Accuracy, Element, Group, Hidden
-from mdo_subsystems.evaluation.plans import Request
-
-ANALYSIS_SHARE = 1e-2  # of the run's tolerance, to which a group's couplings converge at least
-# Differences without a sparsity pattern: calls per iteration, and entries (4 GB of them).
-MOST_DIFFERENCED_INPUTS, MOST_DIFFERENCED_ENTRIES = 500_000, 500_000_000
+from mdo_subsystems.mda.analysis import Solution
+from mdo_subsystems.mda.network import Network, Scheme
+from mdo_subsystems.model.element import Accuracy, Element, Interior
 
 
 class Elements:
@@ -29,15 +27,18 @@ class Elements:
         start: FirstCalls,
         shapes: Mapping[str, Shape],
         variables: Index,
+        bounds: tuple[Floats, Floats],
         exposed: Collection[str],
         eliminated: Collection[str],
+        scheme: Scheme,
     ) -> None:
         """`exposed` are the outputs that are in the model."""
         self.wiring, self.start, self.shapes = wiring, start, shapes
+        self.bounds, self.scheme = bounds, scheme
         self.variables, self.exposed, self.eliminated = variables, exposed, eliminated
 
-    def build(self, members: list[int], tolerance: float) -> tuple[Element, Hidden | None]:
-        """Return the element of these disciplines, with what their first calls left hidden."""
+    def build(self, members: list[int], tolerance: float) -> tuple[Element, Interior | None]:
+        """Return the element of these disciplines, with its interior at their first calls."""
         first = self.wiring.problem.disciplines[members[0]]
         reads_itself = any(name in self.eliminated for name in self.wiring.reads[members[0]])
         only_products = (first.jvp or first.vjp) and not first.has_jacobian
@@ -46,18 +47,17 @@ class Elements:
         element = self.single(members[0], self.variables, self.exposed)
         inputs = len(element.columns)
         too_large = (
-            inputs > MOST_DIFFERENCED_INPUTS or inputs * element.size > MOST_DIFFERENCED_ENTRIES
+            inputs > settings.MOST_DIFFERENCED_INPUTS
+            or inputs * element.size > settings.MOST_DIFFERENCED_ENTRIES
         )
         if too_large and not first.has_jacobian and first.sparsity is None:
             raise ProblemError(
                 f"{first.name!r} has {inputs:,} inputs and {element.size:,} used outputs, too many "
                 "for differences; give it a sparse jacobian=, a vjp=, or a sparsity= pattern"
             )
-        outputs = self.start.outcomes[members[0]].outputs
-        assert outputs is not None
-        return element, None if element.kept is None else Hidden(outputs)
+        return element, element.answer(self.start.outcomes[members[0]].outputs).interior
 
-    def single(self, index: int, columns: Index, kept_names: Collection[str]) -> Element:
+    def single(self, index: int, columns: Index, kept_names: Collection[str]) -> Plain:
         discipline, reads = self.wiring.problem.disciplines[index], self.wiring.reads[index]
         outputs = self.wiring.outputs(index)
         layout = Layout(
@@ -66,21 +66,21 @@ class Elements:
         )
         kept, read = self._mask(outputs, kept_names), concatenated(map(columns.positions, reads))
         products = {Kind.JVP: discipline.jvp, Kind.VJP: discipline.vjp}
-        return Element(
-            index,
-            layout,
-            read,
-            int(kept.sum()),
-            discipline.has_jacobian,
-            None if discipline.sparsity is None else self._pattern(index, layout)[kept],
-            discipline.precision,
-            Accuracy(max(discipline.precision or 0.0, EPSILON)),
-            None if kept.all() else kept,
-            frozenset(kind for kind, function in products.items() if function is not None),
+        return Plain(
+            discipline=index,
+            layout=layout,
+            columns=read,
+            size=int(kept.sum()),
+            has_jacobian=discipline.has_jacobian,
+            pattern=None if discipline.sparsity is None else self._pattern(index, layout)[kept],
+            precision=discipline.precision,
+            accuracy=Accuracy(max(discipline.precision or 0.0, EPSILON)),
+            kept=None if kept.all() else kept,
+            products=frozenset(kind for kind, function in products.items() if function is not None),
             cost=discipline.cost,
         )
 
-    def _group(self, order: list[int], tolerance: float) -> tuple[Element, Settled]:
+    def _group(self, order: list[int], tolerance: float) -> tuple[Group, GroupInterior]:
         wiring, values = self.wiring, self.start.values
         read = dict.fromkeys(name for index in order for name in wiring.reads[index])
         inputs = [name for name in read if name not in self.eliminated]
@@ -93,76 +93,53 @@ class Elements:
             sources.shapes
             | {_inner(name, self.eliminated): shape for name, shape in results.shapes.items()}
         )
-        members = [self.single(index, inner, needed) for index in order]
-        lower, upper = np.concatenate([np.empty((2, 0)), *map(self._range, needed)], axis=1)
-        exposed = self._mask(needed, self.exposed)
-        stages, looped = self._stages(order)
-        group = Group(
-            ", ".join(repr(wiring.codes[index].name) for index in order),
-            tuple(members),
-            stages,
-            looped,
-            np.repeat(
-                np.arange(len(inner.shapes)), [prod(shape) for shape in inner.shapes.values()]
-            ),
+        members = tuple(self.single(index, inner, needed) for index in order)
+        columns = concatenated(map(self.variables.positions, inputs))
+        limits = [np.array(self.bounds)[:, columns], *map(self._range, needed)]
+        lower, upper = np.concatenate(limits, axis=1)
+        exposed, before = self._mask(needed, self.exposed), (sources.size, 0)
+        network = Network(
+            members,
+            [wiring.codes[index].name for index in order],
+            np.pad(np.arange(results.size), before, constant_values=-1),
+            np.repeat(np.arange(len(inner.shapes)), [prod(each) for each in inner.shapes.values()]),
             lower,
             upper,
-            sources.size + np.flatnonzero(exposed),
-            ~exposed,
-            np.append(np.zeros(sources.size, bool), self._mask(needed, wiring.files)),
-            ANALYSIS_SHARE * tolerance,
+            guarded=np.pad(~exposed, before),
+            is_file=np.pad(self._mask(needed, wiring.files), before),
+            scheme=self.scheme,
         )
-        whole = bool(group.is_file.any())
-        element = Element(
-            order[0],
-            Layout(tuple(sources.shapes.values())),
-            concatenated(map(self.variables.positions, inputs)),
-            len(group.exposed),
-            not whole
-            and all(each.has_jacobian or each.products or not each.size for each in members),
+        whole = bool(network.is_file.any())
+        is_exact = all(each.has_jacobian or each.products or not each.size for each in members)
+        group = Group(
+            discipline=order[0],
+            columns=columns,
+            size=int(exposed.sum()),
+            has_jacobian=is_exact and not whole,
             accuracy=Accuracy(whole=whole),
-            group=group,
+            cost=sum(each.cost or 0.0 for each in members) or None,
+            network=network,
+            members=members,
+            exposed=sources.size + np.flatnonzero(exposed),
+            tolerance=settings.ANALYSIS_SHARE * tolerance,
         )
-        calls = []
-        for member in members:
-            given = np.concatenate(
-                [np.empty(0), *(values[n] for n in wiring.reads[member.discipline])], axis=None
-            )
-            calls.append(
-                (given, modelled(Request(member, given), self.start.outcomes[member.discipline]))
-            )
-        x = np.concatenate([np.empty(0), *(values[name] for name in inputs)], axis=None)
-        first = np.concatenate([np.empty(0), *(outcome.outputs for _, outcome in calls)], axis=None)
-        for name in needed:
-            if name in self.eliminated:
-                first[results.slices[name]] = values[name].ravel()
-        outputs = np.concatenate([self.start.outcomes[index].outputs for index in order], axis=None)
-        return element, Settled(
-            outputs, np.append(x, first), tuple(calls), np.where(x == 0, 1, np.abs(x))
+        outputs = [self.start.outcomes[index].outputs for index in order]
+        pairs = zip(members, outputs, strict=True)
+        calls = [
+            (self._flat(wiring.reads[each.discipline]), each.answer(own)) for each, own in pairs
+        ]
+        x, first = self._flat(inputs), np.concatenate([each.outputs for _, each in calls])
+        for name in set(needed).intersection(self.eliminated):
+            first[results.slices[name]] = values[name].ravel()
+        solution, scale = Solution(np.append(x, first), calls), np.where(x == 0, 1, np.abs(x))
+        return group, GroupInterior(
+            np.concatenate([(e.interior or e).outputs for _, e in calls]), solution, scale
         )
 
-    def _stages(self, order: list[int]) -> tuple[tuple[tuple[int, ...], ...], tuple[bool, ...]]:
-        """Cut a group's order into loops, and runs of members that do not feed each other."""
-        wiring, place = self.wiring, {index: position for position, index in enumerate(order)}
-        writers = [
-            [place[wiring.writer[name]] for name in wiring.reads[index] if name in self.eliminated]
-            for index in order
-        ]
-        stages: list[tuple[int, ...]] = []
-        looped: list[bool] = []
-        first = 0
-        while first < len(order):
-            last, stop = max(writers[first], default=-1), first
-            while stop < last:
-                stop += 1
-                last = max([last, *writers[stop]])
-            if last < first and stages and not looped[-1] and last < stages[-1][0]:
-                stages[-1] += (first,)
-            else:
-                stages.append(tuple(range(first, stop + 1)))
-                looped.append(last >= first)
-            first = stop + 1
-        return tuple(stages), tuple(looped)
+    def _flat(self, names: Iterable[str]) -> Floats:
+        return np.concatenate(
+            [np.empty(0), *(self.start.values[name] for name in names)], axis=None
+        )
 
     def _mask(self, names: list[str], chosen: Collection[str]) -> Mask:
         sizes = [prod(self.shapes[name]) for name in names]

@@ -6,14 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mdo.engine import settings
 from mdo.modelling.problem import finite
 from mdo.modelling.wiring import Wiring
 from mdo_subsystems.arrays import Floats
+from mdo_subsystems.calls.messages import Call, Caller, Layout, Outcome, unflatten
 from mdo_subsystems.errors import EvaluationError, ProblemError
-from mdo_subsystems.evaluation.calls import Call, Caller, Layout, Outcome, unflatten
-
-PLACEHOLDER = 1.0
-MOST_RESHAPES = 3
 
 
 class FirstCalls:
@@ -85,7 +83,7 @@ class FirstCalls:
         inputs = [
             self.values[name]
             if name in self.values
-            else self._within_range(name, np.array(defaults.get(name, PLACEHOLDER), float))
+            else self._within_range(name, np.array(defaults.get(name, settings.PLACEHOLDER), float))
             for name in self.wiring.reads[index]
         ]
         layout = Layout(tuple(value.shape for value in inputs))
@@ -126,7 +124,7 @@ class FirstCalls:
             names = sorted({name for index in first for name in self._missing(index)})
             raise EvaluationError(
                 f"the loop through {', '.join(map(repr, names[:8]))} fails when they start at "
-                f"{PLACEHOLDER:g}; give one of them a start and shape with problem.guess"
+                f"{settings.PLACEHOLDER:g}; give one of them a start and shape with problem.guess"
             )
         return changed
 
@@ -140,7 +138,9 @@ class FirstCalls:
                     continue
                 self._reshapes[name] += 1
                 guessed = name in self.declared and self.declared[name].start is not None
-                if present is not None and (guessed or self._reshapes[name] > MOST_RESHAPES):
+                if present is not None and (
+                    guessed or self._reshapes[name] > settings.MOST_RESHAPES
+                ):
                     raise ProblemError(
                         f"discipline {self.wiring.codes[index].name!r} returns {name!r} in shape "
                         f"{value.shape}, but it is read in shape {present.shape}; "

@@ -7,6 +7,7 @@ from math import prod
 
 import numpy as np
 
+from mdo.engine import settings
 from mdo.engine.elements import Elements, sweep_order
 from mdo.engine.first_calls import FirstCalls
 from mdo.modelling import elimination
@@ -17,15 +18,18 @@ from mdo.modelling.wiring import Wiring
 from mdo.partitioning import Partition
 from mdo_coordinators.system import Subsystem, System
 from mdo_subsystems.arrays import Floats, Indices, concatenated, selection, sum_by
+from mdo_subsystems.curvature.history import History
+from mdo_subsystems.elements.group.element import Group
+from mdo_subsystems.elements.group.settings import MOST_ADJOINTS
 from mdo_subsystems.errors import EvaluationError, ProblemError
-from mdo_subsystems.evaluation import scaling
-from mdo_subsystems.evaluation.calibration import Hints, calibrate
 from mdo_subsystems.evaluation.evaluator import Evaluator
-from mdo_subsystems.evaluation.fields.sensitivities import MOST_ADJOINTS
-from mdo_subsystems.evaluation.model import Model, Point
 from mdo_subsystems.execution.executor import Executor
+from mdo_subsystems.mda.network import Scheme
+from mdo_subsystems.model.model import Model, Point
+from mdo_subsystems.model.scales import Scales
+from mdo_subsystems.scaling.calibration import Hints, calibrate
+from mdo_subsystems.sqp.optimality import Measured
 from mdo_subsystems.sqp.program import Program
-from mdo_subsystems.sqp.state import Iterate
 
 UNLIMITED = Limits(np.array(-np.inf), np.array(np.inf))
 
@@ -34,7 +38,12 @@ class Formulation:
     """Each coupling that is not eliminated becomes a copy, tied to its output by an equality."""
 
     def __init__(
-        self, wiring: Wiring, start: FirstCalls, tolerance: float, whole: bool = False
+        self,
+        wiring: Wiring,
+        start: FirstCalls,
+        tolerance: float,
+        whole: bool = False,
+        scheme: Scheme = "gauss-seidel",
     ) -> None:
         """Outputs that nothing uses stay out of the model, unless it is to be `whole`."""
         self.wiring, self.problem, self.tolerance = wiring, wiring.problem, tolerance
@@ -77,12 +86,21 @@ class Formulation:
         )
         self.program = self._program()
 
-        builder = Elements(wiring, start, self.shapes, self.variables, used, eliminated)
+        builder = Elements(
+            wiring,
+            start,
+            self.shapes,
+            self.variables,
+            (self.lower, self.upper),
+            used,
+            eliminated,
+            scheme,
+        )
         built = [builder.build(unit, tolerance) for unit in self.units]
         self.elements = tuple(element for element, _ in built)
-        hidden = {element.discipline: each for element, each in built if each is not None}
+        interiors = {element.discipline: each for element, each in built if each is not None}
         self.start = Point(
-            x.flat, computed.flat[self._kept], np.zeros(self.outputs.size), hidden=hidden
+            x.flat, computed.flat[self._kept], np.zeros(self.outputs.size), interiors=interiors
         )
 
     def system(self, executor: Executor, partition: Partition | None) -> System:
@@ -97,10 +115,9 @@ class Formulation:
                 *(self._fitted(n, s) for n, s in zip(self.variables.shapes, scales, strict=True)),
             ]
         )
-        typical = np.where(stated > 0, stated, self._typical())
-        model = Model(self.elements, self.lower, self.upper, typical, stated)
+        model = Model(self.elements, self.lower, self.upper, self._scales(stated))
         evaluator = Evaluator(model, executor.call, executor.prefetch)
-        if (groups := np.array([each.group is not None for each in self.elements])).any():
+        if (groups := np.array([isinstance(each, Group) for each in self.elements])).any():
             point = evaluator.evaluate(self.start.x, self.start, groups)
             # A copy that started at its writer's first output starts at the converged one.
             x, rows = point.x.copy(), self.coupled_rows
@@ -120,6 +137,7 @@ class Formulation:
             self.tolerance,
             self.labels,
             self.outputs.label,
+            History(self.start),
         )
 
     def calibrated(self, system: System) -> Point:
@@ -129,7 +147,13 @@ class Formulation:
         sizes = [prod(shape) for shape in self.variables.shapes.values()]
         to_outputs, excess = program.select[rows].T, program.excess(program.constraints(self.start))
         arrays = np.repeat(np.arange(len(sizes)), sizes)
-        hints = Hints(to_outputs @ equal > 0, arrays, to_outputs @ excess[rows], program.cost != 0)
+        hints = Hints(
+            to_outputs @ equal > 0,
+            arrays,
+            to_outputs @ excess[rows],
+            program.cost != 0,
+            self.coupled_rows,
+        )
         try:
             return calibrate(system.evaluator, self.start, hints)
         except EvaluationError:
@@ -138,25 +162,25 @@ class Formulation:
 
     def values(self, point: Point) -> Values:
         computed = np.empty(self.computed.size)
-        for index, hidden in point.hidden.items():
+        for index, interior in point.interiors.items():
             first = self.computed.slices[self.wiring.outputs(index)[0]].start
-            computed[first : first + len(hidden.outputs)] = hidden.outputs
+            computed[first : first + len(interior.outputs)] = interior.outputs
         computed[self._kept] = point.outputs
         values = Values(self._everything, np.append(computed, point.x[: self.design.size]))
         if not self.wiring.files:
             return values
         return Values.of({name: values[name] for name in values if name not in self.wiring.files})
 
-    def multipliers(self, iterate: Iterate) -> Values:
+    def multipliers(self, iterate: Measured) -> Values:
         """Return d(objective)/d(limit) for each constraint and each design variable's bounds."""
         here, design = iterate.here, slice(self.design.size)
-        slope = (here.gradient + here.normals.T @ iterate.multipliers)[design]
-        bound = np.where(slope > 0, self.lower[design], self.upper[design])
-        held = np.abs(here.point.x[design] - bound) <= 1e-6 * here.scale[design]
-        prices = dict(Values(self.design, self.problem.sign * slope * held + 0.0))
-        for name, price in Values(self.constraints, iterate.multipliers).items():
-            prices[name] = prices.get(name, 0.0) - self.problem.sign * price
-        return Values.of(prices)
+        gradient = (here.gradient + here.normals.T @ iterate.multipliers)[design]
+        bound = np.where(gradient > 0, self.lower[design], self.upper[design])
+        held = np.abs(here.point.x[design] - bound) <= settings.ON_BOUND * here.scale[design]
+        multipliers = dict(Values(self.design, self.problem.sign * gradient * held + 0.0))
+        for name, value in Values(self.constraints, iterate.multipliers).items():
+            multipliers[name] = multipliers.get(name, 0.0) - self.problem.sign * value
+        return Values.of(multipliers)
 
     def labels(self) -> tuple[list[str], list[str]]:
         """Return a label for each variable and for each row."""
@@ -252,12 +276,12 @@ class Formulation:
             copies,
         )
 
-    def _typical(self) -> Floats:
-        """Take magnitudes from the problem's own starts: a seeded start may be 0 by chance."""
-        stated = Values.of({name: each.start for name, each in self.problem.variables.items()})
-        copies = self.start.x[self.design.size :], self.start.outputs[self.coupled_rows]
-        x = np.clip(np.append(stated.flat, np.abs(copies).max(axis=0)), self.lower, self.upper)
-        return scaling.from_start(x, self.lower, self.upper)
+    def _scales(self, stated: Floats) -> Scales:
+        """Guess from the problem's own starts: a seeded start may be 0 by chance."""
+        starts = Values.of({name: each.start for name, each in self.problem.variables.items()})
+        copies, outputs = self.start.x[self.design.size :], self.start.outputs[self.coupled_rows]
+        x = np.append(starts.flat, np.where(np.abs(copies) > np.abs(outputs), copies, outputs))
+        return Scales.guessed(np.clip(x, self.lower, self.upper), self.lower, self.upper, stated)
 
     def _subsystems(self, partition: Partition) -> tuple[Subsystem, ...]:
         codes, reads = self.wiring.codes, self.wiring.reads

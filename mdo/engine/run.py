@@ -17,15 +17,14 @@ from mdo.results.description import Description, plain
 from mdo.results.findings import Iteration, counts_in, failures_in
 from mdo.results.result import Result
 from mdo_coordinators.system import Method, System
-from mdo_coordinators.verification import supervise
+from mdo_coordinators.verification import Entry, Verifier
+from mdo_subsystems.calls.ledger import Ledger
+from mdo_subsystems.curvature.history import History
+from mdo_subsystems.errors import listed
 from mdo_subsystems.execution.executor import Executor
-from mdo_subsystems.execution.ledger import Ledger
 from mdo_subsystems.sqp.line_search import Merit
-from mdo_subsystems.sqp.secants import Secants
-from mdo_subsystems.sqp.state import Iterate
 from mdo_subsystems.status import Status, Stop
 
-MOST_BLAMED = 8
 CUT_SHORT = (Status.INTERRUPTED, Status.TIME_LIMIT, Status.CLUSTER_FAILED)
 GIVEN_UP = (Status.INFEASIBLE, Status.STALLED, Status.EVALUATION_FAILED)
 
@@ -44,13 +43,11 @@ class Run:
     started: float = field(default_factory=time.monotonic)
     earlier: tuple[int, float] = (0, 0.0)  # the calls and seconds of a run that this one resumes
     inherited: WarmStart | None = None
-    learns: bool = False  # so that `experience` can be asked for
     formulation: Formulation | None = None
     system: System | None = None
-    secants: Secants | None = None
-    last: Iterate | None = None
-    best: Iterate | None = None  # of least merit
-    feasible: Iterate | None = None  # the best of those that meet the constraints
+    last: Entry | None = None
+    best: Entry | None = None  # of least merit
+    feasible: Entry | None = None  # the best of those that meet the constraints
     possible_gain: float = float("nan")
 
     def optimize(
@@ -59,16 +56,14 @@ class Run:
         seed: Mapping[str, ArrayLike],
         keep: Callable[["Run"], bool] = lambda run: True,
     ) -> Stop:
-        """Iterate to the end. `keep` sees each new entry first, and says whether it is news."""
+        """Go on to the end. `keep` sees each new entry first, and says whether it is news."""
         formulation, system = self.formulate(executor, seed)
+        earlier = [entry.design.flat for entry in self.history]
         if self.inherited is not None and self.inherited.fits(formulation):
-            system, start = self.inherited.applied(formulation, system)
+            system = self.inherited.applied(formulation, system, earlier)
         else:
-            start = formulation.calibrated(system)
-        system = replace(system, visited=[entry.design.flat for entry in self.history])
-        self.system, self.last = system, None
-        self.secants = (system.secants or Secants.none(len(start.x))) if self.learns else None
-        iterates = supervise(self.method, system, start)
+            system = replace(system, history=History(formulation.calibrated(system), earlier))
+        self.system, self.last, iterates = system, None, Verifier(self.method, system).run()
         remaining, self.best, self.feasible = self.max_iterations, None, None
         limit: Stop | None = None
         while True:
@@ -88,8 +83,8 @@ class Run:
                 limit = Stop(
                     Status.ITERATION_LIMIT, f"not converged in {self.max_iterations} iterations"
                 )
-            # A last point that may be optimal is still examined.
-            if not iterate.is_candidate(self.tolerance):
+            # A last point that may be optimal is still verified.
+            if not iterate.residuals.met_within_noise(self.tolerance):
                 if limit is not None:
                     return limit
                 self.ledger.check_time()
@@ -106,13 +101,13 @@ class Run:
         return formulation, formulation.system(executor, partition)
 
     def warm_start(self) -> WarmStart | None:
-        if not (self.formulation and self.system and self.last) or self.secants is None:
+        if not (self.formulation and self.system and self.last):
             return None
-        return WarmStart.of(self.formulation, self.system, self.last.here.point, self.secants)
+        return WarmStart.of(self.formulation, self.system, self.last.here.point)
 
     def result(self, stop: Stop) -> Result:
         ledger, failures = self.ledger, failures_in(self.ledger, self.wiring.reads)
-        stop, iterate = self._returned(stop)
+        stop, iterate = self.returned(stop)
         message = stop.message
         if stop.status == Status.EVALUATION_FAILED and failures:
             message += f"\n{failures[-1]}"
@@ -150,7 +145,7 @@ class Run:
             given={name: each.value for name, each in self.wiring.problem.choices.items()},
         )
 
-    def _returned(self, stop: Stop) -> tuple[Stop, Iterate | None]:
+    def returned(self, stop: Stop) -> tuple[Stop, Entry | None]:
         """Choose the result's point. A feasible one is never given up for one that is no better."""
         chosen, feasible = self.best if stop.status in CUT_SHORT else self.last, self.feasible
         if chosen is None or feasible is None or stop.status in (Status.OPTIMAL, Status.RUNNING):
@@ -165,10 +160,8 @@ class Run:
         note = "the result is not that point, but the best feasible one of the run"
         return Stop(status, f"{stop.message}; {note}"), feasible
 
-    def _enter(self, iterate: Iterate) -> None:
+    def _enter(self, iterate: Entry) -> None:
         assert self.formulation is not None
-        if self.secants is not None and self.last is not None and iterate.phase is not None:
-            self.secants = self.secants.learn(self.last.here.point, iterate.here.point)
         self.last, residuals = iterate, iterate.residuals
         if self.best is None or _merit(iterate, iterate) <= _merit(self.best, iterate):
             self.best = iterate
@@ -207,12 +200,10 @@ class Run:
 def _explained(stop: Stop, formulation: Formulation) -> Stop:
     if not stop.rows:
         return stop
-    blamed = formulation.blame(stop.rows[:MOST_BLAMED])
-    more = f" and {len(stop.rows) - MOST_BLAMED} more" if len(stop.rows) > MOST_BLAMED else ""
-    return Stop(stop.status, f"{stop.message}; in conflict: {', '.join(blamed)}{more}")
+    return Stop(stop.status, f"{stop.message}; in conflict: {listed(formulation.blame(stop.rows))}")
 
 
-def _merit(iterate: Iterate, newest: Iterate) -> float:
-    """Price violations by the newest multipliers, so that an infeasible point cannot win."""
-    prices = 2 * np.maximum(np.abs(newest.multipliers), np.abs(iterate.multipliers))
-    return iterate.here.objective + float(prices @ iterate.here.excess)
+def _merit(iterate: Entry, newest: Entry) -> float:
+    """Weigh violations by the newest multipliers, so that an infeasible point cannot win."""
+    penalty = 2 * np.maximum(np.abs(newest.multipliers), np.abs(iterate.multipliers))
+    return iterate.here.objective + float(penalty @ iterate.here.excess)

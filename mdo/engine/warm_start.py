@@ -1,50 +1,56 @@
 """What a run has learned of its disciplines, for another run to start with."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from mdo.engine import settings
 from mdo.engine.formulation import Formulation
 from mdo.modelling.values import Values
 from mdo_coordinators.system import System
-from mdo_subsystems.arrays import Entries, Floats, Sparse
-from mdo_subsystems.evaluation.model import Accuracy, Point
-from mdo_subsystems.sqp.secants import Secants
-from mdo_subsystems.sqp.state import FIRST_RADIUS
-
-MOST_NUMBERS = 200_000  # of curvature, since a record takes them anew in every iteration
+from mdo_subsystems.arrays import Entries, Floats
+from mdo_subsystems.curvature.history import History
+from mdo_subsystems.curvature.secants import Secants
+from mdo_subsystems.model.element import Accuracy
+from mdo_subsystems.model.model import Point
+from mdo_subsystems.model.scales import Scales
+from mdo_subsystems.sqp.settings import FIRST_RADIUS
 
 
 @dataclass(frozen=True)
 class WarmStart:
-    """It only guides steps. Whether a point is optimal is still measured there."""
+    """It only guides steps. Whether a point is optimal is still measured there.
+
+    Records hold these fields by name.
+    """
 
     layout: str  # a digest of the names and shapes that its vectors follow
     last: Mapping[str, Any]  # the variables and the couplings' copies, by name
     typical: Floats
-    stated: Floats
+    stated: Floats  # `Scales.least`
     accuracies: tuple[Accuracy | None, ...]  # where anything was measured
     secants: Secants
     radius: float = FIRST_RADIUS  # of the first step
+    origin: Floats | None = None
 
     @classmethod
-    def of(
-        cls, formulation: Formulation, system: System, point: Point, secants: Secants
-    ) -> "WarmStart":
+    def of(cls, formulation: Formulation, system: System, point: Point) -> "WarmStart":
         model, accuracies = system.model, (each.accuracy for each in system.model.elements)
+        secants = system.history.secants
         return cls(
             _layout(formulation),
             dict(Values(formulation.variables, point.x)),
-            model.typical,
-            model.stated,
+            model.scales.typical,
+            model.scales.least,
             tuple(
                 None if new is old.accuracy else new
                 for new, old in zip(accuracies, formulation.elements, strict=True)
             ),
-            secants.latest(MOST_NUMBERS // (2 * len(secants.rows) + len(point.x))),
+            secants.latest(settings.MOST_NUMBERS // (2 * len(secants.rows) + len(point.x))),
+            origin=model.scales.origin,
         )
 
     def without_accuracies(self) -> "WarmStart":
@@ -54,28 +60,25 @@ class WarmStart:
     def fits(self, formulation: Formulation) -> bool:
         return self.layout == _layout(formulation)
 
-    def applied(self, formulation: Formulation, system: System) -> tuple[System, Point]:
-        """Return the system with this knowledge, and its start, differentiated without trials."""
-        evaluator, pairs = (
-            system.evaluator,
-            zip(system.model.elements, self.accuracies, strict=True),
-        )
-        elements = tuple(replace(each, accuracy=known) if known else each for each, known in pairs)
-        evaluator.model = replace(
-            system.model, elements=elements, typical=self.typical, stated=self.stated
-        )
+    def applied(
+        self, formulation: Formulation, system: System, earlier: Sequence[Floats]
+    ) -> System:
+        """Return the system with this knowledge, and its start differentiated without trials."""
+        evaluator, model = system.evaluator, system.model
+        origin = model.scales.origin if self.origin is None else self.origin
+        evaluator.model = replace(model, scales=Scales(self.typical, self.stated, origin))
+        evaluator.update((index, known) for index, known in enumerate(self.accuracies) if known)
         # Like a run under way, one that knows a discipline to be exact leaves it at that.
-        noises = {index: elements[index].accuracy.noise for index in evaluator.differenced()}
-        doubtful = (index for index, noise in noises.items() if noise is None or noise.any())
-        start = evaluator.with_measured_noise(formulation.start, doubtful)
-        system = replace(system, secants=self.secants, radius=self.radius, seen=self._seen(system))
-        return system, evaluator.differentiate(start, insist=True)
-
-    def _seen(self, system: System) -> Sparse:
-        """A slope that has changed was not always 0. That holds where the accuracies do."""
-        rows, columns = self.secants.rows, self.secants.columns
+        noises = {i: evaluator.model.elements[i].accuracy.noise for i in model.differenced}
+        unsure = (index for index, noise in noises.items() if noise is None or noise.any())
+        start = evaluator.with_measured_noise(formulation.start, unsure)
+        history = History(evaluator.differentiate(start, insist=True), earlier)
+        # An entry that has changed was not always 0. That holds where the accuracies do.
+        history.secants = secants = self.secants
         is_known = np.array([each is not None for each in self.accuracies], float)
-        return Entries(rows, columns, is_known[system.model.owner[rows]]).matrix(system.model.shape)
+        entries = Entries(secants.rows, secants.columns, is_known[model.owner[secants.rows]])
+        history.ever_nonzero = entries.matrix(model.shape)
+        return replace(system, history=history, radius=self.radius)
 
 
 def _layout(formulation: Formulation) -> str:

@@ -4,20 +4,18 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
+from mdo.engine import settings
 from mdo_subsystems.arguments import require_count, require_positive
-from mdo_subsystems.evaluation.code import Code
+from mdo_subsystems.calls.code import Code
+from mdo_subsystems.calls.ledger import Ledger
 from mdo_subsystems.execution.executor import Executor, InProcess
-from mdo_subsystems.execution.ledger import Ledger
-
-RESOURCE_TIMEOUT = 300.0
-USUAL_WORKERS = 8  # that one run keeps busy with differences, if it has fewer disciplines
 
 
 @dataclass(frozen=True)
 class Workers:
     count: int | None = None
     address: str | None = None
-    resource_timeout: float = RESOURCE_TIMEOUT
+    resource_timeout: float = settings.RESOURCE_TIMEOUT
     speculate: bool = True
 
     def __post_init__(self) -> None:
@@ -34,7 +32,7 @@ class Workers:
             return
         from mdo_subsystems.execution.on_ray import open_ray  # Ray is imported only on demand
 
-        useful = runs * max(len(codes), USUAL_WORKERS)
-        settings = self.count, self.address, self.resource_timeout, self.speculate, useful
-        with open_ray(codes, ledger, *settings) as executor:
+        useful = runs * max(len(codes), settings.USUAL_WORKERS)
+        options = self.count, self.address, self.resource_timeout, self.speculate, useful
+        with open_ray(codes, ledger, *options) as executor:
             yield executor

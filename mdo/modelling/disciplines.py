@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, TypeAlias, TypedDict, Unpack
 
 from mdo_subsystems.arguments import require_positive
+from mdo_subsystems.calls.code import Function
 from mdo_subsystems.errors import ProblemError
-from mdo_subsystems.evaluation.code import Function
 
 Names: TypeAlias = str | Sequence[str] | Mapping[str, str]
 PathLike: TypeAlias = str | os.PathLike[str]

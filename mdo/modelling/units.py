@@ -6,8 +6,8 @@ from typing import Any
 
 from mdo.modelling.entries import array_of
 from mdo.modelling.problem import Limits, Problem, Variable
+from mdo_subsystems.calls.code import Conversion
 from mdo_subsystems.errors import ProblemError
-from mdo_subsystems.evaluation.code import Conversion
 
 # OpenMDAO's spellings that Pint lacks.
 SPELLINGS = "lbm = pound", "unitless = 1", "NM = nautical_mile", "rev = revolution"

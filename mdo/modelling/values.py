@@ -8,7 +8,7 @@ import numpy as np
 
 from mdo.modelling.entries import array_of, places_in
 from mdo_subsystems.arrays import Floats, Indices, Shape
-from mdo_subsystems.evaluation.calls import unflatten
+from mdo_subsystems.calls.messages import unflatten
 
 
 class Index:

@@ -12,8 +12,8 @@ from mdo.modelling.disciplines import Discipline
 from mdo.modelling.entries import array_of
 from mdo.modelling.problem import Problem
 from mdo.modelling.units import Units
+from mdo_subsystems.calls.code import Code, Function
 from mdo_subsystems.errors import ProblemError
-from mdo_subsystems.evaluation.code import Code, Function
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,14 @@ from mdo.partitioning.bisection import split
 from mdo.partitioning.hypergraph import Hypergraph
 from mdo_subsystems import costs
 from mdo_subsystems.arrays import Floats, Indices
+from mdo_subsystems.settings import UNDECLARED_COST
 
 HEAVIEST = 100  # weights are whole numbers, and finer shades would change no cut
 
 
 def by_cost(graph: Hypergraph, declared: Sequence[float | None], parts: int | None) -> list[int]:
     """Label each vertex with its part."""
-    seconds = np.array([each or costs.UNDECLARED for each in declared])
+    seconds = np.array([each or UNDECLARED_COST for each in declared])
     costly = costs.costly(seconds.tolist()) & (parts != 1)
     dear, cheap = np.flatnonzero(costly), np.flatnonzero(~costly)
     if not len(dear):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from mdo.record import store
 from mdo.record.evaluations import Evaluations
 from mdo.results.findings import Iteration
-from mdo_subsystems.execution.ledger import Span
+from mdo_subsystems.calls.ledger import Span
 
 
 class RunRow(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 
 from mdo.record import store
 from mdo.record.rows import evaluation_of
-from mdo_subsystems.evaluation.calls import Call, Key, Outcome
+from mdo_subsystems.calls.messages import Call, Key, Outcome
 
 HELD_BYTES = 32 * 2**20  # the others are read again when they are asked for
 PIECE_BYTES = 4 * 2**20  # between two pieces of a reading, a running writer has its turn

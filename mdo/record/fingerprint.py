@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mdo.modelling.disciplines import Discipline
-from mdo_subsystems.evaluation.code import Code
+from mdo_subsystems.calls.code import Code
 from mdo_subsystems.execution.shipping import digest, is_installed, walk
 from mdo_subsystems.external.program import ExternalProgram
 

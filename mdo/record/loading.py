@@ -15,8 +15,8 @@ from mdo.results.description import Description, number
 from mdo.results.findings import counts_in, failures_in
 from mdo.results.result import Result
 from mdo.results.study import Study
-from mdo_subsystems.evaluation.calls import Call, Kind, Outcome
-from mdo_subsystems.execution.ledger import Ledger
+from mdo_subsystems.calls.ledger import Ledger
+from mdo_subsystems.calls.messages import Call, Kind, Outcome
 from mdo_subsystems.status import Status, Stop
 
 

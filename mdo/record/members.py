@@ -10,8 +10,8 @@ from mdo.record.rows import dumps
 from mdo.record.writer import Writer
 from mdo.results.result import Result
 from mdo.results.study import Study
+from mdo_subsystems.calls.ledger import Finished
 from mdo_subsystems.execution.executor import Executor, Wait
-from mdo_subsystems.execution.ledger import Finished
 
 
 class Members:

@@ -43,7 +43,6 @@ class Recorder:
         self.written = len(self.old.history)
         self.saved_spans = self.saved_events = 0
         self.recalled: dict[str, Any] = {}  # the point of a recorded optimum that stands
-        run.learns = True
 
     def optimize(self, executor: Executor, seed: Mapping[str, ArrayLike]) -> Stop:
         run, old, writer, ledger = self.run, self.old, self.writer, self.run.ledger
@@ -94,7 +93,7 @@ class Recorder:
         writer.begin(len(run.history), seed)
         ended = next(each for each in reversed(self.old.runs) if each.result)
         is_final = is_alike and ended.settings["tolerance"] <= run.tolerance
-        # An optimum of a release that kept no experience was not examined, so it is now.
+        # An optimum of a release that kept no warm start was not verified, so it is now.
         if known and is_final and state["status"] == Status.OPTIMAL:
             self.recalled = point_of(state)
             return Stop(Status.OPTIMAL, state["message"])

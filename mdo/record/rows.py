@@ -11,9 +11,9 @@ import numpy as np
 from mdo.engine.warm_start import WarmStart
 from mdo.results.description import plain
 from mdo_subsystems.arrays import Entries, Shape
-from mdo_subsystems.evaluation.calls import Call, Fault, Kind, Layout, Outcome
-from mdo_subsystems.evaluation.model import Accuracy
-from mdo_subsystems.sqp.secants import Secants
+from mdo_subsystems.calls.messages import Call, Fault, Kind, Layout, Outcome
+from mdo_subsystems.curvature.secants import Secants
+from mdo_subsystems.model.element import Accuracy
 
 FLOAT = np.dtype("<f8")
 # By the names under which records hold them.

@@ -5,7 +5,6 @@ import sqlite3
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import closing, contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +14,16 @@ from mdo.record import store
 from mdo.record.contents import Contents
 from mdo.record.evaluations import Evaluations
 from mdo.record.fingerprint import fingerprint
-from mdo.record.rechecking import MOST_TRIES, recheck
+from mdo.record.rechecking import recheck
 from mdo.record.rows import dumps, evaluation_row, warm_start_of, warm_start_row
+from mdo.record.settings import MOST_TRIES
 from mdo.record.store import RecordError
 from mdo.results.description import Description
+from mdo_subsystems.calls.ledger import Finished
+from mdo_subsystems.calls.messages import Call, Outcome
+from mdo_subsystems.calls.plans import carry_out, together
 from mdo_subsystems.errors import ClusterError, ProblemError
-from mdo_subsystems.evaluation.answering import answer
-from mdo_subsystems.evaluation.calls import Call, Outcome
-from mdo_subsystems.evaluation.plans import carry_out
 from mdo_subsystems.execution.executor import Executor
-from mdo_subsystems.execution.ledger import Finished
 
 # Once a call has taken this long, the run is worth waiting for the disk at every write.
 DURABLE_SECONDS = 0.05
@@ -183,7 +182,7 @@ class Writer:
         }
         plans = (recheck(self.wiring, index, answered[index], edited[index]) for index in edited)
         with ledger.apart():
-            complaints = carry_out(plans, partial(answer, executor.call))
+            complaints = carry_out(together(plans), executor.call)
         for index, complaint in zip(edited, complaints, strict=True):
             name = ledger.names[index]
             if complaint is not None:

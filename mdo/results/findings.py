@@ -10,8 +10,8 @@ from mdo.modelling.values import Values
 from mdo.modelling.wiring import suggestion
 from mdo.results.advice import cost_advice
 from mdo.results.description import Description, limits_of, number
-from mdo_subsystems.evaluation.calls import Kind
-from mdo_subsystems.execution.ledger import Ledger, Span
+from mdo_subsystems.calls.ledger import Ledger, Span
+from mdo_subsystems.calls.messages import Kind
 from mdo_subsystems.status import Status
 
 ACTIVE_MARGIN = 1e-6

@@ -12,7 +12,7 @@ from mdo.results.description import Description, number, plain
 from mdo.results.findings import Failure, Findings, Iteration
 from mdo.results.spreadsheets import write_history
 from mdo.results.summary import summary
-from mdo_subsystems.execution.ledger import Span
+from mdo_subsystems.calls.ledger import Span
 from mdo_subsystems.status import Status
 
 

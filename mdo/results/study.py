@@ -13,8 +13,8 @@ from mdo.results.result import Result
 from mdo.results.spreadsheets import write_rows
 from mdo.results.study_findings import StudyFindings
 from mdo.results.study_summary import study_summary
+from mdo_subsystems.calls.ledger import Span
 from mdo_subsystems.errors import ProblemError
-from mdo_subsystems.execution.ledger import Span
 from mdo_subsystems.status import Status
 
 

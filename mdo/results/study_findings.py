@@ -10,7 +10,7 @@ from mdo.modelling.values import Values
 from mdo.results.description import Description
 from mdo.results.findings import Findings
 from mdo.results.spreadsheets import heading
-from mdo_subsystems.execution.ledger import Span
+from mdo_subsystems.calls.ledger import Span
 from mdo_subsystems.status import Status
 
 R = TypeVar("R", bound=Findings, covariant=True)

@@ -11,12 +11,13 @@ from mdo.modelling.wiring import require_goal
 from mdo.partitioning import partition_wired
 from mdo.results.findings import CALL_COUNTS
 from mdo.results.result import Result
-from mdo.studies.conducting import Harvest, Outline, conduct, options_of
+from mdo.studies.conducting import Harvest, Outline, conduct
 from mdo.studies.discrete import MOST_ENUMERATED, optimum
 from mdo.studies.runner import Case, StudyRunner
 from mdo.tasks import solving
 from mdo.tasks.given_start import seeded
 from mdo.tasks.options import Options
+from mdo.tasks.solving import options_of
 from mdo_subsystems.status import Stop
 
 P = ParamSpec("P")

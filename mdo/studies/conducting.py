@@ -1,7 +1,6 @@
 """From a study's plan to its `Study`, however it ends."""
 
 import hashlib
-import inspect
 import json
 import time
 from collections import Counter
@@ -10,7 +9,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from mdo.modelling.wiring import Wiring, suggestion
+from mdo.modelling.wiring import Wiring
 from mdo.partitioning import partition_wired
 from mdo.record.members import Members
 from mdo.results.description import Description, plain
@@ -20,7 +19,6 @@ from mdo.results.study import Study
 from mdo.studies.progress_bar import ProgressBar
 from mdo.studies.runner import StudyRunner
 from mdo.tasks.options import Options
-from mdo.tasks.solving import solve
 from mdo.tasks.termination import terminate_as_interrupt
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.status import Status, Stop
@@ -45,15 +43,6 @@ class Outline:
     arguments: Mapping[str, Any] = field(default_factory=dict)  # that its runs' names rest on
     goals: Mapping[str, str] = field(default_factory=dict)
     varied: Sequence[str] = ()
-
-
-def options_of(arguments: Mapping[str, Any]) -> Options:
-    """Take the arguments of `solve`, with its defaults."""
-    parameters = list(inspect.signature(solve).parameters.values())[1:]
-    defaults = {each.name: each.default for each in parameters}
-    for name in arguments.keys() - defaults.keys():
-        raise ProblemError(f"{name!r} is no argument of mdo.solve{suggestion(name, defaults)}")
-    return Options(**{**defaults, **arguments})
 
 
 def conduct(

@@ -9,19 +9,18 @@ from mdo.engine.run import Run
 from mdo.modelling.values import Values
 from mdo.results.findings import Iteration
 from mdo.results.result import Result
-from mdo_coordinators.coupled.analysis import Analysis
+from mdo_coordinators.coupled.analysis import CoupledSystem
 from mdo_subsystems.arrays import largest
+from mdo_subsystems.errors import listed
 from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.status import Status, Stop
-
-MOST_NAMED = 5
 
 
 def evaluate(run: Run, executor: Executor, seed: Mapping[str, Any]) -> Result:
     formulation, system = run.formulate(executor, seed)
     point, program, problem = formulation.start, system.program, run.wiring.problem
     if len(system.coupled_rows):
-        point = Analysis(system).solve(point.x, point)
+        point = CoupledSystem(system).solve(point.x, point)
     objective = problem.sign * program.objective(point) if problem.objective else float("nan")
     violation = largest(program.excess(program.constraints(point))[: system.constraint_count])
     design = Values(formulation.design, point.x[: system.design_size])
@@ -37,5 +36,4 @@ def evaluate(run: Run, executor: Executor, seed: Mapping[str, Any]) -> Result:
     rows = result.limits(result.description.constraints)
     if not (violated := [row.label for row in rows if row.state == "violated"]):
         return result
-    more = f" and {len(violated) - MOST_NAMED} more" * (len(violated) > MOST_NAMED)
-    return replace(result, message=f"the design violates {', '.join(violated[:MOST_NAMED])}{more}")
+    return replace(result, message=f"the design violates {listed(violated)}")

@@ -16,11 +16,12 @@ from mdo.modelling.values import Values
 from mdo.modelling.wiring import require_goal
 from mdo.results.result import Result
 from mdo.results.study import Study
-from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, options_of, tally
+from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, tally
 from mdo.studies.discrete import optimum
 from mdo.studies.runner import Case, EndedError, StudyRunner, Watcher
 from mdo.studies.space import Space
 from mdo.tasks.given_start import seeded
+from mdo.tasks.solving import options_of
 from mdo_subsystems.arguments import require_count
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.status import Status, Stop

@@ -16,12 +16,13 @@ from mdo.engine.formulation import UNLIMITED
 from mdo.modelling.problem import Problem
 from mdo.modelling.wiring import Wiring, require_goal
 from mdo.results.study import Study
-from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, options_of, tally
+from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, tally
 from mdo.studies.discrete import optimum
 from mdo.studies.front import Front, Gap
 from mdo.studies.runner import Case, Finding, StudyRunner
 from mdo.studies.space import Space
 from mdo.tasks.given_start import seeded, starts_in
+from mdo.tasks.solving import options_of
 from mdo_subsystems.arguments import require_count
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.errors import ProblemError

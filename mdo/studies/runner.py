@@ -21,10 +21,10 @@ from mdo.studies.progress_bar import ProgressBar
 from mdo.studies.scheduler import Scheduler
 from mdo.tasks.given_start import starts_in
 from mdo.tasks.options import Options
+from mdo_subsystems.calls.ledger import Ledger
+from mdo_subsystems.calls.messages import Settings
 from mdo_subsystems.errors import ProblemError
-from mdo_subsystems.evaluation.calls import Settings
 from mdo_subsystems.execution.executor import Executor
-from mdo_subsystems.execution.ledger import Ledger
 from mdo_subsystems.status import Status, Stop
 
 
@@ -100,7 +100,7 @@ class StudyRunner:
         wiring = wire(case.problem)
         ledger = Ledger(total.names, total.deadline, timings=total.timings)
         run = self.options.run(wiring, self.partition, ledger)
-        run.inherited, run.learns = case.warm_start, not case.is_analysis
+        run.inherited = case.warm_start
         run.listeners.append(self._announce)
         with closing(self.executor.sibling(ledger, self._settings(wiring), self._wait)) as executor:
             if members is not None:

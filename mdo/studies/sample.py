@@ -7,11 +7,12 @@ from typing import Any
 from mdo.modelling.disciplines import PathLike
 from mdo.modelling.problem import Problem
 from mdo.results.study import Study
-from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, options_of
+from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest
 from mdo.studies.points import own_points
 from mdo.studies.runner import Case, StudyRunner
 from mdo.studies.space import Space
 from mdo.tasks.given_start import seeded
+from mdo.tasks.solving import options_of
 from mdo_subsystems.arguments import require_count
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.status import Status

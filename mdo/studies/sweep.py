@@ -17,10 +17,11 @@ from mdo.modelling.problem import Problem
 from mdo.modelling.values import Values
 from mdo.modelling.wiring import Wiring, require_goal, suggestion
 from mdo.results.study import Study
-from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, options_of, tally
+from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, tally
 from mdo.studies.discrete import insisting, optimum
 from mdo.studies.runner import Case, Finding, StudyRunner
 from mdo.tasks.given_start import seeded, starts_in
+from mdo.tasks.solving import options_of
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.errors import ProblemError
 

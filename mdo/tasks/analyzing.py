@@ -17,12 +17,13 @@ from mdo.modelling.values import Values
 from mdo.modelling.wiring import Wiring
 from mdo.results.findings import counts_in, failures_in
 from mdo.tasks.given_start import Seed, seeded
-from mdo_coordinators.coupled import analysis
+from mdo_coordinators.coupled.analysis import CoupledSystem
 from mdo_coordinators.system import System
 from mdo_subsystems.arguments import require_choice
+from mdo_subsystems.calls.ledger import Ledger
+from mdo_subsystems.derivatives.differences import CENTRAL
 from mdo_subsystems.errors import EvaluationError
-from mdo_subsystems.evaluation.differences import CENTRAL
-from mdo_subsystems.execution.ledger import Ledger
+from mdo_subsystems.mda.network import SCHEMES, Scheme
 
 TOLERANCE = 1e-8  # of the derivatives through eliminated couplings
 
@@ -65,7 +66,7 @@ class _OnDemand(Mapping[str, Any]):
 
 def analyze(
     problem: Problem,
-    scheme: analysis.Scheme = "gauss-seidel",
+    scheme: Scheme = "gauss-seidel",
     *,
     start: Seed = None,
     workers: int | None = None,
@@ -76,15 +77,15 @@ def analyze(
     Newton's method takes over if the other two diverge. A loop that does not converge or is
     singular raises `AnalysisError`, and a failing discipline `EvaluationError`.
     """
-    require_choice("scheme", scheme, analysis.SCHEMES)
+    require_choice("scheme", scheme, SCHEMES)
     wiring, seed = seeded(problem, start)
-    with started(wiring, Workers(workers, address), seed, whole=True) as (
+    with started(wiring, Workers(workers, address), seed, whole=True, scheme=scheme) as (
         formulation,
         system,
     ):
         first = formulation.calibrated(system)
-        differenced = system.evaluator.widen(CENTRAL)
-        solver = analysis.Analysis(system, scheme)
+        differenced = system.evaluator.widen(CENTRAL, system.model.differenced)
+        solver = CoupledSystem(system, scheme)
         point = solver.differentiate(solver.solve(first.x, first), None if differenced else first)
 
     def totals(output: str) -> dict[str, Any]:
@@ -107,14 +108,18 @@ def analyze(
 
 @contextmanager
 def started(
-    wiring: Wiring, workers: Workers, seed: Mapping[str, ArrayLike], whole: bool
+    wiring: Wiring,
+    workers: Workers,
+    seed: Mapping[str, ArrayLike],
+    whole: bool,
+    scheme: Scheme = "gauss-seidel",
 ) -> Iterator[tuple[Formulation, System]]:
     """Call each discipline once. An `EvaluationError` from within gets the failure behind it."""
     ledger = Ledger([code.name for code in wiring.codes])
     try:
         with workers.open(wiring.codes, ledger) as executor, np.errstate(all="ignore"):
             formulation = Formulation(
-                wiring, FirstCalls(wiring, executor.call, seed), TOLERANCE, whole
+                wiring, FirstCalls(wiring, executor.call, seed), TOLERANCE, whole, scheme
             )
             yield formulation, formulation.system(executor, None)
     except EvaluationError as error:

@@ -14,14 +14,13 @@ from mdo.results.advice import cost_advice
 from mdo.results.description import plain
 from mdo.tasks.analyzing import started
 from mdo.tasks.derivative_checks import JacobianCheck, compare
-from mdo_coordinators.surrogates.local_models import calls_per_iteration
+from mdo_coordinators.surrogates.models import calls_per_iteration
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import TINY, Entries, largest_by, row_norms
 from mdo_subsystems.errors import EvaluationError
-from mdo_subsystems.evaluation.fields.members import member_functions
-from mdo_subsystems.evaluation.local_function import LocalFunction
-from mdo_subsystems.evaluation.model import Point
-from mdo_subsystems.evaluation.plans import Asker, carry_out
+from mdo_subsystems.evaluation.evaluator import Evaluator
+from mdo_subsystems.model.element import LocalFunction
+from mdo_subsystems.model.model import Point
 
 JACOBIAN_TOLERANCE = 1e-4
 POOR_SCALING = 1e6
@@ -99,9 +98,9 @@ def check(problem: Problem, *, workers: int | None = None, address: str | None =
                 found.readings[name] = OutputReading(value, source)
             point = formulation.calibrated(system)
             found.eliminated.extend(formulation.eliminated)
-            for local in system.evaluator.local_functions(point, range(len(system.model.elements))):
-                for own in [local] if local.element.group is None else member_functions(local):
-                    _check_derivatives(found, wiring, own, system.evaluator.ask)
+            for local in system.model.near(point, range(len(system.model.elements))):
+                for own in local.element.parts(local):
+                    _check_derivatives(found, wiring, own, system.evaluator)
             found.warnings.extend(_cost_advice(wiring, formulation, found.seconds))
             found.warnings.extend(_derivative_warnings(formulation, system, point))
     except EvaluationError as error:
@@ -109,9 +108,11 @@ def check(problem: Problem, *, workers: int | None = None, address: str | None =
     return found
 
 
-def _check_derivatives(found: Check, wiring: Wiring, local: LocalFunction, ask: Asker) -> None:
+def _check_derivatives(
+    found: Check, wiring: Wiring, local: LocalFunction, evaluator: Evaluator
+) -> None:
     name = wiring.codes[local.element.discipline].name
-    [checks] = carry_out([compare(wiring, local)], ask)
+    checks = evaluator.run(compare(wiring, local))
     for kind, worst in checks.items():
         if worst is None:
             found.errors.append(f"the {kind.label} of {name!r} fails at the start")
@@ -162,11 +163,11 @@ def _derivative_warnings(formulation: Formulation, system: System, point: Point)
     )
     read = system.model.reads[1]
     for name, entries in design.slices.items():
-        magnitude = float(np.abs(point.x[entries]).max())
-        if magnitude and not 1 / POOR_SCALING < magnitude < POOR_SCALING:
+        size = float(np.abs(point.x[entries]).max())
+        if size and not 1 / POOR_SCALING < size < POOR_SCALING:
             yield (
-                f"variable {name!r} is badly scaled, at {magnitude:.3g}; "
-                "mdo rescales it, provided that its start has the right magnitude"
+                f"variable {name!r} is badly scaled, at {size:.3g}; "
+                "mdo rescales it, provided that its start has the right size"
             )
         elif (
             entries.start in read
@@ -175,5 +176,5 @@ def _derivative_warnings(formulation: Formulation, system: System, point: Point)
         ):
             yield (
                 f"variable {name!r} has almost no effect at the start; "
-                "if it is badly scaled, give it a start or bounds of its real magnitude"
+                "if it is badly scaled, give it a start or bounds of its real size"
             )

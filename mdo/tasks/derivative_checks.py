@@ -7,12 +7,14 @@ import numpy as np
 from mdo.modelling.values import Index
 from mdo.modelling.wiring import Wiring
 from mdo_subsystems.arrays import Floats
-from mdo_subsystems.evaluation import noise
-from mdo_subsystems.evaluation.calls import Kind
-from mdo_subsystems.evaluation.differences import CENTRAL, difference
-from mdo_subsystems.evaluation.fields.products import Multiplier
-from mdo_subsystems.evaluation.local_function import LocalFunction
-from mdo_subsystems.evaluation.plans import Plan, Request
+from mdo_subsystems.calls.messages import Kind
+from mdo_subsystems.calls.plans import Plan, attempt, together
+from mdo_subsystems.derivatives import noise
+from mdo_subsystems.derivatives.differences import CENTRAL, difference
+from mdo_subsystems.derivatives.probes import inward
+from mdo_subsystems.elements.group.products import Multiplier
+from mdo_subsystems.elements.plain import Plain
+from mdo_subsystems.model.element import LocalFunction
 
 # Of a wider discipline, this many evenly spread inputs are checked.
 MOST_COLUMNS = 200
@@ -31,6 +33,7 @@ class JacobianCheck:
 def compare(wiring: Wiring, local: LocalFunction) -> Plan[dict[Kind, JacobianCheck | None]]:
     """Return the worst entry of each kind of derivative that is supplied; None where it fails."""
     element, index = local.element, local.element.discipline
+    assert isinstance(element, Plain)
     if not (element.has_jacobian or element.products) or not element.size or not len(local.x):
         return {}
     if wiring.codes[index].file_inputs or wiring.codes[index].file_outputs:
@@ -43,28 +46,26 @@ def compare(wiring: Wiring, local: LocalFunction) -> Plan[dict[Kind, JacobianChe
         pattern=None,
         accuracy=replace(accuracy, samples=CENTRAL),
     )
-    local = replace(local, element=plain, noise=plain.noise(local.outputs))
-    names = _Names(wiring, local)
+    local, names = replace(local, element=plain), _Names(wiring, plain)
     checks = {}
     if element.has_jacobian:
-        checks[Kind.JACOBIAN] = yield from _jacobian(local, names)
+        checks[Kind.JACOBIAN] = yield from attempt(_jacobian(plain, local, names))
     if element.products:
         # One direction for each input, so that a wrong product is traced to its name.
         draw = np.random.default_rng(0).uniform(0.5, 1, len(local.x))
-        move = local.inward(draw * local.scale)
+        move = inward(draw * local.scale, local.x, local.lower, local.upper)
         directions = np.array([move * (names.of_input == each) for each in names.inputs])
         images, errors = yield from Multiplier(local, Kind.JVP, reads_fields=True)(directions)
         for kind in sorted(element.products):
             test = _jvp if kind == Kind.JVP else _vjp
-            checks[kind] = yield from test(local, names, directions, images, errors)
+            checks[kind] = yield from attempt(test(plain, local, names, directions, images, errors))
     return checks
 
 
 class _Names:
     """In the problem's terms, for the rows that are in the model."""
 
-    def __init__(self, wiring: Wiring, local: LocalFunction) -> None:
-        element = local.element
+    def __init__(self, wiring: Wiring, element: Plain) -> None:
         assert element.layout.outputs is not None
         reads, writes = wiring.reads[element.discipline], wiring.outputs(element.discipline)
         self.inputs = list(dict.fromkeys(reads))
@@ -83,22 +84,20 @@ class _Names:
         return self.rows.label(int(self.kept[row]))
 
 
-def _jacobian(local: LocalFunction, names: _Names) -> Plan[JacobianCheck | None]:
-    [outcome] = yield [Request(local.element, local.x, Kind.JACOBIAN)]
-    if outcome.jacobian is None:
-        return None
+def _jacobian(element: Plain, local: LocalFunction, names: _Names) -> Plan[JacobianCheck]:
+    jacobian = yield from element.jacobian(local.x)
     spread = np.linspace(0, names.columns.size - 1, MOST_COLUMNS).round()
     chosen = np.isin(names.merged, spread) & (local.upper > local.lower)
     if not chosen.any():
         return JacobianCheck("no free input", 0.0, 0.0, 0.0)
-    lower, upper = (np.where(chosen, bound, local.x) for bound in (local.lower, local.upper))
-    [estimate] = yield from difference([replace(local, lower=lower, upper=upper)])
+    estimate = yield from difference(local.only(chosen))
+    assert estimate.error is not None
     columns, first = np.unique(names.merged[chosen], return_index=True)
     supplied, differenced, uncertain = (
         each._replace(columns=names.merged[each.columns])
         .matrix((len(local.outputs), names.columns.size))[:, columns]
         .toarray()
-        for each in (outcome.jacobian, estimate.jacobian, estimate.jacobian_error)
+        for each in (jacobian, estimate.jacobian, estimate.error)
     )
     scale = local.scale[chosen][first]
     row, column, error = _worst(
@@ -111,31 +110,34 @@ def _jacobian(local: LocalFunction, names: _Names) -> Plan[JacobianCheck | None]
 
 
 def _jvp(
-    local: LocalFunction, names: _Names, directions: Floats, images: Floats, errors: Floats
-) -> Plan[JacobianCheck | None]:
-    outcomes = yield [Request(local.element, local.x, Kind.JVP, each) for each in directions]
-    if any(each.failed for each in outcomes):
-        return None
-    supplied = np.array([each.outputs for each in outcomes]).T
+    element: Plain,
+    local: LocalFunction,
+    names: _Names,
+    directions: Floats,
+    images: Floats,
+    errors: Floats,
+) -> Plan[JacobianCheck]:
+    products = (element.product(Kind.JVP, local.x, each) for each in directions)
+    supplied = np.array((yield from together(products))).T
     row, column, error = _worst(supplied, images.T, errors.T, local.outputs)
     entry = f"d {names.row(row)} along a move of {names.inputs[column]}"
     return JacobianCheck(entry, float(supplied[row, column]), float(images[column, row]), error)
 
 
 def _vjp(
-    local: LocalFunction, names: _Names, directions: Floats, images: Floats, errors: Floats
-) -> Plan[JacobianCheck | None]:
+    element: Plain,
+    local: LocalFunction,
+    names: _Names,
+    directions: Floats,
+    images: Floats,
+    errors: Floats,
+) -> Plan[JacobianCheck]:
     """Compare w . (J v) with (J' w) . v, for weights w on one output at a time."""
     outputs = list(dict.fromkeys(names.of_output.tolist()))
     draw = np.random.default_rng(1).uniform(0.5, 1, len(local.outputs))
     weights = np.array([draw * (names.of_output == each) for each in outputs])
-    outcomes = yield [Request(local.element, local.x, Kind.VJP, each) for each in weights]
-    if any(each.failed for each in outcomes):
-        return None
-    supplied, differenced = (
-        np.array([each.outputs for each in outcomes]) @ directions.T,
-        weights @ images.T,
-    )
+    products = yield from together(element.product(Kind.VJP, local.x, each) for each in weights)
+    supplied, differenced = np.array(products) @ directions.T, weights @ images.T
     row, column, error = _worst(
         supplied, differenced, weights @ errors.T, weights @ np.abs(local.outputs)
     )

@@ -22,8 +22,8 @@ from mdo.results.findings import Iteration
 from mdo.tasks.given_start import Seed
 from mdo_coordinators.system import Method
 from mdo_subsystems.arguments import require_count, require_positive
+from mdo_subsystems.calls.ledger import Ledger
 from mdo_subsystems.errors import ClusterError, EvaluationError, ProblemError, TimeLimitError
-from mdo_subsystems.execution.ledger import Ledger
 from mdo_subsystems.status import Status, Stop
 
 MAX_ITERATIONS = 1000

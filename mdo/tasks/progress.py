@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
 from mdo.results.findings import Iteration
-from mdo_subsystems.execution.ledger import Ledger
+from mdo_subsystems.calls.ledger import Ledger
 
 HEADINGS = ("iter", "phase", "objective", "violation", "optimality", "calls", "seconds", "")
 LINE = "{:>4}  {:<12}  {:>16}  {:>9}  {:>10}  {:>8}  {:>8}  {}"

@@ -4,27 +4,23 @@ import inspect
 import sys
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from mdo.engine.methods import resolve
 from mdo.modelling.disciplines import Discipline
 from mdo.modelling.problem import Problem, finite
 from mdo.results.findings import Iteration
 from mdo.results.result import Result
-from mdo.tasks.solving import solve
-from mdo_coordinators.system import Method, System
+from mdo.tasks.solving import optimize, options_of, solve
+from mdo_coordinators.system import Method
 from mdo_subsystems.arrays import Floats
+from mdo_subsystems.calls.code import Function
 from mdo_subsystems.errors import ProblemError
-from mdo_subsystems.evaluation.code import Function
-from mdo_subsystems.evaluation.model import Point
 from mdo_subsystems.own_optimizer import METHODS as SCIPY_METHODS
-from mdo_subsystems.sqp.loop import Iterates, mapped
-from mdo_subsystems.sqp.state import Iterate
 from mdo_subsystems.status import Status
 
 SCIPY_NAMES = {
@@ -66,7 +62,6 @@ def minimize(
     ignored += ["keep_feasible"] * any(np.any(getattr(c, "keep_feasible", 0)) for c in listed)
     if ignored:
         warnings.warn(f"mdo.minimize ignores {', '.join(ignored)}", OptimizeWarning, stacklevel=2)
-    watched = _Watched(resolve(settings.pop("method", "sdp")))
 
     start = np.atleast_1d(finite(x0, "x0"))
     if start.ndim != 1:
@@ -81,13 +76,13 @@ def minimize(
     problem.subsystem("all", problem.disciplines)
 
     listener = None if callback is None else _Listener(callback, OptimizeResult)
-    result = solve(problem, watched, callback=listener, **settings)
+    result, iterate = optimize(problem, options_of(settings | {"callback": listener}))
     if result.status == Status.INTERRUPTED and not (listener and listener.has_stopped):
         raise KeyboardInterrupt  # as SciPy does, so that a loop around this call ends too
     return OptimizeResult(
         x=result["x"],
         fun=result.objective,
-        jac=watched.gradients.get(result["x"].tobytes(), np.full(len(start), np.nan)),
+        jac=np.full(len(start), np.nan) if iterate is None else iterate.here.gradient,
         success=result.success,
         status=list(Status).index(result.status),
         message=f"{result.status}: {result.message}",
@@ -126,7 +121,7 @@ def _listed(constraints: Any) -> list[Any]:
 
 @dataclass
 class _Function:
-    """A function in SciPy's convention. With `jac=True`, one call gives value and slope."""
+    """A function in SciPy's convention. With `jac=True`, one call gives value and gradient."""
 
     fun: Function
     jac: Any
@@ -136,11 +131,11 @@ class _Function:
     def value(self, x: Floats) -> Any:
         key, returned = x.tobytes(), self.fun(x, *self.args)
         if self.jac is True:
-            returned, slope = returned
-            self.last = key, slope
+            returned, gradient = returned
+            self.last = key, gradient
         return {"value": np.ravel(returned)}
 
-    def slope(self, x: Floats) -> Any:
+    def gradient(self, x: Floats) -> Any:
         if self.jac is not True:
             return {"value": {"x": self.jac(x, *self.args)}}
         if self.last[0] != x.tobytes():
@@ -148,10 +143,10 @@ class _Function:
         return {"value": {"x": self.last[1]}}
 
     def discipline(self, name: str, pattern: Any = None) -> Discipline:
-        slope = self.slope if self.jac is True or callable(self.jac) else None
+        gradient = self.gradient if self.jac is True or callable(self.jac) else None
         sparsity = None if pattern is None else {"value": {"x": pattern}}
         return Discipline(
-            name, self.value, ["x"], {"value": name}, slope, sparsity=sparsity, retries=0
+            name, self.value, ["x"], {"value": name}, gradient, sparsity=sparsity, retries=0
         )
 
 
@@ -222,25 +217,3 @@ def _multipliers(result: Result) -> Floats:
     """Return d(fun)/d(limit) per constraint row, equalities first, as SLSQP orders them."""
     rows = result.limits(result.description.constraints)
     return np.array([row.multiplier for row in sorted(rows, key=lambda r: r.lower != r.upper)])
-
-
-@dataclass(frozen=True)
-class _Watched(Method):
-    """A method, and the gradients that it saw: SciPy's users expect one in the result."""
-
-    inner: Method
-    gradients: dict[bytes, Floats] = field(default_factory=dict, repr=False)
-
-    @property
-    def name(self) -> str:  # type: ignore[override]
-        return self.inner.name
-
-    def options(self) -> dict[str, Any]:
-        return self.inner.options()
-
-    def iterate(self, system: System, start: Point) -> Iterates:
-        def watch(iterate: Iterate) -> Iterate:
-            self.gradients[iterate.here.point.x.tobytes()] = iterate.here.gradient
-            return iterate
-
-        return mapped(watch, self.inner.iterate(system, start))

@@ -1,12 +1,14 @@
 """`solve`: from a problem to a result, however the run ends."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from typing import Any
 
-from mdo.engine.workers import RESOURCE_TIMEOUT
+from mdo.engine.settings import RESOURCE_TIMEOUT
 from mdo.modelling.disciplines import PathLike
 from mdo.modelling.problem import Problem
-from mdo.modelling.wiring import require_goal
+from mdo.modelling.wiring import require_goal, suggestion
 from mdo.partitioning import partition_wired
 from mdo.record import Recorder
 from mdo.results.findings import Iteration
@@ -16,6 +18,8 @@ from mdo.tasks.options import MAX_ITERATIONS, Options
 from mdo.tasks.progress import show_progress
 from mdo.tasks.termination import terminate_as_interrupt
 from mdo_coordinators.system import Method
+from mdo_coordinators.verification import Entry
+from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.status import Stop
 
 
@@ -62,24 +66,38 @@ def solve(
         method, workers, address, tolerance, max_iterations, time_limit, record, resume, overwrite,
         progress, callback, parts, start, resource_timeout, recheck, speculate,
     )  # fmt: skip
-    wiring, seed = seeded(problem, start)
+    return optimize(problem, options)[0]
+
+
+def options_of(arguments: Mapping[str, Any]) -> Options:
+    """Take the arguments of `solve`, with its defaults."""
+    parameters = list(inspect.signature(solve).parameters.values())[1:]
+    defaults = {each.name: each.default for each in parameters}
+    for name in arguments.keys() - defaults.keys():
+        raise ProblemError(f"{name!r} is no argument of mdo.solve{suggestion(name, defaults)}")
+    return Options(**{**defaults, **arguments})
+
+
+def optimize(problem: Problem, options: Options) -> tuple[Result, Entry | None]:
+    """Make one run. Return its result, and the iterate that the result is of."""
+    wiring, seed = seeded(problem, options.start)
     require_goal(problem)
     ledger = options.ledger(wiring)
-    run = options.run(wiring, partition_wired(wiring, parts), ledger)
+    run = options.run(wiring, partition_wired(wiring, options.parts), ledger)
     with ExitStack() as stack:
         recorder = None
-        if record is not None:
+        if options.record is not None:
             writer = stack.enter_context(options.writer(wiring, run.description))
-            recorder = Recorder(writer, run, recheck)
-        if progress:
+            recorder = Recorder(writer, run, options.recheck)
+        if options.progress:
             run.listeners.append(stack.enter_context(show_progress(ledger)))
-        if callback is not None:
-            run.listeners.append(callback)
+        if options.callback is not None:
+            run.listeners.append(options.callback)
         stack.enter_context(terminate_as_interrupt())
 
-        def optimize() -> Stop:
+        def work() -> Stop:
             with options.place.open(wiring.codes, ledger) as executor:
                 return (recorder or run).optimize(executor, seed)
 
-        result = run.result(options.ending(optimize, lambda: run.history))
-        return result if recorder is None else recorder.finish(result)
+        result = run.result(stop := options.ending(work, lambda: run.history))
+        return result if recorder is None else recorder.finish(result), run.returned(stop)[1]

@@ -1,5 +1,9 @@
 """The exceptions that cross the layers."""
 
+from collections.abc import Sequence
+
+from mdo_subsystems import settings
+
 
 class ProblemError(ValueError):
     """A mistake in a problem or in how it is run. The message names the cause and the mend."""
@@ -27,3 +31,9 @@ class TimeLimitError(Exception):
 
 class StrayedError(Exception):
     """A resumed run no longer retraces the recorded one."""
+
+
+def listed(names: Sequence[str]) -> str:
+    """Join names for a message, and count those that would make it too long."""
+    more = len(names) - settings.MOST_NAMED
+    return ", ".join(names[: settings.MOST_NAMED]) + f" and {more} more" * (more > 0)

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from mdo_subsystems import settings
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.errors import EvaluationError, ProblemError
 from mdo_subsystems.evaluation.evaluator import Evaluator
-from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.model.model import Point
 from mdo_subsystems.sqp.line_search import Merit
 
 CONSTRAINED = {"slsqp", "trust-constr", "cobyla", "cobyqa"}
@@ -18,7 +19,6 @@ NEED_HESSIAN = {"dogleg", "trust-ncg", "trust-krylov", "trust-exact"}
 METHODS = (
     CONSTRAINED | DERIVATIVE_FREE | NEED_HESSIAN | {"cg", "bfgs", "newton-cg", "l-bfgs-b", "tnc"}
 )
-EQUALITY_ROOM = 1e-10  # turns an equality into two inequalities
 
 
 class _View:
@@ -51,7 +51,7 @@ class _View:
         return gradient[self.free]
 
     def hessian(self, values: Floats) -> Floats:
-        steps = 1e-5 * self.evaluator.scale(self.last.x)[self.free]
+        steps = settings.HESSIAN_STEP * self.evaluator.scale(self.last.x)[self.free]
         centre = self.gradient(values, penalized=True)
         rows = [self.gradient(values + move, penalized=True) - centre for move in np.diag(steps)]
         matrix: Floats = np.array(rows) / steps[:, None]
@@ -73,7 +73,7 @@ def run_own_optimizer(
     if constrained:
         equal = program.row_lower == program.row_upper
         # With more equalities than variables, SciPy's SLSQP writes outside its memory.
-        room = np.where(equal, EQUALITY_ROOM * np.maximum(np.abs(program.row_upper), 1), 0)
+        room = np.where(equal, settings.EQUALITY_ROOM * np.maximum(np.abs(program.row_upper), 1), 0)
         room *= equal.sum() > view.free.sum()
         equal &= room == 0
         options["constraints"] = [

@@ -20,8 +20,9 @@ class Status(StrEnum):
 
 
 class Stop(NamedTuple):
-    """A reason to end. Only the optimality test may turn it into `optimal`."""
+    """A reason to end. Only verification may turn it into `optimal`."""
 
     status: Status
     message: str
     rows: tuple[int, ...] = ()  # the constraints to blame
+    blames_noise: bool = False  # so verification is to measure what the noise may hide

@@ -7,16 +7,17 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mdo_subsystems.arrays import Floats, largest
-from mdo_subsystems.evaluation.calls import Caller
+from mdo_subsystems.calls.messages import Caller
+from mdo_subsystems.curvature.secants import Secants
 from mdo_subsystems.evaluation.evaluator import Evaluator
-from mdo_subsystems.evaluation.model import Model, Point
+from mdo_subsystems.model.model import Model, Point
 from mdo_subsystems.own_optimizer import run_own_optimizer
 from mdo_subsystems.sqp.line_search import Merit
 from mdo_subsystems.sqp.loop import Loop
 from mdo_subsystems.sqp.optimality import ReferenceScales
 from mdo_subsystems.sqp.program import Linearization, Program
-from mdo_subsystems.sqp.secants import Secants
-from mdo_subsystems.sqp.state import FIRST_RADIUS, State
+from mdo_subsystems.sqp.settings import FIRST_RADIUS
+from mdo_subsystems.sqp.state import State
 
 Optimizer: TypeAlias = str | Callable[..., Any]
 
@@ -33,7 +34,7 @@ class Solved:
 
 @dataclass(frozen=True)
 class Subproblem:
-    """Lower objective + prices . violation. Equal bounds hold the linking variables fixed."""
+    """Lower objective + penalty . violation. Equal bounds hold the linking variables fixed."""
 
     name: str
     model: Model
@@ -41,7 +42,7 @@ class Subproblem:
     start: Point
     secants: Secants
     multipliers: Floats
-    prices: Floats
+    penalty: Floats
     max_steps: int
     radius: float = FIRST_RADIUS
     shortest_step: float = 0.0  # relative; the subproblem counts as solved below it
@@ -54,7 +55,7 @@ class Subproblem:
 
     def __call__(self, caller: Caller) -> Solved:
         evaluator = Evaluator(self.model, caller)
-        merit = Merit(self.program, self.prices)
+        merit = Merit(self.program, self.penalty)
         state = self._state(evaluator, self.start, self.secants)
         memories = [self.secants]
         if self.optimizer is not None:
@@ -62,7 +63,7 @@ class Subproblem:
             if point is not self.start:
                 memories.append(self.secants.learn(self.start, point))
                 state = self._state(evaluator, point, memories[-1])
-        loop = Loop(state, evaluator, 0.0, prices=self.prices)
+        loop = Loop(state, evaluator, 0.0, penalty=self.penalty)
         multipliers = self.multipliers
         while (direction := loop.direction()) is not None:
             multipliers = direction.multipliers
@@ -82,7 +83,7 @@ class Subproblem:
 
     def _state(self, evaluator: Evaluator, point: Point, secants: Secants) -> State:
         here = Linearization.at(self.program, point, evaluator.scale(point.x))
-        penalty = np.minimum(self.prices, 2 * np.abs(self.multipliers))
+        penalty = np.minimum(self.penalty, 2 * np.abs(self.multipliers))
         return State(
             here, ReferenceScales.at(here), secants, self.multipliers, penalty, self.radius
         )

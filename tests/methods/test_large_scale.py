@@ -6,7 +6,7 @@ from scipy import sparse
 
 import mdo
 from benchmarks.problems import papers
-from mdo_subsystems.evaluation.differences import colour
+from mdo_subsystems.derivatives.differences import colour
 
 
 @pytest.mark.parametrize("hessian", ["zero", "identity"])

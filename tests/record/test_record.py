@@ -251,7 +251,7 @@ def test_other_rounding_costs_little_and_a_finished_run_nothing(path, monkeypatc
     left = total_calls(mdo.solve(problem)) - total_calls(first)
 
     def round_differently(factor):
-        monkeypatch.setattr("mdo_subsystems.sqp.partitioned.FIRST_MOVE", 0.5 * factor)
+        monkeypatch.setattr("mdo_subsystems.curvature.partitioned.FIRST_MOVE", 0.5 * factor)
 
     round_differently(1 + 1e-15)
     second = mdo.solve(problem, **options)

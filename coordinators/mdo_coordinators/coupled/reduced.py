@@ -1,17 +1,19 @@
 """The multidisciplinary feasible form: optimize the design, and solve for the couplings."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from scipy import sparse
 
-from mdo_coordinators.coupled.analysis import TOLERANCE, Analysis
-from mdo_coordinators.coupled.sensitivities import CouplingMatrix
+from mdo_coordinators.coupled.analysis import CoupledSystem
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import Floats, Indices, selection
-from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.mda.settings import TOLERANCE
+from mdo_subsystems.model.model import Point
 from mdo_subsystems.sqp.program import Linearization, Program
-from mdo_subsystems.sqp.state import Iterate
+from mdo_subsystems.sqp.state import Iterate, Iterates
+from mdo_subsystems.status import Stop
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +27,7 @@ class Reduced:
     """The objective and the user's constraints as `Functions` of the design alone."""
 
     def __init__(self, system: System) -> None:
-        self.system, self.analysis = system, Analysis(system)
+        self.system, self.coupled = system, CoupledSystem(system)
         whole, rows, design = system.program, system.constraint_count, system.design_size
         self.of_outputs = sparse.vstack(
             [sparse.csr_array(whole.cost[None]), whole.select[:rows]], "csr"
@@ -47,25 +49,25 @@ class Reduced:
         )
 
     def start(self, point: Point) -> Linearization:
-        full = self.analysis.solve(point.x, point)
-        return self.linearized(self._reduced(self.analysis.differentiate(full, point)))
+        full = self.coupled.solve(point.x, point)
+        return self.linearized(self._reduced(self.coupled.differentiate(full, point)))
 
     def linearized(self, point: Point) -> Linearization:
         return Linearization.at(self.program, point, self.scale(point.x))
 
     def scale(self, x: Floats) -> Floats:
-        return self.system.evaluator.scale(np.pad(x, (0, len(self.system.coupled_rows))))[: len(x)]
+        return self.system.model.scales[np.arange(len(x))].at(x)
 
     def prefetch(self, x: Floats, near: Point) -> None:
         """Where the differences will be taken is not known before the couplings have converged."""
 
     def evaluate(self, x: Floats, near: Point) -> Point:
         before = full_point(near)
-        return self._reduced(self.analysis.solve(self.analysis.predict(x, before), before))
+        return self._reduced(self.coupled.solve(self.coupled.predict(x, before), before))
 
     def differentiate(self, point: Point, near: Point | None = None) -> Point:
         return self._reduced(
-            self.analysis.differentiate(full_point(point), near and full_point(near))
+            self.coupled.differentiate(full_point(point), near and full_point(near))
         )
 
     def refine(self, point: Point) -> Point | None:
@@ -74,16 +76,22 @@ class Reduced:
 
     def expanded(self, iterate: Iterate) -> Iterate:
         """Restate an iterate in the system's terms; the adjoints become the last multipliers."""
-        system, full = self.system, full_point(iterate.here.point)
-        here, design = system.linearized(full), system.design_size
+        system, full = self.system, full_point(iterate.point)
         multipliers = np.pad(iterate.multipliers, (0, len(system.coupled_rows)))
         if len(system.coupled_rows):
-            pull = (here.gradient + here.normals.T @ multipliers)[design:]
-            matrix = CouplingMatrix(
-                full.derivatives()[system.coupled_rows][:, design:], here.scale[design:]
-            )
-            multipliers[system.constraint_count :] = matrix.solve(pull, transposed=True)
-        return replace(iterate, here=here, multipliers=multipliers)
+            here = system.linearized(full)
+            gradient = (here.gradient + here.normals.T @ multipliers)[system.design_size :]
+            adjoints = self.coupled.factors(full).solve(gradient, transposed=True)
+            multipliers[system.constraint_count :] = adjoints
+        return Iterate(full, multipliers, iterate.phase, iterate.details)
+
+    def expanded_all(self, iterates: Iterates) -> Iterates:
+        while True:
+            try:
+                iterate = next(iterates)
+            except StopIteration as end:
+                return cast(Stop, end.value)
+            yield self.expanded(iterate)
 
     def _reduced(self, full: Point) -> ReducedPoint:
         system, design = self.system, self.system.design_size
@@ -96,18 +104,18 @@ class Reduced:
             + TOLERANCE * np.abs(full.x[design:])
         )
         noise = abs(self.of_outputs) @ full.noise
-        jacobian = jacobian_error = None
+        jacobian = error = None
         if full.jacobian is not None:
             partials = self.of_outputs @ full.jacobian + self.of_variables
             noise = noise + abs(partials) @ slack
-            jacobian = sparse.csr_array(self.analysis.totals(full, partials))
+            jacobian = sparse.csr_array(self.coupled.totals(full, partials))
             if full.jacobian_error is not None:
-                jacobian_error = (
+                error = (
                     abs(self.of_outputs) @ full.jacobian_error
                     + abs(partials[:, design:]) @ full.jacobian_error[system.coupled_rows]
                 )
-                jacobian_error = jacobian_error[:, :design]
-        return ReducedPoint(full.x[:design], outputs, noise, jacobian, jacobian_error, full=full)
+                error = error[:, :design]
+        return ReducedPoint(full.x[:design], outputs, noise, jacobian, error, full=full)
 
 
 def full_point(point: Point) -> Point:

@@ -9,21 +9,18 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
+from mdo_coordinators.methods import settings
 from mdo_coordinators.system import Method, System
 from mdo_subsystems.arguments import require_choice
 from mdo_subsystems.arrays import Floats, Indices, Mask, Sparse, diagonal, largest
+from mdo_subsystems.curvature.hessians import Hessian, SecantData, damped_bfgs, first_curvature
+from mdo_subsystems.curvature.settings import LONG_MEMORY
 from mdo_subsystems.errors import ProblemError
-from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.model.model import Point
+from mdo_subsystems.qp.interior_point import solve_qp
+from mdo_subsystems.qp.problem import QP, Solution, SolverMemory
 from mdo_subsystems.sqp.direction import Parts
-from mdo_subsystems.sqp.hessians import Evidence, Hessian, damped_bfgs, first_curvature
-from mdo_subsystems.sqp.interior_point import solve_qp
-from mdo_subsystems.sqp.loop import Iterates
-from mdo_subsystems.sqp.qp import QP, Solution
-from mdo_subsystems.sqp.secants import LONG_MEMORY
-
-# A basis counts as singular when a dependent variable moves this much per independent one.
-LARGEST_RESPONSE = 1e4
-RANK_TOLERANCE = 1e-10
+from mdo_subsystems.sqp.state import Iterates
 
 
 @dataclass(frozen=True)
@@ -71,13 +68,13 @@ class RND(Method):
         return np.array(sorted(chosen), np.intp)
 
 
-def _pairs(evidence: Evidence) -> Hessian:
+def _pairs(data: SecantData) -> Hessian:
     """Hand the solver a first multiple of the identity, and the pairs to update it with."""
-    first = np.full(len(evidence.scale), first_curvature(evidence.gradient))
-    return Hessian(diagonal(first), pairs=evidence.pairs())
+    first = np.full(len(data.scale), first_curvature(data.gradient))
+    return Hessian(diagonal(first), pairs=data.pairs())
 
 
-class _Basis:
+class _Basis(SolverMemory):
     """Z = [I; -a] and Y = [a'; I] of Eq. 20, with a = (dh/dy)^-1 dh/dx."""
 
     def __init__(self, normals: Sparse, rows: Indices, dependent: Indices) -> None:
@@ -115,8 +112,8 @@ class ReducedSolver:
         """Solve Eq. 21, or Eq. 23 for the step of Locke, Edahl and Westerberg."""
         equal = qp.row_lower == qp.row_upper
         wanted = np.flatnonzero(equal), self.preferred
-        if previous is not None and previous.memory is not None:
-            wanted = previous.memory
+        if previous is not None and isinstance(previous.memory, _Basis):
+            wanted = previous.memory.rows, previous.memory.dependent
         basis, changed = _regular_basis(qp, equal, *wanted)
         count, null = len(qp.gradient), basis.null
         to_constraints: Floats = np.zeros(count)
@@ -125,7 +122,9 @@ class ReducedSolver:
             to_constraints = basis.orthogonal(to_constraints)
         reached = qp.limited(to_constraints)
         lower, upper = (limit - reached for limit in qp.limits)
-        if largest(upper[: len(equal)][equal]) > 1e-8 * (1 + largest(to_constraints)):
+        if largest(upper[: len(equal)][equal]) > settings.CONTRADICTION * (
+            1 + largest(to_constraints)
+        ):
             return None  # the equalities that were left out as repeats contradict the others
 
         # What is left are the inequalities and the bounds, in the coordinates of Z.
@@ -148,14 +147,14 @@ class ReducedSolver:
         duals, sides = np.zeros(len(lower)), np.append(equal, np.zeros(count, np.intp))
         kept = np.append(rows, bounds)
         duals[kept], sides[kept] = found.duals, found.sides
-        pull = qp.gradient + qp.normals.T @ duals[: len(equal)] + duals[len(equal) :]
-        pull = basis.orthogonal(pull) if self.orthogonal else pull  # Eq. 28
-        duals[basis.rows] = -basis.solve(pull[basis.dependent], transposed=True)
+        gradient = qp.gradient + qp.normals.T @ duals[: len(equal)] + duals[len(equal) :]
+        gradient = basis.orthogonal(gradient) if self.orthogonal else gradient  # Eq. 28
+        duals[basis.rows] = -basis.solve(gradient[basis.dependent], transposed=True)
         details: dict[str, object] = {"degrees_of_freedom": null.shape[1], "basis_changed": changed}
         if changed or previous is None:
             details["dependent"] = [self.labels[column] for column in basis.dependent]
         step = to_constraints + null @ found.step
-        return Solution(step, duals, sides, details, (basis.rows, basis.dependent))
+        return Solution(step, duals, sides, details, basis)
 
     def _reduced_hessian(self, qp: QP, basis: _Basis) -> Floats:
         """Rebuild Z'BZ from the pairs, so that a change of basis forgets nothing."""
@@ -167,7 +166,7 @@ class ReducedSolver:
         reduced_changes = changes @ basis.null
         # A step mostly toward the constraints tells of the term Z'BY, which is not modelled.
         tangential = np.linalg.norm(reduced_steps @ basis.null.T, axis=1)
-        useful = tangential >= 0.3 * np.linalg.norm(steps, axis=1)
+        useful = tangential >= settings.TANGENTIAL * np.linalg.norm(steps, axis=1)
         reduced_steps, reduced_changes = reduced_steps[useful], reduced_changes[useful]
         first = qp.hessian.convex.diagonal()[0]
         return damped_bfgs(first * basis.gram, reduced_steps, reduced_changes)
@@ -178,14 +177,14 @@ def _regular_basis(qp: QP, equal: Mask, rows: Indices, dependent: Indices) -> tu
     if len(rows) == len(dependent) == equal.sum():
         with suppress(RuntimeError):  # SuperLU's word for a singular matrix
             basis = _Basis(qp.normals, rows, dependent)
-            if largest(basis.a) <= LARGEST_RESPONSE:
+            if largest(basis.a) <= settings.LARGEST_RESPONSE:
                 return basis, False
     rows = np.flatnonzero(equal)
     normals = qp.normals[rows].toarray()
     triangle, order = linalg.qr(normals.T, mode="r", pivoting=True)
-    rank = int((np.abs(triangle.diagonal()) > RANK_TOLERANCE).sum())
+    rank = int((np.abs(triangle.diagonal()) > settings.RANK_TOLERANCE).sum())
     kept = np.sort(order[:rank])
-    preference = np.where(np.isin(np.arange(normals.shape[1]), dependent), 10.0, 1.0)
+    preference = np.where(np.isin(np.arange(normals.shape[1]), dependent), settings.PREFERENCE, 1.0)
     columns = (
         np.sort(linalg.qr(normals[kept] * preference, mode="r", pivoting=True)[1][:rank])
         if rank

@@ -5,18 +5,17 @@ from typing import Literal
 
 import numpy as np
 
+from mdo_coordinators.methods import settings
 from mdo_coordinators.subspaces.division import Subspaces
 from mdo_coordinators.subspaces.problem import Task
 from mdo_coordinators.system import Method, System
 from mdo_subsystems.arguments import require_choice
 from mdo_subsystems.arrays import largest
-from mdo_subsystems.evaluation.model import Point
-from mdo_subsystems.sqp.endings import UNBOUNDED, is_unbounded
-from mdo_subsystems.sqp.loop import Iterates
+from mdo_subsystems.model.model import Point
 from mdo_subsystems.sqp.program import Linearization
+from mdo_subsystems.sqp.state import Iterates
+from mdo_subsystems.sqp.termination import UNBOUNDED, is_unbounded
 from mdo_subsystems.status import Status, Stop
-
-FARTHEST = 1e6  # keeps the moves of an unbounded subproblem finite
 
 
 @dataclass(frozen=True)
@@ -35,24 +34,28 @@ class Sequential(Method):
         here = subspaces.first
         everyone = range(len(subspaces.members))
         rounds = [list(everyone)] if self.order == "jacobi" else [[index] for index in everyone]
-        accuracy, visited, first_scale = 1e-3 * system.tolerance, [here.point.x], here.scale
-        yield subspaces.measured(here, None, "start")
+        accuracy, visited, first_scale = (
+            settings.ACCURACY_SHARE * system.tolerance,
+            [here.point.x],
+            here.scale,
+        )
+        yield subspaces.iterate(here, "start")
         while True:
-            before, spans = here, []
+            spans = []
             for members in rounds:
                 tasks = [_task(subspaces, here, index, accuracy) for index in members]
                 answers = subspaces.solve(here, tasks, responsive=False)
                 spans += [answer.span._asdict() for answer in answers.values()]
                 here = subspaces.moved(here, subspaces.combined(answers))
-            yield (iterate := subspaces.measured(here, before, self.order, subsystems=spans))
+            yield subspaces.iterate(here, self.order, subsystems=spans)
             if is_unbounded(here, first_scale, system.tolerance):
                 return UNBOUNDED
             gaps = [largest((here.point.x - x) / here.scale) for x in reversed(visited)]
-            if gaps[0] <= 10 * accuracy:
-                if (last := (yield from subspaces.refined(here, before))) is None:
-                    return _settled(iterate.residuals.infeasibility > system.tolerance)
-                here = last
-            elif min(gaps) <= 1e-6 * gaps[0]:
+            if gaps[0] <= settings.SETTLED_SHARE * system.tolerance:
+                if (refined := subspaces.refined(here)) is None:
+                    return _settled(largest(here.excess) > system.tolerance)
+                yield subspaces.iterate(here := refined, None)
+            elif min(gaps) <= settings.CYCLE * gaps[0]:
                 return Stop(
                     Status.STALLED,
                     "the subsystems undo each other's moves in a cycle; "
@@ -68,7 +71,7 @@ def _task(subspaces: Subspaces, here: Linearization, index: int, accuracy: float
         for limit in (here.program.row_lower, here.program.row_upper)
     )
     foreign = np.empty((0, len(subspaces.members[index].variables)))
-    return Task(index, own, foreign, lower, upper, FARTHEST * here.scale, accuracy)
+    return Task(index, own, foreign, lower, upper, settings.FARTHEST * here.scale, accuracy)
 
 
 def _settled(violated: bool) -> Stop:

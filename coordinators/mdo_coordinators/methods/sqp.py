@@ -6,13 +6,13 @@ from typing import Literal
 from mdo_coordinators.coupled.reduced import Reduced
 from mdo_coordinators.system import Method, System
 from mdo_subsystems.arguments import require_choice
-from mdo_subsystems.evaluation.model import Point
-from mdo_subsystems.sqp import hessians
+from mdo_subsystems.curvature import hessians
+from mdo_subsystems.curvature.partitioned import partitioned
+from mdo_subsystems.curvature.settings import LONG_MEMORY, MEMORY
+from mdo_subsystems.model.model import Point
 from mdo_subsystems.sqp.direction import Parts
-from mdo_subsystems.sqp.loop import Iterates, Loop, mapped
-from mdo_subsystems.sqp.partitioned import partitioned
-from mdo_subsystems.sqp.secants import LONG_MEMORY, MEMORY
-from mdo_subsystems.sqp.state import State
+from mdo_subsystems.sqp.loop import Loop
+from mdo_subsystems.sqp.state import Iterates, State
 
 HESSIANS: dict[str, hessians.HessianModel] = {
     "partitioned": partitioned,
@@ -43,5 +43,5 @@ class SQP(Method):
         if self.formulation == "mdf":
             reduced = Reduced(system)
             loop = Loop(State.at(reduced.start(start)), reduced, system.tolerance, parts)
-            return mapped(reduced.expanded, loop.run("global"))
+            return reduced.expanded_all(loop.run("global"))
         return system.loop(start, parts).run("global")

@@ -1,6 +1,6 @@
 """Subspace problems: each subsystem changes only its own share of a consistent design."""
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -8,19 +8,17 @@ from typing import Any
 import numpy as np
 
 from mdo_coordinators.coupled.reduced import Reduced, full_point
+from mdo_coordinators.subspaces import settings
 from mdo_coordinators.subspaces.problem import Answer, Subspace, SubspaceProblem, Task
-from mdo_coordinators.surrogates.local_models import Surrogates
+from mdo_coordinators.surrogates.models import Surrogates
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import TINY, Entries, Floats, Indices, largest, selection, sum_by
 from mdo_subsystems.errors import EvaluationError
-from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.model.model import Point
 from mdo_subsystems.sqp.direction import estimate_multipliers
-from mdo_subsystems.sqp.optimality import ReferenceScales, measure
+from mdo_subsystems.sqp.optimality import ReferenceScales
 from mdo_subsystems.sqp.program import Linearization
 from mdo_subsystems.sqp.state import Iterate
-
-MOST_HALVINGS = 20
-UNDONE, LARGEST_RADIUS = 0.5, 1.0  # of a move; and in magnitudes, where no merit judges the models
 
 
 class Subspaces:
@@ -29,7 +27,7 @@ class Subspaces:
     def __init__(self, system: System, start: Point) -> None:
         self.system, self.reduced = system, Reduced(system)
         self.first = self.reduced.start(start)
-        self.reference_scales = ReferenceScales.at(self.first)
+        self.reference = ReferenceScales.at(self.first)
         model, program = system.model, system.program
         home = np.zeros(len(model.elements), np.intp)
         for index, subsystem in enumerate(system.subsystems):
@@ -40,8 +38,8 @@ class Subspaces:
         by_variable = program.linear[rows, : system.design_size] @ (self.variable_owner + 1.0)
         self.row_owner: Indices = (by_output + by_variable - 1).astype(np.intp)
         in_objective = sum_by(model.owner, np.abs(program.cost), len(home)) > 0
-        self.local = Surrogates(system)
-        self._last: tuple[Point, Floats] | None = None  # where models were last used
+        self.surrogates = Surrogates(system, settings.LARGEST_RADIUS)
+        self._last: tuple[Point, Floats] | None = None  # where surrogates were last used
         self.members: list[Subspace] = []
         for index, subsystem in enumerate(system.subsystems):
             variables = np.flatnonzero(self.variable_owner == index)
@@ -54,33 +52,28 @@ class Subspaces:
         return [member.subsystem.name for member in self.members]
 
     def objective_size(self, here: Linearization) -> float:
-        """Return the objective's slope, kept from vanishing at an unconstrained minimum."""
-        return max(largest(here.gradient * here.scale), 1e-2 * self.reference_scales.objective)
+        """Return the objective's variation, kept from vanishing at an unconstrained minimum."""
+        return max(
+            largest(here.gradient * here.scale), settings.LEAST_VARIATION * self.reference.objective
+        )
 
-    def measured(
-        self, here: Linearization, before: Linearization | None, phase: str | None, **details: Any
-    ) -> Iterate:
-        multipliers = estimate_multipliers(here)
-        residuals = measure(here, multipliers, before, self.reference_scales)
-        return self.reduced.expanded(Iterate(here, multipliers, residuals, phase, details))
+    def iterate(self, here: Linearization, phase: str | None, **details: Any) -> Iterate:
+        return self.reduced.expanded(
+            Iterate(here.point, estimate_multipliers(here), phase, details)
+        )
 
     def moved(self, here: Linearization, move: Floats) -> Linearization:
         """Analyze and differentiate the system after a move, halved for as long as that fails."""
         reduced = self.reduced
-        for length in 0.5 ** np.arange(MOST_HALVINGS):
+        for length in 0.5 ** np.arange(settings.MOST_HALVINGS):
             with suppress(EvaluationError):
                 point = reduced.evaluate(here.point.x + length * move, here.point)
                 return reduced.linearized(reduced.differentiate(point, here.point))
         raise EvaluationError("every step from here makes a discipline or the analysis fail")
 
-    def refined(
-        self, here: Linearization, before: Linearization | None
-    ) -> Generator[Iterate, None, Linearization | None]:
-        """Report a point again with better derivatives, or as final if there are none."""
+    def refined(self, here: Linearization) -> Linearization | None:
         point = self.reduced.refine(here.point)
-        here = here if point is None else self.reduced.linearized(point)
-        yield replace(self.measured(here, before, None), is_final=point is None)
-        return None if point is None else here
+        return None if point is None else self.reduced.linearized(point)
 
     def combined(self, answers: Mapping[int, Answer]) -> Floats:
         move = np.zeros(self.system.design_size)
@@ -95,11 +88,15 @@ class Subspaces:
         system, full, response = self.system, full_point(here.point), None
         if responsive:
             copies = selection(system.program.dependent, len(full.x))
-            response = self.reduced.analysis.totals(full, copies)
-        if self.local:
-            system, full = self._sparing(full)
-            room = self.local.radius * (self.local.reach * system.evaluator.scale(full.x))
-            tasks = [replace(t, reach=np.minimum(t.reach, room[: len(t.reach)])) for t in tasks]
+            response = self.reduced.coupled.totals(full, copies)
+        if surrogates := self.surrogates:
+            system, full = self._with_surrogates(full)
+            room = (surrogates.radius * surrogates.widths * system.evaluator.scale(full.x))[
+                : len(here.scale)
+            ]
+            tasks = [
+                replace(task, move_limits=np.minimum(task.move_limits, room)) for task in tasks
+            ]
         problems = [
             SubspaceProblem(system, self.members[task.subspace], task, full, response)
             for task in tasks
@@ -112,22 +109,18 @@ class Subspaces:
             answers[problem.task.subspace] = problem.answer(solved, span)
         return answers
 
-    def _sparing(self, full: Point) -> tuple[System, Point]:
-        """Let local models stand in for costly disciplines, trusted less after an undone move."""
-        local, scale, move = self.local, self.system.evaluator.scale(full.x), 0 * full.x
-        if self._last is not None:
-            before, earlier = self._last
-            if np.array_equal(before.x, full.x):
-                move = earlier
-            else:
-                move = (full.x - before.x) / scale / local.reach
-                extent = largest(move)
-                if move @ earlier < -UNDONE * (earlier @ earlier):
-                    local.misled(extent, 0.5)
-                elif extent > local.radius / 2:
-                    local.radius = min(1.5 * local.radius, LARGEST_RADIUS)
-        self._last = full, move
-        return local.with_surrogates(local.fitted(full, self.system.program.cost), full)
+    def _with_surrogates(self, full: Point) -> tuple[System, Point]:
+        """A move counts as a good one, unless it undoes the one before."""
+        surrogates, scale = self.surrogates, self.system.evaluator.scale(full.x)
+        before, earlier = self._last or (full, 0 * full.x)
+        if (change := full.x - before.x).any():
+            move = change / scale / surrogates.widths
+            surrogates.resize(
+                change, scale, float(move @ earlier >= -settings.UNDONE * (earlier @ earlier))
+            )
+            earlier = move
+        self._last = full, earlier
+        return surrogates.substituted(surrogates.fitted(full, self.system.program.cost), full)
 
 
 def _allocate(system: System, writer: Indices, full: Point) -> Indices:

@@ -1,22 +1,19 @@
 """One subspace problem (Shankar, Eq. 2.3 and 3.5): from a task to a job, and back to an answer."""
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
+from mdo_coordinators.subspaces import settings
 from mdo_coordinators.system import Subsystem, System
 from mdo_subsystems.arrays import Entries, Floats, Indices, Sparse, largest, selection
-from mdo_subsystems.evaluation.model import Point
-from mdo_subsystems.execution.ledger import Span
+from mdo_subsystems.calls.ledger import Span
+from mdo_subsystems.curvature.secants import Secants
+from mdo_subsystems.model.model import Point
+from mdo_subsystems.model.scales import Scales
 from mdo_subsystems.sqp.program import Program
-from mdo_subsystems.sqp.secants import Secants
 from mdo_subsystems.subproblem import Solved, Subproblem
-
-MOST_STEPS = 30
-# Times the objective's slope: so dear that a row is violated only if it must be.
-TASK_PRICE = 1e4
-COUPLING_PRICE = 1e6
 
 
 @dataclass
@@ -36,9 +33,9 @@ class Task:
     foreign: Floats  # further rows, linear in the subsystem's variables
     lower: Floats  # for the own rows followed by the foreign ones
     upper: Floats
-    reach: Floats  # the move limit of each design variable
+    move_limits: Floats  # of each design variable
     accuracy: float
-    relaxation: float | None = None  # the price of one variable that eases all rows alike
+    relaxation: float | None = None  # the penalty on one variable that eases all rows alike
 
 
 @dataclass(frozen=True)
@@ -68,7 +65,9 @@ class SubspaceProblem:
         subsystem, program, task_rows = self.subspace.subsystem, self.program, len(self.task.lower)
         scale = self.system.evaluator.scale(self.full.x)[self.part.columns]
         sizes = abs(program.normals(self.start)) @ scale
-        prices = np.where(np.arange(len(sizes)) < task_rows, TASK_PRICE, COUPLING_PRICE)
+        penalty = np.where(
+            np.arange(len(sizes)) < task_rows, settings.TASK_PENALTY, settings.COUPLING_PENALTY
+        )
         job = Subproblem(
             subsystem.name,
             self.part.model,
@@ -76,8 +75,8 @@ class SubspaceProblem:
             self.start,
             Secants.none(len(scale)),
             multipliers=np.zeros(len(sizes)),
-            prices=prices * objective_size / np.where(sizes > 0, sizes, 1.0),
-            max_steps=MOST_STEPS,
+            penalty=penalty * objective_size / np.where(sizes > 0, sizes, 1.0),
+            max_steps=settings.MOST_STEPS,
             shortest_step=self.task.accuracy,
             optimizer=subsystem.optimizer,
         )
@@ -109,8 +108,8 @@ class SubspaceProblem:
         )
         values = select @ start.outputs + linear @ start.x
         padding = 0, len(values) - len(task.lower)
-        reach = np.zeros(len(start.x))
-        reach[self.local], reach[self.copies] = task.reach[self.subspace.variables], np.inf
+        room = np.zeros(len(start.x))
+        room[self.local], room[self.copies] = task.move_limits[self.subspace.variables], np.inf
         return Program(
             self.system.program.cost[part.rows],
             self._linear_cost(),
@@ -118,8 +117,8 @@ class SubspaceProblem:
             linear,
             values + np.pad(task.lower, padding),
             values + np.pad(task.upper, padding),
-            np.maximum(part.model.lower, start.x - reach),
-            np.minimum(part.model.upper, start.x + reach),
+            np.maximum(part.model.lower, start.x - room),
+            np.minimum(part.model.upper, start.x + room),
             self.copies,
         )
 
@@ -134,14 +133,16 @@ class SubspaceProblem:
         return [self._exact(system.constraint_count + numbers[written]), self._linear(ties)]
 
     def _linear_cost(self) -> Floats:
-        """Add the slope of those terms of the objective that are not evaluated here."""
+        """Add the gradient of those terms of the objective that are not evaluated here."""
         whole, design = self.system.program, self.system.design_size
         cost = whole.linear_cost[self.part.columns]
         if self.response is not None:
             outside = whole.cost.copy()
             outside[self.part.rows] = 0
-            slope = self.full.derivatives().T @ outside
-            cost[self.local] += slope[self.subspace.variables] + slope[design:] @ self.response
+            gradient = self.full.derivatives().T @ outside
+            cost[self.local] += (
+                gradient[self.subspace.variables] + gradient[design:] @ self.response
+            )
         return cost
 
     def _exact(self, rows: Indices) -> tuple[Sparse, Sparse]:
@@ -151,19 +152,19 @@ class SubspaceProblem:
     def _linear(self, rows: Sparse) -> tuple[Sparse, Sparse]:
         return sparse.csr_array((rows.shape[0], len(self.part.rows))), rows
 
-    def _spread(self, slopes: Floats) -> Sparse:
-        """Widen slopes over the subsystem's variables to all that its disciplines read."""
-        return sparse.csr_array(slopes) @ selection(self.local, len(self.start.x))
+    def _spread(self, entries: Floats) -> Sparse:
+        """Widen entries over the subsystem's variables to all that its disciplines read."""
+        return sparse.csr_array(entries) @ selection(self.local, len(self.start.x))
 
 
-def _relaxed(job: Subproblem, rows: int, price: float) -> Subproblem:
+def _relaxed(job: Subproblem, rows: int, omega_penalty: float) -> Subproblem:
     """Append the variable omega of Shankar's Eq. 6.1, which is subtracted from the first rows."""
     program, model, start = job.program, job.model, job.start
     signs = np.where(np.isfinite(program.row_upper), -1.0, 1.0) * (
-        np.arange(len(job.prices)) < rows
+        np.arange(len(job.penalty)) < rows
     )
     omega = largest(program.excess(program.constraints(start))[:rows])
-    jacobian, jacobian_error = (
+    jacobian, error = (
         None
         if matrix is None
         else Entries.of(matrix).matrix((len(start.outputs), len(start.x) + 1))
@@ -175,19 +176,16 @@ def _relaxed(job: Subproblem, rows: int, price: float) -> Subproblem:
             model,
             lower=np.append(model.lower, 0),
             upper=np.append(model.upper, np.inf),
-            typical=np.append(model.typical, 1),
-            stated=np.append(model.stated, 0),
+            scales=Scales(*map(np.append, astuple(model.scales), (1, 0, 0))),
         ),
         program=replace(
             program,
-            linear_cost=np.append(program.linear_cost, price),
+            linear_cost=np.append(program.linear_cost, omega_penalty),
             linear=sparse.hstack([program.linear, sparse.csr_array(signs[:, None])], format="csr"),
             lower=np.append(program.lower, 0),
             upper=np.append(program.upper, np.inf),
         ),
-        start=replace(
-            start, x=np.append(start.x, omega), jacobian=jacobian, jacobian_error=jacobian_error
-        ),
+        start=replace(start, x=np.append(start.x, omega), jacobian=jacobian, jacobian_error=error),
         secants=Secants.none(len(start.x) + 1),
-        prices=np.maximum(job.prices, 10 * price),
+        penalty=np.maximum(job.penalty, 2 * omega_penalty),
     )

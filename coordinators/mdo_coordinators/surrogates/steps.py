@@ -1,4 +1,4 @@
-"""A step that solves the whole problem on local models of the costly disciplines.
+"""A step that solves the whole problem on local surrogates of the costly disciplines.
 
 The cheap subsystems optimize in their actors, and are coordinated, between two calls of a costly
 discipline. A trust region and the true merit function then judge the outcome, as in the method of
@@ -8,206 +8,119 @@ Eason and Biegler, with a merit function in place of their filter.
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mdo_coordinators.decomposition import Decomposition
-from mdo_coordinators.surrogates.local_models import (
-    Surrogates,
-    calls_per_iteration,
-    calls_per_value,
-)
+from mdo_coordinators.surrogates import settings
+from mdo_coordinators.surrogates.models import Surrogates
 from mdo_coordinators.system import System
-from mdo_subsystems import costs
-from mdo_subsystems.arrays import Floats, largest
+from mdo_subsystems.arrays import diagonal
+from mdo_subsystems.curvature.settings import MEMORY
+from mdo_subsystems.elements.surrogate import Fit
 from mdo_subsystems.errors import EvaluationError
-from mdo_subsystems.evaluation.model import Point
-from mdo_subsystems.evaluation.surrogate import LocalSurrogate
+from mdo_subsystems.model.model import Point
+from mdo_subsystems.settings import OVERHEAD
 from mdo_subsystems.sqp.direction import Direction
-from mdo_subsystems.sqp.line_search import Merit, merit_of
-from mdo_subsystems.sqp.loop import NON_MONOTONE_MEMORY, Improved, Loop
+from mdo_subsystems.sqp.line_search import merit_of
+from mdo_subsystems.sqp.loop import Improved, Loop, stepped
 from mdo_subsystems.sqp.optimality import measure
-from mdo_subsystems.sqp.program import Linearization
+from mdo_subsystems.sqp.settings import SUFFICIENT_DECREASE
 from mdo_subsystems.sqp.state import State
-
-# The cheap iterations of one step may take this share of the costly ones' time.
-CHEAP_SHARE = 0.4
-MOST_ITERATIONS = 60
-SUBSYSTEM_STEPS = 20
-# The model's problem is solved to this share of the present error, or of its square if less.
-INNER_SHARE = 0.03
-MOST_TRIALS = 3
-# Of the predicted decrease: enough to accept, too little to keep the radius, enough to widen it.
-ACCEPTABLE, POOR, GOOD = 1e-4, 0.1, 0.6
-LARGEST_RADIUS = 10.0
-# Where slopes cost this many values, a model that missed the decrease by this share is bent through
-# the true value and solved once more, before they are paid for.
-CHEAP_VALUES, MISSED = 4, 0.2
-STILL = 1e-4  # in magnitudes: so short a move of the design only settles the couplings
-
-
-class _Trial(NamedTuple):
-    """An acceptable outcome of the models' problem."""
-
-    point: Point  # with true values
-    modelled: Point
-    last: Direction
-    merit: Merit
-    agreement: float
-    extent: float
-    passed: list[Floats]
 
 
 def surrogate_steps(system: System) -> "SurrogateSteps | None":
     """Return them if the declared costs are unequal enough."""
-    models = Surrogates(system)
-    return SurrogateSteps(system, models) if models else None
+    surrogates = Surrogates(system)
+    return SurrogateSteps(system, surrogates) if surrogates else None
 
 
 class SurrogateSteps:
-    def __init__(self, system: System, models: Surrogates) -> None:
-        self.system, self.models = system, models
-        seconds, costly = models.seconds, models.costly
-        affordable = CHEAP_SHARE * seconds[costly].sum() / (seconds[~costly].sum() + costs.OVERHEAD)
-        self.iterations = int(min(affordable, MOST_ITERATIONS))
-        elements = (system.model.elements[index] for index in models.fitters)
-        self.values_are_cheap = all(
-            calls_per_iteration(each) >= CHEAP_VALUES * calls_per_value(each) for each in elements
+    def __init__(self, system: System, surrogates: Surrogates) -> None:
+        self.system, self.surrogates = system, surrogates
+        seconds, costly = surrogates.seconds, surrogates.costly
+        affordable = (
+            settings.CHEAP_SHARE * seconds[costly].sum() / (seconds[~costly].sum() + OVERHEAD)
         )
-        self.inner: State | None = None  # where the last model's problem ended
+        self.iterations = int(min(affordable, settings.MOST_ITERATIONS))
+        self.inner: State | None = None  # where the last inner problem ended
 
     def __call__(self, state: State, direction: Direction) -> Improved | None:
-        """Return None if the models promise nothing, or keep misleading: a QP step follows."""
-        here, local = state.here, self.models
+        """Return None if the surrogates promise nothing, or keep misleading: a QP step follows."""
+        here, surrogates, known = state.here, self.surrogates, self.system.model
         details: dict[str, Any] = {"subsystems": [], "cheap_iterations": 0, "trials": 0}
-        known = self.system.model
-        if not (trials := self._acceptable(state, direction, details)):
-            # The noise and curvature of where they led need not be those of here.
-            self.system.evaluator.model, self.inner = known, None
-            return None
-        best = min(trials, key=lambda each: trials[-1].merit.at(each.point))
-        try:
-            point = self._differentiated(best.point, best.modelled, here.point)
-        except EvaluationError:
-            local.radius = (best.extent or local.radius) / 2
-            return None
-        self._resize(best.agreement, best.extent)
-        details |= {"radius": local.radius, "agreement": best.agreement}
-        moved = self._moved(state, point, best)
-        return Improved(moved, "decomposed", details, True)
-
-    def _acceptable(
-        self, state: State, direction: Direction, details: dict[str, Any]
-    ) -> list[_Trial]:
-        """Solve the models' problem and try the outcome, by values alone, until one will do."""
-        here, local, trials = state.here, self.models, list[_Trial]()
-        fits = local.fitted(here.point, here.program.weights(direction.multipliers))
-        error = measure(here, direction.multipliers, state.before, state.reference_scales).error
-        for _ in range(MOST_TRIALS):
-            inner, last, passed = self._solve(state, fits, error, details)
+        fits = surrogates.fitted(here.point, here.program.weights(direction.multipliers))
+        error = measure(here, direction.multipliers, state.before, state.reference).residuals.error
+        for _ in range(settings.MOST_TRIALS):
+            modelled, last = self._solve(state, fits, error, details)
             if last is None:
                 break
-            merit, modelled = merit_of(state, last), inner.here.point
+            merit, move = merit_of(state, last), modelled.x - here.point.x
             current, uncertainty = merit.at(here.point), merit.uncertainty(here)
-            predicted = current - merit.at(modelled)
-            extent = local.extent(modelled.x - here.point.x, here.scale)
-            if predicted <= uncertainty:
+            if (predicted := current - merit.at(modelled)) <= uncertainty:
                 break
             details["trials"] += 1
-            reference = max([current, *(merit.of(*earlier) for earlier in state.recent)])
+            worst = max([current, *(merit.of(*earlier) for earlier in state.recent)])
             with suppress(EvaluationError):
-                # The cheap disciplines have been called at this point already.
-                moved = self.system.model.readers_of(modelled.x != here.point.x)
-                self.system.evaluator.prefetch(modelled.x, modelled, local.costly & moved)
-                point = self.system.evaluator.evaluate(modelled.x, modelled, local.costly & moved)
-                fits = {i: self._through(fit, i, point) for i, fit in fits.items()}
-                gain = current - merit.at(point)
-                if gain >= current - reference + ACCEPTABLE * predicted - uncertainty:
-                    agreement = gain / predicted
-                    trials.append(_Trial(point, modelled, last, merit, agreement, extent, passed))
-                    missed = abs(gain - predicted) > MISSED * predicted + uncertainty
-                    again = missed and self.values_are_cheap and len(trials) == 1
-                    if again or self._is_unsettled(point, here):
-                        continue
-            if trials:
-                break
-            local.misled(extent, 0.5)
-        return trials
-
-    def _is_unsettled(self, point: Point, here: Linearization) -> bool:
-        """Tell whether the design stands, and only the rows are off. Values alone mend those."""
-        program, design = here.program, slice(self.system.design_size)
-        excess = program.excess(program.constraints(point)) - 2 * program.select @ point.noise
-        is_still = largest(((point.x - here.point.x) / here.scale)[design]) <= STILL
-        return is_still and bool((excess > self.system.tolerance).any())
+                value = merit.at(point := self._true_values(modelled, here.point))
+                if value <= worst - SUFFICIENT_DECREASE * predicted + uncertainty:
+                    there = self.system.linearized(
+                        self._differentiated(point, modelled, here.point)
+                    )
+                    surrogates.resize(move, here.scale, ratio := (current - value) / predicted)
+                    details |= {"radius": surrogates.radius, "agreement": ratio}
+                    moved = replace(stepped(state, there, last, merit, MEMORY), restoring=None)
+                    return Improved(moved, "decomposed", details, True)
+            surrogates.resize(move, here.scale, 0.0)
+        # The noise and curvature of where the trials led need not be those of here.
+        self.system.evaluator.model, self.inner = known, None
+        return None
 
     def _solve(
-        self, state: State, fits: dict[int, LocalSurrogate], error: float, details: dict[str, Any]
-    ) -> tuple[State, Direction | None, list[Floats]]:
-        """Run SDP on the models, from the present point and with all that is known of curvature."""
-        system, point = self.models.with_surrogates(fits, state.here.point)
+        self, state: State, fits: dict[int, Fit], error: float, details: dict[str, Any]
+    ) -> tuple[Point, Direction | None]:
+        """Run SDP on the surrogates, from the present point and with all known curvature."""
+        system, point = self.surrogates.substituted(fits, state.here.point)
         known = self.inner or state
         start = replace(
-            state,
-            here=system.linearized(point),
+            State.at(system.linearized(point), state.reference),
             secants=known.secants,
+            multipliers=state.multipliers,
+            penalty=state.penalty,
             radius=max(known.radius, 1.0),
-            recent=(),
-            warm_start=None,
-            before=None,
-            restoring=None,
         )
-        tolerance = max(INNER_SHARE * min(error, 1) * min(np.sqrt(error), 1), system.tolerance / 3)
-        loop = Loop(start, system.evaluator, tolerance)
-        iterates = loop.run("global", Decomposition(system, min(self.iterations, SUBSYSTEM_STEPS)))
-        spent, passed = 0, []
-        for iterate in islice(iterates, 2 * MOST_ITERATIONS):
-            # Only the variables that no model reads have met true slopes there.
-            passed.append(np.where(np.isinf(self.models.reach), iterate.here.point.x, point.x))
+        tolerance = max(settings.INNER_SHARE * min(error, 1) ** 1.5, system.tolerance / 3)
+        loop, spent = Loop(start, system.evaluator, tolerance), 0
+        decomposition = Decomposition(system, min(self.iterations, settings.SUBSYSTEM_STEPS))
+        for iterate in islice(loop.run("global", decomposition), 2 * settings.MOST_ITERATIONS):
             runs = iterate.details.get("subsystems", [])
             details["subsystems"] += runs
             spent += (iterate.phase != "start") + max((run["steps"] for run in runs), default=0)
-            if iterate.is_candidate(tolerance) or spent >= self.iterations:
+            if (loop.latest and loop.latest.residuals.met(tolerance)) or spent >= self.iterations:
                 break
         details["cheap_iterations"] += spent
-        self.inner = loop.state
+        self.inner, cheap = loop.state, np.flatnonzero(~self.surrogates.costly).tolist()
         # What was learned of the cheap disciplines' noise holds for the true system too.
-        pairs = zip(self.system.model.elements, system.model.elements, strict=True)
-        elements = tuple(true if used.surrogate else used for true, used in pairs)
-        self.system.evaluator.model = replace(self.system.model, elements=elements)
-        return loop.state, loop.direction(), passed[1:-1]
+        self.system.evaluator.update((i, system.model.elements[i].accuracy) for i in cheap)
+        return loop.state.here.point, loop.direction()
+
+    def _true_values(self, modelled: Point, old: Point) -> Point:
+        """The cheap disciplines have been called at this point already."""
+        moved = self.surrogates.costly & self.system.model.readers_of(modelled.x != old.x)
+        self.system.evaluator.prefetch(modelled.x, modelled, moved)
+        return self.system.evaluator.evaluate(modelled.x, modelled, moved)
 
     def _differentiated(self, point: Point, modelled: Point, old: Point) -> Point:
-        """Replace the models' slopes by true ones; by the old ones if their inputs have stayed."""
-        evaluator, model, costly = self.system.evaluator, self.system.model, self.models.costly
+        """Replace the surrogates' Jacobians by true ones: the old, if their inputs have stayed."""
+        model, costly = self.system.model, self.surrogates.costly
         stayed = costly & ~model.readers_of(point.x != old.x)
-        near = evaluator.with_rows_of(modelled, old, stayed)
-        return evaluator.differentiate(point, near, costly & ~stayed)
-
-    def _resize(self, ratio: float, extent: float) -> None:
-        local = self.models
-        if ratio < POOR:
-            local.misled(max(extent, local.radius / 10), 0.7)
-        elif ratio > GOOD:
-            local.radius = min(max(local.radius, 2 * extent), LARGEST_RADIUS)
-
-    def _through(self, fit: LocalSurrogate, index: int, point: Point) -> LocalSurrogate:
-        model = self.system.model
-        columns = model.elements[index].columns
-        return fit.through(point.x[columns], point.outputs[model.rows(index)])
-
-    def _moved(self, state: State, point: Point, trial: _Trial) -> State:
-        here, last, merit = state.here, trial.last, trial.merit
-        recent = (*state.recent, (here.objective, here.excess))[-NON_MONOTONE_MEMORY:]
-        return replace(
-            state,
-            here=self.system.linearized(point),
-            before=here,
-            secants=state.secants.learn(here.point, point),
-            multipliers=state.multipliers if last.restoring else last.multipliers,
-            penalty=state.penalty if last.restoring else merit.penalty,
-            recent=recent if last.restoring is None else (),
-            warm_start=None if last.restoring else last.solution,
-            passed=trial.passed,
+        taken, kept = (diagonal(1.0 * rows[model.owner]) for rows in (stayed, ~stayed))
+        jacobian = kept @ modelled.derivatives() + taken @ old.derivatives()
+        error = (
+            old.jacobian_error
+            if old.jacobian_error is None
+            else kept @ modelled.errors() + taken @ old.errors()
         )
+        near = replace(modelled, jacobian=jacobian, jacobian_error=error)
+        return self.system.evaluator.differentiate(point, near, costly & ~stayed)

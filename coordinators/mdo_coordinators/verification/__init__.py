@@ -1,5 +1,5 @@
-"""The examination of a method's last point. Nothing else says `optimal`."""
+"""The checks of a method's last point. Nothing else says `optimal`."""
 
-from mdo_coordinators.verification.supervision import Conclusion, supervise
+from mdo_coordinators.verification.verifier import Conclusion, Entry, Verifier
 
-__all__ = ["Conclusion", "supervise"]
+__all__ = ["Conclusion", "Entry", "Verifier"]

@@ -1,56 +1,56 @@
 """A point that may be optimal, with its Lagrangian and the moves that its constraints allow."""
 
-from contextlib import suppress
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from mdo_coordinators.system import System
+from mdo_coordinators.verification import settings
 from mdo_subsystems.arrays import Floats, Mask, diagonal, largest
+from mdo_subsystems.calls.plans import Plan
+from mdo_subsystems.curvature.hessians import Hessian
+from mdo_subsystems.derivatives.probes import probe
 from mdo_subsystems.errors import EvaluationError
-from mdo_subsystems.evaluation.local_function import SECOND_TRIES
-from mdo_subsystems.evaluation.model import Point
-from mdo_subsystems.sqp.hessians import Hessian
-from mdo_subsystems.sqp.interior_point import solve_qp
+from mdo_subsystems.model.model import Point
+from mdo_subsystems.qp.interior_point import solve_qp
+from mdo_subsystems.qp.problem import QP, Solution
 from mdo_subsystems.sqp.line_search import Merit
-from mdo_subsystems.sqp.optimality import ON_BOUND, ReferenceScales
-from mdo_subsystems.sqp.qp import QP
+from mdo_subsystems.sqp.optimality import Measured
 from mdo_subsystems.sqp.scaled import ScaledQP
-from mdo_subsystems.sqp.state import Iterate
-
-# A limit holds the point if it pushes with this many times the slope that passes for zero.
-FIRM = 100
-# Couplings follow the design, so their moves count for little in a move's length.
-COPY_WEIGHT = 1e-4
+from mdo_subsystems.sqp.settings import LARGEST_RADIUS, ON_BOUND
 
 
 class Candidate:
-    """Moves and slopes are in the variables' magnitudes."""
+    """Moves and gradients are in scaled variables. The Lagrangian has its multipliers."""
 
-    def __init__(self, system: System, iterate: Iterate, reference_scales: ReferenceScales) -> None:
-        self.system, self.iterate, self.reference_scales = system, iterate, reference_scales
-        self.here = here = iterate.here
+    def __init__(self, system: System, measured: Measured) -> None:
+        self.system, self.residuals, self.multipliers = (
+            system,
+            measured.residuals,
+            measured.multipliers,
+        )
+        self.here = here = measured.here
         self.point, self.program, self.scale = here.point, here.program, here.scale
-        self.weights = here.program.weights(iterate.multipliers)  # of the outputs
-        self.residual = self.slope(self.point)
-        self.jacobian_error: Floats = (self.point.errors().T @ np.abs(self.weights)) * self.scale
-        pulls = abs(self.point.derivatives()).T @ np.abs(self.program.cost)
-        self.pull = largest((pulls + np.abs(self.program.linear_cost)) * self.scale)
-        self.unit = max(self.pull, reference_scales.floor)  # of slopes
+        self.weights = here.program.weights(self.multipliers)  # of the outputs
+        self.gradient = self.gradient_at(self.point)
+        self.error: Floats = (self.point.errors().T @ np.abs(self.weights)) * self.scale
+        self.floor = system.reference().floor
+        self.unit = max(largest(here.objective_terms * self.scale), self.floor)  # of gradients
         self.noise = float(np.abs(self.weights) @ self.point.noise)
-        self.uncertainty = Merit(self.program, np.abs(iterate.multipliers)).uncertainty(here)
+        self.uncertainty = Merit(self.program, np.abs(self.multipliers)).uncertainty(here)
         self.lowest = self.point  # of all that were visited, by the Lagrangian
 
     @cached_property
     def held(self) -> Mask:
-        """The variables that are fixed, or pressed firmly against a bound."""
+        """The variables that are fixed, or on a strongly active bound."""
         program, x = self.program, self.point.x
-        room = np.where(self.residual > 0, x - program.lower, program.upper - x) / self.scale
-        firm = (
-            np.abs(self.residual) > self.jacobian_error + FIRM * self.system.tolerance * self.unit
-        )
-        chosen: Mask = (firm & (room <= ON_BOUND)) | (program.lower == program.upper)
-        return chosen
+        room = np.where(self.gradient > 0, x - program.lower, program.upper - x) / self.scale
+        least = self.error + settings.STRONG * self.system.tolerance * self.unit
+        chosen: Mask = (np.abs(self.gradient) > least) & (room <= ON_BOUND)
+        selected: Mask = chosen | (program.lower == program.upper)
+        return selected
 
     @cached_property
     def on_bound(self) -> Mask:
@@ -59,33 +59,23 @@ class Candidate:
 
     @cached_property
     def linearized(self) -> ScaledQP:
+        """The linearized limits, with the metric of moves as its Hessian."""
         weights = np.ones(len(self.scale))
-        weights[self.program.dependent] = COPY_WEIGHT
-        problem = ScaledQP.build(self.here, Hessian(diagonal(weights)), radius=1e3)
-        qp = problem.qp
-        scaled = QP(
-            Hessian(diagonal(weights)),
-            0 * weights,
-            qp.normals,
-            qp.row_lower,
-            qp.row_upper,
-            qp.lower,
-            qp.upper,
-        )
-        return ScaledQP(self.here, scaled, 1.0, problem.row_scale)
+        weights[self.program.dependent] = settings.COPY_WEIGHT
+        problem = ScaledQP.build(self.here, metric := Hessian(diagonal(weights)), LARGEST_RADIUS)
+        return replace(problem, qp=replace(problem.qp, hessian=metric))
 
     @cached_property
     def binding(self) -> Mask:
-        """The rows that are equalities, or that push firmly."""
-        forces = np.abs(self.iterate.multipliers) * self.linearized.row_scale
-        equal = self.program.row_lower == self.program.row_upper
-        chosen: Mask = equal | (forces > FIRM * self.system.tolerance * self.unit)
-        return chosen
+        """The rows that are equalities, or strongly active."""
+        forces = np.abs(self.multipliers) * self.linearized.row_scale
+        chosen: Mask = self.program.row_lower == self.program.row_upper
+        selected: Mask = chosen | (forces > settings.STRONG * self.system.tolerance * self.unit)
+        return selected
 
     def allowed(self, move: Floats, within_limits: bool = True) -> Floats:
-        """Return the nearest move that keeps the firm limits as they are, and breaks no other."""
-        qp, length = self.linearized.qp, largest(move)
-        fixed = np.append(self.binding, self.held)
+        """Return the nearest move that keeps strongly active limits so, and breaks no other."""
+        qp, length, fixed = self.linearized.qp, largest(move), np.append(self.binding, self.held)
         lower, upper = np.minimum(qp.limits[0], 0) / length, np.maximum(qp.limits[1], 0) / length
         lower, upper = (
             np.where(fixed, 0, limit if within_limits else side)
@@ -93,36 +83,41 @@ class Candidate:
         )
         rows, gradient = len(self.binding), -(qp.hessian @ (move / length))
         limits = lower[:rows], upper[:rows], lower[rows:], upper[rows:]
-        solution = solve_qp(QP(qp.hessian, gradient, qp.normals, *limits))
+        tangent = Solution(0 * move, 0.0 * fixed, fixed.astype(np.intp))
+        solution = solve_qp(QP(qp.hessian, gradient, qp.normals, *limits), tangent)
         return 0 * move if solution is None else length * solution.step
 
-    def slope(self, point: Point) -> Floats:
-        """Return the Lagrangian's gradient at a differentiated point."""
-        program, multipliers = self.program, self.iterate.multipliers
-        gradient = point.derivatives().T @ self.weights + program.linear.T @ multipliers
-        slope: Floats = (gradient + program.linear_cost) * self.scale
-        return slope
+    def gradient_at(self, point: Point) -> Floats:
+        gradient = point.derivatives().T @ self.weights + self.program.linear.T @ self.multipliers
+        scaled: Floats = (gradient + self.program.linear_cost) * self.scale
+        return scaled
 
     def rise(self, point: Point) -> float:
         """Return the Lagrangian's change from the candidate to a point."""
-        program, multipliers = self.program, self.iterate.multipliers
-        linear = (program.linear_cost + program.linear.T @ multipliers) @ (point.x - self.point.x)
-        return float(self.weights @ (point.outputs - self.point.outputs) + linear)
+        linear = self.program.linear_cost + self.program.linear.T @ self.multipliers
+        change = self.weights @ (point.outputs - self.point.outputs)
+        return float(change + linear @ (point.x - self.point.x))
 
     def move_to(self, point: Point) -> Floats:
         return (point.x - self.point.x) / self.scale
 
+    def after(self, move: Floats, only: Mask | None = None) -> Plan[Point]:
+        x = self.point.x + move * self.scale
+        point = yield from self.system.evaluator.evaluation(x, self.point, only)
+        if only is None:
+            self.lowest = min(self.lowest, point, key=self.rise)
+        return point
+
     def visit(
-        self, move: Floats, differentiated: bool = False, insist: bool = True
+        self, move: Floats, nodes: Iterable[float] = (1.0,), only: Mask | None = None
     ) -> Point | None:
-        """Evaluate after a move, or, if a discipline fails and we `insist`, after most of it."""
+        found = self.system.evaluator.run(probe(lambda d: self.after(d, only), move, nodes))
+        return None if found is None else found[1]
+
+    def differentiated(self, move: Floats) -> Point | None:
         evaluator = self.system.evaluator
-        for share in SECOND_TRIES if insist else (1.0,):
-            with suppress(EvaluationError):
-                x = self.point.x + share * move * self.scale
-                if differentiated:
-                    evaluator.prefetch(x, self.point)
-                point = evaluator.evaluate(x, self.point)
-                self.lowest = min(self.lowest, point, key=self.rise)
-                return evaluator.differentiate(point, self.point) if differentiated else point
-        return None
+        evaluator.prefetch(self.point.x + move * self.scale, self.point)
+        try:
+            return (point := self.visit(move)) and evaluator.differentiate(point, self.point)
+        except EvaluationError:
+            return None

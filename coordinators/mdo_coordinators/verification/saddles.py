@@ -1,4 +1,4 @@
-"""A look for a way downhill: where the run's steps suggest one, and where it has never tried.
+"""The second-order check: a search for descent where the steps suggest it, or never went.
 
 From a start at 0, or a symmetric one, every step keeps the symmetry. The first-order conditions
 then also hold at maxima and saddle points, and only a probe across the symmetry can tell.
@@ -9,58 +9,52 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mdo_coordinators.verification import settings
 from mdo_coordinators.verification.candidate import Candidate
-from mdo_coordinators.verification.downward import suspect_direction
-from mdo_coordinators.verification.history import History
-from mdo_subsystems.arrays import TINY, Floats, largest, sum_by
-from mdo_subsystems.evaluation.model import Point
+from mdo_coordinators.verification.negative_curvature import negative_curvature
+from mdo_subsystems.arrays import TINY, Floats, largest, sum_by, uneven
+from mdo_subsystems.model.model import Point
 from mdo_subsystems.sqp.line_search import Merit
-from mdo_subsystems.sqp.optimality import NEAREST
-
-PROBE, LONGEST_PROBE = 1e-2, 0.3  # in magnitudes; noise asks for more than the first
-MOST_PROBES = 8
-UNMOVED = 0.1  # of a probe's length: the error of differences alone can move a variable this far
-TIED = 1e-4  # two variables' paths, each of length 1, differ by less
-NEW = 0.03  # of a direction must lie outside the probed ones, for it to be worth a probe
-# A curvature below this share of the largest may belong to a cubic, which falls on one side.
-FLAT = 0.05
-GROWTH, MOST_GROWTHS = 4.0, 12
+from mdo_subsystems.sqp.settings import NEAREST
 
 
-def find_downhill(candidate: Candidate, history: History) -> Point | None:
+def find_downhill(candidate: Candidate) -> Point | None:
     """Return a point with a lower Lagrangian."""
-    length = float(np.clip(np.sqrt(100 * candidate.noise / candidate.unit), PROBE, LONGEST_PROBE))
-    suspect = suspect_direction(candidate, history.secants, length)
+    length = float(
+        np.clip(
+            np.sqrt(settings.STRONG * candidate.noise / candidate.unit),
+            settings.PROBE,
+            settings.LONGEST_PROBE,
+        )
+    )
+    suspect = negative_curvature(candidate, length)
     # A downward curvature shows on either side, so the first that answers decides.
     moves = _both_ways(candidate, [] if suspect is None else [suspect], length)
     point = next(filter(None, map(candidate.visit, moves)), None)
     if point is not None and _fall(candidate, point) > 0:
         return _further(candidate, point)
-    return _among_the_untried(candidate, history, length)
+    return _among_the_untried(candidate, length)
 
 
-def _among_the_untried(candidate: Candidate, history: History, length: float) -> Point | None:
-    """Probe by Lanczos' method."""
+def _among_the_untried(candidate: Candidate, length: float) -> Point | None:
+    """Find the least curvature by Lanczos' method, with differences of the gradient as products."""
     rng = np.random.default_rng(0)
-    untried = _Untried(candidate, history, length)
+    untried = _Untried(candidate, length)
     moves, changes, quadratic = list[Floats](), list[Floats](), True
     wanted = untried.draw(rng)
     while (
-        len(moves) < MOST_PROBES
+        len(moves) < settings.MOST_PROBES
         and (move := _new_move(candidate, wanted, moves, length)) is not None
     ):
-        point = candidate.visit(move, differentiated=True)
-        if point is None:
-            point = candidate.visit(candidate.allowed(-move), differentiated=True)
+        point = candidate.differentiated(move) or candidate.differentiated(candidate.allowed(-move))
         if point is None:
             break
-        history.note(point)
+        candidate.system.history.note(point, candidate.system.model.scales)
         if (fall := _fall(candidate, point)) > 0:
             return _further(candidate, point)
         moves.append(candidate.move_to(point))
-        changes.append(candidate.slope(point) - candidate.residual)
-        # A parabola rises by half of this; a cubic by a third.
-        quadratic &= bool(-fall > 0.45 * (moves[-1] @ changes[-1]) > 0)
+        changes.append(candidate.gradient_at(point) - candidate.gradient)
+        quadratic &= bool(-fall > settings.QUADRATIC * (moves[-1] @ changes[-1]) > 0)
         wanted = untried.part(changes[-1])
     if not moves:
         return None
@@ -70,8 +64,8 @@ def _among_the_untried(candidate: Candidate, history: History, length: float) ->
     basis = np.array(moves)
     products = basis @ np.array(changes).T
     values, vectors = linalg.eigh((products + products.T) / 2, basis @ basis.T)
-    error = 2 * largest(candidate.jacobian_error * untried.variables) / length  # of a curvature
-    if quadratic and values[0] > FLAT * values[-1] + error:
+    error = 2 * largest(candidate.error * untried.variables) / length  # of a curvature
+    if quadratic and values[0] > settings.FLAT * values[-1] + error:
         return None
     softest = vectors[:, 0] @ basis
     others = [] if quadratic else [untried.draw(rng) for _ in range(min(untried.count - 1, 2))]
@@ -90,10 +84,10 @@ def first_downhill(candidate: Candidate, directions: list[Floats], length: float
 def _beyond_the_noise(candidate: Candidate, move: Floats) -> Point | None:
     """Lengthen a probe for as long as noise leaves open whether it rises or falls."""
     point = candidate.visit(move)
-    while point is not None and candidate.noise and largest(move) < LONGEST_PROBE:
+    while point is not None and candidate.noise and largest(move) < settings.LONGEST_PROBE:
         if abs(_below_the_tangent(candidate, point)) > _margin(candidate, point):
             break
-        move = GROWTH * move
+        move = settings.GROWTH * move
         point = candidate.visit(candidate.allowed(move))
     return point
 
@@ -101,13 +95,17 @@ def _beyond_the_noise(candidate: Candidate, move: Floats) -> Point | None:
 class _Untried:
     """Moves of variables that have stayed, come by one leap, rest on a bound, or moved as one."""
 
-    def __init__(self, candidate: Candidate, history: History, length: float) -> None:
+    def __init__(self, candidate: Candidate, length: float) -> None:
         x, free = candidate.point.x, ~candidate.held
         free[candidate.program.dependent] = False
-        paths = (np.array([history.start, *history.places, *history.passed]) - x) / candidate.scale
+        paths = (np.array(candidate.system.history.places) - x) / candidate.scale
         extent = np.linalg.norm(paths, axis=0)
-        approached = ((np.abs(paths) > NEAREST) & (np.abs(paths) < LONGEST_PROBE)).any(axis=0)
-        loose = free & ((extent <= UNMOVED * length) | ~approached | candidate.on_bound | (x == 0))
+        approached = ((np.abs(paths) > NEAREST) & (np.abs(paths) < settings.LONGEST_PROBE)).any(
+            axis=0
+        )
+        loose = free & (
+            (extent <= settings.UNMOVED * length) | ~approached | candidate.on_bound | (x == 0)
+        )
         moved = np.flatnonzero(free & ~loose)
         self.extent = np.zeros(len(x))  # signed, and only of variables that moved as one
         self.extent[moved] = extent[moved] * np.sign(
@@ -115,7 +113,7 @@ class _Untried:
         )
         shapes = paths[:, moved] / self.extent[moved]
         order = np.argsort(np.random.default_rng(0).normal(size=len(paths)) @ shapes)
-        differs = np.abs(np.diff(shapes[:, order], prepend=np.inf)).max(axis=0) > TIED
+        differs = np.abs(np.diff(shapes[:, order], prepend=np.inf)).max(axis=0) > settings.TIED
         self.group = np.zeros(len(x), np.intp)
         self.group[moved[order]] = np.cumsum(differs)
         tied = (self.group > 0) & (np.bincount(self.group)[self.group] > 1)
@@ -132,7 +130,7 @@ class _Untried:
 
     def draw(self, rng: np.random.Generator) -> Floats:
         count = len(self.variables)
-        return self.part(rng.uniform(0.5, 1, count) * rng.choice([-1, 1], count))
+        return self.part(uneven(count)[rng.permutation(count)] * rng.choice([-1, 1], count))
 
 
 def _both_ways(candidate: Candidate, directions: list[Floats], length: float) -> Iterator[Floats]:
@@ -144,7 +142,7 @@ def _both_ways(candidate: Candidate, directions: list[Floats], length: float) ->
         for wanted in (sign * length * direction / largest(direction) for sign in (1, -1)):
             turned = np.where(candidate.on_bound, inward * np.abs(wanted), wanted)
             for move in map(candidate.allowed, (turned, wanted)):
-                if all(largest(move - each) > NEW * length for each in [0 * move, *known]):
+                if all(largest(move - each) > settings.NEW * length for each in [0 * move, *known]):
                     known.append(move)
                     yield move
 
@@ -161,10 +159,10 @@ def _new_move(
         rest[candidate.program.dependent] = 0
         return rest
 
-    if largest(rest := outside(wanted)) <= NEW * largest(wanted):
+    if largest(rest := outside(wanted)) <= settings.NEW * largest(wanted):
         return None
     allowed = _both_ways(candidate, [rest], length)
-    return next((move for move in allowed if largest(outside(move)) > NEW * length), None)
+    return next((move for move in allowed if largest(outside(move)) > settings.NEW * length), None)
 
 
 def _fall(candidate: Candidate, point: Point) -> float:
@@ -173,20 +171,18 @@ def _fall(candidate: Candidate, point: Point) -> float:
 
 
 def _below_the_tangent(candidate: Candidate, point: Point) -> float:
-    return min(float(candidate.residual @ candidate.move_to(point)), 0.0) - candidate.rise(point)
+    return min(float(candidate.gradient @ candidate.move_to(point)), 0.0) - candidate.rise(point)
 
 
 def _margin(candidate: Candidate, point: Point) -> float:
-    return 2 * candidate.uncertainty + float(
-        candidate.jacobian_error @ np.abs(candidate.move_to(point))
-    )
+    return 2 * candidate.uncertainty + float(candidate.error @ np.abs(candidate.move_to(point)))
 
 
 def _further(candidate: Candidate, point: Point) -> Point:
-    """Go on along the same move while it pays: next to a saddle, the slopes are still tiny."""
-    merit = Merit(candidate.program, 2 * np.abs(candidate.iterate.multipliers))
-    for _ in range(MOST_GROWTHS):
-        beyond = candidate.visit(candidate.allowed(GROWTH * candidate.move_to(point)))
+    """Go on along the same move while it pays: next to a saddle, the gradient is still tiny."""
+    merit = Merit(candidate.program, 2 * np.abs(candidate.multipliers))
+    for _ in range(settings.MOST_GROWTHS):
+        beyond = candidate.visit(candidate.allowed(settings.GROWTH * candidate.move_to(point)))
         if beyond is None or merit.at(beyond) >= merit.at(point):
             break
         point = beyond

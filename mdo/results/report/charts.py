@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from mdo.results.findings import Iteration
-from mdo_subsystems.execution.ledger import Span
+from mdo_subsystems.calls.ledger import Span
 
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#8c8c8c")

@@ -52,7 +52,7 @@ def result_html(result: Findings, whole_page: bool = True) -> str:
         whole_page,
         description,
         result=result,
-        conclusion=_verdict(result),
+        headline=_headline(result),
         plots=charts.convergence(result.history),
         phases=charts.phase_colours(result.history),
         variables=variables,
@@ -92,7 +92,7 @@ def _environment() -> Environment:
     return environment
 
 
-def _verdict(result: Findings) -> str:
+def _headline(result: Findings) -> str:
     opening = VERDICTS[result.status]
     if not result.history:
         return f"{opening}, before the first iteration."

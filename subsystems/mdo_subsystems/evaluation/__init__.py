@@ -1,1 +1,1 @@
-"""Calling the disciplines, and assembling their values and derivatives."""
+"""Values and Jacobians of a whole model, and the refinement of its differences."""

@@ -22,11 +22,11 @@ import piqp  # noqa: F401 - loaded at start-up, so that no job waits for it
 from threadpoolctl import threadpool_limits
 
 import mdo_subsystems.subproblem  # noqa: F401 - likewise
-from mdo_subsystems.evaluation.calls import Call, Outcome, Settings
-from mdo_subsystems.evaluation.code import Code
+from mdo_subsystems.calls.code import Code
+from mdo_subsystems.calls.ledger import Span
+from mdo_subsystems.calls.messages import Call, Outcome, Settings
 from mdo_subsystems.execution.executor import Job, process_name
 from mdo_subsystems.execution.forks import keep_from_children
-from mdo_subsystems.execution.ledger import Span
 from mdo_subsystems.execution.session import set_environment
 from mdo_subsystems.execution.shipping import Shipment
 

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import cloudpickle
 import ray
 
-from mdo_subsystems.evaluation.calls import Settings
+from mdo_subsystems.calls.messages import Settings
 from mdo_subsystems.execution.actor import Report
 from mdo_subsystems.execution.fleet import Actor, Demand, Fleet
 

@@ -7,11 +7,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol, TypeAlias, TypeVar
 
+from mdo_subsystems.calls.code import Code
+from mdo_subsystems.calls.ledger import Ledger, Span
+from mdo_subsystems.calls.messages import Call, Caller, Fault, Outcome, Settings
 from mdo_subsystems.errors import StrayedError
-from mdo_subsystems.evaluation.calls import Call, Caller, Fault, Outcome, Settings
-from mdo_subsystems.evaluation.code import Code
 from mdo_subsystems.execution.file_store import FileStore
-from mdo_subsystems.execution.ledger import Ledger, Span
 
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 from weakref import WeakValueDictionary
 
 from mdo_subsystems.arrays import Floats, Shape
-from mdo_subsystems.evaluation.artifacts import FileArtifact
-from mdo_subsystems.evaluation.calls import Call, Outcome
-from mdo_subsystems.evaluation.code import Code
-from mdo_subsystems.evaluation.contract import spans
+from mdo_subsystems.calls.artifacts import FileArtifact
+from mdo_subsystems.calls.code import Code
+from mdo_subsystems.calls.contract import spans
+from mdo_subsystems.calls.messages import Call, Outcome
 
 
 class FileStore:

@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from mdo_subsystems.calls.code import Code
+from mdo_subsystems.calls.ledger import Ledger
 from mdo_subsystems.errors import ClusterError, ProblemError
-from mdo_subsystems.evaluation.code import Code
 from mdo_subsystems.execution.actor import Worker
-from mdo_subsystems.execution.ledger import Ledger
 from mdo_subsystems.execution.session import Session, require_head
 from mdo_subsystems.execution.shipping import Shipment
 

@@ -8,13 +8,13 @@ from typing import TypeVar
 
 import ray
 
-from mdo_subsystems.evaluation.calls import Call, Fault, Key, Kind, Outcome, Settings
-from mdo_subsystems.evaluation.code import Code
+from mdo_subsystems.calls.code import Code
+from mdo_subsystems.calls.ledger import Ledger, Span
+from mdo_subsystems.calls.messages import Call, Fault, Key, Kind, Outcome, Settings
 from mdo_subsystems.execution.actor import Report
 from mdo_subsystems.execution.dispatcher import Dispatcher, Message, Ticket
 from mdo_subsystems.execution.executor import Executor, Job, Wait
 from mdo_subsystems.execution.fleet import Fleet
-from mdo_subsystems.execution.ledger import Ledger, Span
 from mdo_subsystems.execution.session import connect
 from mdo_subsystems.execution.shipping import Shipment
 

@@ -21,9 +21,9 @@ from typing import Any
 
 import cloudpickle
 
+from mdo_subsystems.calls.artifacts import unpack
+from mdo_subsystems.calls.code import Code
 from mdo_subsystems.errors import ProblemError
-from mdo_subsystems.evaluation.artifacts import unpack
-from mdo_subsystems.evaluation.code import Code
 
 # A project folder beyond this is more likely a home directory, and is not sent whole.
 LARGEST_FOLDER_BYTES = 200 * 2**20

@@ -14,9 +14,9 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
+from mdo_subsystems.calls.artifacts import FileArtifact
+from mdo_subsystems.calls.deadline import CallTimeoutError
 from mdo_subsystems.errors import EvaluationError, ProblemError
-from mdo_subsystems.evaluation.artifacts import FileArtifact
-from mdo_subsystems.evaluation.deadline import CallTimeoutError
 from mdo_subsystems.external.file import File
 from mdo_subsystems.external.processes import MARK, end_tree, watched
 from mdo_subsystems.external.reader import Reader

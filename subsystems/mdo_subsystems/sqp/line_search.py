@@ -5,28 +5,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mdo_subsystems.arrays import EPSILON, Floats, largest
+from mdo_subsystems.derivatives.errors import value_errors
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.evaluator import Functions
-from mdo_subsystems.evaluation.model import Point
+from mdo_subsystems.model.model import Point
+from mdo_subsystems.qp.interior_point import solve_qp
+from mdo_subsystems.sqp import settings
 from mdo_subsystems.sqp.direction import Direction
-from mdo_subsystems.sqp.interior_point import solve_qp
 from mdo_subsystems.sqp.program import Linearization, Program
 from mdo_subsystems.sqp.state import State
-
-SUFFICIENT_DECREASE = 1e-4  # Armijo's share of the predicted decrease
-PRICE_MARGIN = 1.5  # over a row's multiplier, so that the QP's step lowers the merit
-LEAST_PRICE = 1e-4  # in magnitudes: a row without a multiplier must not be violated for free
-LEAST_ROW = 1e-3  # of a row's size at the start, so that a flat row does not become priceless
-MOST_TRIALS = 10  # each shortens the step at least by half
-MOST_FAILED_TRIALS = 25  # failures may be random, so they get more
-SURE_RISE = 100  # times the noise: a step that went uphill by this much was not idle
-SHORTEST_STEP = 4 * EPSILON
-BACKTRACKING = 0.1, 0.5  # of a step: a parabola's minimum is trusted only between these
-LONGEST_CORRECTION = 0.5  # of a step: a longer one is not of second order
 
 
 @dataclass(frozen=True)
 class Merit:
+    """objective + penalty . violation"""
+
     program: Program
     penalty: Floats
 
@@ -42,7 +35,7 @@ class Merit:
         program = self.program
         weights = np.abs(program.cost) + program.select.T @ self.penalty
         linear = np.abs(program.linear_cost) @ np.abs(here.point.x)
-        return 2 * float(weights @ _errors(here) + EPSILON * linear)
+        return 2 * float(weights @ value_errors(here.point) + EPSILON * linear)
 
     def predicted_decrease(self, here: Linearization, step: Floats) -> float:
         return self.of(0, here.excess) - self.of(
@@ -58,14 +51,7 @@ class Violation(Merit):
         return float(np.linalg.norm(self.penalty * excess))
 
     def uncertainty(self, here: Linearization) -> float:
-        return 2 * self.of(0, (self.program.select @ _errors(here)) * (here.excess > 0))
-
-
-def _errors(here: Linearization) -> Floats:
-    point = here.point
-    terms = np.abs(point.outputs) + abs(point.derivatives()) @ np.abs(point.x)
-    values: Floats = point.noise + 2 * EPSILON * terms
-    return values
+        return 2 * self.of(0, (self.program.select @ value_errors(here.point)) * (here.excess > 0))
 
 
 @dataclass(frozen=True)
@@ -85,16 +71,17 @@ def merit_of(state: State, direction: Direction) -> Merit:
 
 
 def updated_penalty(state: State, direction: Direction) -> Floats:
-    """Price each row just above its multiplier, and let old prices fade (Powell, 1978)."""
+    """Return max(m, (old + m) / 2), for m just above each multiplier (Powell, 1978)."""
     if direction.elastic is not None:
         return direction.elastic
     problem = direction.problem
-    sizes = np.maximum(problem.row_scale, LEAST_ROW * state.reference_scales.rows)
+    sizes = np.maximum(problem.row_scale, settings.LEAST_ROW * state.reference.rows)
     needed = np.maximum(
-        PRICE_MARGIN * np.abs(direction.multipliers), LEAST_PRICE * problem.objective_scale / sizes
+        settings.PENALTY_MARGIN * np.abs(direction.multipliers),
+        settings.LEAST_PENALTY * problem.objective_scale / sizes,
     )
-    price: Floats = np.maximum(needed, (state.penalty + needed) / 2)
-    return price
+    values: Floats = np.maximum(needed, (state.penalty + needed) / 2)
+    return values
 
 
 def search(state: State, direction: Direction, merit: Merit, functions: Functions) -> Search:
@@ -102,18 +89,18 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
     here, step = state.here, direction.step
     current = merit.of(here.objective, here.excess)
     recent = () if direction.restoring else state.recent
-    reference = max([current, *(merit.of(*earlier) for earlier in recent)])
+    worst = max([current, *(merit.of(*earlier) for earlier in recent)])
     predicted = merit.predicted_decrease(here, step)
     uncertainty = merit.uncertainty(here)
     if predicted < -uncertainty:
         return Search(None)
 
     def is_enough(value: float, length: float) -> bool:
-        return value <= reference - SUFFICIENT_DECREASE * length * predicted + uncertainty
+        return value <= worst - settings.SUFFICIENT_DECREASE * length * predicted + uncertainty
 
     length, trials, failures = 1.0, 0, 0
-    while trials < MOST_TRIALS and failures < MOST_FAILED_TRIALS:
-        if length * largest(direction.solution.step) <= SHORTEST_STEP:
+    while trials < settings.MOST_TRIALS and failures < settings.MOST_FAILED_TRIALS:
+        if length * largest(direction.solution.step) <= settings.SHORTEST_STEP:
             break
         try:
             trial = _tried(functions, here, length * step)
@@ -122,7 +109,7 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
                 length, trials = length / 2, trials + 1
                 continue
             if length == 1 and not is_enough(value, 1):
-                corrected = _second_order(direction, merit, trial, reference)
+                corrected = _second_order(direction, merit, trial, worst)
                 if corrected is not None:
                     second = _tried(functions, here, corrected)
                     if is_enough(merit.at(second), 1):
@@ -133,7 +120,7 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
                     point,
                     length,
                     min(current - value, length * predicted) > uncertainty
-                    or value - current > SURE_RISE * uncertainty,
+                    or value - current > settings.SURE_RISE * uncertainty,
                 )
         except EvaluationError:
             length, failures = length / 2, failures + 1
@@ -141,15 +128,15 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
         trials += 1
         if length * predicted <= uncertainty and trials > 1:
             break
-        # The minimum of the parabola through the two values, with the predicted slope.
+        # The minimum of the parabola through the two values, with the predicted decrease.
         rise = value - current + length * predicted
-        length *= float(np.clip(length * predicted / (2 * rise), *BACKTRACKING))
+        length *= float(np.clip(length * predicted / (2 * rise), *settings.BACKTRACKING))
     return Search(None, blocked=failures > trials)
 
 
 def _runs_away(state: State, direction: Direction, trial: Point) -> bool:
-    """Far from the constraints, the merit function can fall without limit at any price."""
-    here, sizes = state.here, np.maximum(direction.problem.row_scale, state.reference_scales.rows)
+    """Far from the constraints, the merit function can fall without limit under any penalty."""
+    here, sizes = state.here, np.maximum(direction.problem.row_scale, state.reference.rows)
     excess = here.program.excess(here.program.constraints(trial))
     falls = direction.is_plain and here.program.objective(trial) < here.objective
     return falls and largest(excess / sizes) > max(1.0, largest(here.excess / sizes))
@@ -159,28 +146,28 @@ def _tried(functions: Functions, here: Linearization, step: Floats) -> Point:
     """Evaluate after a step, landing exactly on a bound that only rounding would miss."""
     x, program = here.point.x + step, here.program
     for bound in (program.lower, program.upper):
-        x = np.where(np.abs(x - bound) <= 4 * EPSILON * np.abs(step), bound, x)
+        x = np.where(np.abs(x - bound) <= settings.SHORTEST_STEP * np.abs(step), bound, x)
     x = np.clip(x, program.lower, program.upper)
     functions.prefetch(x, here.point)
     return functions.evaluate(x, here.point)
 
 
-def _second_order(
-    direction: Direction, merit: Merit, trial: Point, reference: float
-) -> Floats | None:
-    """Bend a step back onto curved constraints, if that promises to rescue it (Maratos effect)."""
+def _second_order(direction: Direction, merit: Merit, trial: Point, worst: float) -> Floats | None:
+    """Return the second-order correction, if it may rescue a step (Nocedal and Wright, 15.6)."""
     problem = direction.problem
     here, program = problem.here, problem.here.program
     values = program.constraints(trial)
-    bend = values - here.constraints - here.normals @ direction.step
-    promise = program.objective(trial) + direction.multipliers @ bend
-    if not direction.is_plain or not bend.any() or promise >= reference:
+    remainder = values - here.constraints - here.normals @ direction.step
+    promise = program.objective(trial) + direction.multipliers @ remainder
+    if not direction.is_plain or not remainder.any() or promise >= worst:
         return None
-    shift = bend / problem.row_scale
+    shift = remainder / problem.row_scale
     qp = problem.qp
     shifted = replace(qp, row_lower=qp.row_lower - shift, row_upper=qp.row_upper - shift)
     solution = solve_qp(shifted, direction.solution)
     first = direction.solution.step
-    if solution is None or largest(solution.step - first) > LONGEST_CORRECTION * largest(first):
+    if solution is None or largest(solution.step - first) > settings.LONGEST_CORRECTION * largest(
+        first
+    ):
         return None
     return solution.step * here.scale

@@ -1,26 +1,24 @@
-"""The SQP loop that every optimizer here is made of."""
+"""The SQP loop that every optimizer here is made of (Nocedal and Wright, Algorithm 18.3)."""
 
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from mdo_subsystems.arrays import Floats, largest, uneven
+from mdo_subsystems.curvature.secants import Secants
+from mdo_subsystems.derivatives.probes import inward
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.evaluator import Functions
-from mdo_subsystems.evaluation.model import Point
-from mdo_subsystems.sqp import endings
+from mdo_subsystems.model.model import Point
+from mdo_subsystems.sqp import settings, termination
 from mdo_subsystems.sqp.direction import Direction, Parts, find_direction, find_restoration
-from mdo_subsystems.sqp.endings import PROGRESS, Progress
-from mdo_subsystems.sqp.line_search import Search, merit_of, search
-from mdo_subsystems.sqp.optimality import NEAREST, measure
+from mdo_subsystems.sqp.line_search import Merit, Search, merit_of, search
+from mdo_subsystems.sqp.optimality import Measured, measure
 from mdo_subsystems.sqp.program import Linearization
-from mdo_subsystems.sqp.secants import Secants
-from mdo_subsystems.sqp.state import Iterate, State
-from mdo_subsystems.status import Stop
-
-Iterates: TypeAlias = Generator[Iterate, None, Stop]
+from mdo_subsystems.sqp.state import Iterate, Iterates, State
+from mdo_subsystems.sqp.trust_region import next_radius
 
 
 class Improved(NamedTuple):
@@ -34,13 +32,6 @@ class Improved(NamedTuple):
 
 Prelude: TypeAlias = Callable[[State, Direction], Improved | None]
 
-NON_MONOTONE_MEMORY = 2  # enough to pass the one or two uphill steps of the Maratos effect
-NUDGE = 0.1  # in magnitudes: far enough to break a symmetry
-SHORT_STEP = 0.1  # in magnitudes: a shorter step that shows no curvature is idle
-SMALLEST_RADIUS, LARGEST_RADIUS = 1e-4, 1e3  # in magnitudes; the line search may go shorter
-# The next radius, in lengths of a whole step or of a shortened one; one poor step cuts no deeper.
-AFTER_WHOLE, AFTER_SHORTENED, DEEPEST_CUT = 3, 2, 0.1
-
 
 class Loop:
     """Iterates from a state until it can do no more. The caller stops it at an optimum."""
@@ -51,17 +42,15 @@ class Loop:
         functions: Functions,
         tolerance: float,
         parts: Parts | None = None,
-        prices: Floats | None = None,
+        penalty: Floats | None = None,
     ) -> None:
-        """With `prices`, what is minimized is objective + prices . violation."""
-        self.state = state
-        self.functions = functions
-        self.tolerance = tolerance
-        self.parts = parts or Parts()
-        self.prices = prices
-        self._progress = Progress(tolerance)
+        """With a `penalty`, what is minimized is objective + penalty . violation."""
+        self.state, self.functions, self.tolerance = state, functions, tolerance
+        self.parts, self.penalty = parts or Parts(), penalty
+        self.latest: Measured | None = None  # of the iterate that was yielded last
+        self._progress = termination.Progress(tolerance)
         self._restart_error = self._restored_at = np.inf
-        self._nudged = False
+        self._perturbed = False
 
     def run(
         self, name: str, prelude: Prelude | None = None, first: str | None = "start"
@@ -69,16 +58,15 @@ class Loop:
         phase, details, first_scale = first, dict[str, Any](), self.state.here.scale
         while True:
             direction = self.direction()
-            iterate = self._measured(direction, phase, details)
-            if self._progress.wants_sharper_slopes(iterate) and self._refine():
+            self.latest = now = self._measured(direction)
+            if self._progress.needs_refinement(now) and self._refine():
                 continue
-            residuals = iterate.residuals
+            yield Iterate(now.here.point, now.multipliers, phase, details, self.state.secants)
+            residuals = now.residuals
             if residuals.met_within_noise(self.tolerance) and not residuals.met(self.tolerance):
-                yield replace(iterate, is_final=True)
-                return endings.too_noisy(iterate)
-            yield iterate
-            if endings.is_unbounded(iterate.here, first_scale, self.tolerance):
-                return endings.UNBOUNDED
+                return termination.too_noisy(now)
+            if termination.is_unbounded(now.here, first_scale, self.tolerance):
+                return termination.UNBOUNDED
 
             phase, details = None, {}
             improved = prelude(self.state, direction) if prelude and direction else None
@@ -87,7 +75,7 @@ class Loop:
                 if improved.is_complete:
                     continue
                 direction = self.direction()
-            found, worthwhile = Search(None), direction and self._worthwhile(iterate, direction)
+            found, worthwhile = Search(None), direction and self._worthwhile(now, direction)
             if worthwhile is not None:
                 found, direction = self.advance(worthwhile), worthwhile
             if direction is not None and found.point is not None:
@@ -95,98 +83,66 @@ class Loop:
                 details |= {"step_length": found.length, **direction.solution.details}
                 continue
 
-            self._progress.forgive()
-            if phase is None:
-                outcome = yield from self._without_a_step(iterate, direction, found.blocked)
-                if isinstance(outcome, Stop):
-                    return outcome
-                phase = outcome
-
-    def _worthwhile(self, iterate: Iterate, direction: Direction) -> Direction | None:
-        """Where noise hides a step's gain, all that is worth doing is to meet the constraints."""
-        if self._progress.is_stuck(iterate, direction):
-            return None
-        if not (direction.is_plain and self._progress.is_not_worth_a_step(iterate, direction)):
-            return direction
-        if iterate.residuals.infeasibility <= self.tolerance:
-            return None
-        # Without the curvature that it has learned, the QP's step is a short one.
-        cautious = replace(self.state, secants=Secants.none(len(self.state.here.scale)))
-        return find_direction(cautious, self.parts, self.functions.owner, self.prices)
-
-    def _without_a_step(
-        self, iterate: Iterate, direction: Direction | None, blocked: bool
-    ) -> Generator[Iterate, None, Stop | str | None]:
-        """Try each remedy that is not used up. Return the phase to go on with, or the ending."""
-        if self._refine():
-            return None
-        lost = endings.is_lost_in_noise(iterate, direction, self.tolerance)
-        if not lost and self._restart(iterate, direction):
-            return None
-        rough = endings.is_noisy(iterate) or iterate.residuals.jacobian_error > self.tolerance
-        if lost or (rough and not blocked):
-            excused = replace(iterate.residuals, unexplained=0.0)
-            yield replace(iterate, residuals=excused, phase=None, is_final=True)
-        if direction and direction.is_plain and self._restore(iterate):
-            return "restoration"
-        if self._nudge(iterate):
-            return "perturbation"
-        return endings.conclusion(iterate, direction, blocked, self.tolerance)
+            self._progress.reset()
+            if phase is not None or self._refine() or self._restart(now, direction):
+                continue
+            if direction and direction.is_plain and self._restore(now):
+                phase = "restoration"
+            elif self._perturb(now):
+                phase = "perturbation"
+            else:
+                return termination.reason(now, direction, found.blocked, self.tolerance)
 
     def direction(self) -> Direction | None:
-        return find_direction(self.state, self.parts, self.functions.owner, self.prices)
+        return find_direction(self.state, self.parts, self.functions.owner, self.penalty)
 
     def advance(self, direction: Direction) -> Search:
         """Search along a direction and, if a point is found, move there and learn from it."""
-        state, here = self.state, self.state.here
-        merit, restoring = merit_of(state, direction), direction.restoring
-        if self.prices is not None:
-            merit = replace(merit, penalty=np.minimum(merit.penalty, self.prices))
+        state, here, merit = self.state, self.state.here, merit_of(self.state, direction)
+        if self.penalty is not None:
+            merit = replace(merit, penalty=np.minimum(merit.penalty, self.penalty))
         found = search(state, direction, merit, self.functions)
         if found.point is None:
             return found
-        secants = state.secants.learn(here.point, found.point, self.parts.memory)
-        short = found.length * largest(direction.solution.step) < SHORT_STEP
-        idle = not found.significant or (secants is state.secants and short)
-        self._progress.note_step(idle, merit, here, found.point)
-        state = replace(
-            state,
-            here=self._linearized(found.point),
-            before=here,
-            secants=secants,
-            radius=_next_radius(state, direction, found.length),
-            recent=(),
-            passed=(),
-            restoring=None if restoring is None else restoring.sizes,
+        step = largest(np.delete(direction.solution.step, here.program.dependent))
+        # The search is not monotone, so any whole step that it accepts counts as a good one.
+        radius = next_radius(state.radius, step, 1.0, found.length)
+        radius = min(
+            max(radius, settings.SMALLEST_RADIUS), settings.LARGEST_RADIUS, state.move_limit
         )
-        if restoring is None:
-            recent = (*self.state.recent, (here.objective, here.excess))[-NON_MONOTONE_MEMORY:]
-            state = replace(
-                state,
-                multipliers=direction.multipliers,
-                penalty=merit.penalty,
-                recent=recent if self.prices is None else (),
-                warm_start=direction.solution,
-            )
-        self.state = state
+        moved = stepped(state, self._linearized(found.point), direction, merit, self.parts.memory)
+        self.state = replace(moved, radius=radius, recent=moved.recent * (self.penalty is None))
+        short = found.length * largest(direction.solution.step) < settings.SHORT_STEP
+        self._progress.note_step(
+            not found.significant or (moved.secants is state.secants and short)
+        )
         return found
+
+    def _worthwhile(self, now: Measured, direction: Direction) -> Direction | None:
+        """Where noise hides a step's gain, all that is worth doing is to meet the constraints."""
+        if self._progress.is_stuck(now, direction):
+            return None
+        if not (direction.is_plain and self._progress.is_not_worth_a_step(now, direction)):
+            return direction
+        if now.residuals.infeasibility <= self.tolerance:
+            return None
+        # Without the curvature that it has learned, the QP's step is a short one.
+        cautious = replace(self.state, secants=Secants.none(len(self.state.here.scale)))
+        return find_direction(cautious, self.parts, self.functions.owner, self.penalty)
 
     def _linearized(self, point: Point) -> Linearization:
         return Linearization.at(self.state.here.program, point, self.functions.scale(point.x))
 
-    def _measured(
-        self, direction: Direction | None, phase: str | None, details: Mapping[str, Any]
-    ) -> Iterate:
+    def _measured(self, direction: Direction | None) -> Measured:
         state = self.state
         multipliers = state.multipliers if direction is None else direction.multipliers
-        residuals = measure(state.here, multipliers, state.before, state.reference_scales)
-        is_still = direction is not None and largest(direction.solution.step) <= NEAREST
-        if direction and is_still and residuals.infeasibility <= self.tolerance < residuals.error:
-            fitted = direction.multipliers_without_curvature()
-            again = measure(state.here, fitted, state.before, state.reference_scales)
-            if again.met(self.tolerance):
-                multipliers, residuals = fitted, again
-        return Iterate(state.here, multipliers, residuals, phase, details, passed=state.passed)
+        now = measure(state.here, multipliers, state.before, state.reference)
+        is_feasible_only = now.residuals.infeasibility <= self.tolerance < now.residuals.error
+        if direction and is_feasible_only and largest(direction.solution.step) <= settings.NEAREST:
+            fitted = direction.least_squares_multipliers()
+            again = measure(state.here, fitted, state.before, state.reference)
+            return again if again.residuals.met(self.tolerance) else now
+        return now
 
     def _refine(self) -> bool:
         try:
@@ -197,66 +153,60 @@ class Loop:
             self.state = replace(self.state, here=self._linearized(point))
         return point is not None
 
-    def _aside(self, length: float) -> Linearization | None:
-        """Linearize at a point in no special direction, if the disciplines allow it."""
-        here = self.state.here
-        lower, upper, x = here.program.lower, here.program.upper, here.point.x
-        move = length * here.scale * uneven(len(x))
-        x = np.clip(np.where(x + move <= upper, x + move, x - move), lower, upper)
-        try:
-            return self._linearized(
-                self.functions.differentiate(self.functions.evaluate(x, here.point))
-            )
-        except EvaluationError:
-            return None
-
-    def _restart(self, iterate: Iterate, direction: Direction | None) -> bool:
-        """Forget the curvature and the prices, if things have improved since that was last done."""
-        state, error = self.state, iterate.residuals.error
+    def _restart(self, now: Measured, direction: Direction | None) -> bool:
+        """Forget curvature and penalties, if the residuals have halved since that was last done."""
+        state, residuals = self.state, now.residuals
+        is_feasible = residuals.infeasibility <= self.tolerance
         if (
-            endings.is_hopeless(direction)
+            termination.is_stationary(direction)
+            or (is_feasible and termination.is_lost_in_noise(now, direction))
             or not len(state.secants)
-            or error >= PROGRESS * self._restart_error
+            or residuals.error >= settings.PROGRESS * self._restart_error
         ):
             return False
-        self._restart_error = error
-        self.state = replace(
-            State.at(state.here), reference_scales=state.reference_scales, before=state.before
-        )
+        self._restart_error = residuals.error
+        self.state = replace(state.restarted(state.here), before=state.before)
         return True
 
-    def _restore(self, iterate: Iterate) -> bool:
+    def _restore(self, now: Measured) -> bool:
         """A jump of the objective may bar every step. The constraints alone can still be met."""
-        violation = iterate.residuals.infeasibility
-        if not self.tolerance < violation < PROGRESS * self._restored_at:
+        violation = now.residuals.infeasibility
+        if not self.tolerance < violation < settings.PROGRESS * self._restored_at:
             return False
         self._restored_at, direction = violation, find_restoration(self.state, self.functions.owner)
         return direction is not None and self.advance(direction).point is not None
 
-    def _nudge(self, iterate: Iterate) -> bool:
+    def _perturb(self, now: Measured) -> bool:
         """Step aside, once: a stationary point of the violation need not be its minimum."""
-        if self._nudged or iterate.residuals.infeasibility <= self.tolerance:
+        if self._perturbed or now.residuals.infeasibility <= self.tolerance:
             return False
-        self._nudged, there = True, self._aside(NUDGE)
-        if there is not None:
-            self.state = replace(State.at(there), reference_scales=self.state.reference_scales)
-        return there is not None
-
-
-def mapped(function: Callable[[Iterate], Iterate], iterates: Iterates) -> Iterates:
-    """Like `map`, but hand on the reason for stopping."""
-    while True:
+        self._perturbed, here, functions = True, self.state.here, self.functions
+        lengths = (
+            min(settings.PERTURBATION, self.state.move_limit) * here.scale * uneven(len(here.scale))
+        )
+        x = here.point.x + inward(lengths, here.point.x, here.program.lower, here.program.upper)
         try:
-            iterate = next(iterates)
-        except StopIteration as end:
-            stop: Stop = end.value
-            return stop
-        yield function(iterate)
+            point = functions.differentiate(functions.evaluate(x, here.point))
+        except EvaluationError:
+            return False
+        self.state = self.state.restarted(self._linearized(point))
+        return True
 
 
-def _next_radius(state: State, direction: Direction, length: float) -> float:
-    moves = np.delete(direction.solution.step, state.here.program.dependent)
-    taken = length * largest(moves)
-    if length == 1:
-        return max(state.radius, min(AFTER_WHOLE * taken, LARGEST_RADIUS))
-    return max(AFTER_SHORTENED * taken, DEEPEST_CUT * state.radius, SMALLEST_RADIUS)
+def stepped(
+    state: State, there: Linearization, direction: Direction, merit: Merit, memory: int
+) -> State:
+    """Return the state after a step, with its secant pair, multipliers and penalties."""
+    here = state.here
+    secants = state.secants.learn(here.point, there.point, memory)
+    state = replace(state, here=there, before=here, secants=secants)
+    if direction.restoring is not None:
+        return replace(state, recent=(), restoring=direction.restoring.sizes)
+    return replace(
+        state,
+        multipliers=direction.multipliers,
+        penalty=merit.penalty,
+        recent=(*state.recent, (here.objective, here.excess))[-settings.NON_MONOTONE_MEMORY :],
+        last_solution=direction.solution,
+        restoring=None,
+    )

@@ -1,13 +1,12 @@
 """A nonlinear program that is linear in a model's outputs u(x) and in its variables x."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from mdo_subsystems.arrays import Floats, Indices, Sparse
-from mdo_subsystems.evaluation.model import Point
-
-FAINT_NOISE = 1e-11
+from mdo_subsystems.model.model import Point
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ class Linearization:
 
     program: Program
     point: Point
-    scale: Floats  # the variables' magnitudes
+    scale: Floats  # of the variables
     objective: float
     gradient: Floats
     constraints: Floats
@@ -68,7 +67,7 @@ class Linearization:
         first_order = program.gradient(point), program.constraints(point), program.normals(point)
         return cls(program, point, scale, program.objective(point), *first_order)
 
-    @property
+    @cached_property
     def excess(self) -> Floats:
         return self.program.excess(self.constraints)
 
@@ -78,10 +77,13 @@ class Linearization:
         noise, excess = self.program.select @ self.point.noise, self.program.excess
         return np.maximum(excess(self.constraints + noise), excess(self.constraints - noise))
 
-    def is_noisy(self, multipliers: Floats) -> bool:
-        """Tell whether the Lagrangian has more noise than a converged analysis leaves."""
-        weights, point = np.abs(self.program.weights(multipliers)), self.point
-        return bool(weights @ point.noise > FAINT_NOISE * (weights @ np.abs(point.outputs)))
+    @property
+    def objective_terms(self) -> Floats:
+        """The gradient's entries, if none of the objective's terms cancelled another."""
+        program = self.program
+        sizes: Floats = abs(self.point.derivatives()).T @ np.abs(program.cost)
+        values: Floats = sizes + np.abs(program.linear_cost)
+        return values
 
     def excess_after(self, step: Floats) -> Floats:
         return self.program.excess(self.constraints + self.normals @ step)

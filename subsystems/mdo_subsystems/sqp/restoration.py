@@ -14,26 +14,20 @@ import numpy as np
 from scipy import sparse
 
 from mdo_subsystems.arrays import Floats, Indices, diagonal, largest, rescaled, row_norms
-from mdo_subsystems.sqp.hessians import Evidence, Hessian
-from mdo_subsystems.sqp.interior_point import solve_qp
-from mdo_subsystems.sqp.partitioned import partitioned
-from mdo_subsystems.sqp.qp import QP, Solution
-from mdo_subsystems.sqp.scaled import LEAST_CURVATURE, ScaledQP
+from mdo_subsystems.curvature.hessians import Hessian, SecantData
+from mdo_subsystems.curvature.partitioned import partitioned
+from mdo_subsystems.qp.interior_point import solve_qp
+from mdo_subsystems.qp.problem import QP, Solution
+from mdo_subsystems.sqp import settings
+from mdo_subsystems.sqp.scaled import ScaledQP
 from mdo_subsystems.sqp.state import State
-
-# The shortest of equal steps is taken, yet the steepest variable may cross its box this often.
-FREEDOM = 100
-# In magnitudes: where feasibility is indifferent, a step leans this far toward a better objective.
-LEAN = 0.3
-GETTING_ON = 0.5  # the share of the violation that a step without curvature may leave
-FLAT_ROW = 1e-2  # of its violation: the least size of a row, so that a flat one does not rule
 
 
 @dataclass(frozen=True)
 class Restoring:
     sizes: Floats  # of the rows
     left: float  # the share of the violation that the linearized step leaves
-    slope: float  # the share that a move of one magnitude removes at first
+    descent: float  # the share that a move of one scale removes, to first order
 
 
 class RestoringStep(NamedTuple):
@@ -43,7 +37,7 @@ class RestoringStep(NamedTuple):
 
 
 def restoring_step(state: State, owner: Indices) -> RestoringStep | None:
-    """Take Gauss and Newton's step, H = 0, while it gets on.
+    """Take Gauss and Newton's step, H = 0, while it halves the violation.
 
     The rows' curvature counts only where much of the violation is there to stay.
     """
@@ -53,17 +47,19 @@ def restoring_step(state: State, owner: Indices) -> RestoringStep | None:
     if not (violations := (here.constraints - nearest) / sizes).any():
         return None
     plain = _step(state, sizes, nearest, Hessian(diagonal(0 * scale)))
-    if not len(state.secants) or (plain is not None and plain.restoring.left <= GETTING_ON):
+    if not len(state.secants) or (
+        plain is not None and plain.restoring.left <= settings.GAUSS_NEWTON_SHARE
+    ):
         return plain
     weights = program.select.T @ (violations / sizes)
-    curvature = partitioned(Evidence(state.secants, weights, owner, scale, 0 * scale))
+    curvature = partitioned(SecantData(state.secants, weights, owner, scale, 0 * scale))
     return _step(state, sizes, nearest, curvature)
 
 
 def _sizes(state: State) -> Floats:
     """The rows' sizes only grow, so that the steps of one restoration lower one measure."""
     here = state.here
-    sizes = np.maximum(row_norms(here.normals, here.scale), FLAT_ROW * here.excess)
+    sizes = np.maximum(row_norms(here.normals, here.scale), settings.FLAT_ROW * here.excess)
     least = np.where(sizes > 0, 0.0, 1.0) if state.restoring is None else state.restoring
     grown: Floats = np.maximum(sizes, least)
     return grown
@@ -78,11 +74,12 @@ def _step(state: State, sizes: Floats, nearest: Floats, curvature: Hessian) -> R
     padded, normals = curvature.padded(rows), rescaled(here.normals, 1 / sizes, scale)
     gradient = normals.T @ violations
     least = max(
-        largest(gradient) * min(unit, 1) / (FREEDOM * state.radius), LEAST_CURVATURE * min(unit, 1)
+        largest(gradient) * min(unit, 1) / (settings.FREEDOM * state.radius),
+        settings.LEAST_CURVATURE * min(unit, 1),
     )
     damping = diagonal(np.append(np.full(count, least), np.ones(rows)))
-    slopes = here.gradient * scale
-    lean = LEAN * min(unit, state.radius, 1) * slopes / (largest(slopes) or 1)
+    objective = here.gradient * scale
+    lean = settings.LEAN * min(unit, state.radius, 1) * objective / (largest(objective) or 1)
     # The slack s is the present violation plus a change, so that the QP starts out feasible.
     qp = QP(
         Hessian(padded.convex + damping, padded.low_rank).times(1 / unit),
@@ -99,6 +96,6 @@ def _step(state: State, sizes: Floats, nearest: Floats, curvature: Hessian) -> R
     left = np.linalg.norm(here.excess_after(solution.step * scale) / sizes) / size
     descent = -gradient / size**2
     room = np.where(descent > 0, program.upper - here.point.x, here.point.x - program.lower) / scale
-    slope = np.abs(descent) @ np.minimum(room, 1)
+    rate = np.abs(descent) @ np.minimum(room, 1)
     problem = ScaledQP(here, box, 1.0, sizes)
-    return RestoringStep(problem, solution, Restoring(sizes, float(left), float(slope)))
+    return RestoringStep(problem, solution, Restoring(sizes, float(left), float(rate)))

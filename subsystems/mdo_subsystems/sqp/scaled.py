@@ -1,22 +1,15 @@
-"""The QP of one iteration, in variables and rows of order 1."""
+"""The QP of one iteration, in variables and rows of order 1. Scales are applied here alone."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mdo_subsystems.arrays import Floats, diagonal, largest, rescaled, row_norms
-from mdo_subsystems.sqp.hessians import Hessian
-from mdo_subsystems.sqp.interior_point import solve_qp
+from mdo_subsystems.curvature.hessians import Hessian
+from mdo_subsystems.qp.interior_point import solve_qp
+from mdo_subsystems.qp.problem import QP, Solution
+from mdo_subsystems.sqp import settings
 from mdo_subsystems.sqp.program import Linearization
-from mdo_subsystems.sqp.qp import QP, Solution
-
-# Added to the Hessian's diagonal, so that of equally good steps the shortest is taken.
-LEAST_CURVATURE = 1e-9
-# Coupling variables follow the others, so their move limit only has to be finite.
-DEPENDENT_RADIUS = 100.0
-# At a minimum the slopes vanish, and in a flat row the normal: these shares of the curvature and
-# of the violation keep the QP's numbers within what its solver resolves.
-LEAST_GRADIENT, LEAST_NORMAL = 1e-6, 1e-9
 
 
 @dataclass(frozen=True)
@@ -30,23 +23,27 @@ class ScaledQP:
 
     @classmethod
     def build(cls, here: Linearization, hessian: Hessian, radius: float) -> "ScaledQP":
+        """Divide the step by the scales, and each row by its largest entry.
+
+        The objective is divided by the geometric mean of its gradient's largest and median entry.
+        """
         program, scale = here.program, here.scale
         gradient = here.gradient * scale
-        slopes = np.abs(gradient[(gradient != 0) & (program.upper > program.lower)])
-        size = float(np.sqrt(slopes.max() * np.median(slopes))) if len(slopes) else 0.0
-        size = max(size, LEAST_GRADIENT * largest(hessian.convex.diagonal())) or 1.0
+        entries = np.abs(gradient[(gradient != 0) & (program.upper > program.lower)])
+        size = float(np.sqrt(entries.max() * np.median(entries))) if len(entries) else 0.0
+        size = max(size, settings.LEAST_GRADIENT * largest(hessian.convex.diagonal())) or 1.0
         rows = row_norms(here.normals, scale)
-        rows = np.maximum(np.where(rows > 0, rows, 1.0), LEAST_NORMAL * here.excess)
-        reach = np.full(len(scale), radius)
-        reach[program.dependent] = max(radius, 1.0) * DEPENDENT_RADIUS
+        rows = np.maximum(np.where(rows > 0, rows, 1.0), settings.LEAST_NORMAL * here.excess)
+        radii = np.full(len(scale), radius)
+        radii[program.dependent] = max(radius, 1.0) * settings.DEPENDENT_RADIUS
         qp = QP(
             _scaled(hessian, 1 / size),
             gradient / size,
             rescaled(here.normals, 1 / rows, scale),
             (program.row_lower - here.constraints) / rows,
             (program.row_upper - here.constraints) / rows,
-            np.maximum((program.lower - here.point.x) / scale, -reach),
-            np.minimum((program.upper - here.point.x) / scale, reach),
+            np.maximum((program.lower - here.point.x) / scale, -radii),
+            np.minimum((program.upper - here.point.x) / scale, radii),
         )
         return cls(here, qp, size, rows)
 
@@ -59,7 +56,7 @@ class ScaledQP:
 
 
 def _scaled(hessian: Hessian, factor: float) -> Hessian:
-    floor = diagonal(np.full(hessian.convex.shape[0], LEAST_CURVATURE))
+    floor = diagonal(np.full(hessian.convex.shape[0], settings.LEAST_CURVATURE))
     scaled = hessian.times(factor)
     unmodified = None if scaled.unmodified is None else scaled.unmodified + floor
     return replace(scaled, convex=scaled.convex + floor, unmodified=unmodified)

@@ -1,53 +1,56 @@
-"""What the SQP loop knows between iterations, as a value that can be copied and sent."""
+"""What the SQP loop knows between iterations, and what any method reports."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from mdo_subsystems.arrays import Floats
-from mdo_subsystems.sqp.optimality import ReferenceScales, Residuals
+from mdo_subsystems.curvature.secants import Secants
+from mdo_subsystems.model.model import Point
+from mdo_subsystems.qp.problem import Solution
+from mdo_subsystems.sqp import settings
+from mdo_subsystems.sqp.optimality import ReferenceScales
 from mdo_subsystems.sqp.program import Linearization
-from mdo_subsystems.sqp.qp import Solution
-from mdo_subsystems.sqp.secants import Secants
-
-FIRST_RADIUS = 2.0
+from mdo_subsystems.status import Stop
 
 
 @dataclass(frozen=True)
 class State:
     here: Linearization
-    reference_scales: ReferenceScales
+    reference: ReferenceScales
     secants: Secants
     multipliers: Floats
-    penalty: Floats  # each row's price in the merit function
-    radius: float = FIRST_RADIUS  # the longest move of a variable, in its own magnitudes
+    penalty: Floats  # of each row in the merit function
+    radius: float = settings.FIRST_RADIUS  # the longest move of a variable, in its own scales
+    move_limit: float = np.inf  # on the radius
     before: Linearization | None = None
-    recent: tuple[tuple[float, Floats], ...] = ()  # earlier objectives and excesses
-    warm_start: Solution | None = None
-    restoring: Floats | None = None  # the rows' sizes, while only feasibility is sought
-    passed: Sequence[Floats] = ()  # see `Iterate`
+    recent: tuple[tuple[float, Floats], ...] = ()  # earlier objectives and violations
+    last_solution: Solution | None = None  # of the QP
+    restoring: Floats | None = None  # the rows' scales, while only feasibility is sought
 
     @classmethod
-    def at(cls, here: Linearization) -> "State":
-        zeros = np.zeros(len(here.constraints))
-        return cls(here, ReferenceScales.at(here), Secants.none(len(here.scale)), zeros, zeros)
+    def at(cls, here: Linearization, reference: ReferenceScales | None = None) -> "State":
+        zeros, secants = np.zeros(len(here.constraints)), Secants.none(len(here.scale))
+        return cls(here, reference or ReferenceScales.at(here), secants, zeros, zeros)
+
+    def restarted(self, here: Linearization) -> "State":
+        return State.at(here, self.reference).limited(self.move_limit, settings.FIRST_RADIUS)
+
+    def limited(self, move_limit: float, radius: float) -> "State":
+        return replace(self, move_limit=move_limit, radius=min(radius, move_limit))
 
 
 @dataclass(frozen=True)
 class Iterate:
-    """A measured point, as a method reports it."""
+    """A differentiated point, with estimates of its multipliers. Verification measures it."""
 
-    here: Linearization
+    point: Point
     multipliers: Floats
-    residuals: Residuals
     phase: str | None  # the kind of step that led here; None if it is the last point again
-    details: Mapping[str, Any] = field(default_factory=dict)
-    is_final: bool = False  # its derivatives cannot be improved
-    passed: Sequence[Floats] = ()  # the places of a step's own iterations, on the way here
+    details: Mapping[str, Any] = field(default_factory=dict)  # for the result's history
+    secants: Secants | None = None  # if the method keeps them over these same variables
 
-    def is_candidate(self, tolerance: float) -> bool:
-        """Tell whether it passes the first-order test, or fails it only by what noise explains."""
-        residuals = self.residuals
-        return residuals.met(tolerance) or (self.is_final and residuals.met_within_noise(tolerance))
+
+Iterates: TypeAlias = Generator[Iterate, None, Stop]

@@ -48,9 +48,9 @@ class Sides:
     def values(self, constraints: Floats) -> Floats:
         return self.factors * (constraints[self.rows] - self.limits)
 
-    def slopes(self, here: Linearization) -> Floats:
-        slopes: Floats = self.factors[:, None] * here.normals[self.rows].toarray()
-        return slopes
+    def gradients(self, here: Linearization) -> Floats:
+        gradients: Floats = self.factors[:, None] * here.normals[self.rows].toarray()
+        return gradients
 
     def violation(self, values: Floats) -> float:
         return float(np.where(self.equal, np.abs(values), np.maximum(values, 0)).sum())
@@ -62,7 +62,7 @@ class Sides:
         foreign: Floats,
         allowances: Floats,
         equal: Mask,
-        reach: Floats,
+        move_limits: Floats,
         accuracy: float,
         relaxation: float | None = None,
     ) -> Task:
@@ -71,4 +71,6 @@ class Sides:
         limits = allowances / factors
         lower = np.where(equal | (factors < 0), limits, -np.inf)
         upper = np.where(equal | (factors > 0), limits, np.inf)
-        return Task(subspace, self.rows[own], foreign, lower, upper, reach, accuracy, relaxation)
+        return Task(
+            subspace, self.rows[own], foreign, lower, upper, move_limits, accuracy, relaxation
+        )

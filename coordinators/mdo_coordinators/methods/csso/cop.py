@@ -2,14 +2,14 @@
 
 Subsystem k may raise constraint p by its share b[p, k] = -g[p] r[p, k] + t[p, k].
 
-    minimize    sum of theta[k] + price * sum of e[p]
+    minimize    sum of theta[k] + penalty * sum of e[p]
     subject to  sum over k of b[p, k] <= -g[p] + e[p]      the shares add up
-                slopes[p, k] . d[k] <= b[p, k],  |d| <= radius      each can be delivered
+                normals[p, k] . d[k] <= b[p, k],  |d| <= radius      each can be delivered
                 theta[k] >= gradient[k] . d[k]      what delivering it costs at least
                 theta[k] >= value - multipliers . (b[:, k] - shares)      for every cut of k
 
-A multiplier is a one-sided slope at one point, which is why the published COP fails (Shankar,
-section 7.3). The cuts keep all earlier slopes, and d supplies the other side at this point.
+A multiplier is a one-sided derivative at one point, which is why the published COP fails (Shankar,
+section 7.3). The cuts keep all earlier ones, and d supplies the other side at this point.
 """
 
 from collections.abc import Sequence
@@ -18,16 +18,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from mdo_coordinators.methods.csso import settings
 from mdo_coordinators.methods.csso.linear_program import solve_lp
 from mdo_subsystems.arrays import TINY, Entries, Floats, Indices, Mask, selection
-
-# Times the objective's slope: feasibility comes first.
-ELASTIC_PRICE = 1e4
 
 
 @dataclass(frozen=True)
 class Cut:
-    """The objective's change that a subsystem reached under some shares, with its slopes."""
+    """The objective's change that a subsystem reached under some shares, with its multipliers."""
 
     subspace: int
     value: float
@@ -45,7 +43,7 @@ class Outlook:
     gradient: Floats
     objective_size: float
     values: Floats
-    slopes: Floats
+    normals: Floats
     equal: Mask
     owner: Indices  # of each variable
     influence: Floats  # [p, k]; 0 where subsystem k has no share in constraint p
@@ -58,7 +56,7 @@ class Plan:
     shares: Floats
     change: float  # expected, of the objective
     violation: float  # expected to be left
-    prices: Floats  # of the constraints, 0 where the LP left one violated
+    multipliers: Floats  # of the constraints, 0 where the LP left one violated
 
 
 def coordinate(outlook: Outlook, tracked: Mask, cuts: Sequence[Cut], radius: float) -> Plan | None:
@@ -69,18 +67,18 @@ def coordinate(outlook: Outlook, tracked: Mask, cuts: Sequence[Cut], radius: flo
     unit = outlook.objective_size
     equal = outlook.equal[rows]
     eye = sparse.eye_array
-    pair_slopes = outlook.slopes[rows[p]] * (outlook.owner == k[:, None])
+    pair_normals = outlook.normals[rows[p]] * (outlook.owner == k[:, None])
     gradients = Entries(outlook.owner, np.arange(count), outlook.gradient / unit)
-    cut_slopes = np.array(
+    cut_normals = np.array(
         [-cut.multipliers[rows[p]] * (k == cut.subspace) for cut in cuts]
     ).reshape(len(cuts), len(p))
     cut_owners = selection(np.array([cut.subspace for cut in cuts], np.intp), subspaces)
     elastic = sparse.hstack([-eye(len(rows)), eye(len(rows)).tocsc()[:, equal]])
     blocks = [
         [None, selection(p, len(rows)).T, None, elastic],
-        [sparse.csr_array(pair_slopes), -eye(len(p)), None, None],
+        [sparse.csr_array(pair_normals), -eye(len(p)), None, None],
         [gradients.matrix((subspaces, count)), None, -eye(subspaces), None],
-        [None, sparse.csr_array(cut_slopes / unit), -cut_owners, None],
+        [None, sparse.csr_array(cut_normals / unit), -cut_owners, None],
     ]
     no_share = np.zeros(len(tracked))
     limits = [
@@ -90,7 +88,9 @@ def coordinate(outlook: Outlook, tracked: Mask, cuts: Sequence[Cut], radius: flo
     ]
     free, slacks = np.full(len(p) + subspaces, np.inf), elastic.shape[1]
     found = solve_lp(
-        np.repeat([0, 1, ELASTIC_PRICE], [count + len(p), subspaces, slacks]).astype(float),
+        np.repeat([0, 1, settings.ELASTIC_PENALTY], [count + len(p), subspaces, slacks]).astype(
+            float
+        ),
         sparse.block_array(blocks, format="csr"),
         np.concatenate(limits) / radius,
         np.concatenate([equal, equal[p], np.zeros(subspaces + len(cuts), bool)]),
@@ -105,9 +105,9 @@ def coordinate(outlook: Outlook, tracked: Mask, cuts: Sequence[Cut], radius: flo
     # What nobody asked for is handed out by influence.
     spare = np.maximum(-outlook.values - shares.sum(axis=1), 0) * ~outlook.equal
     shares += spare[:, None] * by_influence(outlook.influence)
-    duals, prices = np.abs(found[1][: len(rows)]), np.zeros(len(tracked))
-    prices[rows] = duals * unit * (duals < 0.1 * ELASTIC_PRICE)
-    return Plan(shares, unit * float(theta.sum()), float(left.sum()), prices)
+    duals, multipliers = np.abs(found[1][: len(rows)]), np.zeros(len(tracked))
+    multipliers[rows] = duals * unit * (duals < settings.ELASTIC_PENALTY / 10)
+    return Plan(shares, unit * float(theta.sum()), float(left.sum()), multipliers)
 
 
 def by_influence(influence: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The settings of CSSO."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from mdo_coordinators.coupled.reduced import full_point
@@ -10,9 +10,8 @@ from mdo_coordinators.subspaces.division import Subspaces
 from mdo_coordinators.surrogates.steps import surrogate_steps
 from mdo_coordinators.system import Method, System
 from mdo_subsystems.arguments import require_choice, require_count, require_positive
-from mdo_subsystems.evaluation.model import Point
-from mdo_subsystems.sqp.loop import Iterates
-from mdo_subsystems.sqp.optimality import ReferenceScales
+from mdo_subsystems.model.model import Point
+from mdo_subsystems.sqp.state import Iterates
 from mdo_subsystems.status import Stop
 
 
@@ -28,7 +27,7 @@ class CSSO(Method):
     rho: float = 10.0
     """The KS function's first sharpness."""
     move_limit: float | None = None
-    """A variable's largest move in one iteration, relative to its magnitude."""
+    """A variable's largest move in one iteration, relative to its scale."""
     hold_iterations: int = 10
     """For "shankar": iterations before the bound on the t coefficients starts to shrink."""
 
@@ -39,19 +38,21 @@ class CSSO(Method):
         if self.move_limit is not None:
             require_positive("move_limit", self.move_limit)
 
+    def prepared(self, system: System) -> System:
+        return replace(system, move_limit=self.move_limit or system.move_limit)
+
     def iterate(self, system: System, start: Point) -> Iterates:
         subspaces = Subspaces(system, start)
-        yield subspaces.measured(subspaces.first, None, "start")
+        yield subspaces.iterate(subspaces.first, "start")
         if self.variant != "safeguarded":
             modified = self.variant == "shankar"
             published = Published(
                 subspaces, modified, self.rho, self.move_limit, self.hold_iterations
             )
             return (yield from published.run())
-        safeguarded = Safeguarded(subspaces, self.rho, self.move_limit)
+        safeguarded = Safeguarded(subspaces, self.rho)
         stop: Stop = yield from safeguarded.run(until_settled=self.global_steps)
         if not self.global_steps:
             return stop
-        reference_scales = ReferenceScales.at(system.linearized(start))
-        loop = system.loop(full_point(safeguarded.here.point), reference_scales=reference_scales)
+        loop = system.loop(full_point(safeguarded.here.point))
         return (yield from loop.run("global", surrogate_steps(system), first=None))

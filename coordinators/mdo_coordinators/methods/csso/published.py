@@ -8,21 +8,16 @@ import itertools
 import numpy as np
 from scipy import sparse
 
+from mdo_coordinators.methods.csso import settings
 from mdo_coordinators.methods.csso.constraints import Sides, kreisselmeier_steinhauser
 from mdo_coordinators.methods.csso.cop import by_influence
 from mdo_coordinators.methods.csso.linear_program import solve_lp
 from mdo_coordinators.subspaces.division import Subspaces
 from mdo_coordinators.subspaces.problem import Answer, Task
 from mdo_subsystems.arrays import TINY, Floats
-from mdo_subsystems.sqp.loop import Iterates
 from mdo_subsystems.sqp.program import Linearization
+from mdo_subsystems.sqp.state import Iterates
 from mdo_subsystems.status import Status, Stop
-
-OMEGA_PRICE = 1e4  # M of Eq. 6.1
-CONVERGED = 1e-4  # Eq. 6.3
-CRITICAL = 1e-8  # a constraint this close to zero is not violated
-LARGEST_RHO = 1e7  # Appendix B
-SUBSPACE_ACCURACY = 1e-9
 
 
 class Published:
@@ -41,7 +36,7 @@ class Published:
         self._arrive(subspaces.first)
         self.r = by_influence(self.influence)
         self.t = np.zeros_like(self.r)
-        self.s = self.ks > CRITICAL
+        self.s = self.ks > settings.CRITICAL
         self.t_bound = 1.0
 
     def run(self) -> Iterates:
@@ -52,7 +47,7 @@ class Published:
             answers = subspaces.solve(before, tasks, responsive=True)
             if not self.modified:
                 for k, answer in answers.items():
-                    if answer.shortfall > 1e-6:
+                    if answer.shortfall > settings.INFEASIBLE:
                         name = subspaces.names[k]
                         return Stop(
                             Status.STALLED,
@@ -62,24 +57,24 @@ class Published:
             details = self._details(answers)
             self._arrive(subspaces.moved(before, subspaces.combined(answers)))
             # The original never switches a constraint back to its r coefficients.
-            self.s = (self.ks > CRITICAL) & (self.s | self.modified)
+            self.s = (self.ks > settings.CRITICAL) & (self.s | self.modified)
             self._coordinate(answers)
             if self.modified and iteration >= self.hold_iterations:
-                self.t_bound *= 0.8  # Eq. 6.2
-            yield subspaces.measured(self.here, before, "subspace", **details)
+                self.t_bound *= settings.T_SHRINKING
+            yield subspaces.iterate(self.here, "subspace", **details)
 
             changes.append(
                 float(np.linalg.norm(self._coordinates() - old) / (np.linalg.norm(old) + TINY))
             )
-            if sum(changes[-2:]) > CONVERGED:
+            if sum(changes[-2:]) > settings.CONVERGED:
                 continue
             x = self.here.point.x
             same = settled_at is not None and np.linalg.norm(
                 x - settled_at
-            ) <= CONVERGED * np.linalg.norm(x)
-            if same or not self.modified or self.rho > LARGEST_RHO:
+            ) <= settings.CONVERGED * np.linalg.norm(x)
+            if same or not self.modified or self.rho > settings.PUBLISHED_LARGEST_RHO:
                 break
-            self.rho, changes, settled_at = 10 * self.rho, [np.inf], x
+            self.rho, changes, settled_at = settings.PUBLISHED_RHO_GROWTH * self.rho, [np.inf], x
             self._arrive(self.here)
         return Stop(
             Status.STALLED,
@@ -90,14 +85,16 @@ class Published:
     def _arrive(self, here: Linearization) -> None:
         """Linearize the cumulative constraints (Eq. 3.2), and find the influences (Appendix A)."""
         self.here, self.g = here, self.sides.values(here.constraints)
-        slopes = self.sides.slopes(here)
+        gradients = self.sides.gradients(here)
         self.ks = np.zeros(len(self.constrained))
-        self.ks_slopes = np.zeros((len(self.ks), len(here.scale)))
+        self.ks_gradients = np.zeros((len(self.ks), len(here.scale)))
         for p, owner in enumerate(self.constrained):
             members = self.sides.owner == owner
             self.ks[p], weights = kreisselmeier_steinhauser(self.g[members], self.rho)
-            self.ks_slopes[p] = weights @ slopes[members]
-        columns = (np.abs(self.ks_slopes[:, member.variables]) for member in self.subspaces.members)
+            self.ks_gradients[p] = weights @ gradients[members]
+        columns = (
+            np.abs(self.ks_gradients[:, member.variables]) for member in self.subspaces.members
+        )
         self.influence = np.column_stack([block.max(axis=1, initial=0) for block in columns])
 
     def _coordinates(self) -> Floats:
@@ -110,16 +107,23 @@ class Published:
         natural = np.maximum(self.g[own], 0) * (s * (1 - r))[is_own].sum() + (~s * t)[is_own].sum()
         cumulative = self.ks * s * (1 - r) + ~s * t
         allowances = np.append(natural - self.g[own], (cumulative - self.ks)[~is_own])
-        foreign = self.ks_slopes[~is_own][:, self.subspaces.members[k].variables]
+        foreign = self.ks_gradients[~is_own][:, self.subspaces.members[k].variables]
         x = self.here.point.x
-        reach = (
+        move_limits = (
             np.full(len(x), np.inf)
             if self.move_limit is None
-            else self.move_limit * np.abs(x) + 0.1
+            else self.move_limit * np.abs(x) + settings.LEAST_MOVE
         )
         equal = np.zeros(len(allowances), bool)
         return self.sides.task(
-            k, own, foreign, allowances, equal, reach, SUBSPACE_ACCURACY, OMEGA_PRICE
+            k,
+            own,
+            foreign,
+            allowances,
+            equal,
+            move_limits,
+            settings.SUBSPACE_ACCURACY,
+            settings.OMEGA_PENALTY,
         )
 
     def _sensitivities(self, answers: dict[int, Answer]) -> tuple[Floats, Floats]:
@@ -142,14 +146,17 @@ class Published:
                 return
             felt = self.influence > 0
             diagonal = self.constrained[:, None] == np.arange(self.r.shape[1])
-            least = np.maximum(0.8 * self.r, 0.2 * diagonal)  # Eq. 6.4
-            r_limits = least * felt, np.clip(1.2 * self.r + 0.01, least, 1) * felt
+            least = np.maximum((1 - settings.R_MOVE) * self.r, settings.LEAST_OWN_R * diagonal)
+            r_limits = (
+                least * felt,
+                np.clip((1 + settings.R_MOVE) * self.r + settings.R_FLOOR, least, 1) * felt,
+            )
             t_limits = np.maximum(-self.influence, -self.t_bound), self.t_bound * felt
         self.r = _row_programs(by_r, 1.0, *r_limits, fallback=by_influence(self.influence))
         self.t = _row_programs(by_t, 0.0, *t_limits, fallback=0 * self.t)
         if self.modified:
             gains = by_t * self.t
-            self.t[np.abs(gains.sum(axis=1)) <= 1e-7 * np.abs(gains).sum(axis=1)] = 0
+            self.t[np.abs(gains.sum(axis=1)) <= settings.NEGLIGIBLE * np.abs(gains).sum(axis=1)] = 0
 
     def _details(self, answers: dict[int, Answer]) -> dict[str, object]:
         names = self.subspaces.names

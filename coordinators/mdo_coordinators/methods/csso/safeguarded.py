@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mdo_coordinators.methods.csso import settings
 from mdo_coordinators.methods.csso.constraints import Sides, kreisselmeier_steinhauser
 from mdo_coordinators.methods.csso.cop import Cut, Outlook, Plan, by_influence, coordinate
 from mdo_coordinators.subspaces.division import Subspaces
@@ -13,18 +14,10 @@ from mdo_coordinators.subspaces.problem import Answer, Task
 from mdo_subsystems.arrays import Floats, Indices, Mask, largest, selection
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.sqp.line_search import Merit
-from mdo_subsystems.sqp.loop import Iterates
+from mdo_subsystems.sqp.settings import PENALTY_MARGIN
+from mdo_subsystems.sqp.state import Iterates
+from mdo_subsystems.sqp.trust_region import next_radius
 from mdo_subsystems.status import Status, Stop
-
-FIRST_RADIUS = 0.5
-SMALLEST_RADIUS = 1e-9
-LARGEST_REACH = 10.0
-NEGLIGIBLE_INFLUENCE = 1e-7
-RHO_GROWTH, LARGEST_RHO = 1.5, 1e4
-CUTS_PER_SUBSYSTEM = 30
-STEP_LENGTHS = (1.0, 0.5, 0.2, 0.05)
-# Global steps take over after this many iterations with one active set, or this many in all.
-SETTLED_ITERATIONS, MOST_ITERATIONS = 3, 12
 
 
 @dataclass(frozen=True)
@@ -38,30 +31,34 @@ class _Request:
 
 
 class Safeguarded:
-    def __init__(self, subspaces: Subspaces, rho: float, move_limit: float | None) -> None:
+    def __init__(self, subspaces: Subspaces, rho: float) -> None:
         self.subspaces, self.here, self.rho = subspaces, subspaces.first, rho
-        self.sides = Sides.of(subspaces, subspaces.reference_scales.rows, split_equalities=False)
-        self.largest_reach = move_limit or LARGEST_REACH
-        self.reach = min(2 * FIRST_RADIUS, self.largest_reach)  # of the subsystems' moves
-        self.radius = min(FIRST_RADIUS, self.reach)  # of the moves that the COP plans with
+        self.sides = Sides.of(subspaces, subspaces.reference.rows, split_equalities=False)
+        self.largest_limit = min(subspaces.system.move_limit, settings.LARGEST_RADIUS)
+        self.move_limit = min(
+            2 * settings.FIRST_RADIUS, self.largest_limit
+        )  # of the subsystems' moves
+        self.radius = min(
+            settings.FIRST_RADIUS, self.move_limit
+        )  # of the moves that the COP plans with
         self.penalty = 0.0
         self.cuts: list[Cut] = []
         self.binding = np.zeros(len(self.sides.rows), bool)
 
     def run(self, until_settled: bool) -> Iterates:
-        before, active_sets = None, list[bytes]()
+        active_sets = list[bytes]()
         while True:
             outlook = self._outlook()
             tracked = self._tracked(outlook)
             plan = self._plan(outlook, tracked)
             if plan is None:
-                if until_settled:
+                if until_settled or (refined := self.subspaces.refined(self.here)) is None:
                     return self._stop(outlook)
-                refined = yield from self.subspaces.refined(self.here, before)
-                if refined is None:
-                    return self._stop(outlook)
-                self.here, self.radius = refined, max(self.radius, 1e-4)
-                self.reach = max(self.reach, self.radius)
+                yield self.subspaces.iterate(refined, None)
+                self.here, self.radius = (
+                    refined,
+                    max(self.radius, settings.SLIGHT * self.move_limit),
+                )
                 continue
             requests = [
                 self._request(k, outlook, tracked, plan) for k in range(len(self.subspaces.members))
@@ -70,26 +67,22 @@ class Safeguarded:
                 self.here, [each.task for each in requests], responsive=True
             )
             details = self._details(outlook, tracked, plan, answers)
-            old = self.here
             length = self._step(outlook, plan, requests, answers)
-            before = old if length else before
-            self.rho = min(RHO_GROWTH * self.rho, max(LARGEST_RHO, self.rho))
-            yield self.subspaces.measured(
-                self.here, before, "subspace", step_length=length, **details
-            )
+            self.rho = min(settings.RHO_GROWTH * self.rho, max(settings.LARGEST_RHO, self.rho))
+            yield self.subspaces.iterate(self.here, "subspace", step_length=length, **details)
             active_sets.append(
-                (plan.prices > 0).tobytes() if plan.violation == 0 else bytes(len(active_sets))
+                (plan.multipliers > 0).tobytes() if plan.violation == 0 else bytes(len(active_sets))
             )
-            recent = active_sets[-SETTLED_ITERATIONS:]
-            settled = len(recent) == SETTLED_ITERATIONS and len(set(recent)) == 1
-            if until_settled and (settled or len(active_sets) >= MOST_ITERATIONS):
+            recent = active_sets[-settings.SETTLED_ITERATIONS :]
+            settled = len(recent) == settings.SETTLED_ITERATIONS and len(set(recent)) == 1
+            if until_settled and (settled or len(active_sets) >= settings.MOST_ITERATIONS):
                 return self._stop(outlook)
 
     def _outlook(self) -> Outlook:
         here, owner = self.here, self.subspaces.variable_owner
-        slopes = self.sides.slopes(here) * here.scale
-        influence = np.abs(slopes) @ selection(owner, len(self.subspaces.members))
-        influence *= influence > NEGLIGIBLE_INFLUENCE * influence.max(axis=1, keepdims=True)
+        normals = self.sides.gradients(here) * here.scale
+        influence = np.abs(normals) @ selection(owner, len(self.subspaces.members))
+        influence *= influence > settings.NEGLIGIBLE * influence.max(axis=1, keepdims=True)
         room = (
             (bound - here.point.x) / here.scale
             for bound in (here.program.lower, here.program.upper)
@@ -99,7 +92,7 @@ class Safeguarded:
             here.gradient * here.scale,
             self.subspaces.objective_size(here),
             values,
-            slopes,
+            normals,
             self.sides.equal,
             owner,
             influence,
@@ -107,7 +100,7 @@ class Safeguarded:
         )
 
     def _tracked(self, outlook: Outlook) -> Mask:
-        """A constraint has shares of its own when it is within reach, or has mattered lately."""
+        """A constraint has shares of its own when a step could meet it, or has mattered lately."""
         near = outlook.values + 2 * self.radius * outlook.influence.sum(axis=1) >= 0
         in_cuts = np.any([self.binding, *(cut.multipliers for cut in self.cuts)], axis=0)
         tracked: Mask = near | outlook.equal | in_cuts
@@ -119,11 +112,13 @@ class Safeguarded:
         noise = Merit(self.here.program, np.zeros(len(self.here.constraints))).uncertainty(
             self.here
         )
-        while self.radius >= SMALLEST_RADIUS:
+        while self.radius >= settings.SMALLEST_RADIUS:
             plan = coordinate(outlook, tracked, self.cuts, self.radius)
             if plan is not None and (
                 plan.change < -noise
-                or violation - plan.violation > 1e-3 * self.radius * violation + 1e-12
+                or violation - plan.violation
+                > settings.SLIGHT * self.radius * violation
+                + settings.SMALLEST_RADIUS * settings.SLIGHT
             ):
                 return plan
             if not self.cuts:
@@ -137,22 +132,22 @@ class Safeguarded:
         own = np.flatnonzero((sides.owner == k) & (felt | (outlook.values < 0) & ~sides.equal))
         foreign = np.flatnonzero((sides.owner != k) & felt & tracked)
         single = np.append(own, foreign)
-        slopes = outlook.slopes[:, variables] / self.here.scale[variables]
-        rows, aggregated = [slopes[foreign]], []
+        normals = outlook.normals[:, variables] / self.here.scale[variables]
+        rows, aggregated = [normals[foreign]], []
         allowances = [np.where(felt, plan.shares[:, k], -outlook.values)[single]]
         far = (sides.owner != k) & felt & ~tracked
         for owner in np.unique(sides.owner[far]):
             members = np.flatnonzero(far & (sides.owner == owner))
             value, weights = kreisselmeier_steinhauser(outlook.values[members], self.rho)
-            rows.append((weights @ slopes[members])[None])
+            rows.append((weights @ normals[members])[None])
             allowances.append(
                 [max(-value, 0) * (weights @ by_influence(outlook.influence[members])[:, k])]
             )
             aggregated.append(int(members[weights.argmax()]))
         equal = np.pad(sides.equal[single], (0, len(aggregated)))
-        reach, accuracy = self.reach * self.here.scale, 1e-3 * self.radius
+        limits, accuracy = self.move_limit * self.here.scale, settings.SLIGHT * self.radius
         task = sides.task(
-            k, own, np.vstack(rows), np.concatenate(allowances), equal, reach, accuracy
+            k, own, np.vstack(rows), np.concatenate(allowances), equal, limits, accuracy
         )
         return _Request(
             task, single, np.append(sides.factors[own], np.ones(len(foreign))), aggregated
@@ -166,27 +161,33 @@ class Safeguarded:
         gain = sum(answer.gain for answer in answers.values())
         violation = self.sides.violation(outlook.values)
         relief = violation - self.sides.violation(outlook.values + changes.sum(axis=1))
-        floor = 1e-3 * outlook.objective_size
-        self.penalty = max(0.7 * self.penalty, 1.5 * largest(plan.prices), floor)
-        if violation - plan.violation > 1e-9:
+        floor = settings.SLIGHT * outlook.objective_size
+        self.penalty = max(
+            settings.PENALTY_FADING * self.penalty,
+            PENALTY_MARGIN * largest(plan.multipliers),
+            floor,
+        )
+        if violation - plan.violation > settings.SUBSPACE_ACCURACY:
             self.penalty = max(self.penalty, 2 * plan.change / (violation - plan.violation))
         expected = gain + self.penalty * relief
         planned = self.penalty * (violation - plan.violation) - plan.change
         move = self.subspaces.combined(answers)
         size = largest(move / self.here.scale)
         if expected <= 0:
-            self.radius *= 0.7
+            self.radius = next_radius(self.radius, self.radius, 0.0)
             return 0.0
         length, achieved = self._search(move, expected)
-        if length < 1 or achieved < 0.25 * expected:
-            # The subsystems' moves do not add up, so what they reported is of little worth.
-            self.reach = max(length, 0.1) * min(size, self.reach) * (0.5 if length == 1 else 1)
-            self.cuts = []
-        elif size > 0.9 * self.reach and achieved > 0.75 * expected:
-            self.reach = min(2 * self.reach, self.largest_reach)
-        self.radius = min(self.radius * (2 if achieved > 0.7 * planned else 1), self.reach)
-        if abs(achieved - expected) > 0.1 * expected:
+        limit = next_radius(
+            self.move_limit, min(size, self.move_limit), achieved / expected, length
+        )
+        if length < 1 or limit < self.move_limit:
+            self.cuts = []  # the subsystems' moves do not add up, so their reports say little
+        elif abs(achieved - expected) > settings.CUT_ERROR * expected:
             self.cuts = self.cuts[-len(answers) :]
+        self.move_limit = min(limit, self.largest_limit)
+        # The plan is only a guide, so its radius shrinks with the move limit alone.
+        planning = next_radius(self.radius, self.radius, achieved / planned if planned > 0 else 1.0)
+        self.radius = min(max(planning, self.radius), self.move_limit)
         self.cuts = [
             replace(
                 cut,
@@ -207,7 +208,7 @@ class Safeguarded:
         for k, answer in answers.items():
             request, variables = requests[k], self.subspaces.members[k].variables
             single, move = request.single, answer.move / self.here.scale[variables]
-            changes[:, k] = outlook.slopes[:, variables] @ move
+            changes[:, k] = outlook.normals[:, variables] @ move
             changes[single, k] = answer.changes[: len(single)] * request.factors
             multipliers = np.zeros(len(changes))
             multipliers[single] = answer.multipliers[: len(single)] / request.factors
@@ -215,16 +216,17 @@ class Safeguarded:
             self.binding |= multipliers != 0
             cut = Cut(k, -answer.gain, changes[:, k].copy(), multipliers)
             # A cut that lies above a value which was really reached has gone stale.
-            margin = 1e-3 * abs(answer.gain)
+            margin = settings.SLIGHT * abs(answer.gain)
             self.cuts = [
                 old
                 for old in self.cuts
                 if old.subspace != k or old.at(cut.shares) <= cut.value + margin
             ]
             # Under a move limit, or with missed limits, the subsystem could have done better.
-            if largest(move) < 0.99 * self.reach and answer.shortfall <= 1e-2 * self.radius:
+            is_inside = largest(move) < (1 - settings.ACCEPTABLE) * self.move_limit
+            if is_inside and answer.shortfall <= settings.ACCEPTABLE * self.radius:
                 fresh.append(cut)
-        self.cuts = (self.cuts + fresh)[-CUTS_PER_SUBSYSTEM * len(answers) :]
+        self.cuts = (self.cuts + fresh)[-settings.CUTS_PER_SUBSYSTEM * len(answers) :]
         return changes
 
     def _search(self, move: Floats, expected: float) -> tuple[float, float]:
@@ -233,11 +235,11 @@ class Safeguarded:
         penalty = np.zeros(len(here.constraints))
         penalty[self.sides.rows] = self.penalty * np.abs(self.sides.factors)
         merit = Merit(here.program, penalty)
-        for length in STEP_LENGTHS:
+        for length in settings.STEP_LENGTHS:
             with suppress(EvaluationError):
                 point = reduced.evaluate(here.point.x + length * move, here.point)
                 achieved = merit.at(here.point) - merit.at(point)
-                if achieved > 1e-2 * length * expected:
+                if achieved > settings.ACCEPTABLE * length * expected:
                     self.here = reduced.linearized(reduced.differentiate(point, here.point))
                     return length, achieved
         return 0.0, 0.0
@@ -248,7 +250,7 @@ class Safeguarded:
         """State the shares in the thesis's terms: b = -g r + t, with s = 1 where g is violated."""
         values, names, labels = outlook.values, self.subspaces.names, self.sides.labels
         excesses = np.where(outlook.equal, np.abs(values), values)
-        violated = excesses > 1e-9
+        violated = excesses > settings.SUBSPACE_ACCURACY
         asked = np.maximum(-np.sign(values)[:, None] * plan.shares, 0)
         r = by_influence(
             np.where((violated & asked.any(axis=1))[:, None], asked, outlook.influence)
@@ -281,7 +283,7 @@ class Safeguarded:
 
     def _stop(self, outlook: Outlook) -> Stop:
         violated = np.flatnonzero(self.here.excess > self.subspaces.system.tolerance)
-        if len(violated) and self.radius >= SMALLEST_RADIUS:
+        if len(violated) and self.radius >= settings.SMALLEST_RADIUS:
             near = self.sides.rows[outlook.values > -self.subspaces.system.tolerance]
             rows = tuple(np.union1d(violated, near).tolist())
             return Stop(

@@ -4,21 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mdo_coordinators.methods.sqpd import settings
 from mdo_coordinators.methods.sqpd.master import affinely_independent, solve_master
 from mdo_coordinators.methods.sqpd.polyhedron import Generator, Polyhedron
 from mdo_coordinators.system import Method, System
 from mdo_subsystems.arrays import Floats, largest
-from mdo_subsystems.evaluation.model import Point
-from mdo_subsystems.sqp.active_set import polish
+from mdo_subsystems.model.model import Point
+from mdo_subsystems.qp.active_set import polish
+from mdo_subsystems.qp.problem import QP, Solution, SolverMemory
 from mdo_subsystems.sqp.direction import Parts
-from mdo_subsystems.sqp.loop import Iterates
-from mdo_subsystems.sqp.qp import QP, Solution
-
-EXACT_GAP = 1e-12
-# A search direction needs only most of what its QP offers.
-STEP_GAP, STEP_ROUNDS = 1e-2, 40
-BOX = 5.0
-TIGHT = 1e-9
+from mdo_subsystems.sqp.state import Iterates
 
 
 @dataclass(frozen=True)
@@ -35,17 +30,23 @@ class SQPD(Method):
     def _step(self, qp: QP, previous: Solution | None) -> Solution | None:
         """Try a box near the last step's size first: distant points make a short step slowly."""
         warm = previous if self.warm_start else None
-        reach = np.inf if previous is None else max(BOX * largest(previous.step), 1e-7)
-        if reach < 1:
+        radius = (
+            np.inf
+            if previous is None
+            else max(settings.BOX * largest(previous.step), settings.SMALLEST_BOX)
+        )
+        if radius < 1:
             boxed = replace(
-                qp, lower=np.maximum(qp.lower, -reach), upper=np.minimum(qp.upper, reach)
+                qp, lower=np.maximum(qp.lower, -radius), upper=np.minimum(qp.upper, radius)
             )
-            if (solution := decompose(boxed, warm, STEP_GAP, STEP_ROUNDS)) is not None:
+            if (
+                solution := decompose(boxed, warm, settings.STEP_GAP, settings.STEP_ROUNDS)
+            ) is not None:
                 return solution
-        return decompose(qp, warm, STEP_GAP, STEP_ROUNDS)
+        return decompose(qp, warm, settings.STEP_GAP, settings.STEP_ROUNDS)
 
 
-class _Combination:
+class _Combination(SolverMemory):
     """Extreme points and rays, and their best weights."""
 
     def __init__(self, qp: QP, generators: list[Generator]) -> None:
@@ -78,12 +79,17 @@ class _Combination:
 
 
 def decompose(
-    qp: QP, previous: Solution | None = None, relative_gap: float = EXACT_GAP, rounds: int = 10_000
+    qp: QP,
+    previous: Solution | None = None,
+    relative_gap: float = settings.EXACT_GAP,
+    rounds: int = 10_000,
 ) -> Solution | None:
     """Solve a strictly convex QP over a bounded or an unbounded domain."""
     polyhedron = Polyhedron(qp)
-    old = [each for each in (previous and previous.memory) or () if not each.is_ray]
-    found = [polyhedron.nearest(each) for each in old]
+    old = (
+        previous.memory.generators if previous and isinstance(previous.memory, _Combination) else []
+    )
+    found = [polyhedron.nearest(each) for each in old if not each.is_ray]
     if not any(found):
         found = [polyhedron.lowest(qp.gradient)]
     generators = list({each.vector.tobytes(): each for each in found if each}.values())
@@ -95,14 +101,16 @@ def decompose(
     combination = _Combination(qp, generators)
     step, value, idle = combination.best(reduce=True), np.inf, 0
     for _ in range(rounds):
-        slope = qp.gradient + qp.hessian @ step
-        generator = polyhedron.lowest(slope)
+        gradient = qp.gradient + qp.hessian @ step
+        generator = polyhedron.lowest(gradient)
         if generator is None:
             break
-        gap = slope @ (step * (not generator.is_ray) - generator.vector)
-        last, value = value, float((qp.gradient + slope) @ step / 2)
-        idle = idle + 1 if value >= last - 1e-15 * abs(value) else 0
-        if (gap <= relative_gap * abs(value) and not generator.is_ray) or idle >= 3:  # step 4
+        gap = gradient @ (step * (not generator.is_ray) - generator.vector)
+        last, value = value, float((qp.gradient + gradient) @ step / 2)
+        idle = idle + 1 if value >= last - settings.ROUNDING * abs(value) else 0
+        if (
+            gap <= relative_gap * abs(value) and not generator.is_ray
+        ) or idle >= settings.IDLE_ROUNDS:  # step 4
             break
         combination.add(generator)
         step = combination.best()
@@ -113,7 +121,7 @@ def decompose(
         "pivots": polyhedron.pivots,
     }
     solution = _refined(qp, step, polyhedron.duals())
-    return replace(solution, details=details, memory=combination.generators)
+    return replace(solution, details=details, memory=combination)
 
 
 def _refined(qp: QP, step: Floats, duals: Floats) -> Solution:
@@ -122,7 +130,7 @@ def _refined(qp: QP, step: Floats, duals: Floats) -> Solution:
     One solve on the face that the decomposition ended on; the face itself is not searched for.
     """
     (lower, upper), values = qp.limits, qp.limited(step)
-    margin = TIGHT * max(largest(step), 1e-3)
+    margin = settings.TIGHT * max(largest(step), settings.SHORTEST_STEP)
     sides = np.where(upper - values <= margin, 1, np.where(values - lower <= margin, -1, 0))
     rough = Solution(step, duals * (sides != 0), sides)
     plain = qp.lifted()

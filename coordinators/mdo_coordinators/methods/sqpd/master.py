@@ -8,10 +8,8 @@ where e is 1 for a point and 0 for a ray.
 import numpy as np
 from scipy import linalg
 
+from mdo_coordinators.methods.sqpd import settings
 from mdo_subsystems.arrays import Floats, Mask, largest
-
-BARRIER_REDUCTION = 0.05
-MOST_NEWTON_STEPS = 100
 
 
 def solve_master(q: Floats, s: Floats, e: Floats) -> Floats:
@@ -23,7 +21,7 @@ def solve_master(q: Floats, s: Floats, e: Floats) -> Floats:
         rough, barrier = _barrier(q, s, e)
         weights = _exact(q, s, e, rough**2 > barrier)
         if weights is None:
-            weights = rough * (rough > 1e-12)
+            weights = rough * (rough > settings.EXACT_GAP)
     return weights / (e @ weights)
 
 
@@ -31,24 +29,26 @@ def _barrier(q: Floats, s: Floats, e: Floats) -> tuple[Floats, float]:
     """Follow the minimizers of Eq. 8 as the barrier r falls, by Ben Daya's Newton direction."""
     w, r = np.where(e > 0, 1 / e.sum(), 1.0), 1.0
     z = r / w  # tends to r / w; carrying it along lets r fall at every full step
-    for _ in range(MOST_NEWTON_STEPS):
+    for _ in range(settings.MOST_NEWTON_STEPS):
         gradient = q @ w + s - r / w
-        factors = linalg.lu_factor(q + np.diag(z / w + 1e-15), check_finite=False)
+        factors = linalg.lu_factor(q + np.diag(z / w + settings.ROUNDING), check_finite=False)
         along_gradient, along_e = linalg.lu_solve(factors, np.column_stack([gradient, e])).T
         step = along_e * (e @ along_gradient + 1 - e @ w) / (e @ along_e) - along_gradient
         z_step = r / w - z - z / w * step
-        length = min(1.0, 0.99 / max(np.max(-step / w), np.max(-z_step / z), 1e-9))
+        length = min(
+            1.0, settings.TO_BOUNDARY / max(np.max(-step / w), np.max(-z_step / z), settings.TIGHT)
+        )
         w, z = w + length * step, z + length * z_step
-        if length > 0.8:
-            if r < 1e-15:
+        if length > settings.FULL_STEP:
+            if r < settings.ROUNDING:
                 break
-            r *= BARRIER_REDUCTION
+            r *= settings.BARRIER_REDUCTION
     return w, r
 
 
 def _exact(q: Floats, s: Floats, e: Floats, support: Mask) -> Floats | None:
     """Solve with the other weights at zero; mend the support a few times if that is not optimal."""
-    for _ in range(4):
+    for _ in range(settings.SUPPORT_ATTEMPTS):
         if not e[support].any():
             return None
         border = e[support][None]
@@ -60,7 +60,7 @@ def _exact(q: Floats, s: Floats, e: Floats, support: Mask) -> Floats | None:
         weights = np.zeros(len(s))
         weights[support] = solution[:-1]
         reduced = q @ weights + s + solution[-1] * e
-        missing = ~support & (reduced < -1e-15)
+        missing = ~support & (reduced < -settings.ROUNDING)
         if weights.min() >= 0 and not missing.any():
             return weights
         support = (weights > 0) | (missing & (weights.min() >= 0))
@@ -74,10 +74,10 @@ def affinely_independent(vectors: Floats, e: Floats, weights: Floats) -> Floats:
         used = np.flatnonzero(weights > 0)
         columns = np.vstack([vectors[:, used] / (largest(vectors) or 1.0), e[used]])
         _, values, right = np.linalg.svd(np.linalg.qr(columns, mode="r"))
-        if len(values) == len(used) and values[-1] > 1e-11 * values[0]:
+        if len(values) == len(used) and values[-1] > settings.LP_TOLERANCE * values[0]:
             return weights
         # One pivot: slide along a dependence until a weight reaches zero.
         dependence = right[-1] * np.sign(right[-1][np.abs(right[-1]).argmax()])
-        ratios = weights[used] / np.where(dependence > 1e-12, dependence, np.nan)
+        ratios = weights[used] / np.where(dependence > settings.EXACT_GAP, dependence, np.nan)
         weights[used] = np.maximum(weights[used] - np.nanmin(ratios) * dependence, 0)
         weights[used[np.nanargmin(ratios)]] = 0

@@ -5,12 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from mdo_coordinators.methods.sqpd import settings
 from mdo_subsystems.arrays import Floats, largest
-from mdo_subsystems.sqp.highs import load
-from mdo_subsystems.sqp.qp import QP
-
-# An old point pays while nearly the same columns define it; one further off costs as a new one.
-NEARBY_PIVOTS = 10
+from mdo_subsystems.qp.highs import load
+from mdo_subsystems.qp.problem import QP
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,10 @@ class Polyhedron:
         self.pivots = self.generated = 0
         self.highs = highs = load(qp)
         options: dict[str, str | float] = {"presolve": "off", "solver": "simplex"}
-        options |= {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+        options |= {
+            "primal_feasibility_tolerance": settings.LP_TOLERANCE,
+            "dual_feasibility_tolerance": settings.LP_TOLERANCE,
+        }
         for name, value in options.items():
             highs.setOptionValue(name, value)
         self._side = {highspy.HighsBasisStatus.kLower: -1, highspy.HighsBasisStatus.kUpper: 1}
@@ -61,7 +62,7 @@ class Polyhedron:
             np.array([self._side.get(status, 0.0) for status in statuses])
             for statuses in (old.basis.row_status, old.basis.col_status)
         )
-        self.highs.setOptionValue("simplex_iteration_limit", NEARBY_PIVOTS)
+        self.highs.setOptionValue("simplex_iteration_limit", settings.NEARBY_PIVOTS)
         point = self.lowest(-(self.qp.normals.T @ rows + bounds), old.basis)
         self.highs.setOptionValue("simplex_iteration_limit", np.iinfo(np.int32).max)
         return point

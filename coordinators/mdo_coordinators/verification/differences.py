@@ -1,0 +1,32 @@
+"""Whether small differenced derivatives are real: they may come of rounded inputs."""
+
+import numpy as np
+
+from mdo_coordinators.verification.candidate import Candidate
+from mdo_subsystems.arrays import Indices, concatenated
+from mdo_subsystems.calls.plans import together
+from mdo_subsystems.derivatives import resolution
+from mdo_subsystems.evaluation import refinement
+from mdo_subsystems.model.model import Point
+
+
+def check_differences(candidate: Candidate) -> tuple[Point | None, Indices]:
+    """Test the differences of the outputs that matter, by long steps.
+
+    Return the point with other derivatives if they were wrong, and the variables whose zero
+    derivatives could not be tested.
+    """
+    system, model = candidate.system, candidate.system.model
+    # A constraint that cannot be met has no multiplier to show that it matters.
+    rows = (candidate.weights != 0) | (system.program.select.T @ candidate.here.excess > 0)
+    tangents, plans = refinement.tangents(model, candidate.point, rows), []
+    for index, tangent in tangents.items():
+        element = tangent.local.element
+        zeros = system.history.ever_nonzero[model.rows(index)][:, element.columns].toarray() == 0
+        if element.pattern is not None:
+            zeros &= element.pattern.toarray() != 0
+        plans.append(resolution.examine(tangent, resolution.zero_blocks(zeros, tangent.rows), True))
+    findings = dict(zip(tangents, system.evaluator.run(together(plans)), strict=True))
+    untested = (model.elements[index].columns[each.untested] for index, each in findings.items())
+    refined = refinement.for_rounded_inputs(system.evaluator, candidate.point, findings)
+    return refined, np.unique(concatenated(untested))

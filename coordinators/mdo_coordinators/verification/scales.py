@@ -1,0 +1,94 @@
+"""Whether the variables' scales are right. Every tolerance, probe and bound rests on them."""
+
+import numpy as np
+
+from mdo_coordinators.system import System
+from mdo_coordinators.verification import settings
+from mdo_coordinators.verification.candidate import Candidate
+from mdo_subsystems.arrays import TINY, Floats, Indices
+from mdo_subsystems.derivatives.settings import NEAR
+from mdo_subsystems.model.model import Point
+from mdo_subsystems.scaling import calibration, rules, trials
+from mdo_subsystems.scaling.settings import FELT, MOST_TRIALS
+
+
+class ScaleChecks:
+    """Each returns the point in other scales, if any need them. None tries a variable twice."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self.history, self.evaluator = system, system.history, system.evaluator
+        count = system.model.shape[1]
+        self.shortened = system.model.read_by(system.model.differenced)  # at the start
+        self.lengthened, self.stretched, self.felt = np.zeros((3, count), bool)
+
+    def too_large(self, candidate: Candidate) -> Point | None:
+        """A variable that has hardly moved may be far from its origin, and not large."""
+        model, start = self.system.model, self.history.start
+        travelled = np.ptp(self.history.places, axis=0) / candidate.scale
+        still = (travelled < NEAR) & ~candidate.held & ~self.shortened
+        self.shortened |= still
+        elements = np.diff(model.offsets) > 0
+        trial = trials.linear_lengths(model, start, still, elements, self.system.program.cost != 0)
+        scales = model.scales.shrunk(start.x, self.evaluator.run(trial))
+        return calibration.rescaled(self.evaluator, candidate.point, scales)
+
+    def too_small(self, candidate: Candidate) -> Point | None:
+        """A variable that has had no effect to speak of may have started far below its size."""
+        model, point, scale = self.system.model, candidate.point, candidate.scale
+        importance = np.where(candidate.weights != 0, 1, FELT)
+        effects = rules.effects(self.history.largest, scale, importance)
+        quiet = rules.may_be_larger(model, scale, effects) & ~candidate.held & ~self.lengthened
+        # A supplied derivative matters if it has never levelled off: its end may lie far away.
+        supplied = quiet & ~model.read_by(model.differenced)
+        now = rules.effects(rules.relative_jacobian(point, model.scales), scale, importance)
+        quiet[supplied] = False
+        quiet[np.flatnonzero(supplied & (now > effects / 2))[:MOST_TRIALS]] = True
+        lengths = self.evaluator.run(trials.felt_lengths(model, point, quiet, importance))
+        self.lengthened |= quiet
+        self.felt |= np.isfinite(lengths)
+        return calibration.rescaled(self.evaluator, point, model.scales.grown(point.x, lengths))
+
+    def too_small_for_noise(self, candidate: Candidate) -> Point | None:
+        """The bound on the gain assumes that the minimum lies within one scale of each variable.
+
+        Where a scale changes the outputs by the share e of their size, they curve by about e^2.
+        If that does not outweigh the gradient and its error, ever longer moves are tried.
+        """
+        scales, point, margin = self.system.model.scales, candidate.point, settings.CURVATURE_MARGIN
+        sizes = np.abs(candidate.weights) * rules.output_sizes(point, scales)
+        effects = (self.history.largest.T @ sizes) * candidate.scale
+        needed = 2 * margin * (np.abs(candidate.gradient) + candidate.error) * sizes.sum()
+        support: Floats = effects**2 / (needed + TINY)
+        unsure = (support < 1) & ~candidate.held & ~self.stretched
+        unsure[candidate.program.dependent] = False
+        columns, lengths = np.flatnonzero(unsure), np.full(len(unsure), np.inf)
+        for column in columns[np.argsort(support[columns])][:MOST_TRIALS]:
+            if (length := _distance_to_curvature(candidate, column) / margin) > 1:
+                lengths[column], self.stretched[column] = length * candidate.scale[column], True
+        return calibration.rescaled(self.evaluator, point, scales.grown(point.x, lengths))
+
+    def without_effect(self) -> Indices:
+        """Return the design variables on which no output has ever depended."""
+        program = self.system.program
+        direct = (abs(program.linear).sum(axis=0) > 0) | (program.linear_cost != 0)
+        felt = (self.history.largest.sum(axis=0) > 0) | self.felt | direct
+        return np.flatnonzero((~felt & (program.upper > program.lower))[: self.system.design_size])
+
+
+def _distance_to_curvature(candidate: Candidate, column: int) -> float:
+    """Return the first move, of ever longer ones, over which curvature or a limit ends any gain."""
+    alone, felt = 1.0 * (np.arange(len(candidate.scale)) == column), 0.0
+    for length in settings.GROWTH ** np.arange(settings.MOST_SCALE_GROWTHS + 1):
+        both = (candidate.allowed(sign * length * alone) for sign in (1, -1))
+        moves = sorted(both, key=lambda move: -abs(move[column]))
+        open_moves = (move for move in moves if abs(move[column]) > length / settings.GROWTH)
+        if (point := next(filter(None, map(candidate.visit, open_moves)), None)) is None:
+            break
+        move, rise = candidate.move_to(point), candidate.rise(point)
+        if abs(rise) > 2 * candidate.uncertainty:
+            felt = abs(move[column])
+        linear = candidate.gradient @ move
+        gain = abs(linear) + candidate.error @ np.abs(move)
+        if abs(rise - linear) > settings.CURVATURE_MARGIN * gain + 2 * candidate.uncertainty:
+            break
+    return felt

@@ -1,0 +1,41 @@
+"""The constants of verification. Lengths are in scales."""
+
+MOST_RESTARTS = 30  # Derived: it only ends a cycle; no benchmark needs a third of them.
+STRONG = 100  # Fitted on stress: times the tolerance, the least multiplier that holds a limit.
+COPY_WEIGHT = 1e-4  # Derived: couplings follow the design, so count as 1% in a move's length.
+GROWTH = 4.0  # Fitted on stress: from one probe to the next longer.
+
+# Supplied Jacobians
+JACOBIAN_PROBE = 1e-3  # Derived: outputs of four digits move, and the trapezoidal rule has six.
+CONSIDERABLE = 1e-2  # Fitted on hock_schittkowski: of a step's longest move, to test a column.
+SHORTEST_MOVE = 1e-9  # Derived: over a shorter one, rounding leaves a derivative under 7 digits.
+KINK_SHARE, CURVE_SHARE = 0.5, 0.1  # Derived: of (J1 - J0) s, what a kink or a cubic term can add.
+
+# Saddle points
+PROBE, LONGEST_PROBE = 1e-2, 0.3  # Fitted on stress: noise asks for more than the first.
+MOST_PROBES = 8  # Fitted on stress: each costs an iteration's calls.
+MOST_GROWTHS = 12  # Derived: from PROBE to beyond the largest trust region.
+UNMOVED = 0.1  # Fitted on stress: of a probe; the error of differences moves a variable this far.
+TIED = 1e-4  # Fitted on stress: two variables' paths, each of length 1, that differ by less.
+NEW = 0.03  # Fitted on stress: of a direction must lie outside those probed, to be worth a probe.
+QUADRATIC = 0.45  # Derived: of s'y, a parabola rises by 1/2 and a cubic by 1/3.
+FLAT = 0.05  # Fitted on stress: of the largest curvature; less may be that of a cubic.
+PAIRS = 12  # Fitted on hock_schittkowski: the latest, which show the curvature at the end.
+FEWER_PAIRS = 2 / 3  # Fitted on hock_schittkowski: the share of them that must show the same.
+KRYLOV_DIMENSIONS = 30  # Derived: Lanczos' method then tells -1% of the largest curvature from 0.
+EXHAUSTED = 1e-6  # Derived: what a QP or a projection leaves of a vector that is not new.
+
+# Scales
+CURVATURE_MARGIN = 2  # Derived: a line's minimum then lies within a quarter of the move.
+MOST_SCALE_GROWTHS = 5  # Fitted on stress.
+
+# Noise
+LARGEST_ERROR = 1e-2  # Derived: the manual's promise; a less accurate point is no success.
+SMALL_GAIN, LOOSE_GAIN = 1e-4, 1e-3  # Fitted on stress: of the objective; not worth a Hessian.
+STIFFNESS_SHARE = 1e-3  # Derived: an objective that ends at 0 is as large as a move of 3% makes it.
+MOST_DIRECTIONS = 8  # Derived: k of them take k (k + 1) values, about two iterations at 8.
+SHORTEST_STEP, LONGEST_STEP = 1e-3, 0.2  # Fitted on stress: of second differences.
+RESOLVED = 10  # Fitted on stress: such a step spans this many stairs of a rounded input.
+SOFTENING = 0.5  # Fitted on stress: the curvature may be so much smaller on the way to the minimum.
+NOISE_FACTOR = 3  # Fitted on stress: a measured noise is an estimate from few samples.
+MOST_NEWTON_STEPS = 6  # Fitted on stress.

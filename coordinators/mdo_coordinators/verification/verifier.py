@@ -1,0 +1,260 @@
+"""Following a method, and checking its last point.
+
+A method only proposes points and multipliers. Their residuals are measured here. Where a check
+finds better derivatives, scales or a lower point, the method goes on from there.
+"""
+
+from collections.abc import Generator, Iterable, Mapping
+from dataclasses import dataclass, replace
+from math import ceil, floor, log10
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mdo_coordinators.system import Method, System
+from mdo_coordinators.verification import saddles, settings
+from mdo_coordinators.verification.candidate import Candidate
+from mdo_coordinators.verification.differences import check_differences
+from mdo_coordinators.verification.jacobians import check_jacobians
+from mdo_coordinators.verification.reduced_hessian import ReducedHessian
+from mdo_coordinators.verification.scales import ScaleChecks
+from mdo_subsystems.arrays import Floats, Indices, largest
+from mdo_subsystems.derivatives.errors import is_noisy
+from mdo_subsystems.errors import EvaluationError, listed
+from mdo_subsystems.evaluation import refinement
+from mdo_subsystems.model.model import Point
+from mdo_subsystems.sqp.direction import Parts
+from mdo_subsystems.sqp.optimality import Measured, measure
+from mdo_subsystems.status import Status, Stop
+
+
+@dataclass(frozen=True)
+class Entry(Measured):
+    """A method's iterate, with the residuals that were measured here."""
+
+    phase: str | None
+    details: Mapping[str, Any]
+
+
+class Conclusion(NamedTuple):
+    stop: Stop
+    possible_gain: float = float("nan")  # of the objective, where noise limits the accuracy
+
+
+class _Restart(NamedTuple):
+    point: Point
+    phase: str | None = None  # None if it is the last point again
+    keeps_curvature: bool = False
+
+
+class Verifier:
+    def __init__(self, method: Method, system: System) -> None:
+        self.method, self.system, self.evaluator = method, method.prepared(system), system.evaluator
+        self.scales, self.newton_steps = ScaleChecks(system), 0
+        self.left_at = np.inf  # the objective where a way downhill was last seen
+
+    def run(self) -> Generator[Entry, None, Conclusion]:
+        restart = _Restart(self.system.history.start, "start", keeps_curvature=True)
+        for _ in range(settings.MOST_RESTARTS):
+            last, stop = yield from self._follow(restart)
+            if stop is not None and stop.status == Status.UNBOUNDED:
+                return Conclusion(stop)
+            try:
+                outcome = self._check(Candidate(self.system, last), self._unexcused(last, stop))
+            except EvaluationError:
+                failed = Stop(Status.EVALUATION_FAILED, "the last point could not be verified")
+                return Conclusion(stop or failed)
+            if isinstance(outcome, Conclusion):
+                return outcome
+            restart = outcome
+        return Conclusion(
+            Stop(Status.STALLED, "each point that seems optimal has a lower one beside it")
+        )
+
+    def _follow(self, restart: _Restart) -> Generator[Entry, None, tuple[Measured, Stop | None]]:
+        """Return the first iterate that passes the test, or the last with the method's reason."""
+        system = self.system
+        if not restart.keeps_curvature:
+            system.history.forget_curvature()
+        iterates = self.method.iterate(system, restart.point)
+        iterate = replace(next(iterates), phase=restart.phase)
+        while True:
+            system.history.add(iterate.point, system.model.scales, iterate.secants)
+            last = self._measured(iterate.point, iterate.multipliers)
+            yield Entry(last.here, last.multipliers, last.residuals, iterate.phase, iterate.details)
+            if last.residuals.met(system.tolerance):
+                return last, None
+            try:
+                iterate = next(iterates)
+            except StopIteration as end:
+                return last, end.value
+
+    def _measured(self, point: Point, multipliers: Floats) -> Measured:
+        system, earlier = self.system, self.system.history.points[-2:-1]
+        before = system.linearized(earlier[0]) if earlier else None
+        return measure(system.linearized(point), multipliers, before, system.reference())
+
+    def _unexcused(self, last: Measured, stop: Stop | None) -> Stop | None:
+        """A feasible point at which noise has stopped the method may still be accurate enough."""
+        residuals, tolerance = last.residuals, self.system.tolerance
+        is_rough = last.is_noisy or residuals.gradient_error > tolerance
+        is_excused = (
+            stop and stop.blames_noise and is_rough and residuals.infeasibility <= tolerance
+        )
+        return None if is_excused or residuals.met_within_noise(tolerance) else stop
+
+    def _check(self, candidate: Candidate, stop: Stop | None) -> Conclusion | _Restart:
+        """Each check asks whether one kind of evidence for the point can be believed."""
+        system, evaluator, point = self.system, self.evaluator, candidate.point
+        if rescaled := self.scales.too_large(candidate):
+            return _Restart(rescaled)
+        if (wrong := check_jacobians(candidate)) is not None:
+            return Conclusion(Stop(Status.STALLED, wrong))
+        if refined := refinement.for_moving_outputs(evaluator, point):
+            return _Restart(refined)
+        noisy = is_noisy(evaluator.with_measured_noise(point, ()), candidate.weights)
+        is_exact = not noisy and candidate.residuals.met(system.tolerance)
+        if stop is None and not is_exact and (refined := evaluator.refine(point)):
+            return _Restart(refined, keeps_curvature=True)
+        refined, untested = check_differences(candidate)
+        if refined is not None:
+            return _Restart(refined)
+        if stop is None and self._is_new(candidate) and (lower := saddles.find_downhill(candidate)):
+            return self._downhill(candidate, lower)
+        if rescaled := self.scales.too_small(candidate):
+            return _Restart(rescaled)
+        if stop is not None:
+            return Conclusion(stop._replace(message=stop.message + self._without_effect()))
+        if (lacking := self._lacking_evidence(untested)) is not None:
+            return Conclusion(Stop(Status.STALLED, lacking))
+        if not is_exact:
+            return self._check_under_noise(candidate)
+        message = f"the optimality conditions hold to {system.tolerance:g}"
+        return Conclusion(Stop(Status.OPTIMAL, message + self._without_effect()))
+
+    def _check_under_noise(self, candidate: Candidate) -> Conclusion | _Restart:
+        """Spend calls on finer differences, and then on curvature, while the bound is too wide."""
+        hessian = ReducedHessian.unmeasured(candidate)
+        if not hessian.directions.size:
+            return self._bounded(candidate, hessian)
+        is_wide = not _is_small(candidate, hessian, settings.SMALL_GAIN)
+        if is_wide and (finer := refinement.to_fourth_order(self.evaluator, candidate.point)):
+            self.system.history.add(finer, self.system.model.scales)
+            candidate = Candidate(self.system, self._measured(finer, candidate.multipliers))
+            if not hessian.complete and _accuracy(candidate, hessian) > settings.LARGEST_ERROR:
+                return _Restart(finer, keeps_curvature=True)
+            return self._check(candidate, None)
+        if rescaled := self.scales.too_small_for_noise(candidate):
+            return _Restart(rescaled)
+        # Once the gradient's error is measured, it may be what most of the bound consists of.
+        seen = float(np.abs(candidate.gradient @ hessian.directions).sum())
+        is_level = seen <= settings.SMALL_GAIN * _size(candidate)
+        if not is_wide or (is_level and _is_small(candidate, hessian, settings.LOOSE_GAIN)):
+            return self._bounded(candidate, hessian)
+        hessian = hessian.measured(candidate)
+        if hessian.curvatures[0] < -hessian.error and self._is_new(candidate):
+            softest = hessian.directions[:, 0]
+            if lower := saddles.first_downhill(candidate, [softest], 2 * hessian.length):
+                return self._downhill(candidate, lower)
+        # What seemed to curve downward, and leads nowhere, shows the Hessian's error.
+        hessian = replace(hessian, error=max(hessian.error, -hessian.curvatures[0]))
+        if lower := self._newton_point(candidate, hessian):
+            return _Restart(lower, "survey", keeps_curvature=True)
+        return self._bounded(candidate, hessian)
+
+    def _newton_point(self, candidate: Candidate, hessian: ReducedHessian) -> Point | None:
+        """Return a point along the QP's step with the measured Hessian, if it promises a gain."""
+        is_promising = hessian.newton_gain(candidate) > candidate.uncertainty
+        if not is_promising or self.newton_steps >= settings.MOST_NEWTON_STEPS:
+            return None
+        self.newton_steps += 1
+        loop = self.system.loop(candidate.point, Parts(lambda _: hessian.extended()))
+        return None if (direction := loop.direction()) is None else loop.advance(direction).point
+
+    def _bounded(self, candidate: Candidate, hessian: ReducedHessian) -> Conclusion | _Restart:
+        """End a noisy run with a bound on its gain, and the accuracy that follows from it."""
+        gain, accuracy = _rounded_up(hessian.gain(candidate), 2), _accuracy(candidate, hessian)
+        if -candidate.rise(candidate.lowest) > gain and self._is_new(candidate):
+            return self._downhill(candidate, candidate.lowest)  # the bound is refuted
+        # Where a code blows up nearby, its derivatives are no measure of the objective. A gain
+        # beyond the objective's own values is never small.
+        first, tolerance = self.system.reference().first_objective, self.system.tolerance
+        if values := max(abs(first), abs(candidate.here.objective)):
+            accuracy = max(accuracy, settings.LARGEST_ERROR * gain / values)
+        accuracy = _rounded_up(max(accuracy, tolerance), 1)
+        tail = f"the objective could gain up to {gain:.2g}{self._without_effect()}"
+        if accuracy <= max(settings.LARGEST_ERROR, tolerance):
+            head = f"the optimality conditions hold to {accuracy:.1g}, as far as noise allows"
+            return Conclusion(Stop(Status.OPTIMAL, f"{head}; {tail}"), gain)
+        if refined := refinement.without_chain_rule(self.evaluator, candidate.point):
+            return _Restart(refined, keeps_curvature=True)
+        message = (
+            f"noise in the disciplines' outputs hides any progress, at optimality {accuracy:.1g}, "
+            f"and {tail}; print more digits or tighten their inner tolerances"
+        )
+        return Conclusion(Stop(Status.STALLED, message), gain)
+
+    def _is_new(self, candidate: Candidate) -> bool:
+        """If the method came back from a lower Lagrangian, that was the constraints' curvature."""
+        return candidate.here.objective < self.left_at
+
+    def _downhill(self, candidate: Candidate, lower: Point) -> _Restart:
+        self.left_at = candidate.here.objective - candidate.uncertainty
+        if (excess := largest(move := candidate.move_to(lower)) / self.system.move_limit) > 1:
+            lower = candidate.visit(move / excess) or lower
+        return _Restart(self.evaluator.differentiate(lower, candidate.point), "perturbation")
+
+    def _lacking_evidence(self, untested: Indices) -> str | None:
+        """Say why the gradient, small as it is, shows nothing."""
+        system = self.system
+        if len(untested):
+            return (
+                f"the outputs do not change under small steps of {self._named(untested)}, "
+                "and the disciplines fail at longer ones"
+            )
+        for index in system.model.differenced:
+            element = system.model.elements[index]
+            if element.precision is None and element.accuracy.noise is None:
+                return (
+                    f"{system.name(index)!r} fails at too many points near here for its noise to "
+                    "be measured; declare its precision"
+                )
+        free = (system.program.upper > system.program.lower)[: system.design_size].sum()
+        if free and len(self.scales.without_effect()) == free:
+            return f"nothing changes near this point{self._without_effect()}"
+        return None
+
+    def _without_effect(self) -> str:
+        columns = self.scales.without_effect()
+        return f"; no output answers to {self._named(columns)}" if len(columns) else ""
+
+    def _named(self, columns: Iterable[int]) -> str:
+        labels = self.system.labels()[0]
+        return listed([labels[column] for column in columns])
+
+
+def _size(candidate: Candidate) -> float:
+    return max(abs(candidate.here.objective), candidate.unit)
+
+
+def _is_small(candidate: Candidate, hessian: ReducedHessian, share: float) -> bool:
+    small = hessian.gain(candidate) <= share * _size(candidate)
+    return small and _accuracy(candidate, hessian) <= settings.LARGEST_ERROR
+
+
+def _accuracy(candidate: Candidate, hessian: ReducedHessian) -> float:
+    """Return the largest relative error that noise leaves: of gradient, objective or rows."""
+    here, stiffness = candidate.here, largest(hessian.curvatures)
+    rows = np.maximum(candidate.linearized.row_scale, np.abs(here.constraints))
+    return max(
+        largest(hessian.gradient(candidate)) / max(candidate.unit, stiffness),
+        hessian.gain(candidate) / max(_size(candidate), settings.STIFFNESS_SHARE * stiffness),
+        largest(here.worst_excess / rows),
+    )
+
+
+def _rounded_up(value: float, digits: int) -> float:
+    if not 0 < value < np.inf:
+        return value
+    unit = 10.0 ** (floor(log10(value)) + 1 - digits)
+    return float(f"{ceil(round(value / unit, 6)) * unit:.{digits}g}")

@@ -1,0 +1,25 @@
+"""How long calls have lately taken. It decides where they run, and never what is called."""
+
+from collections import Counter
+
+from mdo_subsystems.calls import settings
+from mdo_subsystems.calls.messages import Kind
+
+
+class Timings:
+    def __init__(self) -> None:
+        self._means: dict[tuple[int, Kind], float] = {}
+        self._counts = Counter[tuple[int, Kind]]()
+
+    def enter(self, discipline: int, kind: Kind, seconds: float) -> None:
+        """The first call may have included a set-up, so the second replaces it."""
+        key = discipline, kind
+        weight, mean = (
+            1 / min(max(self._counts[key], 1), settings.TIMING_WINDOW),
+            self._means.get(key, 0.0),
+        )
+        self._means[key] = mean + weight * (seconds - mean)
+        self._counts[key] += 1
+
+    def of(self, discipline: int, kind: Kind = Kind.VALUE) -> float | None:
+        return self._means.get((discipline, kind))

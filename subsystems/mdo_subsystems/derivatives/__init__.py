@@ -1,0 +1,1 @@
+"""Finite differences of any element, the errors of values and derivatives, and probes."""

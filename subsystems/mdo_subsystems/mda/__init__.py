@@ -1,0 +1,1 @@
+"""Multidisciplinary analysis: the one solver of coupled equations, for couplings of any width."""

@@ -1,0 +1,140 @@
+"""Elements that read and write one vector, and the order in which to call them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple, TypeAlias, get_args
+
+import numpy as np
+
+from mdo_subsystems.arrays import Floats, Indices, Mask, concatenated
+from mdo_subsystems.errors import AnalysisError, listed
+from mdo_subsystems.model.element import Element
+
+Scheme: TypeAlias = Literal["gauss-seidel", "jacobi", "newton"]
+SCHEMES = get_args(Scheme)
+
+
+class Sweep(NamedTuple):
+    batches: list[list[int]]  # the members of each are called at once
+    torn: Indices  # the entries that it reads before it writes them
+
+
+class Component(NamedTuple):
+    """A strongly connected component: a loop, or a single member without sweeps."""
+
+    members: tuple[int, ...]
+    entries: Indices  # that its members both write and read
+    gauss_seidel: Sweep | None = None
+    jacobi: Sweep | None = None
+
+
+@dataclass(frozen=True)
+class Network:
+    """The members' columns point into the vector. Arrays follow its entries."""
+
+    members: tuple[Element, ...]  # in the order of a sweep, in which files go forward
+    names: Sequence[str]  # of the members
+    source: Indices  # the row among all members' outputs that is written there, or -1
+    block: Indices  # ascending; the entries of a field have one number, and are judged together
+    lower: Floats  # members get their inputs within these
+    upper: Floats
+    guarded: Mask  # a solution outside the range fails the analysis
+    is_file: Mask
+    scheme: Scheme = "gauss-seidel"
+
+    @cached_property
+    def offsets(self) -> Indices:
+        """Of each member's rows."""
+        return np.cumsum([0, *(member.size for member in self.members)])
+
+    @cached_property
+    def writer(self) -> Indices:
+        """Of each entry, or -1."""
+        return np.searchsorted(self.offsets, self.source, "right") - 1
+
+    @cached_property
+    def written(self) -> list[Indices]:
+        """The entries of each member."""
+        order = np.argsort(self.writer, kind="stable")
+        return np.split(order, np.searchsorted(self.writer[order], range(len(self.members))))[1:]
+
+    @cached_property
+    def stages(self) -> list[list[Component]]:
+        """Those of one stage need only earlier stages, and so run at once."""
+        import networkx as nx  # slow to import
+
+        graph = nx.DiGraph()
+        graph.add_nodes_from(range(len(self.members)))
+        graph.add_edges_from((w, reader) for reader, own in enumerate(self._feeders) for w in own)
+        condensed = nx.condensation(graph)
+        return [
+            [
+                self._component(each)
+                for each in sorted(sorted(condensed.nodes[c]["members"]) for c in stage)
+            ]
+            for stage in nx.topological_generations(condensed)
+        ]
+
+    @cached_property
+    def loops(self) -> list[Component]:
+        return [each for stage in self.stages for each in stage if len(each.entries)]
+
+    def sizes(self, vectors: Floats, entries: Indices | slice = slice(None)) -> Floats:
+        """Return the root mean square of each entry's block. Of several rows, the largest."""
+        block = self.block[entries]
+        starts = np.flatnonzero(np.diff(block, prepend=-1))
+        widths = np.diff(starts, append=len(block))
+        squares = np.add.reduceat(np.atleast_2d(vectors) ** 2, starts, axis=1).max(axis=0)
+        return np.repeat(np.sqrt(squares / widths), widths)
+
+    def failure(self, members: Sequence[int], what: str) -> AnalysisError:
+        return AnalysisError(
+            f"the coupled analysis of {self._named(members)} {what}; check that the couplings "
+            "have a solution, and give problem.guess a better start or range"
+        )
+
+    def singular(self, members: Sequence[int]) -> AnalysisError:
+        return AnalysisError(
+            f"the loop of {self._named(members)} is singular: its equations do not determine "
+            "its coupling variables; look for one that repeats or contradicts the others"
+        )
+
+    def _named(self, members: Sequence[int]) -> str:
+        return listed([repr(self.names[index]) for index in members])
+
+    @cached_property
+    def _feeders(self) -> list[set[int]]:
+        return [set(np.unique(self.writer[each.columns]).tolist()) - {-1} for each in self.members]
+
+    def _component(self, members: list[int]) -> Component:
+        if len(members) == 1 and members[0] not in self._feeders[members[0]]:
+            return Component(tuple(members), np.empty(0, np.intp))
+        read = np.unique(concatenated(self.members[index].columns for index in members))
+        sweeps = (self._sweep(members, is_jacobi) for is_jacobi in (False, True))
+        return Component(tuple(members), read[np.isin(self.writer[read], members)], *sweeps)
+
+    def _sweep(self, members: list[int], is_jacobi: bool) -> Sweep:
+        """A member waits for the files that it reads.
+
+        Under Gauss-Seidel it also waits for earlier members that feed it. But two that feed each
+        other need only be in different batches, as in red-black ordering.
+        """
+        batch_of, feeders = dict[int, int](), self._feeders
+        for index in members:
+            columns = self.members[index].columns
+            waits_for = set(self.writer[columns[self.is_file[columns]]].tolist())
+            earlier = set() if is_jacobi else {i for i in feeders[index] if i in batch_of}
+            waits_for |= {other for other in earlier if index not in feeders[other]}
+            batch = max((batch_of.get(other, -1) for other in waits_for), default=-1) + 1
+            while any(batch_of[other] == batch for other in earlier):
+                batch += 1
+            batch_of[index] = batch
+        batches: list[list[int]] = [[] for _ in range(max(batch_of.values()) + 1)]
+        torn = []
+        for index, batch in batch_of.items():
+            batches[batch].append(index)
+            columns = self.members[index].columns
+            late = [other for other in feeders[index] if batch_of.get(other, -1) >= batch]
+            torn.append(columns[np.isin(self.writer[columns], late)])
+        return Sweep(batches, np.unique(concatenated(torn)))

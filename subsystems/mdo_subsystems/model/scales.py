@@ -1,0 +1,62 @@
+"""The scale of each variable: the length over which the functions change appreciably.
+
+Every step, probe and tolerance is a multiple of it. Points stay in the user's units.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mdo_subsystems.arrays import Floats, Indices
+from mdo_subsystems.model import settings
+
+
+@dataclass(frozen=True)
+class Scales:
+    typical: Floats  # as guessed
+    least: Floats  # as stated or measured, or 0
+    origin: Floats  # for a variable that is far from 0 against its scale; else 0
+
+    @classmethod
+    def guessed(cls, start: Floats, lower: Floats, upper: Floats, stated: Floats) -> "Scales":
+        """Take |start| as typical, or 1 for a start of 0, but never more than the range.
+
+        A range that is further from 0 than it is wide gets an origin one width before it.
+        """
+        width = np.where(upper > lower, upper - lower, np.inf)
+        typical = np.minimum(np.where(start == 0, 1.0, np.abs(start)), width)
+        origin = np.clip(0.0, lower - width, upper + width)
+        return cls(np.where(stated > 0, stated, typical), stated, origin)
+
+    def __getitem__(self, columns: Indices) -> "Scales":
+        return Scales(self.typical[columns], self.least[columns], self.origin[columns])
+
+    def size(self, x: Floats) -> Floats:
+        """Return the distance to 0 or to the origin, whichever is nearer."""
+        values: Floats = np.minimum(np.abs(x), np.abs(x - self.origin))
+        return values
+
+    def at(self, x: Floats) -> Floats:
+        """Return the scales at x. They follow a variable's size up, and part of the way down."""
+        floor = np.minimum(self.typical, np.maximum(1.0, settings.DEEPEST_FALL * self.typical))
+        values: Floats = np.maximum(np.maximum(self.size(x), floor), self.least)
+        return values
+
+    def fine(self, x: Floats) -> Floats:
+        """Return scales that follow a variable down to 1: a large start may be far off."""
+        values: Floats = np.maximum(
+            np.maximum(self.size(x), np.minimum(self.typical, 1.0)), self.least
+        )
+        return values
+
+    def grown(self, x: Floats, lengths: Floats) -> "Scales":
+        """Adopt the finite lengths that exceed the scales at x."""
+        longer = np.isfinite(lengths) & (lengths > self.at(x))
+        return replace(self, least=np.where(longer, lengths, self.least))
+
+    def shrunk(self, x: Floats, lengths: Floats) -> "Scales":
+        """Adopt the lengths that are below the scales at x, with x as the origin."""
+        lengths = np.maximum(lengths, self.least)
+        shorter = lengths < self.at(x)
+        pairs = (lengths, self.typical), (lengths, self.least), (x, self.origin)
+        return Scales(*(np.where(shorter, new, old) for new, old in pairs))

@@ -1,0 +1,1 @@
+"""The convex quadratic program, and its solvers."""

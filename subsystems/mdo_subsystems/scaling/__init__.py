@@ -1,0 +1,1 @@
+"""Finding the variables' scales, where bounds and starts do not show them."""

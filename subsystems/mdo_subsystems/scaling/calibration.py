@@ -1,0 +1,131 @@
+"""Learning a model's scales, noise and resolutions at a first point."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mdo_subsystems.arrays import TINY, Floats, Indices, Mask, uneven
+from mdo_subsystems.calls.plans import together
+from mdo_subsystems.derivatives import resolution
+from mdo_subsystems.derivatives.probes import inward
+from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.evaluation import refinement
+from mdo_subsystems.evaluation.evaluator import Evaluator
+from mdo_subsystems.mda.factors import Factors, SingularError
+from mdo_subsystems.model.model import Point
+from mdo_subsystems.model.scales import Scales
+from mdo_subsystems.scaling import rules, settings, trials
+
+
+class Hints(NamedTuple):
+    """What the statement of a problem adds to its model."""
+
+    equations: Mask  # the outputs in the user's equalities
+    arrays: Indices  # for each variable, the number of the array that it belongs to
+    shortfalls: Floats  # how far each output starts outside the user's limits
+    objective: Mask  # the outputs in it
+    coupled_rows: Indices  # the outputs of which the last variables are copies
+
+
+def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
+    """Differentiate a first point, and set scales and difference steps from it."""
+    model = evaluator.model
+    differenced = np.isin(np.arange(len(model.elements)), model.differenced)
+    evaluator.prefetch(point.x, point, np.ones(len(model.elements), bool))
+    point = evaluator.with_measured_noise(point, model.differenced)
+    point = evaluator.differentiate(point, insist=True)
+
+    trial = trials.linear_lengths(
+        evaluator.model, point, model.read_by(model.differenced), differenced, hints.objective
+    )
+    point = rescaled(evaluator, point, model.scales.shrunk(point.x, evaluator.run(trial))) or point
+    point = _grown(evaluator, point, _of_zero_couplings(evaluator, point, hints.coupled_rows))
+    point = _corrected(evaluator, point, hints)
+    point = _grown(evaluator, point, _to_meet_limits(evaluator, point, hints))
+
+    model, scale, alike = evaluator.model, evaluator.scale(point.x), np.ones(len(point.outputs))
+    effects = rules.effects(rules.relative_jacobian(point, model.scales), scale, alike)
+    quiet = rules.may_be_larger(model, scale, effects) & (point.x == 0)
+    quiet &= ~model.read_by(np.flatnonzero(~differenced).tolist())
+    point = _grown(evaluator, point, evaluator.run(trials.felt_lengths(model, point, quiet, alike)))
+
+    tangents = refinement.tangents(evaluator.model, point, alike > 0)
+    plans = (
+        resolution.examine(each, [(each.rows, abs(each.jacobian).sum(axis=0) == 0)], screen=False)
+        for each in tangents.values()
+    )
+    findings = dict(zip(tangents, evaluator.run(together(plans)), strict=True))
+    return refinement.for_rounded_inputs(evaluator, point, findings) or point
+
+
+def rescaled(evaluator: Evaluator, point: Point, scales: Scales) -> Point | None:
+    """Adopt measured scales, and difference the point in them. Return None if none is new."""
+    if not (changed := scales.at(point.x) != evaluator.scale(point.x)).any():
+        return None
+    evaluator.model = replace(evaluator.model, scales=scales)
+    return refinement.in_new_scales(evaluator, point, changed)
+
+
+def _grown(evaluator: Evaluator, point: Point, lengths: Floats) -> Point:
+    return rescaled(evaluator, point, evaluator.model.scales.grown(point.x, lengths)) or point
+
+
+def _of_zero_couplings(evaluator: Evaluator, point: Point, rows: Indices) -> Floats:
+    """Return how far the design moves the couplings that start at 0, where that is very far."""
+    scale, design = evaluator.scale(point.x), len(point.x) - len(rows)
+    moves, is_zero = 0 * scale, (point.x[design:] == 0) & (point.outputs[rows] == 0)
+    if is_zero.any():
+        coupled = point.derivatives()[rows]
+        with suppress(SingularError):
+            factors = Factors.of_loop(coupled[:, design:], scale[design:])
+            push = coupled[:, :design] @ (scale[:design] * uneven(design))
+            moves[design:] = np.abs(factors.solve(push)) * is_zero
+    return np.where(moves > settings.MISJUDGED * scale, moves, 0)
+
+
+def _corrected(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
+    """Replace guessed sizes by those that the derivatives suggest, until they stay."""
+    for _ in range(settings.MOST_RESCALINGS):
+        model, old = evaluator.model, evaluator.model.scales
+        vouched = rules.from_neighbours(point, old.size(point.x), hints.equations, hints.arrays)
+        typical = np.maximum(rules.from_derivatives(model, point), vouched)
+        typical = np.minimum(typical, model.upper - model.lower)
+        typical = np.where((old.least > 0) | (model.upper == model.lower), old.typical, typical)
+        # A large start may lie far above the optimum, but a grown size was measured.
+        least = np.where(typical > old.typical, typical, old.least)
+        evaluator.model = replace(model, scales=replace(old, typical=typical, least=least))
+        misjudged = np.maximum(typical / old.typical, old.typical / typical) > settings.MISJUDGED
+        if not model.readers_of(misjudged)[model.differenced].any():
+            break
+        point = refinement.in_new_scales(evaluator, point, misjudged)
+    return point
+
+
+def _to_meet_limits(evaluator: Evaluator, point: Point, hints: Hints) -> Floats:
+    """Return the moves that far limits ask for, less those that a trial shows to be too long.
+
+    Such a row is nonlinear if its gradient was small by chance, and the objective if a variable is
+    in fact small.
+    """
+    model, scale, jacobian = evaluator.model, evaluator.scale(point.x), point.derivatives()
+    growth = hints.shortfalls / (abs(jacobian) @ scale + TINY)
+    growth *= (growth > settings.FAR_LIMIT) & (growth < settings.MOST_GROWTH)
+    wanted = np.minimum(
+        scale * rules.of_leading(jacobian, scale, growth), model.upper - model.lower
+    )
+    lengths = np.where(wanted > scale, wanted, 0)
+    for _ in range(settings.MOST_RESCALINGS):
+        if not lengths.any():
+            break
+        move, nonlinear = inward(lengths, point.x, model.lower, model.upper), hints.objective
+        with suppress(EvaluationError):
+            changes = evaluator.evaluate(point.x + move, point).outputs - point.outputs
+            nonlinear = trials.is_nonlinear(point, move, changes) & (hints.objective | (growth > 0))
+        if not nonlinear.any():
+            return lengths
+        if not (blamed := rules.of_leading(jacobian, lengths, 1.0 * nonlinear) > 0).any():
+            break
+        lengths[blamed] = 0
+    return 0 * scale

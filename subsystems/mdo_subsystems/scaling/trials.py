@@ -1,0 +1,122 @@
+"""Trial moves that show a scale to be far too small, or far too large.
+
+Both return a length for each variable, which is infinite where nothing was shown.
+"""
+
+import numpy as np
+
+from mdo_subsystems.arrays import EPSILON, Entries, Floats, Mask, Sparse
+from mdo_subsystems.calls.plans import Plan, together
+from mdo_subsystems.derivatives.probes import fitting, generic_move, inward, parabola, probe
+from mdo_subsystems.derivatives.settings import NEAR
+from mdo_subsystems.model.element import LocalFunction
+from mdo_subsystems.model.model import Model, Point
+from mdo_subsystems.scaling import rules, settings
+
+
+def felt_lengths(model: Model, point: Point, variables: Mask, importance: Floats) -> Plan[Floats]:
+    """Return the shortest of ever longer moves that changes an output by a share FELT."""
+    sizes, (readers, read) = rules.output_sizes(point, model.scales) / importance, model.reads
+    entries = np.flatnonzero(variables[read])
+    places = entries - np.searchsorted(readers, readers[entries])
+    trials = zip(model.near(point, readers[entries]), places, readers[entries], strict=True)
+    found = yield from together(
+        _felt(each, place, sizes[model.rows(i)]) for each, place, i in trials
+    )
+    lengths = np.full(len(point.x), np.inf)
+    np.minimum.at(lengths, read[entries], found)
+    return lengths
+
+
+def linear_lengths(
+    model: Model, point: Point, variables: Mask, elements: Mask, objective: Mask
+) -> Plan[Floats]:
+    """Return the length over which these elements stay near their tangents, if it is a short one.
+
+    A start of 0 says nothing of a scale, and nor does one that is far from its variable's origin.
+    But a constraint may be small by chance. So where some output changes only modestly with a
+    variable, the `objective` alone can overrule that.
+    """
+    scale = model.scales.at(point.x)
+    variables = variables & (model.upper > model.lower) & (scale > model.scales.least)
+    chosen = np.flatnonzero(elements & model.readers_of(variables)).tolist()
+    functions, moves = model.near(point, chosen), np.zeros(len(point.x))
+    for each in functions:  # one move for all, so that one product gives every tangent
+        columns = each.element.columns
+        moves[columns] = generic_move(each, NEAR, variables[columns])
+    found = yield from together(
+        _either_side(each, moves[each.element.columns]) for each in functions
+    )
+    shares, changes = np.ones(len(point.outputs)), np.full(len(point.outputs), np.inf)
+    for index, sample in zip(chosen, found, strict=True):
+        if sample is not None:
+            shares[model.rows(index)], changes[model.rows(index)] = sample
+    nonlinear = is_nonlinear(point, moves, changes, shares)
+    rows, columns, entries = Entries.of(abs(point.derivatives()))
+    is_modest = (entries > 0) & (entries * NEAR * scale[columns] < np.abs(point.outputs)[rows])
+    vouched = np.isin(np.arange(len(scale)), columns[is_modest & ~nonlinear[rows]])
+    plans, tried, lengths = [], [], np.full(len(scale), np.inf)
+    for index, each in zip(chosen, functions, strict=True):
+        own, columns = model.rows(index), each.element.columns
+        if nonlinear[own].any():
+            overruled = (nonlinear[own] & objective[own]).any()
+            places = np.flatnonzero(variables[columns] & (overruled | ~vouched[columns]))
+            for at in places[: settings.MOST_TRIALS]:
+                plans.append(_linear(each, at, objective[own] | ~vouched[columns[at]]))
+                tried.append(columns[at])
+    found_lengths = yield from together(plans)
+    np.minimum.at(lengths, np.array(tried, np.intp), found_lengths)
+    values: Floats = np.maximum(lengths, settings.LEAST_RELATIVE * np.abs(point.x))
+    return values
+
+
+def is_nonlinear(point: Point, move: Floats, changes: Floats, shares: Floats | float = 1.0) -> Mask:
+    """Tell which outputs have left their tangents: |df - J d| > NONLINEAR max(|f|, |J| |d|).
+
+    One that is 0, with no more of a gradient than differences make up, has nothing to judge by.
+    """
+    jacobian: Sparse = point.derivatives()
+    size = np.maximum(np.abs(point.outputs), np.abs(shares) * (abs(jacobian) @ np.abs(move)))
+    remainder = np.abs(changes - shares * (jacobian @ move))
+    is_blank = (point.outputs == 0) & (NEAR * size <= 2 * np.sqrt(EPSILON) * remainder)
+    nonlinear: Mask = (remainder > settings.NONLINEAR * size) & ~is_blank
+    return nonlinear
+
+
+def _either_side(local: LocalFunction, move: Floats) -> Plan[tuple[float, Floats] | None]:
+    return probe(local.change, move, fitting(local, move, (1, -1)))
+
+
+def _alone(local: LocalFunction, column: int, length: float) -> Floats:
+    return inward(length * (np.arange(len(local.x)) == column), local.x, local.lower, local.upper)
+
+
+def _felt(local: LocalFunction, column: int, sizes: Floats) -> Plan[float]:
+    x, scale, most = local.x[column], local.scale[column], settings.MOST_GROWTH
+    # A start that is its own scale is given up sooner, while nothing changes at all.
+    length, longest = scale, scale * (most if abs(x) < scale else np.sqrt(most))
+    while length <= min(longest, max(local.upper[column] - x, x - local.lower[column])):
+        if (found := (yield from _either_side(local, _alone(local, column, length)))) is None:
+            break
+        if (np.abs(found[1]) > settings.FELT * sizes).any():
+            return float(length)
+        length, longest = settings.GROWTH * length, most * scale if found[1].any() else longest
+    return np.inf
+
+
+def _linear(local: LocalFunction, column: int, rows: Mask) -> Plan[float]:
+    """Shorten a move until each row's parabola is nearly a line, and return where it is not."""
+    length = longest = NEAR * local.scale[column]
+    found, waiting = np.inf, rows.copy()
+    while waiting.any() and length > longest / settings.MOST_GROWTH:
+        move = _alone(local, column, length)
+        if fit := (yield from parabola(local.change, move, fitting(local, move, (1, -1, 0.5)))):
+            quadratic = np.abs(fit.curvature) / 2 / settings.NONLINEAR
+            factors = np.maximum(np.abs(fit.slope), np.sqrt(np.abs(local.outputs) * quadratic))
+            linear = waiting & (factors >= quadratic)
+            if length < longest and linear.any():
+                factors = np.nan_to_num(factors / quadratic, nan=np.inf)[linear]
+                found = length * min(float(factors.min()), settings.GROWTH)
+            waiting &= ~linear
+        length /= settings.GROWTH
+    return found
