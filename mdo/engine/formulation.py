@@ -47,6 +47,7 @@ class Formulation:
     ) -> None:
         """Outputs that nothing uses stay out of the model, unless it is to be `whole`."""
         self.wiring, self.problem, self.tolerance = wiring, wiring.problem, tolerance
+        self.whole = whole
         problem, first = self.problem, start.outputs()
         self.first, self.sources = (
             first,
@@ -151,7 +152,7 @@ class Formulation:
             to_outputs @ equal > 0,
             arrays,
             to_outputs @ excess[rows],
-            program.cost != 0,
+            (program.cost != 0) | self.whole,
             self.coupled_rows,
         )
         try:

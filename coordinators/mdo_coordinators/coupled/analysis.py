@@ -22,6 +22,7 @@ class CoupledSystem:
             model.elements, names, source, np.arange(count), model.lower, model.upper,
             guarded=source >= 0, is_file=np.zeros(count, bool), scheme=scheme,
         )  # fmt: skip
+        self.noise: Floats | float = 0.0
 
     def solve(self, x: Floats, near: Point) -> Point:
         """Return a consistent point with the design of `x`, starting from its copies."""
@@ -33,12 +34,11 @@ class CoupledSystem:
         calls = [
             (each.x, Evaluation(each.outputs, each.interior)) for each in model.near(near, indices)
         ]
-        start = Solution(x := np.clip(x, model.lower, model.upper), calls)
+        start = Solution(x := np.clip(x, model.lower, model.upper), calls, self.noise)
         analysis = Analysis(self.network, model.elements, start, evaluator.scale(x))
-        evaluator.run(analysis.run())
+        self.noise = evaluator.run(analysis.run()).noise
         # Differences need outputs at exactly x, which a sweep may have changed since it read it.
         evaluator.run(together(map(analysis.call, indices)))
-        evaluator.update(enumerate(each.accuracy for each in analysis.members))
         outputs = np.concatenate([np.empty(0), *(each.outputs for _, each in analysis.calls)])
         pairs = zip(model.elements, analysis.calls, strict=True)
         interiors = {e.discipline: each.interior for e, (_, each) in pairs if each.interior}

@@ -26,7 +26,7 @@ class History:
         self.largest: Sparse = self.ever_nonzero  # of `relative_jacobian`, at any point
 
     def add(self, point: Point, scales: Scales, secants: Secants | None = None) -> None:
-        """Append an iterate, or refine the last. A method that has learned `secants` shares them."""
+        """Append an iterate, or refine the last. A method shares the `secants` it has learned."""
         point = replace(point, interiors={})  # they may hold files, and wide fields
         if self.points and np.array_equal(self.points[-1].x, point.x):
             self.points.pop()

@@ -9,7 +9,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mdo_subsystems.arrays import TINY, Entries, Floats, Indices, Mask, Sparse, diagonal, largest
+from mdo_subsystems.arrays import (
+    TINY,
+    Entries,
+    Floats,
+    Indices,
+    Mask,
+    Sparse,
+    concatenated,
+    diagonal,
+    largest,
+)
 from mdo_subsystems.calls.plans import Plan, attempt, together
 from mdo_subsystems.derivatives import noise
 from mdo_subsystems.derivatives.settings import RETRIES, ROUNDING
@@ -28,7 +38,8 @@ class Solution:
 
     values: Floats
     calls: Sequence[tuple[Floats, Evaluation]]  # each member's last inputs, and its answer
-    noise: Floats | float = 0.0  # of the vector, as far as analyses had to measure it
+    noise: Floats | float = 0.0  # in scales, as far as analyses had to measure it
+    residual: Floats | float = 0.0  # what noise has excused beyond the tolerance
 
 
 class Analysis:
@@ -49,6 +60,8 @@ class Analysis:
         self.values, self.calls = start.values.copy(), list(start.calls)
         self.noise: Floats = start.noise + np.zeros(len(self.values))
 
+        self.residual = np.zeros(len(self.values))
+
     def run(self) -> Plan[Solution]:
         network = self.network
         for stage in network.stages:
@@ -58,7 +71,7 @@ class Analysis:
             )
             for component in stage:
                 self._check_ranges(component.members)
-        return Solution(self.values, self.calls, self.noise)
+        return Solution(self.values, self.calls, self.noise, self.residual)
 
     def sweep(self, batches: Sequence[Sequence[int]]) -> Plan[None]:
         network = self.network
@@ -107,22 +120,28 @@ class Analysis:
         return local.only(~network.is_file[columns])
 
     def errors(self, members: Sequence[int]) -> Floats:
-        """Return the noise of the vector, with that of these members' latest outputs."""
-        network, errors = self.network, self.noise.copy()
+        """Return the noise of the entries that these members write, and 0 for the others."""
+        network, errors = self.network, np.zeros(len(self.values))
         for index in members:
             member, entries = self.members[index], network.written[index]
             own = member.noise(self.calls[index][1].outputs)
             own = own if member.accuracy.rounding is None else own + member.accuracy.rounding
             rows = network.source[entries] - network.offsets[index]
-            errors[entries] = np.maximum(errors[entries], own[rows])
+            errors[entries] = np.maximum(self.noise[entries] * self.scale(entries), own[rows])
         return errors * ~network.is_file
 
     def measure_noise(self, members: Sequence[int]) -> Plan[None]:
+        """Only the couplings move, as they do in a sweep."""
+        network = self.network
         stale = {index: local for index in members if noise.is_stale(local := self.local(index))}
-        found = yield from together(each.element.measure_noise(each) for each in stale.values())
+        functions = (
+            each.only(network.source[each.element.columns] >= 0) for each in stale.values()
+        )
+        found = yield from together(each.element.measure_noise(each) for each in functions)
         for index, accuracy in zip(stale, found, strict=True):
             self.members[index] = replace(self.members[index], accuracy=accuracy)
-        self.noise = self.errors(list(stale))
+        entries = np.sort(concatenated(network.written[index] for index in stale))
+        self.noise[entries] = self.errors(list(stale))[entries] / (self.scale(entries) + TINY)
 
     def _converge(self, loop: Component) -> Plan[None]:
         assert loop.gauss_seidel is not None and loop.jacobi is not None
@@ -132,7 +151,7 @@ class Analysis:
             y, is_solved = yield from anderson(_Loop(self, loop, sweep), self.values[sweep.torn])
             if not is_solved:
                 yield from attempt(_Loop(self, loop, sweep).residual(y))  # for the other entries
-            self.values[sweep.torn] = y
+            self._stop_at(y, sweep.torn)
             if is_solved:
                 return
         yield from self.measure_noise([i for i in members if not self.members[i].has_jacobian])
@@ -144,7 +163,13 @@ class Analysis:
             raise self.network.singular(members) from None
         if found is None:
             raise self.network.failure(members, "does not converge")
-        self.values[equations.torn] = found
+        self._stop_at(found, equations.torn)
+
+    def _stop_at(self, y: Floats, torn: Indices) -> None:
+        """Keep what the last sweep has read, and not what it has written."""
+        residual = np.abs(self.values[torn] - y)
+        self.residual[torn] = residual * (residual > self.tolerance * self.scale(torn))
+        self.values[torn] = y
 
     def _check_ranges(self, members: Sequence[int]) -> None:
         network = self.network

@@ -83,6 +83,8 @@ class Network:
     def sizes(self, vectors: Floats, entries: Indices | slice = slice(None)) -> Floats:
         """Return the root mean square of each entry's block. Of several rows, the largest."""
         block = self.block[entries]
+        if not len(block):
+            return np.empty(0)
         starts = np.flatnonzero(np.diff(block, prepend=-1))
         widths = np.diff(starts, append=len(block))
         squares = np.add.reduceat(np.atleast_2d(vectors) ** 2, starts, axis=1).max(axis=0)

@@ -25,7 +25,7 @@ class Hints(NamedTuple):
     equations: Mask  # the outputs in the user's equalities
     arrays: Indices  # for each variable, the number of the array that it belongs to
     shortfalls: Floats  # how far each output starts outside the user's limits
-    objective: Mask  # the outputs in it
+    objective: Mask  # the outputs in it; in an analysis, all
     coupled_rows: Indices  # the outputs of which the last variables are copies
 
 

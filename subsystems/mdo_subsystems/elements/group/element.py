@@ -87,7 +87,9 @@ class Group(Element):
             self.network, multipliers, local, interior.solution.values, self.exposed, is_adjoint
         )
         yield from equations.solve(interior.tangents, max(loose, self.tolerance, settings.TIGHTEST))
-        jacobian, error, rounding, tangents = equations.totals(self._errors(local))
+        # Noise is spread over all directions, but a loop's residual may lie along the worst.
+        errors = self._errors(local) / 2 + interior.solution.residual
+        jacobian, error, rounding, tangents = equations.totals(errors)
         rounding = rounding + TOLERANCE * np.abs(local.outputs) * self.is_looped
         interior = replace(
             interior, scale=local.scale, differentiated_at=local.x, tangents=tangents

@@ -97,7 +97,7 @@ class Sensitivities:
         return (
             jacobian,
             bounds,
-            gain * np.linalg.norm((noise / scale)[self._fields()]) / 2,
+            gain * np.linalg.norm((noise / scale)[self._fields()]),
             tangents,
         )
 
