@@ -43,7 +43,8 @@ class Entries(NamedTuple):
 
     def matrix(self, shape: tuple[int, int]) -> Sparse:
         """Return a CSR array; repeated positions add up."""
-        return sparse.csr_array((self.values, (self.rows, self.columns)), shape=shape)
+        places = self.rows.astype(np.int32), self.columns.astype(np.int32)  # a quarter less memory
+        return sparse.csr_array((self.values, places), shape=shape)
 
 
 def largest(values: Floats) -> float:
@@ -52,7 +53,7 @@ def largest(values: Floats) -> float:
 
 
 def largest_by(groups: Indices, values: Floats, count: int) -> Floats:
-    """Return the largest magnitude in each of `count` groups."""
+    """Return the largest absolute value in each of `count` groups."""
     result = np.zeros(count)
     np.maximum.at(result, groups, np.abs(values))
     return result

@@ -8,7 +8,7 @@ import numpy as np
 
 from mdo_coordinators.system import System
 from mdo_coordinators.verification import settings
-from mdo_subsystems.arrays import Floats, Mask, diagonal, largest
+from mdo_subsystems.arrays import Floats, Mask, diagonal, largest, row_norms
 from mdo_subsystems.calls.plans import Plan
 from mdo_subsystems.curvature.hessians import Hessian
 from mdo_subsystems.derivatives.probes import probe
@@ -37,7 +37,9 @@ class Candidate:
         self.gradient = self.gradient_at(self.point)
         self.error: Floats = (self.point.errors().T @ np.abs(self.weights)) * self.scale
         self.floor = system.reference().floor
-        self.unit = max(largest(here.objective_terms * self.scale), self.floor)  # of gradients
+        units = np.maximum(here.objective_terms * self.scale, self.floor)
+        self.unit = float(units.max(initial=self.floor))  # of gradients
+        self.strong: Floats = settings.STRONG * system.tolerance * units  # a limit's least push
         self.noise = float(np.abs(self.weights) @ self.point.noise)
         self.uncertainty = Merit(self.program, np.abs(self.multipliers)).uncertainty(here)
         self.lowest = self.point  # of all that were visited, by the Lagrangian
@@ -47,8 +49,7 @@ class Candidate:
         """The variables that are fixed, or on a strongly active bound."""
         program, x = self.program, self.point.x
         room = np.where(self.gradient > 0, x - program.lower, program.upper - x) / self.scale
-        least = self.error + settings.STRONG * self.system.tolerance * self.unit
-        chosen: Mask = (np.abs(self.gradient) > least) & (room <= ON_BOUND)
+        chosen: Mask = (np.abs(self.gradient) > self.error + self.strong) & (room <= ON_BOUND)
         selected: Mask = chosen | (program.lower == program.upper)
         return selected
 
@@ -68,10 +69,9 @@ class Candidate:
     @cached_property
     def binding(self) -> Mask:
         """The rows that are equalities, or strongly active."""
-        forces = np.abs(self.multipliers) * self.linearized.row_scale
-        chosen: Mask = self.program.row_lower == self.program.row_upper
-        selected: Mask = chosen | (forces > settings.STRONG * self.system.tolerance * self.unit)
-        return selected
+        forces = np.abs(self.multipliers) * row_norms(self.here.normals, self.scale / self.strong)
+        chosen: Mask = (self.program.row_lower == self.program.row_upper) | (forces > 1)
+        return chosen
 
     def allowed(self, move: Floats, within_limits: bool = True) -> Floats:
         """Return the nearest move that keeps strongly active limits so, and breaks no other."""

@@ -3,7 +3,8 @@
 MEMORY = 30  # Fitted on hock_schittkowski and calls: secant pairs, and iterates.
 LONG_MEMORY = 400  # Derived: a single BFGS matrix needs about as many pairs as it has rows.
 SHORTEST_MEMORY = 10  # Cited: Nocedal and Wright, section 7.2, find 3 to 20 pairs enough.
-MOST_NUMBERS = 5_000_000  # Derived: 40 MB for each table of pairs, and for the Jacobians.
+MOST_NUMBERS = 5_000_000  # Derived: 40 MB for each table of pairs.
+MOST_ENTRIES = 2_000_000  # Derived: 24 MB for the Jacobians of the latest iterates.
 
 DAMPING = 0.2  # Cited: Powell's, in Nocedal and Wright, Procedure 18.2.
 FIRST_STEPS = 0.5, 4.0  # Fitted on papers: the range of the first step of BFGS, in scales.
