@@ -1,7 +1,7 @@
 """Set up a virtual environment for this checkout, unless that is done, and work in it.
 
 python3 dev.py run examples/sellar.py --workers 2    any `mdo` command
-python3 dev.py test [PYTEST ARGUMENTS]               the tests
+python3 dev.py test [PYTEST ARGUMENTS]               the tests; `-m slow` for the others
 python3 dev.py benchmarks [--write] [NAME ...]       the benchmarks, with the peers
 python3 dev.py setup [EXTRA ...]                     only the set-up
 
@@ -60,7 +60,7 @@ def main(command="--help", *arguments):
         return set_up(*arguments)
     if command == "test":
         set_up("test")
-        module = ["pytest", "--numprocesses=2", "--dist=loadfile"]
+        module = ["pytest", "--numprocesses=3", "--dist=loadgroup"]  # many tests mostly wait
     elif command == "benchmarks":
         set_up("benchmarks")
         module = ["benchmarks"]

@@ -94,7 +94,7 @@ def running_ahead():
     return timed(problem, workers=8) / timed(problem, workers=8, speculate=False)
 
 
-def sparing():
+def with_surrogates():
     problem = aircraft(lambda **inputs: time.sleep(1) or aero(**inputs))
     return timed(problem, workers=4) / timed(problem, "sqp", workers=4)
 
@@ -123,7 +123,7 @@ def report():
             against_a_queue,
         ],
         ["6 inputs on 8 workers, 0.5 s a call", "`speculate=False`", running_ahead],
-        ["The aircraft on 4 workers, 1 s for `aero`", "`sqp`", sparing],
+        ["The aircraft on 4 workers, 1 s for `aero`", "`sqp`", with_surrogates],
     ]
     return "\n\n".join(
         [

@@ -43,7 +43,7 @@ def judged(seed, name, case, result):
         accuracy = float(re.search(r"hold to ([0-9.e+-]*\d)", result.message)[1])
         stated = re.search(r"gain up to ([0-9.e+-]*\d)", result.message)
         allowed = float(stated[1]) if stated else accuracy * max(case.unit, case.least)
-        # Constraints are of order 1 here, with slopes of a few units per magnitude.
+        # Constraints are of order 1 here, and vary by a few units over a scale.
         false = excess > allowed or violation > 5 * accuracy or accuracy > 0.01
     mild = case.digits >= 6 and case.failing <= 0.1
     calls = max(result.calls.values())

@@ -59,10 +59,10 @@ def measure(build, costly, method):
 
 def compare(build, costly):
     """Return the costly calls under each method, and the ratio of all weighted calls."""
-    (spared, few, ours), (plain, many, theirs) = (measure(build, costly, m) for m in ("sdp", "sqp"))
-    sign = 1 if spared.description.sense == "minimize" else -1
-    loss = sign * (spared.objective - plain.objective) / abs(plain.objective)
-    assert spared.success and loss <= 1e-5, f"a worse design with {costly} as the costly ones"
+    (result, few, ours), (plain, many, theirs) = (measure(build, costly, m) for m in ("sdp", "sqp"))
+    sign = 1 if result.description.sense == "minimize" else -1
+    loss = sign * (result.objective - plain.objective) / abs(plain.objective)
+    assert result.success and loss <= 1e-5, f"a worse design with {costly} as the costly ones"
     return few, many, ours / theirs
 
 

@@ -1,20 +1,41 @@
 import os
 import tempfile
+from contextlib import ExitStack
 
 import pytest
 
-# Two test processes share the cores, and small matrices gain nothing from threads.
+# The test processes share the cores, and small matrices gain nothing from threads.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.pop("RAY_ADDRESS", None)
 
 
-@pytest.fixture(scope="module")
-def ray_session():
-    """One private Ray of two CPUs for a whole file. To `mdo.solve` it is the caller's own."""
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The tests on the shared Ray run one after another in one process; others, by their files."""
+    items.sort(key=lambda item: "ray_session" not in item.fixturenames)
+    for item in items:
+        group = "ray" if "ray_session" in item.fixturenames else item.module.__name__
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
+@pytest.fixture(scope="session")
+def shared_ray():
+    with ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def ray_session(shared_ray):
+    """A private Ray of two CPUs, unless it runs already. To `mdo.solve` it is the caller's own."""
     from mdo_subsystems.execution.session import opened
 
-    with opened(None, cpus=2):
-        yield
+    shared_ray.enter_context(opened(None, cpus=2))
+
+
+@pytest.fixture(autouse=True)
+def no_ray_unless_asked_for(request, shared_ray):
+    if "ray_session" not in request.fixturenames:
+        shared_ray.close()
 
 
 @pytest.fixture

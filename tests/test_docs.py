@@ -30,7 +30,13 @@ def test_the_code_of_a_page_runs(page, tmp_path):
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "path",
+    [
+        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem in PROGRAMS))
+        for path in sorted((ROOT / "examples").glob("*.py"))
+    ],
+)
 def test_an_example_runs_as_a_script(path, tmp_path):
     if not all(map(shutil.which, PROGRAMS.get(path.stem, ()))):
         pytest.skip(f"it needs the programs {PROGRAMS[path.stem]}")

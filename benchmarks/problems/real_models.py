@@ -40,7 +40,7 @@ def ascent():
     phase = dymos.Phase(ode_class=LaunchVehicleODE, transcription=grid)
     problem.model.add_subsystem("trajectory", dymos.Trajectory()).add_phase("burn", phase)
     phase.set_time_options(fix_initial=True, duration_bounds=(10, 500))
-    # The magnitudes of each state and of its defects, and its first guess at both ends.
+    # The scales of each state and of its defects, and its first guess at both ends.
     states = {
         "x": (1e5, 1e4, [0, 1.15e5]),
         "y": (1e5, 1e4, [0, 1.85e5]),

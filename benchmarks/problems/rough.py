@@ -104,9 +104,7 @@ def draw(seed, shifted=False):
     smooth = family(rng)
     size, digits = len(smooth.lower), int(rng.integers(4, 9))
     spread = rng.choice([0, 6])
-    magnitudes, (f_unit, g_unit, y_unit) = (
-        10 ** rng.uniform(-spread, spread, n) for n in (size, 3)
-    )
+    scales, (f_unit, g_unit, y_unit) = (10 ** rng.uniform(-spread, spread, n) for n in (size, 3))
     offset = rng.choice([0, 1, 10]) * rng.uniform(0.5, 2)
     starts = {
         "zero": np.zeros(size),
@@ -119,7 +117,7 @@ def draw(seed, shifted=False):
     bounded |= where == "bounds"
     # Some inputs go through a deck, with a fixed number of decimals.
     rounded = (rng.random(size) < 0.5) & (rng.random() < 0.4)
-    grid = 10 ** (np.floor(np.log10(magnitudes)) - rng.integers(digits - 2, digits + 1, size))
+    grid = 10 ** (np.floor(np.log10(scales)) - rng.integers(digits - 2, digits + 1, size))
     failing = rng.choice([0, 0, 0.05, 0.1, 0.3])
     cliff = _cliff(rng, smooth, start) if rng.random() < 0.25 else None
     first, second = Roughness(rng, digits, failing), Roughness(rng, digits, failing)
@@ -127,14 +125,14 @@ def draw(seed, shifted=False):
     # Half of the loops exchange fields, whose profile has the mean 1.
     profile = np.linspace(0.5, 1.5, 40) if coupled and rng.random() < 0.5 else 1.0
 
-    far = rng.choice([-1, 1], size) * 10 ** rng.uniform(1, 7, size) * magnitudes
+    far = rng.choice([-1, 1], size) * 10 ** rng.uniform(1, 7, size) * scales
     origin = np.round(far / grid) * grid * shifted
-    first_x = start * magnitudes + origin
+    first_x = start * scales + origin
 
     def read(x, roughness, *others):
         chance, at_start, x = roughness.chance(x, *others), np.array_equal(x, first_x), x - origin
-        z = np.where(rounded, np.round(x / grid) * grid, x) / magnitudes
-        if not at_start and (chance.random() < failing or (cliff and cliff(x / magnitudes))):
+        z = np.where(rounded, np.round(x / grid) * grid, x) / scales
+        if not at_start and (chance.random() < failing or (cliff and cliff(x / scales))):
             raise RuntimeError("no convergence")
         return z, chance
 
@@ -167,7 +165,7 @@ def draw(seed, shifted=False):
     if coupled:
         problem.guess("there", 5 * y_unit * profile)
     lower, upper = (
-        np.where(bounded, bound * magnitudes + origin, sign * np.inf)
+        np.where(bounded, bound * scales + origin, sign * np.inf)
         for bound, sign in ((smooth.lower, -1), (smooth.upper, 1))
     )
     problem.variable("x", first_x, lower, upper)
@@ -175,7 +173,7 @@ def draw(seed, shifted=False):
     problem.minimize("f")
 
     def truth(x):
-        f, g = smooth.functions((x - origin) / magnitudes)
+        f, g = smooth.functions((x - origin) / scales)
         return f_unit * f, max(g.max(), 0)
 
     marks = {"coupled": coupled, "rounded": rounded.any(), "noisy": first.noisy, "cliff": cliff}

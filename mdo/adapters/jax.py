@@ -7,10 +7,10 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from mdo.adapters import settings
 from mdo.modelling.disciplines import Discipline, Names, Options, discipline, name_map
 from mdo_subsystems.calls.code import Function
 
-KEPT_FUNCTIONS = 1024  # compiled, per process
 Arrays = dict[str, Any]
 
 
@@ -55,7 +55,7 @@ class _Traced:
         return _jax().tree.map(np.asarray, _compiled(self, action, settings)(numbers, seeds))
 
 
-@lru_cache(maxsize=KEPT_FUNCTIONS)
+@lru_cache(maxsize=settings.KEPT_FUNCTIONS)
 def _compiled(model: _Traced, action: Function, settings: tuple[tuple[str, Any], ...]) -> Any:
     jax = _jax()
 

@@ -11,6 +11,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from mdo.adapters import settings
 from mdo.adapters.openmdao import has_partials, set_up
 from mdo.modelling.disciplines import Discipline, Options
 from mdo.modelling.problem import Problem
@@ -18,7 +19,6 @@ from mdo_subsystems.arrays import Floats
 from mdo_subsystems.calls.code import Function
 from mdo_subsystems.errors import ProblemError
 
-NO_LIMIT = 1e20  # OpenMDAO writes a missing limit as 1e30, and Dymos as 1e21
 OLDEST = (3, 45)  # earlier drivers may hold their limits scaled
 
 
@@ -138,6 +138,8 @@ class DrivenModel:
 def _limits(meta: dict[str, Any]) -> list[Floats]:
     sides = [(-np.inf, meta["lower"]), (np.inf, meta["upper"])]
     return [
-        np.array(none) if limit is None else np.where(np.abs(limit) >= NO_LIMIT, none, limit)
+        np.array(none)
+        if limit is None
+        else np.where(np.abs(limit) >= settings.NO_LIMIT, none, limit)
         for none, limit in sides
     ]

@@ -150,5 +150,5 @@ def report(
     print(loaded.to_json() if as_json else f"{loaded.status}: {loaded.message}")
 
 
-def _show(found: Any, as_json: bool) -> None:
+def _show(found: mdo.Check | mdo.Partition, as_json: bool) -> None:
     print(json.dumps(found.to_dict()) if as_json else found)

@@ -12,7 +12,7 @@ from mdo.cli.common import Address, Csv, File, Json, Parts, Workers, check_targe
 from mdo.cli.problem_file import load_problem
 from mdo.engine.methods import METHODS
 from mdo.engine.settings import RESOURCE_TIMEOUT
-from mdo.tasks.options import MAX_ITERATIONS
+from mdo.tasks.settings import MAX_ITERATIONS
 
 
 def _shared(

@@ -155,11 +155,7 @@ class Formulation:
             (program.cost != 0) | self.whole,
             self.coupled_rows,
         )
-        try:
-            return calibrate(system.evaluator, self.start, hints)
-        except EvaluationError:
-            # No shorter step can be tried here, so a code that is merely flaky gets another round.
-            return calibrate(system.evaluator, self.start, hints)
+        return calibrate(system.evaluator, self.start, hints)
 
     def values(self, point: Point) -> Values:
         computed = np.empty(self.computed.size)

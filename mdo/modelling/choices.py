@@ -7,11 +7,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from mdo.modelling import settings
 from mdo_subsystems.errors import ProblemError
 
 Option: TypeAlias = int | float | str
-TYPED = 1e-9  # relative: a typed 0.3 means the option that was computed as 3 * 0.1
-MOST_LISTED = 12
 
 
 @dataclass(frozen=True)
@@ -52,10 +51,10 @@ class Choice:
             if value in self.options:
                 return replace(self, value=self.options[self.options.index(value)])
             for each in self.options if isinstance(value, float) else ():
-                if not isinstance(each, str) and isclose(each, value, rel_tol=TYPED):
+                if not isinstance(each, str) and isclose(each, value, rel_tol=settings.TYPED):
                     return replace(self, value=each)
-        shown = ", ".join(map(repr, self.options[:MOST_LISTED]))
-        more = ", ..." * (len(self.options) > MOST_LISTED)
+        shown = ", ".join(map(repr, self.options[: settings.MOST_LISTED]))
+        more = ", ..." * (len(self.options) > settings.MOST_LISTED)
         raise ProblemError(
             f"{value!r:.80} is no option of {self.name!r}, which takes {shown}{more}"
         )

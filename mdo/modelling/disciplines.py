@@ -38,7 +38,7 @@ class Discipline:
         jacobian: Takes the same inputs and returns `{output: {input: block}}`.
         jvp: `jvp(inputs, tangents)` returns the outputs' tangents. All are dicts by name.
         vjp: `vjp(inputs, cotangents)` returns the inputs' cotangents.
-        cost: Seconds per call, roughly. Costly disciplines are spared at the others' expense.
+        cost: Seconds per call, roughly. Costly disciplines are called less, and the others more.
         units: Such as `{"L": "ft"}`, by the function's names. Inputs are converted to them.
         timeout: Seconds after which a call counts as failed.
         precision: The outputs' relative error, such as 1e-6. Estimated if not given.

@@ -10,13 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from mdo.modelling import settings
 from mdo.modelling.wiring import Wiring
-
-NARROW = 8  # entries: no analysis is as cheap as this many columns
-# With Jacobians, a loop's sweeps cost more calls than variables do, until the blocks grow huge.
-WIDE_CHAIN, WIDE_LOOP = 64, 500
-# Total derivatives are dense, which is affordable only with few variables or few constraints.
-FEW = 200
 
 
 def eliminated(wiring: Wiring, sizes: Mapping[str, int]) -> list[str]:
@@ -62,14 +57,17 @@ class _Rules:
         width, problem = self.sizes.get(name, 1), self.problem
         if name in self.wiring.files or name in problem.eliminations:
             return problem.eliminations.get(name, True)
-        if width <= NARROW:
+        if width <= settings.NARROW:
             return False
         import networkx as nx  # slow to import
 
         writer = self.wiring.writer[name]
         readers = [i for i in self.graph[writer] if name in self.wiring.reads[i]]
         involved = [problem.disciplines[index] for index in (writer, *readers)]
-        if width <= WIDE_LOOP and len({self.homes.get(each.name) for each in involved}) > 1:
+        if (
+            width <= settings.WIDE_LOOP
+            and len({self.homes.get(each.name) for each in involved}) > 1
+        ):
             return False  # subsystems that were made by hand stay apart
         if any((each.jvp or each.vjp) and not each.has_jacobian for each in involved):
             return True
@@ -80,9 +78,13 @@ class _Rules:
             return width > directions
         rows = sum(self.sizes.get(each, 1) for each in problem.constraints)
         if not all(each.has_jacobian for each in involved):
-            return width > WIDE_LOOP and directions <= FEW
-        wide = WIDE_CHAIN if upstream.isdisjoint(readers) and writer not in readers else WIDE_LOOP
-        return width > wide and min(directions, rows) <= FEW
+            return width > settings.WIDE_LOOP and directions <= settings.FEW
+        wide = (
+            settings.WIDE_CHAIN
+            if upstream.isdisjoint(readers) and writer not in readers
+            else settings.WIDE_LOOP
+        )
+        return width > wide and min(directions, rows) <= settings.FEW
 
     @cached_property
     def homes(self) -> dict[str, str]:

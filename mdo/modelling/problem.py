@@ -39,7 +39,7 @@ class Limits:
 class Variable:
     start: Floats | None
     limits: Limits
-    scale: Floats | float = 0.0  # its magnitude, or 0 if that is to be found
+    scale: Floats | float = 0.0  # its size, or 0 if that is to be found
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class Problem:
     ) -> None:
         """Add a design variable. `start` gives its shape, and is moved inside the bounds.
 
-        `scale` is the magnitude that it will have, if its start does not show that.
+        `scale` is the size that it will have, if its start does not show that.
         """
         first = finite(start, f"the start of {name!r}")
         self.variables[name] = _variable(name, first, lower, upper, scale)

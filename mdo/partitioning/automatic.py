@@ -4,17 +4,11 @@ import math
 
 import numpy as np
 
+from mdo.partitioning import settings
 from mdo.partitioning.bisection import matching, split
 from mdo.partitioning.hypergraph import Hypergraph
 from mdo.partitioning.refinement import refine
 from mdo_subsystems.arrays import diagonal, selection
-
-MOST_PARTS = 64
-# Disciplines with variables of their own are natural subsystems, up to this many.
-MOST_NATURAL_PARTS = 32
-LOOSE_BALANCE = 1.5
-MOST_FOR_LOUVAIN = 1500
-MOST_FOR_SECOND_LOOK = 120
 
 
 def choose_parts(graph: Hypergraph) -> list[int]:
@@ -23,13 +17,15 @@ def choose_parts(graph: Hypergraph) -> list[int]:
         return list(range(len(graph)))
     labels = _by_communities(graph, resolution=1)
     # Modularity merges small blocks that are joined thinly, unless it is told to look closer.
-    if len(graph) <= MOST_FOR_SECOND_LOOK:
+    if len(graph) <= settings.MOST_FOR_SECOND_LOOK:
         closer = _by_communities(graph, resolution=2)
         if max(labels) < max(closer) < len(graph) // 3 and _cost(graph, closer) <= 1.2 * _cost(
             graph, labels
         ):
             labels = closer
-    natural = min(len({pins for pins in graph.edges if len(pins) == 1}), MOST_NATURAL_PARTS)
+    natural = min(
+        len({pins for pins in graph.edges if len(pins) == 1}), settings.MOST_NATURAL_PARTS
+    )
     if natural > max(labels) + 1:
         finer = split(graph, natural)
         if graph.cut(finer) == 0 or graph.cut(finer) / natural < _cost(graph, labels):
@@ -48,7 +44,7 @@ def _by_communities(graph: Hypergraph, resolution: float) -> list[int]:
     communities = _communities(
         shared.mapped(range(len(graph)), max(0.6 * len(graph), 2)), resolution
     )
-    parts = min(max(max(communities) + 1, 2), MOST_PARTS, (len(graph) + 1) // 2)
+    parts = min(max(max(communities) + 1, 2), settings.MOST_PARTS, (len(graph) + 1) // 2)
     labels = split(graph, parts)
     if max(communities) + 1 == parts:
         labels = min(labels, _refined(shared, communities) or labels, key=graph.cut)
@@ -60,9 +56,9 @@ def _communities(graph: Hypergraph, resolution: float) -> list[int]:
     import networkx as nx  # slow to import
 
     coarse, cluster, rng = graph, np.arange(len(graph)), np.random.default_rng(0)
-    while len(coarse) > MOST_FOR_LOUVAIN and max(target := matching(coarse, rng)) < 0.95 * len(
-        coarse
-    ):
+    while len(coarse) > settings.MOST_FOR_LOUVAIN and max(
+        target := matching(coarse, rng)
+    ) < 0.95 * len(coarse):
         coarse, cluster = coarse.mapped(target), np.take(target, cluster)
     members = selection(cluster, len(coarse))
     affinity = members.T @ graph.affinity() @ members
@@ -76,7 +72,7 @@ def _communities(graph: Hypergraph, resolution: float) -> list[int]:
 def _refined(graph: Hypergraph, communities: list[int]) -> list[int] | None:
     """Return the communities themselves, which may be uneven, unless they are very much so."""
     count = max(communities) + 1
-    capacity = math.ceil(LOOSE_BALANCE * sum(graph.weights) / count)
+    capacity = math.ceil(settings.LOOSE_BALANCE * sum(graph.weights) / count)
     labels = refine(graph, communities, [capacity] * count)
     sizes = [size for size in np.bincount(labels, graph.weights) if size]
     return labels if max(sizes) <= min(capacity, 2 * min(sizes)) else None

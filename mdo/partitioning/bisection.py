@@ -5,20 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mdo.partitioning import settings
 from mdo.partitioning.hypergraph import Hypergraph
 from mdo.partitioning.refinement import overload, refine
 from mdo_subsystems.arrays import Floats
 
-IMBALANCE = 0.03
-COARSEST = 48
-SPECTRAL_STARTS = 4
-LARGEST_SPECTRUM = 600
-MOST_ATTEMPTS = 4
-
 
 def split(graph: Hypergraph, parts: int) -> list[int]:
     """Label the vertices with `parts` parts, none more than 3% above an even share."""
-    capacity = int((1 + IMBALANCE) * math.ceil(len(graph) / parts))
+    capacity = int((1 + settings.IMBALANCE) * math.ceil(len(graph) / parts))
     graph = graph.mapped(range(len(graph)), capacity)
     labels = _split(graph, parts, capacity, np.random.default_rng(0))
     return refine(graph, labels, [capacity] * parts) if 2 < parts < len(graph) else labels
@@ -39,7 +34,7 @@ def _split(graph: Hypergraph, parts: int, capacity: int, rng: np.random.Generato
         for share in shares
     ]
     best: tuple[int, int, list[int]] | None = None
-    for _ in range(MOST_ATTEMPTS if len(graph) > COARSEST else 1):
+    for _ in range(settings.MOST_ATTEMPTS if len(graph) > settings.COARSEST else 1):
         sides = _bisect(graph, capacities, rng)
         found = overload(graph, sides, capacities), graph.cut(sides), sides
         best = min(best or found, found)
@@ -58,7 +53,7 @@ def _split(graph: Hypergraph, parts: int, capacity: int, rng: np.random.Generato
 
 
 def _bisect(graph: Hypergraph, capacities: list[int], rng: np.random.Generator) -> list[int]:
-    if len(graph) > COARSEST:
+    if len(graph) > settings.COARSEST:
         target = matching(graph, rng)
         if max(target) < 0.95 * len(graph):
             coarse = _bisect(graph.mapped(target), capacities, rng)
@@ -75,7 +70,7 @@ def _bisect(graph: Hypergraph, capacities: list[int], rng: np.random.Generator) 
 
 def _coordinates(graph: Hypergraph, rng: np.random.Generator) -> Iterator[Floats]:
     """Yield the Fiedler vector, then mixtures of the smoothest eigenvectors."""
-    if len(graph) > LARGEST_SPECTRUM:
+    if len(graph) > settings.LARGEST_SPECTRUM:
         yield np.arange(len(graph), dtype=float)
         return
     affinity = graph.affinity().toarray()
@@ -84,7 +79,7 @@ def _coordinates(graph: Hypergraph, rng: np.random.Generator) -> Iterator[Floats
     vectors = np.linalg.eigh(laplacian)[1][:, :4] / root[:, None]
     # Rounding keeps noise in the last digits from breaking ties.
     yield vectors[:, 1].round(9)
-    for _ in range(SPECTRAL_STARTS):
+    for _ in range(settings.SPECTRAL_STARTS):
         yield (vectors @ rng.normal(size=vectors.shape[1])).round(9)
 
 
@@ -93,7 +88,7 @@ def matching(graph: Hypergraph, rng: np.random.Generator) -> list[int]:
     affinity, weights = graph.affinity(), graph.weights
     starts, neighbours = affinity.indptr.tolist(), affinity.indices.tolist()
     ratings = (affinity.data * rng.uniform(1, 1.01, affinity.nnz)).tolist()
-    heaviest = 1.5 * sum(weights) / COARSEST
+    heaviest = 1.5 * sum(weights) / settings.COARSEST
     target, loads, lonely = [-1] * len(graph), list[int](), -1
     for vertex in rng.permutation(len(graph)).tolist():
         if target[vertex] >= 0:

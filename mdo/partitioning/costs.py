@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mdo.partitioning import settings
 from mdo.partitioning.automatic import choose_parts
 from mdo.partitioning.bisection import split
 from mdo.partitioning.hypergraph import Hypergraph
 from mdo_subsystems import costs
 from mdo_subsystems.arrays import Floats, Indices
 from mdo_subsystems.settings import UNDECLARED_COST
-
-HEAVIEST = 100  # weights are whole numbers, and finer shades would change no cut
 
 
 def by_cost(graph: Hypergraph, declared: Sequence[float | None], parts: int | None) -> list[int]:
@@ -32,7 +31,9 @@ def _cut(graph: Hypergraph, vertices: Indices, seconds: Floats, parts: int | Non
     if parts == len(vertices):
         return list(range(parts))
     own, place = seconds[vertices], {vertex: i for i, vertex in enumerate(vertices.tolist())}
-    weights = np.maximum(np.rint(own / max(own.min(), own.max() / HEAVIEST)), 1).astype(int)
+    weights = np.maximum(np.rint(own / max(own.min(), own.max() / settings.HEAVIEST)), 1).astype(
+        int
+    )
     pins = [tuple(place[vertex] for vertex in edge if vertex in place) for edge in graph.edges]
     edges = [(edge, cost) for edge, cost in zip(pins, graph.costs, strict=True) if edge]
     chosen = Hypergraph(weights.tolist(), [edge for edge, _ in edges], [cost for _, cost in edges])

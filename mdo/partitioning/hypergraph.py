@@ -8,10 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from mdo.partitioning import settings
 from mdo_subsystems.arrays import Entries, Sparse
-
-# A larger hyperedge ties each vertex to a few others, not to all: that would be quadratic.
-LARGEST_CLIQUE = 24
 
 
 @dataclass(frozen=True)
@@ -70,9 +68,13 @@ class Hypergraph:
         for size, edges in by_size.items():
             pin_array = np.array([self.edges[edge] for edge in edges], np.intp)
             costs = np.repeat([self.costs[edge] for edge in edges], size)
-            shifts = range(1, size if size <= LARGEST_CLIQUE else 5)
+            shifts = range(1, size if size <= settings.LARGEST_CLIQUE else 5)
             for shift in shifts:
-                order = pin_array if size <= LARGEST_CLIQUE else rng.permuted(pin_array, axis=1)
+                order = (
+                    pin_array
+                    if size <= settings.LARGEST_CLIQUE
+                    else rng.permuted(pin_array, axis=1)
+                )
                 others = np.roll(order, shift, axis=1).ravel()
                 parts.append(Entries(order.ravel(), others, costs / len(shifts)))
         matrix = Entries.join(parts).matrix((len(self), len(self)))

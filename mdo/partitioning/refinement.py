@@ -4,17 +4,15 @@ import heapq
 from collections import Counter
 from collections.abc import Sequence
 
-from mdo.partitioning.hypergraph import LARGEST_CLIQUE, Hypergraph
-
-MOST_PASSES = 8
-# Most moves leave the cut as it is; this prefers those toward a vertex's neighbours.
-TIE_BREAK = 0.2
+from mdo.partitioning import settings
+from mdo.partitioning.hypergraph import Hypergraph
+from mdo.partitioning.settings import LARGEST_CLIQUE
 
 
 def refine(graph: Hypergraph, labels: Sequence[int], capacities: Sequence[int]) -> list[int]:
     """Lower first the overload of the parts and then the cut. No part is ever emptied."""
     state = _Moves(graph, labels, capacities)
-    for _ in range(MOST_PASSES):
+    for _ in range(settings.MOST_PASSES):
         if not state.improve():
             break
     return state.labels
@@ -111,7 +109,7 @@ class _Moves:
         if self.loads[source] > weight:
             for part, pull in pulls.items():
                 gain = gains.get(part, 0) - loss
-                score = gain + TIE_BREAK * (pull - attachment)
+                score = gain + settings.TIE_BREAK * (pull - attachment)
                 fits = (
                     len(self.loads) == 2
                     or self.loads[part] + weight <= self.capacities[part] + self.slack

@@ -9,12 +9,10 @@ from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from mdo.record import store
+from mdo.record import settings, store
 from mdo.record.rows import evaluation_of
 from mdo_subsystems.calls.messages import Call, Key, Outcome
 
-HELD_BYTES = 32 * 2**20  # the others are read again when they are asked for
-PIECE_BYTES = 4 * 2**20  # between two pieces of a reading, a running writer has its turn
 NOTHING = np.empty(0)
 
 
@@ -40,13 +38,15 @@ class Evaluations(Sequence[tuple[Call, Outcome]]):
         for row in _rows(connection, last):
             length, call, outcome = evaluation_of(row[1:10])
             held, key = held + _size(row), call.key
-            if held > HELD_BYTES:
+            if held > settings.HELD_BYTES:
                 call = call if outcome.faults else call._replace(inputs=NOTHING, seed=None)
                 outcome = outcome._replace(
                     outputs=None if outcome.failed else NOTHING, jacobian=None
                 )
             member = row[10] if len(row) > 10 else None
-            entries.append(Entry(row[0], length, member, key, call, outcome, held <= HELD_BYTES))
+            entries.append(
+                Entry(row[0], length, member, key, call, outcome, held <= settings.HELD_BYTES)
+            )
         return cls(path.absolute(), entries)
 
     def __len__(self) -> int:
@@ -110,7 +110,7 @@ def _rows(connection: sqlite3.Connection, last: int) -> Iterator[tuple[Any, ...]
         piece, size = [], 0
         query = "SELECT * FROM evaluations WHERE id > ? AND id <= ? ORDER BY id"
         with closing(connection.execute(query, (done, last))) as cursor:
-            while size < PIECE_BYTES and (row := cursor.fetchone()) is not None:
+            while size < settings.PIECE_BYTES and (row := cursor.fetchone()) is not None:
                 piece.append(row)
                 size += _size(row)
         done = piece[-1][0]

@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 
 from mdo.modelling.disciplines import Discipline
+from mdo.record import settings
 from mdo_subsystems.calls.code import Code
 from mdo_subsystems.execution.shipping import digest, is_installed, walk
 from mdo_subsystems.external.program import ExternalProgram
-
-DEEPEST = 6
 
 
 def fingerprint(code: Code) -> str:
@@ -49,7 +48,7 @@ def _parts(item: Any, seen: set[int], depth: int) -> Iterator[bytes]:
     elif isinstance(item, ModuleType):
         file = getattr(item, "__file__", None)
         yield b"" if not file or is_installed(Path(file)) else digest(Path(file)).encode()
-    elif id(item) not in seen and depth < DEEPEST:
+    elif id(item) not in seen and depth < settings.DEEPEST:
         seen.add(id(item))
         for child in _children(item):
             yield from _parts(child, seen, depth + 1)

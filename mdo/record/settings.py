@@ -6,3 +6,8 @@ NOISE_FACTOR = (
     10  # Derived: verification's factor 3 for a measured noise, in both answers, rounded up.
 )
 MOST_TRIES = 4  # Derived: recorded calls to repeat; at 30% of failures, all fail once in 100 times.
+HELD_BYTES = 32 * 2**20  # Derived: of evaluations, a small share of any memory; others are reread.
+PIECE_BYTES = 4 * 2**20  # Derived: milliseconds of reading, after which a writer has its turn.
+DEEPEST = 6  # Derived: levels of a fingerprint; function, closure, object, container and two more.
+BUSY_SECONDS = 60.0  # Derived: far longer than any transaction, even on a network's disk.
+DURABLE_SECONDS = 0.05  # Derived: a call that takes this long outweighs a wait for the disk.

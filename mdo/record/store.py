@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from mdo.record import settings
 from mdo_subsystems.errors import ProblemError
 
 if TYPE_CHECKING:
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
 
 APPLICATION_ID = int.from_bytes(b"mdoR")
 FORMAT_VERSION = 3
-BUSY_SECONDS = 60.0
 
 SCHEMA = f"""
 BEGIN;
@@ -58,7 +58,7 @@ def connect(path: Path) -> sqlite3.Connection:
     # Even a reader may have to roll back what a killed writer left half done.
     mode = "rw" if os.access(path, os.W_OK) else "ro"
     return sqlite3.connect(
-        f"{path.absolute().as_uri()}?mode={mode}", uri=True, timeout=BUSY_SECONDS
+        f"{path.absolute().as_uri()}?mode={mode}", uri=True, timeout=settings.BUSY_SECONDS
     )
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from mdo.engine.warm_start import WarmStart
 from mdo.modelling.wiring import Wiring
-from mdo.record import store
+from mdo.record import settings, store
 from mdo.record.contents import Contents
 from mdo.record.evaluations import Evaluations
 from mdo.record.fingerprint import fingerprint
@@ -25,8 +25,6 @@ from mdo_subsystems.calls.plans import carry_out, together
 from mdo_subsystems.errors import ClusterError, ProblemError
 from mdo_subsystems.execution.executor import Executor
 
-# Once a call has taken this long, the run is worth waiting for the disk at every write.
-DURABLE_SECONDS = 0.05
 START_ANEW = "start a new record, with start= (--start) naming this one to keep its point"
 IDENTITY = (
     "disciplines",
@@ -132,7 +130,9 @@ class Writer:
         self.update("fingerprints", self.fingerprints)
 
     def save(self, finished: Finished, length: int = 0, member: int | None = None) -> None:
-        if not self.durable and any(outcome.seconds > DURABLE_SECONDS for _, outcome in finished):
+        if not self.durable and any(
+            outcome.seconds > settings.DURABLE_SECONDS for _, outcome in finished
+        ):
             self.connection.execute("PRAGMA synchronous = FULL")
             self.durable = True
         with self.transaction() as execute:

@@ -2,19 +2,18 @@
 
 from collections.abc import Collection, Mapping
 
+from mdo.results import settings
 from mdo_subsystems import costs
-
-MOST_NAMED = 4
 
 
 def cost_advice(
     per_iteration: Mapping[str, float], per_call: Mapping[str, float], declared: Collection[str]
 ) -> list[str]:
-    """Return a line for each discipline that a declared cost would spare."""
+    """Return a line for each discipline whose calls a declared cost would save."""
     chosen = zip(per_iteration, costs.costly(list(per_iteration.values())), strict=True)
     return [
         f"{name!r} takes far longer than the cheap disciplines; "
         f"add cost={per_call[name]:.2g} to it, and it will be called less"
         for name, is_costly in chosen
         if is_costly and name not in declared
-    ][:MOST_NAMED]
+    ][: settings.MOST_ADVISED]

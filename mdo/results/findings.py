@@ -8,13 +8,13 @@ import numpy as np
 
 from mdo.modelling.values import Values
 from mdo.modelling.wiring import suggestion
+from mdo.results import settings
 from mdo.results.advice import cost_advice
 from mdo.results.description import Description, limits_of, number
 from mdo_subsystems.calls.ledger import Ledger, Span
 from mdo_subsystems.calls.messages import Kind
 from mdo_subsystems.status import Status
 
-ACTIVE_MARGIN = 1e-6
 CALL_COUNTS = ("calls", "jacobian_calls", "jvp_calls", "vjp_calls")  # one member for each `Kind`
 
 
@@ -102,16 +102,16 @@ class Limit:
         for name, entry in described.items():
             if name in values:
                 value = Values.of({name: values[name]})
-                prices = np.broadcast_to(multipliers.get(name, 0.0), np.shape(value[name]))
-                columns = value.flat, *limits_of(entry, value[name]), prices.ravel()
+                own = np.broadcast_to(multipliers.get(name, 0.0), np.shape(value[name]))
+                columns = value.flat, *limits_of(entry, value[name]), own.ravel()
                 rows += map(cls, value.index.labels(), *(each.tolist() for each in columns))
         return rows
 
     @property
     def state(self) -> str:
         """One of "violated", "equal", "lower", "upper", or "" when it is free."""
-        margin = ACTIVE_MARGIN * max(1.0, abs(self.value))
-        # Noise can hold a priced constraint a little away from its limit.
+        margin = settings.ACTIVE_MARGIN * max(1.0, abs(self.value))
+        # Noise can hold an active constraint a little away from its limit.
         near = 1e3 * margin if self.multiplier else margin
         if not self.lower - near <= self.value <= self.upper + near:
             return "violated"
@@ -173,7 +173,7 @@ class Findings:
         rows = self.limits(self.description.constraints)
         size = max([1.0, *(abs(row.value) for row in rows)])
         met = all(row.state != "violated" for row in rows)
-        return met and self.violation <= ACTIVE_MARGIN * size
+        return met and self.violation <= settings.ACTIVE_MARGIN * size
 
     @property
     def iterations(self) -> int:

@@ -4,20 +4,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mdo.results import settings
 from mdo.results.findings import Findings
 from mdo.results.study_findings import StudyFindings, entries
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.errors import ProblemError
-
-HIGHEST_DEGREE = 3
-POINTS_PER_TERM = 2  # with fewer, a fit follows the accidents of the sample
 
 
 class Influence(NamedTuple):
     shares: dict[str, float]
     """Of the output's variance: what the fit loses without each input, largest first."""
     explained: float
-    """By all inputs, each acting alone. The rest is their interplay, sharp bends, or noise."""
+    """By all inputs, each acting alone. The rest is their interplay, kinks, or noise."""
 
 
 def influence(study: StudyFindings[Findings], output: str) -> Influence | None:
@@ -27,9 +25,11 @@ def influence(study: StudyFindings[Findings], output: str) -> Influence | None:
     answered = [each for each in answered if np.isfinite(each[output])]
     values = np.array([np.ravel(each[output])[0] for each in answered])
     columns = varying(study, answered)
-    for degree in range(HIGHEST_DEGREE, 0, -1) if columns and np.ptp(values) else ():
+    for degree in range(settings.HIGHEST_DEGREE, 0, -1) if columns and np.ptp(values) else ():
         terms = {label: _terms(column, degree) for label, column in columns.items()}
-        if len(values) >= POINTS_PER_TERM * (1 + sum(each.shape[1] for each in terms.values())):
+        if len(values) >= settings.POINTS_PER_TERM * (
+            1 + sum(each.shape[1] for each in terms.values())
+        ):
             return _apportioned(terms, values)
     return None
 

@@ -5,12 +5,14 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from mdo.results.findings import Iteration
+
 COLUMNS = ("iteration", "phase", "objective", "violation", "optimality", "step", "calls", "seconds")
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def write_history(path: Path, history: Sequence[Any]) -> None:
-    """Write one row for each `Iteration`, with a column for each entry of the design."""
+def write_history(path: Path, history: Sequence[Iteration]) -> None:
+    """Write one row for each iteration, with a column for each entry of the design."""
     labels = history[0].design.index.labels() if history else []
     rows = (
         [*(getattr(entry, name) for name in COLUMNS), *entry.design.flat.tolist()]

@@ -7,6 +7,7 @@ from typing import Any, Generic, NamedTuple, TypeVar, overload
 import numpy as np
 
 from mdo.modelling.values import Values
+from mdo.results import settings
 from mdo.results.description import Description
 from mdo.results.findings import Findings
 from mdo.results.spreadsheets import heading
@@ -16,13 +17,12 @@ from mdo_subsystems.status import Status
 R = TypeVar("R", bound=Findings, covariant=True)
 
 COLUMNS = ("number", "status", "feasible", "objective", "violation", "calls", "message")
-WIDEST_OUTPUT = 32  # entries; a field does not belong in a table
 
 
-class Optimum(NamedTuple):
+class Optimum(NamedTuple, Generic[R]):
     """One of a multistart's distinct optima."""
 
-    result: Any
+    result: R
     starts: list[int]  # the places in the study of all that led there
 
     @property
@@ -93,7 +93,7 @@ class StudyFindings(Generic[R], Sequence[R]):
         return chosen[int((shares**2).sum(axis=1).argmin())]
 
     @property
-    def optima(self) -> list[Optimum]:
+    def optima(self) -> list[Optimum[R]]:
         """The distinct optima of a multistart, best first."""
         found = [
             Optimum(self[leader], [i for i, each in enumerate(self.leaders) if each == leader])
@@ -116,7 +116,7 @@ class StudyFindings(Generic[R], Sequence[R]):
         """Return each result's status, inputs and narrow outputs. What it lacks is left out."""
         rows = []
         for number, each in enumerate(self):
-            outputs = (n for n in each.values if np.size(each[n]) <= WIDEST_OUTPUT)
+            outputs = (n for n in each.values if np.size(each[n]) <= settings.WIDEST_OUTPUT)
             names = dict.fromkeys([*self.inputs, *self.goals, *outputs])
             row: dict[str, Any] = {"number": number}
             row |= {"status": each.status.value, "feasible": each.feasible}

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from mdo.results import settings
 from mdo.results.findings import Findings
 from mdo.results.study_findings import StudyFindings, entries
-
-MOST_ROWS, MOST_COLUMNS = 30, 8
 
 
 def study_summary(study: StudyFindings[Findings]) -> str:
@@ -20,8 +19,8 @@ def study_summary(study: StudyFindings[Findings]) -> str:
     effort = f"{sum(study.calls.values())} + {calls} calls (model + Jacobian)"
     if vain := sum(study.vain_calls.values()):
         effort += f", and {vain} that idle workers made ahead, in vain"
-    more = [f"... and {len(rows) - MOST_ROWS} more"] * (len(rows) > MOST_ROWS)
-    table = _aligned(rows[:MOST_ROWS]) if rows else []
+    more = [f"... and {len(rows) - settings.MOST_ROWS} more"] * (len(rows) > settings.MOST_ROWS)
+    table = _aligned(rows[: settings.MOST_ROWS]) if rows else []
     return "\n".join([f"{study.kind}: {study.message}", *table, *more, effort, *study.events])
 
 
@@ -30,7 +29,7 @@ def headline(study: StudyFindings[Findings], result: Findings) -> dict[str, Any]
     row = entries(result, [*study.varied, *study.goals])
     if not study.goals and study.description.objective and result.history:
         row[objective_label(study)] = result.objective
-    return dict(list((row | entries(result, study.inputs)).items())[:MOST_COLUMNS])
+    return dict(list((row | entries(result, study.inputs)).items())[: settings.MOST_COLUMNS])
 
 
 def objective_label(study: StudyFindings[Findings]) -> str:

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mdo.results import settings
 from mdo.results.findings import Findings, Limit
-
-MOST_LINES = 12
 
 
 def summary(result: Findings) -> str:
@@ -71,6 +70,10 @@ def _standing(row: Limit, unit: str) -> str:
 def _section(title: str, rows: Sequence[tuple[str, str]]) -> list[str]:
     if not rows:
         return []
-    width = max(len(name) for name, _ in rows[:MOST_LINES])
-    lines = [title, *(f"  {name:{width}}  {text}" for name, text in rows[:MOST_LINES])]
-    return lines + ([f"  ... and {len(rows) - MOST_LINES} more"] if len(rows) > MOST_LINES else [])
+    width = max(len(name) for name, _ in rows[: settings.MOST_LINES])
+    lines = [title, *(f"  {name:{width}}  {text}" for name, text in rows[: settings.MOST_LINES])]
+    return lines + (
+        [f"  ... and {len(rows) - settings.MOST_LINES} more"]
+        if len(rows) > settings.MOST_LINES
+        else []
+    )

@@ -12,8 +12,9 @@ from mdo.partitioning import partition_wired
 from mdo.results.findings import CALL_COUNTS
 from mdo.results.result import Result
 from mdo.studies.conducting import Harvest, Outline, conduct
-from mdo.studies.discrete import MOST_ENUMERATED, optimum
+from mdo.studies.discrete import optimum
 from mdo.studies.runner import Case, StudyRunner
+from mdo.studies.settings import MOST_ENUMERATED
 from mdo.tasks import solving
 from mdo.tasks.given_start import seeded
 from mdo.tasks.options import Options

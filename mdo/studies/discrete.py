@@ -9,16 +9,13 @@ from typing import Any, TypeAlias
 
 from mdo.results.findings import CALL_COUNTS
 from mdo.results.result import Result
+from mdo.studies import settings
 from mdo.studies.conducting import counted, tally
 from mdo.studies.runner import Case, Finding, StudyRunner, Watcher
 from mdo_subsystems.status import Status
 
 Places: TypeAlias = tuple[int, ...]  # in each choice's options
 
-MOST_ENUMERATED = 64  # a search of that many would try about half of them
-MOST_NEIGHBOURS = 200  # in a wider neighbourhood, for it to be tried
-# How many choices change at once, and by how many places. Sizes often pay only in pairs.
-NEIGHBOURHOODS = ((1, 1), (2, 1), (2, 2))
 SETTLED = (Status.OPTIMAL, Status.INFEASIBLE, Status.EVALUATED)
 
 
@@ -63,7 +60,7 @@ class _Search:
     def finding(self) -> Finding:
         self.runner.expect(-1)
         self._try([self.best])
-        if prod(self.sizes) <= MOST_ENUMERATED:
+        if prod(self.sizes) <= settings.MOST_ENUMERATED:
             self._try(list(product(*map(range, self.sizes))))
             return self._concluded(
                 f"all {counted(len(self.tried), 'combination')} of the choices were tried"
@@ -72,7 +69,10 @@ class _Search:
         while share < max(self.sizes):
             if not self._try(list(self._strides(share))):
                 share *= 2
-        rings = [NEIGHBOURHOODS[0], *filter(self._is_affordable, NEIGHBOURHOODS[1:])]
+        rings = [
+            settings.NEIGHBOURHOODS[0],
+            *filter(self._is_affordable, settings.NEIGHBOURHOODS[1:]),
+        ]
         while any(self._try(list(self._neighbours(*ring))) for ring in rings):
             pass
         together, places = rings[-1]
@@ -121,9 +121,13 @@ class _Search:
                 place = self.best[index] + sign * max(size // share, 1)
                 yield self._changed({index: min(max(place, 0), size - 1)})
 
-    def _neighbours(self, together: int, reach: int) -> Iterator[Places]:
+    def _neighbours(self, together: int, distance: int) -> Iterator[Places]:
         others = [
-            [at for at in range(size) if at != own and (abs(at - own) <= reach or not c.is_ordered)]
+            [
+                at
+                for at in range(size)
+                if at != own and (abs(at - own) <= distance or not c.is_ordered)
+            ]
             for c, size, own in zip(self.choices, self.sizes, self.best, strict=True)
         ]
         for count in range(1, together + 1):
@@ -136,7 +140,9 @@ class _Search:
             min(2 * ring[1], size - 1) if choice.is_ordered else size - 1
             for choice, size in zip(self.choices, self.sizes, strict=True)
         ]
-        return sum(others) + sum(a * b for a, b in combinations(others, 2)) <= MOST_NEIGHBOURS
+        return (
+            sum(others) + sum(a * b for a, b in combinations(others, 2)) <= settings.MOST_NEIGHBOURS
+        )
 
     def _changed(self, changes: dict[int, int]) -> Places:
         return tuple(changes.get(index, place) for index, place in enumerate(self.best))
@@ -145,7 +151,7 @@ class _Search:
         (best, warm_start), stop = self.tried[self.best], self.runner.stop
         results = sorted((each.result for each in self.tried.values()), key=rank)
         if unsettled := [each for each in results if each.status not in SETTLED]:
-            shown += f", but {len(unsettled)} gave no verdict ({tally(unsettled)})"
+            shown += f", but {len(unsettled)} were not settled ({tally(unsettled)})"
         status, message = best.status, f"{shown}; at the best, {best.message}"
         if status == Status.EVALUATED:
             status = Status.OPTIMAL if best.feasible else Status.INFEASIBLE

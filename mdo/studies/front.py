@@ -6,14 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mdo.studies import settings
 from mdo_subsystems.arrays import Floats
-
-HARDLY = 3e-4  # of each objective's range: two points that differ by less are one
-ERROR_MARGIN = 10  # times the tolerance: a smaller lead in an objective is none
-ATTEMPTS = 3  # at a gap: from between its points, and along the front from each
-LAST_REACH = 0.9  # of the way: a piece of the front that ends at a break is followed this far
-WIDE = 0.7  # of the widest gap of a surface: a narrower one waits for a later round
-TWINS = 0.25  # of the even spacing: nearer than that, two points tell no more than one
 
 
 class Gap(NamedTuple):
@@ -45,7 +39,7 @@ class Front:
 
     def would_take(self, costs: Floats) -> bool:
         """Tell whether a point is neither dominated nor known."""
-        near = HARDLY * self.ranges_of([costs, *self.members.values()])
+        near = settings.HARDLY * self.ranges_of([costs, *self.members.values()])
         return not any(
             (each <= costs + self._errors(costs)).all() or (np.abs(each - costs) <= near).all()
             for each in self.members.values()
@@ -84,7 +78,7 @@ class Front:
             # On a surface, the gaps of one round may cross.
             apart = (np.linalg.norm((gap.target - each.target) / self.ranges) for each in gaps)
             room = min([lengths[pair], *(2 * float(each) for each in apart)])
-            if self.objectives == 2 or room >= WIDE * widest:
+            if self.objectives == 2 or room >= settings.WIDE * widest:
                 gaps.append(gap)
                 self._tried[pair] = self._tried.get(pair, 0) + 1
         return gaps
@@ -96,7 +90,7 @@ class Front:
             places = np.array([self.members[number] for number in numbers]) / self.ranges
             distances = np.linalg.norm(places[:, None] - places, axis=-1)
             distances[np.tril_indices(len(numbers))] = np.inf
-            least = TWINS * self._spacing(points)
+            least = settings.TWINS * self._spacing(points)
             kept = set(range(len(numbers)))
             while len(kept) > points or distances.min() < least:
                 later = int(np.unravel_index(distances.argmin(), distances.shape)[1])
@@ -107,10 +101,10 @@ class Front:
 
     def _attempts(self, change: Floats, points: int) -> int:
         """What is nearly level in an objective, and has yielded nothing once, is a break."""
-        return 1 if np.sort(np.abs(change))[-2] < self._spacing(points) else ATTEMPTS
+        return 1 if np.sort(np.abs(change))[-2] < self._spacing(points) else settings.ATTEMPTS
 
     def _errors(self, costs: Floats) -> Floats:
-        errors: Floats = ERROR_MARGIN * self.tolerance * np.abs(costs)
+        errors: Floats = settings.ERROR_MARGIN * self.tolerance * np.abs(costs)
         return errors
 
     def _spacing(self, points: int) -> float:
@@ -119,7 +113,7 @@ class Front:
 
     def ranges_of(self, costs: list[Floats]) -> Floats:
         """An objective that has not varied beyond its accuracy is the same everywhere."""
-        floor = self.tolerance / HARDLY * np.abs(costs).max(axis=0)
+        floor = self.tolerance / settings.HARDLY * np.abs(costs).max(axis=0)
         ranges: Floats = np.maximum(np.ptp(costs, axis=0), np.where(floor > 0, floor, 1))
         return ranges
 
@@ -137,8 +131,8 @@ class Front:
         change = (self.members[second] - self.members[first]) / self.ranges
         limited, attempt = int(np.abs(change).argmax()), self._tried.get((first, second), 0)
         lead = int((change * np.sign(change[limited])).argmin())
-        if attempt == ATTEMPTS - 1:
+        if attempt == settings.ATTEMPTS - 1:
             lead, limited = limited, lead
-            share = 1 - LAST_REACH if change[limited] < 0 else LAST_REACH
+            share = 1 - settings.LAST_SHARE if change[limited] < 0 else settings.LAST_SHARE
         start = float(change[limited] < 0) if attempt else share  # the point within the limit
         return Gap(first, second, lead, start, self.members[first] + share * change * self.ranges)

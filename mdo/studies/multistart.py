@@ -16,6 +16,7 @@ from mdo.modelling.values import Values
 from mdo.modelling.wiring import require_goal
 from mdo.results.result import Result
 from mdo.results.study import Study
+from mdo.studies import settings
 from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, tally
 from mdo.studies.discrete import optimum
 from mdo.studies.runner import Case, EndedError, StudyRunner, Watcher
@@ -25,13 +26,6 @@ from mdo.tasks.solving import options_of
 from mdo_subsystems.arguments import require_count
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.status import Status, Stop
-
-# Shares of the box: near enough to be heading there; to be there, at the same objective; at any.
-NEAR, ALIKE, SAME = 0.02, 0.01, 1e-4
-CLOSING = 0.5  # of the distance, at most, is left by the last step
-# The rise above an optimum, over slope times distance, is 1/2 in a bowl and 1 against bounds.
-# It must be so at two iterates in a row, since one may be by chance.
-LEAST_RATIO, LARGEST_RATIO = 0.35, 1.1
 
 
 def multistart(problem: Problem, starts: int, seed: int = 0, **arguments: Any) -> Study:
@@ -78,7 +72,7 @@ class _Sighting:
     before: "_Sighting | None"
     x: Values  # with the couplings
     lagrangian: float
-    slope: Floats
+    gradient: Floats
 
 
 class _Field:
@@ -125,20 +119,20 @@ class _Field:
         now, before = (
             self.space.distance(each, place) for each in (seen.design, (seen.before or seen).design)
         )
-        return now <= max(SAME, min(NEAR, CLOSING * before))
+        return now <= max(settings.SAME, min(settings.NEAR, settings.CLOSING * before))
 
     def heads_for(self, seen: _Sighting, known: Result) -> bool:
         if not self.approaches(seen, place := self.design(known)):
             return False
-        if self.space.distance(seen.design, place) <= SAME:
+        if self.space.distance(seen.design, place) <= settings.SAME:
             return self.is_same(seen.result, known)
         return all(self._lies_in_basin(each, known) for each in (seen, seen.before or seen))
 
     def _lies_in_basin(self, seen: _Sighting, known: Result) -> bool:
         there = Values.of({name: known[name] for name in seen.x}).flat
         rise = seen.lagrangian - self.space.problem.sign * known.objective
-        lever = float(seen.slope @ (seen.x.flat - there))
-        return LEAST_RATIO * lever < rise < LARGEST_RATIO * lever
+        lever = float(seen.gradient @ (seen.x.flat - there))
+        return settings.LEAST_RATIO * lever < rise < settings.LARGEST_RATIO * lever
 
     def is_same(self, result: Result, known: Result) -> bool:
         """Two ends of runs may lie apart where the objective is flat, or noisy."""
@@ -147,7 +141,10 @@ class _Field:
         is_level = (
             abs(result.objective - known.objective) <= self.runner.options.tolerance * size + noise
         )
-        return bool(is_level and self.distance(result, known) <= (NEAR if noise else ALIKE))
+        return bool(
+            is_level
+            and self.distance(result, known) <= (settings.NEAR if noise else settings.ALIKE)
+        )
 
 
 class _Follower(Watcher):

@@ -16,6 +16,7 @@ from mdo.engine.formulation import UNLIMITED
 from mdo.modelling.problem import Problem
 from mdo.modelling.wiring import Wiring, require_goal
 from mdo.results.study import Study
+from mdo.studies import settings
 from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, tally
 from mdo.studies.discrete import optimum
 from mdo.studies.front import Front, Gap
@@ -26,14 +27,6 @@ from mdo.tasks.solving import options_of
 from mdo_subsystems.arguments import require_count
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.errors import ProblemError
-
-# Of an objective's range: a limit at its very minimum would leave no room, and have no multiplier.
-SLACK = 1e-4
-# Times its price, the slack buys as much at a corner, and twice that at a smooth minimum.
-WASTE = 4
-WALKING_RADIUS = 0.02  # in magnitudes, of a first step along a piece; a long one may leave it
-MORE_STARTS = 3  # for each end, beside the problem's own
-RUNS_PER_POINT = 4  # at most, on a front with many breaks
 
 
 def pareto(
@@ -102,7 +95,7 @@ class _Explorer:
                 lambda i: self._polished(f"end {i}", ends[i], True), each_goal
             )
         self._take(ends)
-        while runner.stop is None and len(self.found) < RUNS_PER_POINT * points:
+        while runner.stop is None and len(self.found) < settings.RUNS_PER_POINT * points:
             if not (gaps := self.front.gaps(points)):
                 break
             self._take(runner.scheduler.map(self._filled, gaps))
@@ -144,7 +137,7 @@ class _Explorer:
         """On a broken front, each piece ends in a local optimum, so one start would not do."""
         case = self._case(f"end {lead}", lead, np.full(len(self.names), np.inf))
         own = optimum(self.runner, replace(case, is_model=True))
-        points = Space(self.wiring.problem, self.seed).points(MORE_STARTS, seed=lead)
+        points = Space(self.wiring.problem, self.seed).points(settings.MORE_STARTS, seed=lead)
         others = [
             replace(case, name=f"{case.name}, start {number}", seed={**self.seed, **point})
             for number, point in enumerate(points)
@@ -156,25 +149,25 @@ class _Explorer:
                 best = each
             elif each.result.success:
                 mine, theirs = self._costs(best)[lead], self._costs(each)[lead]
-                best = each if theirs < mine - SLACK * abs(mine) else best
+                best = each if theirs < mine - settings.SLACK * abs(mine) else best
         return best
 
     def _polished(self, name: str, found: Finding, is_end: bool = False) -> Finding:
-        """An objective whose limit has no price may be wasted, so minimize it under the others.
+        """An objective whose limit has no multiplier may be wasted, so minimize it in turn.
 
         An end keeps only what has been minimized. Going in a circle makes three different corners.
         """
-        first, count, slack = self._lead(found), len(self.names), SLACK * self.scale
+        first, count, slack = self._lead(found), len(self.names), settings.SLACK * self.scale
         kept = (np.arange(count) == first) | (not is_end)
         for lead in ((first + turn) % count for turn in range(1, count) if found.result.success):
-            if self._prices(found)[lead] * self.scale[lead] <= slack[self._lead(found)]:
+            if self._multipliers(found)[lead] * self.scale[lead] <= slack[self._lead(found)]:
                 costs = self._costs(found)
                 limits = np.where(kept, costs + slack, np.inf)
                 case = self._case(f"{name}, polished by {lead}", lead, limits)
                 self.runner.expect(1)
                 again = optimum(self.runner, case.after(found, is_alike=True))
                 if again.result.success:
-                    bought = slack[lead] + WASTE * self._prices(again) @ slack
+                    bought = slack[lead] + settings.WASTE * self._multipliers(again) @ slack
                     found = again if costs[lead] - self._costs(again)[lead] > bought else found
             kept[lead] = True
         return found
@@ -182,11 +175,11 @@ class _Explorer:
     def _lead(self, finding: Finding) -> int:
         return self.names.index(finding.result.description.objective[0])
 
-    def _prices(self, finding: Finding) -> Floats:
+    def _multipliers(self, finding: Finding) -> Floats:
         return np.abs([np.ravel(finding.result.multipliers[name])[0] for name in self.names])
 
     def _filled(self, gap: Gap) -> Finding:
-        limits = np.maximum(gap.target, self.front.ideal + SLACK * self.front.ranges)
+        limits = np.maximum(gap.target, self.front.ideal + settings.SLACK * self.front.ranges)
         name = f"between {gap.first} and {gap.second}, by {gap.lead} from {gap.start:.3f}"
         cold = self._case(name, gap.lead, limits)
         one, other = (self.found[number] for number in (gap.first, gap.second))
@@ -197,7 +190,9 @@ class _Explorer:
             between = {name: here[name] + gap.start * (there[name] - here[name]) for name in here}
             warm = replace(warm, seed={**warm.seed, **between})
         if gap.start in (0, 1) and warm.warm_start is not None:
-            warm = replace(warm, warm_start=replace(warm.warm_start, radius=WALKING_RADIUS))
+            warm = replace(
+                warm, warm_start=replace(warm.warm_start, radius=settings.WALKING_RADIUS)
+            )
         found = optimum(self.runner, warm)
         # Between two objectives, a wasteful point is soon dominated by its neighbours.
         is_news = (

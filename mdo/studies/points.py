@@ -16,13 +16,13 @@ from mdo.modelling.values import Index
 from mdo.modelling.wiring import Wiring, suggestion
 from mdo.results.spreadsheets import as_text, heading
 from mdo.results.study_findings import COLUMNS
+from mdo.studies import settings
 from mdo_subsystems.errors import EvaluationError, ProblemError
 from mdo_subsystems.external.numbers import could_be_grouped
 from mdo_subsystems.external.text import Text, normalized
 
 DELIMITERS = ";\t|,"  # of equally good ones the first, since a comma may be a decimal mark
 NUMBER = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[EeDd][+-]?[0-9]+)?")
-PRINTED = 1e-12  # relative: a bound that went through a spreadsheet's 15 digits is still on it
 
 
 def own_points(points: Any, wiring: Wiring) -> list[dict[str, Any]]:
@@ -80,7 +80,7 @@ def _within_bounds(name: str, value: Any, problem: Problem) -> Any:
     value = value.reshape(start.shape)
     lower, upper = variable.limits.fitted(name, value.shape)
     inside = np.clip(value.ravel(), lower, upper)
-    for at in np.flatnonzero(~np.isclose(inside, value.ravel(), rtol=PRINTED, atol=0))[:1]:
+    for at in np.flatnonzero(~np.isclose(inside, value.ravel(), rtol=settings.PRINTED, atol=0))[:1]:
         raise ProblemError(
             f"{Index({name: value.shape}).label(at)} is {value.flat[at]:g}, "
             f"outside its bounds [{lower[at]:g}, {upper[at]:g}]"

@@ -9,10 +9,9 @@ from math import log
 from typing import Any
 
 from mdo.engine.run import Run
-from mdo.tasks.progress import LOG_SECONDS, SCREEN_SECONDS, Pace
-
-MOST_UNFINISHED = 0.9  # the examination of its optimum is still ahead of a converged run
-BAR_WIDTH = 24
+from mdo.studies import settings
+from mdo.tasks.progress import Pace
+from mdo.tasks.settings import LOG_SECONDS, SCREEN_SECONDS
 
 
 class ProgressBar:
@@ -50,9 +49,9 @@ class ProgressBar:
         ended, seconds = self.skipped + self.ended, time.monotonic() - self._began
         total = ended if is_last else max(self.expected, ended + len(self._running))
         done = self.ended + sum(map(_share, self._running))
-        filled = round(BAR_WIDTH * (self.skipped + done) / max(total, 1))
+        filled = round(settings.BAR_WIDTH * (self.skipped + done) / max(total, 1))
         calls = self.calls + sum(run.ledger.calls.total() for run in self._running)
-        line = f"[{'#' * filled:.<{BAR_WIDTH}}] {ended} of {total} runs, {calls} calls"
+        line = f"[{'#' * filled:.<{settings.BAR_WIDTH}}] {ended} of {total} runs, {calls} calls"
         if is_last or not done:
             return f"{line}, {timedelta(seconds=round(seconds))} spent"
         left = seconds * (total - self.skipped - done) / done
@@ -63,4 +62,4 @@ def _share(run: Run) -> float:
     """Guess how far a run has come. Each step about multiplies the digits that it has right."""
     if run.last is None or not 0 < (error := run.last.residuals.error) < 1 or run.tolerance >= 1:
         return 0.0
-    return MOST_UNFINISHED * float(min(log(error) / log(run.tolerance), 1) ** 0.5)
+    return settings.MOST_UNFINISHED * float(min(log(error) / log(run.tolerance), 1) ** 0.5)

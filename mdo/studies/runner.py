@@ -22,7 +22,7 @@ from mdo.studies.scheduler import Scheduler
 from mdo.tasks.given_start import starts_in
 from mdo.tasks.options import Options
 from mdo_subsystems.calls.ledger import Ledger
-from mdo_subsystems.calls.messages import Settings
+from mdo_subsystems.calls.messages import Kind, Settings
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.status import Status, Stop
@@ -154,7 +154,7 @@ class StudyRunner:
         design = {name: seed.get(name, result[name]) for name in run.wiring.problem.variables}
         return replace(result, values=Values.of(design))
 
-    def _account(self, ledger: Ledger, recorded: Counter[Any], result: Result) -> None:
+    def _account(self, ledger: Ledger, recorded: Counter[tuple[int, Kind]], result: Result) -> None:
         """What a run did beyond the result that stands for it was in vain."""
         total, counts = self.executor.ledger, (result.calls, result.jacobian_calls)
         counted = (*counts, result.jvp_calls, result.vjp_calls)

@@ -6,6 +6,7 @@ from typing import Any
 
 from mdo.modelling.disciplines import PathLike
 from mdo.modelling.problem import Problem
+from mdo.results.result import Result
 from mdo.results.study import Study
 from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest
 from mdo.studies.points import own_points
@@ -43,7 +44,7 @@ def sample(
         listed = own_points(points, wiring)
     varied = [name for name in problem.parameters if any(name in each for each in listed)]
 
-    def analyzed(runner: StudyRunner, number: int) -> Any:
+    def analyzed(runner: StudyRunner, number: int) -> Result:
         point = starts | listed[number]
         constants = {name: point[name] for name in wiring.problem.constants if name in point}
         there = wiring.problem.with_values(constants)

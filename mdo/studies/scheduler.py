@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 from greenlet import getcurrent, greenlet
 
+from mdo.studies import settings
+
 T = TypeVar("T")
 U = TypeVar("U")
-
-RUNS_PER_WORKER = 4  # in flight; a run often has a single call to make, or none while it thinks
 
 
 class Scheduler:
@@ -49,7 +49,7 @@ class Scheduler:
 
         for index in range(len(listed)):
             self._begin(partial(apply, index))
-            self._pause(lambda: self._calling < RUNS_PER_WORKER * self._workers)
+            self._pause(lambda: self._calling < settings.RUNS_PER_WORKER * self._workers)
         self.wait(lambda: len(found) == len(listed))
         return [found[index] for index in range(len(listed))]
 

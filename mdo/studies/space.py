@@ -7,12 +7,10 @@ import numpy as np
 
 from mdo.modelling.problem import Problem
 from mdo.modelling.values import Values
+from mdo.studies import settings
 from mdo_subsystems.arguments import require_count
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.errors import ProblemError
-
-OPEN_REACH = 2.0  # magnitudes from its start, on a side where a variable has no bound
-MOST_DIMENSIONS = 21201  # of Sobol's sequence
 
 
 class Space:
@@ -25,8 +23,10 @@ class Space:
             lower, upper = each.limits.fitted(name, stated.index.shapes[name])
             start = np.clip(np.ravel(starts.get(name, each.start)), lower, upper)
             scale = np.ravel(each.scale)
-            reach = OPEN_REACH * np.where(scale > 0, scale, np.where(start == 0, 1, np.abs(start)))
-            given, guessed = np.array([lower, upper]), [start - reach, start + reach]
+            width = settings.OPEN_WIDTH * np.where(
+                scale > 0, scale, np.where(start == 0, 1, np.abs(start))
+            )
+            given, guessed = np.array([lower, upper]), [start - width, start + width]
             sides.append(np.where(np.isfinite(given), given, guessed))
             self.unbounded += [name] * (not np.isfinite(given).all())
         self.lower, self.upper = np.hstack(sides)
@@ -42,10 +42,10 @@ class Space:
 
         require_count("seed", seed, least=0)
         choices, size = self.problem.choices, self.index.size
-        if not 0 < size + len(choices) <= MOST_DIMENSIONS:
+        if not 0 < size + len(choices) <= settings.MOST_DIMENSIONS:
             raise ProblemError(
                 f"the problem has {size + len(choices):,} design variables to spread points over; "
-                f"it needs from 1 to {MOST_DIMENSIONS:,}, or else give the points yourself"
+                f"it needs from 1 to {settings.MOST_DIMENSIONS:,}, or else give the points yourself"
             )
         sequence = qmc.Sobol(size + len(choices), seed=seed)
         points = []

@@ -17,6 +17,7 @@ from mdo.modelling.problem import Problem
 from mdo.modelling.values import Values
 from mdo.modelling.wiring import Wiring, require_goal, suggestion
 from mdo.results.study import Study
+from mdo.studies import settings
 from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, tally
 from mdo.studies.discrete import insisting, optimum
 from mdo.studies.runner import Case, Finding, StudyRunner
@@ -24,8 +25,6 @@ from mdo.tasks.given_start import seeded, starts_in
 from mdo.tasks.solving import options_of
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.errors import ProblemError
-
-NEIGHBOURS = 6  # per parameter, to interpolate a start from; with more, a kink spreads too far
 
 
 def sweep(problem: Problem, values: Mapping[str, Iterable[Any]], **arguments: Any) -> Study:
@@ -61,7 +60,7 @@ def sweep(problem: Problem, values: Mapping[str, Iterable[Any]], **arguments: An
             if not known:
                 return optimum(runner, colds[number])
             known.sort(key=lambda other: np.linalg.norm(positions[other] - positions[number]))
-            near = known[: NEIGHBOURS ** sum(len(each) > 1 for each in axes.values())]
+            near = known[: settings.NEIGHBOURS ** sum(len(each) > 1 for each in axes.values())]
             warm = colds[number].after(found[near[0]], is_alike=is_smooth and levels[number] > 1)
             offsets = positions[near] - positions[number]
             start = _interpolated([found[other] for other in near], offsets, wiring)

@@ -16,6 +16,7 @@ from mdo.modelling.problem import Problem
 from mdo.modelling.values import Values
 from mdo.modelling.wiring import Wiring
 from mdo.results.findings import counts_in, failures_in
+from mdo.tasks import settings
 from mdo.tasks.given_start import Seed, seeded
 from mdo_coordinators.coupled.analysis import CoupledSystem
 from mdo_coordinators.system import System
@@ -24,8 +25,6 @@ from mdo_subsystems.calls.ledger import Ledger
 from mdo_subsystems.derivatives.differences import CENTRAL
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.mda.network import SCHEMES, Scheme
-
-TOLERANCE = 1e-8  # of the derivatives through eliminated couplings
 
 
 @dataclass(frozen=True, repr=False)
@@ -119,7 +118,11 @@ def started(
     try:
         with workers.open(wiring.codes, ledger) as executor, np.errstate(all="ignore"):
             formulation = Formulation(
-                wiring, FirstCalls(wiring, executor.call, seed), TOLERANCE, whole, scheme
+                wiring,
+                FirstCalls(wiring, executor.call, seed),
+                settings.ANALYSIS_TOLERANCE,
+                whole,
+                scheme,
             )
             yield formulation, formulation.system(executor, None)
     except EvaluationError as error:

@@ -12,6 +12,7 @@ from mdo.modelling.problem import Problem
 from mdo.modelling.wiring import Wiring, require_goal, wire
 from mdo.results.advice import cost_advice
 from mdo.results.description import plain
+from mdo.tasks import settings
 from mdo.tasks.analyzing import started
 from mdo.tasks.derivative_checks import JacobianCheck, compare
 from mdo_coordinators.surrogates.models import calls_per_iteration
@@ -21,9 +22,6 @@ from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.evaluator import Evaluator
 from mdo_subsystems.model.element import LocalFunction
 from mdo_subsystems.model.model import Point
-
-JACOBIAN_TOLERANCE = 1e-4
-POOR_SCALING = 1e6
 
 
 @dataclass(frozen=True)
@@ -119,7 +117,7 @@ def _check_derivatives(
             continue
         if name not in found.jacobians or worst.error > found.jacobians[name].error:
             found.jacobians[name] = worst
-        if worst.error > JACOBIAN_TOLERANCE:
+        if worst.error > settings.JACOBIAN_TOLERANCE:
             found.errors.append(
                 f"the {kind.label} of {name!r} gives {worst.supplied:.8g} for {worst.entry}, "
                 f"but differences give {worst.differenced:.8g}"
@@ -164,14 +162,14 @@ def _derivative_warnings(formulation: Formulation, system: System, point: Point)
     read = system.model.reads[1]
     for name, entries in design.slices.items():
         size = float(np.abs(point.x[entries]).max())
-        if size and not 1 / POOR_SCALING < size < POOR_SCALING:
+        if size and not 1 / settings.POOR_SCALING < size < settings.POOR_SCALING:
             yield (
                 f"variable {name!r} is badly scaled, at {size:.3g}; "
                 "mdo rescales it, provided that its start has the right size"
             )
         elif (
             entries.start in read
-            and effects[entries].max() < 1 / POOR_SCALING
+            and effects[entries].max() < 1 / settings.POOR_SCALING
             and (system.model.upper > system.model.lower)[entries].any()
         ):
             yield (

@@ -6,6 +6,7 @@ import numpy as np
 
 from mdo.modelling.values import Index
 from mdo.modelling.wiring import Wiring
+from mdo.tasks import settings
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.calls.messages import Kind
 from mdo_subsystems.calls.plans import Plan, attempt, together
@@ -15,9 +16,6 @@ from mdo_subsystems.derivatives.probes import inward
 from mdo_subsystems.elements.group.products import Multiplier
 from mdo_subsystems.elements.plain import Plain
 from mdo_subsystems.model.element import LocalFunction
-
-# Of a wider discipline, this many evenly spread inputs are checked.
-MOST_COLUMNS = 200
 
 
 @dataclass(frozen=True)
@@ -86,7 +84,7 @@ class _Names:
 
 def _jacobian(element: Plain, local: LocalFunction, names: _Names) -> Plan[JacobianCheck]:
     jacobian = yield from element.jacobian(local.x)
-    spread = np.linspace(0, names.columns.size - 1, MOST_COLUMNS).round()
+    spread = np.linspace(0, names.columns.size - 1, settings.MOST_COLUMNS).round()
     chosen = np.isin(names.merged, spread) & (local.upper > local.lower)
     if not chosen.any():
         return JacobianCheck("no free input", 0.0, 0.0, 0.0)

@@ -36,7 +36,7 @@ def _named(
     seed: Result | Study | Mapping[str, Any] | PathLike, wiring: Wiring
 ) -> Mapping[str, Any]:
     """A result may come from a similar problem, and a study gives its best."""
-    given: Any = seed if isinstance(seed, Result | Study | Mapping) else _read(Path(seed))
+    given = seed if isinstance(seed, Result | Study | Mapping) else _read(Path(seed))
     if isinstance(given, Study) and (given := given.best) is None:
         raise ProblemError("the start is a study without any feasible result")
     if isinstance(given, Result):
@@ -59,7 +59,7 @@ def _named(
     return given
 
 
-def _read(path: Path) -> Any:
+def _read(path: Path) -> object:
     if not path.is_file():
         raise ProblemError(f"there is no file {path} to start from")
     with path.open("rb") as stream:

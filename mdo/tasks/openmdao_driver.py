@@ -7,6 +7,7 @@ from typing import Any
 from mdo.adapters.openmdao import keep_faint_partials
 from mdo.adapters.openmdao_problem import DrivenModel
 from mdo.modelling.disciplines import Discipline
+from mdo.results.result import Result
 from mdo.tasks.solving import solve
 from mdo_subsystems.errors import ProblemError
 
@@ -35,7 +36,7 @@ def openmdao_driver(**solve_arguments: Any) -> Any:
             super().__init__()
             for feature in SUPPORTED:
                 self.supports[feature] = True
-            self.mdo_result: Any = None
+            self.mdo_result: Result | None = None
 
         def _get_name(self) -> str:
             return "mdo"

@@ -19,14 +19,13 @@ from mdo.partitioning import Partition
 from mdo.record.writer import Writer
 from mdo.results.description import Description
 from mdo.results.findings import Iteration
+from mdo.tasks import settings
 from mdo.tasks.given_start import Seed
 from mdo_coordinators.system import Method
 from mdo_subsystems.arguments import require_count, require_positive
 from mdo_subsystems.calls.ledger import Ledger
 from mdo_subsystems.errors import ClusterError, EvaluationError, ProblemError, TimeLimitError
 from mdo_subsystems.status import Status, Stop
-
-MAX_ITERATIONS = 1000
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ class Options:
 
     @property
     def iterations(self) -> int:
-        return MAX_ITERATIONS if self.max_iterations is None else self.max_iterations
+        return settings.MAX_ITERATIONS if self.max_iterations is None else self.max_iterations
 
     @cached_property
     def resolved(self) -> Method:

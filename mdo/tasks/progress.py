@@ -7,13 +7,11 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
 from mdo.results.findings import Iteration
+from mdo.tasks import settings
 from mdo_subsystems.calls.ledger import Ledger
 
 HEADINGS = ("iter", "phase", "objective", "violation", "optimality", "calls", "seconds", "")
 LINE = "{:>4}  {:<12}  {:>16}  {:>9}  {:>10}  {:>8}  {:>8}  {}"
-VISIBLE_ROWS = 15
-# Between two words on a round of calls that is under way.
-SCREEN_SECONDS, LOG_SECONDS = 0.5, 30.0
 
 
 def _cells(entry: Iteration) -> tuple[str, ...]:
@@ -67,7 +65,7 @@ def show_progress(ledger: Ledger) -> AbstractContextManager[Callable[[Iteration]
 
 @contextmanager
 def _in_log(ledger: Ledger) -> Iterator[Callable[[Iteration], None]]:
-    pace = Pace(LOG_SECONDS)
+    pace = Pace(settings.LOG_SECONDS)
 
     def write(line: str) -> None:
         print(line.rstrip(), file=sys.stderr, flush=True)
@@ -85,9 +83,9 @@ def _on_screen(ledger: Ledger) -> Iterator[Callable[[Iteration], None]]:
     from rich.live import Live
     from rich.table import Column, Table
 
-    rows: deque[tuple[str, ...]] = deque(maxlen=VISIBLE_ROWS)
+    rows: deque[tuple[str, ...]] = deque(maxlen=settings.VISIBLE_ROWS)
 
-    pace = Pace(SCREEN_SECONDS)
+    pace = Pace(settings.SCREEN_SECONDS)
 
     def table(caption: str | None = None) -> Table:
         columns = (Column(h, justify="left" if h in ("phase", "") else "right") for h in HEADINGS)

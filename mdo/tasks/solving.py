@@ -14,8 +14,9 @@ from mdo.record import Recorder
 from mdo.results.findings import Iteration
 from mdo.results.result import Result
 from mdo.tasks.given_start import Seed, seeded
-from mdo.tasks.options import MAX_ITERATIONS, Options
+from mdo.tasks.options import Options
 from mdo.tasks.progress import show_progress
+from mdo.tasks.settings import MAX_ITERATIONS
 from mdo.tasks.termination import terminate_as_interrupt
 from mdo_coordinators.system import Method
 from mdo_coordinators.verification import Entry

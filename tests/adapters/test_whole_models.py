@@ -30,10 +30,8 @@ def declared():
 
 
 @pytest.mark.parametrize("workers", [None, 2])
-def test_a_whole_openmdao_problem(workers, request):
+def test_a_whole_openmdao_problem(workers, ray_session):
     pytest.importorskip("openmdao", "3.45")
-    if workers:
-        request.getfixturevalue("ray_session")
     problem = mdo.problem_from_openmdao(declared)
     assert mdo.check(problem).ok
     result = mdo.solve(problem, workers=workers)

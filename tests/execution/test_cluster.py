@@ -134,6 +134,7 @@ def test_an_address_without_a_cluster_is_refused_at_once():
 
 
 @needs_mounts
+@pytest.mark.slow
 def test_a_node_removed_in_mid_run_changes_nothing(cluster, launch, tmp_path):
     """This comes last, since it leaves the cluster with one node."""
     undisturbed = finish(launch())

@@ -118,7 +118,9 @@ def test_a_killed_actor_changes_nothing(method, moment, tmp_path):
         pytest.param(lambda: ctypes.string_at(0), id="segfault"),
         pytest.param(lambda: time.sleep(600), id="hang"),
         pytest.param(
-            lambda: ctypes.PyDLL(None).sleep(600), id="hang that holds the interpreter lock"
+            lambda: ctypes.PyDLL(None).sleep(600),
+            id="hang that holds the interpreter lock",
+            marks=pytest.mark.slow,
         ),
     ],
 )

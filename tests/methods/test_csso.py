@@ -20,6 +20,7 @@ def test_the_direct_solve_gives_the_tabulated_optima():
     )
 
 
+@pytest.mark.slow
 def test_a_third_of_the_thesis_runs():
     """`benchmarks/csso.py` makes all 75."""
     counts = []
@@ -104,6 +105,7 @@ def test_the_original_fails_as_in_table_i():
     assert oscillating.status == "iteration_limit"
 
 
+@pytest.mark.slow
 def test_shankars_variant_solves_example_1_and_fails_on_example_3():
     small, large = example(1, 0.3), example(3, 0.5)
     result = mdo.solve(small.problem((2, 3)), mdo.CSSO("shankar"))
@@ -114,6 +116,28 @@ def test_shankars_variant_solves_example_1_and_fails_on_example_3():
     )
     assert error(result, large) > 0.1
     assert not result.success
+
+
+@pytest.mark.parametrize("cost", [None, 1000])
+def test_the_move_limit_holds_in_every_phase(cost):
+    def slope(b):
+        """It is 0 at the start, a maximum, so a perturbation is among the steps."""
+        return {"g": {"b": 4 * b * (b * b - 1)}}
+
+    left = mdo.Discipline("left", lambda a: (a - 2) ** 2, ["a"], ["f"], cost=cost)
+    problem = mdo.Problem(
+        [left, mdo.Discipline("right", lambda b: (b * b - 1) ** 2, ["b"], ["g"], slope)]
+    )
+    problem.variable("a", 1.0)
+    problem.variable("b", 0.0)
+    problem.minimize("f", "g")
+    result = mdo.solve(problem, mdo.CSSO(move_limit=0.04))
+    assert result.success and (result["a"], abs(result["b"])) == pytest.approx((2, 1), abs=1e-5)
+    assert {"subspace", "decomposed" if cost else "global", "perturbation"} <= {
+        entry.phase for entry in result.history
+    }
+    designs = np.array([entry.design.flat for entry in result.history])
+    assert (abs(np.diff(designs, axis=0)) <= 0.04 * np.maximum(abs(designs[:-1]), 1) + 1e-12).all()
 
 
 def test_ks_bounds_the_maximum_without_overflow():

@@ -18,7 +18,7 @@ FIXTURES = {
     "version1-killed": ("sdp", lambda: ring(4, jacobians=False), RING_OPTIMA[4]),
     # With eliminated fields and adjoint products, stopped after two iterations. By SLSQP:
     "version2": ("sdp", lambda: HeatedRod(12, 6).problem("vjp"), 0.0184150501),
-    # With its experience, stopped after three iterations.
+    # With its warm start, stopped after three iterations.
     "version3": ("sdp", lambda: ring(4, jacobians=False), RING_OPTIMA[4]),
 }
 

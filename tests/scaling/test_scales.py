@@ -1,4 +1,4 @@
-"""Variables whose starts do not show their magnitudes, and starts far from feasible."""
+"""Variables whose starts do not show their scales, and starts far from feasible."""
 
 import numpy as np
 import pytest
@@ -70,7 +70,7 @@ def test_a_wide_valley():
     assert found.success and found.x[1:] == pytest.approx(1, abs=1e-2) and found.nfev < 200
 
 
-def test_a_limit_far_from_the_start_shows_the_magnitudes():
+def test_a_limit_far_from_the_start_shows_the_scales():
     """The cheapest supplier delivers all that it can."""
     demand = NonlinearConstraint(np.sum, 4e6, np.inf)
     bounds = [(0, 3e6), (0, None), (0, None)]

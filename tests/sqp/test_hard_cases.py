@@ -17,7 +17,7 @@ CASES = {
         ),
         [1, 2],
     ),
-    "mixed magnitudes": (
+    "mixed scales": (
         single(lambda x: (x[0] / 1e8 - 2) ** 2 + (x[1] / 1e-6 - 3) ** 2, [1e8, 1e-6]),
         [2e8, 3e-6],
     ),

@@ -81,7 +81,7 @@ def test_the_constraints_are_met_where_a_jump_bars_every_step():
     assert history[1].phase == "restoration" and history[1].violation < 1e-5
 
 
-def test_a_start_that_stands_for_zero_gets_its_magnitude():
+def test_a_start_that_stands_for_zero_gets_its_scale():
     """Two sides with a given sum, and the largest area as a variable of its own."""
     sides = exact(lambda x: (-x[2], [x[0] + x[1] - x[3], x[2] - x[0] * x[1], x[3] - 2]),
                   [1e-30, 1e-30, 1e-30, 1e-6], 0, h=(0, 0))  # fmt: skip

@@ -44,6 +44,7 @@ def test_a_small_set_is_enumerated_with_the_options_as_listed():
     assert "aluminium" in str(result)
 
 
+@pytest.mark.slow
 def test_sandgrens_vessel():
     result = mdo.solve(sandgren())
     assert result.success and result.objective == pytest.approx(6059.714, abs=1e-3)
@@ -78,7 +79,7 @@ def test_combinations_without_a_verdict_are_named_and_none_feasible_is_no_succes
     result = mdo.solve(problem)
     assert (
         result["material"] == "steel"
-        and "4 gave no verdict (4 evaluation_failed)" in result.message
+        and "4 were not settled (4 evaluation_failed)" in result.message
     )
     problem.choice("material", ["=wood"])
     assert mdo.solve(problem).status == "infeasible"

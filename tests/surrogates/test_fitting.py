@@ -1,4 +1,4 @@
-"""The local models of costly disciplines, against functions in closed form."""
+"""The surrogates of costly disciplines, against functions in closed form."""
 
 import numpy as np
 import pytest

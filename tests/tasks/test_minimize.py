@@ -111,3 +111,10 @@ def test_what_scipy_takes_and_is_not_used_gets_a_warning():
         found = mdo.minimize(lambda x: x.sum(), [0.0], method="SLSQP", constraints=ball)
     assert found.fun == pytest.approx(-1)
     assert mdo.minimize(optimize.rosen, [0, 0], callback=lambda x, state: state.nit == 2).nit == 2
+
+
+@pytest.mark.parametrize("digits", [4, 5, 6])
+@pytest.mark.parametrize("start", [[-1.2, 1], [0, 0, 0]])
+def test_the_gradient_is_that_of_the_returned_point_whatever_step_led_there(digits, start):
+    found = mdo.minimize(lambda x: float(f"{1 + optimize.rosen(x):.{digits}g}"), start)
+    assert found.jac == pytest.approx(optimize.rosen_der(found.x), abs=0.2)

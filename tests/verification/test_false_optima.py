@@ -9,6 +9,8 @@ from scipy.optimize import approx_fprime, minimize_scalar, rosen, rosen_der
 
 import mdo
 from benchmarks.problems.papers import single
+from mdo_subsystems.sqp.state import Iterate
+from mdo_subsystems.status import Stop
 from tests.support import METHODS, scalar_problem
 
 
@@ -86,15 +88,15 @@ def test_an_input_that_nothing_answers_to_is_named():
     assert forgotten.status == "stalled" and "no output answers to x" in forgotten.message
 
 
-@pytest.mark.parametrize("magnitude", [1e-6, 1e7])
+@pytest.mark.parametrize("scale", [1e-6, 1e7])
 @pytest.mark.parametrize("count", [6, 17])
-def test_a_start_at_zero_hides_no_magnitude(magnitude, count):
+def test_a_start_at_zero_hides_no_scale(scale, count):
     def model(x):
-        return digits(np.cosh(x[0] / magnitude - 1) + (x[1] - 2) ** 2, count)
+        return digits(np.cosh(x[0] / scale - 1) + (x[1] - 2) ** 2, count)
 
     result = mdo.solve(single(model, [0, 0]))
     assert result.success
-    assert result["x"] == pytest.approx([magnitude, 2], rel=1e-2)
+    assert result["x"] == pytest.approx([scale, 2], rel=1e-2)
 
 
 def test_a_supplied_slope_that_is_tiny_and_lasts_is_followed():
@@ -222,6 +224,21 @@ def test_a_first_step_that_lands_on(term, least, count, supplied):
 
     found = mdo.minimize(lambda x: term(x - 1).sum(), [2.0] * count, jac=supplied and slopes)
     assert found.success and found.fun == pytest.approx(count * least, abs=1e-6)
+
+
+class Overconfident(mdo.SQP):
+    """Stops at its start, with multipliers that it made up, and blames noise."""
+
+    def iterate(self, system, start):
+        yield Iterate(start, np.full(len(system.program.row_lower), -2.0), "start")
+        return Stop(mdo.Status.STALLED, "as good as can be", blames_noise=True)
+
+
+def test_a_method_is_not_taken_at_its_word():
+    """The multiplier balances the gradient, but its constraint is not active."""
+    problem = single(lambda x: (x[0] ** 2, x[0]), [1], g=(-5, None))
+    result = mdo.solve(problem, Overconfident())
+    assert result.status == "stalled" and result.optimality > 0.1
 
 
 class Guided(mdo.SQP):

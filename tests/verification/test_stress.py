@@ -1,17 +1,10 @@
-"""A quick part of `benchmarks/stress.py`."""
+"""Cases of `benchmarks/stress.py` that once fooled verification. The gate runs hundreds more."""
 
 import pytest
 
 import mdo
 from benchmarks.problems.rough import draw
 from benchmarks.stress import trial
-
-
-def test_rough_codes_are_solved_and_no_success_is_false():
-    trials = [trial(seed) for seed in range(5000, 5030)]
-    assert [each for each in trials if each.false] == []
-    mild = [each.success for each in trials if each.mild]
-    assert sum(mild) >= len(mild) - 1 >= 8
 
 
 @pytest.mark.parametrize(
@@ -22,10 +15,16 @@ def test_rough_codes_are_solved_and_no_success_is_false():
         pytest.param(809, id="a variable far below its size, under constraints"),
         pytest.param(626, id="a maximum whose fall noise hides over a short probe"),
         pytest.param(9845, id="a maximum that only a long move leaves"),
+        pytest.param(544, id="a loop whose residual noise has excused"),
     ],
 )
 def test_a_stated_gain_holds_for(seed):
     assert not trial(seed).false
+
+
+@pytest.mark.parametrize("seed", [14, 83])
+def test_noise_that_was_measured_in_a_wrong_scale_is_forgotten(seed):
+    assert not trial(seed, shifted=True).false
 
 
 @pytest.mark.parametrize("cost", [None, 1000])

@@ -1,1 +1,1 @@
-"""Sparing the costly disciplines, by optimizing the cheap ones against local models of them."""
+"""Saving costly calls, by optimizing the cheap disciplines against local surrogates."""

@@ -25,7 +25,7 @@ def check_differences(candidate: Candidate) -> tuple[Point | None, Indices]:
         zeros = system.history.ever_nonzero[model.rows(index)][:, element.columns].toarray() == 0
         if element.pattern is not None:
             zeros &= element.pattern.toarray() != 0
-        plans.append(resolution.examine(tangent, resolution.zero_blocks(zeros, tangent.rows), True))
+        plans.append(resolution.check(tangent, resolution.zero_blocks(zeros, tangent.rows), True))
     findings = dict(zip(tangents, system.evaluator.run(together(plans)), strict=True))
     untested = (model.elements[index].columns[each.untested] for index, each in findings.items())
     refined = refinement.for_rounded_inputs(system.evaluator, candidate.point, findings)

@@ -56,7 +56,7 @@ def _among_the_untried(candidate: Candidate, length: float) -> Point | None:
         changes.append(candidate.gradient_at(point) - candidate.gradient)
         quadratic &= bool(-fall > settings.QUADRATIC * (moves[-1] @ changes[-1]) > 0)
         wanted = untried.part(changes[-1])
-    if not moves:
+    if not moves or not np.isfinite(changes).all():
         return None
 
     from scipy import linalg  # slow to import

@@ -7,15 +7,11 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from mdo.results.findings import Iteration
+from mdo.results.report import settings
 from mdo_subsystems.calls.ledger import Span
 
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#8c8c8c")
-LEFT, RIGHT, TOP, BOTTOM = 62, 330, 8, 168
-SMALLEST_SHOWN = 1e-15
-MOST_MARKED_POINTS = 80
-LANE_WIDTH = 1000
-MOST_LANES = 64
 
 
 @dataclass(frozen=True)
@@ -28,7 +24,7 @@ class Plot:
 
     @property
     def marked(self) -> bool:
-        return len(self.points) <= MOST_MARKED_POINTS
+        return len(self.points) <= settings.MOST_MARKED_POINTS
 
 
 @dataclass(frozen=True)
@@ -65,15 +61,19 @@ def _plot(history: Sequence[Iteration], name: str) -> Plot:
     values = [(iteration, value) for iteration, value in values if math.isfinite(value)] or [(0, 0)]
     least, most = min(value for _, value in values), max(value for _, value in values)
     logarithmic = name != "objective" or (least > 0 and most > 100 * least)
-    heights = [math.log10(max(v, SMALLEST_SHOWN)) if logarithmic else v for _, v in values]
+    heights = [math.log10(max(v, settings.SMALLEST_SHOWN)) if logarithmic else v for _, v in values]
     levels = ticks(min(heights), max(heights), whole=logarithmic)
     last = max(history[-1].iteration, 1)
 
     def x_of(iteration: float) -> float:
-        return round(LEFT + (RIGHT - LEFT) * iteration / last, 1)
+        return round(settings.LEFT + (settings.RIGHT - settings.LEFT) * iteration / last, 1)
 
     def y_of(height: float) -> float:
-        return round(BOTTOM - (BOTTOM - TOP) * (height - levels[0]) / (levels[-1] - levels[0]), 1)
+        return round(
+            settings.BOTTOM
+            - (settings.BOTTOM - settings.TOP) * (height - levels[0]) / (levels[-1] - levels[0]),
+            1,
+        )
 
     bands = []
     for phase, run in groupby(history[1:], lambda entry: entry.phase):
@@ -114,7 +114,8 @@ def timeline(spans: Sequence[Span]) -> Timeline | None:
         bars: list[list[float]] = []
         for span in chosen:
             left, right = (
-                LANE_WIDTH * (moment - start) / seconds for moment in (span.start, span.end)
+                settings.LANE_WIDTH * (moment - start) / seconds
+                for moment in (span.start, span.end)
             )
             if bars and left < bars[-1][1] + 0.3:  # no gap that could be seen
                 bars[-1][1] = max(bars[-1][1], right)
@@ -129,6 +130,6 @@ def timeline(spans: Sequence[Span]) -> Timeline | None:
             path([span for span in own if span.task == "calls"]),
             path([span for span in own if span.task != "calls"]),
         )
-        for worker, own in list(by_worker.items())[:MOST_LANES]
+        for worker, own in list(by_worker.items())[: settings.MOST_LANES]
     ]
     return Timeline(seconds, lanes)

@@ -5,11 +5,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 from mdo.results.description import Description
-
-MOST_LABELLED = 40
-MOST_SHARED = 8
-# Beyond this, the cells are drawn as one shape per kind, without a text on hovering.
-MOST_HOVERED = 2500
+from mdo.results.report import settings
 
 
 @dataclass(frozen=True)
@@ -39,7 +35,9 @@ class Matrix:
             zip(starts, sizes, (each["name"] for each in problem.subsystems), strict=False)
         )
         home = [start for start, size, _ in blocks for _ in range(size)]
-        shared = [name for name in problem.linking if name in problem.variables][:MOST_SHARED]
+        shared = [name for name in problem.linking if name in problem.variables][
+            : settings.MOST_SHARED
+        ]
         source = {name: index - len(shared) for index, name in enumerate(shared)}
         for index, name in enumerate(names):
             source |= dict.fromkeys(problem.disciplines[name]["outputs"], index)
@@ -63,8 +61,8 @@ class Matrix:
 
     @property
     def labelled(self) -> bool:
-        return len(self.names) <= MOST_LABELLED
+        return len(self.names) <= settings.MOST_LABELLED
 
     @property
     def hovered(self) -> bool:
-        return len(self.cells) <= MOST_HOVERED
+        return len(self.cells) <= settings.MOST_HOVERED

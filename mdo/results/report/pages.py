@@ -14,7 +14,7 @@ from mdo.modelling.wiring import wire
 from mdo.partitioning import partition_wired
 from mdo.results.description import Description
 from mdo.results.findings import Findings, Limit
-from mdo.results.report import charts
+from mdo.results.report import charts, settings
 from mdo.results.report.coupling import Matrix
 
 VERDICTS = {
@@ -31,8 +31,6 @@ VERDICTS = {
     "evaluated": "Evaluated a design",
     "known_optimum": "Led to a known optimum",
 }
-MOST_FAILURES = 200
-MOST_SHARES = 12
 
 
 def result_html(result: Findings, whole_page: bool = True) -> str:
@@ -58,7 +56,7 @@ def result_html(result: Findings, whole_page: bool = True) -> str:
         variables=variables,
         binding=[(row, _trade(row, description.sense)) for row in binding],
         effort=effort,
-        failures=result.failures[-MOST_FAILURES:],
+        failures=result.failures[-settings.MOST_FAILURES :],
         timeline=charts.timeline(result.timeline),
         shares=_responsibilities(result),
     )
@@ -131,7 +129,7 @@ def _responsibilities(result: Findings) -> Mapping[str, Any] | None:
     colours = {name: charts.PALETTE[i % len(charts.PALETTE)] for i, name in enumerate(names)}
     details, rows = entry.details, []
     for constraint, shares in details["r"].items():
-        largest = sorted(shares, key=lambda name: -shares[name])[:MOST_SHARES]
+        largest = sorted(shares, key=lambda name: -shares[name])[: settings.MOST_SHARES]
         carried = [
             (name, shares[name], details["t"][constraint][name], colours[name]) for name in largest
         ]

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from mdo.results.report.charts import BOTTOM, LEFT, RIGHT, TOP, ticks
+from mdo.results.report import settings
+from mdo.results.report.charts import ticks
+from mdo.results.report.settings import BOTTOM, LEFT, RIGHT, TOP
 from mdo.results.study_summary import cell
-
-LONGEST_TICK = 10  # characters of a name
 
 
 class Dot(NamedTuple):
@@ -68,4 +68,6 @@ def _axis(
     def slot(value: Any) -> float:
         return round(start + (end - start) * (names.index(cell(value)) + 0.5) / len(names), 1)
 
-    return slot, [(slot(name), name[:LONGEST_TICK]) for name in names[:: math.ceil(len(names) / 5)]]
+    return slot, [
+        (slot(name), name[: settings.LONGEST_TICK]) for name in names[:: math.ceil(len(names) / 5)]
+    ]

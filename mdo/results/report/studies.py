@@ -1,11 +1,12 @@
 """The page of a study: the front, the sweep, the optima side by side, or the inputs that matter."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import combinations, pairwise
 from typing import Any
 
 from mdo.results.findings import Findings
 from mdo.results.influence import influence, varying
+from mdo.results.report import settings
 from mdo.results.report.charts import PALETTE
 from mdo.results.report.pages import render
 from mdo.results.report.scatter import Dot, Scatter
@@ -21,8 +22,6 @@ TITLES = {
     "pareto": "The trade-off between {goals}",
 }
 BLUE, GREY = PALETTE[0], PALETTE[-1]
-MOST_PLOTS, MOST_OUTPUTS, MOST_BARS, MOST_OPTIMA, MOST_DOTS = 6, 6, 8, 6, 2000
-LEAST_SHARE = 0.005  # of a variance; less is no finding
 
 
 def study_html(study: Study, whole_page: bool = True) -> str:
@@ -52,14 +51,18 @@ def _sample(study: Study) -> dict[str, Any]:
         *(answered[0].values if answered else ()),
     ]
     outputs = entries(answered[0], (n for n in names if n not in study.inputs)) if answered else {}
-    for label in list(outputs)[:MOST_OUTPUTS]:
+    for label in list(outputs)[: settings.MOST_OUTPUTS]:
         found = influence(study, label)
-        shares = {k: v for k, v in found.shares.items() if v >= LEAST_SHARE} if found else {}
+        shares = (
+            {k: v for k, v in found.shares.items() if v >= settings.LEAST_SHARE} if found else {}
+        )
         plots = [
             _plot(study, answered, label, name, lambda each: BLUE if each.feasible else GREY)
             for name in list(shares or columns)[:2]
         ]
-        findings.append((label, found, list(shares.items())[:MOST_BARS], list(filter(None, plots))))
+        findings.append(
+            (label, found, list(shares.items())[: settings.MOST_BARS], list(filter(None, plots)))
+        )
     return {"findings": findings}
 
 
@@ -67,10 +70,12 @@ def _multistart(study: Study) -> dict[str, Any]:
     # The record of an unfinished study does not tell yet which start led where.
     optima = [(each.result, each.reached) for each in study.optima]
     optima = optima or [(each, 0) for each in sorted(study, key=study.cost) if each.success]
-    designs = [entries(result, study.inputs) for result, _ in optima[:MOST_OPTIMA]]
+    designs = [entries(result, study.inputs) for result, _ in optima[: settings.MOST_OPTIMA]]
     return {
-        "optima": [(result, count, _active(result)) for result, count in optima[:MOST_OPTIMA]],
-        "more": len(optima[MOST_OPTIMA:]),
+        "optima": [
+            (result, count, _active(result)) for result, count in optima[: settings.MOST_OPTIMA]
+        ],
+        "more": len(optima[settings.MOST_OPTIMA :]),
         "designs": [
             (label, [each[label] for each in designs]) for label in next(iter(designs), ())
         ],
@@ -99,7 +104,10 @@ def _sweep(study: Study) -> dict[str, Any]:
     regimes, colour = _regimes(study, solved)
     line_of = {id(each): number for number, line in enumerate(lines.values()) for each in line}
     labels = [objective_label(study), *(n for n in varying(study, solved) if n not in study.varied)]
-    plots = (_plot(study, solved, label, axis, colour, line_of) for label in labels[:MOST_PLOTS])
+    plots = (
+        _plot(study, solved, label, axis, colour, line_of)
+        for label in labels[: settings.MOST_PLOTS]
+    )
     return {"plots": list(filter(None, plots)), "regimes": regimes, "changes": changes}
 
 
@@ -111,7 +119,9 @@ def _pareto(study: Study) -> dict[str, Any]:
         drawn = (_plot(study, solved, y, x, colour) for x, y in pairs)
         return list(filter(None, drawn))
 
-    design = [label for label in varying(study, solved) if label not in study.goals][:MOST_PLOTS]
+    design = [label for label in varying(study, solved) if label not in study.goals][
+        : settings.MOST_PLOTS
+    ]
     return {
         "fronts": plots(combinations(study.goals, 2)),
         "plots": plots((first, label) for label in design),
@@ -137,7 +147,7 @@ def _plot(
     lines: dict[int, int] | None = None,
 ) -> Scatter | None:
     best, dots, unit = study.best, [], study.description.unit
-    for each in results[:MOST_DOTS]:
+    for each in results[: settings.MOST_DOTS]:
         x, y = (_value(study, each, name) for name in (against, label))
         text = f"{against} = {cell(x)}, {label} = {cell(y)}"
         line = None if lines is None else lines[id(each)]
@@ -153,7 +163,7 @@ def _value(study: Study, result: Findings, label: str) -> Any:
     return values[0] if len(values) == 1 else cell(values) if values else None
 
 
-def _active(result: Findings, goals: Any = ()) -> tuple[str, ...]:
+def _active(result: Findings, goals: Collection[str] = ()) -> tuple[str, ...]:
     """Return the inequalities and bounds that hold a design."""
     described = result.description.constraints, result.description.variables
     return tuple(

@@ -110,13 +110,13 @@ class Code:
         assert shapes.outputs is not None
         rows, columns = spans(self.outputs, shapes.outputs), spans(self.inputs, shapes.inputs)
 
-        def converted(slopes: Floats, places: Indices | slice = slice(None)) -> Floats:
+        def converted(entries: Floats, places: Indices | slice = slice(None)) -> Floats:
             if not self.conversions:
-                return slopes
+                return entries
             factors = np.ones(len(call.inputs))
             for name, conversion in self.conversions.items():
                 factors[slice(*columns[name])] = conversion.factor
-            return slopes * factors[places]
+            return entries * factors[places]
 
         if call.seed is None:
             if (jacobian := self.callables[1]) is None:

@@ -96,7 +96,7 @@ def _numbers(value: Any, name: str, is_goal: bool = False) -> Floats:
         raise ProblemError(f"{name!r} is {value!r:.80}; return a number or an array") from None
     if is_goal and array.dtype == bool:
         raise ProblemError(
-            f"{name!r} is True or False, which has no slope; return the margin itself, "
+            f"{name!r} is True or False, which has no derivative; return the margin itself, "
             "such as x - 1 in place of x >= 1"
         )
     return numbers

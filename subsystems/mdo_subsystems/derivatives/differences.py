@@ -92,8 +92,8 @@ class _Stencil:
         self.two_sided = np.abs(local.moved(-self.step) - local.x) > nearest
         if pattern is None:
             pattern = np.broadcast_to(movable, (len(local.outputs), len(local.x)))
-        entries = Entries.of(pattern)
-        rows, columns, _ = entries.where(movable[entries.columns])
+        nonzeros = Entries.of(pattern)
+        rows, columns, _ = nonzeros.where(movable[nonzeros.columns])
         order = np.argsort(self.colours[columns], kind="stable")
         self.rows, self.columns = rows[order], columns[order]
         self.starts = np.searchsorted(
@@ -149,14 +149,14 @@ class _Stencil:
         local, rows, columns, moves = self.local, self.rows, self.columns, self.moves
         changes, scale, step = np.nan_to_num(self.changes), local.scale[columns], np.abs(moves[0])
         weights = _weights(moves[:CENTRAL])
-        slopes = (weights * changes[:CENTRAL]).sum(axis=0)
-        noise = self._value_errors(slopes)[rows]
+        entries = (weights * changes[:CENTRAL]).sum(axis=0)
+        noise = self._value_errors(entries)[rows]
         second, third, fourth = _coefficients(moves, self.changes)
         curvature = 2 * second * (2 * second * step**2 > settings.CLEAR * noise)
         # A rounded input is up to half its spacing from where it was asked to be.
         slip = local.resolution[columns] / 2
-        noise = noise + (np.abs(slopes) + curvature * step) * slip
-        variation = np.abs(slopes) + curvature * scale
+        noise = noise + (np.abs(entries) + curvature * step) * slip
+        variation = np.abs(entries) + curvature * scale
         truncation = variation * np.nanprod(np.abs(moves[:CENTRAL]) / scale, axis=0)
         error, too_long = _amplification(weights) * noise + truncation, np.zeros(len(rows), bool)
         if len(moves) == FOURTH_ORDER:
@@ -165,23 +165,23 @@ class _Stencil:
             higher = third * step**2 + fourth * step**3
             decay = higher / (np.abs(finer) + second * step + floor + TINY)
             rest = higher * np.minimum((2 * decay) ** 2 + (step / scale) ** 2, 1)
-            correction = np.abs(finer - slopes)
+            correction = np.abs(finer - entries)
             error = np.maximum(error, correction - floor)
             better = complete & (floor + rest < error + correction)
-            slopes, error = np.where(better, finer, slopes), np.where(better, floor + rest, error)
+            entries, error = np.where(better, finer, entries), np.where(better, floor + rest, error)
             too_long = (
                 complete & (decay > settings.SLOW_DECAY) & (settings.SLOW_DECAY * rest > floor)
             )
         return _Estimate(
-            Entries(rows, columns, slopes).where(slopes != 0),
+            Entries(rows, columns, entries).where(entries != 0),
             Entries(rows, columns, error),
-            sum_by(rows, (np.abs(slopes) + curvature * slip) * slip, len(local.outputs)),
+            sum_by(rows, (np.abs(entries) + curvature * slip) * slip, len(local.outputs)),
             np.isin(np.arange(len(local.x)), columns[too_long]),
         )
 
-    def _value_errors(self, slopes: Floats) -> Floats:
+    def _value_errors(self, entries: Floats) -> Floats:
         local, outputs = self.local, self.local.outputs
-        jacobian = Entries(self.rows, self.columns, slopes).matrix((len(outputs), len(local.x)))
+        jacobian = Entries(self.rows, self.columns, entries).matrix((len(outputs), len(local.x)))
         sizes = terms(outputs, jacobian, local.x)
         if (then := local.accuracy.measured_at) is not None:
             # An output that has gone still may have noise that its former size was hiding.

@@ -14,19 +14,19 @@ T = TypeVar("T")
 
 
 class Parabola(NamedTuple):
-    """f(x + t move) - f(x) = slope t + curvature t^2 / 2, through two samples."""
+    """f(x + t move) - f(x) = derivative t + curvature t^2 / 2, through two samples."""
 
     nodes: tuple[float, float]  # their t
     changes: tuple[Floats, Floats]
 
     @property
     def weights(self) -> tuple[float, float]:
-        """Of each change in the slope."""
+        """Of each change in the derivative."""
         a, b = self.nodes
         return b / (a * (b - a)), a / (b * (a - b))
 
     @property
-    def slope(self) -> Floats:
+    def derivative(self) -> Floats:
         return self.weights[0] * self.changes[0] + self.weights[1] * self.changes[1]
 
     @property

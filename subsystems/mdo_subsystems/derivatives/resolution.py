@@ -41,7 +41,7 @@ class Finding(NamedTuple):
     disagrees: bool  # a step of some input did not go as predicted, for whatever reason
 
 
-def examine(tangent: Tangent, zeros: list[tuple[Mask, Mask]], screen: bool) -> Plan[Finding]:
+def check(tangent: Tangent, zeros: list[tuple[Mask, Mask]], screen: bool) -> Plan[Finding]:
     """Test each block (outputs, inputs) of zero derivatives and, if `screen`, all the others."""
     local = tangent.local
     movable = (local.upper > local.lower) & (local.resolution == 0)
@@ -90,13 +90,13 @@ def _fit(local: LocalFunction, move: Floats) -> Plan[Parabola | None]:
 
 
 def _mismatch(tangent: Tangent, move: Floats, fit: Parabola) -> Floats:
-    """Return |slope - J move| for each output, in units of what errors and cubic terms explain."""
+    """Return |derivative - J move| by output, in units of what errors and cubic terms explain."""
     allowed = (
         np.abs(fit.weights).sum() * tangent.floor
         + (tangent.error + settings.GRADIENT_SHARE * abs(tangent.jacobian)) @ np.abs(move)
         + settings.CURVATURE_SHARE * np.abs(fit.curvature) / 2
     )
-    ratios: Floats = np.nan_to_num(np.abs(fit.slope - tangent.jacobian @ move) / allowed)
+    ratios: Floats = np.nan_to_num(np.abs(fit.derivative - tangent.jacobian @ move) / allowed)
     return ratios
 
 
@@ -133,10 +133,10 @@ def _resolution(tangent: Tangent, column: int) -> Plan[tuple[float, bool] | None
 
 def _first_jump(tangent: Tangent, row: int, move: Floats, change: float) -> Plan[float | None]:
     """Bisect toward an output's nearest jump, and return the share of the move that it is at."""
-    local, slope = tangent.local, float((tangent.jacobian @ move)[row])
+    local, derivative = tangent.local, float((tangent.jacobian @ move)[row])
     finest = float((step_lengths(local) / np.abs(move))[move != 0][0])
     floor, error = tangent.floor[row], float((tangent.error @ np.abs(move))[row])
-    (near, low), (far, high) = (0.0, 0.0), (1.0, change - slope)
+    (near, low), (far, high) = (0.0, 0.0), (1.0, change - derivative)
     gaps, kept = [abs(high)], settings.KEPT_HALVINGS
     for _ in range(settings.MOST_HALVINGS):
         if gaps[-1] <= 2 * floor + error * (far - near) or far <= finest:
@@ -147,7 +147,7 @@ def _first_jump(tangent: Tangent, row: int, move: Floats, change: float) -> Plan
         if (found := (yield from probe(beyond.change, half * move))) is None:
             break
         middle = near + found[0] * half
-        value = found[1][row] - slope * middle
+        value = found[1][row] - derivative * middle
         if abs(value - low) >= settings.NEARER_SHARE * gaps[-1]:
             far, high = middle, value
         else:

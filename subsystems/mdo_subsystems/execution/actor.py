@@ -15,7 +15,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from queue import SimpleQueue
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cloudpickle
 import piqp  # noqa: F401 - loaded at start-up, so that no job waits for it
@@ -25,15 +25,12 @@ import mdo_subsystems.subproblem  # noqa: F401 - likewise
 from mdo_subsystems.calls.code import Code
 from mdo_subsystems.calls.ledger import Span
 from mdo_subsystems.calls.messages import Call, Outcome, Settings
+from mdo_subsystems.execution import settings
 from mdo_subsystems.execution.executor import Job, process_name
 from mdo_subsystems.execution.forks import keep_from_children
 from mdo_subsystems.execution.session import set_environment
 from mdo_subsystems.execution.shipping import Shipment
 
-# Quicker calls are reported in groups; a crash can lose this much finished work.
-REPORT_SECONDS = 0.02
-# A call that ignores its timeout for this long takes the process with it.
-GRACE_SECONDS = 3.0
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -42,7 +39,7 @@ class Report(NamedTuple):
 
     finished: list[tuple[Call, Outcome]]
     span: Span | None = None
-    answer: Any = None
+    answer: object = None  # what the job returned or raised
 
 
 class Worker:
@@ -87,7 +84,7 @@ class Worker:
         for job in jobs:
             yield from self._run(job)
 
-    def _run(self, job: Job[Any]) -> Iterator[bytes]:
+    def _run(self, job: Job[object]) -> Iterator[bytes]:
         """Run a job in a thread, so that this one can make its calls and report each in time."""
         requests: SimpleQueue[Sequence[Call] | None] = SimpleQueue()
         replies: SimpleQueue[list[Outcome]] = SimpleQueue()
@@ -113,7 +110,7 @@ class Worker:
         for call in calls:
             outcome = self._guarded(self.codes[call.discipline], call)
             finished.append((call._replace(artifacts=()), outcome))
-            if time.monotonic() - reported > REPORT_SECONDS:
+            if time.monotonic() - reported > settings.REPORT_SECONDS:
                 yield finished
                 finished, reported = [], time.monotonic()
         if finished:
@@ -123,7 +120,7 @@ class Worker:
         """Compiled code that holds the interpreter lock can only be stopped from outside it."""
         if code.timeout is None or not code.prepare():
             return code.run(call, self.settings.get(call.discipline))
-        seconds = (1 + code.retries) * code.timeout + GRACE_SECONDS
+        seconds = (1 + code.retries) * code.timeout + settings.GRACE_SECONDS
         faulthandler.dump_traceback_later(seconds, exit=True, file=2)
         try:
             return code.run(call, self.settings.get(call.discipline))

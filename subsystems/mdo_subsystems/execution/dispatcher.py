@@ -3,30 +3,34 @@
 import pickle
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Generic, Protocol, TypeVar
 
 import cloudpickle
 import ray
 
 from mdo_subsystems.calls.messages import Settings
+from mdo_subsystems.execution import settings
 from mdo_subsystems.execution.actor import Report
 from mdo_subsystems.execution.fleet import Actor, Demand, Fleet
 
-STAYING_MARGIN = 1.04  # of an even load, for a discipline to stay on its actor
-MESSAGE_SECONDS = 0.1  # of work: far more than sending costs, and little to wait behind
+Work = TypeVar("Work")
+Answer = TypeVar("Answer")
 
 
 @dataclass(eq=False)
-class Ticket:
+class Ticket(Generic[Work, Answer]):
     """A call or a job on its way."""
 
-    work: Any
+    work: Work
     discipline: int
     seconds: float  # expected
-    answer: Any = None
+    answer: Answer | None = None
     deaths: int = 0  # of the actors that had it
-    is_wanted: bool = True  # and not only foreseen
-    rider: "Ticket | None" = None  # follows it on the same actor
+    is_wanted: bool = True  # and not only prefetched
+    rider: "Ticket[Work, Answer] | None" = None  # follows it on the same actor
+
+
+AnyTicket = Ticket[Any, Any]  # the queue does not look inside
 
 
 class Client(Protocol):
@@ -44,7 +48,7 @@ class Message:
     client: Client
     method: str  # of the actor
     demand: Demand
-    tickets: list[Ticket]
+    tickets: list[AnyTicket]
     actor: Actor | None = None  # the one that it is meant for, if that is still at work
     tainted: bool = False  # a call timed out, and may be running still
 
@@ -56,7 +60,7 @@ class Dispatcher:
         self._busy: dict[Any, tuple[Actor, Message]] = {}  # by the stream of its reports
         self._homes: dict[int, Actor] = {}
 
-    def send(self, client: Client, method: str, tickets: Sequence[Ticket]) -> None:
+    def send(self, client: Client, method: str, tickets: Sequence[AnyTicket]) -> None:
         demands = self.fleet.demands
         for demand in dict.fromkeys(demands[each.discipline] for each in tickets):
             pool = [each for each in tickets if demands[each.discipline] == demand]
@@ -101,15 +105,15 @@ class Dispatcher:
                     stream = getattr(actor.handle, message.method).remote(payload)
                     self._busy[stream] = actor, message
 
-    def _dealt(self, pool: Sequence[Ticket], demand: Demand) -> dict[Actor, list[Ticket]]:
+    def _dealt(self, pool: Sequence[AnyTicket], demand: Demand) -> dict[Actor, list[AnyTicket]]:
         """Deal out the work by its measured time, longest first, to the least loaded actor.
 
         A discipline stays where it last ran if that costs little: its code may cache its state.
         """
         actors = self.fleet.ready(demand) or [a for a in self.fleet.actors if a.demand == demand]
-        hands: dict[Actor, list[Ticket]] = {actor: [] for actor in actors}
+        hands: dict[Actor, list[AnyTicket]] = {actor: [] for actor in actors}
         loads, costs = dict.fromkeys(actors, 0.0), [each.seconds for each in pool]
-        fair = STAYING_MARGIN * max(sum(costs) / len(actors), max(costs))
+        fair = settings.STAYING_MARGIN * max(sum(costs) / len(actors), max(costs))
         movers = []
         for each in sorted(pool, key=lambda each: -each.seconds):
             home = self._homes.get(each.discipline)
@@ -124,14 +128,17 @@ class Dispatcher:
             loads[actor] += each.seconds
         return hands
 
-    def _batches(self, hand: Sequence[Ticket]) -> Iterator[list[Ticket]]:
+    def _batches(self, hand: Sequence[AnyTicket]) -> Iterator[list[AnyTicket]]:
         """A call that may time out ends its batch, so that no other runs beside its remains."""
-        batch, seconds = list[Ticket](), 0.0
+        batch, seconds = list[AnyTicket](), 0.0
         for each in hand:
             batch += [each] if each.rider is None else [each, each.rider]
             each.rider = None
             seconds += each.seconds
-            if seconds >= MESSAGE_SECONDS or self.fleet.codes[each.discipline].timeout is not None:
+            if (
+                seconds >= settings.MESSAGE_SECONDS
+                or self.fleet.codes[each.discipline].timeout is not None
+            ):
                 yield batch
                 batch, seconds = [], 0.0
         if batch:

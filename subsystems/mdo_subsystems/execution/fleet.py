@@ -13,15 +13,12 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from mdo_subsystems.calls.code import Code
 from mdo_subsystems.calls.ledger import Ledger
 from mdo_subsystems.errors import ClusterError, ProblemError
+from mdo_subsystems.execution import settings
 from mdo_subsystems.execution.actor import Worker
 from mdo_subsystems.execution.session import Session, require_head
 from mdo_subsystems.execution.shipping import Shipment
 
 Demand: TypeAlias = tuple[tuple[str, float], ...]
-
-MOST_FAILED_STARTS = 5
-CLOSE_SECONDS = 1.0
-HEARTBEAT_SECONDS = 5.0  # well within the minute after which Ray ends a process without a head
 
 
 @dataclass(eq=False)
@@ -77,7 +74,7 @@ class Fleet:
     def wait(self, streams: Sequence[Any]) -> list[Any]:
         """Wait a moment for one of these streams, while seeing to the actors that are starting."""
         self.ledger.check_time()
-        if time.monotonic() - self._heard > HEARTBEAT_SECONDS:
+        if time.monotonic() - self._heard > settings.HEARTBEAT_SECONDS:
             self.require_head()
         starting = {actor.loading: actor for actor in self.actors if actor.loading is not None}
         done, _ = ray.wait([*streams, *starting], timeout=0.2)
@@ -105,7 +102,7 @@ class Fleet:
         closing = [actor.handle.close.remote() for actor in self.actors if self._archive]
         try:
             if closing:
-                ray.wait(closing, num_returns=len(closing), timeout=CLOSE_SECONDS)
+                ray.wait(closing, num_returns=len(closing), timeout=settings.CLOSE_SECONDS)
         finally:
             for actor in self.actors:
                 ray.kill(actor.handle)
@@ -148,7 +145,7 @@ class Fleet:
         except ray.exceptions.RayError as error:
             self.require_head()
             actor.failed_starts += 1
-            if actor.failed_starts >= MOST_FAILED_STARTS:
+            if actor.failed_starts >= settings.MOST_FAILED_STARTS:
                 raise ClusterError(f"a worker keeps dying as it starts: {error}") from None
             self.replace(actor)
             return

@@ -11,22 +11,16 @@ import ray
 from mdo_subsystems.calls.code import Code
 from mdo_subsystems.calls.ledger import Ledger, Span
 from mdo_subsystems.calls.messages import Call, Fault, Key, Kind, Outcome, Settings
+from mdo_subsystems.execution import settings
 from mdo_subsystems.execution.actor import Report
-from mdo_subsystems.execution.dispatcher import Dispatcher, Message, Ticket
+from mdo_subsystems.execution.dispatcher import AnyTicket, Dispatcher, Message, Ticket
 from mdo_subsystems.execution.executor import Executor, Job, Wait
 from mdo_subsystems.execution.fleet import Fleet
 from mdo_subsystems.execution.session import connect
 from mdo_subsystems.execution.shipping import Shipment
 
 T = TypeVar("T")
-
-# A call that was in flight at this many deaths is taken to be their cause.
-MOST_DEATHS = 3
-UNMEASURED_SECONDS = 1e-3
-JOB_SECONDS = 0.02  # what an optimizer needs beside its calls
-FORESEEN_SECONDS = 0.04  # a quicker call gains little more by running ahead than sending it costs
-RIDER_SHARE = 0.1  # of its value's time: so quick a Jacobian is not worth a round of its own
-KEPT_ROUNDS = 3  # of foreseen calls: a step may go back to an earlier trial point
+CallTicket = Ticket[Call, Outcome]
 
 
 @contextmanager
@@ -67,7 +61,7 @@ class OnRay(Executor):
         self.capacity = len(dispatcher.fleet.actors)
         self._open = 0  # wanted tickets without an answer
         self._ahead: Callable[[], Iterable[Call]] | None = None
-        self._prefetched: dict[Key, Ticket] = {}
+        self._prefetched: dict[Key, CallTicket] = {}
         self._of_jobs: dict[Key, Outcome] = {}
 
     def sibling(self, ledger: Ledger, settings: Settings, wait: Wait) -> Executor:
@@ -81,11 +75,12 @@ class OnRay(Executor):
 
     def run(self, jobs: Sequence[Job[T]]) -> list[tuple[T, Span]]:
         """Run jobs on the actors. One that cannot run there runs here, with its calls there."""
-        demands, tickets = self.dispatcher.fleet.demands, {}
+        demands = self.dispatcher.fleet.demands
+        tickets: dict[int, Ticket[Job[T], tuple[T, Span]]] = {}
         for position, job in enumerate(() if self.ledger.replaying else jobs):
             pools = {demands[each] for each in job.disciplines}
             if len(pools) == 1 and not self.file_store.serves(job.disciplines):
-                seconds = JOB_SECONDS + sum(map(self._seconds, job.disciplines))
+                seconds = settings.JOB_SECONDS + sum(map(self._seconds, job.disciplines))
                 tickets[position] = Ticket(job, job.disciplines[0], seconds)
         self._open, self._of_jobs = len(tickets), {}
         self.dispatcher.send(self, "run", list(tickets.values()))
@@ -109,7 +104,7 @@ class OnRay(Executor):
         if early := [(each.work, each.answer) for each in tickets if each.answer is not None]:
             self.ledger.enter(early)
         self.wait(lambda: not self._open)
-        return [ticket.answer for ticket in tickets]
+        return [ticket.answer for ticket in tickets if ticket.answer is not None]  # all, by now
 
     def receive(self, message: Message, report: Report | None) -> None:
         if report is not None and report.span is not None:
@@ -127,7 +122,7 @@ class OnRay(Executor):
         else:
             self._settle([(message.tickets.pop(0), outcome) for _, outcome in report.finished])
 
-    def _receive_jobs(self, tickets: list[Ticket], report: Report | None) -> None:
+    def _receive_jobs(self, tickets: list[AnyTicket], report: Report | None) -> None:
         if report is None:
             self._open -= len(tickets)
             return
@@ -137,34 +132,39 @@ class OnRay(Executor):
             tickets.pop(0).answer = report.answer, report.span
             self._open -= 1
 
-    def _retry(self, ticket: Ticket) -> None:
+    def _retry(self, ticket: CallTicket) -> None:
         """Sent alone, a call that kills its worker takes no other with it."""
         ticket.deaths += 1
         if not ticket.is_wanted:
             self._prefetched.pop(ticket.work.key, None)
-        elif ticket.deaths < MOST_DEATHS:
+        elif ticket.deaths < settings.MOST_DEATHS:
             self.dispatcher.send(self, "call", [ticket])
         else:
-            fault = Fault(f"its worker crashed or hung, {MOST_DEATHS} times in a row")
+            fault = Fault(f"its worker crashed or hung, {settings.MOST_DEATHS} times in a row")
             self._settle([(ticket, Outcome(faults=(fault,)))])
 
-    def _settle(self, answered: Sequence[tuple[Ticket, Outcome]]) -> None:
+    def _settle(self, answered: Sequence[tuple[CallTicket, Outcome]]) -> None:
         for ticket, outcome in answered:
             ticket.answer = outcome
         wanted = [(ticket.work, outcome) for ticket, outcome in answered if ticket.is_wanted]
         self._open -= len(wanted)
         self.ledger.enter(wanted)
 
-    def _send(self, tickets: list[Ticket]) -> None:
+    def _send(self, tickets: list[CallTicket]) -> None:
         """Let a quick Jacobian ride behind its value, and give differences to the idle workers."""
         ahead, self._ahead, room = self._ahead, None, self.dispatcher.has_room
-        slow = {each.discipline: each for each in tickets if each.seconds >= FORESEEN_SECONDS}
-        kept = KEPT_ROUNDS * (self.capacity + len(self.codes))
+        slow = {
+            each.discipline: each for each in tickets if each.seconds >= settings.PREFETCH_SECONDS
+        }
+        kept = settings.KEPT_ROUNDS * (self.capacity + len(self.codes))
         worthwhile = (
             call
             for call in (ahead() if ahead and slow else ())
             if call.discipline in slow
-            or (call.kind == Kind.VALUE and self._seconds(call.discipline) >= FORESEEN_SECONDS)
+            or (
+                call.kind == Kind.VALUE
+                and self._seconds(call.discipline) >= settings.PREFETCH_SECONDS
+            )
         )
         # The same calls may be named for many rounds, and must not push each other out.
         prefetched = (
@@ -174,7 +174,9 @@ class OnRay(Executor):
         )
         while (call := next(prefetched, None)) is not None and call.kind == Kind.JACOBIAN:
             value = slow[call.discipline]
-            is_quick = self._seconds(call.discipline, call.kind) <= RIDER_SHARE * value.seconds
+            is_quick = (
+                self._seconds(call.discipline, call.kind) <= settings.RIDER_SHARE * value.seconds
+            )
             if is_quick and self.codes[call.discipline].timeout is None:
                 value.rider = self._unwanted(call)
         self.dispatcher.send(self, "call", tickets)
@@ -185,15 +187,15 @@ class OnRay(Executor):
         for key in list(self._prefetched)[:-kept]:
             del self._prefetched[key]
 
-    def _unwanted(self, call: Call) -> Ticket:
+    def _unwanted(self, call: Call) -> CallTicket:
         ticket = self._prefetched[call.key] = self._ticket(call)
         ticket.is_wanted = False
         self.ledger.vain[call.discipline] += 1
         return ticket
 
-    def _ticket(self, call: Call) -> Ticket:
+    def _ticket(self, call: Call) -> CallTicket:
         return Ticket(call, call.discipline, self._seconds(call.discipline, call.kind))
 
     def _seconds(self, discipline: int, kind: Kind = Kind.VALUE) -> float:
         timings = self.ledger.timings
-        return timings.of(discipline, kind) or timings.of(discipline) or UNMEASURED_SECONDS
+        return timings.of(discipline, kind) or timings.of(discipline) or settings.UNMEASURED_SECONDS

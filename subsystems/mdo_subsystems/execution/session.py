@@ -23,12 +23,9 @@ from urllib.parse import urlsplit
 import ray
 
 from mdo_subsystems.errors import ClusterError
-from mdo_subsystems.execution import ray_internals
+from mdo_subsystems.execution import ray_internals, settings
 from mdo_subsystems.external.processes import MARK, watched
 
-CONNECT_SECONDS = 10
-# Ray puts sockets in its folder, and their paths may not exceed about 100 bytes.
-LONGEST_TEMP_PATH = 24
 LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
 
 
@@ -73,7 +70,7 @@ def connect(address: str | None, cpus: int) -> Iterator[Session]:
 def require_head() -> None:
     """Leave a cluster whose head is gone, before Ray ends this process for it."""
     address = ray.get_runtime_context().gcs_address if ray.is_initialized() else None
-    deadline = time.monotonic() + CONNECT_SECONDS
+    deadline = time.monotonic() + settings.CONNECT_SECONDS
     while address is not None and time.monotonic() < deadline:
         with suppress(ClusterError):
             _reach(address)
@@ -122,7 +119,9 @@ def _reach(address: str) -> str:
         target = urlsplit(f"//{address}")
         if target.port is None:
             raise ValueError("it has no port")
-        with socket.create_connection((target.hostname, target.port), CONNECT_SECONDS) as link:
+        with socket.create_connection(
+            (target.hostname, target.port), settings.CONNECT_SECONDS
+        ) as link:
             return str(link.getsockname()[0])
     except (OSError, ValueError) as error:
         raise ClusterError(
@@ -133,11 +132,11 @@ def _reach(address: str) -> str:
 @contextmanager
 def _private(cpus: int) -> Iterator[Session]:
     ray_internals.require()
-    short = len(tempfile.gettempdir()) <= LONGEST_TEMP_PATH or os.name != "posix"
+    short = len(tempfile.gettempdir()) <= settings.LONGEST_TEMP_PATH or os.name != "posix"
     folder = Path(tempfile.mkdtemp(prefix="mdo-", dir=None if short else "/tmp"))
     # Ray asks cloud metadata servers about the machine unless its home holds this file.
     (folder / "ray_bootstrap_config.yaml").write_text("{}")
-    settings = {
+    environment = {
         "HOME": str(folder),
         "USERPROFILE": str(folder),
         "PYTHONUSERBASE": site.getuserbase(),
@@ -148,17 +147,17 @@ def _private(cpus: int) -> Iterator[Session]:
         "SPT_NOENV": "1",  # a process that sets its title would overwrite its mark
     }
     if os.environ.get("RAY_AUTH_MODE") == "disabled":
-        del settings["RAY_AUTH_TOKEN"]
-    before = {name: os.environ.get(name) for name in [*settings, MARK]}
+        del environment["RAY_AUTH_TOKEN"]
+    before = {name: os.environ.get(name) for name in [*environment, MARK]}
     forget_token = ray_internals.token_reset()
     with ExitStack() as stack:
-        settings[MARK] = stack.enter_context(watched(folder))
+        environment[MARK] = stack.enter_context(watched(folder))
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
         stack.callback(forget_token)
         stack.callback(set_environment, before)
         stack.enter_context(ray_internals.switches(loopback=True))
         stack.callback(ray.shutdown, wait_for_processes=True)
-        set_environment(settings)
+        set_environment(environment)
         forget_token()
         with ray_internals.without_helpers():
             _init(

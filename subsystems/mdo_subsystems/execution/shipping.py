@@ -24,10 +24,8 @@ import cloudpickle
 from mdo_subsystems.calls.artifacts import unpack
 from mdo_subsystems.calls.code import Code
 from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.execution import settings
 
-# A project folder beyond this is more likely a home directory, and is not sent whole.
-LARGEST_FOLDER_BYTES = 200 * 2**20
-MOST_FOLDER_FILES = 5000
 PROBLEM_FILE = "mdo_problem_file"  # the module that a command makes of its file
 SCRIPTS = ("__main__", PROBLEM_FILE)
 OWN_PACKAGES = ("mdo", "mdo_coordinators", "mdo_subsystems")
@@ -183,7 +181,7 @@ def _small_folder(folder: Path) -> Iterable[Path] | None:
         if not file.name.startswith("."):
             files.append(file)
             size += file.stat().st_size
-        if size > LARGEST_FOLDER_BYTES or len(files) > MOST_FOLDER_FILES:
+        if size > settings.LARGEST_FOLDER_BYTES or len(files) > settings.MOST_FOLDER_FILES:
             return None
     return files
 

@@ -152,8 +152,8 @@ class Field(Reader):
                 text.last_line,
                 f"the file ends after {len(words)} of the {self._count} values of {self.after!r}",
             )
-        if (doubt := self._doubt(text.content, match, announced, words)) is not None:
-            raise text.error(text.line_at(start), doubt)
+        if (objection := self._objection(text.content, match, announced, words)) is not None:
+            raise text.error(text.line_at(start), objection)
         places = np.arange(self.skip, self._count).reshape(self._shape or -1)
         places = (
             places[..., self.column or 0] if self.column is not None or not self._shape else places
@@ -162,7 +162,7 @@ class Field(Reader):
         values = np.reshape([self._number(text, word) for word in wanted], places.shape)
         return Reading(values, text.line_at(wanted[0].position))
 
-    def _doubt(
+    def _objection(
         self, content: str, match: re.Match[str], announced: bool, words: list[_Word]
     ) -> str | None:
         """Say why these words may not be what the label names."""

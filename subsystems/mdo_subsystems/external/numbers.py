@@ -3,6 +3,8 @@
 import math
 import re
 
+from mdo_subsystems.external import settings
+
 _MANTISSA = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
 # Fortran drops the letter from a three-digit exponent: 1.234-105.
 _BARE_EXPONENT = r"(?:[0-9]*\.[0-9]+|[0-9]+\.)[+-][0-9]{3}(?![0-9.]|[EeDdQq][+-]?[0-9])"
@@ -14,7 +16,6 @@ _UNIT = re.compile(
 _FAILED = re.compile(r"[+-]?(?:\*{2,}|#{2,}|(?:s?nanq?|inf|infinity)\b|1\.#)", re.IGNORECASE)
 _SPACED = re.compile(r"(?<![\w.])[0-9]*\.[0-9]+(?: [Ee] ?[+-]?|[EeDd] )[0-9]{1,3}(?![\w.=]| *=)")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:,[0-9]{3})+")
-TAIL = 4000  # characters in which to look for the format of a file's last numbers
 
 
 class NumberError(ValueError):
@@ -76,7 +77,7 @@ def is_cut_short(word: str, content: str) -> bool:
     def form(number: str) -> str:
         return re.sub("[+-]", "+", re.sub("[0-9]", "0", number.partition(".")[2]))
 
-    others = re.findall(r"[0-9]\.[0-9]+(?:[EeDd][+-][0-9]+)?", content[-TAIL : -len(word)])
+    others = re.findall(r"[0-9]\.[0-9]+(?:[EeDd][+-][0-9]+)?", content[-settings.TAIL : -len(word)])
     forms = {form(number) for number in others[-20:]}
     if len(forms) != 1:
         return False

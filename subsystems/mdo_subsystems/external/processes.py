@@ -12,9 +12,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from mdo_subsystems.external import settings
+
 # Every process of a call inherits this variable, so even an orphan can be found.
 MARK = "MDO_CALL"
-MOST_SWEEPS = 5  # a process may fork while its siblings are being killed
 # A line releases the watcher; a bare end of its input means that we have died. It waits in a
 # subshell, because Ray kills a dead worker's direct children.
 WATCHER = '(read -r _ || exec "$@"); :'
@@ -60,7 +61,7 @@ def end_tree(process: subprocess.Popen[bytes], mark: str) -> None:
 def _end_marked(mark: str, born_after: float) -> None:
     import psutil
 
-    for _ in range(MOST_SWEEPS):
+    for _ in range(settings.MOST_SWEEPS):
         found = False
         for other in psutil.process_iter():
             with suppress(psutil.Error, OSError):

@@ -17,6 +17,7 @@ import numpy as np
 from mdo_subsystems.calls.artifacts import FileArtifact
 from mdo_subsystems.calls.deadline import CallTimeoutError
 from mdo_subsystems.errors import EvaluationError, ProblemError
+from mdo_subsystems.external import settings
 from mdo_subsystems.external.file import File
 from mdo_subsystems.external.processes import MARK, end_tree, watched
 from mdo_subsystems.external.reader import Reader
@@ -24,7 +25,6 @@ from mdo_subsystems.external.templates import Template
 from mdo_subsystems.external.text import encoding_of, holds
 
 STDERR = "stderr.txt"
-STDERR_LINES = 8
 
 
 Output: TypeAlias = Reader | File | Callable[[Path], Any]
@@ -155,7 +155,7 @@ def _end_of(path: Path) -> str:
             data = stream.read()
     except OSError:
         return ""
-    lines = data.decode(encoding_of(data), "replace").strip().splitlines()[-STDERR_LINES:]
+    lines = data.decode(encoding_of(data), "replace").strip().splitlines()[-settings.STDERR_LINES :]
     return (
         "".join(["\nits standard error ends:", *(f"\n  {line}" for line in lines)]) if lines else ""
     )

@@ -14,12 +14,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from mdo_subsystems.external import settings
 from mdo_subsystems.external.numbers import NumberError, looks_numeric, parse, split_run
 from mdo_subsystems.external.text import Text
 from mdo_subsystems.external.units import UNIT
 
 SPACES, LOOSE = " ", ", "  # the second is Tecplot's: commas or spaces
-MOST_HEADING_LINES = 5
 _NOTE = r"\s*[(\[][^()\[\]]*[)\]]"
 _RULE = re.compile(r"[-=_+|:;,\s\"]*")
 _COMMENT = re.compile(r"\s*[#%!](?!#)")
@@ -215,14 +215,14 @@ def _first_row(lines: list[str], heading: int, layout: _Layout) -> tuple[int, bo
             return number, has_more_lines
         if not is_units and (not is_open or own & set(cells)):
             return None  # the next table, or the real heading below a title
-        if number - heading > MOST_HEADING_LINES:
+        if number - heading > settings.MOST_HEADING_LINES:
             return None
         has_more_lines |= not is_units
     return None
 
 
 def _read_rows(lines: list[str], first: int, table: Table, width: int) -> None:
-    """Take rows until text follows. Rows that go on after that text leave the end in doubt."""
+    """Take rows until text follows. Rows that go on after that text leave the end unclear."""
     rows, gap, ruled, is_ruled_throughout = table.rows, False, False, False
     for number in range(first, len(lines)):
         line = lines[number]

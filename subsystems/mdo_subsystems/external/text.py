@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mdo_subsystems.errors import EvaluationError, TooLargeError
+from mdo_subsystems.external import settings
 
-LARGEST_BYTES = 256 * 2**20  # a file is held a few times over while it is read
-PIECE = 2**20
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -31,7 +30,7 @@ def encoding_of(data: bytes) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     for encoding in ("utf-8", "cp1252"):
         try:
-            codecs.getincrementaldecoder(encoding)().decode(data, final=len(data) != PIECE)
+            codecs.getincrementaldecoder(encoding)().decode(data, final=len(data) != settings.PIECE)
         except UnicodeDecodeError:
             continue
         return encoding
@@ -49,10 +48,10 @@ def normalized(text: str) -> str:
 def holds(path: Path, phrases: Sequence[str]) -> tuple[str, int] | None:
     """Return the first of these phrases that a file of any size holds, with its line."""
     with path.open("rb") as stream:
-        encoding = encoding_of(stream.read(PIECE))
+        encoding = encoding_of(stream.read(settings.PIECE))
     overlap, tail, line = max(map(len, phrases)), "", 1
     with path.open(encoding=encoding, errors="replace") as text:
-        while piece := text.read(PIECE):
+        while piece := text.read(settings.PIECE):
             piece = tail + piece
             for place, phrase in sorted(
                 (piece.find(each), each) for each in phrases if each in piece
@@ -71,11 +70,11 @@ class Text:
     @classmethod
     def read(cls, directory: Path, name: str) -> "Text":
         try:
-            if (size := (directory / name).stat().st_size) > LARGEST_BYTES:
+            if (size := (directory / name).stat().st_size) > settings.LARGEST_BYTES:
                 raise TooLargeError(
                     f"{name} has {size / 2**20:,.0f} MB, and readers take at most "
-                    f"{LARGEST_BYTES // 2**20} MB; let the program print less, or read it with a "
-                    "function of the call's directory"
+                    f"{settings.LARGEST_BYTES // 2**20} MB; let the program print less, or "
+                    "read it with a function of the call's directory"
                 )
             data = (directory / name).read_bytes()
             return cls(name, normalized(data.decode(encoding_of(data))))

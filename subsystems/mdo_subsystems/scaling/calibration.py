@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from mdo_subsystems.arrays import TINY, Floats, Indices, Mask, uneven
 from mdo_subsystems.calls.plans import together
@@ -33,14 +34,25 @@ def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
     """Differentiate a first point, and set scales and difference steps from it."""
     model = evaluator.model
     differenced = np.isin(np.arange(len(model.elements)), model.differenced)
-    evaluator.prefetch(point.x, point, np.ones(len(model.elements), bool))
-    point = evaluator.with_measured_noise(point, model.differenced)
-    point = evaluator.differentiate(point, insist=True)
 
-    trial = trials.linear_lengths(
-        evaluator.model, point, model.read_by(model.differenced), differenced, hints.objective
-    )
-    point = rescaled(evaluator, point, model.scales.shrunk(point.x, evaluator.run(trial))) or point
+    def differentiated() -> Point:
+        evaluator.prefetch(point.x, point, np.ones(len(model.elements), bool))
+        measured = evaluator.with_measured_noise(point, model.differenced)
+        return evaluator.differentiate(measured, insist=True)
+
+    def shrunk(at: Point) -> Scales:
+        variables = model.read_by(model.differenced)
+        trial = trials.linear_lengths(evaluator.model, at, variables, differenced, hints.objective)
+        return evaluator.model.scales.shrunk(at.x, evaluator.run(trial))
+
+    try:
+        point = differentiated()
+    except EvaluationError:
+        # The steps may have been far too long. If not, a code that is merely flaky gets more tries.
+        scales = shrunk(replace(point, jacobian=sparse.csr_array(model.shape)))
+        evaluator.model = replace(model, scales=scales)
+        point = differentiated()
+    point = rescaled(evaluator, point, shrunk(point)) or point
     point = _grown(evaluator, point, _of_zero_couplings(evaluator, point, hints.coupled_rows))
     point = _corrected(evaluator, point, hints)
     point = _grown(evaluator, point, _to_meet_limits(evaluator, point, hints))
@@ -53,7 +65,7 @@ def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
 
     tangents = refinement.tangents(evaluator.model, point, alike > 0)
     plans = (
-        resolution.examine(each, [(each.rows, abs(each.jacobian).sum(axis=0) == 0)], screen=False)
+        resolution.check(each, [(each.rows, abs(each.jacobian).sum(axis=0) == 0)], screen=False)
         for each in tangents.values()
     )
     findings = dict(zip(tangents, evaluator.run(together(plans)), strict=True))

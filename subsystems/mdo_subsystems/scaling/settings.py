@@ -6,6 +6,7 @@ MOST_GROWTH = 1e9  # Derived: three decades beyond the units of the stress test,
 NONLINEAR = (
     0.5  # Fitted on stress: of an output, or of its linear change; more is a large remainder.
 )
+LEVELS = 7  # Derived: shorter trial moves; the shortest has 4 digits left beside its variable.
 LEAST_RELATIVE = (
     1e-7  # Derived: of |x|, so that 1% of a scale, times the tolerance, is no rounding.
 )

@@ -3,11 +3,13 @@
 Both return a length for each variable, which is infinite where nothing was shown.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
-from mdo_subsystems.arrays import EPSILON, Entries, Floats, Mask, Sparse
+from mdo_subsystems.arrays import EPSILON, Entries, Floats, Mask, Sparse, largest
 from mdo_subsystems.calls.plans import Plan, together
-from mdo_subsystems.derivatives.probes import fitting, generic_move, inward, parabola, probe
+from mdo_subsystems.derivatives.probes import fitting, generic_move, inward, probe
 from mdo_subsystems.derivatives.settings import NEAR
 from mdo_subsystems.model.element import LocalFunction
 from mdo_subsystems.model.model import Model, Point
@@ -51,7 +53,9 @@ def linear_lengths(
     for index, sample in zip(chosen, found, strict=True):
         if sample is not None:
             shares[model.rows(index)], changes[model.rows(index)] = sample
-    nonlinear = is_nonlinear(point, moves, changes, shares)
+    # Over steps that are far too long, differences are wrong too, and curvature passes for noise.
+    is_rough = (point.noise > settings.FELT * np.abs(point.outputs)) & (point.outputs != 0)
+    nonlinear = is_nonlinear(point, moves, changes, shares) | is_rough
     rows, columns, entries = Entries.of(abs(point.derivatives()))
     is_modest = (entries > 0) & (entries * NEAR * scale[columns] < np.abs(point.outputs)[rows])
     vouched = np.isin(np.arange(len(scale)), columns[is_modest & ~nonlinear[rows]])
@@ -105,18 +109,16 @@ def _felt(local: LocalFunction, column: int, sizes: Floats) -> Plan[float]:
 
 
 def _linear(local: LocalFunction, column: int, rows: Mask) -> Plan[float]:
-    """Shorten a move until each row's parabola is nearly a line, and return where it is not."""
-    length = longest = NEAR * local.scale[column]
-    found, waiting = np.inf, rows.copy()
-    while waiting.any() and length > longest / settings.MOST_GROWTH:
-        move = _alone(local, column, length)
-        if fit := (yield from parabola(local.change, move, fitting(local, move, (1, -1, 0.5)))):
-            quadratic = np.abs(fit.curvature) / 2 / settings.NONLINEAR
-            factors = np.maximum(np.abs(fit.slope), np.sqrt(np.abs(local.outputs) * quadratic))
-            linear = waiting & (factors >= quadratic)
-            if length < longest and linear.any():
-                factors = np.nan_to_num(factors / quadratic, nan=np.inf)[linear]
-                found = length * min(float(factors.min()), settings.GROWTH)
-            waiting &= ~linear
-        length /= settings.GROWTH
-    return found
+    """Return the first of ever longer moves at which a row leaves the secant of the one before."""
+    lengths = NEAR * local.scale[column] * settings.GROWTH ** np.arange(-settings.LEVELS, 1.0)
+    moves = [_alone(local, column, length) for length in lengths]
+    found = yield from together(_either_side(local, move) for move in moves)
+    samples = [(each[0] * m[column], each[1]) for m, each in zip(moves, found, strict=True) if each]
+    for index, ((short, first), (long, second)) in enumerate(pairwise(samples)):
+        size = np.maximum(np.abs(local.outputs), np.abs(first * long / short))
+        excess = np.abs(second - first * long / short) / np.where(size > 0, size, np.inf)
+        if index == 0:
+            rows = rows & (excess <= settings.NONLINEAR)  # the others are at a minimum of 0
+        elif (worst := largest(excess[rows])) > settings.NONLINEAR:
+            return float(max(abs(long) / np.sqrt(worst), abs(short)))  # exact for a parabola
+    return np.inf

@@ -10,6 +10,6 @@ BOX, SMALLEST_BOX = 5.0, 1e-7  # Fitted on papers: times the last step, the box 
 NEARBY_PIVOTS = 10  # Fitted on papers: an old point that is further off costs as much as a new one.
 
 BARRIER_REDUCTION, FULL_STEP = 0.05, 0.8  # Fitted on papers: the barrier falls after such a step.
-TO_BOUNDARY = 0.99  # Cited: the fraction to the boundary, Nocedal and Wright, section 19.2.
+TO_BOUNDARY = 0.99  # Derived: the fraction to the boundary, just below 1.
 MOST_NEWTON_STEPS = 100  # Derived: several for each of the barrier's 12 reductions.
 SUPPORT_ATTEMPTS = 4  # Fitted on papers.

@@ -1,0 +1,37 @@
+"""The constants of studies."""
+
+RUNS_PER_WORKER = 4  # Fitted on studies: in flight; a run often has one call to make, or none.
+MOST_UNFINISHED = (
+    0.9  # Fitted on studies: of a run; verification is still ahead of a converged one.
+)
+BAR_WIDTH = 24  # Derived: characters; the rest of its line fits into 80.
+OPEN_WIDTH = 2.0  # Derived: the first trust region, on a side where a variable has no bound.
+MOST_DIMENSIONS = 21201  # Cited: of SciPy's Sobol sequence.
+PRINTED = 1e-12  # Derived: a bound that went through a spreadsheet's 15 digits is still on it.
+NEIGHBOURS = 6  # Fitted on studies: per parameter, to interpolate from; more spread a kink too far.
+
+# Choices
+MOST_ENUMERATED = 64  # Fitted on studies: a search of that many would try about half of them.
+MOST_NEIGHBOURS = 200  # Fitted on studies: in a wider neighbourhood, for it to be tried.
+NEIGHBOURHOODS = ((1, 1), (2, 1), (2, 2))  # Fitted on studies: choices at once, and by what places.
+
+# Multistart
+# Fitted on studies: shares of the box; heading there, there at the same objective, and at any.
+NEAR, ALIKE, SAME = 0.02, 0.01, 1e-4
+CLOSING = 0.5  # Fitted on studies: of the distance, at most, is left by the last step.
+LEAST_RATIO, LARGEST_RATIO = 0.35, 1.1  # Derived: f - f* over g'd is 1/2 in a bowl, 1 on bounds.
+
+# Fronts
+SLACK = 1e-4  # Fitted on studies: of a range; a limit at the very minimum would have no multiplier.
+WASTE = 4  # Derived: twice what the slack buys at a smooth minimum, over its multiplier.
+WALKING_RADIUS = 0.02  # Fitted on studies: in scales; a long first step may leave a piece.
+MORE_STARTS, RUNS_PER_POINT = (
+    3,
+    4,
+)  # Fitted on studies: for each end; and at most, with many breaks.
+HARDLY = 3e-4  # Derived: three times SLACK; two points that differ by less are one.
+ERROR_MARGIN = 10  # Fitted on studies: times the tolerance, the least lead in an objective.
+ATTEMPTS = 3  # Derived: at a gap, from between its points, and along the front from each.
+LAST_SHARE = 0.9  # Fitted on studies: of the way; a piece that ends at a break is followed so far.
+WIDE = 0.7  # Fitted on studies: of a surface's widest gap; a narrower one waits for a later round.
+TWINS = 0.25  # Fitted on studies: of the even spacing; two nearer points tell no more than one.
