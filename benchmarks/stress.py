@@ -2,6 +2,7 @@
 
 import re
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import mdo
 from benchmarks.problems.rough import draw
 from benchmarks.tables import table
 
-RUNS = 2000
+RUNS, SHIFTED_RUNS = 2000, 600
 METHODS = {
     "sdp": "sdp",
     "sqp": "sqp",
@@ -53,13 +54,14 @@ def judged(seed, name, case, result):
 def report():
     with ProcessPoolExecutor() as pool:
         trials = list(pool.map(trial, range(RUNS), chunksize=10))
+        shifted = list(pool.map(partial(trial, shifted=True), range(SHIFTED_RUNS), chunksize=10))
 
     def share(chosen):
         return f"{np.mean([each.success for each in chosen]):.1%} of {len(chosen)}"
 
+    groups = {name: [each for each in trials if each.method == name] for name in METHODS}
     rows = []
-    for name in [*METHODS, "all"]:
-        own = [each for each in trials if name in (each.method, "all")]
+    for name, own in (groups | {"all": trials, "all, shifted": shifted}).items():
         rows.append(
             [
                 name,

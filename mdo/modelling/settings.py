@@ -4,8 +4,6 @@ TYPED = 1e-9  # Derived: relative; a typed 0.3 means the option that was compute
 MOST_LISTED = 12  # Derived: options in a message, about a line of them.
 
 NARROW = 8  # Fitted on fields: entries; no analysis is as cheap as this many columns.
-WIDE_CHAIN, WIDE_LOOP = (
-    64,
-    500,
-)  # Fitted on fields: the same with Jacobians, until blocks grow huge.
+# Fitted on fields: the same with Jacobians, until blocks grow huge.
+WIDE_CHAIN, WIDE_LOOP = 64, 500
 FEW = 200  # Derived: variables or constraints; total derivatives are dense, and so cost as many.

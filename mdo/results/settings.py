@@ -1,9 +1,7 @@
 """The constants of results and their summaries."""
 
 ACTIVE_MARGIN = 1e-6  # Derived: the usual tolerance.
-HIGHEST_DEGREE, POINTS_PER_TERM = (
-    3,
-    2,
-)  # Fitted on studies: with fewer points, a fit follows chance.
+# Fitted on studies: with fewer points, a fit follows chance.
+HIGHEST_DEGREE, POINTS_PER_TERM = 3, 2
 WIDEST_OUTPUT = 32  # Derived: entries; a field does not belong in a table.
 MOST_ROWS, MOST_COLUMNS, MOST_LINES, MOST_ADVISED = 30, 8, 12, 4  # Derived: to fit one screen.

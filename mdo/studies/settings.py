@@ -25,10 +25,8 @@ LEAST_RATIO, LARGEST_RATIO = 0.35, 1.1  # Derived: f - f* over g'd is 1/2 in a b
 SLACK = 1e-4  # Fitted on studies: of a range; a limit at the very minimum would have no multiplier.
 WASTE = 4  # Derived: twice what the slack buys at a smooth minimum, over its multiplier.
 WALKING_RADIUS = 0.02  # Fitted on studies: in scales; a long first step may leave a piece.
-MORE_STARTS, RUNS_PER_POINT = (
-    3,
-    4,
-)  # Fitted on studies: for each end; and at most, with many breaks.
+# Fitted on studies: for each end; and at most, with many breaks.
+MORE_STARTS, RUNS_PER_POINT = 3, 4
 HARDLY = 3e-4  # Derived: three times SLACK; two points that differ by less are one.
 ERROR_MARGIN = 10  # Fitted on studies: times the tolerance, the least lead in an objective.
 ATTEMPTS = 3  # Derived: at a gap, from between its points, and along the front from each.

@@ -9,8 +9,6 @@ TANGENTIAL = 0.3  # Fitted on papers: the share of a step in the null space, for
 PREFERENCE = 10.0  # Derived: threshold pivoting at 0.1, in favour of the wanted basis.
 
 FARTHEST = 1e6  # Derived: in scales; it only keeps the moves of an unbounded subproblem finite.
-ACCURACY_SHARE, SETTLED_SHARE = (
-    1e-3,
-    1e-2,
-)  # Derived: of the tolerance, for a subproblem and a pass.
+# Derived: of the tolerance, for a subproblem and a pass.
+ACCURACY_SHARE, SETTLED_SHARE = 1e-3, 1e-2
 CYCLE = 1e-6  # Derived: of the last move, the distance to an earlier point that closes a cycle.

@@ -12,7 +12,5 @@ MOST_DEATHS, MOST_FAILED_STARTS = 3, 5  # Derived: so many in a row are no accid
 GRACE_SECONDS, CLOSE_SECONDS = 3.0, 1.0  # Derived: ample for Python code to unwind, and to exit.
 HEARTBEAT_SECONDS, CONNECT_SECONDS = 5.0, 10  # Derived: Ray ends a process without a head after 60.
 LONGEST_TEMP_PATH = 24  # Derived: the paths of Ray's sockets in it may not exceed about 100 bytes.
-LARGEST_FOLDER_BYTES, MOST_FOLDER_FILES = (
-    200 * 2**20,
-    5000,
-)  # Derived: more is likely a home folder.
+# Derived: more is likely a home folder.
+LARGEST_FOLDER_BYTES, MOST_FOLDER_FILES = 200 * 2**20, 5000

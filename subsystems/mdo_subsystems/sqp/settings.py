@@ -44,15 +44,11 @@ SHORT_STEP = 0.1  # Fitted on stress: a shorter step that shows no curvature is 
 MOST_IDLE_STEPS = 4  # Fitted on stress: fewer would cut off the last steps before an optimum.
 PATIENCE = 25  # Derived: steps; about as many renew the quasi-Newton memory.
 CREEPING = 0.99  # Fitted on mid_sized: a restoration that keeps this over half of them is over.
-CYCLE, DRIFT = (
-    1e-4,
-    0.1,
-)  # Fitted on hock_schittkowski: the objective's spread, and its gain of that.
+# Fitted on hock_schittkowski: the objective's spread, and its gain of that.
+CYCLE, DRIFT = 1e-4, 0.1
 UNBOUNDED_GROWTH = 1e15  # Derived: of a variable, whose start is then lost in rounding.
-STATIONARY, FLAT = (
-    1e-5,
-    1e-2,
-)  # Fitted on mid_sized: rates of descent too small to follow, to count.
+# Fitted on mid_sized: rates of descent too small to follow, to count.
+STATIONARY, FLAT = 1e-5, 1e-2
 NOISE_MARGIN = 5  # Fitted on stress: a line search needs a gain of this many times the noise.
 BLAME = 1e-3  # Fitted on mid_sized: of the largest multiplier; a row with less is in no conflict.
 

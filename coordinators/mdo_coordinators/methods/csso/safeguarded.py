@@ -35,12 +35,10 @@ class Safeguarded:
         self.subspaces, self.here, self.rho = subspaces, subspaces.first, rho
         self.sides = Sides.of(subspaces, subspaces.reference.rows, split_equalities=False)
         self.largest_limit = min(subspaces.system.move_limit, settings.LARGEST_RADIUS)
-        self.move_limit = min(
-            2 * settings.FIRST_RADIUS, self.largest_limit
-        )  # of the subsystems' moves
-        self.radius = min(
-            settings.FIRST_RADIUS, self.move_limit
-        )  # of the moves that the COP plans with
+        # Of the subsystems' moves.
+        self.move_limit = min(2 * settings.FIRST_RADIUS, self.largest_limit)
+        # Of the moves that the COP plans with.
+        self.radius = min(settings.FIRST_RADIUS, self.move_limit)
         self.penalty = 0.0
         self.cuts: list[Cut] = []
         self.binding = np.zeros(len(self.sides.rows), bool)
