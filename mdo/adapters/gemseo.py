@@ -42,9 +42,8 @@ def from_gemseo(
         timeout,
         **options,
     )
-    wrapped.optional = frozenset(inputs) - (
-        set(grammars.input_grammar.required_names) - set(defaults)
-    )
+    required = set(grammars.input_grammar.required_names) - set(defaults)
+    wrapped.optional = frozenset(inputs) - required
     wrapped.defaults = {key: np.real(value) for key, value in defaults.items()}
     return wrapped
 
@@ -56,10 +55,8 @@ def problem_from_gemseo(scenario: Any) -> Problem:
     """
     if not hasattr(scenario, "formulation"):
         raise ProblemError(f"{scenario!r:.80} is not a GEMSEO scenario")
-    stated, problem = (
-        scenario.formulation.optimization_problem,
-        Problem(map(from_gemseo, scenario.disciplines)),
-    )
+    stated = scenario.formulation.optimization_problem
+    problem = Problem(map(from_gemseo, scenario.disciplines))
     written = {name for each in problem.disciplines for name in each.outputs}
     space = stated.design_space
     for name in space.variable_names:
@@ -71,9 +68,8 @@ def problem_from_gemseo(scenario: Any) -> Problem:
     for constraint in stated.constraints:
         if type(constraint.original).__name__ != "ConsistencyConstraint":
             _constrain(problem, constraint)
-    (problem.minimize if stated.minimize_objective else problem.maximize)(
-        *stated.objective.output_names
-    )
+    state_objective = problem.minimize if stated.minimize_objective else problem.maximize
+    state_objective(*stated.objective.output_names)
     return problem
 
 

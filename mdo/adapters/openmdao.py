@@ -118,16 +118,14 @@ def _describe(discipline: Discipline, problem: Any) -> None:
     model, discrete = problem.model, _discrete_inputs(problem)
     inputs = [own for own in discipline.inputs if own not in discrete]
     sources = {own: model.get_source(own) for own in [*inputs, *discipline.outputs]}
-    discipline.units = {
-        own: unit for own in sources if (unit := _unit(problem, own))
-    } | discipline.units
+    inherited = {own: unit for own in sources if (unit := _unit(problem, own))}
+    discipline.units = inherited | discipline.units
     for own in inputs:
         value = problem.get_val(own, units=_unit(problem, own))
         discipline.defaults[discipline.inputs[own]] = np.array(value)
     ends = ([sources[own] for own in names] for names in (inputs, discipline.outputs))
-    discipline.has_jacobian = discipline.has_jacobian and has_partials(
-        problem, next(ends), next(ends), discipline.name
-    )
+    if discipline.has_jacobian:
+        discipline.has_jacobian = has_partials(problem, next(ends), next(ends), discipline.name)
 
 
 def _discrete_inputs(problem: Any) -> set[str]:
@@ -152,9 +150,7 @@ def _functions(factory: Callable[[], Any], outputs: list[str]) -> tuple[Function
     units = {key: _unit(problem, key) for key in outputs}
 
     def run(**inputs: Any) -> dict[str, Any]:
-        if not solved or not all(
-            np.array_equal(solved[key], value) for key, value in inputs.items()
-        ):
+        if not solved or not all(np.array_equal(solved[key], inputs[key]) for key in inputs):
             solved.clear()
             for key, value in inputs.items():
                 if key in discrete:
@@ -167,9 +163,8 @@ def _functions(factory: Callable[[], Any], outputs: list[str]) -> tuple[Function
 
     def derivatives(**inputs: Any) -> Any:
         run(**inputs)
-        return problem.compute_totals(
-            outputs, [key for key in inputs if key not in discrete], "dict"
-        )
+        continuous = [key for key in inputs if key not in discrete]
+        return problem.compute_totals(outputs, continuous, "dict")
 
     return run, derivatives
 
@@ -177,7 +172,6 @@ def _functions(factory: Callable[[], Any], outputs: list[str]) -> tuple[Function
 def _unit(problem: Any, name: str) -> str | None:
     """Return the unit of a name's source, which is the one that total derivatives are in."""
     model = problem.model
-    values: str | None = (
-        model._var_allprocs_abs2meta["output"].get(model.get_source(name), {}).get("units")
-    )
+    outputs = model._var_allprocs_abs2meta["output"]
+    values: str | None = outputs.get(model.get_source(name), {}).get("units")
     return values

@@ -29,9 +29,8 @@ def load_problem(path: Path) -> Problem:
     try:
         exec(compile(path.read_bytes(), location, "exec"), vars(module))
     except ProblemError as error:
-        lines = [
-            f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == location
-        ]
+        stack = traceback.extract_tb(error.__traceback__)
+        lines = [each.lineno for each in stack if each.filename == location]
         raise ProblemError(f"{path}, line {lines[-1]}: {error}") from None
     except (Exception, SystemExit) as error:
         frames = error.__traceback__.tb_next if error.__traceback__ else None

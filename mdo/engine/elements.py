@@ -46,10 +46,8 @@ class Elements:
             return self._group(members, tolerance)
         element = self.single(members[0], self.variables, self.exposed)
         inputs = len(element.columns)
-        too_large = (
-            inputs > settings.MOST_DIFFERENCED_INPUTS
-            or inputs * element.size > settings.MOST_DIFFERENCED_ENTRIES
-        )
+        too_large = inputs > settings.MOST_DIFFERENCED_INPUTS
+        too_large |= inputs * element.size > settings.MOST_DIFFERENCED_ENTRIES
         if too_large and not first.has_jacobian and first.sparsity is None:
             raise ProblemError(
                 f"{first.name!r} has {inputs:,} inputs and {element.size:,} used outputs, too many "
@@ -60,10 +58,8 @@ class Elements:
     def single(self, index: int, columns: Index, kept_names: Collection[str]) -> Plain:
         discipline, reads = self.wiring.problem.disciplines[index], self.wiring.reads[index]
         outputs = self.wiring.outputs(index)
-        layout = Layout(
-            tuple(self.start.values[name].shape for name in reads),
-            tuple(self.shapes[name] for name in outputs),
-        )
+        given = tuple(self.start.values[name].shape for name in reads)
+        layout = Layout(given, tuple(self.shapes[name] for name in outputs))
         kept, read = self._mask(outputs, kept_names), concatenated(map(columns.positions, reads))
         products = {Kind.JVP: discipline.jvp, Kind.VJP: discipline.vjp}
         return Plain(
@@ -89,10 +85,8 @@ class Elements:
         # A narrow coupling between two members is both an input and an output.
         sources = Index({name: values[name].shape for name in inputs})
         results = Index({name: self.shapes[name] for name in needed})
-        inner = Index(
-            sources.shapes
-            | {_inner(name, self.eliminated): shape for name, shape in results.shapes.items()}
-        )
+        renamed = {_inner(name, self.eliminated): shape for name, shape in results.shapes.items()}
+        inner = Index(sources.shapes | renamed)
         members = tuple(self.single(index, inner, needed) for index in order)
         columns = concatenated(map(self.variables.positions, inputs))
         limits = [np.array(self.bounds)[:, columns], *map(self._range, needed)]
@@ -132,14 +126,12 @@ class Elements:
         for name in set(needed).intersection(self.eliminated):
             first[results.slices[name]] = values[name].ravel()
         solution, scale = Solution(np.append(x, first), calls), np.where(x == 0, 1, np.abs(x))
-        return group, GroupInterior(
-            np.concatenate([(e.interior or e).outputs for _, e in calls]), solution, scale
-        )
+        computed = np.concatenate([(e.interior or e).outputs for _, e in calls])
+        return group, GroupInterior(computed, solution, scale)
 
     def _flat(self, names: Iterable[str]) -> Floats:
-        return np.concatenate(
-            [np.empty(0), *(self.start.values[name] for name in names)], axis=None
-        )
+        values = (self.start.values[name] for name in names)
+        return np.concatenate([np.empty(0), *values], axis=None)
 
     def _mask(self, names: list[str], chosen: Collection[str]) -> Mask:
         sizes = [prod(self.shapes[name]) for name in names]
@@ -171,10 +163,8 @@ def sweep_order(wiring: Wiring, members: list[int], eliminated: Collection[str])
     files, guessed = wiring.graph(wiring.files), wiring.problem.guesses.keys() & set(eliminated)
     order: list[int] = []
     for generation in nx.topological_generations(condensed):
-        components = sorted(
-            (sorted(condensed.nodes[each]["members"]) for each in generation),
-            key=lambda each: (len(each), each),
-        )
+        components = [sorted(condensed.nodes[each]["members"]) for each in generation]
+        components.sort(key=lambda each: (len(each), each))
         for component in components:
             order += nx.lexicographical_topological_sort(
                 files.subgraph(component), lambda i: (guessed.isdisjoint(wiring.reads[i]), i)

@@ -138,9 +138,8 @@ class FirstCalls:
                     continue
                 self._reshapes[name] += 1
                 guessed = name in self.declared and self.declared[name].start is not None
-                if present is not None and (
-                    guessed or self._reshapes[name] > settings.MOST_RESHAPES
-                ):
+                is_settled = guessed or self._reshapes[name] > settings.MOST_RESHAPES
+                if present is not None and is_settled:
                     raise ProblemError(
                         f"discipline {self.wiring.codes[index].name!r} returns {name!r} in shape "
                         f"{value.shape}, but it is read in shape {present.shape}; "

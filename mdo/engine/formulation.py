@@ -58,9 +58,8 @@ class Formulation:
             },
         )
         self.design = Index({name: start.values[name].shape for name in problem.variables})
-        self.eliminated = elimination.eliminated(
-            wiring, {name: each.size for name, each in first.items()}
-        )
+        widths = {name: each.size for name, each in first.items()}
+        self.eliminated = elimination.eliminated(wiring, widths)
         eliminated = set(self.eliminated)
         groups = elimination.groups(wiring, self.eliminated)
         self.units = [sweep_order(wiring, members, eliminated) for members in groups]
@@ -73,9 +72,7 @@ class Formulation:
         self.variables, self.limits = x.index, self._with_ranges(problem.constraints)
         used = {*wiring.goals, *self.limits, *copied}
         if whole:
-            used |= {
-                name for name in self.computed.shapes if self._is_differentiable(name, first[name])
-            }
+            used |= {n for n in self.computed.shapes if self._is_differentiable(n, first[n])}
         self.outputs = Index({name: s for name, s in self.computed.shapes.items() if name in used})
         self._kept = np.zeros(self.computed.size, bool)
         self._kept[concatenated(map(self.computed.positions, self.outputs.shapes))] = True
@@ -107,15 +104,8 @@ class Formulation:
     def system(self, executor: Executor, partition: Partition | None) -> System:
         """Return the system, and converge the eliminated couplings at its start."""
         declared = self.problem.guesses | self.problem.variables
-        scales = (
-            declared[name].scale if name in declared else 0.0 for name in self.variables.shapes
-        )
-        stated = np.concatenate(
-            [
-                np.empty(0),
-                *(self._fitted(n, s) for n, s in zip(self.variables.shapes, scales, strict=True)),
-            ]
-        )
+        scales = {n: declared[n].scale if n in declared else 0.0 for n in self.variables.shapes}
+        stated = np.concatenate([np.empty(0), *map(self._fitted, scales, scales.values())])
         model = Model(self.elements, self.lower, self.upper, self._scales(stated))
         evaluator = Evaluator(model, executor.call, executor.prefetch)
         if (groups := np.array([isinstance(each, Group) for each in self.elements])).any():
@@ -216,30 +206,22 @@ class Formulation:
         limits = dict(constraints)
         for name in self.eliminated:
             guess = self.problem.guesses.get(name)
-            if (
-                guess is None
-                or self._needs_adjoints(name)
-                or np.isinf([guess.limits.lower, guess.limits.upper]).all()
-            ):
+            if guess is None or self._needs_adjoints(name):
+                continue
+            if np.isinf([guess.limits.lower, guess.limits.upper]).all():
                 continue
             shape = self.shapes[name]
-            sides = (
-                each.fitted(name, shape) for each in (guess.limits, limits.get(name, UNLIMITED))
-            )
+            sides = (s.fitted(name, shape) for s in (guess.limits, limits.get(name, UNLIMITED)))
             lower, upper = zip(*sides, strict=True)
-            limits[name] = Limits(
-                np.maximum(*lower).reshape(shape), np.minimum(*upper).reshape(shape)
-            )
+            tightest = np.maximum(*lower).reshape(shape), np.minimum(*upper).reshape(shape)
+            limits[name] = Limits(*tightest)
         return limits
 
     def _needs_adjoints(self, name: str) -> bool:
         """Tell whether an output has too many entries for one adjoint each."""
         writer = self.problem.disciplines[self.wiring.writer[name]]
-        return (
-            writer.vjp is not None
-            and writer.jvp is None
-            and prod(self.shapes[name]) > MOST_ADJOINTS
-        )
+        is_wide = prod(self.shapes[name]) > MOST_ADJOINTS
+        return is_wide and writer.vjp is not None and writer.jvp is None
 
     def _is_differentiable(self, name: str, value: Floats) -> bool:
         is_file = name in self.wiring.files

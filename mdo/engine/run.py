@@ -112,9 +112,8 @@ class Run:
         if stop.status == Status.EVALUATION_FAILED and failures:
             message += f"\n{failures[-1]}"
         objective = violation = optimality = float("nan")
-        values = Values.of(
-            {name: each.start for name, each in self.wiring.problem.variables.items()}
-        )
+        variables = self.wiring.problem.variables
+        values = Values.of({name: each.start for name, each in variables.items()})
         multipliers = Values.of({})
         if iterate is not None and self.formulation is not None:
             objective = self.wiring.problem.sign * iterate.here.objective

@@ -1,15 +1,13 @@
 """The constants of setting up a run."""
 
 PLACEHOLDER = 1.0  # Derived: the start of a coupling without a guess; 0 would often divide.
-MOST_RESHAPES = (
-    3  # Derived: from a scalar to an array to its shape; more means that it never settles.
-)
+# Derived: from a scalar to an array to its shape; more means that it never settles.
+MOST_RESHAPES = 3
 ANALYSIS_SHARE = 1e-2  # Derived: of the tolerance, so that a group's error has no part in the test.
 # Derived: without a sparsity pattern, calls per iteration, and entries (4 GB of them).
 MOST_DIFFERENCED_INPUTS, MOST_DIFFERENCED_ENTRIES = 500_000, 500_000_000
 ON_BOUND = 1e-6  # Derived: in scales, the usual tolerance; a nearer bound has its multiplier shown.
-MOST_NUMBERS = (
-    200_000  # Derived: 1.6 MB of curvature, which a record takes anew in every iteration.
-)
+# Derived: 1.6 MB of curvature, which a record takes anew in every iteration.
+MOST_NUMBERS = 200_000
 RESOURCE_TIMEOUT = 300.0  # Derived: seconds, in which a cloud's autoscaler starts a node.
 USUAL_WORKERS = 8  # Fitted on parallel: that one run keeps busy with differences.

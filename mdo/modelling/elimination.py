@@ -64,10 +64,8 @@ class _Rules:
         writer = self.wiring.writer[name]
         readers = [i for i in self.graph[writer] if name in self.wiring.reads[i]]
         involved = [problem.disciplines[index] for index in (writer, *readers)]
-        if (
-            width <= settings.WIDE_LOOP
-            and len({self.homes.get(each.name) for each in involved}) > 1
-        ):
+        homes = {self.homes.get(each.name) for each in involved}
+        if width <= settings.WIDE_LOOP and len(homes) > 1:
             return False  # subsystems that were made by hand stay apart
         if any((each.jvp or each.vjp) and not each.has_jacobian for each in involved):
             return True
@@ -79,11 +77,8 @@ class _Rules:
         rows = sum(self.sizes.get(each, 1) for each in problem.constraints)
         if not all(each.has_jacobian for each in involved):
             return width > settings.WIDE_LOOP and directions <= settings.FEW
-        wide = (
-            settings.WIDE_CHAIN
-            if upstream.isdisjoint(readers) and writer not in readers
-            else settings.WIDE_LOOP
-        )
+        is_chain = upstream.isdisjoint(readers) and writer not in readers
+        wide = settings.WIDE_CHAIN if is_chain else settings.WIDE_LOOP
         return width > wide and min(directions, rows) <= settings.FEW
 
     @cached_property

@@ -68,9 +68,8 @@ class Executable(Discipline):
             existing_paths(files, name),
             name_map(inputs, f"the inputs of {name!r}"),
         )
-        sources = dict(
-            zip(templates or {}, existing_paths((templates or {}).values(), name), strict=True)
-        )
+        paths = existing_paths((templates or {}).values(), name)
+        sources = dict(zip(templates or {}, paths, strict=True))
         staged = [*sources, *(path.name for path in supporting)]
         _check_names(name, staged, stdin, stdout, outputs, sources)
         arguments = _arguments(name, command, staged)
@@ -95,11 +94,9 @@ class Executable(Discipline):
 
 
 def _phrases(name: str, given: str | Iterable[str] | None) -> tuple[str, ...]:
-    phrases = tuple(
-        given
-        if isinstance(given, Iterable) and not isinstance(given, str | bytes)
-        else [given] * (given is not None)
-    )
+    if not isinstance(given, Iterable) or isinstance(given, str | bytes):
+        given = [] if given is None else [given]
+    phrases = tuple(given)
     if not all(isinstance(each, str) and each.strip() for each in phrases):
         raise ProblemError(f"the fails_on of {name!r} is {given!r}; give a text, or a list of them")
     return tuple(map(str, phrases))

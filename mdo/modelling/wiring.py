@@ -51,10 +51,8 @@ def wire(problem: Problem) -> Wiring:
             raise ProblemError(f"{count} disciplines are named {name!r}; give each its own name")
     writer = _writers(problem)
     values = writer.keys() | problem.variables.keys()
-    objective, limited = (
-        [array_of(name, values) for name in names]
-        for names in (problem.objective, problem.constraints)
-    )
+    objective = [array_of(name, values) for name in problem.objective]
+    limited = [array_of(name, values) for name in problem.constraints]
     goals, units = {*objective, *limited}, Units(problem, values)
     used = goals.union(*(each.inputs.values() for each in problem.disciplines))
     files = frozenset(
@@ -110,11 +108,7 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 def _check_files(wiring: Wiring) -> None:
     problem = wiring.problem
     variables = (name for name, eliminate in problem.eliminations.items() if not eliminate)
-    for name in wiring.files & {
-        *wiring.goals,
-        *problem.guesses,
-        *variables,
-    }:
+    for name in wiring.files & {*wiring.goals, *problem.guesses, *variables}:
         raise ProblemError(
             f"{name!r} is a file, so it can be no objective, constraint, guess or variable; "
             "let a discipline read numbers from it"
@@ -171,9 +165,8 @@ def _code(
     for own, name in discipline.inputs.items():
         conversion = units.to_reader(name, discipline.units.get(own), repr(discipline.name))
         if name in problem.parameters or name in problem.choices:
-            value = (
-                problem.choices[name].value if name in problem.choices else problem.parameters[name]
-            )
+            choice = problem.choices.get(name)
+            value = problem.parameters[name] if choice is None else choice.value
             constants[own] = conversion.of(value) if conversion else value
         elif name in writer or name in problem.variables:
             inputs.append(own)

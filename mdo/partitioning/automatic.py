@@ -19,13 +19,11 @@ def choose_parts(graph: Hypergraph) -> list[int]:
     # Modularity merges small blocks that are joined thinly, unless it is told to look closer.
     if len(graph) <= settings.MOST_FOR_SECOND_LOOK:
         closer = _by_communities(graph, resolution=2)
-        if max(labels) < max(closer) < len(graph) // 3 and _cost(graph, closer) <= 1.2 * _cost(
-            graph, labels
-        ):
-            labels = closer
-    natural = min(
-        len({pins for pins in graph.edges if len(pins) == 1}), settings.MOST_NATURAL_PARTS
-    )
+        if max(labels) < max(closer) < len(graph) // settings.FEWEST_PER_PART:
+            is_cheap = _cost(graph, closer) <= settings.DEARER_CUT * _cost(graph, labels)
+            labels = closer if is_cheap else labels
+    private = {pins for pins in graph.edges if len(pins) == 1}
+    natural = min(len(private), settings.MOST_NATURAL_PARTS)
     if natural > max(labels) + 1:
         finer = split(graph, natural)
         if graph.cut(finer) == 0 or graph.cut(finer) / natural < _cost(graph, labels):
@@ -41,9 +39,8 @@ def _cost(graph: Hypergraph, labels: list[int]) -> float:
 def _by_communities(graph: Hypergraph, resolution: float) -> list[int]:
     shared = graph.mapped(range(len(graph)))
     # A variable that nearly everything reads says nothing about communities.
-    communities = _communities(
-        shared.mapped(range(len(graph)), max(0.6 * len(graph), 2)), resolution
-    )
+    widest = max(settings.UBIQUITOUS * len(graph), 2)
+    communities = _communities(shared.mapped(range(len(graph)), widest), resolution)
     parts = min(max(max(communities) + 1, 2), settings.MOST_PARTS, (len(graph) + 1) // 2)
     labels = split(graph, parts)
     if max(communities) + 1 == parts:
@@ -56,9 +53,9 @@ def _communities(graph: Hypergraph, resolution: float) -> list[int]:
     import networkx as nx  # slow to import
 
     coarse, cluster, rng = graph, np.arange(len(graph)), np.random.default_rng(0)
-    while len(coarse) > settings.MOST_FOR_LOUVAIN and max(
-        target := matching(coarse, rng)
-    ) < 0.95 * len(coarse):
+    while len(coarse) > settings.MOST_FOR_LOUVAIN:
+        if max(target := matching(coarse, rng)) >= settings.LEAST_COARSENING * len(coarse):
+            break
         coarse, cluster = coarse.mapped(target), np.take(target, cluster)
     members = selection(cluster, len(coarse))
     affinity = members.T @ graph.affinity() @ members

@@ -45,9 +45,8 @@ def _split(graph: Hypergraph, parts: int, capacity: int, rng: np.random.Generato
     for side, share in enumerate(shares):
         inside = np.equal(best[2], side)
         part = graph.mapped(np.where(inside, inside.cumsum() - 1, -1).tolist())
-        for vertex, label in zip(
-            np.flatnonzero(inside), _split(part, share, capacity, rng), strict=True
-        ):
+        inner = _split(part, share, capacity, rng)
+        for vertex, label in zip(np.flatnonzero(inside), inner, strict=True):
             labels[vertex] = label + side * shares[0]
     return labels
 
@@ -55,7 +54,7 @@ def _split(graph: Hypergraph, parts: int, capacity: int, rng: np.random.Generato
 def _bisect(graph: Hypergraph, capacities: list[int], rng: np.random.Generator) -> list[int]:
     if len(graph) > settings.COARSEST:
         target = matching(graph, rng)
-        if max(target) < 0.95 * len(graph):
+        if max(target) < settings.LEAST_COARSENING * len(graph):
             coarse = _bisect(graph.mapped(target), capacities, rng)
             return refine(graph, [coarse[new] for new in target], capacities)
     candidates = []

@@ -70,11 +70,8 @@ class Hypergraph:
             costs = np.repeat([self.costs[edge] for edge in edges], size)
             shifts = range(1, size if size <= settings.LARGEST_CLIQUE else 5)
             for shift in shifts:
-                order = (
-                    pin_array
-                    if size <= settings.LARGEST_CLIQUE
-                    else rng.permuted(pin_array, axis=1)
-                )
+                is_small = size <= settings.LARGEST_CLIQUE
+                order = pin_array if is_small else rng.permuted(pin_array, axis=1)
                 others = np.roll(order, shift, axis=1).ravel()
                 parts.append(Entries(order.ravel(), others, costs / len(shifts)))
         matrix = Entries.join(parts).matrix((len(self), len(self)))

@@ -19,10 +19,8 @@ def refine(graph: Hypergraph, labels: Sequence[int], capacities: Sequence[int]) 
 
 
 def overload(graph: Hypergraph, labels: Sequence[int], capacities: Sequence[int]) -> int:
-    return sum(
-        max(load - cap, 0)
-        for load, cap in zip(_loads(graph, labels, len(capacities)), capacities, strict=True)
-    )
+    loads = _loads(graph, labels, len(capacities))
+    return sum(max(load - cap, 0) for load, cap in zip(loads, capacities, strict=True))
 
 
 def _loads(graph: Hypergraph, labels: Sequence[int], parts: int) -> list[int]:
@@ -110,10 +108,8 @@ class _Moves:
             for part, pull in pulls.items():
                 gain = gains.get(part, 0) - loss
                 score = gain + settings.TIE_BREAK * (pull - attachment)
-                fits = (
-                    len(self.loads) == 2
-                    or self.loads[part] + weight <= self.capacities[part] + self.slack
-                )
+                has_room = self.loads[part] + weight <= self.capacities[part] + self.slack
+                fits = has_room or len(self.loads) == 2
                 if score > best[0] and fits:
                     best = score, gain, part
         return best

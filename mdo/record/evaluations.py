@@ -40,13 +40,11 @@ class Evaluations(Sequence[tuple[Call, Outcome]]):
             held, key = held + _size(row), call.key
             if held > settings.HELD_BYTES:
                 call = call if outcome.faults else call._replace(inputs=NOTHING, seed=None)
-                outcome = outcome._replace(
-                    outputs=None if outcome.failed else NOTHING, jacobian=None
-                )
+                outputs = None if outcome.failed else NOTHING
+                outcome = outcome._replace(outputs=outputs, jacobian=None)
             member = row[10] if len(row) > 10 else None
-            entries.append(
-                Entry(row[0], length, member, key, call, outcome, held <= settings.HELD_BYTES)
-            )
+            is_held = held <= settings.HELD_BYTES
+            entries.append(Entry(row[0], length, member, key, call, outcome, is_held))
         return cls(path.absolute(), entries)
 
     def __len__(self) -> int:

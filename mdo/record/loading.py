@@ -48,11 +48,8 @@ class Record(Result):
             inputs = Values.named(names["inputs"], call.inputs, call.layout.inputs)
             if outcome.outputs is not None and call.kind == Kind.VALUE:
                 outputs = Values.named(names["outputs"], outcome.outputs, outcome.shapes)
-            evaluations.append(
-                Evaluation(
-                    name, inputs, outputs, call.kind != Kind.VALUE, outcome.failed, outcome.seconds
-                )
-            )
+            outline = call.kind != Kind.VALUE, outcome.failed, outcome.seconds
+            evaluations.append(Evaluation(name, inputs, outputs, *outline))
         return evaluations
 
 

@@ -30,12 +30,8 @@ def recheck(wiring: Wiring, index: int, answered: Answered, edited: bool) -> Pla
     discipline, code = wiring.problem.disciplines[index], wiring.codes[index]
     shapes = values[-1][1].shapes
     # What nothing uses may be a timing or a count, which differs from call to call.
-    kept = np.concatenate(
-        [
-            np.full(b - a, name not in code.unused)
-            for name, (a, b) in spans(code.outputs, shapes).items()
-        ]
-    )
+    places = spans(code.outputs, shapes).items()
+    kept = np.concatenate([np.full(b - a, name not in code.unused) for name, (a, b) in places])
     # The very first calls may have had placeholders of other shapes.
     layout = Layout(values[-1][0].layout.inputs, shapes)
     values = [(c, o) for c, o in values if (c.layout.inputs, o.shapes) == layout]
@@ -67,18 +63,14 @@ def recheck(wiring: Wiring, index: int, answered: Answered, edited: bool) -> Pla
         gap, size = np.abs(new.outputs - old.outputs[kept]), np.abs(new.outputs)
         allowed = settings.SAME * np.maximum(size, usual) + 2 * element.noise(new.outputs)
         if (gap > allowed).any() and discipline.precision is None:
-            accuracy = yield from noise.measure(
-                _local_function(wiring, element, call.inputs, new.outputs)
-            )
-            allowed = allowed + settings.NOISE_FACTOR * (
-                0 if accuracy.noise is None else accuracy.noise
-            )
+            local = _local_function(wiring, element, call.inputs, new.outputs)
+            accuracy = yield from noise.measure(local)
+            if accuracy.noise is not None:
+                allowed = allowed + settings.NOISE_FACTOR * accuracy.noise
         if (gap > allowed).any():
             return "gives other values now"
-    whole, share = (
-        replace(element, kept=None),
-        max(settings.SAME_DERIVATIVES, 2 * (element.precision or 0)),
-    )
+    whole = replace(element, kept=None)
+    share = max(settings.SAME_DERIVATIVES, 2 * (element.precision or 0))
     for recorded, function in zip(products, (code.jvp, code.vjp), strict=True):
         if function and (
             found := (yield from _repeat(recorded[::-1], lambda call: _product(whole, call)))
@@ -114,10 +106,8 @@ def _recheck_jacobian(element: Plain, tries: Answered, share: float) -> Plan[str
     call, old, new = repeated
     assert element.kept is not None and old.jacobian is not None
     shape = element.size, len(call.inputs)
-    then, now = (
-        old.jacobian.matrix((len(element.kept), shape[1]))[element.kept],
-        new.matrix(shape),
-    )
+    then = old.jacobian.matrix((len(element.kept), shape[1]))[element.kept]
+    now = new.matrix(shape)
     rows, _, gaps = Entries.of(abs(then - now))
     excess = gaps - share * abs(now).max(axis=1).toarray().ravel()[rows] if len(rows) else gaps
     if (excess > 0).any():

@@ -57,9 +57,8 @@ def evaluation_of(row: tuple[Any, ...]) -> tuple[int, Call, Outcome]:
     layout = _layout(shapes)
     given, kind = np.frombuffer(inputs, FLOAT).astype(float), Kind(derivative)
     count = sum(map(prod, layout.inputs))
-    call = Call(
-        discipline, layout, given[:count], kind, given[count:] if kind >= Kind.JVP else None
-    )
+    seed = given[count:] if kind >= Kind.JVP else None
+    call = Call(discipline, layout, given[:count], kind, seed)
     outcome = Outcome(faults=tuple(Fault(**each) for each in json.loads(faults)), seconds=seconds)
     if answer is None:
         return iteration, call, outcome

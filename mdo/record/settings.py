@@ -2,9 +2,8 @@
 
 SAME = 1e-10  # Derived: relative; another processor or library rounds differently.
 SAME_DERIVATIVES = 1e-6  # Derived: of a row's largest entry, as iterative solvers leave them.
-NOISE_FACTOR = (
-    10  # Derived: verification's factor 3 for a measured noise, in both answers, rounded up.
-)
+# Derived: verification's factor 3 for a measured noise, in both answers, rounded up.
+NOISE_FACTOR = 10
 MOST_TRIES = 4  # Derived: recorded calls to repeat; at 30% of failures, all fail once in 100 times.
 HELD_BYTES = 32 * 2**20  # Derived: of evaluations, a small share of any memory; others are reread.
 PIECE_BYTES = 4 * 2**20  # Derived: milliseconds of reading, after which a writer has its turn.

@@ -77,10 +77,8 @@ def migrate(connection: sqlite3.Connection) -> None:
 
 
 def verify(connection: sqlite3.Connection, path: Path) -> None:
-    [application], [version] = (
-        connection.execute(f"PRAGMA {name}").fetchone()
-        for name in ("application_id", "user_version")
-    )
+    [application] = connection.execute("PRAGMA application_id").fetchone()
+    [version] = connection.execute("PRAGMA user_version").fetchone()
     if version > FORMAT_VERSION and application == APPLICATION_ID:
         raise RecordError(
             f"{path} has the newer format version {version}, and this mdo reads up to "

@@ -130,9 +130,8 @@ class Writer:
         self.update("fingerprints", self.fingerprints)
 
     def save(self, finished: Finished, length: int = 0, member: int | None = None) -> None:
-        if not self.durable and any(
-            outcome.seconds > settings.DURABLE_SECONDS for _, outcome in finished
-        ):
+        is_dear = any(outcome.seconds > settings.DURABLE_SECONDS for _, outcome in finished)
+        if is_dear and not self.durable:
             self.connection.execute("PRAGMA synchronous = FULL")
             self.durable = True
         with self.transaction() as execute:

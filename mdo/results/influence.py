@@ -27,9 +27,8 @@ def influence(study: StudyFindings[Findings], output: str) -> Influence | None:
     columns = varying(study, answered)
     for degree in range(settings.HIGHEST_DEGREE, 0, -1) if columns and np.ptp(values) else ():
         terms = {label: _terms(column, degree) for label, column in columns.items()}
-        if len(values) >= settings.POINTS_PER_TERM * (
-            1 + sum(each.shape[1] for each in terms.values())
-        ):
+        count = 1 + sum(each.shape[1] for each in terms.values())
+        if len(values) >= settings.POINTS_PER_TERM * count:
             return _apportioned(terms, values)
     return None
 

@@ -84,12 +84,9 @@ class StudyFindings(Generic[R], Sequence[R]):
         if not self.goals:
             return min(chosen, key=self.cost)
         signs = [1 if sense == "minimize" else -1 for sense in self.goals.values()]
-        costs = (
-            np.array([[np.ravel(each[name])[0] for name in self.goals] for each in chosen]) * signs
-        )
-        shares = (costs - costs.min(axis=0)) / np.where(
-            np.ptp(costs, axis=0), np.ptp(costs, axis=0), 1
-        )
+        costs = np.array([[np.ravel(each[n])[0] for n in self.goals] for each in chosen]) * signs
+        ranges = np.ptp(costs, axis=0)
+        shares = (costs - costs.min(axis=0)) / np.where(ranges, ranges, 1)
         return chosen[int((shares**2).sum(axis=1).argmin())]
 
     @property

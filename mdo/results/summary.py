@@ -72,8 +72,5 @@ def _section(title: str, rows: Sequence[tuple[str, str]]) -> list[str]:
         return []
     width = max(len(name) for name, _ in rows[: settings.MOST_LINES])
     lines = [title, *(f"  {name:{width}}  {text}" for name, text in rows[: settings.MOST_LINES])]
-    return lines + (
-        [f"  ... and {len(rows) - settings.MOST_LINES} more"]
-        if len(rows) > settings.MOST_LINES
-        else []
-    )
+    left_out = len(rows) - settings.MOST_LINES
+    return lines + [f"  ... and {left_out} more"] * (left_out > 0)

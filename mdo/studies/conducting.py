@@ -48,11 +48,8 @@ class Outline:
 def conduct(
     outline: Outline, wiring: Wiring, options: Options, plan: Callable[[StudyRunner], Harvest]
 ) -> Study:
-    ledger, began, progress_bar = (
-        options.ledger(wiring),
-        time.monotonic(),
-        ProgressBar(options.progress),
-    )
+    ledger, began = options.ledger(wiring), time.monotonic()
+    progress_bar = ProgressBar(options.progress)
     partition = partition_wired(wiring, options.parts)
     description, harvests = Description.of(wiring, partition), list[Harvest]()
     shown: dict[str, Any] = {key: getattr(outline, key) for key in ("kind", "goals", "varied")}

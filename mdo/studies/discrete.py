@@ -69,10 +69,8 @@ class _Search:
         while share < max(self.sizes):
             if not self._try(list(self._strides(share))):
                 share *= 2
-        rings = [
-            settings.NEIGHBOURHOODS[0],
-            *filter(self._is_affordable, settings.NEIGHBOURHOODS[1:]),
-        ]
+        nearest, *wider = settings.NEIGHBOURHOODS
+        rings = [nearest, *filter(self._is_affordable, wider)]
         while any(self._try(list(self._neighbours(*ring))) for ring in rings):
             pass
         together, places = rings[-1]
@@ -111,9 +109,8 @@ class _Search:
         leader = self.tried.get(self.best)
         if leader is None or not leader.result.success:
             return self.runner.run(cold)
-        return insisting(
-            self.runner, cold.after(leader, is_alike=False), cold, StudyRunner.run, SETTLED
-        )
+        warm = cold.after(leader, is_alike=False)
+        return insisting(self.runner, warm, cold, StudyRunner.run, SETTLED)
 
     def _strides(self, share: int) -> Iterator[Places]:
         for index, (choice, size) in enumerate(zip(self.choices, self.sizes, strict=True)):
@@ -140,9 +137,8 @@ class _Search:
             min(2 * ring[1], size - 1) if choice.is_ordered else size - 1
             for choice, size in zip(self.choices, self.sizes, strict=True)
         ]
-        return (
-            sum(others) + sum(a * b for a, b in combinations(others, 2)) <= settings.MOST_NEIGHBOURS
-        )
+        pairs = sum(a * b for a, b in combinations(others, 2))
+        return sum(others) + pairs <= settings.MOST_NEIGHBOURS
 
     def _changed(self, changes: dict[int, int]) -> Places:
         return tuple(changes.get(index, place) for index, place in enumerate(self.best))

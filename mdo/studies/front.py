@@ -69,12 +69,10 @@ class Front:
         for _ in range(lacking):
             pieces[max(lengths, key=lambda pair: lengths[pair] / pieces[pair])] += 1
         gaps, widest = list[Gap](), max(lengths.values())
-        for pair in sorted(
-            (each for each in lengths if pieces[each] > 1), key=lambda p: -lengths[p]
-        ):
-            gap = self._gap(
-                *pair, pieces[pair] // 2 / pieces[pair] if self.objectives == 2 else 0.5
-            )
+        divisible = (each for each in lengths if pieces[each] > 1)
+        for pair in sorted(divisible, key=lambda p: -lengths[p]):
+            share = pieces[pair] // 2 / pieces[pair] if self.objectives == 2 else 0.5
+            gap = self._gap(*pair, share)
             # On a surface, the gaps of one round may cross.
             apart = (np.linalg.norm((gap.target - each.target) / self.ranges) for each in gaps)
             room = min([lengths[pair], *(2 * float(each) for each in apart)])

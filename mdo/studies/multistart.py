@@ -51,9 +51,7 @@ def multistart(problem: Problem, starts: int, seed: int = 0, **arguments: Any) -
     def plan(runner: StudyRunner) -> Harvest:
         runner.expect(starts)
         field = _Field(runner, space)
-        results = runner.scheduler.map(
-            lambda number: field.run(number, cases[number]), range(starts)
-        )
+        results = runner.scheduler.map(lambda i: field.run(i, cases[i]), range(starts))
         leaders = [field.leader(number) for number in range(starts)]
         found = counted(sum(each.success for each in results), "optimum", "distinct optima")
         message = f"{found} from {counted(starts, 'start')}"
@@ -116,9 +114,8 @@ class _Field:
         return self.space.distance(self.design(one), self.design(other))
 
     def approaches(self, seen: _Sighting, place: Floats) -> bool:
-        now, before = (
-            self.space.distance(each, place) for each in (seen.design, (seen.before or seen).design)
-        )
+        now = self.space.distance(seen.design, place)
+        before = self.space.distance((seen.before or seen).design, place)
         return now <= max(settings.SAME, min(settings.NEAR, settings.CLOSING * before))
 
     def heads_for(self, seen: _Sighting, known: Result) -> bool:
@@ -138,13 +135,10 @@ class _Field:
         """Two ends of runs may lie apart where the objective is flat, or noisy."""
         size = max(abs(known.objective), abs(known.history[0].objective - known.objective))
         noise = np.nansum([result.possible_gain, known.possible_gain])
-        is_level = (
-            abs(result.objective - known.objective) <= self.runner.options.tolerance * size + noise
-        )
-        return bool(
-            is_level
-            and self.distance(result, known) <= (settings.NEAR if noise else settings.ALIKE)
-        )
+        allowed = self.runner.options.tolerance * size + noise
+        is_level = abs(result.objective - known.objective) <= allowed
+        radius = settings.NEAR if noise else settings.ALIKE
+        return bool(is_level and self.distance(result, known) <= radius)
 
 
 class _Follower(Watcher):

@@ -190,14 +190,10 @@ class _Explorer:
             between = {name: here[name] + gap.start * (there[name] - here[name]) for name in here}
             warm = replace(warm, seed={**warm.seed, **between})
         if gap.start in (0, 1) and warm.warm_start is not None:
-            warm = replace(
-                warm, warm_start=replace(warm.warm_start, radius=settings.WALKING_RADIUS)
-            )
+            walking = replace(warm.warm_start, radius=settings.WALKING_RADIUS)
+            warm = replace(warm, warm_start=walking)
         found = optimum(self.runner, warm)
         # Between two objectives, a wasteful point is soon dominated by its neighbours.
-        is_news = (
-            len(self.names) > 2
-            and found.result.success
-            and self.front.would_take(self._costs(found))
-        )
+        may_be_news = len(self.names) > 2 and found.result.success
+        is_news = may_be_news and self.front.would_take(self._costs(found))
         return self._polished(cold.name, found) if is_news else found

@@ -1,9 +1,8 @@
 """The constants of studies."""
 
 RUNS_PER_WORKER = 4  # Fitted on studies: in flight; a run often has one call to make, or none.
-MOST_UNFINISHED = (
-    0.9  # Fitted on studies: of a run; verification is still ahead of a converged one.
-)
+# Fitted on studies: of a run; verification is still ahead of a converged one.
+MOST_UNFINISHED = 0.9
 BAR_WIDTH = 24  # Derived: characters; the rest of its line fits into 80.
 OPEN_WIDTH = 2.0  # Derived: the first trust region, on a side where a variable has no bound.
 MOST_DIMENSIONS = 21201  # Cited: of SciPy's Sobol sequence.

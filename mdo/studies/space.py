@@ -23,9 +23,8 @@ class Space:
             lower, upper = each.limits.fitted(name, stated.index.shapes[name])
             start = np.clip(np.ravel(starts.get(name, each.start)), lower, upper)
             scale = np.ravel(each.scale)
-            width = settings.OPEN_WIDTH * np.where(
-                scale > 0, scale, np.where(start == 0, 1, np.abs(start))
-            )
+            size = np.where(start == 0, 1, np.abs(start))
+            width = settings.OPEN_WIDTH * np.where(scale > 0, scale, size)
             given, guessed = np.array([lower, upper]), [start - width, start + width]
             sides.append(np.where(np.isfinite(given), given, guessed))
             self.unbounded += [name] * (not np.isfinite(given).all())
@@ -52,7 +51,6 @@ class Space:
         for shares in sequence.random_base2(max(count - 1, 0).bit_length())[:count]:
             design = Values(self.index, self.lower + shares[:size] * (self.upper - self.lower))
             chosen = zip(choices.values(), shares[size:], strict=True)
-            points.append(
-                {**design, **{c.name: c.options[int(s * len(c.options))] for c, s in chosen}}
-            )
+            options = {c.name: c.options[int(s * len(c.options))] for c, s in chosen}
+            points.append({**design, **options})
         return points

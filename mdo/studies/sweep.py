@@ -136,9 +136,8 @@ def _interpolated(near: Sequence[Finding], offsets: Floats, wiring: Wiring) -> M
             # Along one parameter, that is the polynomial through them.
             degree = max(len(near) - 1, 1) if offsets.shape[1] == 1 else 1
             known = np.array([each.flat for each in starts])
-            [middle] = RBFInterpolator(offsets, known, kernel="cubic", degree=degree)(
-                [0 * offsets[0]]
-            )
+            interpolant = RBFInterpolator(offsets, known, kernel="cubic", degree=degree)
+            [middle] = interpolant([0 * offsets[0]])
             # What is the same on both sides rests on a bound, and a spline would overshoot it.
             return Values(starts[0].index, np.where(known[0] == known[1], known[0], middle))
     return {}

@@ -78,10 +78,8 @@ def analyze(
     """
     require_choice("scheme", scheme, SCHEMES)
     wiring, seed = seeded(problem, start)
-    with started(wiring, Workers(workers, address), seed, whole=True, scheme=scheme) as (
-        formulation,
-        system,
-    ):
+    pool = Workers(workers, address)
+    with started(wiring, pool, seed, whole=True, scheme=scheme) as (formulation, system):
         first = formulation.calibrated(system)
         differenced = system.evaluator.widen(CENTRAL, system.model.differenced)
         solver = CoupledSystem(system, scheme)
@@ -97,12 +95,8 @@ def analyze(
 
     ledger = system.executor.ledger
     derivatives = _OnDemand(formulation.outputs.shapes, totals)
-    return Analysis(
-        formulation.values(point),
-        derivatives,
-        **counts_in(ledger),
-        eliminated=formulation.eliminated,
-    )
+    values, eliminated = formulation.values(point), formulation.eliminated
+    return Analysis(values, derivatives, **counts_in(ledger), eliminated=eliminated)
 
 
 @contextmanager
@@ -117,13 +111,8 @@ def started(
     ledger = Ledger([code.name for code in wiring.codes])
     try:
         with workers.open(wiring.codes, ledger) as executor, np.errstate(all="ignore"):
-            formulation = Formulation(
-                wiring,
-                FirstCalls(wiring, executor.call, seed),
-                settings.ANALYSIS_TOLERANCE,
-                whole,
-                scheme,
-            )
+            first = FirstCalls(wiring, executor.call, seed)
+            formulation = Formulation(wiring, first, settings.ANALYSIS_TOLERANCE, whole, scheme)
             yield formulation, formulation.system(executor, None)
     except EvaluationError as error:
         if not ledger.faults:

@@ -156,9 +156,8 @@ def _derivative_warnings(formulation: Formulation, system: System, point: Point)
     design, scale = formulation.design, system.evaluator.scale(point.x)
     rows, columns, values = Entries.of(point.derivatives())
     sizes = np.maximum(np.abs(point.outputs), row_norms(point.derivatives(), scale))
-    effects = largest_by(
-        columns, values * scale[columns] / np.maximum(sizes[rows], TINY), len(scale)
-    )
+    shares = values * scale[columns] / np.maximum(sizes[rows], TINY)
+    effects = largest_by(columns, shares, len(scale))
     read = system.model.reads[1]
     for name, entries in design.slices.items():
         size = float(np.abs(point.x[entries]).max())

@@ -71,9 +71,8 @@ class _Names:
         self.of_input = np.repeat(reads, [int(np.prod(shape)) for _, shape in pairs])
         self.columns = Index(dict(pairs))
         self.rows = Index(dict(zip(writes, element.layout.outputs, strict=True)))
-        self.kept = (
-            np.arange(self.rows.size) if element.kept is None else np.flatnonzero(element.kept)
-        )
+        kept = element.kept
+        self.kept = np.arange(self.rows.size) if kept is None else np.flatnonzero(kept)
         self.of_output = np.array(self.rows.names())[self.kept]
         # Inputs that are one variable add up, as they do in the model's Jacobian.
         self.merged = np.concatenate([self.columns.positions(name) for name in reads])
@@ -102,9 +101,8 @@ def _jacobian(element: Plain, local: LocalFunction, names: _Names) -> Plan[Jacob
         supplied * scale, differenced * scale, uncertain * scale, local.outputs
     )
     entry = f"d {names.row(row)}/d {names.columns.label(int(columns[column]))}"
-    return JacobianCheck(
-        entry, float(supplied[row, column]), float(differenced[row, column]), error
-    )
+    values = float(supplied[row, column]), float(differenced[row, column])
+    return JacobianCheck(entry, *values, error)
 
 
 def _jvp(
@@ -136,13 +134,11 @@ def _vjp(
     weights = np.array([draw * (names.of_output == each) for each in outputs])
     products = yield from together(element.product(Kind.VJP, local.x, each) for each in weights)
     supplied, differenced = np.array(products) @ directions.T, weights @ images.T
-    row, column, error = _worst(
-        supplied, differenced, weights @ errors.T, weights @ np.abs(local.outputs)
-    )
+    sizes = weights @ np.abs(local.outputs)
+    row, column, error = _worst(supplied, differenced, weights @ errors.T, sizes)
     entry = f"a sum of d {outputs[row]} along a move of {names.inputs[column]}"
-    return JacobianCheck(
-        entry, float(supplied[row, column]), float(differenced[row, column]), error
-    )
+    values = float(supplied[row, column]), float(differenced[row, column])
+    return JacobianCheck(entry, *values, error)
 
 
 def _worst(
@@ -150,8 +146,9 @@ def _worst(
 ) -> tuple[int, int, float]:
     """Find the largest relative error. An entry that is tiny for its row or output counts less."""
     sizes = np.maximum(np.abs(supplied), np.abs(differenced))
-    sizes = np.maximum(sizes, 1e-3 * sizes.max(axis=1, keepdims=True))
-    sizes = np.maximum(sizes, 1e-5 * np.maximum(np.abs(outputs), 1)[:, None])
-    errors = np.maximum(np.abs(supplied - differenced) - 3 * uncertain, 0) / sizes
+    sizes = np.maximum(sizes, settings.SMALL_IN_ROW * sizes.max(axis=1, keepdims=True))
+    sizes = np.maximum(sizes, settings.SMALL_FOR_OUTPUT * np.maximum(np.abs(outputs), 1)[:, None])
+    errors = np.maximum(np.abs(supplied - differenced) - settings.ERROR_MARGIN * uncertain, 0)
+    errors /= sizes
     row, column = np.unravel_index(errors.argmax(), errors.shape)
     return int(row), int(column), float(errors[row, column])

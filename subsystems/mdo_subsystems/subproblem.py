@@ -84,6 +84,5 @@ class Subproblem:
     def _state(self, evaluator: Evaluator, point: Point, secants: Secants) -> State:
         here = Linearization.at(self.program, point, evaluator.scale(point.x))
         penalty = np.minimum(self.penalty, 2 * np.abs(self.multipliers))
-        return State(
-            here, ReferenceScales.at(here), secants, self.multipliers, penalty, self.radius
-        )
+        reference = ReferenceScales.at(here)
+        return State(here, reference, secants, self.multipliers, penalty, self.radius)

@@ -26,14 +26,10 @@ class CoupledSystem:
 
     def solve(self, x: Floats, near: Point) -> Point:
         """Return a consistent point with the design of `x`, starting from its copies."""
-        model, evaluator, indices = (
-            self.system.model,
-            self.evaluator,
-            range(len(self.network.names)),
-        )
-        calls = [
-            (each.x, Evaluation(each.outputs, each.interior)) for each in model.near(near, indices)
-        ]
+        model, evaluator = self.system.model, self.evaluator
+        indices = range(len(self.network.names))
+        before = model.near(near, indices)
+        calls = [(each.x, Evaluation(each.outputs, each.interior)) for each in before]
         start = Solution(x := np.clip(x, model.lower, model.upper), calls, self.noise)
         analysis = Analysis(self.network, model.elements, start, evaluator.scale(x))
         self.noise = evaluator.run(analysis.run()).noise

@@ -66,9 +66,8 @@ class Reduced:
         return self._reduced(self.coupled.solve(self.coupled.predict(x, before), before))
 
     def differentiate(self, point: Point, near: Point | None = None) -> Point:
-        return self._reduced(
-            self.coupled.differentiate(full_point(point), near and full_point(near))
-        )
+        full = self.coupled.differentiate(full_point(point), near and full_point(near))
+        return self._reduced(full)
 
     def refine(self, point: Point) -> Point | None:
         refined = self.system.evaluator.refine(full_point(point))

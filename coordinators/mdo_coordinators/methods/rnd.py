@@ -49,11 +49,7 @@ class RND(Method):
     def _preferred(self, system: System, labels: list[str]) -> Indices:
         program, chosen = system.program, set(system.program.dependent.tolist())
         for name in self.dependent or ():
-            found = [
-                i
-                for i, label in enumerate(labels)
-                if name in (i, label) or label.startswith(f"{name}[")
-            ]
+            found = [i for i, s in enumerate(labels) if name in (i, s) or s.startswith(f"{name}[")]
             if not found:
                 raise ProblemError(
                     f"RND's dependent variable {name!r} is not a variable of the problem"
@@ -122,9 +118,8 @@ class ReducedSolver:
             to_constraints = basis.orthogonal(to_constraints)
         reached = qp.limited(to_constraints)
         lower, upper = (limit - reached for limit in qp.limits)
-        if largest(upper[: len(equal)][equal]) > settings.CONTRADICTION * (
-            1 + largest(to_constraints)
-        ):
+        allowed = settings.CONTRADICTION * (1 + largest(to_constraints))
+        if largest(upper[: len(equal)][equal]) > allowed:
             return None  # the equalities that were left out as repeats contradict the others
 
         # What is left are the inequalities and the bounds, in the coordinates of Z.
@@ -185,10 +180,8 @@ def _regular_basis(qp: QP, equal: Mask, rows: Indices, dependent: Indices) -> tu
     rank = int((np.abs(triangle.diagonal()) > settings.RANK_TOLERANCE).sum())
     kept = np.sort(order[:rank])
     preference = np.where(np.isin(np.arange(normals.shape[1]), dependent), settings.PREFERENCE, 1.0)
-    columns = (
-        np.sort(linalg.qr(normals[kept] * preference, mode="r", pivoting=True)[1][:rank])
-        if rank
-        else kept
-    )
+    columns = kept
+    if rank:
+        columns = np.sort(linalg.qr(normals[kept] * preference, mode="r", pivoting=True)[1][:rank])
     changed = not np.isin(dependent, columns).all()
     return _Basis(qp.normals, rows[kept], columns.astype(np.intp)), changed

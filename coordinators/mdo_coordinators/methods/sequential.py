@@ -34,11 +34,8 @@ class Sequential(Method):
         here = subspaces.first
         everyone = range(len(subspaces.members))
         rounds = [list(everyone)] if self.order == "jacobi" else [[index] for index in everyone]
-        accuracy, visited, first_scale = (
-            settings.ACCURACY_SHARE * system.tolerance,
-            [here.point.x],
-            here.scale,
-        )
+        accuracy = settings.ACCURACY_SHARE * system.tolerance
+        visited, first_scale = [here.point.x], here.scale
         yield subspaces.iterate(here, "start")
         while True:
             spans = []
@@ -66,10 +63,8 @@ class Sequential(Method):
 
 def _task(subspaces: Subspaces, here: Linearization, index: int, accuracy: float) -> Task:
     own = np.flatnonzero(subspaces.row_owner == index)
-    lower, upper = (
-        limit[own] - here.constraints[own]
-        for limit in (here.program.row_lower, here.program.row_upper)
-    )
+    limits = here.program.row_lower, here.program.row_upper
+    lower, upper = (limit[own] - here.constraints[own] for limit in limits)
     foreign = np.empty((0, len(subspaces.members[index].variables)))
     return Task(index, own, foreign, lower, upper, settings.FARTHEST * here.scale, accuracy)
 

@@ -1,8 +1,7 @@
 """The constants of RND and of the sequential method."""
 
-LARGEST_RESPONSE = (
-    1e4  # Fitted on papers: of a dependent variable, beyond which a basis is singular.
-)
+# Fitted on papers: of a dependent variable, beyond which a basis is singular.
+LARGEST_RESPONSE = 1e4
 RANK_TOLERANCE = 1e-10  # Derived: below the error of differences, in rows of order 1.
 CONTRADICTION = 1e-8  # Derived: the error of differences, in an equality that repeats the others.
 TANGENTIAL = 0.3  # Fitted on papers: the share of a step in the null space, for its pair to count.

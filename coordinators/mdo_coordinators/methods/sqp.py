@@ -37,9 +37,8 @@ class SQP(Method):
         require_choice("formulation", self.formulation, ("idf", "mdf"))
 
     def iterate(self, system: System, start: Point) -> Iterates:
-        parts = Parts(
-            HESSIANS[self.hessian], memory=LONG_MEMORY if self.hessian == "bfgs" else MEMORY
-        )
+        memory = LONG_MEMORY if self.hessian == "bfgs" else MEMORY
+        parts = Parts(HESSIANS[self.hessian], memory=memory)
         if self.formulation == "mdf":
             reduced = Reduced(system)
             loop = Loop(State.at(reduced.start(start)), reduced, system.tolerance, parts)

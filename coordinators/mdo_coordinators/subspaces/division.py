@@ -53,14 +53,12 @@ class Subspaces:
 
     def objective_size(self, here: Linearization) -> float:
         """Return the objective's variation, kept from vanishing at an unconstrained minimum."""
-        return max(
-            largest(here.gradient * here.scale), settings.LEAST_VARIATION * self.reference.objective
-        )
+        least = settings.LEAST_VARIATION * self.reference.objective
+        return max(largest(here.gradient * here.scale), least)
 
     def iterate(self, here: Linearization, phase: str | None, **details: Any) -> Iterate:
-        return self.reduced.expanded(
-            Iterate(here.point, estimate_multipliers(here), phase, details)
-        )
+        multipliers = estimate_multipliers(here)
+        return self.reduced.expanded(Iterate(here.point, multipliers, phase, details))
 
     def moved(self, here: Linearization, move: Floats) -> Linearization:
         """Analyze and differentiate the system after a move, halved for as long as that fails."""
@@ -91,12 +89,9 @@ class Subspaces:
             response = self.reduced.coupled.totals(full, copies)
         if surrogates := self.surrogates:
             system, full = self._with_surrogates(full)
-            room = (surrogates.radius * surrogates.widths * system.evaluator.scale(full.x))[
-                : len(here.scale)
-            ]
-            tasks = [
-                replace(task, move_limits=np.minimum(task.move_limits, room)) for task in tasks
-            ]
+            scale = system.evaluator.scale(full.x)
+            room = (surrogates.radius * surrogates.widths * scale)[: len(here.scale)]
+            tasks = [replace(t, move_limits=np.minimum(t.move_limits, room)) for t in tasks]
         problems = [
             SubspaceProblem(system, self.members[task.subspace], task, full, response)
             for task in tasks
@@ -115,9 +110,8 @@ class Subspaces:
         before, earlier = self._last or (full, 0 * full.x)
         if (change := full.x - before.x).any():
             move = change / scale / surrogates.widths
-            surrogates.resize(
-                change, scale, float(move @ earlier >= -settings.UNDONE * (earlier @ earlier))
-            )
+            is_good = move @ earlier >= -settings.UNDONE * (earlier @ earlier)
+            surrogates.resize(change, scale, float(is_good))
             earlier = move
         self._last = full, earlier
         return surrogates.substituted(surrogates.fitted(full, self.system.program.cost), full)
@@ -128,9 +122,8 @@ def _allocate(system: System, writer: Indices, full: Point) -> Indices:
     rows, columns, values = Entries.of(full.derivatives()[:, : system.design_size])
     sizes = np.abs(full.outputs) + abs(full.derivatives()) @ system.evaluator.scale(full.x)
     effect = Entries(writer[rows], columns, np.abs(values) / np.maximum(sizes[rows], TINY))
-    owner: Indices = (
-        effect.matrix((len(system.subsystems), system.design_size)).argmax(axis=0).ravel()
-    )
+    table = effect.matrix((len(system.subsystems), system.design_size))
+    owner: Indices = table.argmax(axis=0).ravel()
     for index, subsystem in enumerate(system.subsystems):
         owner[subsystem.owned] = index
     return owner

@@ -65,9 +65,8 @@ class SubspaceProblem:
         subsystem, program, task_rows = self.subspace.subsystem, self.program, len(self.task.lower)
         scale = self.system.evaluator.scale(self.full.x)[self.part.columns]
         sizes = abs(program.normals(self.start)) @ scale
-        penalty = np.where(
-            np.arange(len(sizes)) < task_rows, settings.TASK_PENALTY, settings.COUPLING_PENALTY
-        )
+        is_task = np.arange(len(sizes)) < task_rows
+        penalty = np.where(is_task, settings.TASK_PENALTY, settings.COUPLING_PENALTY)
         job = Subproblem(
             subsystem.name,
             self.part.model,
@@ -98,14 +97,9 @@ class SubspaceProblem:
 
     def _program(self) -> Program:
         task, part, start = self.task, self.part, self.start
-        groups = [
-            self._exact(task.own),
-            self._linear(self._spread(task.foreign)),
-            *self._couplings(),
-        ]
-        select, linear = (
-            sparse.vstack(blocks, format="csr") for blocks in zip(*groups, strict=True)
-        )
+        foreign = self._linear(self._spread(task.foreign))
+        groups = [self._exact(task.own), foreign, *self._couplings()]
+        select, linear = (sparse.vstack(each, format="csr") for each in zip(*groups, strict=True))
         values = select @ start.outputs + linear @ start.x
         padding = 0, len(values) - len(task.lower)
         room = np.zeros(len(start.x))
@@ -140,9 +134,8 @@ class SubspaceProblem:
             outside = whole.cost.copy()
             outside[self.part.rows] = 0
             gradient = self.full.derivatives().T @ outside
-            cost[self.local] += (
-                gradient[self.subspace.variables] + gradient[design:] @ self.response
-            )
+            through_couplings = gradient[design:] @ self.response
+            cost[self.local] += gradient[self.subspace.variables] + through_couplings
         return cost
 
     def _exact(self, rows: Indices) -> tuple[Sparse, Sparse]:
@@ -160,9 +153,8 @@ class SubspaceProblem:
 def _relaxed(job: Subproblem, rows: int, omega_penalty: float) -> Subproblem:
     """Append the variable omega of Shankar's Eq. 6.1, which is subtracted from the first rows."""
     program, model, start = job.program, job.model, job.start
-    signs = np.where(np.isfinite(program.row_upper), -1.0, 1.0) * (
-        np.arange(len(job.penalty)) < rows
-    )
+    is_eased = np.arange(len(job.penalty)) < rows
+    signs = np.where(np.isfinite(program.row_upper), -1.0, 1.0) * is_eased
     omega = largest(program.excess(program.constraints(start))[:rows])
     jacobian, error = (
         None

@@ -6,7 +6,6 @@ MOST_STEPS = 30  # Derived: SQP steps in one problem, as many as its quasi-Newto
 TASK_PENALTY, COUPLING_PENALTY = 1e4, 1e6
 MOST_HALVINGS = 20  # Derived: of a move that fails, down to a millionth of it.
 LEAST_VARIATION = 1e-2  # Fitted on csso: of the objective's at the start, for a flat minimum.
-UNDONE = (
-    0.5  # Fitted on unequal_costs: a move that takes back this share of the last is a poor one.
-)
+# Fitted on unequal_costs: a move that takes back this share of the last is a poor one.
+UNDONE = 0.5
 LARGEST_RADIUS = 1.0  # Fitted on unequal_costs: in scales, since no merit judges the surrogates.

@@ -70,14 +70,12 @@ def _together(
     directions. There it is y'y / s'y, as in limited-memory BFGS (Nocedal and Wright, Eq. 7.20).
     """
     change_norms, step_norms = np.linalg.norm(changes, axis=2), np.linalg.norm(steps, axis=2)
-    inverse = np.divide(
-        1, change_norms * step_norms, out=0 * step_norms, where=change_norms * step_norms > TINY
-    )
+    products = change_norms * step_norms
+    inverse = np.divide(1, products, out=0 * step_norms, where=products > TINY)
     weight = settings.STEP_FADING ** np.arange(step_norms.shape[1])[::-1] * (inverse > 0)
     cosines = np.maximum(np.abs((steps * changes).sum(axis=2)) * inverse, settings.LEAST_COSINE)
-    usual = (weight * inverse * change_norms**2 / (cosines if is_wide else 1)).sum(axis=1) / (
-        weight.sum(axis=1) + TINY
-    )
+    curvatures = weight * inverse * change_norms**2 / (cosines if is_wide else 1)
+    usual = curvatures.sum(axis=1) / (weight.sum(axis=1) + TINY)
     within = changes @ basis
     return usual[:, None], np.einsum("op,opi,opj->oij", inverse, within, within)
 
@@ -97,9 +95,7 @@ def _fitted(
     change = diagonal[:, None] * places
     values = track.values[:, :-1] - ((tangent + change / 2) * places).sum(axis=2)
     missed = np.dstack([values, (track.gradients[:, :-1] - tangent - change) @ basis])
-    noise, errors = (
-        USUAL_ERROR * (each[:, :-1] + each[:, -1:]) for each in (track.noise, track.errors)
-    )
+    noise, errors = (USUAL_ERROR * (e[:, :-1] + e[:, -1:]) for e in (track.noise, track.errors))
     noise += (errors * np.abs(places) + settings.VALUE_ERROR * np.abs(tangent)).sum(axis=2)
     errors = np.dstack([noise, np.sqrt(errors**2 @ basis**2)])
     remainder, misfit = krige(prior, basis, places @ basis, missed, errors)

@@ -68,9 +68,8 @@ def _fit(samples: Sequence[Sample], forms: Mask, weights: Floats, scale: Floats)
 
 def _inverse(values: Floats, scale: Floats) -> Floats:
     """Make the axes logarithmic on which all values lie on one side, clear of 0."""
-    clear = (values * values[-1] > 0).all(axis=0) & (
-        np.abs(values[-1]) > settings.NEARLY_ZERO * scale
-    )
+    keeps_sign = (values * values[-1] > 0).all(axis=0)
+    clear = keeps_sign & (np.abs(values[-1]) > settings.NEARLY_ZERO * scale)
     inverse: Floats = clear / np.where(clear, values[-1], 1)
     return inverse
 

@@ -56,9 +56,8 @@ class Surrogates:
             for each in [*list(distinct.values())[-count:], point]:
                 matrices = each.derivatives(), each.errors()
                 jacobian, error = (m[rows][:, columns].toarray() * first for m in matrices)
-                samples.append(
-                    Sample(each.x[columns], each.outputs[rows], jacobian, error, each.noise[rows])
-                )
+                outputs, noise = each.outputs[rows], each.noise[rows]
+                samples.append(Sample(each.x[columns], outputs, jacobian, error, noise))
             fits[index] = fitter.fit(samples, weights[rows], scale[columns])
         return fits
 
@@ -76,14 +75,11 @@ class Surrogates:
         room *= system.evaluator.scale(point.x)
         # A coupling must be able to reach its output.
         room[copies] += np.abs(point.outputs[system.coupled_rows] - point.x[copies])
-        lower, upper = (
-            np.maximum(program.lower, point.x - room),
-            np.minimum(program.upper, point.x + room),
-        )
+        lower = np.maximum(program.lower, point.x - room)
+        upper = np.minimum(program.upper, point.x + room)
         evaluator = Evaluator(replace(model, elements=tuple(elements)), system.evaluator.caller)
-        inner = replace(
-            system, evaluator=evaluator, program=replace(program, lower=lower, upper=upper)
-        )
+        boxed = replace(program, lower=lower, upper=upper)
+        inner = replace(system, evaluator=evaluator, program=boxed)
         exact = replace(point, noise=point.noise * ~self.costly[model.owner])
         return inner, evaluator.differentiate(exact, point, self.costly)
 

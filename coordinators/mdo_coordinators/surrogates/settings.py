@@ -6,9 +6,8 @@ MOST_KRIGED = 3_000_000  # Derived: entries in the matrices of all outputs, abou
 MOST_POINTS = 20  # Derived: before the present one, about as many as a quasi-Newton memory.
 FORM_FADING = 0.3  # Fitted on unequal_costs: of a form's earlier errors, with each new point.
 NEARLY_ZERO = 1e-2  # Fitted on unequal_costs: so small a value has no useful logarithm.
-VALUE_ERROR = (
-    1e-5  # Fitted on real_models: of a gradient, what an inner tolerance leaves in a value.
-)
+# Fitted on real_models: of a gradient, what an inner tolerance leaves in a value.
+VALUE_ERROR = 1e-5
 CROSS_SHARE = 0.1  # Fitted on unequal_costs: of an input's own curvature, that of its products.
 USUAL_SHARE = 0.7  # Fitted on unequal_costs: |y| / |s| overrates the curvature along a step.
 LEAST_COSINE = 0.3  # Fitted on unequal_costs: between s and y; less is the mark of a saddle.

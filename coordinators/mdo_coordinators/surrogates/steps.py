@@ -40,9 +40,8 @@ class SurrogateSteps:
     def __init__(self, system: System, surrogates: Surrogates) -> None:
         self.system, self.surrogates = system, surrogates
         seconds, costly = surrogates.seconds, surrogates.costly
-        affordable = (
-            settings.CHEAP_SHARE * seconds[costly].sum() / (seconds[~costly].sum() + OVERHEAD)
-        )
+        per_call = seconds[~costly].sum() + OVERHEAD
+        affordable = settings.CHEAP_SHARE * seconds[costly].sum() / per_call
         self.iterations = int(min(affordable, settings.MOST_ITERATIONS))
         self.inner: State | None = None  # where the last inner problem ended
 
@@ -65,9 +64,8 @@ class SurrogateSteps:
             with suppress(EvaluationError):
                 value = merit.at(point := self._true_values(modelled, here.point))
                 if value <= worst - SUFFICIENT_DECREASE * predicted + uncertainty:
-                    there = self.system.linearized(
-                        self._differentiated(point, modelled, here.point)
-                    )
+                    point = self._differentiated(point, modelled, here.point)
+                    there = self.system.linearized(point)
                     surrogates.resize(move, here.scale, ratio := (current - value) / predicted)
                     details |= {"radius": surrogates.radius, "agreement": ratio}
                     moved = replace(stepped(state, there, last, merit, MEMORY), restoring=None)
@@ -118,9 +116,7 @@ class SurrogateSteps:
         taken, kept = (diagonal(1.0 * rows[model.owner]) for rows in (stayed, ~stayed))
         jacobian = kept @ modelled.derivatives() + taken @ old.derivatives()
         error = (
-            old.jacobian_error
-            if old.jacobian_error is None
-            else kept @ modelled.errors() + taken @ old.errors()
+            None if old.jacobian_error is None else kept @ modelled.errors() + taken @ old.errors()
         )
         near = replace(modelled, jacobian=jacobian, jacobian_error=error)
         return self.system.evaluator.differentiate(point, near, costly & ~stayed)

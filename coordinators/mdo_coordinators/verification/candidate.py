@@ -26,11 +26,8 @@ class Candidate:
     """Moves and gradients are in scaled variables. The Lagrangian has its multipliers."""
 
     def __init__(self, system: System, measured: Measured) -> None:
-        self.system, self.residuals, self.multipliers = (
-            system,
-            measured.residuals,
-            measured.multipliers,
-        )
+        self.system, self.residuals = system, measured.residuals
+        self.multipliers = measured.multipliers
         self.here = here = measured.here
         self.point, self.program, self.scale = here.point, here.program, here.scale
         self.weights = here.program.weights(self.multipliers)  # of the outputs
@@ -77,10 +74,9 @@ class Candidate:
         """Return the nearest move that keeps strongly active limits so, and breaks no other."""
         qp, length, fixed = self.linearized.qp, largest(move), np.append(self.binding, self.held)
         lower, upper = np.minimum(qp.limits[0], 0) / length, np.maximum(qp.limits[1], 0) / length
-        lower, upper = (
-            np.where(fixed, 0, limit if within_limits else side)
-            for limit, side in ((lower, -np.inf), (upper, np.inf))
-        )
+        if not within_limits:
+            lower, upper = np.full(len(fixed), -np.inf), np.full(len(fixed), np.inf)
+        lower, upper = np.where(fixed, 0, [lower, upper])
         rows, gradient = len(self.binding), -(qp.hessian @ (move / length))
         limits = lower[:rows], upper[:rows], lower[rows:], upper[rows:]
         tangent = Solution(0 * move, 0.0 * fixed, fixed.astype(np.intp))

@@ -101,9 +101,8 @@ class _Test:
         moves = np.abs(step.move / self.candidate.scale)[read]
         allowed = np.sqrt(sum_by(readers, (self.allowed[read] * moves) ** 2, count))
         allowed += self._stiffness(step, largest_by(readers, moves, count))
-        allowed += self.by_element(
-            step.rounding + 4 * self.noise + curvature_share * step.curvature
-        )
+        errors = step.rounding + 4 * self.noise + curvature_share * step.curvature
+        allowed += self.by_element(errors)
         values: Floats = self.by_element(step.mismatch) / (allowed + TINY)
         return values
 
@@ -113,9 +112,8 @@ class _Test:
         strictness = columns[read] / self.allowed[read]
         strictest = largest_by(readers, strictness, len(elements))
         shares = largest_by(read, strictness / (strictest[readers] + TINY), len(columns))
-        lengths = (
-            length * np.maximum(shares, settings.CONSIDERABLE * columns) * uneven(len(columns))
-        )
+        shares = np.maximum(shares, settings.CONSIDERABLE * columns)
+        lengths = length * shares * uneven(len(columns))
         move = inward(lengths * candidate.scale, point.x, self.model.lower, self.model.upper)
         if (there := candidate.visit(move / candidate.scale, (1, -1), elements)) is None:
             return None
@@ -123,23 +121,19 @@ class _Test:
         straight = _Step.between(point, replace(there, jacobian=point.jacobian))
         wanted = elements & (self.is_flat | (self.excess(straight, 0.0) > 1))
         try:
-            return _Step.between(
-                point, candidate.system.evaluator.differentiate(there, point, wanted)
-            )
+            there = candidate.system.evaluator.differentiate(there, point, wanted)
+            return _Step.between(point, there)
         except EvaluationError:
             return None
 
     def failing_row(self, columns: Mask, alone: Mask) -> int | None:
         """Probe one element at the length that suits its noise, and return its worst output."""
         index, model = int(alone.argmax()), self.candidate.system.model  # with the latest noise
-        length, rows = (
-            (3 * model.elements[index].accuracy.relative_noise) ** (1 / 3),
-            model.rows(index),
-        )
+        length = (3 * model.elements[index].accuracy.relative_noise) ** (1 / 3)
+        rows = model.rows(index)
         share = settings.KINK_SHARE if length < settings.JACOBIAN_PROBE else settings.CURVE_SHARE
-        if (step := self.probe(columns, alone, length)) is None or self.excess(step, share)[
-            index
-        ] <= 1:
+        step = self.probe(columns, alone, length)
+        if step is None or self.excess(step, share)[index] <= 1:
             return None
         return int(rows.start + (self.weights * step.mismatch)[rows].argmax())
 
@@ -157,8 +151,7 @@ class _Test:
 
     def _stiffness(self, step: _Step, longest: Floats) -> Floats:
         """Return the mismatch that is small against what a move of 1% does to the Jacobian."""
-        change = (
-            self.by_element(step.curvature) * NEAR / np.maximum(longest, settings.SHORTEST_MOVE)
-        )
+        longest = np.maximum(longest, settings.SHORTEST_MOVE)
+        change = self.by_element(step.curvature) * NEAR / longest
         values: Floats = self.share * change
         return values

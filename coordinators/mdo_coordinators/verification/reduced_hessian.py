@@ -46,9 +46,8 @@ class ReducedHessian:
         resolution = max((largest(each.resolution / each.scale) for each in rounded), default=0.0)
         # A first direction tells the objective's variation.
         for lines in (basis[:, :1], basis):
-            length = max(
-                2 * (candidate.uncertainty / size) ** (1 / 4), settings.RESOLVED * resolution
-            )
+            balanced = 2 * (candidate.uncertainty / size) ** (1 / 4)
+            length = max(balanced, settings.RESOLVED * resolution)
             length = float(np.clip(length, settings.SHORTEST_STEP, settings.LONGEST_STEP))
             if (found := _second_differences(candidate, lines, length)) is None:
                 return self
@@ -83,12 +82,9 @@ class ReducedHessian:
         program, x, multipliers = candidate.program, candidate.point.x, candidate.multipliers
         limits = np.where(multipliers > 0, program.row_upper, program.row_lower)
         gaps = np.where(np.isfinite(limits), np.abs(limits - candidate.here.constraints), 0)
-        room = (
-            np.where(candidate.gradient > 0, x - program.lower, program.upper - x) / candidate.scale
-        )
-        across = (
-            np.abs(multipliers) @ gaps + np.abs(candidate.gradient * room)[candidate.held].sum()
-        )
+        room = np.where(candidate.gradient > 0, x - program.lower, program.upper - x)
+        to_bounds = np.abs(candidate.gradient * (room / candidate.scale))[candidate.held].sum()
+        across = np.abs(multipliers) @ gaps + to_bounds
         return float(along.sum() + 2 * across) + settings.NOISE_FACTOR * candidate.uncertainty
 
     def newton_gain(self, candidate: Candidate) -> float:
@@ -101,9 +97,8 @@ class ReducedHessian:
         """Return a Hessian over all variables, as stiff as can be across the directions."""
         stiffness, count = self._convex().max(), len(self.directions)
         root = np.full(count, np.sqrt(stiffness))
-        return Hessian(
-            diagonal(0 * root), LowRank(root, self.directions, self._convex() / stiffness)
-        )
+        along = LowRank(root, self.directions, self._convex() / stiffness)
+        return Hessian(diagonal(0 * root), along)
 
     def _convex(self) -> Floats:
         values: Floats = np.maximum(np.abs(self.curvatures), self.error / 4)

@@ -20,13 +20,8 @@ from mdo_subsystems.sqp.settings import NEAREST
 
 def find_downhill(candidate: Candidate) -> Point | None:
     """Return a point with a lower Lagrangian."""
-    length = float(
-        np.clip(
-            np.sqrt(settings.STRONG * candidate.noise / candidate.unit),
-            settings.PROBE,
-            settings.LONGEST_PROBE,
-        )
-    )
+    above_noise = np.sqrt(settings.STRONG * candidate.noise / candidate.unit)
+    length = float(np.clip(above_noise, settings.PROBE, settings.LONGEST_PROBE))
     suspect = negative_curvature(candidate, length)
     # A downward curvature shows on either side, so the first that answers decides.
     moves = _both_ways(candidate, [] if suspect is None else [suspect], length)
@@ -42,10 +37,9 @@ def _among_the_untried(candidate: Candidate, length: float) -> Point | None:
     untried = _Untried(candidate, length)
     moves, changes, quadratic = list[Floats](), list[Floats](), True
     wanted = untried.draw(rng)
-    while (
-        len(moves) < settings.MOST_PROBES
-        and (move := _new_move(candidate, wanted, moves, length)) is not None
-    ):
+    while len(moves) < settings.MOST_PROBES:
+        if (move := _new_move(candidate, wanted, moves, length)) is None:
+            break
         point = candidate.differentiated(move) or candidate.differentiated(candidate.allowed(-move))
         if point is None:
             break
@@ -100,17 +94,13 @@ class _Untried:
         free[candidate.program.dependent] = False
         paths = (np.array(candidate.system.history.places) - x) / candidate.scale
         extent = np.linalg.norm(paths, axis=0)
-        approached = ((np.abs(paths) > NEAREST) & (np.abs(paths) < settings.LONGEST_PROBE)).any(
-            axis=0
-        )
-        loose = free & (
-            (extent <= settings.UNMOVED * length) | ~approached | candidate.on_bound | (x == 0)
-        )
+        nearby = (np.abs(paths) > NEAREST) & (np.abs(paths) < settings.LONGEST_PROBE)
+        unmoved = extent <= settings.UNMOVED * length
+        loose = free & (unmoved | ~nearby.any(axis=0) | candidate.on_bound | (x == 0))
         moved = np.flatnonzero(free & ~loose)
         self.extent = np.zeros(len(x))  # signed, and only of variables that moved as one
-        self.extent[moved] = extent[moved] * np.sign(
-            paths[:, moved][np.abs(paths[:, moved]).argmax(axis=0), np.arange(len(moved))]
-        )
+        farthest = paths[np.abs(paths[:, moved]).argmax(axis=0), moved]
+        self.extent[moved] = extent[moved] * np.sign(farthest)
         shapes = paths[:, moved] / self.extent[moved]
         order = np.argsort(np.random.default_rng(0).normal(size=len(paths)) @ shapes)
         differs = np.abs(np.diff(shapes[:, order], prepend=np.inf)).max(axis=0) > settings.TIED

@@ -67,9 +67,8 @@ class Verifier:
             if isinstance(outcome, Conclusion):
                 return outcome
             restart = outcome
-        return Conclusion(
-            Stop(Status.STALLED, "each point that seems optimal has a lower one beside it")
-        )
+        message = "each point that seems optimal has a lower one beside it"
+        return Conclusion(Stop(Status.STALLED, message))
 
     def _follow(self, restart: _Restart) -> Generator[Entry, None, tuple[Measured, Stop | None]]:
         """Return the first iterate that passes the test, or the last with the method's reason."""
@@ -98,9 +97,8 @@ class Verifier:
         """A feasible point at which noise has stopped the method may still be accurate enough."""
         residuals, tolerance = last.residuals, self.system.tolerance
         is_rough = last.is_noisy or residuals.gradient_error > tolerance
-        is_excused = (
-            stop and stop.blames_noise and is_rough and residuals.infeasibility <= tolerance
-        )
+        is_feasible = residuals.infeasibility <= tolerance
+        is_excused = stop and stop.blames_noise and is_rough and is_feasible
         return None if is_excused or residuals.met_within_noise(tolerance) else stop
 
     def _check(self, candidate: Candidate, stop: Stop | None) -> Conclusion | _Restart:

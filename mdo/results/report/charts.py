@@ -69,11 +69,8 @@ def _plot(history: Sequence[Iteration], name: str) -> Plot:
         return round(settings.LEFT + (settings.RIGHT - settings.LEFT) * iteration / last, 1)
 
     def y_of(height: float) -> float:
-        return round(
-            settings.BOTTOM
-            - (settings.BOTTOM - settings.TOP) * (height - levels[0]) / (levels[-1] - levels[0]),
-            1,
-        )
+        share = (height - levels[0]) / (levels[-1] - levels[0])
+        return round(settings.BOTTOM - (settings.BOTTOM - settings.TOP) * share, 1)
 
     bands = []
     for phase, run in groupby(history[1:], lambda entry: entry.phase):
@@ -113,10 +110,8 @@ def timeline(spans: Sequence[Span]) -> Timeline | None:
     def path(chosen: list[Span]) -> str:
         bars: list[list[float]] = []
         for span in chosen:
-            left, right = (
-                settings.LANE_WIDTH * (moment - start) / seconds
-                for moment in (span.start, span.end)
-            )
+            left = settings.LANE_WIDTH * (span.start - start) / seconds
+            right = settings.LANE_WIDTH * (span.end - start) / seconds
             if bars and left < bars[-1][1] + 0.3:  # no gap that could be seen
                 bars[-1][1] = max(bars[-1][1], right)
             else:

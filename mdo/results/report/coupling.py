@@ -31,13 +31,10 @@ class Matrix:
         names = [name for subsystem in problem.subsystems for name in subsystem["disciplines"]]
         sizes = [len(subsystem["disciplines"]) for subsystem in problem.subsystems]
         starts = accumulate(sizes, initial=0)
-        blocks = list(
-            zip(starts, sizes, (each["name"] for each in problem.subsystems), strict=False)
-        )
+        subsystems = (each["name"] for each in problem.subsystems)
+        blocks = list(zip(starts, sizes, subsystems, strict=False))
         home = [start for start, size, _ in blocks for _ in range(size)]
-        shared = [name for name in problem.linking if name in problem.variables][
-            : settings.MOST_SHARED
-        ]
+        shared = [n for n in problem.linking if n in problem.variables][: settings.MOST_SHARED]
         source = {name: index - len(shared) for index, name in enumerate(shared)}
         for index, name in enumerate(names):
             source |= dict.fromkeys(problem.disciplines[name]["outputs"], index)

@@ -58,9 +58,8 @@ def _axis(
         levels = ticks(min(values), max(values), whole=False)
 
         def place(value: Any) -> float:
-            return round(
-                float(start + (end - start) * (value - levels[0]) / (levels[-1] - levels[0])), 1
-            )
+            share = (value - levels[0]) / (levels[-1] - levels[0])
+            return round(float(start + (end - start) * share), 1)
 
         return place, [(place(level), f"{level:.6g}") for level in levels]
     names = list(dict.fromkeys(map(cell, values)))
@@ -68,6 +67,5 @@ def _axis(
     def slot(value: Any) -> float:
         return round(start + (end - start) * (names.index(cell(value)) + 0.5) / len(names), 1)
 
-    return slot, [
-        (slot(name), name[: settings.LONGEST_TICK]) for name in names[:: math.ceil(len(names) / 5)]
-    ]
+    labelled = names[:: math.ceil(len(names) / 5)]
+    return slot, [(slot(name), name[: settings.LONGEST_TICK]) for name in labelled]

@@ -53,16 +53,14 @@ def _sample(study: Study) -> dict[str, Any]:
     outputs = entries(answered[0], (n for n in names if n not in study.inputs)) if answered else {}
     for label in list(outputs)[: settings.MOST_OUTPUTS]:
         found = influence(study, label)
-        shares = (
-            {k: v for k, v in found.shares.items() if v >= settings.LEAST_SHARE} if found else {}
-        )
+        shares = found.shares if found else {}
+        shares = {name: share for name, share in shares.items() if share >= settings.LEAST_SHARE}
         plots = [
             _plot(study, answered, label, name, lambda each: BLUE if each.feasible else GREY)
             for name in list(shares or columns)[:2]
         ]
-        findings.append(
-            (label, found, list(shares.items())[: settings.MOST_BARS], list(filter(None, plots)))
-        )
+        bars = list(shares.items())[: settings.MOST_BARS]
+        findings.append((label, found, bars, list(filter(None, plots))))
     return {"findings": findings}
 
 
@@ -88,9 +86,8 @@ def _sweep(study: Study) -> dict[str, Any]:
     others = [name for name in study.varied if name != axis]
     lines: dict[str, list[Findings]] = {}
     for each in solved:
-        lines.setdefault(", ".join(f"{name} = {cell(each[name])}" for name in others), []).append(
-            each
-        )
+        others_at = ", ".join(f"{name} = {cell(each[name])}" for name in others)
+        lines.setdefault(others_at, []).append(each)
     changes = []
     for where, line in lines.items():
         if all(isinstance(each[axis], int | float) for each in line):
@@ -104,10 +101,8 @@ def _sweep(study: Study) -> dict[str, Any]:
     regimes, colour = _regimes(study, solved)
     line_of = {id(each): number for number, line in enumerate(lines.values()) for each in line}
     labels = [objective_label(study), *(n for n in varying(study, solved) if n not in study.varied)]
-    plots = (
-        _plot(study, solved, label, axis, colour, line_of)
-        for label in labels[: settings.MOST_PLOTS]
-    )
+    shown = labels[: settings.MOST_PLOTS]
+    plots = (_plot(study, solved, label, axis, colour, line_of) for label in shown)
     return {"plots": list(filter(None, plots)), "regimes": regimes, "changes": changes}
 
 
@@ -119,9 +114,7 @@ def _pareto(study: Study) -> dict[str, Any]:
         drawn = (_plot(study, solved, y, x, colour) for x, y in pairs)
         return list(filter(None, drawn))
 
-    design = [label for label in varying(study, solved) if label not in study.goals][
-        : settings.MOST_PLOTS
-    ]
+    design = [n for n in varying(study, solved) if n not in study.goals][: settings.MOST_PLOTS]
     return {
         "fronts": plots(combinations(study.goals, 2)),
         "plots": plots((first, label) for label in design),

@@ -151,15 +151,10 @@ class Code:
             # Of the call and not of the content, which may hold a date: a replay finds it again.
             digest = hashlib.sha256(f"{self.name}/{name}".encode() + call.inputs.tobytes())
             returned[name] = artifact.number = float(int.from_bytes(digest.digest()[:6]))
-        outputs, shapes = read_outputs(
-            returned, self.outputs, call.layout.outputs, self.goals, self.unused
-        )
-        return Outcome(
-            outputs,
-            shapes=shapes,
-            artifacts=artifacts,
-            sources=getattr(returned, "sources", ()) if stages else (),
-        )
+        layout = call.layout.outputs
+        outputs, shapes = read_outputs(returned, self.outputs, layout, self.goals, self.unused)
+        sources = getattr(returned, "sources", ()) if stages else ()
+        return Outcome(outputs, shapes=shapes, artifacts=artifacts, sources=sources)
 
     def _called(self, function: Callable[[], Any]) -> Any:
         evaluate = partial(_quietly, function)
@@ -178,11 +173,8 @@ def _quietly(function: Callable[[], Any]) -> Any:
 
 def _fault(error: BaseException) -> Fault:
     if isinstance(error, ProblemError | EvaluationError | CallTimeoutError):
-        return Fault(
-            str(error),
-            mistake=isinstance(error, ProblemError),
-            timed_out=isinstance(error, CallTimeoutError),
-        )
+        mistake, timed_out = isinstance(error, ProblemError), isinstance(error, CallTimeoutError)
+        return Fault(str(error), mistake=mistake, timed_out=timed_out)
     trace = traceback.TracebackException.from_exception(error)
     trace.stack[:] = [frame for frame in trace.stack if frame.filename != __file__]
     return Fault(f"{type(error).__name__}: {error}", "".join(trace.format()))

@@ -51,9 +51,8 @@ class Ledger:
             self.seconds[kind] = self.seconds.get(kind, 0.0) + outcome.seconds
             self.timings.enter(*kind, outcome.seconds)
             if outcome.faults:
-                self.faults += [
-                    (call._replace(artifacts=(), seed=None), fault) for fault in outcome.faults
-                ]
+                bare = call._replace(artifacts=(), seed=None)
+                self.faults += [(bare, fault) for fault in outcome.faults]
         if self.save is not None:
             self.save(finished)
         self.round = self.round[0] + len(finished), self.round[1]

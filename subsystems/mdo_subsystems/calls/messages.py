@@ -55,9 +55,8 @@ class Call(NamedTuple):
     @property
     def key(self) -> Key:
         numbers = self.numbers.tobytes()
-        short = (
-            numbers if len(numbers) <= settings.LONGEST_KEY else hashlib.sha256(numbers).digest()
-        )
+        is_long = len(numbers) > settings.LONGEST_KEY
+        short = hashlib.sha256(numbers).digest() if is_long else numbers
         return self.discipline, self.kind, short
 
 

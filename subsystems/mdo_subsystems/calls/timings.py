@@ -14,10 +14,8 @@ class Timings:
     def enter(self, discipline: int, kind: Kind, seconds: float) -> None:
         """The first call may have included a set-up, so the second replaces it."""
         key = discipline, kind
-        weight, mean = (
-            1 / min(max(self._counts[key], 1), settings.TIMING_WINDOW),
-            self._means.get(key, 0.0),
-        )
+        weight = 1 / min(max(self._counts[key], 1), settings.TIMING_WINDOW)
+        mean = self._means.get(key, 0.0)
         self._means[key] = mean + weight * (seconds - mean)
         self._counts[key] += 1
 

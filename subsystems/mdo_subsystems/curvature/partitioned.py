@@ -70,10 +70,8 @@ def _softening(data: SecantData, convex: Sparse) -> float:
     """
     latest = replace(data, secants=data.secants.latest(2))
     steps, changes = latest.pairs()
-    seen, modelled = (
-        np.abs((steps * changes).sum(axis=1)),
-        (steps * (convex @ steps.T).T).sum(axis=1),
-    )
+    seen = np.abs((steps * changes).sum(axis=1))
+    modelled = (steps * (convex @ steps.T).T).sum(axis=1)
     return float(np.clip(2 * (seen / np.maximum(modelled, TINY)).max(), settings.MOST_SOFTENING, 1))
 
 
@@ -81,10 +79,8 @@ def _first_guess(gradient: Floats) -> Floats:
     """Return a diagonal under which no variable moves by more than FIRST_MOVE scales."""
     sizes = np.abs(gradient)
     usual = float(np.median(sizes[sizes > 0])) if (sizes > 0).any() else 1.0
-    guess: Floats = (
-        np.maximum(sizes, max(usual, settings.LEAST_GRADIENT * largest(sizes)))
-        / settings.FIRST_MOVE
-    )
+    least = max(usual, settings.LEAST_GRADIENT * largest(sizes))
+    guess: Floats = np.maximum(sizes, least) / settings.FIRST_MOVE
     return guess
 
 
@@ -100,9 +96,8 @@ def _groups(rows: Indices, columns: Indices, owner: Indices, count: int) -> Indi
 def _are_narrow(rows: Indices, group: Indices) -> Mask:
     width = np.bincount(rows)[rows]
     cost = width[(rows == group) & (width <= settings.WIDEST_BLOCK)].sum()
-    narrow: Mask = width <= (
-        settings.WIDEST_BLOCK if cost <= settings.ENTRY_BUDGET else settings.WIDEST_OF_MANY
-    )
+    widest = settings.WIDEST_BLOCK if cost <= settings.ENTRY_BUDGET else settings.WIDEST_OF_MANY
+    narrow: Mask = width <= widest
     return narrow
 
 
@@ -135,11 +130,8 @@ def _small_matrices(data: SecantData, group: Indices, chosen: Mask) -> tuple[Ent
     for batch in _batches(slot_group):
         width = batch.shape[1]
         recent = slice(-2 * width - 2, None)
-        matrices = _sr1(
-            steps[recent, slot_column[batch]],
-            changes[recent, batch],
-            noise[recent, batch].sum(axis=-1),
-        )
+        pairs = steps[recent, slot_column[batch]], changes[recent, batch]
+        matrices = _sr1(*pairs, noise[recent, batch].sum(axis=-1))
         parts.append(_scatter(slot_column[batch], matrices))
         groups.append(slot_group[batch[:, 0]].repeat(width**2))
     return Entries.join(parts), np.concatenate(groups)
@@ -152,9 +144,8 @@ def diagonal_start(steps: Floats, changes: Floats, shared: float = settings.SHAR
     larger by a `shared` part of the mean.
     """
     lengths = (steps**2).sum(axis=-1, keepdims=True)
-    recency = settings.PAIR_FADING ** np.arange(len(steps))[::-1].reshape(
-        -1, *[1] * (steps.ndim - 1)
-    )
+    ages = np.arange(len(steps))[::-1].reshape(-1, *[1] * (steps.ndim - 1))
+    recency = settings.PAIR_FADING**ages
     weight = np.where(lengths > 0, recency / np.maximum(lengths, TINY), 0)
     rises, runs = (weight * changes**2).sum(axis=0), (weight * steps**2).sum(axis=0)
     runs = runs + shared * runs.mean(axis=-1, keepdims=True)
@@ -168,9 +159,8 @@ def _sr1(steps: Floats, changes: Floats, variances: Floats) -> Floats:
     B+ = B + e e' / e's, with e = y - B s (Nocedal and Wright, Eq. 6.24). Of e, only as much counts
     as the pair's noise does not explain.
     """
-    matrices = (
-        settings.START_SHARE * diagonal_start(steps, changes)[:, :, None] * np.eye(steps.shape[-1])
-    )
+    start = settings.START_SHARE * diagonal_start(steps, changes)
+    matrices = start[:, :, None] * np.eye(steps.shape[-1])
     for step, change, variance in zip(steps, changes, variances, strict=True):
         error = change - np.einsum("bij,bj->bi", matrices, step)
         error *= np.maximum(1 - variance / ((error**2).sum(axis=-1) + TINY), 0)[:, None]

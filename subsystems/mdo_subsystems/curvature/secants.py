@@ -46,13 +46,10 @@ class Secants:
                 return self  # so short a step would teach only noise
             kept = known | clear
             rows, columns, values, errors = rows[kept], columns[kept], values[kept], errors[kept]
-        memory = min(
-            memory,
-            max(settings.MOST_NUMBERS // (len(values) + len(new.x)), settings.SHORTEST_MEMORY),
-        )
-        pair = Secants(
-            (new.x - old.x)[None], rows, columns, values[None], USUAL_ERROR * errors[None]
-        )
+        affordable = settings.MOST_NUMBERS // (len(values) + len(new.x))
+        memory = min(memory, max(affordable, settings.SHORTEST_MEMORY))
+        step = new.x - old.x
+        pair = Secants(step[None], rows, columns, values[None], USUAL_ERROR * errors[None])
         return self._with(pair, memory)
 
     def gradient_changes(self, weights: Floats, entries: Mask | slice = slice(None)) -> Floats:
@@ -86,9 +83,8 @@ class Secants:
         padded = (
             np.pad([s.changes, s.errors], ((0, 0), (0, depth - len(s)), (0, 0))) for _, s in learned
         )
-        return self._with(
-            Secants(steps, rows, columns, *np.concatenate(list(padded), axis=2)), settings.MEMORY
-        )
+        changes, errors = np.concatenate(list(padded), axis=2)
+        return self._with(Secants(steps, rows, columns, changes, errors), settings.MEMORY)
 
     def _holds(self, rows: Indices, columns: Indices) -> Mask:
         width = self.steps.shape[1]

@@ -96,9 +96,8 @@ class _Stencil:
         rows, columns, _ = nonzeros.where(movable[nonzeros.columns])
         order = np.argsort(self.colours[columns], kind="stable")
         self.rows, self.columns = rows[order], columns[order]
-        self.starts = np.searchsorted(
-            self.colours[self.columns], np.arange(self.colours.max(initial=0) + 2)
-        )
+        count = self.colours.max(initial=0) + 1
+        self.starts = np.searchsorted(self.colours[self.columns], np.arange(count + 1))
         self.found = np.zeros(len(self.starts) - 1, np.intp)  # the samples of each colour
         self.moves, self.changes = np.full((2, local.accuracy.samples, len(order)), np.nan)
         self.tried = 0
@@ -169,9 +168,8 @@ class _Stencil:
             error = np.maximum(error, correction - floor)
             better = complete & (floor + rest < error + correction)
             entries, error = np.where(better, finer, entries), np.where(better, floor + rest, error)
-            too_long = (
-                complete & (decay > settings.SLOW_DECAY) & (settings.SLOW_DECAY * rest > floor)
-            )
+            is_slow = decay > settings.SLOW_DECAY
+            too_long = complete & is_slow & (settings.SLOW_DECAY * rest > floor)
         return _Estimate(
             Entries(rows, columns, entries).where(entries != 0),
             Entries(rows, columns, error),

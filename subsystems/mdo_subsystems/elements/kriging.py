@@ -85,9 +85,8 @@ def krige(
     matrix /= roots[:, None] * roots[:, :, None]
     factors = np.linalg.cholesky(matrix)
     pairs = zip(factors, given / roots, strict=True)
-    weights = [
-        linalg.cho_solve((each.T, False), row, check_finite=False) for each, row in pairs
-    ] / roots
+    solved = [linalg.cho_solve((each.T, False), row, check_finite=False) for each, row in pairs]
+    weights = solved / roots
     # Twice the negative log-likelihood, at the size of the process that is best for it.
     misfit = counted.sum(axis=1) * np.log(np.maximum((weights * given).sum(axis=1), TINY))
     volume = 2 * np.log(roots * np.einsum("oii->oi", factors)).sum(axis=1)

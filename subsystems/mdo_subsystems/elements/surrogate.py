@@ -38,9 +38,8 @@ class Axes:
         move = values - self.centre
         ratio = np.clip(1 + move * self.inverse, 1 / settings.WIDEST_RATIO, settings.WIDEST_RATIO)
         curved = np.log(ratio) + (1 + move * self.inverse - ratio) / ratio
-        return np.divide(
-            curved, self.inverse, out=move + 0 * curved, where=self.inverse != 0
-        ), ratio
+        moved = np.divide(curved, self.inverse, out=move + 0 * curved, where=self.inverse != 0)
+        return moved, ratio
 
     def at(self, coordinates: Floats) -> tuple[Floats, Floats]:
         """Return the values at coordinates, and d value / d coordinate."""

@@ -124,9 +124,8 @@ class Evaluator:
             model.elements[i].discipline: f.interior for i, f in found.items() if f.interior
         }
         bounds = self.model.noise(point.outputs) if blocks else point.noise
-        return Point(
-            point.x, point.outputs, bounds, jacobian, error, {**point.interiors, **interiors}
-        )
+        interiors = {**point.interiors, **interiors}
+        return Point(point.x, point.outputs, bounds, jacobian, error, interiors)
 
     def refine(self, point: Point) -> Point | None:
         """Go central and measure the noise, unless both were done near this point."""
@@ -164,9 +163,7 @@ class Evaluator:
         elements = self.model.elements
         if changes := {i: each for i, each in accuracies if each is not elements[i].accuracy}:
             pairs = enumerate(elements)
-            new = (
-                replace(each, accuracy=changes[i]) if i in changes else each for i, each in pairs
-            )
+            new = (replace(e, accuracy=changes[i]) if i in changes else e for i, e in pairs)
             self.model = replace(self.model, elements=tuple(new))
 
     def _stale(self, point: Point, among: Iterable[int]) -> list[int]:

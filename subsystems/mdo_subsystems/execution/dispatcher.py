@@ -135,10 +135,8 @@ class Dispatcher:
             batch += [each] if each.rider is None else [each, each.rider]
             each.rider = None
             seconds += each.seconds
-            if (
-                seconds >= settings.MESSAGE_SECONDS
-                or self.fleet.codes[each.discipline].timeout is not None
-            ):
+            may_time_out = self.fleet.codes[each.discipline].timeout is not None
+            if seconds >= settings.MESSAGE_SECONDS or may_time_out:
                 yield batch
                 batch, seconds = [], 0.0
         if batch:

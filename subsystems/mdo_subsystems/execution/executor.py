@@ -113,9 +113,8 @@ class InProcess(Executor):
         ledger, outcomes, start = self.ledger, [], time.time()
         for call in calls:
             ledger.check_time()
-            outcomes.append(
-                self.codes[call.discipline].run(call, self.settings.get(call.discipline))
-            )
+            code = self.codes[call.discipline]
+            outcomes.append(code.run(call, self.settings.get(call.discipline)))
             ledger.enter([(call, outcomes[-1])])
         if calls:
             ledger.spans.append(Span(process_name(), "calls", start, time.time()))

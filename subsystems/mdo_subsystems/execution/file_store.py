@@ -29,9 +29,7 @@ class FileStore:
             if code.file_outputs and outcome.outputs is not None:
                 numbers = _at(code.file_outputs, code.outputs, outcome.shapes, outcome.outputs)
                 self._origins |= dict.fromkeys(numbers, call._replace(artifacts=()))
-                self._artifacts.update(
-                    {artifact.number: artifact for artifact in outcome.artifacts}
-                )
+                self._artifacts.update({each.number: each for each in outcome.artifacts})
 
     def lacking(self, calls: Sequence[Call]) -> list[Call]:
         """Return the calls that would make the files which these read, and which are gone."""

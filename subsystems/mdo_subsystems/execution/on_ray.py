@@ -153,9 +153,7 @@ class OnRay(Executor):
     def _send(self, tickets: list[CallTicket]) -> None:
         """Let a quick Jacobian ride behind its value, and give differences to the idle workers."""
         ahead, self._ahead, room = self._ahead, None, self.dispatcher.has_room
-        slow = {
-            each.discipline: each for each in tickets if each.seconds >= settings.PREFETCH_SECONDS
-        }
+        slow = {t.discipline: t for t in tickets if t.seconds >= settings.PREFETCH_SECONDS}
         kept = settings.KEPT_ROUNDS * (self.capacity + len(self.codes))
         worthwhile = (
             call
@@ -174,9 +172,8 @@ class OnRay(Executor):
         )
         while (call := next(prefetched, None)) is not None and call.kind == Kind.JACOBIAN:
             value = slow[call.discipline]
-            is_quick = (
-                self._seconds(call.discipline, call.kind) <= settings.RIDER_SHARE * value.seconds
-            )
+            seconds = self._seconds(call.discipline, call.kind)
+            is_quick = seconds <= settings.RIDER_SHARE * value.seconds
             if is_quick and self.codes[call.discipline].timeout is None:
                 value.rider = self._unwanted(call)
         self.dispatcher.send(self, "call", tickets)

@@ -119,9 +119,8 @@ def _reach(address: str) -> str:
         target = urlsplit(f"//{address}")
         if target.port is None:
             raise ValueError("it has no port")
-        with socket.create_connection(
-            (target.hostname, target.port), settings.CONNECT_SECONDS
-        ) as link:
+        head = target.hostname, target.port
+        with socket.create_connection(head, settings.CONNECT_SECONDS) as link:
             return str(link.getsockname()[0])
     except (OSError, ValueError) as error:
         raise ClusterError(

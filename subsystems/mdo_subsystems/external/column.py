@@ -54,11 +54,8 @@ class Column(Reader):
         for line, cells in table.rows:
             word = cells[table.place]
             try:
-                if (
-                    line == last
-                    and table.place == len(cells) - 1
-                    and is_cut_short(word, text.content)
-                ):
+                is_last = line == last and table.place == len(cells) - 1
+                if is_last and is_cut_short(word, text.content):
                     raise NumberError(f"the file ends inside the number {word!r}")
                 values.append(parse(word, comma))
             except NumberError as error:
@@ -70,13 +67,7 @@ class Column(Reader):
             return self.decimal == ","
         numbers = [cell for cells in rows for cell in cells if looks_numeric(cell)]
         with_comma = [number for number in numbers if "," in number]
-        if any(
-            number.count(",") == 1 and "." not in number and not could_be_grouped(number)
-            for number in with_comma
-        ):
+        if any(n.count(",") == 1 and "." not in n and not could_be_grouped(n) for n in with_comma):
             return True
-        return (
-            bool(with_comma)
-            and table.delimiter == ";"
-            and not any("." in number for number in numbers)
-        )
+        has_points = any("." in number for number in numbers)
+        return bool(with_comma) and table.delimiter == ";" and not has_points

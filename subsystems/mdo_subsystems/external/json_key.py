@@ -34,10 +34,8 @@ class JsonKey(Reader):
             )
         except json.JSONDecodeError as error:
             raise text.error(error.lineno, f"this is not complete JSON: {error.msg}") from None
-        steps, position = (
-            re.sub(r"\[(-?\d+)\]", r".\1", normalized(self.key)).removeprefix(".").split("."),
-            0,
-        )
+        steps = re.sub(r"\[(-?\d+)\]", r".\1", normalized(self.key)).removeprefix(".").split(".")
+        position = 0
         while steps:
             # A key may itself hold dots, so the longest one that exists is taken.
             keys = [".".join(steps[:length]) for length in range(len(steps), 0, -1)]
@@ -46,10 +44,8 @@ class JsonKey(Reader):
                 raise text.error(
                     text.line_at(position), f"there is no {steps[0]!r} on the way to {self.key!r}"
                 )
-            node, steps = (
-                node[key if isinstance(node, dict) else int(key)],
-                steps[key.count(".") + 1 :],
-            )
+            node = node[key if isinstance(node, dict) else int(key)]
+            steps = steps[key.count(".") + 1 :]
             position = max(text.content.find(f'"{key}"', position), position)
         try:
             values = np.array(_numbers(node), float)

@@ -60,9 +60,8 @@ def require_inside(name: str | os.PathLike[str]) -> None:
 def check_settings(reader: Reader, label: str, occurrence: Occurrence, decimal: str | None) -> None:
     if not isinstance(label, str) or not label.strip():
         raise ProblemError(f"the reader of {reader.file!r} needs a label, not {label!r}")
-    if occurrence not in (None, "first", "last") and not (
-        isinstance(occurrence, int) and occurrence
-    ):
+    is_count = isinstance(occurrence, int) and occurrence
+    if occurrence not in (None, "first", "last") and not is_count:
         raise ProblemError(f'occurrence is {occurrence!r}; give "first", "last" or a count from 1')
     if decimal not in (None, ".", ","):
         raise ProblemError(f'decimal is {decimal!r}; give "." or ","')

@@ -32,9 +32,8 @@ class Regex(Reader):
 
     def __post_init__(self) -> None:
         label = self.pattern.pattern if isinstance(self.pattern, re.Pattern) else self.pattern
-        check_settings(
-            self, label, None if self.occurrence == "all" else self.occurrence, self.decimal
-        )
+        occurrence = None if self.occurrence == "all" else self.occurrence
+        check_settings(self, label, occurrence, self.decimal)
         try:
             groups = self._compiled().groups
         except re.error as error:
@@ -56,19 +55,15 @@ class Regex(Reader):
         if len({len(row) for row in rows}) > 1:
             raise text.error(text.line_at(found[0].start()), "the matches differ in their counts")
         table = np.array(rows)
-        return Reading(
-            table[:, 0] if table.shape[1] == 1 else table, text.line_at(found[0].start())
-        )
+        values = table[:, 0] if table.shape[1] == 1 else table
+        return Reading(values, text.line_at(found[0].start()))
 
     def _hint(self) -> str:
         return ""
 
     def _compiled(self) -> re.Pattern[str]:
-        return (
-            re.compile(self.pattern, re.MULTILINE)
-            if isinstance(self.pattern, str)
-            else self.pattern
-        )
+        pattern = self.pattern
+        return re.compile(pattern, re.MULTILINE) if isinstance(pattern, str) else pattern
 
     def _at(self, text: Text, match: re.Match[str]) -> Reading:
         first = max(match.start(1), match.start())

@@ -69,9 +69,8 @@ def find_tables(text: Text, name: str, fold: Callable[[str], str]) -> list[Table
         if first_word not in fold(line):
             continue
         if (first := _variables_line(lines, number)) is not None:
-            tables += (
-                [] if tables and tables[-1].heading >= first else _zones(lines, first, name, fold)
-            )
+            if not tables or tables[-1].heading < first:
+                tables += _zones(lines, first, name, fold)
         elif layouts := [each for each in _layouts(line, name, fold) if each.places]:
             table = _table(lines, number, layouts)
             (tables if table.rows or table.flaw else titles).append(table)
@@ -119,9 +118,7 @@ def _layouts(line: str, name: str, fold: Callable[[str], str]) -> Iterator[_Layo
 def _places(headings: list[str], name: str, fold: Callable[[str], str]) -> list[int]:
     headings = [" ".join(fold(each).split()) for each in headings]
     exact = [place for place, each in enumerate(headings) if each == name]
-    return exact or [
-        place for place, each in enumerate(headings) if re.sub(_NOTE, "", each) == name
-    ]
+    return exact or [i for i, each in enumerate(headings) if re.sub(_NOTE, "", each) == name]
 
 
 def _table(lines: list[str], heading: int, layouts: list[_Layout]) -> Table:
@@ -133,11 +130,8 @@ def _table(lines: list[str], heading: int, layouts: list[_Layout]) -> Table:
             number, has_more_lines = first
             cells = _row_cells(lines[number], layout.delimiter, len(layout.cells))
             if by_position:
-                place = (
-                    _below(layout, cells)
-                    if layout is phrases and "\t" not in lines[number]
-                    else None
-                )
+                is_aligned = layout is phrases and "\t" not in lines[number]
+                place = _below(layout, cells) if is_aligned else None
             else:
                 place = _counted(lines[heading], layout, cells, has_more_lines)
             if place is None:
@@ -148,16 +142,11 @@ def _table(lines: list[str], heading: int, layouts: list[_Layout]) -> Table:
             _read_rows(lines, number, table, len(cells))
             return table
     table, layout = Table(heading), layouts[0]
-    if (
-        (first := _first_row(lines, heading, layout)) is not None
-        and not first[1]
-        and len(layout.cells) > 1
-    ):
+    first = _first_row(lines, heading, layout)
+    if first is not None and not first[1] and len(layout.cells) > 1:
         cells = _row_cells(lines[first[0]], layout.delimiter, len(layout.cells))
-        if (
-            first[0] <= heading + 2
-            and sum(looks_numeric(each.text) for each in cells) > len(cells) / 2
-        ):
+        is_numeric = sum(looks_numeric(each.text) for each in cells) > len(cells) / 2
+        if first[0] <= heading + 2 and is_numeric:
             table.flaw = (
                 first[0] + 1,
                 f"the row has {len(cells)} cells, but the heading has {len(layout.cells)}",
@@ -177,11 +166,8 @@ def _counted(line: str, layout: _Layout, cells: list[Cell], has_more_lines: bool
     )
     if layout.delimiter == SPACES and (has_more_lines or is_mixed):
         under = [i for i, cell in enumerate(cells) if cell.overlaps(layout.cells[place])]
-        return (
-            place
-            if under == [place] or (not has_more_lines and (not under or place in under))
-            else None
-        )
+        fits = under == [place] or (not has_more_lines and (not under or place in under))
+        return place if fits else None
     return place
 
 
@@ -227,10 +213,8 @@ def _read_rows(lines: list[str], first: int, table: Table, width: int) -> None:
     for number in range(first, len(lines)):
         line = lines[number]
         if _RULE.fullmatch(line) or _COMMENT.match(line):
-            gap, ruled = (
-                gap or not line.strip(),
-                ruled or bool(re.search("[-=_]{2}", line) and not _COMMENT.match(line)),
-            )
+            gap = gap or not line.strip()
+            ruled = ruled or bool(re.search("[-=_]{2}", line) and not _COMMENT.match(line))
             continue
         cells = [each.text for each in _row_cells(line, table.delimiter, width)]
         if rows and not _is_row(cells, rows[0].cells, table.place):
@@ -298,16 +282,10 @@ def _joined(lines: list[str], tables: list[Table]) -> list[Table]:
     joined = tables[:1]
     for table in tables[1:]:
         last = joined[-1]
-        step = (
-            _step(last.rows[-1].cells[0], table.rows[0].cells[0])
-            if last.rows and table.rows
-            else None
-        )
-        if (
-            step is not None
-            and step > 0
-            and lines[last.heading].split() == lines[table.heading].split()
-        ):
+        has_rows = last.rows and table.rows
+        step = _step(last.rows[-1].cells[0], table.rows[0].cells[0]) if has_rows else None
+        is_repeated = lines[last.heading].split() == lines[table.heading].split()
+        if step is not None and step > 0 and is_repeated:
             between = lines[last.rows[-1].line + 1 : table.heading + 1]
             is_bare = all(map(_RULE.fullmatch, between[:-1]))
             if any(map(_PAGE.search, between)) or (is_bare and step == 1):

@@ -35,9 +35,8 @@ class Template:
             environment = _compiled(template.source).environment
         except TemplateSyntaxError as error:
             raise ProblemError(f"template {path}, line {error.lineno}: {error.message}") from None
-        for name in sorted(
-            meta.find_undeclared_variables(environment.parse(template.source)) - set(inputs)
-        ):
+        read = meta.find_undeclared_variables(environment.parse(template.source))
+        for name in sorted(read - set(inputs)):
             raise ProblemError(
                 f"template {path} uses {name!r}, which is not among the inputs {list(inputs)}"
             )

@@ -53,9 +53,8 @@ def holds(path: Path, phrases: Sequence[str]) -> tuple[str, int] | None:
     with path.open(encoding=encoding, errors="replace") as text:
         while piece := text.read(settings.PIECE):
             piece = tail + piece
-            for place, phrase in sorted(
-                (piece.find(each), each) for each in phrases if each in piece
-            ):
+            found = ((piece.find(each), each) for each in phrases if each in piece)
+            for place, phrase in sorted(found):
                 return phrase, line + piece.count("\n", 0, place)
             tail = piece[-overlap:]
             line += piece.count("\n") - tail.count("\n")

@@ -134,9 +134,7 @@ class Analysis:
         """Only the couplings move, as they do in a sweep."""
         network = self.network
         stale = {index: local for index in members if noise.is_stale(local := self.local(index))}
-        functions = (
-            each.only(network.source[each.element.columns] >= 0) for each in stale.values()
-        )
+        functions = (f.only(network.source[f.element.columns] >= 0) for f in stale.values())
         found = yield from together(each.element.measure_noise(each) for each in functions)
         for index, accuracy in zip(stale, found, strict=True):
             self.members[index] = replace(self.members[index], accuracy=accuracy)
@@ -176,9 +174,8 @@ class Analysis:
         for index in members:
             entries = network.written[index]
             values = self.values[entries]
-            outside = np.abs(
-                values - np.clip(values, network.lower[entries], network.upper[entries])
-            )
+            lower, upper = network.lower[entries], network.upper[entries]
+            outside = np.abs(values - np.clip(values, lower, upper))
             if (outside := outside * network.guarded[entries]).any():
                 allowed = self.tolerance * self.scale(entries) + 2 * self.errors([index])[entries]
                 if (outside > allowed).any():
@@ -213,9 +210,8 @@ class _Loop:
             return None
         network, members = self.network, self.loop.members
         functions = (self.analysis.local(index) for index in members)
-        found = yield from together(
-            each.element.linearize(each.only(self._reads_loop(each.element))) for each in functions
-        )
+        functions = (each.only(self._reads_loop(each.element)) for each in functions)
+        found = yield from together(each.element.linearize(each) for each in functions)
         partials = Entries.join(
             Entries(rows + network.offsets[index], network.members[index].columns[columns], values)
             for index, (rows, columns, values) in zip(
@@ -226,9 +222,8 @@ class _Loop:
 
     def projected(self, y: Floats) -> Floats:
         network, torn = self.network, self.torn
-        return np.where(
-            network.guarded[torn], np.clip(y, network.lower[torn], network.upper[torn]), y
-        )
+        clipped = np.clip(y, network.lower[torn], network.upper[torn])
+        return np.where(network.guarded[torn], clipped, y)
 
     def scale(self) -> Floats:
         scale = self.analysis.scale(self.torn)

@@ -44,9 +44,8 @@ class Scales:
 
     def fine(self, x: Floats) -> Floats:
         """Return scales that follow a variable down to 1: a large start may be far off."""
-        values: Floats = np.maximum(
-            np.maximum(self.size(x), np.minimum(self.typical, 1.0)), self.least
-        )
+        size = np.maximum(self.size(x), np.minimum(self.typical, 1.0))
+        values: Floats = np.maximum(size, self.least)
         return values
 
     def grown(self, x: Floats, lengths: Floats) -> "Scales":

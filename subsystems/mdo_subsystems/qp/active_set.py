@@ -22,11 +22,8 @@ def polish(qp: QP, guess: Solution, attempts: int) -> Solution | None:
         solution = stationary_point(qp, qp.hessian.convex, guess)
         if solution is None:
             # Nearly parallel constraints cannot bear the regularization.
-            finer = (
-                settings.LEAST_REGULARIZATION
-                if len(lower) <= settings.SMALL
-                else settings.REGULARIZATION
-            )
+            is_small = len(lower) <= settings.SMALL
+            finer = settings.LEAST_REGULARIZATION if is_small else settings.REGULARIZATION
             solution = stationary_point(qp, qp.hessian.convex, guess, finer)
         if solution is None:
             return None
@@ -67,9 +64,8 @@ def stationary_point(
     if unknown.any():
         place, free_count = np.cumsum(unknown) - 1, int(free.sum())
         i, j, values = whole.where(unknown[whole.rows] & unknown[whole.columns])
-        solve = _factorized(
-            Entries(place[i], place[j], values), free_count, int(unknown.sum()), regularization
-        )
+        entries = Entries(place[i], place[j], values)
+        solve = _factorized(entries, free_count, int(unknown.sum()), regularization)
         if solve is None:
             return None
         last = np.inf
@@ -82,9 +78,8 @@ def stationary_point(
     left = residual()
     terms = np.bincount(whole.rows, np.abs(whole.values * state[whole.columns]), count + rows)
     allowed = settings.ACCURACY * largest(qp.gradient) + settings.ROUNDING * (terms + 1) + TINY
-    allowed[count:] = settings.ACCURACY * min(largest(state[:count]), 1.0) + settings.ROUNDING * (
-        terms[count:] + 1
-    )
+    rounding = settings.ROUNDING * (terms[count:] + 1)
+    allowed[count:] = settings.ACCURACY * min(largest(state[:count]), 1.0) + rounding
     if not (np.abs(left) <= allowed)[unknown].all():
         return None
     duals = np.append(state[count:], np.where(free, 0, left[:count]))

@@ -32,11 +32,8 @@ def solve_by_simplex_start(qp: QP) -> Solution | None:
         return None
     found = highs.getSolution()
     step: Floats = np.clip(found.col_value, qp.lower, qp.upper)
-    duals, (lower, upper), values = (
-        -np.append(found.row_dual, found.col_dual),
-        qp.limits,
-        qp.limited(step),
-    )
+    duals = -np.append(found.row_dual, found.col_dual)
+    (lower, upper), values = qp.limits, qp.limited(step)
     if largest(values - np.clip(values, lower, upper)) > settings.NEARLY_SOLVED:
         return None
     rough = Solution(step, duals, np.where(lower == upper, 1, np.sign(duals)).astype(np.intp))

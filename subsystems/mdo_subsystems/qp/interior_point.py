@@ -25,15 +25,11 @@ def solve_qp(qp: QP, previous: Solution | None = None) -> Solution | None:
 
 def _solve_cold(qp: QP, expected_dual: float) -> Solution | None:
     """PIQP crawls toward multipliers far above 1, so the objective is shrunk until they are not."""
-    factor = max(
-        settings.LARGEST_DUAL / max(expected_dual, settings.LARGEST_DUAL),
-        settings.DEEPEST_SHRINKING,
-    )
+    shrinking = settings.LARGEST_DUAL / max(expected_dual, settings.LARGEST_DUAL)
+    factor = max(shrinking, settings.DEEPEST_SHRINKING)
     for attempt in (factor, factor * settings.SECOND_SHRINKING):
         rough, converged = _interior_point(qp, attempt)
-        exact = (
-            polish(qp, rough, settings.POLISH_ATTEMPTS) if rough is not None and converged else None
-        )
+        exact = polish(qp, rough, settings.POLISH_ATTEMPTS) if rough and converged else None
         if converged:
             return exact or rough
     exact = rough and polish(qp, rough, settings.POLISH_ATTEMPTS)
@@ -85,8 +81,6 @@ def _interior_point(qp: QP, factor: float) -> tuple[Solution | None, bool]:
     held = (np.abs(duals) > slack) | (lower == upper)
     sides = np.where(duals > 0, 1, -1) * held
     info = result.info
-    nearly = (
-        max(info.primal_res, info.dual_res / factor, info.duality_gap / factor)
-        <= settings.NEARLY_SOLVED
-    )
+    error = max(info.primal_res, info.dual_res / factor, info.duality_gap / factor)
+    nearly = error <= settings.NEARLY_SOLVED
     return Solution(step, duals * held, sides), status == piqp.PIQP_SOLVED or nearly

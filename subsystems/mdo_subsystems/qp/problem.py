@@ -37,10 +37,7 @@ class QP:
 
     def elastic(self, penalty: Floats) -> "QP":
         """Let each row leave its limits under an l1 penalty, through extra variables after `d`."""
-        rows = (
-            np.flatnonzero(np.isfinite(self.row_upper)),
-            np.flatnonzero(np.isfinite(self.row_lower)),
-        )
+        rows = [np.flatnonzero(np.isfinite(each)) for each in (self.row_upper, self.row_lower)]
         signs, relaxed = np.repeat([-1.0, 1.0], [len(each) for each in rows]), np.concatenate(rows)
         extra = len(relaxed)
         slacks = Entries(relaxed, np.arange(extra), signs).matrix((len(penalty), extra))
@@ -115,10 +112,8 @@ class Solution:
         """Undo `QP.pinned`."""
         rows = len(self.duals) - len(self.step) - len(fixed)
         solution = self.within(rows, len(self.step))
-        solution.duals[rows + fixed], solution.sides[rows + fixed] = (
-            self.duals[rows:][: len(fixed)],
-            1,
-        )
+        solution.duals[rows + fixed] = self.duals[rows:][: len(fixed)]
+        solution.sides[rows + fixed] = 1
         return solution
 
     def within(self, rows: int, variables: int) -> "Solution":

@@ -12,9 +12,8 @@ MOST_REFINEMENTS = 20  # Derived: each must halve the residual.
 SMALL = 200  # Fitted on scaling: up to this size, a second factorization costs nothing to speak of.
 DENSE_ROW, DENSE_RATIO = 50, 10  # Fitted on scaling: a dense row's entries, and times the median.
 DENSE_ROW_WEIGHT = 1e-9  # Derived: so that such a row is a pivot only when no other is left.
-NEARLY_FLAT = (
-    1e-3  # Fitted on hock_schittkowski: with less curvature, Newton's step is an accident.
-)
+# Fitted on hock_schittkowski: with less curvature, Newton's step is an accident.
+NEARLY_FLAT = 1e-3
 
 # The interior point
 DENSE_SIZE, DENSE_FILL = 20, 0.3  # Fitted on mid_sized: beyond both, the dense solver is quicker.

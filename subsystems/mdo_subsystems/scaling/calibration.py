@@ -124,9 +124,8 @@ def _to_meet_limits(evaluator: Evaluator, point: Point, hints: Hints) -> Floats:
     model, scale, jacobian = evaluator.model, evaluator.scale(point.x), point.derivatives()
     growth = hints.shortfalls / (abs(jacobian) @ scale + TINY)
     growth *= (growth > settings.FAR_LIMIT) & (growth < settings.MOST_GROWTH)
-    wanted = np.minimum(
-        scale * rules.of_leading(jacobian, scale, growth), model.upper - model.lower
-    )
+    wanted = scale * rules.of_leading(jacobian, scale, growth)
+    wanted = np.minimum(wanted, model.upper - model.lower)
     lengths = np.where(wanted > scale, wanted, 0)
     for _ in range(settings.MOST_RESCALINGS):
         if not lengths.any():

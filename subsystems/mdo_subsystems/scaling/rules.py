@@ -62,9 +62,8 @@ def from_derivatives(model: Model, point: Point) -> Floats:
     effect = largest_by(columns, values, count) * typical
     stands_for_zero = (typical < EPSILON * largest(point.x)) & (effect < EPSILON * largest(sizes))
     grown = np.where(stands_for_zero & (point.x != 0), 1.0, grown)
-    oversized = (
-        (point.x == 0) & (longest > 1 / settings.MOST_GROWTH) & (longest < caution * typical)
-    )
+    is_known = (point.x == 0) & (longest > 1 / settings.MOST_GROWTH)
+    oversized = is_known & (longest < caution * typical)
     between = np.sqrt(longest * np.clip(shortest, settings.FELT * longest, longest))
     return np.where(oversized, between, grown)
 

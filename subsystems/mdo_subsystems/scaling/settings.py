@@ -3,13 +3,11 @@
 FELT = 1e-2  # Fitted on stress: a move of one scale should change some output by this share.
 GROWTH = 30.0  # Fitted on stress: from one trial move to the next.
 MOST_GROWTH = 1e9  # Derived: three decades beyond the units of the stress test, either way.
-NONLINEAR = (
-    0.5  # Fitted on stress: of an output, or of its linear change; more is a large remainder.
-)
+# Fitted on stress: of an output, or of its linear change; more is a large remainder.
+NONLINEAR = 0.5
 LEVELS = 7  # Derived: shorter trial moves; the shortest has 4 digits left beside its variable.
-LEAST_RELATIVE = (
-    1e-7  # Derived: of |x|, so that 1% of a scale, times the tolerance, is no rounding.
-)
+# Derived: of |x|, so that 1% of a scale, times the tolerance, is no rounding.
+LEAST_RELATIVE = 1e-7
 MISJUDGED = 100  # Fitted on stress: a scale that changes by this factor outdates its differences.
 MOST_RESCALINGS = 3  # Fitted on stress.
 CAUTION = 0.1  # Fitted on hock_schittkowski: of a range, or of what one derivative suggests.

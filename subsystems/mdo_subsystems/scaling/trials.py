@@ -22,9 +22,8 @@ def felt_lengths(model: Model, point: Point, variables: Mask, importance: Floats
     entries = np.flatnonzero(variables[read])
     places = entries - np.searchsorted(readers, readers[entries])
     trials = zip(model.near(point, readers[entries]), places, readers[entries], strict=True)
-    found = yield from together(
-        _felt(each, place, sizes[model.rows(i)]) for each, place, i in trials
-    )
+    plans = (_felt(each, place, sizes[model.rows(i)]) for each, place, i in trials)
+    found = yield from together(plans)
     lengths = np.full(len(point.x), np.inf)
     np.minimum.at(lengths, read[entries], found)
     return lengths
@@ -46,9 +45,7 @@ def linear_lengths(
     for each in functions:  # one move for all, so that one product gives every tangent
         columns = each.element.columns
         moves[columns] = generic_move(each, NEAR, variables[columns])
-    found = yield from together(
-        _either_side(each, moves[each.element.columns]) for each in functions
-    )
+    found = yield from together(_either_side(f, moves[f.element.columns]) for f in functions)
     shares, changes = np.ones(len(point.outputs)), np.full(len(point.outputs), np.inf)
     for index, sample in zip(chosen, found, strict=True):
         if sample is not None:

@@ -70,16 +70,12 @@ def find_direction(
     """Solve the iteration's QP. It is elastic if a multiplier would exceed its `penalty`."""
     here = state.here
     weights = here.program.weights(state.multipliers)
-    hessian = parts.hessian(
-        SecantData(state.secants, weights, owner, here.scale, here.gradient * here.scale)
-    )
+    data = SecantData(state.secants, weights, owner, here.scale, here.gradient * here.scale)
+    hessian = parts.hessian(data)
     problem = ScaledQP.build(here, hessian, state.radius)
     restoration = None if state.restoring is None else find_restoration(state, owner)
-    if (
-        restoration
-        and restoration.restoring
-        and restoration.restoring.left > settings.NEARLY_CONSISTENT
-    ):
+    restoring = restoration and restoration.restoring
+    if restoring and restoring.left > settings.NEARLY_CONSISTENT:
         return restoration
     solution = parts.solver(problem.qp, state.last_solution)
     if penalty is not None:
@@ -89,9 +85,7 @@ def find_direction(
         return None if solution is None else Direction(problem, solution, penalty)
     if solution is None:
         return restoration or find_restoration(state, owner)
-    if state.last_solution is not None and np.array_equal(
-        state.last_solution.sides, solution.sides
-    ):
+    if state.last_solution and np.array_equal(state.last_solution.sides, solution.sides):
         solution = toward_newton(problem.qp, solution) or solution
     return Direction(problem, solution)
 

@@ -38,9 +38,8 @@ class Merit:
         return 2 * float(weights @ value_errors(here.point) + EPSILON * linear)
 
     def predicted_decrease(self, here: Linearization, step: Floats) -> float:
-        return self.of(0, here.excess) - self.of(
-            float(here.gradient @ step), here.excess_after(step)
-        )
+        after = self.of(float(here.gradient @ step), here.excess_after(step))
+        return self.of(0, here.excess) - after
 
 
 @dataclass(frozen=True)
@@ -166,8 +165,7 @@ def _second_order(direction: Direction, merit: Merit, trial: Point, worst: float
     shifted = replace(qp, row_lower=qp.row_lower - shift, row_upper=qp.row_upper - shift)
     solution = solve_qp(shifted, direction.solution)
     first = direction.solution.step
-    if solution is None or largest(solution.step - first) > settings.LONGEST_CORRECTION * largest(
-        first
-    ):
+    longest = settings.LONGEST_CORRECTION * largest(first)
+    if solution is None or largest(solution.step - first) > longest:
         return None
     return solution.step * here.scale

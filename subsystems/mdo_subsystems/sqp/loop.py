@@ -107,15 +107,13 @@ class Loop:
         step = largest(np.delete(direction.solution.step, here.program.dependent))
         # The search is not monotone, so any whole step that it accepts counts as a good one.
         radius = next_radius(state.radius, step, 1.0, found.length)
-        radius = min(
-            max(radius, settings.SMALLEST_RADIUS), settings.LARGEST_RADIUS, state.move_limit
-        )
+        widest = min(settings.LARGEST_RADIUS, state.move_limit)
+        radius = min(max(radius, settings.SMALLEST_RADIUS), widest)
         moved = stepped(state, self._linearized(found.point), direction, merit, self.parts.memory)
         self.state = replace(moved, radius=radius, recent=moved.recent * (self.penalty is None))
         short = found.length * largest(direction.solution.step) < settings.SHORT_STEP
-        self._progress.note_step(
-            not found.significant or (moved.secants is state.secants and short)
-        )
+        has_learned = moved.secants is not state.secants
+        self._progress.note_step(not found.significant or (short and not has_learned))
         return found
 
     def _worthwhile(self, now: Measured, direction: Direction) -> Direction | None:
@@ -181,9 +179,8 @@ class Loop:
         if self._perturbed or now.residuals.infeasibility <= self.tolerance:
             return False
         self._perturbed, here, functions = True, self.state.here, self.functions
-        lengths = (
-            min(settings.PERTURBATION, self.state.move_limit) * here.scale * uneven(len(here.scale))
-        )
+        length = min(settings.PERTURBATION, self.state.move_limit)
+        lengths = length * here.scale * uneven(len(here.scale))
         x = here.point.x + inward(lengths, here.point.x, here.program.lower, here.program.upper)
         try:
             point = functions.differentiate(functions.evaluate(x, here.point))

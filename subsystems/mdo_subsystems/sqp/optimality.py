@@ -121,9 +121,8 @@ def measure(
     objective_unit = max(largest(terms * scale), reference.floor)
     worth = float(np.abs(signed) @ (excess + EPSILON * variations))
     # What reaching the limits would gain is judged without the scales, which an origin can inflate.
-    rounding = program.select @ rounding_errors(point) + ROUNDING * (
-        abs(program.linear) @ abs(point.x)
-    )
+    linear = abs(program.linear) @ abs(point.x)
+    rounding = program.select @ rounding_errors(point) + ROUNDING * linear
     gain = np.abs(signed) @ np.where(signed != 0, np.maximum(slack - rounding, 0), 0)
     gain += np.abs(residual) @ np.where(stationarity == room, distance, 0)
     gain_unit = min(objective_unit, abs(here.objective - reference.first_objective))

@@ -47,9 +47,8 @@ def restoring_step(state: State, owner: Indices) -> RestoringStep | None:
     if not (violations := (here.constraints - nearest) / sizes).any():
         return None
     plain = _step(state, sizes, nearest, Hessian(diagonal(0 * scale)))
-    if not len(state.secants) or (
-        plain is not None and plain.restoring.left <= settings.GAUSS_NEWTON_SHARE
-    ):
+    is_enough = plain is not None and plain.restoring.left <= settings.GAUSS_NEWTON_SHARE
+    if is_enough or not len(state.secants):
         return plain
     weights = program.select.T @ (violations / sizes)
     curvature = partitioned(SecantData(state.secants, weights, owner, scale, 0 * scale))
@@ -73,10 +72,8 @@ def _step(state: State, sizes: Floats, nearest: Floats, curvature: Hessian) -> R
     box = ScaledQP.build(here, curvature, state.radius).qp
     padded, normals = curvature.padded(rows), rescaled(here.normals, 1 / sizes, scale)
     gradient = normals.T @ violations
-    least = max(
-        largest(gradient) * min(unit, 1) / (settings.FREEDOM * state.radius),
-        settings.LEAST_CURVATURE * min(unit, 1),
-    )
+    steepest = largest(gradient) * min(unit, 1) / (settings.FREEDOM * state.radius)
+    least = max(steepest, settings.LEAST_CURVATURE * min(unit, 1))
     damping = diagonal(np.append(np.full(count, least), np.ones(rows)))
     objective = here.gradient * scale
     lean = settings.LEAN * min(unit, state.radius, 1) * objective / (largest(objective) or 1)

@@ -37,9 +37,8 @@ FLAT_ROW = 1e-2  # Fitted on mid_sized: of its violation, the least scale of a r
 PERTURBATION = 0.1  # Fitted on hock_schittkowski: far enough to break a symmetry.
 
 # Termination
-PROGRESS = (
-    0.5  # Fitted on stress: an error that falls to this share has fallen by more than chance.
-)
+# Fitted on stress: an error that falls to this share has fallen by more than chance.
+PROGRESS = 0.5
 SHORT_STEP = 0.1  # Fitted on stress: a shorter step that shows no curvature is idle.
 MOST_IDLE_STEPS = 4  # Fitted on stress: fewer would cut off the last steps before an optimum.
 PATIENCE = 25  # Derived: steps; about as many renew the quasi-Newton memory.

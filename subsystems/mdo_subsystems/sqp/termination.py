@@ -102,9 +102,8 @@ def is_lost_in_noise(
     if direction is None or not now.is_noisy:
         return False
     merit = Merit(now.here.program, np.abs(direction.multipliers))
-    return merit.predicted_decrease(now.here, direction.step) <= margin * merit.uncertainty(
-        now.here
-    )
+    decrease = merit.predicted_decrease(now.here, direction.step)
+    return decrease <= margin * merit.uncertainty(now.here)
 
 
 def too_noisy(now: Measured) -> Stop:
@@ -118,10 +117,8 @@ def too_noisy(now: Measured) -> Stop:
 
 def reason(now: Measured, direction: Direction | None, blocked: bool, tolerance: float) -> Stop:
     """Say why no step was found."""
-    is_feasible, is_lost = (
-        now.residuals.infeasibility <= tolerance,
-        is_lost_in_noise(now, direction),
-    )
+    is_feasible = now.residuals.infeasibility <= tolerance
+    is_lost = is_lost_in_noise(now, direction)
     is_rough = now.is_noisy or now.residuals.gradient_error > tolerance
     if is_feasible and (is_lost or (is_rough and not blocked)):
         return too_noisy(now)

@@ -41,9 +41,8 @@ class Sides:
             f"{names[row]} {'==' if equal[row] else '<=' if sign > 0 else '>='} {limit:g}"
             for row, sign, limit in zip(rows, signs, limits, strict=True)
         ]
-        return cls(
-            rows, signs / sizes[rows], limits, equal[rows], subspaces.row_owner[rows], labels
-        )
+        owner = subspaces.row_owner[rows]
+        return cls(rows, signs / sizes[rows], limits, equal[rows], owner, labels)
 
     def values(self, constraints: Floats) -> Floats:
         return self.factors * (constraints[self.rows] - self.limits)
@@ -71,6 +70,5 @@ class Sides:
         limits = allowances / factors
         lower = np.where(equal | (factors < 0), limits, -np.inf)
         upper = np.where(equal | (factors > 0), limits, np.inf)
-        return Task(
-            subspace, self.rows[own], foreign, lower, upper, move_limits, accuracy, relaxation
-        )
+        rows = self.rows[own]
+        return Task(subspace, rows, foreign, lower, upper, move_limits, accuracy, relaxation)

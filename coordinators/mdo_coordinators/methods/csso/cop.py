@@ -69,9 +69,8 @@ def coordinate(outlook: Outlook, tracked: Mask, cuts: Sequence[Cut], radius: flo
     eye = sparse.eye_array
     pair_normals = outlook.normals[rows[p]] * (outlook.owner == k[:, None])
     gradients = Entries(outlook.owner, np.arange(count), outlook.gradient / unit)
-    cut_normals = np.array(
-        [-cut.multipliers[rows[p]] * (k == cut.subspace) for cut in cuts]
-    ).reshape(len(cuts), len(p))
+    slopes = [-cut.multipliers[rows[p]] * (k == cut.subspace) for cut in cuts]
+    cut_normals = np.reshape(slopes, (len(cuts), len(p)))
     cut_owners = selection(np.array([cut.subspace for cut in cuts], np.intp), subspaces)
     elastic = sparse.hstack([-eye(len(rows)), eye(len(rows)).tocsc()[:, equal]])
     blocks = [
@@ -81,16 +80,11 @@ def coordinate(outlook: Outlook, tracked: Mask, cuts: Sequence[Cut], radius: flo
         [None, sparse.csr_array(cut_normals / unit), -cut_owners, None],
     ]
     no_share = np.zeros(len(tracked))
-    limits = [
-        -outlook.values[rows],
-        np.zeros(len(p) + subspaces),
-        np.array([-cut.at(no_share) / unit for cut in cuts]),
-    ]
+    intercepts = np.array([-cut.at(no_share) / unit for cut in cuts])
+    limits = [-outlook.values[rows], np.zeros(len(p) + subspaces), intercepts]
     free, slacks = np.full(len(p) + subspaces, np.inf), elastic.shape[1]
     found = solve_lp(
-        np.repeat([0, 1, settings.ELASTIC_PENALTY], [count + len(p), subspaces, slacks]).astype(
-            float
-        ),
+        np.repeat([0.0, 1.0, settings.ELASTIC_PENALTY], [count + len(p), subspaces, slacks]),
         sparse.block_array(blocks, format="csr"),
         np.concatenate(limits) / radius,
         np.concatenate([equal, equal[p], np.zeros(subspaces + len(cuts), bool)]),

@@ -63,15 +63,13 @@ class Published:
                 self.t_bound *= settings.T_SHRINKING
             yield subspaces.iterate(self.here, "subspace", **details)
 
-            changes.append(
-                float(np.linalg.norm(self._coordinates() - old) / (np.linalg.norm(old) + TINY))
-            )
+            change = np.linalg.norm(self._coordinates() - old) / (np.linalg.norm(old) + TINY)
+            changes.append(float(change))
             if sum(changes[-2:]) > settings.CONVERGED:
                 continue
             x = self.here.point.x
-            same = settled_at is not None and np.linalg.norm(
-                x - settled_at
-            ) <= settings.CONVERGED * np.linalg.norm(x)
+            moved = np.inf if settled_at is None else np.linalg.norm(x - settled_at)
+            same = moved <= settings.CONVERGED * np.linalg.norm(x)
             if same or not self.modified or self.rho > settings.PUBLISHED_LARGEST_RHO:
                 break
             self.rho, changes, settled_at = settings.PUBLISHED_RHO_GROWTH * self.rho, [np.inf], x
@@ -92,9 +90,7 @@ class Published:
             members = self.sides.owner == owner
             self.ks[p], weights = kreisselmeier_steinhauser(self.g[members], self.rho)
             self.ks_gradients[p] = weights @ gradients[members]
-        columns = (
-            np.abs(self.ks_gradients[:, member.variables]) for member in self.subspaces.members
-        )
+        columns = (np.abs(self.ks_gradients[:, each.variables]) for each in self.subspaces.members)
         self.influence = np.column_stack([block.max(axis=1, initial=0) for block in columns])
 
     def _coordinates(self) -> Floats:
@@ -109,11 +105,9 @@ class Published:
         allowances = np.append(natural - self.g[own], (cumulative - self.ks)[~is_own])
         foreign = self.ks_gradients[~is_own][:, self.subspaces.members[k].variables]
         x = self.here.point.x
-        move_limits = (
-            np.full(len(x), np.inf)
-            if self.move_limit is None
-            else self.move_limit * np.abs(x) + settings.LEAST_MOVE
-        )
+        move_limits = np.full(len(x), np.inf)
+        if self.move_limit is not None:
+            move_limits = self.move_limit * np.abs(x) + settings.LEAST_MOVE
         equal = np.zeros(len(allowances), bool)
         return self.sides.task(
             k,
@@ -147,10 +141,8 @@ class Published:
             felt = self.influence > 0
             diagonal = self.constrained[:, None] == np.arange(self.r.shape[1])
             least = np.maximum((1 - settings.R_MOVE) * self.r, settings.LEAST_OWN_R * diagonal)
-            r_limits = (
-                least * felt,
-                np.clip((1 + settings.R_MOVE) * self.r + settings.R_FLOOR, least, 1) * felt,
-            )
+            most = np.clip((1 + settings.R_MOVE) * self.r + settings.R_FLOOR, least, 1)
+            r_limits = least * felt, most * felt
             t_limits = np.maximum(-self.influence, -self.t_bound), self.t_bound * felt
         self.r = _row_programs(by_r, 1.0, *r_limits, fallback=by_influence(self.influence))
         self.t = _row_programs(by_t, 0.0, *t_limits, fallback=0 * self.t)

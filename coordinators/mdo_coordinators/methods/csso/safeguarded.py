@@ -53,24 +53,19 @@ class Safeguarded:
                 if until_settled or (refined := self.subspaces.refined(self.here)) is None:
                     return self._stop(outlook)
                 yield self.subspaces.iterate(refined, None)
-                self.here, self.radius = (
-                    refined,
-                    max(self.radius, settings.SLIGHT * self.move_limit),
-                )
+                self.here = refined
+                self.radius = max(self.radius, settings.SLIGHT * self.move_limit)
                 continue
-            requests = [
-                self._request(k, outlook, tracked, plan) for k in range(len(self.subspaces.members))
-            ]
-            answers = self.subspaces.solve(
-                self.here, [each.task for each in requests], responsive=True
-            )
+            members = range(len(self.subspaces.members))
+            requests = [self._request(k, outlook, tracked, plan) for k in members]
+            tasks = [each.task for each in requests]
+            answers = self.subspaces.solve(self.here, tasks, responsive=True)
             details = self._details(outlook, tracked, plan, answers)
             length = self._step(outlook, plan, requests, answers)
             self.rho = min(settings.RHO_GROWTH * self.rho, max(settings.LARGEST_RHO, self.rho))
             yield self.subspaces.iterate(self.here, "subspace", step_length=length, **details)
-            active_sets.append(
-                (plan.multipliers > 0).tobytes() if plan.violation == 0 else bytes(len(active_sets))
-            )
+            active = (plan.multipliers > 0).tobytes()
+            active_sets.append(active if plan.violation == 0 else bytes(len(active_sets)))
             recent = active_sets[-settings.SETTLED_ITERATIONS :]
             settled = len(recent) == settings.SETTLED_ITERATIONS and len(set(recent)) == 1
             if until_settled and (settled or len(active_sets) >= settings.MOST_ITERATIONS):
@@ -81,10 +76,8 @@ class Safeguarded:
         normals = self.sides.gradients(here) * here.scale
         influence = np.abs(normals) @ selection(owner, len(self.subspaces.members))
         influence *= influence > settings.NEGLIGIBLE * influence.max(axis=1, keepdims=True)
-        room = (
-            (bound - here.point.x) / here.scale
-            for bound in (here.program.lower, here.program.upper)
-        )
+        bounds = here.program.lower, here.program.upper
+        room = ((bound - here.point.x) / here.scale for bound in bounds)
         values = self.sides.values(here.constraints)
         return Outlook(
             here.gradient * here.scale,
@@ -107,9 +100,8 @@ class Safeguarded:
     def _plan(self, outlook: Outlook, tracked: Mask) -> Plan | None:
         """Return shares that promise progress, if need be without the cuts, which may be stale."""
         violation = self.sides.violation(outlook.values)
-        noise = Merit(self.here.program, np.zeros(len(self.here.constraints))).uncertainty(
-            self.here
-        )
+        objective = Merit(self.here.program, np.zeros(len(self.here.constraints)))
+        noise = objective.uncertainty(self.here)
         while self.radius >= settings.SMALLEST_RADIUS:
             plan = coordinate(outlook, tracked, self.cuts, self.radius)
             if plan is not None and (
@@ -138,18 +130,15 @@ class Safeguarded:
             members = np.flatnonzero(far & (sides.owner == owner))
             value, weights = kreisselmeier_steinhauser(outlook.values[members], self.rho)
             rows.append((weights @ normals[members])[None])
-            allowances.append(
-                [max(-value, 0) * (weights @ by_influence(outlook.influence[members])[:, k])]
-            )
+            responsibility = weights @ by_influence(outlook.influence[members])[:, k]
+            allowances.append([max(-value, 0) * responsibility])
             aggregated.append(int(members[weights.argmax()]))
         equal = np.pad(sides.equal[single], (0, len(aggregated)))
         limits, accuracy = self.move_limit * self.here.scale, settings.SLIGHT * self.radius
-        task = sides.task(
-            k, own, np.vstack(rows), np.concatenate(allowances), equal, limits, accuracy
-        )
-        return _Request(
-            task, single, np.append(sides.factors[own], np.ones(len(foreign))), aggregated
-        )
+        allowed = np.concatenate(allowances)
+        task = sides.task(k, own, np.vstack(rows), allowed, equal, limits, accuracy)
+        factors = np.append(sides.factors[own], np.ones(len(foreign)))
+        return _Request(task, single, factors, aggregated)
 
     def _step(
         self, outlook: Outlook, plan: Plan, requests: list[_Request], answers: dict[int, Answer]
@@ -160,11 +149,8 @@ class Safeguarded:
         violation = self.sides.violation(outlook.values)
         relief = violation - self.sides.violation(outlook.values + changes.sum(axis=1))
         floor = settings.SLIGHT * outlook.objective_size
-        self.penalty = max(
-            settings.PENALTY_FADING * self.penalty,
-            PENALTY_MARGIN * largest(plan.multipliers),
-            floor,
-        )
+        needed = PENALTY_MARGIN * largest(plan.multipliers)
+        self.penalty = max(settings.PENALTY_FADING * self.penalty, needed, floor)
         if violation - plan.violation > settings.SUBSPACE_ACCURACY:
             self.penalty = max(self.penalty, 2 * plan.change / (violation - plan.violation))
         expected = gain + self.penalty * relief
@@ -175,9 +161,8 @@ class Safeguarded:
             self.radius = next_radius(self.radius, self.radius, 0.0)
             return 0.0
         length, achieved = self._search(move, expected)
-        limit = next_radius(
-            self.move_limit, min(size, self.move_limit), achieved / expected, length
-        )
+        ratio = achieved / expected
+        limit = next_radius(self.move_limit, min(size, self.move_limit), ratio, length)
         if length < 1 or limit < self.move_limit:
             self.cuts = []  # the subsystems' moves do not add up, so their reports say little
         elif abs(achieved - expected) > settings.CUT_ERROR * expected:
@@ -250,29 +235,22 @@ class Safeguarded:
         excesses = np.where(outlook.equal, np.abs(values), values)
         violated = excesses > settings.SUBSPACE_ACCURACY
         asked = np.maximum(-np.sign(values)[:, None] * plan.shares, 0)
-        r = by_influence(
-            np.where((violated & asked.any(axis=1))[:, None], asked, outlook.influence)
-        )
+        is_asked = violated & asked.any(axis=1)
+        r = by_influence(np.where(is_asked[:, None], asked, outlook.influence))
         t = plan.shares - plan.shares.sum(axis=1, keepdims=True) * r
         rows = np.flatnonzero(tracked)
 
         def table(coefficients: Floats) -> dict[str, dict[str, float]]:
-            return {
-                labels[p]: {
-                    names[k]: coefficients[p, k] for k in np.flatnonzero(outlook.influence[p])
-                }
-                for p in rows
-            }
+            felt = {p: np.flatnonzero(outlook.influence[p]) for p in rows}
+            return {labels[p]: {names[k]: coefficients[p, k] for k in felt[p]} for p in rows}
 
         return {
             "r": table(r),
             "t": table(t),
             "s": {labels[p]: int(violated[p]) for p in rows},
             "ks": {
-                names[owner]: kreisselmeier_steinhauser(
-                    excesses[self.sides.owner == owner], self.rho
-                )[0]
-                for owner in np.unique(self.sides.owner)
+                names[k]: kreisselmeier_steinhauser(excesses[self.sides.owner == k], self.rho)[0]
+                for k in np.unique(self.sides.owner)
             },
             "rho": self.rho,
             "radius": self.radius,
@@ -284,9 +262,8 @@ class Safeguarded:
         if len(violated) and self.radius >= settings.SMALLEST_RADIUS:
             near = self.sides.rows[outlook.values > -self.subspaces.system.tolerance]
             rows = tuple(np.union1d(violated, near).tolist())
-            return Stop(
-                Status.INFEASIBLE, "no sharing of the constraints lowers their violation", rows
-            )
+            message = "no sharing of the constraints lowers their violation"
+            return Stop(Status.INFEASIBLE, message, rows)
         return Stop(
             Status.STALLED,
             "the COP finds no better shares, but the optimality conditions do not hold to the "

@@ -30,18 +30,13 @@ class SQPD(Method):
     def _step(self, qp: QP, previous: Solution | None) -> Solution | None:
         """Try a box near the last step's size first: distant points make a short step slowly."""
         warm = previous if self.warm_start else None
-        radius = (
-            np.inf
-            if previous is None
-            else max(settings.BOX * largest(previous.step), settings.SMALLEST_BOX)
-        )
+        last = np.inf if previous is None else largest(previous.step)
+        radius = max(settings.BOX * last, settings.SMALLEST_BOX)
         if radius < 1:
-            boxed = replace(
-                qp, lower=np.maximum(qp.lower, -radius), upper=np.minimum(qp.upper, radius)
-            )
-            if (
-                solution := decompose(boxed, warm, settings.STEP_GAP, settings.STEP_ROUNDS)
-            ) is not None:
+            lower, upper = np.maximum(qp.lower, -radius), np.minimum(qp.upper, radius)
+            boxed = replace(qp, lower=lower, upper=upper)
+            solution = decompose(boxed, warm, settings.STEP_GAP, settings.STEP_ROUNDS)
+            if solution is not None:
                 return solution
         return decompose(qp, warm, settings.STEP_GAP, settings.STEP_ROUNDS)
 
@@ -86,9 +81,8 @@ def decompose(
 ) -> Solution | None:
     """Solve a strictly convex QP over a bounded or an unbounded domain."""
     polyhedron = Polyhedron(qp)
-    old = (
-        previous.memory.generators if previous and isinstance(previous.memory, _Combination) else []
-    )
+    memory = previous and previous.memory
+    old = memory.generators if isinstance(memory, _Combination) else []
     found = [polyhedron.nearest(each) for each in old if not each.is_ray]
     if not any(found):
         found = [polyhedron.lowest(qp.gradient)]
@@ -108,9 +102,8 @@ def decompose(
         gap = gradient @ (step * (not generator.is_ray) - generator.vector)
         last, value = value, float((qp.gradient + gradient) @ step / 2)
         idle = idle + 1 if value >= last - settings.ROUNDING * abs(value) else 0
-        if (
-            gap <= relative_gap * abs(value) and not generator.is_ray
-        ) or idle >= settings.IDLE_ROUNDS:  # step 4
+        is_closed = gap <= relative_gap * abs(value) and not generator.is_ray
+        if is_closed or idle >= settings.IDLE_ROUNDS:  # step 4
             break
         combination.add(generator)
         step = combination.best()

@@ -35,9 +35,8 @@ def _barrier(q: Floats, s: Floats, e: Floats) -> tuple[Floats, float]:
         along_gradient, along_e = linalg.lu_solve(factors, np.column_stack([gradient, e])).T
         step = along_e * (e @ along_gradient + 1 - e @ w) / (e @ along_e) - along_gradient
         z_step = r / w - z - z / w * step
-        length = min(
-            1.0, settings.TO_BOUNDARY / max(np.max(-step / w), np.max(-z_step / z), settings.TIGHT)
-        )
+        fastest = max(np.max(-step / w), np.max(-z_step / z), settings.TIGHT)
+        length = min(1.0, settings.TO_BOUNDARY / fastest)
         w, z = w + length * step, z + length * z_step
         if length > settings.FULL_STEP:
             if r < settings.ROUNDING:

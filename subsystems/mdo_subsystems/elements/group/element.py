@@ -101,10 +101,8 @@ class Group(Element):
         if self.accuracy.whole:
             return (yield from noise.measure(local))
         found = yield from together(each.element.measure_noise(each) for each in self.parts(local))
-        accuracy, pairs = (
-            replace(self.accuracy, members=tuple(found)),
-            zip(self.members, found, strict=True),
-        )
+        accuracy = replace(self.accuracy, members=tuple(found))
+        pairs = zip(self.members, found, strict=True)
         if any(each.precision is None and each.size and own.noise is None for each, own in pairs):
             return accuracy
         return replace(
@@ -119,11 +117,8 @@ class Group(Element):
         """Those of the differences that wait for no field. The interior may be of another point."""
         for member, each in zip(self.members, self._to_difference(local), strict=True):
             is_supplied = member.has_jacobian or member.products
-            if (
-                self.uses_chain_rule
-                and member.size
-                and not (self._reads_fields(member) or is_supplied)
-            ):
+            is_plain = not (self._reads_fields(member) or is_supplied)
+            if self.uses_chain_rule and member.size and is_plain:
                 yield from member.first_calls(replace(each, x=local.x[member.columns]))
 
     def parts(self, local: LocalFunction) -> list[LocalFunction]:

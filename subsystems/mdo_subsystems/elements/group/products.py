@@ -86,10 +86,8 @@ class _Span(LocalFunction):
 
         rooms, known = (base.upper - base.x, base.x - base.lower), base.accuracy
         accuracy = Accuracy(known.relative_noise, known.samples, noise=known.noise)
-        element, ones = (
-            replace(base.element, pattern=None, accuracy=accuracy),
-            np.ones(len(directions)),
-        )
+        element = replace(base.element, pattern=None, accuracy=accuracy)
+        ones = np.ones(len(directions))
         bounds = -room(*rooms[::-1]), room(*rooms)
         return cls(
             element, 0 * ones, base.outputs, *bounds, ones, ones, base=base, directions=directions

@@ -80,26 +80,17 @@ class Sensitivities:
         gain, error = np.zeros(len(scale)), np.zeros((len(self.left), len(wanted)))
         for each in self.maps:
             np.add.at(gain, each.put, np.linalg.norm(each.images, axis=0))
-            error += np.abs(each.weights) @ (
-                each.errors @ selection(each.put, len(scale))[:, wanted]
-            )
+            errors = each.errors @ selection(each.put, len(scale))[:, wanted]
+            error += np.abs(each.weights) @ errors
         gain = self.amplification * gain[wanted]
         tables = self.solution[:, wanted], error + np.outer(self.left, gain)
-        found = (
-            Entries.of(each / units[:, None] if self.is_adjoint else each.T / units)
-            for each in tables
-        )
+        found = (Entries.of(t / units[:, None] if self.is_adjoint else t.T / units) for t in tables)
         jacobian, bounds = (each._replace(columns=self.free[each.columns]) for each in found)
         if self.is_adjoint:
             return jacobian, bounds, 0.0, None
         tangents = np.zeros((len(self.local.x), len(scale)))
         tangents[self.free] = self.solution / units[:, None]
-        return (
-            jacobian,
-            bounds,
-            gain * np.linalg.norm((noise / scale)[self._fields()]),
-            tangents,
-        )
+        return jacobian, bounds, gain * np.linalg.norm((noise / scale)[self._fields()]), tangents
 
     def _fields(self) -> Indices:
         """Return the entries that pass from one member to another."""
@@ -157,9 +148,8 @@ class Sensitivities:
     def _solve_on_maps(self) -> None:
         """Solve c = Q (seeds + W' c) for the weights c of all bases."""
         maps, count = self.maps, len(self.scale)
-        feedback = np.block(
-            [[self._coupling(i, k) for i in range(len(maps))] for k in range(len(maps))]
-        )
+        places = range(len(maps))
+        feedback = np.block([[self._coupling(i, k) for i in places] for k in places])
         seeds = self.seeds.toarray()
         pushes = np.hstack([self._scaled(seeds, each.taken) @ each.basis.T for each in maps])
         matrix = np.eye(len(feedback)) - feedback
