@@ -262,7 +262,7 @@ def test_check_shows_where_each_value_came_from():
 
 
 def test_a_huge_file_is_refused_at_once(tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "LARGEST_BYTES", 2**20)
+    monkeypatch.setattr("mdo_subsystems.external.settings.LARGEST_BYTES", 2**20)
     source = f"open({str(tmp_path / 'runs')!r}, 'a').write('.'); print('F = 1' + ' ' * 2**21)"
     problem = scalar_problem(abs)
     problem.disciplines = [program(source, {"f": mdo.Field("stdout.txt", "F")})]

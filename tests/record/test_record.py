@@ -251,7 +251,7 @@ def test_other_rounding_costs_little_and_a_finished_run_nothing(path, monkeypatc
     left = total_calls(mdo.solve(problem)) - total_calls(first)
 
     def round_differently(factor):
-        monkeypatch.setattr("mdo_subsystems.curvature.partitioned.FIRST_MOVE", 0.5 * factor)
+        monkeypatch.setattr("mdo_subsystems.curvature.settings.FIRST_MOVE", 0.5 * factor)
 
     round_differently(1 + 1e-15)
     second = mdo.solve(problem, **options)
@@ -266,7 +266,7 @@ def test_other_rounding_costs_little_and_a_finished_run_nothing(path, monkeypatc
 
 
 def test_a_large_record_is_read_without_being_held(path, monkeypatch):
-    monkeypatch.setattr("mdo.record.evaluations.HELD_BYTES", 2**20)
+    monkeypatch.setattr("mdo.record.settings.HELD_BYTES", 2**20)
     field = np.linspace(0, 1, 50_000)
     problem = scalar_problem(abs, np.full(12, 3.0))
     problem.disciplines = [mdo.discipline(["f", "field"])(lambda x: (np.sum(x**4), x[0] * field))]

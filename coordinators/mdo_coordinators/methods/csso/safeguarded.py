@@ -151,8 +151,10 @@ class Safeguarded:
         floor = settings.SLIGHT * outlook.objective_size
         needed = PENALTY_MARGIN * largest(plan.multipliers)
         self.penalty = max(settings.PENALTY_FADING * self.penalty, needed, floor)
-        if violation - plan.violation > settings.SUBSPACE_ACCURACY:
-            self.penalty = max(self.penalty, 2 * plan.change / (violation - plan.violation))
+        # A move toward feasibility must lower the merit (Nocedal and Wright, Eq. 18.36).
+        for rise, fall in ((plan.change, violation - plan.violation), (-gain, relief)):
+            if fall > settings.SUBSPACE_ACCURACY:
+                self.penalty = max(self.penalty, 2 * rise / fall)
         expected = gain + self.penalty * relief
         planned = self.penalty * (violation - plan.violation) - plan.change
         move = self.subspaces.combined(answers)
