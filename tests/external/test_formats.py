@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import mdo
-from mdo_subsystems.external import text
 from tests.support import ROOT, scalar_problem
 
 RULE = "-" * 60 + "\n"

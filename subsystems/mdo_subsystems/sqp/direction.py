@@ -8,10 +8,9 @@ from mdo_subsystems.arrays import Floats, Indices, diagonal, largest
 from mdo_subsystems.curvature.hessians import Hessian, HessianModel, SecantData
 from mdo_subsystems.curvature.partitioned import partitioned
 from mdo_subsystems.curvature.settings import MEMORY
-from mdo_subsystems.qp.active_set import stationary_point, toward_newton
+from mdo_subsystems.qp.active_set import toward_newton
 from mdo_subsystems.qp.interior_point import solve_qp
 from mdo_subsystems.qp.problem import QPSolver, Solution
-from mdo_subsystems.qp.settings import REGULARIZATION
 from mdo_subsystems.sqp import settings
 from mdo_subsystems.sqp.program import Linearization
 from mdo_subsystems.sqp.restoration import Restoring, restoring_step
@@ -47,17 +46,6 @@ class Direction:
     @property
     def multipliers(self) -> Floats:
         return self.problem.multipliers(self.solution)
-
-    def least_squares_multipliers(self) -> Floats:
-        """Refit them on the same active set.
-
-        The QP's own balance the gradient at the end of its step. Under a huge curvature that
-        differs from the gradient here, even if the step is only rounding.
-        """
-        qp = self.problem.qp
-        flat = diagonal(np.full(len(qp.gradient), settings.SLIGHT_CURVATURE))
-        fitted = stationary_point(qp, flat, self.solution, REGULARIZATION)
-        return self.problem.multipliers(fitted or self.solution)
 
     @property
     def active(self) -> Indices:

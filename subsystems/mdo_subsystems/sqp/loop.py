@@ -134,13 +134,7 @@ class Loop:
     def _measured(self, direction: Direction | None) -> Measured:
         state = self.state
         multipliers = state.multipliers if direction is None else direction.multipliers
-        now = measure(state.here, multipliers, state.before, state.reference)
-        is_feasible_only = now.residuals.infeasibility <= self.tolerance < now.residuals.error
-        if direction and is_feasible_only and largest(direction.solution.step) <= settings.NEAREST:
-            fitted = direction.least_squares_multipliers()
-            again = measure(state.here, fitted, state.before, state.reference)
-            return again if again.residuals.met(self.tolerance) else now
-        return now
+        return measure(state.here, multipliers, state.before, state.reference)
 
     def _refine(self) -> bool:
         try:

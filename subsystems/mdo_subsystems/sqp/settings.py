@@ -14,7 +14,6 @@ LEAST_CURVATURE = 1e-9  # Derived: the QP's accuracy; of equally good steps, the
 # Derived: these shares of the curvature and of a violation keep the QP within that accuracy, where
 # the gradient or a constraint's normal vanishes.
 LEAST_GRADIENT, LEAST_NORMAL = 1e-6, 1e-9
-SLIGHT_CURVATURE = 1e-6  # Derived: makes a KKT solve a least-squares fit of the multipliers.
 
 # The line search
 SUFFICIENT_DECREASE = 1e-4  # Cited: Armijo's c1, Nocedal and Wright, section 3.1.
@@ -32,7 +31,6 @@ LONGEST_CORRECTION = 0.5  # Derived: of a step; a longer correction is not of se
 NEARLY_CONSISTENT = 0.3  # Fitted on mid_sized: with more violation left, the QP is not tried.
 GAUSS_NEWTON_SHARE = 0.5  # Fitted on mid_sized: the violation that a step without curvature leaves.
 FREEDOM = 100  # Fitted on mid_sized: the damping lets the steepest variable cross this many radii.
-LEAN = 0.3  # Fitted on mid_sized: where feasibility is indifferent, toward a better objective.
 FLAT_ROW = 1e-2  # Fitted on mid_sized: of its violation, the least scale of a row.
 PERTURBATION = 0.1  # Fitted on hock_schittkowski: far enough to break a symmetry.
 
