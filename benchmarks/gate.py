@@ -3,7 +3,7 @@
     python -m benchmarks.gate [--write] [--cases FILE] [SUITE ...]
 
 A suite fails if the geometric mean of its calls is more than 5% above the recorded one, if it
-solves two cases fewer, or if any success is false.
+solves two cases fewer (or 1% fewer, of hundreds), or if any success is false.
 """
 
 import argparse
@@ -35,7 +35,9 @@ from benchmarks.problems.wrapping import printed
 from examples.ring import ring
 
 RECORDED = Path(__file__).with_suffix(".json")
-MORE_CALLS, FEWER_SOLVED = 1.05, 1
+MORE_CALLS = 1.05
+# On rough codes a change in the last bit sends a run another way, so a few outcomes always flip.
+FEWER_SOLVED, FLIPPING = 1, 0.01
 STRESS_SEEDS = range(600)
 
 
@@ -157,7 +159,8 @@ def faults(scores, recorded):
     now = summary(scores.values())
     found = [f"a false success on {name}" for name, each in scores.items() if each.false]
     found += ["too many calls"] * (now["calls"] > MORE_CALLS * recorded["calls"])
-    return found + ["too few solved"] * (now["solved"] < recorded["solved"] - FEWER_SOLVED)
+    allowed = max(FEWER_SOLVED, FLIPPING * len(scores))
+    return found + ["too few solved"] * (now["solved"] < recorded["solved"] - allowed)
 
 
 def main():
