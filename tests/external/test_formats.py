@@ -91,6 +91,11 @@ SAMPLES = {
     ),
     "results.out": ("  1.5e+01 mass\n  2.5e+02 mass_flow\n", 15),
     "line.dat": (tecplot([-0.5, 0.25]), [-0.5, 0.25]),
+    "drag-rfile.out": (
+        '"drag-rfile"\n"Iteration" "drag etc.."\n("Iteration" "drag" "lift")\n1 0.52 1.1\n2 0.41 1.2\n',
+        0.41,
+    ),
+    "cea.out": (" T, K      3100.25  2900.10\n RHO, KG/CU M  2.5310 1 8.1200-2\n", [25.31, 0.0812]),
     "out.nml": (
         "&RES\n MASS=  2.0     ,\n STRESS= 3*1.5000000000000000       ,  2.00     ,\n /\n",
         [1.5, 1.5, 1.5, 2],
@@ -152,6 +157,31 @@ def test_every_recipe_of_the_manual(read):
         ),
         (mdo.Regex("out", r"^F \((.*)\)"), "F (1.0 2D0 -3e0)\n", [1, 2, -3]),
         (mdo.Regex("out", r"r = (\S+)", "all"), "r = 1\nr = 2\n", [1, 2]),
+        (mdo.Field("out", "RHO"), " RHO    4.2110-1\n", 0.4211),
+        (
+            mdo.Field("out", "RHO", shape=3),
+            " RHO 2.5310 0 1.5620 1 8.1200-2\n",
+            [2.531, 15.62, 0.0812],
+        ),
+        (mdo.Field("out", "MAT1", shape=3), "MAT1  2.1+5  .3  -1.25-12\n", [2.1e5, 0.3, -1.25e-12]),
+        (mdo.Field("out", "U", shape=2), "U = 1.234-3-5.678+2\n", [1.234e-3, -567.8]),
+        (mdo.Regex("out", r"RHO +(\S+)"), "RHO 7.85-9\n", 7.85e-9),
+        (mdo.Column("out", "u"), "n u\n1 1.2345-3\n2 2.0000+1\n", [1.2345e-3, 20]),
+        (mdo.Field("out", "mass", "first"), "Fuel mass = 120\nmass = 900\n", 900),
+        (mdo.Field("out", "mass"), "mass = 900, fuel mass = 120\nMax. dry mass: 7\n", 900),
+        (mdo.Field("out", "mass", "last"), "mass = 900\nspan = 10 m mass = 850\n", 850),
+        (mdo.Field("out", "mass"), "mass report\nFuel mass = 120\n", 120),
+        (mdo.Field("out", "S", skip=3), "&R\n S= 3*1.5, 2.0, 3.0, 4.0,\n /\n", 2),
+        (mdo.Field("out", "S", skip=2), "&R\n S= 1.5, , 3.0, 4.0,\n /\n", 3),
+        (mdo.Field("out", "S", skip=3), "&R\n S= 1.5, 2*, 3.0, 4.0,\n /\n", 3),
+        (mdo.Field("out", "S", skip=2), "S;1.5;;3.0;4.0\n", 3),
+        (mdo.Column("out", "y"), "    x   y\n0  10  20\n1  11  21\n", [20, 21]),
+        (mdo.Column("out", "y"), "   x  y\n1 10 20\n2 11 21\n", [20, 21]),
+        (
+            mdo.Column("out", "cd"),
+            '"cd-rfile"\n"Step" "cd"\n("Step" "cd")\n1 0.5\n2 0.4\n',
+            [0.5, 0.4],
+        ),
     ],
 )
 def test_what_has_one_reading(read, reader, content, value):
@@ -177,6 +207,13 @@ def test_what_has_one_reading(read, reader, content, value):
         (mdo.Column("out", "b"), "a b\na c\n1 2\n"),
         (mdo.Column("out", "Cp"), 'VARIABLES = "x" "Cp"\nZONE I=2, DATAPACKING=BLOCK\n0 1\n5 6\n'),
         (mdo.Regex("out", r"U = (\d+\.\d+)"), "U = 1.5E+03\n"),
+        (mdo.Regex("out", r"U = (\d+\.\d+)"), "U = 1.5000-3\n"),
+        (mdo.Field("out", "Mach"), "Mach = 1.5-2\n"),
+        (mdo.Field("out", "RHO"), " RHO    2.5310 1 1.5620 0\n"),
+        (mdo.Field("out", "U", shape=2), "U = 1.2345-31.2345-3\n"),
+        (mdo.Field("out", "S", skip=1), "&R\n S= 1.5, , 3.0,\n /\n"),
+        (mdo.Field("out", "S", skip=3), "&R\n S= 1.5, 2.0,\n T= 5.0,\n /\n"),
+        (mdo.Column("out", "y"), "x y\n1 10 20\n2 11 21\n"),
     ],
 )
 def test_what_has_two_is_refused(read, reader, content):

@@ -1,7 +1,8 @@
 """The reader of a number, or a block of numbers, after a label.
 
 field  = label {unit | leader} ["=" | ":"] values
-label  = the given words, as a whole name: not CL in CL/CD, CL_max or CL(2)
+label  = the given words, as a whole name: not CL in CL/CD, CL_max or CL(2);
+         and not the end of a longer label, if it also stands alone
 unit   = a note in brackets, or a known unit before the sign
 leader = dots, dashes, an arrow, a separator, or "is"
 """
@@ -16,11 +17,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.external import settings
 from mdo_subsystems.external.numbers import (
     NumberError,
     is_cut_short,
     joined_exponents,
     looks_numeric,
+    may_hold_exponents,
     parse,
     split_run,
 )
@@ -39,7 +42,8 @@ _LEAD = re.compile(rf"(?:[^\S\n]|{_NOTE}|{_NUMERIC_NOTE}|{_BARE_UNIT}|{_LEADER})
 _SPACE = r"[^\S\n\xa0\u202f\u2009]"  # the three left out also separate thousands
 _WORD = re.compile(rf"(?:(?!{_SPACE})[^\n;|()\[\]\"=])+")
 _LINE = re.compile(r"[^\n]+")
-_REPEAT = re.compile(r"([1-9][0-9]*)\*(?=[+\-.0-9])")
+_REPEAT = re.compile(r"([1-9][0-9]*)\*(?=[+\-.0-9]|$)")
+_NEXT_NAME = re.compile(r"\n *([^\W\d][\w%(),:]*) *=")  # of a namelist
 # What follows a lone value can give it a second reading. Each pattern starts at the value.
 _ALWAYS_DOUBTFUL = {
     r"[^\s*]+ *(?:[x\xd7*\xb7] *10\b|\*\*|\^|/ *[0-9])": "is only a part of an expression",
@@ -91,6 +95,9 @@ class Field(Reader):
         found = list(self._label().finditer(text.content))
         if not found:
             raise text.error(text.last_line, f"the file ends without the label {self.after!r}")
+        alone = [match for match in found if not _ends_a_longer_label(text.content, match)]
+        if any(self._has_value(text, match) for match in alone):
+            found = alone
         if self.occurrence is None:
             # The label may also be a word in a title.
             found = [match for match in found if self._has_value(text, match)] or found[:1]
@@ -123,21 +130,30 @@ class Field(Reader):
         return announced or looks_numeric(next(self._words(text, start), _Word("", 0)).text)
 
     def _words(self, text: Text, start: int) -> Iterator[_Word]:
+        """Yield the values in turn. One that is left out, as in `1.5, , 3.0`, has no text."""
+        after_comma = False
         for line in _LINE.finditer(text.content, start):
+            end = 0
             for match in _WORD.finditer(joined_exponents(line[0])):
-                word = match[0].strip("'").removesuffix(",")
-                word = re.sub(r"(?<=[0-9])\.$", "", word) if word.count(".") > 1 else word
-                # Commas separate values if every value has a decimal point, or if that is stated.
-                pieces = word.split(",")
-                listed = self.decimal == "." or all("." in piece for piece in pieces)
-                for piece in pieces if listed and self.decimal != "," else [word]:
-                    numbers = split_run(piece)
-                    # Fortran's 3*1.5 is three values. Where one is wanted, it may be a product.
-                    if self._shape and (repeat := _REPEAT.match(piece)):
-                        numbers = [piece[repeat.end() :]] * min(int(repeat[1]), self._count)
-                    yield from (
-                        _Word(each, line.start() + match.start()) for each in numbers if each
-                    )
+                missing = max(line[0].count(";", end, match.start()) - 1, 0) if end else 0
+                missing += after_comma and match[0] == ","
+                for each in [""] * missing + self._values(match[0]):
+                    yield _Word(each, line.start() + match.start())
+                end, after_comma = match.end(), match[0].endswith(",")
+
+    def _values(self, word: str) -> list[str]:
+        word, values = word.strip("'").removesuffix(","), []
+        word = re.sub(r"(?<=[0-9])\.$", "", word) if word.count(".") > 1 else word
+        # Commas separate values if every value has a decimal point, or if that is stated.
+        pieces = word.split(",")
+        listed = self.decimal == "." or all("." in piece for piece in pieces)
+        for piece in pieces if listed and self.decimal != "," else [word]:
+            # Fortran's 3*1.5 is three values. Where one is wanted, it may be a product.
+            if (self._shape or self._count > 1) and (repeat := _REPEAT.match(piece)):
+                values += [piece[repeat.end() :]] * min(int(repeat[1]), self._count)
+            elif word:
+                values += split_run(piece)
+        return values
 
     @property
     def _count(self) -> int:
@@ -169,8 +185,12 @@ class Field(Reader):
         first = words[0]
         if not announced and _heads_a_column(content, match, first.position):
             return f"{self.after!r} may head a column; use mdo.Column, or its line as the label"
+        rest = content[first.position : first.position + settings.WIDEST_LINE].partition("\n")[0]
+        if may_hold_exponents(rest):
+            return f"after {self.after!r}, a digit behind a space may be an exponent, or a value"
+        if announced and (name := _NEXT_NAME.search(content, first.position, words[-1].position)):
+            return f"the values of {self.after!r} end before {name[1]!r}"
         if self._count == 1 and not self.lines_below:
-            rest = content[first.position : first.position + 200].partition("\n")[0]
             patterns = _ALWAYS_DOUBTFUL | ({} if announced else _DOUBTFUL_WITHOUT_SIGN)
             for pattern, reason in patterns.items():
                 if looks_numeric(first.text) and re.match(pattern, rest):
@@ -202,6 +222,13 @@ class Field(Reader):
             ) from None
 
 
+def _ends_a_longer_label(content: str, label: re.Match[str]) -> bool:
+    """It does after a word and one space, unless that word may be the unit of a number."""
+    first = max(content.rfind("\n", 0, label.start()) + 1, label.start() - settings.WIDEST_LINE)
+    before = content[first : label.start()]
+    return bool(re.search(r"[^\W\d] $", before)) and not re.search(r"[0-9]\.? ?[^\s,;|]+ $", before)
+
+
 def _heads_a_column(content: str, label: re.Match[str], value: int) -> bool:
     """Tell whether a label shares its line with other headings, above a row of numbers."""
     first, last = content.rfind("\n", 0, label.start()) + 1, content.find("\n", label.end())
@@ -210,7 +237,12 @@ def _heads_a_column(content: str, label: re.Match[str], value: int) -> bool:
     if value > last:
         return re.search(r"\w", content[first : label.start()]) is not None
     below = next(
-        (line for line in content[last : last + 2000].split("\n") if re.search(r"\w", line)), ""
+        (
+            line
+            for line in content[last : last + settings.WIDEST_LINE].split("\n")
+            if re.search(r"\w", line)
+        ),
+        "",
     )
     cells, after = (
         re.findall(r"[^\s,;|]+", below),

@@ -70,14 +70,16 @@ class Regex(Reader):
         return Reading(np.squeeze(self._numbers(text, match)), text.line_at(first))
 
     def _numbers(self, text: Text, match: re.Match[str]) -> list[float]:
-        content, numbers = text.content, []
+        content, numbers, comma = text.content, [], self.decimal == ","
         separators = r"(?:[^\S\xa0\u202f\u2009]|;|,(?=\s|$))+"
         try:
             for group in range(1, 1 + match.re.groups):
                 start, stop = match.span(group)
                 if start < 0:
                     continue  # an alternative that was not taken
-                after = content[stop : stop + 3] if stop == match.end() else ""
+                after = content[stop : stop + 5] if stop == match.end() else ""
+                if "." in match[group]:  # an exponent may lack its letter
+                    after = re.sub(r"^(?=[+-][0-9]{1,3}(?![0-9.]))", "E", after)
                 lost_sign = start == match.start() and content[max(start - 1, 0) : start] == "-"
                 if lost_sign or re.match(r"[EeDd][+-]?[0-9]|\.[0-9]", after):
                     raise NumberError(f"the group {match[group]!r} is only a part of a number")
@@ -85,8 +87,8 @@ class Regex(Reader):
                     raise NumberError(f"the file ends inside the number {match[group]!r}")
                 for word in filter(None, re.split(separators, joined_exponents(match[group]))):
                     listed = self.decimal == "." or all("." in piece for piece in word.split(","))
-                    for piece in word.split(",") if listed and self.decimal != "," else [word]:
-                        numbers += [parse(each, self.decimal == ",") for each in split_run(piece)]
+                    for piece in word.split(",") if listed and not comma else [word]:
+                        numbers += [parse(n, comma, may_be_range=False) for n in split_run(piece)]
             if not numbers:
                 raise NumberError("the groups are empty")
         except NumberError as error:

@@ -6,3 +6,4 @@ MOST_HEADING_LINES = 5  # Fitted on the formats in tests/external.
 STDERR_LINES = 8  # Derived: in a message, enough for the end of a traceback.
 # Derived: a process may fork while its siblings are being killed, but seldom twice.
 MOST_SWEEPS = 5
+WIDEST_LINE = 2000  # Derived: characters beside a label that are looked at; 15 printer lines.

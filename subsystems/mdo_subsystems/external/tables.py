@@ -1,11 +1,11 @@
 """Finding the tables of a text that have a certain heading.
 
     table   = heading {more heading | units | rule} rows {page break, heading, rows}
-    heading = cells between commas, semicolons, tabs, bars or spaces; or Tecplot's VARIABLES
+    heading = cells between commas, semicolons, tabs, bars or spaces; Tecplot's or Fluent's
     rows    = lines with the first row's width, and numbers where it has them
 
 A heading's column is the cell with its number, if both lines have as many cells. Otherwise, and
-under a heading of several lines, it is the one cell that stands below it.
+under a heading of several lines, it is the one cell that stands below it in padded lines.
 """
 
 import csv
@@ -28,6 +28,8 @@ _SUM = re.compile(
     r"(?i)\W*(?:(?:grand |sub)?totals?|sum|summe|mean|average|overall)\b.*|(?:max|min)\W*"
 )
 _ZONE = re.compile(r"(?i)\s*ZONE\b")
+# Fluent puts its quoted headings in brackets, below two lines of titles.
+_FLUENT = re.compile(r'^(?:".*\n){0,2}\((".*")\) *$', re.MULTILINE)
 _SETTING = re.compile(r"\s*[A-Za-z][\w ]*=")
 
 
@@ -63,7 +65,8 @@ class _Layout(NamedTuple):
 
 
 def find_tables(text: Text, name: str, fold: Callable[[str], str]) -> list[Table]:
-    lines, name, tables = text.content.split("\n"), " ".join(fold(name).split()), list[Table]()
+    content = _FLUENT.sub(lambda found: "\n" * found[0].count("\n") + found[1], text.content)
+    lines, name, tables = content.split("\n"), " ".join(fold(name).split()), list[Table]()
     titles, first_word = list[Table](), name.split()[0]
     for number, line in enumerate(lines):
         if first_word not in fold(line):
@@ -130,7 +133,7 @@ def _table(lines: list[str], heading: int, layouts: list[_Layout]) -> Table:
             number, has_more_lines = first
             cells = _row_cells(lines[number], layout.delimiter, len(layout.cells))
             if by_position:
-                is_aligned = layout is phrases and "\t" not in lines[number]
+                is_aligned = layout is phrases and _is_padded(lines[heading], lines[number])
                 place = _below(layout, cells) if is_aligned else None
             else:
                 place = _counted(lines[heading], layout, cells, has_more_lines)
@@ -152,6 +155,13 @@ def _table(lines: list[str], heading: int, layouts: list[_Layout]) -> Table:
                 f"the row has {len(cells)} cells, but the heading has {len(layout.cells)}",
             )
     return table
+
+
+def _is_padded(heading: str, row: str) -> bool:
+    """Only spaces that were put in to align cells make a cell's position say whose it is."""
+    indents = {len(line) - len(line.lstrip()) for line in (heading, row)}
+    has_gaps = any("  " in line.strip() for line in (heading, row))
+    return "\t" not in row and (has_gaps or len(indents) > 1)
 
 
 def _counted(line: str, layout: _Layout, cells: list[Cell], has_more_lines: bool) -> int | None:
