@@ -8,6 +8,7 @@
 #SBATCH --ntasks-per-node=1
 #SBATCH --cpus-per-task=8
 #SBATCH --time=12:00:00
+#SBATCH --export=ALL
 #SBATCH --requeue
 #SBATCH --open-mode=append
 #SBATCH --signal=B:USR1@120
@@ -25,7 +26,7 @@ address=${nodes[0]}:$port
 # Each node runs in a job step, which Slurm ends with the job; no other job's Ray is touched.
 started=()
 start_node() {
-  srun --nodes=1 --ntasks=1 --nodelist="$1" --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+  srun --export=ALL --nodes=1 --ntasks=1 --nodelist="$1" --cpus-per-task="$SLURM_CPUS_PER_TASK" \
     ray start --block --num-cpus="$SLURM_CPUS_PER_TASK" "${@:2}" &
   started+=("$1=$!")
 }

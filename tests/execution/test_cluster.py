@@ -7,6 +7,7 @@ import shutil
 import socket
 import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -124,6 +125,18 @@ def test_a_wrong_token_is_refused(cluster):
     )
     assert done.returncode == 2
     assert "token" in done.stderr and "Traceback" not in done.stderr
+
+
+@pytest.mark.slow
+@needs_mounts
+def test_a_head_known_by_name_is_joined_from_a_node_with_two_interfaces(tmp_path):
+    script = ROOT / "tests" / "two_networks.sh"
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    command = [*HIDE, "--net", "--pid", "--fork", "--kill-child", "--mount-proc", "bash", script]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    run = ["mdo", "run", ROOT / "examples" / "sellar.py", "--address", "head:6379", "--json"]
+    process = subprocess.Popen([*command, *run], cwd=tmp_path, env=environment, **pipes)
+    assert finish(process)["objective"] == pytest.approx(3.18339, abs=1e-5)
 
 
 def test_an_address_without_a_cluster_is_refused_at_once():

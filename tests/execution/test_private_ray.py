@@ -181,6 +181,12 @@ for result in ThreadPoolExecutor(2).map(lambda _: mdo.solve(problem, workers=1),
     assert run_python("script.py", cwd=tmp_path).stdout.split() == ["1.5"] * 3
 
 
+def test_the_address_local_asks_for_a_private_one(monkeypatch):
+    monkeypatch.setenv("RAY_ADDRESS", "local")
+    with opened(None, cpus=1) as session:
+        assert session.private
+
+
 def test_a_head_without_cpus_runs_no_discipline(tmp_path):
     problem = scalar_problem(lambda x: (tmp_path / "called").touch() or x * x)
     with opened(None, cpus=0), pytest.raises(mdo.ClusterError, match="a free CPU"):

@@ -278,3 +278,13 @@ def test_a_dead_actor_is_replaced_beside_another_pool(tmp_path):
     problem = before_each_call(ring(3), die_once)
     problem.disciplines[0].resources, problem.disciplines[1].resources = {"CPU": 0.5}, {"CPU": 1}
     assert mdo.solve(problem, workers=3, resource_timeout=20).success
+
+
+def test_a_demand_that_ray_refuses_names_its_discipline():
+    with pytest.raises(mdo.ProblemError, match=r"'GPU': 1.5.*'model'.*whole numbers"):
+        mdo.solve(scalar_problem(lambda x: x, gpus=1.5), workers=1, resource_timeout=1)
+
+
+def test_memory_is_a_resource():
+    problem = scalar_problem(lambda x: (x - 2) ** 2, resources={"memory": 1e8})
+    assert mdo.solve(problem, workers=1)["x"] == pytest.approx(2, abs=1e-5)

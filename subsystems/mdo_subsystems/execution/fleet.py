@@ -124,9 +124,17 @@ class Fleet:
             # Ray ignores a soft wish of an actor that asks for nothing. If the node has gone,
             # the start fails and the next node has its turn.
             strategy = NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
-        actor.handle = self._remote.options(
-            num_cpus=cpus, num_gpus=gpus, resources=resources, scheduling_strategy=strategy
-        ).remote()
+        options = {"num_cpus": cpus, "num_gpus": gpus, "memory": resources.pop("memory", None)}
+        try:
+            placed = self._remote.options(
+                **options, resources=resources, scheduling_strategy=strategy
+            )
+            actor.handle = placed.remote()
+        except ValueError as error:
+            name = self.codes[self.demands.index(actor.demand)].name
+            raise ProblemError(
+                f"Ray refuses the resources {dict(actor.demand)} of discipline {name!r}: {error}"
+            ) from None
         actor.since = time.monotonic()
         self._load(actor, None)
 

@@ -84,7 +84,7 @@ def require_head() -> None:
 def opened(address: str | None, cpus: int) -> Iterator[Session]:
     if ray.is_initialized():
         yield Session()
-    elif address := address or os.environ.get("RAY_ADDRESS"):
+    elif (address := address or os.environ.get("RAY_ADDRESS")) and address != "local":
         with _joined(address):
             yield Session()
     else:
@@ -99,15 +99,13 @@ def _joined(address: str) -> Iterator[None]:
             f"{address} is a Ray Client or dashboard address; run on a node of the cluster, "
             "with the head's HOST:PORT or 'auto' as the address"
         )
-    options, local = {}, False
-    if address != "auto":
-        own_address = _reach(address)
-        local, options = own_address in LOOPBACK_NAMES, {"_node_ip_address": own_address}
+    # Ray finds this machine's node by itself, whichever interface that is registered with.
+    local = address != "auto" and _reach(address) in LOOPBACK_NAMES
     with ExitStack() as stack:
         stack.enter_context(ray_internals.switches(loopback=local))
         stack.callback(ray.shutdown)
         try:
-            _init(address=address, **options)
+            _init(address=address)
         except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
             raise ClusterError(f"cannot join the Ray cluster at {address}: {error}") from None
         yield
