@@ -115,3 +115,10 @@ def test_a_variable_that_all_others_share_does_not_fill_the_pivoted_factors(monk
     right = np.random.default_rng(0).normal(size=count)
     solved = active_set._pivoted(sparse.csc_matrix(matrix))(right)
     assert matrix @ solved == pytest.approx(right) and fills[0].nnz <= 3 * matrix.nnz
+
+
+@pytest.mark.parametrize("solver", [decompose, lambda qp, _: solve_by_simplex_start(qp)])
+def test_a_row_that_highs_refuses_is_not_passed_over(solver):
+    one, huge = sparse.csr_array(np.ones((1, 1))), sparse.csr_array(np.full((1, 1), 1e16))
+    qp = QP(Hessian(one), np.ones(1), huge, np.zeros(1), np.ones(1), -np.ones(1), np.ones(1))
+    assert solver(qp, None) is None  # without the row, the step would be -1

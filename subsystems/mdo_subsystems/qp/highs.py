@@ -23,12 +23,13 @@ def solve_by_simplex_start(qp: QP) -> Solution | None:
     highs = load(qp)
     highs.changeColsCost(count, np.arange(count, dtype=np.int32), qp.gradient)
     triangle = sparse.csc_array(sparse.tril(qp.hessian.convex))
-    highs.passHessian(count, triangle.nnz, 1, triangle.indptr, triangle.indices, triangle.data)
+    entries = triangle.nnz, 1, triangle.indptr, triangle.indices, triangle.data
+    if highs.passHessian(count, *entries) == highspy.HighsStatus.kError:
+        return None
     highs.setOptionValue(
         "qp_iteration_limit", settings.ITERATIONS_PER_LIMIT * len(qp.limits[0]) + 100
     )
-    highs.run()
-    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+    if run(highs, qp) != highspy.HighsModelStatus.kOptimal:
         return None
     found = highs.getSolution()
     step: Floats = np.clip(found.col_value, qp.lower, qp.upper)
@@ -38,6 +39,16 @@ def solve_by_simplex_start(qp: QP) -> Solution | None:
         return None
     rough = Solution(step, duals, np.where(lower == upper, 1, np.sign(duals)).astype(np.intp))
     return polish(qp, rough, attempts=2) or rough
+
+
+def run(highs: "highspy.Highs", qp: QP) -> "highspy.HighsModelStatus":
+    """HiGHS leaves out rows that it refuses, as for a huge entry, and then solves the rest."""
+    import highspy  # slow to import
+
+    is_whole = (highs.getNumRow(), highs.getNumCol()) == qp.normals.shape
+    if not is_whole or highs.run() == highspy.HighsStatus.kError:
+        return highspy.HighsModelStatus.kSolveError
+    return highs.getModelStatus()
 
 
 def load(qp: QP) -> "highspy.Highs":

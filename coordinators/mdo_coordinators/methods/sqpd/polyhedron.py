@@ -7,7 +7,7 @@ import numpy as np
 
 from mdo_coordinators.methods.sqpd import settings
 from mdo_subsystems.arrays import Floats, largest
-from mdo_subsystems.qp.highs import load
+from mdo_subsystems.qp.highs import load, run
 from mdo_subsystems.qp.problem import QP
 
 
@@ -44,10 +44,9 @@ class Polyhedron:
         highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost / self.unit)
         if basis is not None:
             highs.setBasis(basis)
-        highs.run()
+        status = run(highs, self.qp)
         self.pivots += max(highs.getInfo().simplex_iteration_count, 0)
         self.generated += 1
-        status = highs.getModelStatus()
         if status == self.statuses.kOptimal:
             return Generator(np.array(highs.getSolution().col_value), basis=highs.getBasis())
         if status == self.statuses.kUnbounded:
