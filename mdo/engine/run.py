@@ -114,12 +114,13 @@ class Run:
         objective = violation = optimality = float("nan")
         variables = self.wiring.problem.variables
         values = Values.of({name: each.start for name, each in variables.items()})
-        multipliers = Values.of({})
+        multipliers, meets_limits = Values.of({}), False
         if iterate is not None and self.formulation is not None:
             objective = self.wiring.problem.sign * iterate.here.objective
             violation, optimality = iterate.residuals.violation, iterate.residuals.optimality
             values = self.formulation.values(iterate.here.point)
             multipliers = self.formulation.multipliers(iterate)
+            meets_limits = bool(iterate.residuals.infeasibility <= self.tolerance)
         return Result(
             stop.status,
             message,
@@ -138,6 +139,7 @@ class Run:
             timeline=list(ledger.spans),
             seconds=time.monotonic() - self.started,
             description=self.description,
+            meets_limits=meets_limits or stop.status == Status.OPTIMAL,
             possible_gain=self.possible_gain,
             check_calls=ledger.by_name(ledger.checks),
             vain_calls=ledger.by_name(ledger.vain),

@@ -80,6 +80,7 @@ def point_of(state: Mapping[str, Any]) -> dict[str, Any]:
     return {
         **{name: number(state.get(name)) for name in numbers},
         **{name: Values.of(state[name]) for name in ("values", "multipliers")},
+        "meets_limits": state.get("meets_limits"),
         "eliminated": state.get("eliminated", []),
     }
 

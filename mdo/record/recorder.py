@@ -31,6 +31,7 @@ RESULT_FIELDS = (
     "values",
     "multipliers",
     "possible_gain",
+    "meets_limits",
     "check_calls",
     "vain_calls",
     "eliminated",
@@ -49,7 +50,7 @@ class Recorder:
         writer.know_files(executor, old.evaluations)
         if self.recheck:
             writer.recheck(executor, old.evaluations)
-        ledger.save = lambda finished: writer.save(finished, self.written)
+        ledger.save = lambda finished: writer.save(ledger, finished, self.written)
         # A failure that the run has moved past must recur, or the path from there would differ.
         entries = old.evaluations.entries
         lasting = (e for e in entries if not e.outcome.failed or e.length < len(old.history))

@@ -5,6 +5,7 @@ import sqlite3
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import closing, contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from mdo.record.rows import dumps, evaluation_row, warm_start_of, warm_start_row
 from mdo.record.settings import MOST_TRIES
 from mdo.record.store import RecordError
 from mdo.results.description import Description
-from mdo_subsystems.calls.ledger import Finished
+from mdo_subsystems.calls.ledger import Finished, Ledger
 from mdo_subsystems.calls.messages import Call, Outcome
 from mdo_subsystems.calls.plans import carry_out, together
 from mdo_subsystems.errors import ClusterError, ProblemError
@@ -51,6 +52,7 @@ class Writer:
         self.description, self.settings = description, json.loads(dumps(settings))
         self.old = Contents.read(connection, path)
         self.fingerprints = {code.name: [fingerprint(code)] for code in wiring.codes}
+        self.excused: set[int] = set()  # edited disciplines that have repeated an answer
         self.row: int | None = None
         self.durable = False
         self.has_results = False
@@ -104,6 +106,12 @@ class Writer:
                         path.unlink()
                     raise
 
+    @cached_property
+    def edited(self) -> set[int]:
+        """The disciplines whose fingerprints the record does not know."""
+        known, present = self.old.runs[-1].fingerprints, enumerate(self.fingerprints.items())
+        return {index for index, (name, own) in present if own[0] not in known[name]}
+
     @contextmanager
     def transaction(self) -> Iterator[Callable[..., sqlite3.Cursor]]:
         with store.writing(self.path), self.connection:
@@ -129,7 +137,9 @@ class Writer:
             self.fingerprints[code.name].append(fingerprint(code))
         self.update("fingerprints", self.fingerprints)
 
-    def save(self, finished: Finished, length: int = 0, member: int | None = None) -> None:
+    def save(
+        self, ledger: Ledger, finished: Finished, length: int = 0, member: int | None = None
+    ) -> None:
         is_dear = any(outcome.seconds > settings.DURABLE_SECONDS for _, outcome in finished)
         if is_dear and not self.durable:
             self.connection.execute("PRAGMA synchronous = FULL")
@@ -137,7 +147,17 @@ class Writer:
         with self.transaction() as execute:
             for call, outcome in finished:
                 row = *evaluation_row(length, call, outcome), member
-                execute("INSERT INTO evaluations VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+                try:
+                    execute(
+                        "INSERT INTO evaluations VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row
+                    )
+                except (sqlite3.DataError, OverflowError):  # beyond SQLite's limit for one row
+                    what = call.kind.label if call.kind else "outputs"
+                    event = (
+                        f"the record cannot hold the {what} of {ledger.names[call.discipline]!r}, "
+                        "for its size; a resumed run makes those calls again"
+                    )
+                    ledger.events += [event] * (event not in ledger.events)
 
     def keep_warm_start(self, warm_start: WarmStart | None, member: int = 0) -> None:
         """Within a transaction."""
@@ -174,15 +194,10 @@ class Writer:
         for (index, _), own in by_kind.items():
             ends = own[:MOST_TRIES] + own[MOST_TRIES:][-MOST_TRIES:]
             answered[index] += evaluations.only(ends)
-        edited = {
-            index: present not in self.old.runs[-1].fingerprints[name]
-            for index, (name, [present]) in enumerate(self.fingerprints.items())
-            if index in answered
-        }
-        plans = (recheck(self.wiring, index, answered[index], edited[index]) for index in edited)
+        plans = (recheck(self.wiring, i, own, i in self.edited) for i, own in answered.items())
         with ledger.apart():
             complaints = carry_out(together(plans), executor.call)
-        for index, complaint in zip(edited, complaints, strict=True):
+        for index, complaint in zip(answered, complaints, strict=True):
             name = ledger.names[index]
             if complaint is not None:
                 raise RecordError(
@@ -190,9 +205,10 @@ class Writer:
                     f"and {complaint}; {START_ANEW}. If you know better, pass recheck=False "
                     "(--no-recheck)"
                 )
-            if edited[index]:
+            if index in self.edited - self.excused:
+                self.excused.add(index)
                 ledger.events.append(f"{name!r} has changed, but repeats its recorded answers")
-        return set(edited)
+        return set(answered)
 
     def _require_same_task(self) -> None:
         then, now = (each.get("study") for each in (self.old.runs[-1].settings, self.settings))

@@ -1,7 +1,7 @@
 """What a run found, in the user's names, units and sign: the data that every view reads."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -93,6 +93,7 @@ class Limit:
     lower: float
     upper: float
     multiplier: float
+    is_accepted: bool = False  # as part of a design that was found feasible
 
     @classmethod
     def listed(
@@ -107,17 +108,26 @@ class Limit:
                 rows += map(cls, value.index.labels(), *(each.tolist() for each in columns))
         return rows
 
+    def is_met(self, tolerance: float) -> bool:
+        """Without derivatives, the limit is the only size to judge by. One of 0 allows rounding."""
+        nearest = min(max(self.value, self.lower), self.upper)
+        return abs(self.value - nearest) <= (tolerance * abs(nearest) or settings.ROUNDING_AT_ZERO)
+
     @property
     def state(self) -> str:
         """One of "violated", "equal", "lower", "upper", or "" when it is free."""
-        margin = settings.ACTIVE_MARGIN * max(1.0, abs(self.value))
-        # Noise can hold an active constraint a little away from its limit.
-        near = 1e3 * margin if self.multiplier else margin
-        if not self.lower - near <= self.value <= self.upper + near:
+        gap, side = min((self.value - self.lower, "lower"), (self.upper - self.value, "upper"))
+        size = abs(np.nan_to_num(getattr(self, side))) or 1.0
+        is_held = self.multiplier and -gap <= settings.NOISY_MARGIN * size
+        if not (self.is_accepted or is_held or self.is_met(settings.ACTIVE_MARGIN)):
             return "violated"
         if self.lower == self.upper:
             return "equal"
-        gap, side = min((self.value - self.lower, "lower"), (self.upper - self.value, "upper"))
+        near = (
+            settings.NOISY_MARGIN * max(size, 1)
+            if self.multiplier
+            else settings.ACTIVE_MARGIN * size
+        )
         return side if gap <= near else ""
 
 
@@ -160,6 +170,8 @@ class Findings:
     """The value of each choice, and of each parameter that a study has set."""
     candidates: Sequence[Mapping[str, Any]] = field(default=(), kw_only=True)
     """The `choices`, `status` and `objective` of each combination that was tried, best first."""
+    meets_limits: bool | None = field(default=None, kw_only=True)
+    """The run's own verdict, which `feasible` gives. Records of format 3 or earlier may lack it."""
 
     @property
     def success(self) -> bool:
@@ -170,10 +182,12 @@ class Findings:
         """Whether the design is known to meet the constraints."""
         if self.success or not self.history:
             return self.success
-        rows = self.limits(self.description.constraints)
+        if self.meets_limits is not None:
+            return self.meets_limits
+        rows = Limit.listed(self.description.constraints, self.values, {})
         size = max([1.0, *(abs(row.value) for row in rows)])
-        met = all(row.state != "violated" for row in rows)
-        return met and self.violation <= settings.ACTIVE_MARGIN * size
+        met = all(row.is_met(settings.ACTIVE_MARGIN) for row in rows)
+        return met and self.violation <= settings.ACTIVE_MARGIN * size  # the couplings too
 
     @property
     def iterations(self) -> int:
@@ -210,4 +224,12 @@ class Findings:
 
     def limits(self, described: Mapping[str, dict[str, Any]]) -> list[Limit]:
         """List the entries of `description.variables` or of `description.constraints`."""
-        return Limit.listed(described, self.values, self.multipliers)
+        rows = Limit.listed(described, self.values, self.multipliers)
+        return [replace(row, is_accepted=True) for row in rows] if self.feasible else rows
+
+
+def rank(result: Findings) -> tuple[int, float]:
+    """The one order of results: the feasible by objective, others by violation, then failures."""
+    if result.feasible:
+        return 0, result.objective * (1 if result.description.sense == "minimize" else -1)
+    return (1, result.violation) if result.history else (2, 0.0)

@@ -9,7 +9,7 @@ import numpy as np
 from mdo.modelling.values import Values
 from mdo.results import settings
 from mdo.results.description import Description
-from mdo.results.findings import Findings
+from mdo.results.findings import Findings, rank
 from mdo.results.spreadsheets import heading
 from mdo_subsystems.calls.ledger import Span
 from mdo_subsystems.status import Status
@@ -82,7 +82,7 @@ class StudyFindings(Generic[R], Sequence[R]):
         if not chosen or not (self.goals or self.description.objective):
             return None
         if not self.goals:
-            return min(chosen, key=self.cost)
+            return min(chosen, key=rank)
         signs = [1 if sense == "minimize" else -1 for sense in self.goals.values()]
         costs = np.array([[np.ravel(each[n])[0] for n in self.goals] for each in chosen]) * signs
         ranges = np.ptp(costs, axis=0)
@@ -97,7 +97,7 @@ class StudyFindings(Generic[R], Sequence[R]):
             for leader in dict.fromkeys(self.leaders)
             if leader is not None
         ]
-        return sorted(found, key=lambda each: self.cost(each.result))
+        return sorted(found, key=lambda each: rank(each.result))
 
     @property
     def inputs(self) -> list[str]:

@@ -7,8 +7,7 @@ from itertools import combinations, product
 from math import prod
 from typing import Any, TypeAlias
 
-from mdo.results.findings import CALL_COUNTS
-from mdo.results.result import Result
+from mdo.results.findings import CALL_COUNTS, rank
 from mdo.studies import settings
 from mdo.studies.conducting import counted, tally
 from mdo.studies.runner import Case, Finding, StudyRunner, Watcher
@@ -39,13 +38,6 @@ def insisting(
     return min(
         found, again, key=lambda each: (each.result.status not in accepted, rank(each.result))
     )
-
-
-def rank(result: Result) -> tuple[int, float]:
-    """Feasible results by their objective, then others by their violation, then failures."""
-    if result.feasible:
-        return 0, result.objective * (1 if result.description.sense == "minimize" else -1)
-    return (1, result.violation) if result.history else (2, 0.0)
 
 
 class _Search:

@@ -34,6 +34,6 @@ def evaluate(run: Run, executor: Executor, seed: Mapping[str, Any]) -> Result:
         history=(entry,),
     )
     rows = result.limits(result.description.constraints)
-    if not (violated := [row.label for row in rows if row.state == "violated"]):
-        return result
+    if not (violated := [row.label for row in rows if not row.is_met(run.tolerance)]):
+        return replace(result, meets_limits=True)
     return replace(result, message=f"the design violates {listed(violated)}")

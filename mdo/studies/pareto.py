@@ -176,7 +176,8 @@ class _Explorer:
         return self.names.index(finding.result.description.objective[0])
 
     def _multipliers(self, finding: Finding) -> Floats:
-        return np.abs([np.ravel(finding.result.multipliers[name])[0] for name in self.names])
+        known = finding.result.multipliers  # none, if there are only choices
+        return np.abs([np.ravel(known.get(name, 0.0))[0] for name in self.names])
 
     def _filled(self, gap: Gap) -> Finding:
         limits = np.maximum(gap.target, self.front.ideal + settings.SLACK * self.front.ranges)

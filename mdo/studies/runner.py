@@ -101,6 +101,7 @@ class StudyRunner:
         ledger = Ledger(total.names, total.deadline, timings=total.timings)
         run = self.options.run(wiring, self.partition, ledger)
         run.inherited = case.warm_start
+        given = {**case.given, **{name: each.value for name, each in case.problem.choices.items()}}
         run.listeners.append(self._announce)
         with closing(self.executor.sibling(ledger, self._settings(wiring), self._wait)) as executor:
             if members is not None:
@@ -109,11 +110,12 @@ class StudyRunner:
                 if (ended := members.ended(case.name)) is not None:
                     total.events += ledger.events
                     self.progress_bar.skip()
-                    return Finding(*ended)
+                    # The record holds JSON, in which an array is a list and a path is a text.
+                    return Finding(replace(ended[0], given=given), ended[1])
             recorded = ledger.calls.copy()
             with self.progress_bar.following(run):
                 result = self._result(case, run, executor, watcher, is_first)
-        result = watcher.conclude(replace(result, given={**case.given, **result.given}))
+        result = watcher.conclude(replace(result, given=given))
         self._account(ledger, recorded, result)
         finding = Finding(result, run.warm_start())
         if members is not None and self.stop is None:
@@ -127,7 +129,7 @@ class StudyRunner:
 
         def keep(run: Run) -> bool:
             watcher.see(run)
-            return True
+            return not run.ledger.replaying
 
         def work() -> Stop:
             try:

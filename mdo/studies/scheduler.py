@@ -1,12 +1,14 @@
 """Many runs in one thread: each goes on until it must wait, and then another has its turn."""
 
 from collections.abc import Callable, Iterable
+from contextvars import copy_context
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from greenlet import getcurrent, greenlet
 
 from mdo.studies import settings
+from mdo_subsystems.own_optimizer import IS_INSIDE
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -16,14 +18,13 @@ class Scheduler:
     def __init__(self, take_news: Callable[[], None], workers: int) -> None:
         """`take_news` is called whenever all are waiting."""
         self._take_news, self._workers = take_news, workers
-        self._waiting: dict[Any, Callable[[], bool]] = {}
+        self._waiting: dict[greenlet, Callable[[], bool]] = {}
         self._calling = 0  # those that wait for the workers
-        self._hub: Any = None
+        self._hub = getcurrent()
 
     def lead(self, plan: Callable[[], T]) -> T:
         """Carry out a plan, and all that it maps."""
         found: list[T] = []
-        self._hub = getcurrent()
         self._begin(lambda: found.append(plan()))
         try:
             while not found:
@@ -59,6 +60,9 @@ class Scheduler:
             self._pause(condition)
 
     def wait_for_calls(self, condition: Callable[[], bool]) -> None:
+        # Another run would find that optimizer's locks and global state taken.
+        while IS_INSIDE.get() and not condition():
+            self._take_news()
         self._calling += 1
         try:
             self.wait(condition)
@@ -66,7 +70,9 @@ class Scheduler:
             self._calling -= 1
 
     def _begin(self, work: Callable[[], None]) -> None:
-        self._waiting[greenlet(work, parent=self._hub)] = lambda: True
+        run = greenlet(work, parent=self._hub)
+        run.gr_context = copy_context()  # disciplines see the caller's context variables
+        self._waiting[run] = lambda: True
 
     def _pause(self, condition: Callable[[], bool]) -> None:
         self._waiting[getcurrent()] = condition

@@ -1,7 +1,9 @@
 """Running a subsystem with the optimizer that its owners trust (Nelson and Papalambros, 6.1)."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,8 @@ NEED_HESSIAN = {"dogleg", "trust-ncg", "trust-krylov", "trust-exact"}
 METHODS = (
     CONSTRAINED | DERIVATIVE_FREE | NEED_HESSIAN | {"cg", "bfgs", "newton-cg", "l-bfgs-b", "tnc"}
 )
+
+IS_INSIDE = ContextVar("whether such an optimizer is on the stack", default=False)
 
 
 class _View:
@@ -56,6 +60,18 @@ class _View:
         rows = [self.gradient(values + move, penalized=True) - centre for move in np.diag(steps)]
         matrix: Floats = np.array(rows) / steps[:, None]
         return (matrix + matrix.T) / 2
+
+
+@contextmanager
+def _inside() -> Iterator[None]:
+    """Drop the optimizer's warnings, since the merit function judges it; not the disciplines'."""
+    token = IS_INSIDE.set(True)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module=r"scipy\.optimize|cobyqa|mdo_subsystems")
+            yield
+    finally:
+        IS_INSIDE.reset(token)
 
 
 def run_own_optimizer(
@@ -98,9 +114,13 @@ def run_own_optimizer(
         return program.objective(view.point(x)) if constrained else merit.at(view.point(x))
 
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            if isinstance(optimizer, str):
+        with _inside():
+            if method == "cobyqa":
+                # SciPy's wrapper holds a lock, for which a discipline that uses it too would wait.
+                import cobyqa
+
+                found = cobyqa.minimize(objective, start.x[view.free], **options)
+            elif isinstance(optimizer, str):
                 found = optimize.minimize(objective, start.x[view.free], method=method, **options)
             else:
                 found = optimizer(objective, start.x[view.free], **options)
