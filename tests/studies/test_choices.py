@@ -98,7 +98,7 @@ def test_a_search_is_recorded_resumed_and_started_from(tmp_path):
     assert (again.design, again.calls, again.check_calls) == (
         first.design,
         {"size": 0},
-        {"size": 1},
+        {"size": 6},  # the start, and each of the 2 other materials and 3 other counts
     )
     assert mdo.analyze(rods(), start=path)["mass"] == pytest.approx(15.5)
 

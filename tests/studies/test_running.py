@@ -1,7 +1,9 @@
 """Any study: on workers, cut short, killed, and resumed."""
 
 import json
+import sqlite3
 import time
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -77,7 +79,11 @@ def test_a_killed_study_repeats_only_the_call_in_flight_and_the_checks(kind, tmp
     calls.clear()
     resumed = STUDIES[kind](counted, record=path, resume=True)
     checks = (resumed[0] if kind == "choices" else resumed).check_calls
-    assert len(calls) == left + sum(checks.values()) and all(1 <= n <= 2 for n in checks.values())
+    assert len(calls) == left + sum(checks.values())
+    # Without the killer in them, the disciplines look edited: two checks for each recorded run.
+    with closing(sqlite3.connect(path)) as connection:
+        [runs] = connection.execute("SELECT count(*) FROM members").fetchone()
+    assert all(1 <= count <= 2 * runs for count in checks.values())
     assert found(resumed) == found(whole)
     loaded = mdo.load(path)
     assert found([loaded] if kind == "choices" else loaded) == found(whole)

@@ -202,3 +202,11 @@ def test_runs_on_workers_do_not_meet_inside_an_own_optimizer(ray_session):
     )
     study = mdo.multistart(problem, 4, workers=2)
     assert study.best.success and warnings.filters[0] == before[0]
+
+
+def test_an_unedited_discipline_is_checked_once_over_continuous_values(tmp_path):
+    problem = stated(lambda x: x * x, ["x"], ["f"])
+    problem.variable("x", 1.0, -5, 5)
+    mdo.sample(problem, 8, record=tmp_path / "study.db")
+    study = mdo.sample(problem, 8, record=tmp_path / "study.db", resume=True)
+    assert (study.calls, study.check_calls) == ({"model": 0}, {"model": 1})
