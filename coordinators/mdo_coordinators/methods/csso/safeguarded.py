@@ -152,9 +152,11 @@ class Safeguarded:
         needed = PENALTY_MARGIN * largest(plan.multipliers)
         self.penalty = max(settings.PENALTY_FADING * self.penalty, needed, floor)
         # A move toward feasibility must lower the merit (Nocedal and Wright, Eq. 18.36).
-        for rise, fall in ((plan.change, violation - plan.violation), (-gain, relief)):
-            if fall > settings.SUBSPACE_ACCURACY:
-                self.penalty = max(self.penalty, 2 * rise / fall)
+        if violation - plan.violation > settings.SUBSPACE_ACCURACY:
+            self.penalty = max(self.penalty, 2 * plan.change / (violation - plan.violation))
+        # If feasibility lies beyond the radius, that holds for the rise that was reported too.
+        if min(plan.violation, relief) > settings.SUBSPACE_ACCURACY:
+            self.penalty = max(self.penalty, -2 * gain / relief)
         expected = gain + self.penalty * relief
         planned = self.penalty * (violation - plan.violation) - plan.change
         move = self.subspaces.combined(answers)
