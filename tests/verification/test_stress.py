@@ -33,3 +33,7 @@ def test_a_code_that_blows_up_beside_the_start_gives_no_crash_and_no_empty_succe
     case.problem.disciplines[0].cost = cost
     result = mdo.solve(case.problem)
     assert not result.success or case.truth(result["x"])[0] <= result.possible_gain < case.unit
+
+
+def test_a_probe_does_not_pass_over_the_valleys_beside_a_maximum():
+    assert trial(536, shifted=True).excess < 1e-3

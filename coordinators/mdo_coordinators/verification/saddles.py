@@ -63,7 +63,8 @@ def _among_the_untried(candidate: Candidate, length: float) -> Point | None:
         return None
     softest = vectors[:, 0] @ basis
     others = [] if quadratic else [untried.draw(rng) for _ in range(min(untried.count - 1, 2))]
-    return first_downhill(candidate, [softest, *others], length)
+    # These probes grow as noise demands. One that starts long may pass over a nearby valley.
+    return first_downhill(candidate, [softest, *others], settings.PROBE)
 
 
 def first_downhill(candidate: Candidate, directions: list[Floats], length: float) -> Point | None:
