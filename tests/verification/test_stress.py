@@ -37,3 +37,8 @@ def test_a_code_that_blows_up_beside_the_start_gives_no_crash_and_no_empty_succe
 
 def test_a_probe_does_not_pass_over_the_valleys_beside_a_maximum():
     assert trial(536, shifted=True).excess < 1e-3
+
+
+@pytest.mark.parametrize("seed", [70135, 70351])
+def test_a_couplings_mismatch_counts_in_its_own_scale(seed):
+    assert not trial(seed, shifted=True).false

@@ -39,6 +39,9 @@ class Candidate:
         self.strong: Floats = settings.STRONG * system.tolerance * units  # a limit's least push
         self.noise = float(np.abs(self.weights) @ self.point.noise)
         self.uncertainty = Merit(self.program, np.abs(self.multipliers)).uncertainty(here)
+        # The most by which a copy may miss its coupling, in the scale of that copy.
+        gaps = here.worst_excess[system.constraint_count :]
+        self.mismatch = largest(gaps / self.scale[self.program.dependent])
         self.lowest = self.point  # of all that were visited, by the Lagrangian
 
     @cached_property

@@ -75,6 +75,8 @@ class ReducedHessian:
         """
         along = bounds = self.gradient(candidate)
         if self.complete:
+            # The consistent point lies a mismatch away, where the gradient is another.
+            bounds = bounds + np.maximum(self.curvatures, 0) * candidate.mismatch
             curvatures = settings.SOFTENING * np.maximum(self.curvatures - self.error, 0)
             longest = 1 / np.abs(self.directions).max(axis=0, initial=0)
             moves = np.where(bounds < curvatures * longest, bounds / curvatures, longest)

@@ -248,6 +248,7 @@ def _accuracy(candidate: Candidate, hessian: ReducedHessian) -> float:
         largest(hessian.gradient(candidate)) / max(candidate.unit, stiffness),
         hessian.gain(candidate) / max(_size(candidate), settings.STIFFNESS_SHARE * stiffness),
         largest(here.worst_excess / rows),
+        candidate.mismatch,
     )
 
 
