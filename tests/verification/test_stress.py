@@ -42,3 +42,7 @@ def test_a_probe_does_not_pass_over_the_valleys_beside_a_maximum():
 @pytest.mark.parametrize("seed", [70135, 70351])
 def test_a_couplings_mismatch_counts_in_its_own_scale(seed):
     assert not trial(seed, shifted=True).false
+
+
+def test_a_couplings_noise_may_hide_the_slack_of_a_limit():
+    assert not trial(90598, shifted=True).false

@@ -1,6 +1,7 @@
 """A point that may be optimal, with its Lagrangian and the moves that its constraints allow."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from mdo_subsystems.calls.plans import Plan
 from mdo_subsystems.curvature.hessians import Hessian
 from mdo_subsystems.derivatives.probes import probe
 from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.mda.factors import Factors, SingularError
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.qp.interior_point import solve_qp
 from mdo_subsystems.qp.problem import QP, Solution
@@ -40,9 +42,26 @@ class Candidate:
         self.noise = float(np.abs(self.weights) @ self.point.noise)
         self.uncertainty = Merit(self.program, np.abs(self.multipliers)).uncertainty(here)
         # The most by which a copy may miss its coupling, in the scale of that copy.
-        gaps = here.worst_excess[system.constraint_count :]
-        self.mismatch = largest(gaps / self.scale[self.program.dependent])
+        self.gaps = here.worst_excess[system.constraint_count :]
+        self.mismatch = largest(self.gaps / self.scale[self.program.dependent])
         self.lowest = self.point  # of all that were visited, by the Lagrangian
+
+    @cached_property
+    def hidden_slack(self) -> float:
+        """The worth |m' dc/dr| . gaps of what the couplings' residuals r may add to the limits c.
+
+        The Lagrangian does not show it, since the objective changes as much the other way.
+        """
+        system, copies = self.system, self.program.dependent
+        rows = slice(system.constraint_count)
+        forces = (self.here.normals[rows].T @ self.multipliers[rows])[copies]
+        if forces.any():
+            partials = self.point.derivatives()[system.coupled_rows][:, copies]
+            with suppress(SingularError):
+                forces = Factors.of_loop(partials, self.scale[copies]).solve(
+                    forces, transposed=True
+                )
+        return float(np.abs(forces) @ self.gaps)
 
     @cached_property
     def held(self) -> Mask:

@@ -87,7 +87,8 @@ class ReducedHessian:
         room = np.where(candidate.gradient > 0, x - program.lower, program.upper - x)
         to_bounds = np.abs(candidate.gradient * (room / candidate.scale))[candidate.held].sum()
         across = np.abs(multipliers) @ gaps + to_bounds
-        return float(along.sum() + 2 * across) + settings.NOISE_FACTOR * candidate.uncertainty
+        noise = settings.NOISE_FACTOR * candidate.uncertainty + candidate.hidden_slack
+        return float(along.sum() + 2 * across) + noise
 
     def newton_gain(self, candidate: Candidate) -> float:
         """Return g'H^-1 g / 2: what a step of Newton's method is expected to gain."""
