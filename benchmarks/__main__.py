@@ -17,6 +17,7 @@ NAMES = (
     "hock_schittkowski",
     "mid_sized",
     "stress",
+    "combinations",
     "partitioner",
     "csso",
     "papers",

@@ -25,7 +25,17 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # before NumPy starts its threads
 import numpy as np
 
 import mdo
-from benchmarks import calls, cases, csso, fields, real_models, stress, studies, unequal_costs
+from benchmarks import (
+    calls,
+    cases,
+    combinations,
+    csso,
+    fields,
+    real_models,
+    stress,
+    studies,
+    unequal_costs,
+)
 from benchmarks import hock_schittkowski as hs
 from benchmarks import mid_sized as mid
 from benchmarks.problems import cops, thesis
@@ -106,6 +116,11 @@ def rough(seed, shifted=False):
     return Score(found.calls, found.success, found.excess, bool(found.false))
 
 
+def combined(seed):
+    found = combinations.trial(seed)
+    return Score(found.calls, found.solved, false=bool(found.faults))
+
+
 def coupled(name, method):
     build = {"ring 4": lambda: ring(4), "ring 16": lambda: ring(16), "grid": lambda: grid(4)}[name]
     return solved(build, stress.METHODS[method])
@@ -146,6 +161,7 @@ SUITES = {
     "csso": lambda: each_of(thesis_run, thesis.RUNS),
     "papers": lambda: product_of(coupled, ["ring 4", "ring 16", "grid"], stress.METHODS),
     "stress": lambda: each_of(rough, STRESS_SEEDS),
+    "combinations": lambda: each_of(combined, range(100)),
     "shifted": lambda: product_of(rough, STRESS_SEEDS[:300], [True]),
 }
 

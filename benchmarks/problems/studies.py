@@ -118,3 +118,34 @@ def sellar():
     problem.constrain("margin", lower=0)
     problem.minimize("cost")
     return problem
+
+
+def sagging_beam(materials=("steel", "titanium", "aluminium")):
+    """Cost against sag. A costly code gives the stiffness, and a cheap loop a field of sags."""
+    data = {"steel": (2.1, 7.8), "titanium": (1.1, 9.0), "aluminium": (0.7, 4.1)}
+    places = np.linspace(0, 1, 30)
+
+    def section(width, height, material):
+        modulus, price = data[material]
+        return modulus * width * height**3, price * width * height
+
+    def loads(sag):
+        return 1 + 0.3 * np.tanh(sag)
+
+    def bending(load, stiffness):
+        sag = np.cumsum(load * places) / len(places) / stiffness
+        return sag, sag[-1]
+
+    problem = mdo.Problem(
+        [
+            mdo.discipline(["stiffness", "price"], cost=100)(section),
+            mdo.discipline(["load"])(loads),
+            mdo.discipline(["sag", "tip"])(bending),
+        ]
+    )
+    problem.variable("width", 1, 0.5, 2)
+    problem.variable("height", 1, 0.5, 2)
+    problem.choice("material", materials)
+    problem.guess("sag", 0 * places)
+    problem.guess("stiffness", lower=0.01)
+    return problem

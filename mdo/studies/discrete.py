@@ -7,6 +7,7 @@ from itertools import combinations, product
 from math import prod
 from typing import Any, TypeAlias
 
+from mdo.modelling.choices import Option
 from mdo.results.findings import CALL_COUNTS, rank
 from mdo.studies import settings
 from mdo.studies.conducting import counted, tally
@@ -54,9 +55,9 @@ class _Search:
         self._try([self.best])
         if prod(self.sizes) <= settings.MOST_ENUMERATED:
             self._try(list(product(*map(range, self.sizes))))
-            return self._concluded(
-                f"all {counted(len(self.tried), 'combination')} of the choices were tried"
-            )
+            every = counted(prod(self.sizes), "combination")
+            others = " or ruled out" * (len(self.tried) < prod(self.sizes))
+            return self._concluded(f"all {every} of the choices were tried{others}")
         share = 4  # of each choice's options, for a stride
         while share < max(self.sizes):
             if not self._try(list(self._strides(share))):
@@ -79,6 +80,8 @@ class _Search:
     def _try(self, candidates: Sequence[Places]) -> bool:
         """Optimize each from the best so far, and tell whether one is better."""
         new = [each for each in dict.fromkeys(candidates) if each not in self.tried]
+        # The first is tried in any case, so that there is a result.
+        new = [e for e in new if not self.tried or self._options(e) not in self.case.ruled_out]
         if self.runner.stop is not None and self.tried:
             return False
         self.runner.expect(len(new))
@@ -87,10 +90,11 @@ class _Search:
         self.best = min([before, *new], key=lambda each: rank(self.tried[each].result))
         return self.best != before
 
+    def _options(self, places: Places) -> tuple[Option, ...]:
+        return tuple(each.options[at] for each, at in zip(self.choices, places, strict=True))
+
     def _optimized(self, places: Places) -> Finding:
-        values = {
-            each.name: each.options[at] for each, at in zip(self.choices, places, strict=True)
-        }
+        values = dict(zip(self.case.problem.choices, self._options(places), strict=True))
         cold = replace(
             self.case,
             name=f"{self.case.name} with {json.dumps(values)}",

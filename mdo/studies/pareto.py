@@ -5,6 +5,7 @@ reaches concave parts of a front too. After the ends, each round aims into the w
 that yields nothing new from either side is a break in the front.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, replace
 from functools import partial
@@ -13,12 +14,13 @@ from typing import Any
 import numpy as np
 
 from mdo.engine.formulation import UNLIMITED
+from mdo.modelling.choices import Option
 from mdo.modelling.problem import Problem
 from mdo.modelling.wiring import Wiring, require_goal
 from mdo.results.study import Study
 from mdo.studies import settings
 from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, tally
-from mdo.studies.discrete import optimum
+from mdo.studies.discrete import SETTLED, optimum
 from mdo.studies.front import Front, Gap
 from mdo.studies.runner import Case, Finding, StudyRunner
 from mdo.studies.space import Space
@@ -85,10 +87,13 @@ class _Explorer:
         self.found: list[Finding] = []  # of all runs, in a fixed order
         self.front = Front(len(goals), runner.options.tolerance)
         self.scale: Floats = np.ones(len(goals))  # the objectives' ranges over the ends
+        # The least of each cost under a combination of the choices; NaN where that is not known.
+        self.ideals: dict[tuple[Option, ...], Floats] = {}
 
     def harvest(self, points: int) -> Harvest:
         each_goal, runner = range(len(self.names)), self.runner
-        ends = runner.scheduler.map(self._end, each_goal)
+        found = runner.scheduler.map(self._starts, each_goal)
+        ends = [self._end(lead, findings) for lead, findings in enumerate(found)]
         if any(each.result.success for each in ends):
             self.scale = self.front.ranges_of([self._costs(e) for e in ends if e.result.success])
             ends = runner.scheduler.map(
@@ -131,9 +136,15 @@ class _Explorer:
                 problem.constrain(goal, upper=np.clip(limit, low, high))
             else:
                 problem.constrain(goal, lower=np.clip(-limit, low, high))
-        return Case(name, problem, self.seed)
+        limits = np.where(np.arange(len(limits)) == lead, np.inf, limits)
+        beyond = {
+            key
+            for key, ideal in self.ideals.items()
+            if (ideal > limits).any() or np.isposinf(ideal).any()
+        }
+        return Case(name, problem, self.seed, ruled_out=beyond)
 
-    def _end(self, lead: int) -> Finding:
+    def _starts(self, lead: int) -> list[Finding]:
         """On a broken front, each piece ends in a local optimum, so one start would not do."""
         case = self._case(f"end {lead}", lead, np.full(len(self.names), np.inf))
         own = optimum(self.runner, replace(case, is_model=True))
@@ -143,8 +154,19 @@ class _Explorer:
             for number, point in enumerate(points)
         ]
         self.runner.expect(len(others))
-        best = own
-        for each in self.runner.scheduler.map(partial(optimum, self.runner), others):
+        return [own, *self.runner.scheduler.map(partial(optimum, self.runner), others)]
+
+    def _end(self, lead: int, findings: Sequence[Finding]) -> Finding:
+        """Return the best, and note what each combination of the choices can reach at most."""
+        reached = defaultdict(list)
+        for row in (row for each in findings for row in each.result.candidates):
+            least = np.inf if row["objective"] is None else self.signs[lead] * row["objective"]
+            is_known = row["status"] in SETTLED
+            reached[tuple(row["choices"].values())].append(least if is_known else np.nan)
+        for options, values in reached.items():
+            self.ideals.setdefault(options, np.full(len(self.names), np.nan))[lead] = np.min(values)
+        best = findings[0]
+        for each in findings[1:]:
             if each.result.success and not best.result.success:
                 best = each
             elif each.result.success:

@@ -1,13 +1,14 @@
 """The runs of one study: they share the workers, the clock, the record and the account."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from mdo.engine.run import CUT_SHORT, Run
 from mdo.engine.warm_start import WarmStart
+from mdo.modelling.choices import Option
 from mdo.modelling.problem import Problem
 from mdo.modelling.values import Values
 from mdo.modelling.wiring import Wiring, wire
@@ -44,6 +45,9 @@ class Case:
     warm_start: WarmStart | None = None
     is_analysis: bool = False
     is_model: bool = False  # for others, as the first always is: a mistake in it ends the study
+
+    # Combinations of the choices, in their order, that are known to have no feasible design.
+    ruled_out: Container[tuple[Option, ...]] = ()
 
     def after(self, finding: Finding, is_alike: bool) -> "Case":
         """Start where another run has ended, with what it has learned.

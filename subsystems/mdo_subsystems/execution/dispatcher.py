@@ -11,7 +11,8 @@ import ray
 from mdo_subsystems.calls.messages import Settings
 from mdo_subsystems.execution import settings
 from mdo_subsystems.execution.actor import Report
-from mdo_subsystems.execution.fleet import Actor, Demand, Fleet
+from mdo_subsystems.execution.fleet import Actor, Fleet
+from mdo_subsystems.execution.resources import Demand
 
 Work = TypeVar("Work")
 Answer = TypeVar("Answer")
@@ -86,6 +87,8 @@ class Dispatcher:
                 del self._busy[stream]
                 if report is None or message.tainted:
                     self.fleet.replace(actor)
+        for actor in (each for each in self._idle() if each.is_misplaced):
+            self.fleet.replace(actor)
         self._start()
 
     def _idle(self) -> list[Actor]:

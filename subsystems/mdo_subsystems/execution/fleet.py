@@ -1,11 +1,10 @@
 """The actors of one run: sized to the cluster, started, replaced and ended."""
 
 import itertools
-import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
@@ -15,10 +14,17 @@ from mdo_subsystems.calls.ledger import Ledger
 from mdo_subsystems.errors import ClusterError, ProblemError
 from mdo_subsystems.execution import settings
 from mdo_subsystems.execution.actor import Worker
+from mdo_subsystems.execution.resources import (
+    ONE_CPU,
+    Demand,
+    Requests,
+    demands_of,
+    options,
+    room,
+    working_nodes,
+)
 from mdo_subsystems.execution.session import Session, require_head
 from mdo_subsystems.execution.shipping import Shipment
-
-Demand: TypeAlias = tuple[tuple[str, float], ...]
 
 
 @dataclass(eq=False)
@@ -28,6 +34,12 @@ class Actor:
     loading: Any = None  # the reference that resolves when it is ready
     since: float = 0.0
     failed_starts: int = 0
+    has_cpu: bool = False  # reserved, though its disciplines demand nothing
+    is_misplaced: bool = False  # it shares a CPU, and is to move to one that has come free
+
+    @property
+    def held(self) -> Demand:
+        return ONE_CPU if self.has_cpu else self.demand
 
 
 class Fleet:
@@ -44,29 +56,33 @@ class Fleet:
         self.codes, self.shipment, self.session, self.ledger = codes, shipment, session, ledger
         self.patience = patience
         self.actors: list[Actor] = []
-        self.demands = _demands(codes)
+        self.demands = demands_of(codes)
         self._remote = ray.remote(Worker)
         self._shipped = ray.put(shipment)
         self._archive: Any = None
+        self._requests, self.asked = Requests(), 0
         self._turns = itertools.count()
         self._heard = time.monotonic()  # when the head last answered
 
-    def start(self, workers: int) -> None:
+    def start(self, workers: int, may_grow: bool) -> None:
         """Start every pool's first actor before any pool takes more of the cluster."""
         pools = list(dict.fromkeys(self.demands))
-        spare = ray.available_resources().get("CPU", 0)
-        # A plain actor reserves a CPU only if all of them can; otherwise some would never start.
-        reserve = pools == [()] and workers <= spare
+        self.asked = workers if may_grow and not self.session.private else 0
+        spare = int(ray.available_resources().get("CPU", 0))
         for demand in pools:
-            if self.session.private and demand and not _room(demand):
+            if self.session.private and demand and not room(demand):
                 raise ClusterError(self._shortage(demand))
-            self._add(demand, 1 if demand else workers, reserve)
+            # Plain actors leave the CPUs to those that demand some.
+            reserving = spare if pools == [()] and (workers <= spare or self.asked) else 0
+            for number in range(1 if demand else workers):
+                self._add(Actor(demand, has_cpu=number < reserving))
         while any(actor.loading is not None for actor in self.actors):
             self.wait([])
         for demand in filter(None, pools):
             # An actor that had to wait would take the place of one that dies.
-            room = _room(demand, [actor.demand for actor in self.actors])
-            self._add(demand, min(workers - 1, room), reserve=False)
+            for _ in range(min(workers - 1, self._room(demand))):
+                self._add(Actor(demand))
+        self._grow()
 
     def ready(self, demand: Demand) -> list[Actor]:
         return [a for a in self.actors if a.demand == demand and a.loading is None]
@@ -76,6 +92,7 @@ class Fleet:
         self.ledger.check_time()
         if time.monotonic() - self._heard > settings.HEARTBEAT_SECONDS:
             self.require_head()
+            self._grow()
         starting = {actor.loading: actor for actor in self.actors if actor.loading is not None}
         done, _ = ray.wait([*streams, *starting], timeout=0.2)
         for actor in starting.values():
@@ -94,11 +111,13 @@ class Fleet:
 
     def replace(self, actor: Actor) -> None:
         ray.kill(actor.handle)
-        self._launch(actor, reserve=False)
+        actor.has_cpu, actor.is_misplaced = actor.is_misplaced, False
+        self._launch(actor)
 
     def close(self) -> None:
         if not ray.is_initialized():
             return  # the cluster is gone
+        self._requests.cancel()
         closing = [actor.handle.close.remote() for actor in self.actors if self._archive]
         try:
             if closing:
@@ -107,28 +126,40 @@ class Fleet:
             for actor in self.actors:
                 ray.kill(actor.handle)
 
-    def _add(self, demand: Demand, count: int, reserve: bool) -> None:
-        for _ in range(count):
-            actor = Actor(demand)
-            self._launch(actor, reserve)
-            self.actors.append(actor)
+    def _grow(self) -> None:
+        """Take the room that has come, and ask for what the workers still lack."""
+        for demand in sorted(set(self.demands), reverse=True) if self.asked else ():
+            pool = [actor for actor in self.actors if actor.demand == demand]
+            sharing = [actor for actor in pool if not (actor.held or actor.is_misplaced)]
+            lacking = len(sharing) if not demand else self.asked - len(pool)
+            for _ in range(min(self._requests.granted(demand), self._room(demand), lacking)):
+                lacking -= 1
+                if demand:
+                    self._add(Actor(demand))
+                else:
+                    sharing.pop().is_misplaced = True
+            self._requests.renew(demand, lacking)
 
-    def _launch(self, actor: Actor, reserve: bool) -> None:
-        resources, nodes = dict(actor.demand), [] if actor.demand or reserve else _working_nodes()
+    def _room(self, demand: Demand) -> int:
+        placed = [ONE_CPU if actor.is_misplaced else actor.held for actor in self.actors]
+        return room(demand or ONE_CPU, placed)
+
+    def _add(self, actor: Actor) -> None:
+        self._launch(actor)
+        self.actors.append(actor)
+
+    def _launch(self, actor: Actor) -> None:
+        nodes = [] if actor.held else working_nodes()
         # Without any CPU in the cluster, asking for one is what makes an autoscaler add a node.
-        reserve |= not nodes and not actor.demand
-        cpus, gpus = resources.pop("CPU", int(reserve)), resources.pop("GPU", 0)
+        actor.has_cpu |= not nodes and not actor.demand
         strategy: Any = "SPREAD"
-        if not reserve and not actor.demand:
+        if not actor.held:
             node = nodes[next(self._turns) % len(nodes)]
             # Ray ignores a soft wish of an actor that asks for nothing. If the node has gone,
             # the start fails and the next node has its turn.
             strategy = NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
-        options = {"num_cpus": cpus, "num_gpus": gpus, "memory": resources.pop("memory", None)}
         try:
-            placed = self._remote.options(
-                **options, resources=resources, scheduling_strategy=strategy
-            )
+            placed = self._remote.options(**options(actor.held), scheduling_strategy=strategy)
             actor.handle = placed.remote()
         except ValueError as error:
             name = self.codes[self.demands.index(actor.demand)].name
@@ -174,35 +205,3 @@ class Fleet:
             f"for discipline {name!r}"
             f"{waited}; the cluster has {offered} in all. Ask for less, or add a node that has it"
         )
-
-
-def _working_nodes() -> list[Mapping[str, Any]]:
-    return [node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")]
-
-
-def _room(demand: Demand, placed: Sequence[Demand] = ()) -> int:
-    """Return how many actors with this demand the present nodes could hold, beside these."""
-
-    def fitting(offer: Mapping[str, float], wanted: Demand) -> int:
-        return min(math.floor(offer.get(key, 0) / amount + 1e-9) for key, amount in wanted)
-
-    offers = [dict(node["Resources"]) for node in ray.nodes() if node["Alive"]]
-    for other in filter(None, placed):
-        host = next((offer for offer in offers if fitting(offer, other) > 0), {})
-        for key, amount in other:
-            host[key] = host.get(key, 0) - amount
-    return sum(max(fitting(offer, demand), 0) for offer in offers)
-
-
-def _demands(codes: Sequence[Code]) -> list[Demand]:
-    """Return each discipline's pool. Pools that cannot exist side by side become one."""
-    demands = [tuple(sorted(code.resources.items())) for code in codes]
-    total, merged = dict[str, float](), dict[str, float]()
-    for demand in set(demands):
-        for key, amount in demand:
-            total[key] = total.get(key, 0) + amount
-            merged[key] = max(merged.get(key, 0), amount)
-    offered, union = ray.cluster_resources(), tuple(sorted(merged.items()))
-    if any(amount > offered.get(key, 0) for key, amount in total.items()) and _room(union):
-        return [demand and union for demand in demands]
-    return demands

@@ -40,7 +40,8 @@ def open_ray(
     with connect(address, cpus) as session:
         fleet = Fleet(codes, shipment, session, ledger, patience)
         try:
-            fleet.start(workers or min(max(int(ray.cluster_resources().get("CPU", 1)), 1), useful))
+            cpus = max(int(ray.cluster_resources().get("CPU", 1)), 1)
+            fleet.start(workers or min(cpus, useful), may_grow=workers is not None)
             with closing(OnRay(Dispatcher(fleet), ledger, speculate)) as executor:
                 yield executor
         finally:
@@ -58,7 +59,7 @@ class OnRay(Executor):
     ) -> None:
         super().__init__(dispatcher.fleet.codes, ledger, settings)
         self.dispatcher, self.speculate, self.wait = dispatcher, speculate, wait or dispatcher.wait
-        self.capacity = len(dispatcher.fleet.actors)
+        self.capacity = max(len(dispatcher.fleet.actors), dispatcher.fleet.asked)
         self._open = 0  # wanted tickets without an answer
         self._ahead: Callable[[], Iterable[Call]] | None = None
         self._prefetched: dict[Key, CallTicket] = {}

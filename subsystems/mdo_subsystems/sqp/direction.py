@@ -60,7 +60,7 @@ def find_direction(
     weights = here.program.weights(state.multipliers)
     data = SecantData(state.secants, weights, owner, here.scale, here.gradient * here.scale)
     hessian = parts.hessian(data)
-    problem = ScaledQP.build(here, hessian, state.radius)
+    problem = ScaledQP.build(here, hessian, state.radius, np.minimum(state.reference.rows, 1))
     restoration = None if state.restoring is None else find_restoration(state, owner)
     restoring = restoration and restoration.restoring
     if restoring and restoring.left > settings.NEARLY_CONSISTENT:

@@ -22,8 +22,10 @@ class ScaledQP:
     row_scale: Floats
 
     @classmethod
-    def build(cls, here: Linearization, hessian: Hessian, radius: float) -> "ScaledQP":
-        """Divide the step by the scales, and each row by its largest entry.
+    def build(
+        cls, here: Linearization, hessian: Hessian, radius: float, flat: Floats | float = 1.0
+    ) -> "ScaledQP":
+        """Divide the step by the scales, and each row by its largest entry, or by `flat`.
 
         The objective is divided by the geometric mean of its gradient's largest and median entry.
         """
@@ -33,7 +35,7 @@ class ScaledQP:
         size = float(np.sqrt(entries.max() * np.median(entries))) if len(entries) else 0.0
         size = max(size, settings.LEAST_GRADIENT * largest(hessian.convex.diagonal())) or 1.0
         rows = row_norms(here.normals, scale)
-        rows = np.maximum(np.where(rows > 0, rows, 1.0), settings.LEAST_NORMAL * here.excess)
+        rows = np.maximum(np.where(rows > 0, rows, flat), settings.LEAST_NORMAL * here.excess)
         radii = np.full(len(scale), radius)
         radii[program.dependent] = max(radius, 1.0) * settings.DEPENDENT_RADIUS
         qp = QP(

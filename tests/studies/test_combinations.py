@@ -1,0 +1,37 @@
+"""A sample of `benchmarks/combinations.py`, and what it has found. The gate runs more."""
+
+import pytest
+
+import mdo
+from benchmarks.combinations import trial
+from benchmarks.problems.studies import sagging_beam
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_features_together_agree_with_the_closed_form(seed):
+    assert trial(seed).faults == []
+
+
+def test_they_do_so_on_workers(ray_session):
+    assert trial(1, workers=2).faults == []
+
+
+def test_a_front_over_options_costs_about_as_much_as_a_front_for_each():
+    one, three = (
+        mdo.pareto(sagging_beam(materials), ["price", "tip"], points=6)
+        for materials in (["steel"], ["steel", "titanium", "aluminium"])
+    )
+    # The ends are the least aluminium, and the most steel.
+    assert [three[0]["material"], three[-1]["material"]] == ["aluminium", "steel"]
+    assert three[0]["price"] == pytest.approx(4.1 / 4, rel=1e-3)
+    assert all(three.calls[name] < 5 * one.calls[name] for name in one.calls)
+
+
+@pytest.mark.parametrize("size", [1e-9, 1, 1e9])
+def test_a_limit_that_no_variable_can_meet_is_infeasible_at_any_size(size):
+    model = mdo.Discipline("model", lambda x: ((x - 1) ** 2, 1.5 * size), ["x"], ["f", "g"])
+    problem = mdo.Problem([model])
+    problem.variable("x", 3)
+    problem.constrain("g", upper=size)
+    problem.minimize("f")
+    assert mdo.solve(problem).status == "infeasible"
