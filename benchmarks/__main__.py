@@ -15,6 +15,7 @@ NAMES = (
     "scaling",
     "parallel",
     "hock_schittkowski",
+    "black_boxes",
     "mid_sized",
     "stress",
     "combinations",
