@@ -11,7 +11,7 @@ from mdo_subsystems.arrays import Entries, Floats, Indices, Sparse
 from mdo_subsystems.model.model import Part, Point
 from mdo_subsystems.sqp.direction import Direction
 from mdo_subsystems.sqp.line_search import Merit, updated_penalty
-from mdo_subsystems.sqp.loop import Improved
+from mdo_subsystems.sqp.loop import Improved, Steps
 from mdo_subsystems.sqp.program import Program
 from mdo_subsystems.sqp.state import State
 from mdo_subsystems.subproblem import Solved, Subproblem
@@ -29,7 +29,8 @@ class Decomposition:
         ]
         self.ended = len(system.subsystems) < 2 and not any(s.optimizer for s in self.subsystems)
 
-    def __call__(self, state: State, direction: Direction) -> Improved | None:
+    def __call__(self, state: State, direction: Direction) -> Steps:
+        yield from ()
         last = state.last_solution
         self.ended |= last is not None and np.array_equal(last.sides, direction.active)
         if self.ended or not self.subsystems or direction.restoring:

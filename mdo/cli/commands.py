@@ -3,6 +3,7 @@
 import json
 import re
 import sys
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,6 +15,7 @@ from mdo.cli.common import Address, Csv, File, Json, Parts, Workers, check_targe
 from mdo.cli.problem_file import load_problem
 from mdo.cli.running import running
 from mdo.cli.values import swept
+from mdo.cli.watching import follow
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -148,6 +150,16 @@ def report(
         check_targets([output, csv], [record])
         export(loaded, output, csv)
     print(loaded.to_json() if as_json else f"{loaded.status}: {loaded.message}")
+
+
+@app.command()
+def watch(
+    record: Annotated[Path, typer.Argument(help="The record of a run or a study.")],
+    once: Annotated[bool, typer.Option("--once", help="Show the present state, and end.")] = False,
+) -> None:
+    """Follow a run or a study from another terminal, until it ends."""
+    with guarded(), suppress(KeyboardInterrupt):
+        follow(record, once)
 
 
 def _show(found: mdo.Check | mdo.Partition, as_json: bool) -> None:

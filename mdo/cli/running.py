@@ -10,6 +10,7 @@ import typer
 import mdo
 from mdo.cli.common import Address, Csv, File, Json, Parts, Workers, check_targets, export, guarded
 from mdo.cli.problem_file import load_problem
+from mdo.cli.values import budget
 from mdo.engine.methods import METHODS
 from mdo.engine.settings import RESOURCE_TIMEOUT
 from mdo.tasks.settings import MAX_ITERATIONS
@@ -22,9 +23,18 @@ def _shared(
     tolerance: Annotated[float, typer.Option(help="On optimality and feasibility.")] = 1e-6,
     max_iterations: Annotated[int, typer.Option(help="Stop after this many.")] = MAX_ITERATIONS,
     time_limit: Annotated[float | None, typer.Option(help="Stop after this many seconds.")] = None,
+    max_calls: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="The most calls of any discipline; or NAME=COUNT, which can be repeated."
+        ),
+    ] = None,
     record: Annotated[Path | None, typer.Option(help="Keep every evaluation in this file.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Continue the record.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the record.")] = False,
+    reuse: Annotated[
+        list[Path] | None, typer.Option(help="An earlier record whose calls count; repeat it.")
+    ] = None,
     start: Annotated[
         Path | None, typer.Option(help="Start from a result's JSON, or from a record.")
     ] = None,
@@ -55,8 +65,10 @@ def running(task: Callable[..., mdo.Result | mdo.Study]) -> Callable[..., None]:
         with guarded(quiet_stdout=as_json):
             inputs = [Path(each) for each in [given.get("points")] if isinstance(each, str)]
             check_targets([report, csv, given["record"]], [file, *inputs])
-            check_targets([report, csv], [given["start"]])
-            found = task(load_problem(file), progress=not quiet, **given)
+            check_targets([report, csv], [given["start"], *(given["reuse"] or ())])
+            problem = load_problem(file)
+            given["max_calls"] = budget(given["max_calls"] or [], problem)
+            found = task(problem, progress=not quiet, **given)
         print(found.to_json() if as_json else found)
         with guarded():
             export(found, report, csv)

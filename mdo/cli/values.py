@@ -1,5 +1,6 @@
-"""The values of a sweep, as they are typed."""
+"""The values of a sweep and of a budget, as they are typed."""
 
+import re
 from contextlib import suppress
 from typing import Any
 
@@ -26,6 +27,19 @@ def swept(texts: list[str], problem: Problem) -> dict[str, list[Any]]:
         else:
             values[name] = [each for w in words for each in ([w] if w in options else _numbers(w))]
     return values
+
+
+def budget(texts: list[str], problem: Problem) -> dict[str, int] | None:
+    """A bare count holds for the disciplines that are not named."""
+    counts = {}
+    for text in texts:
+        name, _, count = text.rpartition("=")
+        if not re.fullmatch("[0-9]+", count.strip()):
+            raise ProblemError(f"--max-calls is {text!r}; write COUNT or NAME=COUNT")
+        counts[name] = int(count)
+    if "" in counts:
+        return dict.fromkeys((each.name for each in problem.disciplines), counts.pop("")) | counts
+    return counts or None
 
 
 def _numbers(word: str) -> list[float]:

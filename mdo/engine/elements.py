@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from math import prod
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from mdo_subsystems.calls.contract import read_blocks, spans
 from mdo_subsystems.calls.messages import Kind, Layout
 from mdo_subsystems.elements.group.element import Group, GroupInterior
 from mdo_subsystems.elements.plain import Plain
+from mdo_subsystems.elements.stack import Stack
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.mda.analysis import Solution
 from mdo_subsystems.mda.network import Network, Scheme
@@ -40,6 +42,10 @@ class Elements:
     def build(self, members: list[int], tolerance: float) -> tuple[Element, Interior | None]:
         """Return the element of these disciplines, with its interior at their first calls."""
         first = self.wiring.problem.disciplines[members[0]]
+        if len(members) > 1 and first.name in self.wiring.problem.one_simulator:
+            stacked = tuple(self.single(index, self.variables, self.exposed) for index in members)
+            shared: dict[str, Any] = vars(stacked[0]) | {"size": sum(e.size for e in stacked)}
+            return Stack(**shared, members=stacked), None
         reads_itself = any(name in self.eliminated for name in self.wiring.reads[members[0]])
         only_products = (first.jvp or first.vjp) and not first.has_jacobian
         if len(members) > 1 or reads_itself or only_products:

@@ -16,6 +16,8 @@ from mdo.modelling.problem import Limits
 from mdo.modelling.values import Index, Values
 from mdo.modelling.wiring import Wiring
 from mdo.partitioning import Partition
+from mdo.results.description import unit_of
+from mdo.results.findings import Violation
 from mdo_coordinators.system import Subsystem, System
 from mdo_subsystems.arrays import Floats, Indices, concatenated, selection, sum_by
 from mdo_subsystems.curvature.history import History
@@ -181,6 +183,20 @@ class Formulation:
         names = self.constraints.names() + self.variables.names()[self.design.size :]
         owners = {name: f" (of {wiring.codes[i].name!r})" for name, i in wiring.writer.items()}
         return [labels[row] + owners.get(array_of(names[row], owners), "") for row in rows]
+
+    def worst_violation(self, point: Point, couplings: bool = True) -> Violation | None:
+        program, count = self.program, self.constraints.size
+        values = program.constraints(point)
+        excess = program.excess(values)[: None if couplings else count]
+        if not excess.any():
+            return None
+        limits = values.clip(program.row_lower, program.row_upper)[:count]
+        sizes = np.abs(np.append(limits, point.outputs[self.coupled_rows]))[: len(excess)]
+        row = int(np.argmax(excess / np.where(sizes, sizes, 1)))
+        copy = self.design.size + row - count
+        label = self.constraints.label(row) if row < count else self.variables.label(copy)
+        unit = unit_of(label, self.wiring.units.of)
+        return Violation(label, float(excess[row]), float(sizes[row]), unit, row >= count)
 
     @cached_property
     def _everything(self) -> Index:

@@ -1,11 +1,13 @@
 """One run of a method: its history, its limits, and the point that it returns."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from mdo.engine.first_calls import FirstCalls
 from mdo.engine.formulation import Formulation
@@ -16,16 +18,18 @@ from mdo.partitioning import Partition, joined
 from mdo.results.description import Description, plain
 from mdo.results.findings import Iteration, counts_in, failures_in
 from mdo.results.result import Result
+from mdo_coordinators.feasibility import closing, reserve
 from mdo_coordinators.system import Method, System
 from mdo_coordinators.verification import Entry, Verifier
 from mdo_subsystems.calls.ledger import Ledger
 from mdo_subsystems.curvature.history import History
-from mdo_subsystems.errors import listed
+from mdo_subsystems.errors import CallLimitError, listed
 from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.sqp.line_search import Merit
+from mdo_subsystems.sqp.state import Iterate
 from mdo_subsystems.status import Status, Stop
 
-CUT_SHORT = (Status.INTERRUPTED, Status.TIME_LIMIT, Status.CLUSTER_FAILED)
+CUT_SHORT = (Status.INTERRUPTED, Status.TIME_LIMIT, Status.CALL_LIMIT, Status.CLUSTER_FAILED)
 GIVEN_UP = (Status.INFEASIBLE, Status.STALLED, Status.EVALUATION_FAILED)
 
 
@@ -43,6 +47,7 @@ class Run:
     started: float = field(default_factory=time.monotonic)
     earlier: tuple[int, float] = (0, 0.0)  # the calls and seconds of a run that this one resumes
     inherited: WarmStart | None = None
+    changed: Collection[int] = ()  # the disciplines that have, since the inherited was learned
     formulation: Formulation | None = None
     system: System | None = None
     last: Entry | None = None
@@ -57,14 +62,43 @@ class Run:
         keep: Callable[["Run"], bool] = lambda run: True,
     ) -> Stop:
         """Go on to the end. `keep` sees each new entry first, and says whether it is news."""
-        formulation, system = self.formulate(executor, seed)
+        self.last = self.best = self.feasible = None
+        self.ledger.reserve = {}
+        formulation, self.system = self.formulate(executor, seed)
+        self.ledger.reserve = reserve(self.system) if formulation.program.row_lower.size else {}
+        try:
+            self.system = self._started(formulation, self.system)
+            return self._follow(formulation, self.system, keep)
+        except CallLimitError:
+            self.ledger.reserve = {}
+            with suppress(CallLimitError):
+                for iterate in self._closing(self.system):
+                    self._enter(iterate)
+                    if keep(self):
+                        self._announce()
+            raise
+
+    def _started(self, formulation: Formulation, system: System) -> System:
         earlier = [entry.design.flat for entry in self.history]
         if self.inherited is not None and self.inherited.fits(formulation):
-            system = self.inherited.applied(formulation, system, earlier)
-        else:
-            system = replace(system, history=History(formulation.calibrated(system), earlier))
-        self.system, self.last, iterates = system, None, Verifier(self.method, system).run()
-        remaining, self.best, self.feasible = self.max_iterations, None, None
+            stale = [not set(unit).isdisjoint(self.changed) for unit in formulation.units]
+            return self.inherited.without(stale).applied(formulation, system, earlier)
+        return replace(system, history=History(formulation.calibrated(system), earlier))
+
+    def _closing(self, system: System) -> Iterator[Entry]:
+        if self.last is None:  # no derivative is known, but the couplings can still be converged
+            start = replace(system.history.start, jacobian=sparse.csr_array(system.model.shape))
+            system = replace(system, history=History(start))
+            first = Iterate(start, np.zeros(len(system.program.row_lower)), "start")
+            yield Entry.estimated(system, first)
+        assert self.last is not None
+        yield from (Entry.estimated(system, each) for each in closing(system, self.last))
+
+    def _follow(
+        self, formulation: Formulation, system: System, keep: Callable[["Run"], bool]
+    ) -> Stop:
+        iterates, remaining = Verifier(self.method, system).run(), self.max_iterations
+        kept_back = self.ledger.reserve
         limit: Stop | None = None
         while True:
             try:
@@ -75,6 +109,7 @@ class Run:
             if limit is not None and iterate.phase is not None:
                 return limit
             self._enter(iterate)
+            self.ledger.reserve = {} if self._is_feasible(iterate) else kept_back
             is_news = keep(self) and iterate.phase is not None
             remaining -= is_news and iterate.phase != "start"
             if is_news and self._announce():
@@ -114,13 +149,14 @@ class Run:
         objective = violation = optimality = float("nan")
         variables = self.wiring.problem.variables
         values = Values.of({name: each.start for name, each in variables.items()})
-        multipliers, meets_limits = Values.of({}), False
+        multipliers, meets_limits, worst = Values.of({}), False, None
         if iterate is not None and self.formulation is not None:
             objective = self.wiring.problem.sign * iterate.here.objective
-            violation, optimality = iterate.residuals.violation, iterate.residuals.optimality
+            violation, optimality = iterate.residuals.violation, _optimality(iterate, optimality)
+            worst = self.formulation.worst_violation(iterate.here.point)
             values = self.formulation.values(iterate.here.point)
             multipliers = self.formulation.multipliers(iterate)
-            meets_limits = bool(iterate.residuals.infeasibility <= self.tolerance)
+            meets_limits = self._is_feasible(iterate)
         return Result(
             stop.status,
             message,
@@ -143,12 +179,17 @@ class Run:
             possible_gain=self.possible_gain,
             check_calls=ledger.by_name(ledger.checks),
             vain_calls=ledger.by_name(ledger.vain),
+            reused_calls=ledger.reused_by_name(),
+            worst_violation=worst,
             given={name: each.value for name, each in self.wiring.problem.choices.items()},
         )
 
     def returned(self, stop: Stop) -> tuple[Stop, Entry | None]:
         """Choose the result's point. A feasible one is never given up for one that is no better."""
         chosen, feasible = self.best if stop.status in CUT_SHORT else self.last, self.feasible
+        if stop.status == Status.CALL_LIMIT:
+            message = at_call_limit(stop.message, feasible is not None)
+            return stop._replace(message=message), feasible or chosen
         if chosen is None or feasible is None or stop.status in (Status.OPTIMAL, Status.RUNNING):
             return stop, chosen
         violates = chosen.residuals.infeasibility > self.tolerance
@@ -161,12 +202,15 @@ class Run:
         note = "the result is not that point, but the best feasible one of the run"
         return Stop(status, f"{stop.message}; {note}"), feasible
 
+    def _is_feasible(self, iterate: Entry) -> bool:
+        return bool(iterate.residuals.infeasibility <= self.tolerance)
+
     def _enter(self, iterate: Entry) -> None:
         assert self.formulation is not None
         self.last, residuals = iterate, iterate.residuals
         if self.best is None or _merit(iterate, iterate) <= _merit(self.best, iterate):
             self.best = iterate
-        if residuals.infeasibility <= self.tolerance and (
+        if self._is_feasible(iterate) and (
             self.feasible is None or iterate.here.objective <= self.feasible.here.objective
         ):
             self.feasible = iterate
@@ -181,12 +225,14 @@ class Run:
             iterate.phase,
             self.wiring.problem.sign * iterate.here.objective,
             residuals.violation,
-            residuals.optimality,
+            _optimality(iterate, self.history[-1].optimality if self.history else np.nan),
             float(np.linalg.norm(design.flat - before.flat)),
             self.earlier[0] + self.ledger.calls.total(),
             self.earlier[1] + time.monotonic() - self.started,
             design,
             plain(iterate.details),
+            self.formulation.worst_violation(iterate.here.point),
+            self._is_feasible(iterate),
         )
         self.history.append(entry)
 
@@ -198,10 +244,21 @@ class Run:
         return any(answer is True or answer is np.True_ for answer in answers)
 
 
+def at_call_limit(reason: str, is_feasible: bool) -> str:
+    found = (
+        "this is the best feasible design so far" if is_feasible else "no feasible design is known"
+    )
+    return f"{reason}; {found}"
+
+
 def _explained(stop: Stop, formulation: Formulation) -> Stop:
     if not stop.rows:
         return stop
     return Stop(stop.status, f"{stop.message}; in conflict: {listed(formulation.blame(stop.rows))}")
+
+
+def _optimality(iterate: Entry, unmeasured: float) -> float:
+    return unmeasured if iterate.is_estimated else iterate.residuals.optimality
 
 
 def _merit(iterate: Entry, newest: Entry) -> float:

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from mdo_subsystems.model.element import Accuracy
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.model.scales import Scales
 from mdo_subsystems.sqp.settings import FIRST_RADIUS
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class WarmStart:
     secants: Secants
     radius: float = FIRST_RADIUS  # of the first step
     origin: Floats | None = None
+    samples: tuple[Sequence[Floats] | None, ...] = ()  # of each element that has a surrogate
 
     @classmethod
     def of(cls, formulation: Formulation, system: System, point: Point) -> "WarmStart":
@@ -51,11 +54,23 @@ class WarmStart:
             ),
             secants.latest(settings.MOST_NUMBERS // (2 * len(secants.rows) + len(point.x))),
             origin=model.scales.origin,
+            samples=tuple(
+                own if own and own[2].size <= settings.MOST_NUMBERS else None
+                for own in map(system.history.samples.get, range(len(model.elements)))
+            ),
         )
 
     def without_accuracies(self) -> "WarmStart":
         """Under far other constants, a discipline may round or fail as it did not before."""
         return replace(self, accuracies=(None,) * len(self.accuracies))
+
+    def without(self, changed: Sequence[bool]) -> "WarmStart":
+        """Forget the noise and the samples of the elements that have changed."""
+
+        def kept(known: Sequence[T | None]) -> tuple[T | None, ...]:
+            return tuple(None if c else each for each, c in zip(known, changed, strict=False))
+
+        return replace(self, accuracies=kept(self.accuracies), samples=kept(self.samples))
 
     def fits(self, formulation: Formulation) -> bool:
         return self.layout == _layout(formulation)
@@ -78,6 +93,7 @@ class WarmStart:
         is_known = np.array([each is not None for each in self.accuracies], float)
         entries = Entries(secants.rows, secants.columns, is_known[model.owner[secants.rows]])
         history.ever_nonzero = entries.matrix(model.shape)
+        history.samples = {index: own for index, own in enumerate(self.samples) if own}
         return replace(system, history=history, radius=self.radius)
 
 

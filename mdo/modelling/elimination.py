@@ -39,6 +39,9 @@ def groups(wiring: Wiring, names: list[str]) -> list[list[int]]:
     for reader, reads in enumerate(wiring.reads):
         for name in chosen.intersection(reads):
             root[find(reader)] = find(wiring.writer[name])
+    shared = [i for i, code in enumerate(wiring.codes) if code.name in wiring.problem.one_simulator]
+    for index in shared:
+        root[find(index)] = find(shared[0])
     members: dict[int, list[int]] = {}
     for index in range(len(root)):
         members.setdefault(find(index), []).append(index)

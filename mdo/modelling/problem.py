@@ -76,6 +76,7 @@ class Problem:
         self.sign = 1.0  # of the objective in what is minimized
         self.subsystems: list[Subsystem] = []
         self.eliminations: dict[str, bool] = {}
+        self.one_simulator: list[str] = []  # `minimize`'s functions that share their probes
         self.units: dict[str, str] = {}  # of variables and parameters
         self.guess_units: dict[str, str] = {}
         self.limit_units: dict[tuple[str, str], str] = {}  # by constraint and side

@@ -39,7 +39,8 @@ class Index:
 
     def label(self, position: int) -> str:
         name = next(name for name, span in self.slices.items() if position < span.stop)
-        return Index({name: self.shapes[name]}).labels()[position - int(self.slices[name].start)]
+        entry = np.unravel_index(position - self.slices[name].start, self.shapes[name])
+        return f"{name}[{','.join(map(str, entry))}]" if entry else name
 
     def labels(self) -> list[str]:
         """Return a label for every entry, such as `z[1]`."""

@@ -30,6 +30,11 @@ class Wiring:
     def outputs(self, discipline: int) -> list[str]:
         return list(self.problem.disciplines[discipline].outputs.values())
 
+    def with_file_makers(self, discipline: int) -> set[int]:
+        """A call names a file by the inputs that it came from, so its answer rests on the maker."""
+        makers = (self.writer[name] for name in self.reads[discipline] if name in self.files)
+        return {discipline}.union(*map(self.with_file_makers, makers))
+
     def graph(self, couplings: Iterable[str]) -> Any:
         """Return the `networkx.DiGraph` of which discipline feeds which, by these couplings."""
         import networkx as nx  # slow to import

@@ -2,12 +2,17 @@
 
 import json
 import sqlite3
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mdo.engine.warm_start import WarmStart
 from mdo.record import store
 from mdo.record.evaluations import Evaluations
+from mdo.record.rows import warm_start_of
 from mdo.results.findings import Iteration
 from mdo_subsystems.calls.ledger import Span
 
@@ -69,3 +74,38 @@ class Contents:
     @property
     def latest(self) -> dict[str, Any] | None:
         return next((run.result for run in reversed(self.runs) if run.result), None)
+
+    @property
+    def spent(self) -> Counter[int]:
+        """The calls of each discipline that all runs on the record have made, checks included."""
+        counts = Counter[int]()
+        for each in self.evaluations.entries:
+            counts[each.call.discipline] += each.outcome.attempts
+        for run in self.runs:
+            checks, names = (
+                (run.result or {}).get("check_calls", {}),
+                run.description["disciplines"],
+            )
+            counts.update({index: checks.get(name, 0) for index, name in enumerate(names)})
+        return counts
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[tuple[sqlite3.Connection, Contents]]:
+    """Open a record for reading."""
+    if not path.is_file():
+        raise store.RecordError(f"there is no record at {path}")
+    with store.reading(path), closing(store.connect(path)) as connection:
+        contents = None if store.is_blank(connection) else Contents.read(connection, path)
+        if contents is None or not contents.runs:
+            raise store.RecordError(f"the record {path} is empty: its run has not begun")
+        yield connection, contents
+
+
+def read_warm_start(connection: sqlite3.Connection, path: Path, member: int) -> WarmStart | None:
+    query = "SELECT outline, numbers FROM experience WHERE member = ?"
+    with store.reading(path):
+        if not store.is_current(connection):
+            return None
+        row = connection.execute(query, (member,)).fetchone()
+        return None if row is None else warm_start_of(*row)

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,9 +9,9 @@ from typing import Any
 from mdo.modelling.disciplines import PathLike
 from mdo.modelling.values import Values
 from mdo.record import store
-from mdo.record.contents import Contents
+from mdo.record.contents import Contents, opened
 from mdo.results.description import Description, number
-from mdo.results.findings import counts_in, failures_in
+from mdo.results.findings import Violation, counts_in, failures_in
 from mdo.results.result import Result
 from mdo.results.study import Study
 from mdo_subsystems.calls.ledger import Ledger
@@ -55,23 +54,23 @@ class Record(Result):
 
 def load(path: PathLike) -> Record | Study:
     """Read the record of a run or of a study. Its status is `running` while that is writing."""
-    path = Path(path)
-    if not path.is_file():
-        raise store.RecordError(f"there is no record at {path}")
-    in_use = store.is_in_use(path)
-    with store.reading(path), closing(store.connect(path)) as connection:
-        blank = store.is_blank(connection)
-        contents = None if blank else Contents.read(connection, path)
-        if contents is None or not contents.runs:
-            raise store.RecordError(f"the record {path} is empty: its run has not begun")
+    return load_with_budget(Path(path))[0]
+
+
+def load_with_budget(path: Path) -> tuple[Record | Study, dict[str, int], dict[str, int]]:
+    """Also return the calls that count toward `max_calls`, and its limits."""
+    in_use = path.is_file() and store.is_in_use(path)
+    with opened(path) as (_, contents):
         stop = Stop(Status.INTERRUPTED, "the run was killed, and can be resumed")
         if in_use or store.is_in_use(path):
             stop = Stop(Status.RUNNING, "the run is still going on")
         ledger = Ledger(list(contents.runs[-1].description["disciplines"]))
         ledger.enter(contents.evaluations.outlines())
-        if "study" not in contents.runs[-1].settings:
-            return _record(contents, ledger, stop, contents.latest)
-        return _study(contents, ledger, stop)
+        settings = contents.runs[-1].settings
+        budget = ledger.by_name(contents.spent), settings.get("max_calls", {})
+        if "study" not in settings:
+            return _record(contents, ledger, stop, contents.latest), *budget
+        return _study(contents, ledger, stop), *budget
 
 
 def point_of(state: Mapping[str, Any]) -> dict[str, Any]:
@@ -80,6 +79,7 @@ def point_of(state: Mapping[str, Any]) -> dict[str, Any]:
     return {
         **{name: number(state.get(name)) for name in numbers},
         **{name: Values.of(state[name]) for name in ("values", "multipliers")},
+        "worst_violation": Violation.restored(state.get("worst_violation")),
         "meets_limits": state.get("meets_limits"),
         "eliminated": state.get("eliminated", []),
     }
@@ -109,6 +109,7 @@ def _record(contents: Contents, ledger: Ledger, stop: Stop, state: dict[str, Any
         description=description,
         check_calls=none | state.get("check_calls", {}),
         vain_calls=none | state.get("vain_calls", {}),
+        reused_calls=none | state.get("reused_calls", {}),
         settings=run.settings,
         finished=contents.evaluations,
     )

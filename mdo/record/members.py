@@ -22,7 +22,8 @@ class Members:
     def __init__(self, writer: Writer, recheck: bool) -> None:
         self.writer, self.rows = writer, {row.name: row for row in writer.old.members}
         self.ids = {row.name: row.id for row in writer.old.members}
-        self.settings = dumps({k: each for k, each in writer.settings.items() if k != "study"})
+        whole = ("study", "max_calls")  # settings of the study, and not of its runs
+        self.settings = dumps({k: each for k, each in writer.settings.items() if k not in whole})
         self.entries: defaultdict[int | None, list[Entry]] = defaultdict(list)
         for entry in writer.old.evaluations.entries:
             self.entries[entry.member].append(entry)
@@ -42,7 +43,10 @@ class Members:
         finally:
             self.is_checking = False
         ledger = executor.ledger
-        ledger.enter(own.outlines())
+        ledger.enter(own.outlines(), is_recorded=True)
+        for each in own.entries:  # other runs may have been answered from these
+            if each.is_whole and ledger.cache is not None:
+                ledger.cache.put(each.call, each.key, each.outcome)
         ledger.known, ledger.replaying = Answers(own), bool(own)
         ledger.save = partial(self._save, name, executor)
 

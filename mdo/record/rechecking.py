@@ -1,6 +1,6 @@
 """Repeating recorded calls of a discipline, to see whether it still computes the same."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -11,10 +11,11 @@ from mdo.record import settings
 from mdo_subsystems.arrays import Entries, Floats, largest
 from mdo_subsystems.calls.contract import spans
 from mdo_subsystems.calls.messages import Call, Kind, Layout, Outcome
-from mdo_subsystems.calls.plans import Plan, attempt
+from mdo_subsystems.calls.plans import Plan, attempt, carry_out, together
 from mdo_subsystems.derivatives import noise
 from mdo_subsystems.elements.plain import Plain
 from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.model.element import LocalFunction
 from mdo_subsystems.model.scales import Scales
 
@@ -22,7 +23,19 @@ T = TypeVar("T")
 Answered = Sequence[tuple[Call, Outcome]]
 
 
-def recheck(wiring: Wiring, index: int, answered: Answered, edited: bool) -> Plan[str | None]:
+def changes(
+    wiring: Wiring,
+    executor: Executor,
+    answered: Mapping[int, Answered],
+    edited: Container[int] = (),
+) -> dict[int, str | None]:
+    """Recheck these disciplines in shared rounds, apart from the run's own calls."""
+    plans = (_recheck(wiring, index, own, index in edited) for index, own in answered.items())
+    with executor.ledger.apart():
+        return dict(zip(answered, carry_out(together(plans), executor.call), strict=True))
+
+
+def _recheck(wiring: Wiring, index: int, answered: Answered, edited: bool) -> Plan[str | None]:
     """Repeat the last call and Jacobian, and the first call after an edit. Say what differs."""
     values, jacobians, *products = ([each for each in answered if each[0].kind == k] for k in Kind)
     if not values:

@@ -8,16 +8,20 @@ processor's rounding, it goes on from the last recorded point with what had been
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from itertools import takewhile
+from math import isnan
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from mdo.engine.run import Run
+from mdo.engine.run import Run, at_call_limit
 from mdo.record.evaluations import Answers
 from mdo.record.loading import point_of
 from mdo.record.rows import dumps
 from mdo.record.writer import Writer
+from mdo.results.findings import rank
 from mdo.results.result import Result
+from mdo_coordinators.feasibility import CLOSING
 from mdo_subsystems.errors import StrayedError
 from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.status import Status, Stop
@@ -34,6 +38,8 @@ RESULT_FIELDS = (
     "meets_limits",
     "check_calls",
     "vain_calls",
+    "reused_calls",
+    "worst_violation",
     "eliminated",
 )
 
@@ -65,14 +71,19 @@ class Recorder:
         if is_alike:
             writer.begin(last.first_iteration, last.start)
             run.history = old.history[: last.first_iteration]
-            run.inherited = writer.warm_start(-len(run.history)) if run.history else None
-            ledger.replaying = ledger.sealed = True
+            if run.history:
+                run.inherited, run.changed = writer.warm_start(-len(run.history)), ()
+            # A budget may have ended the run before its start was differentiated.
+            first = old.history[last.first_iteration]
+            ledger.replaying, ledger.sealed = True, not isnan(first.optimality)
             with suppress(StrayedError):
                 return run.optimize(executor, last.start, self._keep)
         run.history, ledger.replaying, ledger.sealed = list(old.history), False, False
         return self._go_on(executor, is_alike)
 
     def finish(self, result: Result) -> Result:
+        if result.status == Status.CALL_LIMIT and (state := self.old.latest) is not None:
+            result = self._no_worse_than(state, result)
         result = replace(result, **self.recalled)
         # Otherwise it ended before it had caught up with the record.
         if self.writer.row is not None and len(result.history) >= len(self.old.history):
@@ -80,6 +91,15 @@ class Recorder:
                 self.writer.update_fingerprints()
                 self._write_state(result)
         return result
+
+    def _no_worse_than(self, state: dict[str, Any], result: Result) -> Result:
+        """The budget may have ended before this run got as far as the recorded one."""
+        history = max(result.history, tuple(self.old.history), key=len)
+        recorded = replace(result, **point_of(state), history=history)
+        if rank(result) <= rank(recorded):
+            return result
+        reason = result.message.rpartition(";")[0]
+        return replace(recorded, message=at_call_limit(reason, recorded.feasible))
 
     def _go_on(self, executor: Executor, is_alike: bool) -> Stop:
         run, writer, state = self.run, self.writer, self.old.latest
@@ -89,7 +109,8 @@ class Recorder:
             for name in [*run.wiring.problem.variables, *run.wiring.couplings]
             if name in state["values"]
         }
-        known = run.inherited = writer.warm_start()
+        known, run.changed = writer.warm_start(), ()
+        run.inherited = known
         seed |= known.last if known else {}
         writer.begin(len(run.history), seed)
         ended = next(each for each in reversed(self.old.runs) if each.result)
@@ -106,11 +127,15 @@ class Recorder:
 
     def _keep(self, run: Run) -> bool:
         entry, recorded = run.history[-1], self.old.history
+        # With a larger budget, the run goes on from where the closing steps branched off.
+        if entry.phase != CLOSING:
+            run.history[-1:] = takewhile(lambda e: e.phase == CLOSING, recorded[entry.iteration :])
+            run.history.append(entry := replace(entry, iteration=len(run.history)))
         if entry.iteration < len(recorded):
             if entry.design != recorded[entry.iteration].design:
                 raise StrayedError
             run.history[-1] = recorded[entry.iteration]
-            run.ledger.sealed = entry.iteration < len(recorded) - 1
+            run.ledger.sealed = any(e.phase != CLOSING for e in recorded[entry.iteration + 1 :])
             return False
         run.ledger.replaying, self.written, self.writer.has_results = False, len(run.history), True
         with self.writer.transaction() as execute:

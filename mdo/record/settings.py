@@ -10,3 +10,4 @@ PIECE_BYTES = 4 * 2**20  # Derived: milliseconds of reading, after which a write
 DEEPEST = 6  # Derived: levels of a fingerprint; function, closure, object, container and two more.
 BUSY_SECONDS = 60.0  # Derived: far longer than any transaction, even on a network's disk.
 DURABLE_SECONDS = 0.05  # Derived: a call that takes this long outweighs a wait for the disk.
+ACTIVITY_SECONDS = 1.0  # Derived: what a reader can follow.

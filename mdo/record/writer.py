@@ -11,22 +11,21 @@ from typing import Any
 
 from mdo.engine.warm_start import WarmStart
 from mdo.modelling.wiring import Wiring
-from mdo.record import settings, store
-from mdo.record.contents import Contents
+from mdo.record import activity, settings, store
+from mdo.record.contents import Contents, read_warm_start
 from mdo.record.evaluations import Evaluations
 from mdo.record.fingerprint import fingerprint
-from mdo.record.rechecking import recheck
-from mdo.record.rows import dumps, evaluation_row, warm_start_of, warm_start_row
+from mdo.record.rechecking import changes
+from mdo.record.rows import dumps, evaluation_row, warm_start_row
 from mdo.record.settings import MOST_TRIES
 from mdo.record.store import RecordError
 from mdo.results.description import Description
 from mdo_subsystems.calls.ledger import Finished, Ledger
 from mdo_subsystems.calls.messages import Call, Outcome
-from mdo_subsystems.calls.plans import carry_out, together
 from mdo_subsystems.errors import ClusterError, ProblemError
 from mdo_subsystems.execution.executor import Executor
 
-START_ANEW = "start a new record, with start= (--start) naming this one to keep its point"
+START_ANEW = "start a new record, with reuse= (--reuse) or start= (--start) naming this one"
 IDENTITY = (
     "disciplines",
     "variables",
@@ -67,6 +66,7 @@ class Writer:
         wiring: Wiring,
         description: Description,
         settings: Mapping[str, Any],
+        ledger: Ledger,
     ) -> Iterator["Writer"]:
         if path.is_dir() or not path.parent.is_dir():
             raise RecordError(
@@ -97,8 +97,10 @@ class Writer:
                     writer._require_same_problem()
                 else:
                     writer.begin(0, {})
+                ledger.budget.spent += writer.old.spent
                 try:
-                    yield writer
+                    with activity.published(path, ledger):
+                        yield writer
                 except (ProblemError, ClusterError) as error:
                     # A mistake in the very first calls must not block the mended run.
                     is_worthless = blank and not writer.has_results and not writer.durable
@@ -166,12 +168,7 @@ class Writer:
             self.connection.execute("INSERT OR REPLACE INTO experience VALUES (?, ?, ?)", row)
 
     def warm_start(self, member: int = 0) -> WarmStart | None:
-        query = "SELECT outline, numbers FROM experience WHERE member = ?"
-        with store.reading(self.path):
-            if not store.is_current(self.connection):
-                return None
-            row = self.connection.execute(query, (member,)).fetchone()
-            return None if row is None else warm_start_of(*row)
+        return read_warm_start(self.connection, self.path, member)
 
     def know_files(self, executor: Executor, evaluations: Evaluations) -> None:
         """Tell the executor which recorded call would make each file again."""
@@ -194,10 +191,8 @@ class Writer:
         for (index, _), own in by_kind.items():
             ends = own[:MOST_TRIES] + own[MOST_TRIES:][-MOST_TRIES:]
             answered[index] += evaluations.only(ends)
-        plans = (recheck(self.wiring, i, own, i in self.edited) for i, own in answered.items())
-        with ledger.apart():
-            complaints = carry_out(together(plans), executor.call)
-        for index, complaint in zip(answered, complaints, strict=True):
+        edited = self.edited if answered else ()
+        for index, complaint in changes(self.wiring, executor, answered, edited).items():
             name = ledger.names[index]
             if complaint is not None:
                 raise RecordError(

@@ -39,7 +39,7 @@ class Description:
             },
             {name: _variable(each) for name, each in problem.variables.items()},
             {name: _variable(each) for name, each in problem.guesses.items()},
-            {name: _parameter(value) for name, value in problem.parameters.items()},
+            {name: described_constant(value) for name, value in problem.parameters.items()},
             {name: _limits(each) for name, each in problem.constraints.items()},
             list(problem.objective),
             "minimize" if problem.sign > 0 else "maximize",
@@ -51,14 +51,18 @@ class Description:
         )
 
     def unit(self, label: str) -> str:
-        """Return the unit of a name or of its entries, after a space; or nothing."""
-        while label not in self.units and label.endswith("]"):
-            label = label.rpartition("[")[0]
-        return f" {self.units[label]}" if label in self.units else ""
+        return unit_of(label, self.units)
 
     @property
     def names(self) -> list[str]:
         return list(self.disciplines)
+
+
+def unit_of(label: str, units: dict[str, str]) -> str:
+    """Return the unit of a name or of its entries, after a space; or nothing."""
+    while label not in units and label.endswith("]"):
+        label = label.rpartition("[")[0]
+    return f" {units[label]}" if label in units else ""
 
 
 def limits_of(entry: dict[str, Any], like: Any) -> tuple[Floats, Floats]:
@@ -98,7 +102,7 @@ def _variable(variable: Variable) -> dict[str, Any]:
     return {"start": plain(variable.start), **_limits(variable.limits)}
 
 
-def _parameter(value: Any) -> Any:
+def described_constant(value: Any) -> Any:
     simple = value is None or isinstance(value, float | str | bool)
     numeric = isinstance(value, np.ndarray) and value.dtype.kind in "fb"
     return plain(value) if simple or numeric else type(value).__name__

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,31 @@ from mdo_subsystems.calls.messages import Kind
 from mdo_subsystems.status import Status
 
 CALL_COUNTS = ("calls", "jacobian_calls", "jvp_calls", "vjp_calls")  # one member for each `Kind`
+
+
+class Violation(NamedTuple):
+    """The constraint or coupling that is furthest beyond its limit, for that limit's size."""
+
+    label: str
+    excess: float
+    size: float  # of the limit, or of the coupling
+    unit: str = ""
+    is_coupling: bool = False
+
+    @classmethod
+    def restored(cls, data: Sequence[Any] | None) -> "Violation | None":
+        return None if data is None else cls(*data)
+
+    @property
+    def place(self) -> str:
+        name, own = (
+            (f"the coupling {self.label}", "value") if self.is_coupling else (self.label, "limit")
+        )
+        share = f"{self.excess / self.size:.1g} of its {own}" if self.size else f"its {own} is 0"
+        return f"in {name} ({share})"
+
+    def __str__(self) -> str:
+        return f"{self.excess:.2g}{self.unit} {self.place}"
 
 
 @dataclass(frozen=True)
@@ -36,6 +61,9 @@ class Iteration:
     design: Values = field(repr=False)
     details: Mapping[str, Any] = field(repr=False)
     """What the method has to add, as plain data."""
+    worst_violation: Violation | None = field(default=None, repr=False)
+    feasible: bool | None = field(default=None, repr=False)
+    """Whether it meets the constraints. Older records do not say."""
 
     def __getitem__(self, name: str) -> Any:
         return self.design[name]
@@ -45,7 +73,8 @@ class Iteration:
         numbers = {
             key: number(data[key]) for key in ("objective", "violation", "optimality", "step")
         }
-        return cls(**{**data, **numbers, "design": Values.of(data["design"])})
+        worst = {"worst_violation": Violation.restored(data.get("worst_violation"))}
+        return cls(**{**data, **numbers, **worst, "design": Values.of(data["design"])})
 
 
 @dataclass(frozen=True)
@@ -172,6 +201,9 @@ class Findings:
     """The `choices`, `status` and `objective` of each combination that was tried, best first."""
     meets_limits: bool | None = field(default=None, kw_only=True)
     """The run's own verdict, which `feasible` gives. Records of format 3 or earlier may lack it."""
+    reused_calls: Mapping[str, int] = field(default_factory=dict, kw_only=True)
+    """The calls that earlier records answered. `calls` leaves them out."""
+    worst_violation: Violation | None = field(default=None, kw_only=True)
 
     @property
     def success(self) -> bool:
@@ -209,13 +241,16 @@ class Findings:
     @property
     def advice(self) -> list[str]:
         """How a run like this one could be made faster."""
-        rounds = self.iterations + 1
-        per_iteration = {name: seconds / rounds for name, seconds in self.call_seconds.items()}
-        per_call = {
-            name: seconds / max(self.calls[name] + self.derivative_calls(name), 1)
-            for name, seconds in self.call_seconds.items()
+        if self.method not in ("sdp", "csso"):  # the others have no steps on surrogates
+            return []
+        counts = {
+            name: self.calls[name] + self.derivative_calls(name) for name in self.call_seconds
         }
-        return cost_advice(per_iteration, per_call, self.description.costs)
+        per_call = {name: self.call_seconds[name] / max(n, 1) for name, n in counts.items()}
+        per_iteration = {name: n / (self.iterations + 1) for name, n in counts.items()}
+        reads = {name: each["inputs"] for name, each in self.description.disciplines.items()}
+        sizes = {name: np.size(each["start"]) for name, each in self.description.variables.items()}
+        return cost_advice(per_iteration, per_call, reads, sizes, self.description.costs)
 
     def derivative_calls(self, discipline: str) -> int:
         """Return the calls of a discipline's Jacobian and products together."""

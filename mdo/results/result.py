@@ -9,7 +9,7 @@ from typing import Any
 from mdo.modelling.disciplines import PathLike
 from mdo.modelling.values import Values
 from mdo.results.description import Description, number, plain
-from mdo.results.findings import Failure, Findings, Iteration
+from mdo.results.findings import Failure, Findings, Iteration, Violation
 from mdo.results.spreadsheets import write_history
 from mdo.results.summary import summary
 from mdo_subsystems.calls.ledger import Span
@@ -43,6 +43,7 @@ class Result(Findings):
         failures = (each | {"inputs": Values.of(each["inputs"])} for each in data["failures"])
         members |= {
             "status": Status(data["status"]),
+            "worst_violation": Violation.restored(data.get("worst_violation")),
             "history": tuple(map(Iteration.restored, data["history"])),
             "failures": [Failure(**each) for each in failures],
             "timeline": [Span(**each) for each in data["timeline"]],

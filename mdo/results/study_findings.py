@@ -16,7 +16,7 @@ from mdo_subsystems.status import Status
 
 R = TypeVar("R", bound=Findings, covariant=True)
 
-COLUMNS = ("number", "status", "feasible", "objective", "violation", "calls", "message")
+COLUMNS = ("number", "status", "feasible", "objective", "violation", "calls", "message", "violated")
 
 
 class Optimum(NamedTuple, Generic[R]):
@@ -50,6 +50,7 @@ class StudyFindings(Generic[R], Sequence[R]):
     vjp_calls: Mapping[str, int]
     vain_calls: Mapping[str, int] = field(default_factory=dict)
     check_calls: Mapping[str, int] = field(default_factory=dict)
+    reused_calls: Mapping[str, int] = field(default_factory=dict)
     leaders: Sequence[int | None] = ()
     """For each start of a multistart, the one that first found its optimum."""
     events: Sequence[str] = ()
@@ -121,7 +122,8 @@ class StudyFindings(Generic[R], Sequence[R]):
             row |= {} if self.goals else {"objective": each.objective}
             calls = sum(count + each.derivative_calls(name) for name, count in each.calls.items())
             reason = each.message if each.status != Status.EVALUATION_FAILED else reason_of(each)
-            rows.append(row | {"violation": each.violation, "calls": calls, "message": reason})
+            row |= {"violation": each.violation, "calls": calls, "message": reason}
+            rows.append(row | {"violated": str(each.worst_violation or "")})
         return rows
 
 

@@ -19,6 +19,8 @@ def study_summary(study: StudyFindings[Findings]) -> str:
     effort = f"{sum(study.calls.values())} + {calls} calls (model + Jacobian)"
     if vain := sum(study.vain_calls.values()):
         effort += f", and {vain} that idle workers made ahead, in vain"
+    if reused := sum(study.reused_calls.values()):
+        effort += f"; {reused} more were reused from earlier records"
     more = [f"... and {len(rows) - settings.MOST_ROWS} more"] * (len(rows) > settings.MOST_ROWS)
     table = _aligned(rows[: settings.MOST_ROWS]) if rows else []
     return "\n".join([f"{study.kind}: {study.message}", *table, *more, effort, *study.events])

@@ -1,10 +1,12 @@
 """A result as a few lines of text."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from mdo.results import settings
+from mdo.results.description import Description
 from mdo.results.findings import Findings, Limit
 
 
@@ -13,36 +15,41 @@ def summary(result: Findings) -> str:
     unit = result.description.unit
     for name in result.description.objective[:1] if result.history else ():
         lines += [f"objective   {result.objective:.9g}{unit(name)}"]
-    lines += [f"violation   {result.violation:.2g}"] * bool(result.history)
+    if result.history:
+        lines += [f"violation   {result.worst_violation or format(result.violation, '.2g')}"]
     if not np.isnan(result.optimality):
-        lines += [
-            f"optimality  {result.optimality:.2g}",
-            f"iterations  {result.iterations} ({result.method}, {result.seconds:.3g} s)",
-        ]
-    with np.printoptions(threshold=12, precision=7, linewidth=200):
-        design = [(name, _number(value) + unit(name)) for name, value in result.design.items()]
+        lines += [f"optimality  {result.optimality:.2g}"]
+    if result.iterations or not np.isnan(result.optimality):
+        lines += [f"iterations  {result.iterations} ({result.method}, {result.seconds:.3g} s)"]
     active = [row for row in result.limits(result.description.constraints) if row.state]
     active.sort(key=lambda row: row.state != "violated")
     calls = [(name, _effort(result, name)) for name in result.calls]
-    lines += _section("design", design)
-    lines += _section(
+    lines += section("design", design_rows(result.design, result.description))
+    lines += section(
         "active constraints", [(row.label, _standing(row, unit(row.label))) for row in active]
     )
-    lines += _section("calls (model + Jacobian)", calls)
-    lines += _section(
+    lines += section("calls (model + Jacobian)", calls)
+    lines += section(
         "eliminated couplings", [(name, _size(result, name)) for name in result.eliminated]
     )
-    checks = [(name, str(count)) for name, count in result.check_calls.items() if count]
-    lines += _section("recorded calls repeated as a check", checks)
-    vain = [(name, str(count)) for name, count in result.vain_calls.items() if count]
-    lines += _section("calls that idle workers made ahead, in vain", vain)
-    lines += _section(
+    for title, counts in (
+        ("calls reused from earlier records", result.reused_calls),
+        ("recorded calls repeated as a check", result.check_calls),
+        ("calls that idle workers made ahead, in vain", result.vain_calls),
+    ):
+        lines += section(title, [(name, str(count)) for name, count in counts.items() if count])
+    lines += section(
         f"failures ({len(result.failures)})",
         [(each.discipline, each.message.partition("\n")[0]) for each in result.failures],
     )
-    lines += _section("events", [("", event) for event in result.events])
-    lines += _section("advice", [("", line) for line in result.advice])
+    lines += section("events", [("", event) for event in result.events])
+    lines += section("advice", [("", line) for line in result.advice])
     return "\n".join(lines)
+
+
+def design_rows(design: Mapping[str, Any], description: Description) -> list[tuple[str, str]]:
+    with np.printoptions(threshold=12, precision=7, linewidth=200):
+        return [(name, _number(value) + description.unit(name)) for name, value in design.items()]
 
 
 def _effort(result: Findings, name: str) -> str:
@@ -67,7 +74,7 @@ def _standing(row: Limit, unit: str) -> str:
     return f"{relation} {limit:g}{unit}, multiplier {row.multiplier:.6g}"
 
 
-def _section(title: str, rows: Sequence[tuple[str, str]]) -> list[str]:
+def section(title: str, rows: Sequence[tuple[str, str]]) -> list[str]:
     if not rows:
         return []
     width = max(len(name) for name, _ in rows[: settings.MOST_LINES])

@@ -24,7 +24,15 @@ from mdo_subsystems.status import Stop
 P = ParamSpec("P")
 
 # What a result takes from the whole search, and not from its best run.
-OF_THE_SEARCH = (*CALL_COUNTS, "vain_calls", "check_calls", "events", "timeline", "seconds")
+OF_THE_SEARCH = (
+    *CALL_COUNTS,
+    "vain_calls",
+    "check_calls",
+    "reused_calls",
+    "events",
+    "timeline",
+    "seconds",
+)
 
 
 def _with_choices(continuous: Callable[P, Result]) -> Callable[P, Result]:

@@ -26,6 +26,7 @@ from mdo_subsystems.status import Status, Stop
 ENDINGS = {
     Status.INTERRUPTED: "the study was interrupted",
     Status.TIME_LIMIT: "the study ran out of time",
+    Status.CALL_LIMIT: "the study ran out of calls",
     Status.CLUSTER_FAILED: "the cluster failed",
 }
 
@@ -49,7 +50,7 @@ def conduct(
     outline: Outline, wiring: Wiring, options: Options, plan: Callable[[StudyRunner], Harvest]
 ) -> Study:
     ledger, began = options.ledger(wiring), time.monotonic()
-    progress_bar = ProgressBar(options.progress)
+    progress_bar, earlier = ProgressBar(options.progress), options.earlier(wiring)
     partition = partition_wired(wiring, options.parts)
     description, harvests = Description.of(wiring, partition), list[Harvest]()
     shown: dict[str, Any] = {key: getattr(outline, key) for key in ("kind", "goals", "varied")}
@@ -57,13 +58,17 @@ def conduct(
         members = None
         if options.record is not None:
             identity = {"outline": shown, "arguments": outline.arguments}
-            writer = stack.enter_context(options.writer(wiring, description, study=identity))
+            writer = stack.enter_context(
+                options.writer(wiring, description, ledger, study=identity)
+            )
             members = Members(writer, options.recheck)
         stack.enter_context(terminate_as_interrupt())
 
         def work() -> Stop:
             with options.place.open(wiring.codes, ledger, outline.runs) as executor:
-                runner = StudyRunner(options, wiring, partition, executor, members, progress_bar)
+                earlier.check(executor, options.recheck)
+                shared = executor, members, progress_bar, earlier
+                runner = StudyRunner(options, wiring, partition, *shared)
                 harvests.append(runner.scheduler.lead(lambda: plan(runner)))
                 return runner.stop or Stop(Status.EVALUATED, "")
 
@@ -80,6 +85,7 @@ def conduct(
             **counts_in(ledger),
             vain_calls=ledger.by_name(ledger.vain),
             check_calls=ledger.by_name(ledger.checks),
+            reused_calls=ledger.reused_by_name(),
             leaders=harvest.leaders,
             events=ledger.events,
             timeline=ledger.spans,

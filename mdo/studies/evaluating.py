@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from mdo.engine.run import Run
 from mdo.modelling.values import Values
 from mdo.results.findings import Iteration
@@ -25,11 +27,13 @@ def evaluate(run: Run, executor: Executor, seed: Mapping[str, Any]) -> Result:
     violation = largest(program.excess(program.constraints(point))[: system.constraint_count])
     design = Values(formulation.design, point.x[: system.design_size])
     effort = run.ledger.calls.total(), time.monotonic() - run.started
-    entry = Iteration(0, "start", objective, violation, float("nan"), 0.0, *effort, design, {})
+    worst = formulation.worst_violation(point, couplings=False)
+    entry = Iteration(0, "start", objective, violation, np.nan, 0.0, *effort, design, {}, worst)
     result = replace(
         run.result(Stop(Status.EVALUATED, "the design meets the constraints")),
         objective=objective,
         violation=violation,
+        worst_violation=worst,
         values=formulation.values(point),
         history=(entry,),
     )

@@ -14,6 +14,7 @@ from mdo.modelling.values import Values
 from mdo.modelling.wiring import Wiring, wire
 from mdo.partitioning import Partition
 from mdo.record.members import Members
+from mdo.record.reuse import EarlierRecords
 from mdo.record.store import RecordError
 from mdo.results.findings import Iteration
 from mdo.results.result import Result
@@ -83,7 +84,9 @@ class StudyRunner:
         executor: Executor,
         members: Members | None,
         progress_bar: ProgressBar,
+        earlier: EarlierRecords,
     ) -> None:
+        self.earlier = earlier
         self.options, self.wiring, self.partition = options, wiring, partition
         self.executor, self.members, self.progress_bar = executor, members, progress_bar
         self.scheduler = Scheduler(self._take_news, executor.capacity)
@@ -102,12 +105,16 @@ class StudyRunner:
         watcher, members, total = watcher or Watcher(), self.members, self.executor.ledger
         is_first, self._begun = not self._begun, self._begun + 1
         wiring = wire(case.problem)
-        ledger = Ledger(total.names, total.deadline, timings=total.timings)
+        constants = self._settings(wiring)
+        ledger = total.sibling(_with_makers(constants, wiring))
         run = self.options.run(wiring, self.partition, ledger)
-        run.inherited = case.warm_start
+        run.inherited = case.warm_start and replace(
+            case.warm_start, samples=()
+        )  # of other constants
         given = {**case.given, **{name: each.value for name, each in case.problem.choices.items()}}
         run.listeners.append(self._announce)
-        with closing(self.executor.sibling(ledger, self._settings(wiring), self._wait)) as executor:
+        with closing(self.executor.sibling(ledger, constants, self._wait)) as executor:
+            ledger.earlier = self.earlier.answers(wiring, executor)
             if members is not None:
                 self._guarded(lambda: members.prepare(case.name, executor, self.scheduler.wait))
                 total.checks += ledger.checks
@@ -169,6 +176,7 @@ class StudyRunner:
             total.calls[index, kind] += count - beyond
             total.vain[index] += beyond
         total.vain += ledger.vain
+        total.reused |= ledger.reused
         total.events += ledger.events
         total.spans += ledger.spans
 
@@ -204,3 +212,16 @@ class StudyRunner:
         if stop.status in CUT_SHORT:
             self.stop = self.stop or stop
         return stop
+
+
+def _with_makers(constants: Settings, wiring: Wiring) -> Settings:
+    """Return all the constants in which a discipline's answers may differ from the study's."""
+    found = {
+        index: {
+            f"{source} {name}": value
+            for source in wiring.with_file_makers(index)
+            for name, value in constants.get(source, {}).items()
+        }
+        for index in range(len(wiring.codes))
+    }
+    return {index: own for index, own in found.items() if own}

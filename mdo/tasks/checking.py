@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -125,13 +126,15 @@ def _check_derivatives(
 
 
 def _cost_advice(wiring: Wiring, formulation: Formulation, seconds: dict[str, float]) -> list[str]:
-    per_iteration = {}
-    for element in formulation.elements:
-        for index in element.disciplines:
-            name = wiring.codes[index].name
-            per_iteration[name] = calls_per_iteration(element) * seconds[name]
+    per_iteration = {
+        wiring.codes[index].name: calls_per_iteration(element)
+        for element in formulation.elements
+        for index in element.disciplines
+    }
+    reads = {code.name: names for code, names in zip(wiring.codes, wiring.reads, strict=True)}
+    sizes = {name: prod(shape) for name, shape in formulation.design.shapes.items()}
     declared = {each.name for each in wiring.problem.disciplines if each.cost}
-    return cost_advice(per_iteration, seconds, declared)
+    return cost_advice(per_iteration, seconds, reads, sizes, declared)
 
 
 def _statement_warnings(wiring: Wiring) -> Iterator[str]:

@@ -1,7 +1,8 @@
 """The arguments of `solve`, which studies take too, and how any run can end."""
 
+import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,8 +15,9 @@ from mdo.engine.methods import resolve
 from mdo.engine.run import Run
 from mdo.engine.workers import Workers
 from mdo.modelling.disciplines import PathLike
-from mdo.modelling.wiring import Wiring
+from mdo.modelling.wiring import Wiring, suggestion
 from mdo.partitioning import Partition
+from mdo.record.reuse import EarlierRecords
 from mdo.record.writer import Writer
 from mdo.results.description import Description
 from mdo.results.findings import Iteration
@@ -23,8 +25,15 @@ from mdo.tasks import settings
 from mdo.tasks.given_start import Seed
 from mdo_coordinators.system import Method
 from mdo_subsystems.arguments import require_count, require_positive
+from mdo_subsystems.calls.budget import Budget
 from mdo_subsystems.calls.ledger import Ledger
-from mdo_subsystems.errors import ClusterError, EvaluationError, ProblemError, TimeLimitError
+from mdo_subsystems.errors import (
+    CallLimitError,
+    ClusterError,
+    EvaluationError,
+    ProblemError,
+    TimeLimitError,
+)
 from mdo_subsystems.status import Status, Stop
 
 
@@ -46,6 +55,8 @@ class Options:
     resource_timeout: float
     recheck: bool
     speculate: bool
+    max_calls: int | Mapping[str, int] | None
+    reuse: PathLike | Sequence[PathLike] | None
 
     def __post_init__(self) -> None:
         require_positive("tolerance", self.tolerance)
@@ -71,14 +82,45 @@ class Options:
     def ledger(self, wiring: Wiring) -> Ledger:
         """Start the clock."""
         deadline = time.monotonic() + (self.time_limit or np.inf)
-        return Ledger([code.name for code in wiring.codes], deadline)
+        names = [code.name for code in wiring.codes]
+        return Ledger(names, deadline, budget=Budget(self._limits(names)))
+
+    def _limits(self, names: list[str]) -> dict[int, int]:
+        given = self.max_calls
+        if given is None:
+            return {}
+        if not isinstance(given, Mapping):
+            require_count("max_calls", given, least=1)
+            return dict.fromkeys(range(len(names)), int(given))
+        for name, count in given.items():
+            if name not in names:
+                raise ProblemError(
+                    f"max_calls names {name!r}, which is no discipline{suggestion(name, names)}"
+                )
+            require_count(f"max_calls of {name!r}", count, least=1)
+        return {names.index(name): int(count) for name, count in given.items()}
+
+    def earlier(self, wiring: Wiring) -> EarlierRecords:
+        given = [] if self.reuse is None else self.reuse
+        paths: Sequence[Any] = given if isinstance(given, list | tuple) else [given]
+        if not all(isinstance(each, str | os.PathLike) for each in paths):
+            raise ProblemError(
+                f"reuse is {self.reuse!r:.80}; give a record's path, or a list of them"
+            )
+        if self.record is not None and Path(self.record).resolve() in (
+            Path(p).resolve() for p in paths
+        ):
+            raise ProblemError(
+                f"the record {self.record} is both written and reused; name a new one"
+            )
+        return EarlierRecords([Path(each) for each in paths], wiring)
 
     def run(self, wiring: Wiring, partition: Partition, ledger: Ledger) -> Run:
         description, limits = Description.of(wiring, partition), (self.tolerance, self.iterations)
         return Run(wiring, partition, description, self.resolved, *limits, ledger)
 
     def writer(
-        self, wiring: Wiring, description: Description, **more: Any
+        self, wiring: Wiring, description: Description, ledger: Ledger, **more: Any
     ) -> AbstractContextManager[Writer]:
         assert self.record is not None
         method = {"method": self.resolved.name, "options": self.resolved.options()}
@@ -86,10 +128,13 @@ class Options:
             **method,
             "tolerance": self.tolerance,
             "max_iterations": self.iterations,
+            "max_calls": {
+                wiring.codes[i].name: n for i, n in self._limits(description.names).items()
+            },
             **more,
         }
         path = Path(self.record)
-        return Writer.open(path, self.resume, self.overwrite, wiring, description, settings)
+        return Writer.open(path, self.resume, self.overwrite, wiring, description, settings, ledger)
 
     def ending(self, work: Callable[[], Stop], has_begun: Callable[[], object]) -> Stop:
         """Turn whatever ends the work into a status. A cluster that never served is an error."""
@@ -102,6 +147,8 @@ class Options:
             )
         except TimeLimitError:
             return Stop(Status.TIME_LIMIT, f"not converged in {self.time_limit:g} s")
+        except CallLimitError as error:
+            return Stop(Status.CALL_LIMIT, str(error))
         except EvaluationError as error:
             return Stop(Status.EVALUATION_FAILED, str(error))
         except ClusterError as error:

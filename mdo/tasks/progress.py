@@ -14,8 +14,10 @@ HEADINGS = ("iter", "phase", "objective", "violation", "optimality", "calls", "s
 LINE = "{:>4}  {:<12}  {:>16}  {:>9}  {:>10}  {:>8}  {:>8}  {}"
 
 
-def _cells(entry: Iteration) -> tuple[str, ...]:
-    errors = f"{entry.violation:.1e}", f"{entry.optimality:.1e}"
+def cells(entry: Iteration) -> tuple[str, ...]:
+    worst = entry.worst_violation
+    errors = f"{worst.excess if worst else entry.violation:.1e}", f"{entry.optimality:.1e}"
+    notes = _work(entry), worst and f"violation {worst.place}"
     effort = str(entry.calls), f"{entry.seconds:.1f}"
     return (
         str(entry.iteration),
@@ -23,7 +25,7 @@ def _cells(entry: Iteration) -> tuple[str, ...]:
         f"{entry.objective:.9g}",
         *errors,
         *effort,
-        _work(entry),
+        "; ".join(filter(None, notes)),
     )
 
 
@@ -73,7 +75,7 @@ def _in_log(ledger: Ledger) -> Iterator[Callable[[Iteration], None]]:
 
     write(LINE.format(*HEADINGS))
     ledger.watcher = lambda: write(f"{'':4}  {_round(ledger)}") if pace.is_due() else None
-    yield lambda entry: write(LINE.format(*_cells(entry)))
+    yield lambda entry: write(LINE.format(*cells(entry)))
 
 
 @contextmanager
@@ -82,6 +84,7 @@ def _on_screen(ledger: Ledger) -> Iterator[Callable[[Iteration], None]]:
     from rich.console import Console
     from rich.live import Live
     from rich.table import Column, Table
+    from rich.text import Text
 
     rows: deque[tuple[str, ...]] = deque(maxlen=settings.VISIBLE_ROWS)
 
@@ -91,11 +94,11 @@ def _on_screen(ledger: Ledger) -> Iterator[Callable[[Iteration], None]]:
         columns = (Column(h, justify="left" if h in ("phase", "") else "right") for h in HEADINGS)
         drawn = Table(*columns, box=box.SIMPLE_HEAD, caption=caption)
         for row in rows:
-            drawn.add_row(*row)
+            drawn.add_row(*map(Text, row))  # names are no markup
         return drawn
 
     def update(entry: Iteration) -> None:
-        rows.append(_cells(entry))
+        rows.append(cells(entry))
         live.update(table(), refresh=True)
         pace.restart()
 

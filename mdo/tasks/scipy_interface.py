@@ -73,6 +73,10 @@ def minimize(
     for discipline, lower, upper in rows:
         problem.constrain(discipline.name, lower, upper)
     problem.minimize("f")
+    plain = (
+        each for each in problem.disciplines if not each.has_jacobian and each.sparsity is None
+    )
+    problem.one_simulator = [each.name for each in plain]
     problem.subsystem("all", problem.disciplines)
 
     listener = None if callback is None else _Listener(callback, OptimizeResult)

@@ -1,7 +1,7 @@
 """`solve`: from a problem to a result, however the run ends."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any
 
@@ -20,7 +20,7 @@ from mdo.tasks.settings import MAX_ITERATIONS
 from mdo.tasks.termination import terminate_as_interrupt
 from mdo_coordinators.system import Method
 from mdo_coordinators.verification import Entry
-from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.errors import EvaluationError, ProblemError
 from mdo_subsystems.status import Stop
 
 
@@ -43,6 +43,8 @@ def solve(
     resource_timeout: float = RESOURCE_TIMEOUT,
     recheck: bool = True,
     speculate: bool = True,
+    max_calls: int | Mapping[str, int] | None = None,
+    reuse: PathLike | Sequence[PathLike] | None = None,
 ) -> Result:
     """Optimize a problem. A mistake in it raises `ProblemError`; any other end is a status.
 
@@ -62,10 +64,13 @@ def solve(
         resource_timeout: Seconds to wait for a cluster to provide workers.
         recheck: On resuming, repeat a recorded call of each discipline to see that it is the same.
         speculate: Let idle workers begin the differences at a point that may yet be rejected.
+        max_calls: The most calls of any one discipline, or of those named, derivatives included.
+        reuse: Records of a similar problem, whose calls count as known. The run starts where the
+            last of them ended, unless it has a `start`.
     """
     options = Options(
         method, workers, address, tolerance, max_iterations, time_limit, record, resume, overwrite,
-        progress, callback, parts, start, resource_timeout, recheck, speculate,
+        progress, callback, parts, start, resource_timeout, recheck, speculate, max_calls, reuse,
     )  # fmt: skip
     return optimize(problem, options)[0]
 
@@ -83,12 +88,12 @@ def optimize(problem: Problem, options: Options) -> tuple[Result, Entry | None]:
     """Make one run. Return its result, and the iterate that the result is of."""
     wiring, seed = seeded(problem, options.start)
     require_goal(problem)
-    ledger = options.ledger(wiring)
+    ledger, earlier = options.ledger(wiring), options.earlier(wiring)
     run = options.run(wiring, partition_wired(wiring, options.parts), ledger)
     with ExitStack() as stack:
         recorder = None
         if options.record is not None:
-            writer = stack.enter_context(options.writer(wiring, run.description))
+            writer = stack.enter_context(options.writer(wiring, run.description, ledger))
             recorder = Recorder(writer, run, options.recheck)
         if options.progress:
             run.listeners.append(stack.enter_context(show_progress(ledger)))
@@ -98,6 +103,17 @@ def optimize(problem: Problem, options: Options) -> tuple[Result, Entry | None]:
 
         def work() -> Stop:
             with options.place.open(wiring.codes, ledger) as executor:
+                earlier.check(executor, options.recheck)
+                ledger.earlier = earlier.answers(wiring, executor)
+                if options.start is None and (end := earlier.end()) is not None:
+                    run.inherited, run.changed = end.warm_start, end.changed
+                    try:
+                        return (recorder or run).optimize(executor, end.values)
+                    except EvaluationError:
+                        if run.history:
+                            raise
+                    run.inherited = None
+                    ledger.events.append("the earlier run's end failed as a start")
                 return (recorder or run).optimize(executor, seed)
 
         result = run.result(stop := options.ending(work, lambda: run.history))

@@ -29,6 +29,10 @@ class TimeLimitError(Exception):
     """The run has used up its time."""
 
 
+class CallLimitError(Exception):
+    """The next round of calls would exceed a discipline's budget."""
+
+
 class StrayedError(Exception):
     """A resumed run no longer retraces the recorded one."""
 

@@ -17,6 +17,7 @@ class Status(StrEnum):
     RUNNING = "running"  # only in a record whose run has not written its end
     EVALUATED = "evaluated"  # a point of a sample, which is not optimized
     KNOWN_OPTIMUM = "known_optimum"  # a start that led where an earlier one had
+    CALL_LIMIT = "call_limit"
 
 
 class Stop(NamedTuple):

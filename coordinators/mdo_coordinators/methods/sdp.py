@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mdo_coordinators.decomposition import Decomposition
-from mdo_coordinators.surrogates.steps import surrogate_steps
+from mdo_coordinators.surrogates.value_steps import surrogate_steps
 from mdo_coordinators.system import Method, System
 from mdo_subsystems.arguments import require_count
 from mdo_subsystems.model.model import Point
@@ -24,4 +24,4 @@ class SDP(Method):
     def iterate(self, system: System, start: Point) -> Iterates:
         # A run that takes over another's curvature is past the phase in which decomposing pays.
         first = None if system.history.secants else Decomposition(system, self.subsystem_steps)
-        return system.loop(start).run("global", surrogate_steps(system) or first)
+        return system.loop(start).run("global", surrogate_steps(system, start) or first)

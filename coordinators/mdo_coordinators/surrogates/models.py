@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from mdo_coordinators.settings import GROUP_SWEEPS
 from mdo_coordinators.surrogates import settings
 from mdo_coordinators.surrogates.fitting import Fitter, Sample, affordable
 from mdo_coordinators.system import System
 from mdo_subsystems import costs
 from mdo_subsystems.arrays import Floats, Mask, largest
+from mdo_subsystems.elements.interpolant import Interpolant
 from mdo_subsystems.elements.surrogate import Fit, LocalSurrogate
 from mdo_subsystems.evaluation.evaluator import Evaluator
 from mdo_subsystems.model.element import Element
@@ -22,21 +24,27 @@ from mdo_subsystems.sqp.trust_region import next_radius
 def calls_per_iteration(element: Element) -> int:
     """Return about how often one value and one Jacobian call each of its disciplines."""
     derivatives = 1 if element.has_jacobian else len(element.columns)
-    return 1 + settings.GROUP_SWEEPS * element.is_looped + derivatives
+    return 1 + GROUP_SWEEPS * element.is_looped + derivatives
 
 
 class Surrogates:
     """Holds their trust region: a box around the inputs of the costly disciplines."""
 
-    def __init__(self, system: System, largest_radius: float = settings.LARGEST_RADIUS) -> None:
+    def __init__(
+        self, system: System, largest_radius: float = settings.LARGEST_RADIUS, of_all: bool = False
+    ) -> None:
+        """With `of_all`, every discipline gets one."""
         self.system, self.radius, self.largest_radius = system, FIRST_RADIUS, largest_radius
         elements = system.model.elements
         self.seconds = np.array([calls_per_iteration(each) for each in elements], float)
         self.seconds *= [each.cost or UNDECLARED_COST * len(each.disciplines) for each in elements]
         fits = [e.cost and 0 < e.size * len(e.columns) <= settings.MOST_NUMBERS for e in elements]
         self.costly: Mask = costs.costly(self.seconds.tolist()) & np.array(fits, bool)
+        if of_all:
+            self.costly = np.array([each.size > 0 for each in elements])
         chosen = np.flatnonzero(self.costly).tolist()
         self.fitters = {index: Fitter(elements[index].size) for index in chosen}
+        self.inherited = dict(system.history.samples)
         self.widths = np.where(system.model.read_by(chosen), 1.0, np.inf)  # of the box, in radii
         self.widths[system.program.dependent] *= settings.COPY_RADIUS
 
@@ -58,10 +66,16 @@ class Surrogates:
                 jacobian, error = (m[rows][:, columns].toarray() * first for m in matrices)
                 outputs, noise = each.outputs[rows], each.noise[rows]
                 samples.append(Sample(each.x[columns], outputs, jacobian, error, noise))
+            known = {each.x.tobytes() for each in samples}
+            earlier = map(Sample, *self.inherited[index]) if index in self.inherited else ()
+            samples = [*(e for e in earlier if e.x.tobytes() not in known), *samples][-count - 1 :]
+            self.system.history.samples[index] = [np.array(e) for e in zip(*samples, strict=True)]
             fits[index] = fitter.fit(samples, weights[rows], scale[columns])
         return fits
 
-    def substituted(self, fits: Mapping[int, Fit], point: Point) -> tuple[System, Point]:
+    def substituted(
+        self, fits: Mapping[int, Fit | Interpolant], point: Point
+    ) -> tuple[System, Point]:
         """Return the system with these surrogates, within the trust region; and the point in it."""
         system, model, program = self.system, self.system.model, self.system.program
         elements = list(model.elements)

@@ -5,10 +5,11 @@ discipline. A trust region and the true merit function then judge the outcome, a
 Eason and Biegler, with a merit function in place of their filter.
 """
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,22 +19,31 @@ from mdo_coordinators.surrogates.models import Surrogates
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import diagonal
 from mdo_subsystems.curvature.settings import MEMORY
+from mdo_subsystems.elements.interpolant import Interpolant
 from mdo_subsystems.elements.surrogate import Fit
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.settings import OVERHEAD
 from mdo_subsystems.sqp.direction import Direction
-from mdo_subsystems.sqp.line_search import merit_of
-from mdo_subsystems.sqp.loop import Improved, Loop, stepped
+from mdo_subsystems.sqp.line_search import Merit, merit_of
+from mdo_subsystems.sqp.loop import Improved, Loop, Steps, stepped
 from mdo_subsystems.sqp.optimality import measure
 from mdo_subsystems.sqp.settings import SUFFICIENT_DECREASE
 from mdo_subsystems.sqp.state import State
 
 
-def surrogate_steps(system: System) -> "SurrogateSteps | None":
-    """Return them if the declared costs are unequal enough."""
-    surrogates = Surrogates(system)
-    return SurrogateSteps(system, surrogates) if surrogates else None
+class Trial(NamedTuple):
+    """The solution of the problem on the surrogates."""
+
+    modelled: Point
+    direction: Direction  # of the QP there, for its multipliers
+    merit: Merit
+    predicted: float  # the merit function's decrease
+
+
+def no_work() -> dict[str, Any]:
+    """Return the details of a step that has not begun."""
+    return {"subsystems": [], "cheap_iterations": 0, "trials": 0}
 
 
 class SurrogateSteps:
@@ -45,38 +55,68 @@ class SurrogateSteps:
         self.iterations = int(min(affordable, settings.MOST_ITERATIONS))
         self.inner: State | None = None  # where the last inner problem ended
 
-    def __call__(self, state: State, direction: Direction) -> Improved | None:
+    def __call__(self, state: State, direction: Direction) -> Steps:
         """Return None if the surrogates promise nothing, or keep misleading: a QP step follows."""
+        yield from ()
         here, surrogates, known = state.here, self.surrogates, self.system.model
-        details: dict[str, Any] = {"subsystems": [], "cheap_iterations": 0, "trials": 0}
+        details = no_work()
         fits = surrogates.fitted(here.point, here.program.weights(direction.multipliers))
         error = measure(here, direction.multipliers, state.before, state.reference).residuals.error
         for _ in range(settings.MOST_TRIALS):
-            modelled, last = self._solve(state, fits, error, details)
-            if last is None:
+            if (trial := self._proposed(state, fits, error, details)) is None:
                 break
-            merit, move = merit_of(state, last), modelled.x - here.point.x
-            current, uncertainty = merit.at(here.point), merit.uncertainty(here)
-            if (predicted := current - merit.at(modelled)) <= uncertainty:
-                break
-            details["trials"] += 1
-            worst = max([current, *(merit.of(*earlier) for earlier in state.recent)])
             with suppress(EvaluationError):
-                value = merit.at(point := self._true_values(modelled, here.point))
-                if value <= worst - SUFFICIENT_DECREASE * predicted + uncertainty:
-                    point = self._differentiated(point, modelled, here.point)
-                    there = self.system.linearized(point)
-                    surrogates.resize(move, here.scale, ratio := (current - value) / predicted)
-                    details |= {"radius": surrogates.radius, "agreement": ratio}
-                    moved = replace(stepped(state, there, last, merit, MEMORY), restoring=None)
-                    return Improved(moved, "decomposed", details, True)
-            surrogates.resize(move, here.scale, 0.0)
+                point = self._true_values(trial.modelled, here.point)
+                if self._is_accepted(state, trial, point):
+                    there = self.system.linearized(
+                        self._differentiated(point, trial.modelled, here.point)
+                    )
+                    self._resize(state, trial, point, details)
+                    moved = stepped(state, there, trial.direction, trial.merit, MEMORY)
+                    return Improved(replace(moved, restoring=None), "decomposed", details, True)
+            self._resize(state, trial, None, details)
         # The noise and curvature of where the trials led need not be those of here.
         self.system.evaluator.model, self.inner = known, None
         return None
 
+    def _proposed(
+        self,
+        state: State,
+        fits: Mapping[int, Fit | Interpolant],
+        error: float,
+        details: dict[str, Any],
+    ) -> Trial | None:
+        modelled, last = self._solve(state, fits, error, details)
+        if last is None:
+            return None
+        merit = merit_of(state, last)
+        predicted = merit.at(state.here.point) - merit.at(modelled)
+        if not predicted > merit.uncertainty(state.here):
+            return None
+        details["trials"] += 1
+        return Trial(modelled, last, merit, predicted)
+
+    def _is_accepted(self, state: State, trial: Trial, point: Point) -> bool:
+        merit = trial.merit
+        worst = max([merit.at(state.here.point), *(merit.of(*each) for each in state.recent)])
+        needed = SUFFICIENT_DECREASE * trial.predicted - merit.uncertainty(state.here)
+        return merit.at(point) <= worst - needed
+
+    def _resize(
+        self, state: State, trial: Trial, point: Point | None, details: dict[str, Any]
+    ) -> None:
+        """Update the trust region by the agreement, which is 0 for a rejected step."""
+        here, merit = state.here, trial.merit
+        ratio = 0.0 if point is None else (merit.at(here.point) - merit.at(point)) / trial.predicted
+        self.surrogates.resize(trial.modelled.x - here.point.x, here.scale, ratio)
+        details |= {"radius": self.surrogates.radius, "agreement": ratio}
+
     def _solve(
-        self, state: State, fits: dict[int, Fit], error: float, details: dict[str, Any]
+        self,
+        state: State,
+        fits: Mapping[int, Fit | Interpolant],
+        error: float,
+        details: dict[str, Any],
     ) -> tuple[Point, Direction | None]:
         """Run SDP on the surrogates, from the present point and with all known curvature."""
         system, point = self.surrogates.substituted(fits, state.here.point)

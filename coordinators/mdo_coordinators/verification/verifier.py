@@ -25,6 +25,7 @@ from mdo_subsystems.evaluation import refinement
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.sqp.direction import Parts
 from mdo_subsystems.sqp.optimality import Measured, measure
+from mdo_subsystems.sqp.state import Iterate
 from mdo_subsystems.status import Status, Stop
 
 
@@ -34,6 +35,15 @@ class Entry(Measured):
 
     phase: str | None
     details: Mapping[str, Any]
+    is_estimated: bool = False
+
+    @classmethod
+    def estimated(cls, system: System, iterate: Iterate) -> "Entry":
+        """Without true derivatives, only the constraints can be judged."""
+        here, multipliers = system.linearized(iterate.point), iterate.multipliers
+        found = measure(here, multipliers, None, system.reference()).residuals
+        residuals = replace(found, optimality=np.inf, unexplained=np.inf)
+        return cls(here, multipliers, residuals, iterate.phase, iterate.details, True)
 
 
 class Conclusion(NamedTuple):
@@ -78,11 +88,17 @@ class Verifier:
         iterates = self.method.iterate(system, restart.point)
         iterate = replace(next(iterates), phase=restart.phase)
         while True:
-            system.history.add(iterate.point, system.model.scales, iterate.secants)
-            last = self._measured(iterate.point, iterate.multipliers)
-            yield Entry(last.here, last.multipliers, last.residuals, iterate.phase, iterate.details)
-            if last.residuals.met(system.tolerance):
-                return last, None
+            if iterate.is_estimated:
+                system.history.visit(iterate.point.x)
+                yield Entry.estimated(system, iterate)
+            else:
+                system.history.add(iterate.point, system.model.scales, iterate.secants)
+                last = self._measured(iterate.point, iterate.multipliers)
+                yield Entry(
+                    last.here, last.multipliers, last.residuals, iterate.phase, iterate.details
+                )
+                if last.residuals.met(system.tolerance):
+                    return last, None
             try:
                 iterate = next(iterates)
             except StopIteration as end:

@@ -24,6 +24,7 @@ VERDICTS = {
     "stalled": "Stalled short of an optimum",
     "iteration_limit": "Ran out of iterations",
     "time_limit": "Ran out of time",
+    "call_limit": "Ran out of calls",
     "evaluation_failed": "Stopped because an evaluation failed",
     "interrupted": "Was interrupted",
     "cluster_failed": "Stopped because the cluster failed",

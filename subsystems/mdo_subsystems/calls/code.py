@@ -68,7 +68,7 @@ class Code:
         """Answer a call. No exception of the user's code gets out, except Ctrl-C."""
         faults: tuple[Fault, ...] = ()
         started = time.perf_counter()
-        for _ in range(1 + self.retries):
+        for _ in range(1 + self.retries * call.may_retry):
             try:
                 outcome = self._attempt(call, {**self.constants, **(constants or {})})
                 return outcome._replace(faults=faults, seconds=time.perf_counter() - started)

@@ -7,7 +7,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias, cast
 
-from mdo_subsystems.calls.messages import Call, Fault, Key, Kind, Outcome
+from mdo_subsystems.calls.budget import Budget
+from mdo_subsystems.calls.cache import Cache
+from mdo_subsystems.calls.messages import Call, Fault, Key, Kind, Outcome, Settings
 from mdo_subsystems.calls.timings import Timings
 from mdo_subsystems.errors import ProblemError, TimeLimitError
 
@@ -30,6 +32,11 @@ class Ledger:
     known: Mapping[Key, Outcome] = field(default_factory=dict)
     replaying: bool = False  # the run is retracing a recorded one
     sealed: bool = False  # recorded iterations lie ahead, so a new call means that it has strayed
+    cache: Cache | None = field(default_factory=Cache)
+    earlier: Mapping[Key, Outcome] = field(default_factory=dict)  # of other records
+    reused: set[Key] = field(default_factory=set)  # those of them that were asked for
+    budget: Budget = field(default_factory=Budget)
+    reserve: Mapping[int, int] = field(default_factory=dict)  # of it, to end at a feasible design
     save: Callable[[Finished], None] | None = None
     calls: Counter[tuple[int, Kind]] = field(default_factory=Counter)
     checks: Counter[int] = field(default_factory=Counter)
@@ -38,16 +45,30 @@ class Ledger:
     faults: list[tuple[Call, Fault]] = field(default_factory=list)
     spans: list[Span] = field(default_factory=list)
     events: list[str] = field(default_factory=list)
+    # For each worker that is not idle: its task, and since when.
+    at_work: dict[str, tuple[str, float] | None] = field(default_factory=dict)
     timings: Timings = field(default_factory=Timings)
     round: tuple[int, int] = (0, 0)  # the finished calls of the present round, and all of them
     watcher: Callable[[], None] | None = None  # is told whenever calls finish
     _answered: set[tuple[int, Kind]] = field(default_factory=set)
 
-    def enter(self, finished: Finished) -> None:
+    def sibling(self, constants: Settings) -> "Ledger":
+        """Return the account of one run of this study, which has these constants of its own."""
+        return Ledger(
+            self.names,
+            self.deadline,
+            cache=self.cache and self.cache.under(constants),
+            budget=self.budget,
+            at_work=self.at_work,
+            timings=self.timings,
+        )
+
+    def enter(self, finished: Finished, is_recorded: bool = False) -> None:
         """Count finished calls, and save them before anything else can go wrong."""
         for call, outcome in finished:
             kind = call.discipline, call.kind
-            self.calls[kind] += len(outcome.faults) + (not outcome.failed)
+            self.calls[kind] += outcome.attempts
+            self.budget.spent[call.discipline] += outcome.attempts * (not is_recorded)
             self.seconds[kind] = self.seconds.get(kind, 0.0) + outcome.seconds
             self.timings.enter(*kind, outcome.seconds)
             if outcome.faults:
@@ -58,6 +79,12 @@ class Ledger:
         self.round = self.round[0] + len(finished), self.round[1]
         if self.watcher is not None:
             self.watcher()
+
+    def answer(self, call: Call, key: Key) -> Outcome | None:
+        """Return the outcome of a call that need not be made."""
+        if self.cache is None:
+            return None
+        return self.known.get(key) or self.earlier.get(key) or self.cache.get(call, key)
 
     def check_contract(self, call: Call, outcome: Outcome) -> None:
         """A discipline that has never answered properly is a mistake, not a failure."""
@@ -72,15 +99,15 @@ class Ledger:
 
     @contextmanager
     def apart(self) -> Iterator[None]:
-        """Count the calls made within as checks, which are no part of the run."""
+        """Count the calls made within as checks, which are no part of the run. All are made."""
         calls, faults, spans = self.calls.copy(), len(self.faults), len(self.spans)
-        seconds = self.seconds.copy()
+        seconds, cache, self.cache = self.seconds.copy(), self.cache, None
         try:
             yield
         finally:
             for (discipline, _), count in (self.calls - calls).items():
                 self.checks[discipline] += count
-            self.calls, self.seconds = calls, seconds
+            self.calls, self.seconds, self.cache = calls, seconds, cache
             del self.faults[faults:], self.spans[spans:]
 
     @contextmanager
@@ -101,6 +128,9 @@ class Ledger:
 
     def by_name(self, counts: Counter[int]) -> dict[str, int]:
         return {name: counts[index] for index, name in enumerate(self.names)}
+
+    def reused_by_name(self) -> dict[str, int]:
+        return self.by_name(Counter(discipline for discipline, _, _ in self.reused))
 
     def times(self) -> dict[str, float]:
         return {

@@ -47,6 +47,7 @@ class Call(NamedTuple):
     kind: Kind = Kind.VALUE
     seed: Floats | None = None  # of a product: the inputs' tangents, or the outputs' cotangents
     artifacts: tuple[FileArtifact, ...] = ()
+    may_retry: bool = True
 
     @property
     def numbers(self) -> Floats:
@@ -79,6 +80,10 @@ class Outcome(NamedTuple):
     seconds: float = 0.0
     artifacts: tuple[FileArtifact, ...] = ()
     sources: tuple[str, ...] = ()  # where a program's outputs were read
+
+    @property
+    def attempts(self) -> int:
+        return len(self.faults) + (not self.failed)
 
     @property
     def failed(self) -> bool:

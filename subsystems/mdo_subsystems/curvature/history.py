@@ -21,6 +21,8 @@ class History:
         self.points: list[Point] = []  # the latest, differentiated; oldest first
         # Of the first iterate and the latest ones. They take less memory, so there may be more.
         self.places = [np.append(design, start.x[len(design) :]) for design in earlier]
+        # By element, what its surrogate was last fitted to: inputs, outputs, and so on, stacked.
+        self.samples: dict[int, Sequence[Floats]] = {}
         # The differenced entries that have been.
         self.ever_nonzero: Sparse = sparse.csr_array((len(start.outputs), len(start.x)))
         self.largest: Sparse = self.ever_nonzero  # of `relative_jacobian`, at any point
@@ -31,7 +33,7 @@ class History:
         if self.points and np.array_equal(self.points[-1].x, point.x):
             self.points.pop()
         else:
-            self.places = [*self.places[:1], *self.places[1:][-settings.MEMORY :], point.x]
+            self.visit(point.x)
             if secants and secants is not self.secants:
                 self.secants = secants
             elif self.points:
@@ -39,6 +41,11 @@ class History:
         count = min(settings.MOST_ENTRIES // (point.derivatives().nnz + 1) + 1, settings.MEMORY)
         self.points = [*self.points[-count:], point]
         self.note(point, scales)
+
+    def visit(self, x: Floats) -> None:
+        """Append the place of an iterate, which need not be differentiated."""
+        if not self.places or not np.array_equal(self.places[-1], x):
+            self.places = [*self.places[:1], *self.places[1:][-settings.MEMORY :], x]
 
     def note(self, point: Point, scales: Scales) -> None:
         """Take in the derivatives at any point."""

@@ -62,6 +62,17 @@ def step_lengths(local: LocalFunction) -> Floats:
     return 2 * steps if accuracy.samples == FOURTH_ORDER else steps
 
 
+def midpoints(local: LocalFunction) -> Floats:
+    """Return the move of each input to where its difference is exact to second order."""
+    if (
+        local.element.has_jacobian
+        or local.element.uses_chain_rule
+        or local.accuracy.samples > FORWARD
+    ):
+        return 0 * local.x
+    return inward(step_lengths(local), local.x, local.lower, local.upper) / 2
+
+
 def colour(pattern: Sparse) -> Indices:
     """Number the columns so that those with one number share no row (Curtis, Powell and Reid)."""
     pattern = pattern.tocsc()

@@ -9,11 +9,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mdo_subsystems.arrays import EPSILON, TINY, Floats, Mask
+from mdo_subsystems.arrays import EPSILON, TINY, Floats, Mask, largest
 from mdo_subsystems.calls.plans import Plan, attempt, together
 from mdo_subsystems.derivatives import settings
 from mdo_subsystems.derivatives.differences import CENTRAL, FORWARD
 from mdo_subsystems.derivatives.probes import generic_move
+from mdo_subsystems.model.digits import places, printing_error
 from mdo_subsystems.model.element import Accuracy, LocalFunction
 
 Samples: TypeAlias = dict[float, Floats]  # the outputs' changes, by position along a line
@@ -32,6 +33,36 @@ def measure(local: LocalFunction) -> Plan[Accuracy]:
     if not table.sampled:
         return replace(before, relative_noise=max(before.relative_noise, settings.UNMEASURED_NOISE))
     return table.accuracy()
+
+
+def estimate(local: LocalFunction) -> Plan[Accuracy]:
+    """Read the digits of printed outputs in one call, and measure any others.
+
+    An exact output may be short at a round start, but hardly at a generic point.
+    """
+    if len(local.outputs) <= settings.MOST_READ and _digits(local.outputs) <= settings.MOST_DIGITS:
+        move = generic_move(local, settings.NEAR, local.upper > local.lower)
+        found = yield from attempt(local.element.evaluate(local.moved(move), local.interior))
+        if found is not None and (moved := found.outputs != local.outputs).any():
+            seen = np.append(local.outputs[moved], found.outputs[moved])
+            if settings.FEWEST_DIGITS <= (digits := _digits(seen)) <= settings.MOST_DIGITS:
+                finest = float(places(seen)[1].min())
+                noise = printing_error(found.outputs, digits, finest)[moved]
+                variation = np.abs(found.outputs - local.outputs)[moved] / settings.NEAR
+                sizes = np.maximum(variation, np.abs(found.outputs[moved]))
+                known = replace(local.accuracy, digits=digits, finest=finest)
+                return _for_level(known, min(largest(noise / sizes), settings.COARSEST_NOISE))
+    return (yield from measure(local))
+
+
+def _digits(values: Floats) -> int:
+    first, last = places(values[values != 0])
+    return int((first - last).max(initial=0)) + 1
+
+
+def _for_level(accuracy: Accuracy, level: float) -> Accuracy:
+    samples = max(accuracy.samples, CENTRAL if level > settings.FORWARD_LIMIT else FORWARD)
+    return replace(accuracy, relative_noise=level, samples=samples)
 
 
 def is_stale(local: LocalFunction) -> bool:
@@ -186,10 +217,8 @@ class _Table:
             noise = np.where(self.variation > 0, noise, before.noise)  # nothing new was seen
         unmoved = (self.variation == 0) & ~has_begun_to_move(self.local)
         return replace(
-            before,
+            _for_level(before, level),
             unmoved=unmoved if before.unmoved is None else unmoved & before.unmoved,
-            relative_noise=level,
-            samples=max(before.samples, CENTRAL if level > settings.FORWARD_LIMIT else FORWARD),
             noise=noise,
             measured_at=(self.local.x, self.local.outputs),
         )

@@ -23,6 +23,9 @@ SHORTENING, MOST_SHORTENINGS = 0.25, 2  # Fitted on rough_fields: what is left t
 NUMBERS_PER_ROUND = 4_000_000  # Derived: 32 MB of inputs and outputs of one element.
 
 # Noise
+MOST_DIGITS = 11  # Derived: an exact value is as short once in 100,000 times.
+FEWEST_DIGITS = 3  # Derived: fewer are more likely a count, or a flag.
+MOST_READ = 1000  # Derived: outputs, whose digits are read in a few milliseconds.
 # Derived: along a line, in irrational ratios, so that rounding cannot fall into step with them.
 POSITIONS = np.sqrt([11, 43, 79, 157, 2, 23, 107, 5, 59, 131, 17, 31, 97, 0.5]) / np.sqrt(157)
 LINE_SAMPLES = 7  # Cited: Moré and Wild (2011) find 6 to 8 points enough.

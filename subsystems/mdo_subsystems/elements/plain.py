@@ -74,6 +74,10 @@ class Plain(Element):
             return replace(self.accuracy, noise=np.zeros(self.size))
         return (yield from noise.measure(local))
 
+    def estimate_noise(self, local: LocalFunction) -> Plan[Accuracy]:
+        is_open = self.precision is None and self.size and (local.upper > local.lower).any()
+        return noise.estimate(local) if is_open else self.measure_noise(local)
+
     def first_calls(self, local: LocalFunction) -> Iterable[Call]:
         if self.has_jacobian:
             return [Call(self.discipline, self.layout, local.x, Kind.JACOBIAN)]

@@ -12,6 +12,7 @@ import numpy as np
 from mdo_subsystems.arrays import Entries, Floats
 from mdo_subsystems.calls.plans import Plan, at_once
 from mdo_subsystems.elements import settings
+from mdo_subsystems.elements.interpolant import Interpolant
 from mdo_subsystems.elements.kriging import Remainder
 from mdo_subsystems.model.element import (
     Accuracy,
@@ -77,7 +78,7 @@ class Fit:
 
 @dataclass(frozen=True, kw_only=True)
 class LocalSurrogate(Element):
-    fit: Fit
+    fit: Fit | Interpolant
     has_jacobian: bool = True
     precision: float | None = 0.0
 

@@ -43,6 +43,7 @@ class Evaluator:
     def __init__(self, model: Model, caller: Caller, prefetcher: Prefetcher | None = None) -> None:
         self.model, self.caller, self.prefetcher = model, caller, prefetcher
         self._likely: Callable[[], Iterator[Call]] | None = None
+        self.pending: Point | None = None  # whose derivatives have been asked for, and not found
 
     @property
     def owner(self) -> Indices:
@@ -112,7 +113,8 @@ class Evaluator:
             _insisting(each) if insist else each.element.linearize(each)
             for each in model.near(point, chosen)
         )
-        found = dict(zip(chosen, self.run(together(plans)), strict=True))
+        self.pending = point
+        found, self.pending = dict(zip(chosen, self.run(together(plans)), strict=True)), None
         self.update((index, each.accuracy) for index, each in found.items())
         blocks, kept = {index: each.jacobian for index, each in found.items()}, ~only[model.owner]
         jacobian = self._assemble(blocks, near and near.jacobian, kept)
@@ -147,6 +149,12 @@ class Evaluator:
 
     def with_measured_noise(self, point: Point, among: Iterable[int]) -> Point:
         self.measure(point, self._stale(point, among))
+        return replace(point, noise=self.model.noise(point.outputs))
+
+    def with_estimated_noise(self, point: Point, among: Iterable[int]) -> Point:
+        indices = self._stale(point, among)
+        plans = (each.element.estimate_noise(each) for each in self.model.near(point, indices))
+        self.update(zip(indices, self.run(together(plans)), strict=True))
         return replace(point, noise=self.model.noise(point.outputs))
 
     def measure(self, point: Point, indices: Sequence[int]) -> None:

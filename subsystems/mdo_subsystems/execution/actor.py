@@ -26,8 +26,9 @@ from mdo_subsystems.calls.code import Code
 from mdo_subsystems.calls.ledger import Span
 from mdo_subsystems.calls.messages import Call, Outcome, Settings
 from mdo_subsystems.execution import settings
-from mdo_subsystems.execution.executor import Job, process_name
+from mdo_subsystems.execution.executor import process_name
 from mdo_subsystems.execution.forks import keep_from_children
+from mdo_subsystems.execution.jobs import Job
 from mdo_subsystems.execution.session import set_environment
 from mdo_subsystems.execution.shipping import Shipment
 

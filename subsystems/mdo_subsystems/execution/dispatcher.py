@@ -1,6 +1,7 @@
 """One queue for all runs on a fleet: work is dealt by its time, and idle actors take what waits."""
 
 import pickle
+import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
@@ -8,7 +9,7 @@ from typing import Any, Generic, Protocol, TypeVar
 import cloudpickle
 import ray
 
-from mdo_subsystems.calls.messages import Settings
+from mdo_subsystems.calls.messages import Call, Settings
 from mdo_subsystems.execution import settings
 from mdo_subsystems.execution.actor import Report
 from mdo_subsystems.execution.fleet import Actor, Fleet
@@ -27,6 +28,7 @@ class Ticket(Generic[Work, Answer]):
     seconds: float  # expected
     answer: Answer | None = None
     deaths: int = 0  # of the actors that had it
+    has_begun: bool = False
     is_wanted: bool = True  # and not only prefetched
     rider: "Ticket[Work, Answer] | None" = None  # follows it on the same actor
 
@@ -107,6 +109,21 @@ class Dispatcher:
                     payload = cloudpickle.dumps((work, message.client.settings))
                     stream = getattr(actor.handle, message.method).remote(payload)
                     self._busy[stream] = actor, message
+        self._show_work()
+
+    def _show_work(self) -> None:
+        at_work, firsts = (
+            self.fleet.ledger.at_work,
+            {a: m.tickets[0] for a, m in self._busy.values()},
+        )
+        for number, actor in enumerate(self.fleet.actors, 1):
+            ticket, worker = firsts.get(actor), f"worker {number}"
+            if ticket is None:
+                at_work[worker] = None
+            elif not ticket.has_begun:
+                named = self.fleet.codes[ticket.discipline]
+                task = (named if isinstance(ticket.work, Call) else ticket.work).name
+                at_work[worker], ticket.has_begun = (task, time.time()), True
 
     def _dealt(self, pool: Sequence[AnyTicket], demand: Demand) -> dict[Actor, list[AnyTicket]]:
         """Deal out the work by its measured time, longest first, to the least loaded actor.

@@ -4,31 +4,20 @@ import os
 import socket
 import time
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from typing import Protocol, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 from mdo_subsystems.calls.code import Code
 from mdo_subsystems.calls.ledger import Ledger, Span
-from mdo_subsystems.calls.messages import Call, Caller, Fault, Outcome, Settings
-from mdo_subsystems.errors import StrayedError
+from mdo_subsystems.calls.messages import Call, Fault, Outcome, Settings
+from mdo_subsystems.errors import CallLimitError, StrayedError
 from mdo_subsystems.execution.file_store import FileStore
+from mdo_subsystems.execution.jobs import Job
 
 T = TypeVar("T")
-T_co = TypeVar("T_co", covariant=True)
 # Returns once the condition holds. Meanwhile, the workers' news must be taken in.
 Wait: TypeAlias = Callable[[Callable[[], bool]], None]
-
-
-class Job(Protocol[T_co]):
-    """A deterministic computation that calls some disciplines: a subsystem's optimization."""
-
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def disciplines(self) -> Sequence[int]: ...
-
-    def __call__(self, caller: Caller) -> T_co: ...
 
 
 class Executor(ABC):
@@ -41,6 +30,7 @@ class Executor(ABC):
     ) -> None:
         self.codes, self.ledger, self.settings = codes, ledger, settings or {}
         self.file_store = FileStore(codes)
+        self.wait: Wait = lambda condition: None  # in one process, no work is ever in flight
 
     @abstractmethod
     def sibling(self, ledger: Ledger, settings: Settings, wait: Wait) -> "Executor":
@@ -58,18 +48,22 @@ class Executor(ABC):
         self.file_store.close()
 
     def call(self, calls: Sequence[Call]) -> list[Outcome]:
-        known = self.ledger.known
-        new = [call for call in calls if call.key not in known] if known else calls
-        if new and self.ledger.sealed:
+        """Make each call once, unless its answer is known."""
+        ledger, keys = self.ledger, [call.key for call in calls]
+        asked = dict(zip(keys, calls, strict=True))
+        answers = {key: each for key, c in asked.items() if (each := ledger.answer(c, key))}
+        new = {key: call for key, call in asked.items() if key not in answers}
+        if new and ledger.sealed:
             raise StrayedError
-        self.ledger.round = 0, len(new)
-        outcomes = self._supplied(new)
-        if len(new) < len(calls):
-            fresh = iter(outcomes)
-            outcomes = [known.get(call.key) or next(fresh) for call in calls]
-        for call, outcome in zip(calls, outcomes, strict=True):
-            self.ledger.check_contract(call, outcome)
-        return outcomes
+        if ledger.earlier:
+            ledger.reused.update(key for key in answers if key in ledger.earlier)
+        ledger.round = 0, len(new)
+        answers |= zip(new, self._supplied(list(new.values())), strict=True)
+        for key, call in asked.items():
+            ledger.check_contract(call, answers[key])
+            if key in new and ledger.cache is not None:
+                ledger.cache.put(call, key, answers[key])
+        return [answers[key] for key in keys]
 
     def run(self, jobs: Sequence[Job[T]]) -> list[tuple[T, Span]]:
         """Run jobs, and say where and when each ran."""
@@ -78,15 +72,31 @@ class Executor(ABC):
     def _supplied(self, calls: Sequence[Call]) -> list[Outcome]:
         """Make the calls with the files that they read, which may have to be made again first."""
         if not self.file_store.serves(call.discipline for call in calls):
-            return self._compute(calls)
+            return self._paid(calls)
         remade = self._supplied(origins) if (origins := self.file_store.lacking(calls)) else []
         equipped = [self.file_store.equipped(call) for call in calls]
-        made = iter(self._compute([call for call in equipped if call is not None]))
+        made = iter(self._paid([call for call in equipped if call is not None]))
         lost = Outcome(faults=(Fault("a file that it reads could not be made again"),))
         outcomes = [lost if call is None else next(made) for call in equipped]
         self.file_store.enter(zip(calls, outcomes, strict=True))
         del remade  # they held the files until here
         return outcomes
+
+    def _paid(self, calls: Sequence[Call]) -> list[Outcome]:
+        """Make a whole round or none of it. Without room for every retry, there is none."""
+        budget, reserve = self.ledger.budget, self.ledger.reserve
+        counts = Counter(call.discipline for call in calls if call.discipline in budget.limits)
+        if not counts:
+            return self._compute(calls)
+        least = {index: count + reserve.get(index, 0) for index, count in counts.items()}
+        most = {index: count * (1 + self.codes[index].retries) for index, count in counts.items()}
+        self.wait(lambda: not budget.promised or not (budget.lacking(least) + budget.lacking(most)))
+        for index in budget.lacking(least):
+            name, limit = self.codes[index].name, budget.limits[index]
+            raise CallLimitError(f"not converged within {limit} calls of {name!r}")
+        single = {index: counts[index] for index in budget.lacking(most)}
+        with budget.promising(most | single):
+            return self._compute([c._replace(may_retry=c.discipline not in single) for c in calls])
 
     def _run_here(self, job: Job[T]) -> tuple[T, Span]:
         start, spans, first = time.time(), self.ledger.spans, len(self.ledger.spans)
@@ -114,7 +124,9 @@ class InProcess(Executor):
         for call in calls:
             ledger.check_time()
             code = self.codes[call.discipline]
+            ledger.at_work["this process"] = code.name, time.time()
             outcomes.append(code.run(call, self.settings.get(call.discipline)))
+            ledger.at_work["this process"] = None
             ledger.enter([(call, outcomes[-1])])
         if calls:
             ledger.spans.append(Span(process_name(), "calls", start, time.time()))

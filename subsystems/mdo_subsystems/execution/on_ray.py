@@ -1,6 +1,7 @@
 """The executor on Ray: only work in flight is ever lost, and idle workers run ahead."""
 
 import os
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import islice
@@ -8,14 +9,17 @@ from typing import TypeVar
 
 import ray
 
+from mdo_subsystems.calls.cache import Cache
 from mdo_subsystems.calls.code import Code
 from mdo_subsystems.calls.ledger import Ledger, Span
 from mdo_subsystems.calls.messages import Call, Fault, Key, Kind, Outcome, Settings
+from mdo_subsystems.errors import CallLimitError
 from mdo_subsystems.execution import settings
 from mdo_subsystems.execution.actor import Report
 from mdo_subsystems.execution.dispatcher import AnyTicket, Dispatcher, Message, Ticket
-from mdo_subsystems.execution.executor import Executor, Job, Wait
+from mdo_subsystems.execution.executor import Executor, Wait
 from mdo_subsystems.execution.fleet import Fleet
+from mdo_subsystems.execution.jobs import Job, SentJob
 from mdo_subsystems.execution.session import connect
 from mdo_subsystems.execution.shipping import Shipment
 
@@ -76,23 +80,47 @@ class OnRay(Executor):
 
     def run(self, jobs: Sequence[Job[T]]) -> list[tuple[T, Span]]:
         """Run jobs on the actors. One that cannot run there runs here, with its calls there."""
-        demands = self.dispatcher.fleet.demands
-        tickets: dict[int, Ticket[Job[T], tuple[T, Span]]] = {}
-        for position, job in enumerate(() if self.ledger.replaying else jobs):
+        demands, ledger = self.dispatcher.fleet.demands, self.ledger
+        if ledger.replaying or ledger.earlier:  # the actors do not know the records' answers
+            return super().run(jobs)
+        tickets, promised = dict[int, AnyTicket](), Counter[int]()
+        for position, job in enumerate(self._to_send(jobs)):
             pools = {demands[each] for each in job.disciplines}
             if len(pools) == 1 and not self.file_store.serves(job.disciplines):
                 seconds = settings.JOB_SECONDS + sum(map(self._seconds, job.disciplines))
                 tickets[position] = Ticket(job, job.disciplines[0], seconds)
+                promised.update(job.share)
         self._open, self._of_jobs = len(tickets), {}
-        self.dispatcher.send(self, "run", list(tickets.values()))
-        self.wait(lambda: not self._open)
-        answers = {position: each.answer for position, each in tickets.items() if each.answer}
+        with self.ledger.budget.promising(promised):
+            self.dispatcher.send(self, "run", list(tickets.values()))
+            self.wait(lambda: not self._open)
+        answers = {
+            position: each.answer
+            for position, each in tickets.items()
+            if each.answer and not isinstance(each.answer[0], CallLimitError)
+        }
         for answer, _ in answers.values():
             if isinstance(answer, Exception):
                 raise answer
         # Jobs are deterministic, so a lost one retraces its finished calls without repeating them.
         with self.ledger.knowing(self._of_jobs if len(answers) < len(jobs) else {}):
             return [answers.get(i) or self._run_here(job) for i, job in enumerate(jobs)]
+
+    def _to_send(self, jobs: Sequence[Job[T]]) -> list[SentJob[T]]:
+        """Deal out half of what is left of the budget. Other runs of a study may use the rest."""
+        ledger, limited = self.ledger, self.ledger.budget.limits
+        users = Counter(index for job in jobs for index in job.disciplines if index in limited)
+        left = {i: max(int(ledger.budget.room(i)) - ledger.reserve.get(i, 0), 0) for i in users}
+        caches = (ledger.cache or Cache()).parts([job.disciplines for job in jobs])
+        return [
+            SentJob(
+                job,
+                {i: left[i] // (2 * users[i]) for i in job.disciplines if i in limited},
+                {i: 1 + self.codes[i].retries for i in job.disciplines},
+                known,
+            )
+            for job, known in zip(jobs, caches, strict=True)
+        ]
 
     def _compute(self, calls: Sequence[Call]) -> list[Outcome]:
         claimed = [self._prefetched.pop(c.key, None) if self._prefetched else None for c in calls]
@@ -126,9 +154,14 @@ class OnRay(Executor):
     def _receive_jobs(self, tickets: list[AnyTicket], report: Report | None) -> None:
         if report is None:
             self._open -= len(tickets)
+            job = tickets[0].work  # the one that was begun, and may have been within any call
+            self.ledger.budget.spent.update(job.attempts)
             return
         self.ledger.enter(report.finished)
-        self._of_jobs |= {call.key: outcome for call, outcome in report.finished}
+        for call, outcome in report.finished:
+            self._of_jobs[key := call.key] = outcome
+            if self.ledger.cache is not None:
+                self.ledger.cache.put(call, key, outcome)
         if report.span is not None:
             tickets.pop(0).answer = report.answer, report.span
             self._open -= 1
@@ -136,12 +169,14 @@ class OnRay(Executor):
     def _retry(self, ticket: CallTicket) -> None:
         """Sent alone, a call that kills its worker takes no other with it."""
         ticket.deaths += 1
+        budget, attempts = self.ledger.budget, 1 + self.codes[ticket.discipline].retries
         if not ticket.is_wanted:
             self._prefetched.pop(ticket.work.key, None)
-        elif ticket.deaths < settings.MOST_DEATHS:
+        elif ticket.deaths < settings.MOST_DEATHS and budget.room(ticket.discipline) >= attempts:
+            budget.spent[ticket.discipline] += attempts
             self.dispatcher.send(self, "call", [ticket])
         else:
-            fault = Fault(f"its worker crashed or hung, {settings.MOST_DEATHS} times in a row")
+            fault = Fault(f"its worker crashed or hung, {ticket.deaths} times in a row")
             self._settle([(ticket, Outcome(faults=(fault,)))])
 
     def _settle(self, answered: Sequence[tuple[CallTicket, Outcome]]) -> None:
@@ -169,7 +204,9 @@ class OnRay(Executor):
         prefetched = (
             call
             for call in islice(worthwhile, kept)
-            if call.key not in self._prefetched and call.key not in self.ledger.known
+            if call.key not in self._prefetched
+            and call.discipline not in self.ledger.budget.limits  # none may be in vain
+            and self.ledger.answer(call, call.key) is None
         )
         while (call := next(prefetched, None)) is not None and call.kind == Kind.JACOBIAN:
             value = slow[call.discipline]

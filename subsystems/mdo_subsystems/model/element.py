@@ -10,6 +10,7 @@ import numpy as np
 from mdo_subsystems.arrays import EPSILON, Entries, Floats, Indices, Mask, Sparse
 from mdo_subsystems.calls.messages import Call
 from mdo_subsystems.calls.plans import Plan
+from mdo_subsystems.model.digits import printing_error
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class Accuracy:
     members: tuple["Accuracy", ...] = ()  # of a group's disciplines
     whole: bool = False  # a group is differenced as one discipline, not member by member
     unmoved: Mask | None = None  # outputs that have never changed, so could show no noise
+    digits: int = 0  # that the outputs were seen to have, if they are printed
+    finest: float = 0.0  # the power of ten of the finest place among them
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,10 @@ class Element(ABC):
     @abstractmethod
     def measure_noise(self, local: "LocalFunction") -> Plan[Accuracy]: ...
 
+    def estimate_noise(self, local: "LocalFunction") -> Plan[Accuracy]:
+        """Find enough of it to choose difference steps. Verification will measure it."""
+        return self.measure_noise(local)
+
     def first_calls(self, local: "LocalFunction") -> Iterable[Call]:
         """List calls that `linearize` will make whatever the outputs, so they can be prefetched."""
         return ()
@@ -101,11 +108,15 @@ class Element(ABC):
         return [local]
 
     def noise(self, outputs: Floats) -> Floats:
-        """Return a bound on the outputs' own error: as declared, or as measured."""
+        """Return a bound on the outputs' own error: as declared, measured or printed."""
         if self.precision is not None:
             values: Floats = self.precision * np.abs(outputs)
             return values
-        return np.zeros(self.size) if self.accuracy.noise is None else self.accuracy.noise
+        if (accuracy := self.accuracy).noise is not None:
+            return accuracy.noise
+        if accuracy.digits:
+            return printing_error(outputs, accuracy.digits, accuracy.finest)
+        return np.zeros(self.size)
 
 
 @dataclass(frozen=True)

@@ -82,7 +82,8 @@ class Model:
         bounds = np.zeros(len(outputs))
         for index, element in enumerate(self.elements):
             accuracy = element.accuracy
-            if element.precision or accuracy.noise is not None or accuracy.rounding is not None:
+            is_measured = accuracy.noise is not None or accuracy.rounding is not None
+            if element.precision or accuracy.digits or is_measured:
                 rows = self.rows(index)
                 bounds[rows] = element.noise(outputs[rows])
                 bounds[rows] += 0 if accuracy.rounding is None else accuracy.rounding

@@ -37,7 +37,7 @@ def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
 
     def differentiated() -> Point:
         evaluator.prefetch(point.x, point, np.ones(len(model.elements), bool))
-        measured = evaluator.with_measured_noise(point, model.differenced)
+        measured = evaluator.with_estimated_noise(point, model.differenced)
         return evaluator.differentiate(measured, insist=True)
 
     def shrunk(at: Point) -> Scales:

@@ -1,6 +1,6 @@
 """The SQP loop that every optimizer here is made of (Nocedal and Wright, Algorithm 18.3)."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -25,12 +25,13 @@ class Improved(NamedTuple):
     """What a method has done ahead of a global step, or in its place."""
 
     state: State
-    phase: str
+    phase: str | None  # None if the history has its point already
     details: Mapping[str, Any]
     is_complete: bool = False  # no global step is to follow
 
 
-Prelude: TypeAlias = Callable[[State, Direction], Improved | None]
+Steps: TypeAlias = Generator[Iterate, None, Improved | None]  # may yield points on the way
+Prelude: TypeAlias = Callable[[State, Direction], Steps]
 
 
 class Loop:
@@ -69,7 +70,9 @@ class Loop:
                 return termination.UNBOUNDED
 
             phase, details = None, {}
-            improved = prelude(self.state, direction) if prelude and direction else None
+            improved = (
+                (yield from prelude(self.state, direction)) if prelude and direction else None
+            )
             if improved is not None:
                 self.state, phase, details = improved.state, improved.phase, dict(improved.details)
                 if improved.is_complete:

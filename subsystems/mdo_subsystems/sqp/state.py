@@ -51,6 +51,7 @@ class Iterate:
     phase: str | None  # the kind of step that led here; None if it is the last point again
     details: Mapping[str, Any] = field(default_factory=dict)  # for the result's history
     secants: Secants | None = None  # if the method keeps them over these same variables
+    is_estimated: bool = False  # its Jacobian is a surrogate's, and proves nothing
 
 
 Iterates: TypeAlias = Generator[Iterate, None, Stop]

@@ -7,7 +7,7 @@ from mdo_coordinators.coupled.reduced import full_point
 from mdo_coordinators.methods.csso.published import Published
 from mdo_coordinators.methods.csso.safeguarded import Safeguarded
 from mdo_coordinators.subspaces.division import Subspaces
-from mdo_coordinators.surrogates.steps import surrogate_steps
+from mdo_coordinators.surrogates.value_steps import surrogate_steps
 from mdo_coordinators.system import Method, System
 from mdo_subsystems.arguments import require_choice, require_count, require_positive
 from mdo_subsystems.model.model import Point
@@ -54,5 +54,5 @@ class CSSO(Method):
         stop: Stop = yield from safeguarded.run(until_settled=self.global_steps)
         if not self.global_steps:
             return stop
-        loop = system.loop(full_point(safeguarded.here.point))
-        return (yield from loop.run("global", surrogate_steps(system), first=None))
+        loop = system.loop(start := full_point(safeguarded.here.point))
+        return (yield from loop.run("global", surrogate_steps(system, start), first=None))

@@ -1,0 +1,87 @@
+"""Reaching a feasible point by values alone: Gauss and Newton's steps, with Broyden's updates."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from mdo_coordinators import settings
+from mdo_coordinators.system import System
+from mdo_subsystems.arrays import TINY, Entries, Floats, Sparse, largest, sum_by
+from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.model.model import Point
+from mdo_subsystems.sqp.direction import find_restoration
+from mdo_subsystems.sqp.line_search import Merit, merit_of
+from mdo_subsystems.sqp.optimality import Measured, measure
+from mdo_subsystems.sqp.state import Iterate, State
+from mdo_subsystems.sqp.trust_region import next_radius
+
+CLOSING = "closing"  # the phase
+
+
+def infeasibility(state: State) -> float:
+    return measure(state.here, state.multipliers, None, state.reference).residuals.infeasibility
+
+
+def reserve(system: System) -> dict[int, int]:
+    """Return the calls of each discipline that a run keeps back for `closing`."""
+    limits = system.executor.ledger.budget.limits
+    return {
+        index: min(
+            settings.CLOSING_STEPS * (1 + settings.GROUP_SWEEPS * element.is_looped),
+            int(settings.MOST_RESERVED * limits[index]),
+        )
+        for element in system.model.elements
+        for index in element.disciplines
+        if index in limits
+    }
+
+
+def closing(system: System, last: Measured) -> Iterator[Iterate]:
+    """Once the budget is spent, take the last point that was paid for and make it feasible."""
+    state = replace(State.at(last.here, system.reference()), multipliers=last.multipliers)
+    old, new = last.here.point, system.evaluator.pending
+    merit = Merit(last.here.program, 2 * np.abs(last.multipliers))
+    if new is not None and merit.at(new) < merit.at(old):
+        jacobian = _updated(old, new, last.here.scale)
+        point = replace(new, jacobian=jacobian, jacobian_error=old.jacobian_error)
+        state = replace(state, here=system.linearized(point))
+        yield Iterate(point, last.multipliers, CLOSING, is_estimated=True)
+    for iterate in toward_feasibility(system, state, 2 * settings.CLOSING_STEPS):
+        yield replace(iterate, phase=CLOSING)
+
+
+def toward_feasibility(system: System, state: State, most: int) -> Iterator[Iterate]:
+    """Yield ever less violated points, in at most so many evaluations."""
+    state, misses = replace(State.at(state.here, state.reference), multipliers=state.multipliers), 0
+    for _ in range(most):
+        if misses >= settings.MOST_MISSES or infeasibility(state) <= system.tolerance:
+            return
+        if (direction := find_restoration(state, system.model.owner)) is None:
+            return
+        old, merit, step = state.here.point, merit_of(state, direction), direction.step
+        better = None
+        with suppress(EvaluationError):
+            new = system.evaluator.evaluate(old.x + step, old)
+            derivatives = _updated(old, new, state.here.scale), old.jacobian_error
+            if merit.at(new) < merit.at(old):
+                better = new
+            point = replace(better or old, jacobian=derivatives[0], jacobian_error=derivatives[1])
+            state = replace(state, here=system.linearized(point))
+        radius = next_radius(state.radius, largest(direction.solution.step), float(bool(better)))
+        state, misses = replace(state, radius=radius), 0 if better else misses + 1
+        if better:
+            yield Iterate(point, state.multipliers, "restoration", is_estimated=True)
+
+
+def _updated(old: Point, new: Point, scale: Floats) -> Sparse:
+    """Return the least change of J's nonzeros for which J s = y, beyond noise (Schubert, 1970)."""
+    jacobian, step = old.derivatives(), new.x - old.x
+    missed, noise = new.outputs - old.outputs - jacobian @ step, old.noise + new.noise
+    missed -= missed.clip(-noise, noise)
+    rows, columns, entries = Entries.of(jacobian)
+    moves = (step / scale)[columns]
+    shares = moves / (sum_by(rows, moves**2, len(missed))[rows] + TINY)
+    changes = missed[rows] * shares / scale[columns]
+    return Entries(rows, columns, entries + changes).matrix(jacobian.shape)

@@ -1,0 +1,218 @@
+"""The calls of earlier records that still hold after the problem was edited.
+
+A discipline's calls hold if it has the same names, fingerprint and constants, if it repeats a
+recorded answer, and if all that is true of whatever makes the files that it reads.
+"""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mdo.engine.run import GIVEN_UP
+from mdo.engine.warm_start import WarmStart
+from mdo.modelling.entries import array_of
+from mdo.modelling.values import Values
+from mdo.modelling.wiring import Wiring
+from mdo.record import settings
+from mdo.record.contents import opened, read_warm_start
+from mdo.record.evaluations import Entry
+from mdo.record.fingerprint import fingerprint
+from mdo.record.rechecking import changes
+from mdo.results.description import Description, described_constant
+from mdo_subsystems.calls.messages import Call, Key, Kind, Outcome
+from mdo_subsystems.execution.executor import Executor
+from mdo_subsystems.status import Status
+
+
+class End(NamedTuple):
+    """Where an earlier run ended, and what it had learned."""
+
+    values: dict[str, Any]
+    warm_start: WarmStart | None
+    changed: set[int]  # the disciplines whose noise it does not know
+
+
+class EarlierRecords:
+    def __init__(self, paths: Sequence[Path], wiring: Wiring) -> None:
+        self.records = [_Record(path, wiring) for path in paths]
+
+    def check(self, executor: Executor, recheck: bool) -> None:
+        """Leave out the disciplines that have changed, and say so."""
+        for each in self.records:
+            each.check(executor, recheck)
+
+    def answers(self, wiring: Wiring, executor: Executor) -> Mapping[Key, Outcome]:
+        """Return those that hold under this wiring's constants."""
+        places: dict[Key, tuple[_Record, Entry]] = {}
+        for record in self.records:
+            for index, entries in record.holding(wiring).items():
+                places |= {(index, each.key[1], each.key[2]): (record, each) for each in entries}
+                if wiring.codes[index].file_outputs:
+                    executor.file_store.enter(record.answered(index, entries))
+        return _Answers(places)
+
+    def end(self) -> End | None:
+        return next(filter(None, (each.end() for each in reversed(self.records))), None)
+
+
+class _Record:
+    def __init__(self, path: Path, wiring: Wiring) -> None:
+        self.path, self.wiring = path, wiring
+        with opened(path) as (connection, contents):
+            self.contents, self.warm_start = contents, read_warm_start(connection, path, 0)
+            self.then = Description(**contents.runs[-1].description)
+            self.constants = self._constants()
+        self.reasons = {i: why for i in range(len(wiring.codes)) if (why := self._edit(i))}
+        numbers = {code.name: index for index, code in enumerate(wiring.codes)}
+        self.entries: defaultdict[int, list[Entry]] = defaultdict(list)
+        for each in contents.evaluations.entries:
+            index = numbers.get(self.then.names[each.call.discipline])
+            if index is not None and not each.outcome.failed:
+                self.entries[index].append(each)
+        self._drop_unusable()
+
+    def check(self, executor: Executor, recheck: bool) -> None:
+        if recheck:
+            self._recheck(executor)
+        for index, reason in sorted(self.reasons.items()):
+            if self.entries[index]:
+                name = self.wiring.codes[index].name
+                executor.ledger.events.append(
+                    f"{name!r} {reason}, so its calls in {self.path} are left out"
+                )
+
+    def holding(self, wiring: Wiring) -> dict[int, list[Entry]]:
+        present = {
+            name: described_constant(each) for name, each in wiring.problem.parameters.items()
+        }
+        present |= {name: each.value for name, each in wiring.problem.choices.items()}
+        found = {}
+        for index, entries in self.entries.items():
+            if (sources := wiring.with_file_makers(index)).isdisjoint(self.reasons):
+                read = {n for i in sources for n in wiring.problem.disciplines[i].inputs.values()}
+                alike = {
+                    member
+                    for member, then in self.constants.items()
+                    if all(then.get(name) == present.get(name) for name in read)
+                }
+                found[index] = [each for each in entries if each.member in alike]
+        return found
+
+    def answered(self, index: int, entries: Iterable[Entry]) -> Iterator[tuple[Call, Outcome]]:
+        for each in entries:
+            call, outcome = self.contents.evaluations.only([each])[0]
+            yield call._replace(discipline=index), outcome
+
+    def end(self) -> End | None:
+        """A variable whose stated start has been edited keeps that."""
+        state, problem = self.contents.latest, self.wiring.problem
+        if not state or not self.contents.history:
+            return None
+        if state["status"] in (*GIVEN_UP, Status.UNBOUNDED) and not state.get("meets_limits"):
+            return None
+        known = self.warm_start
+        last = {**state["values"], **(known.last if known else {})}
+        values = {
+            name: last[name]
+            for name, each in problem.variables.items()
+            if name in self.then.variables
+            and np.array_equal(np.array(self.then.variables[name]["start"]), np.asarray(each.start))
+        }
+        if len(values) == len(problem.variables):
+            for name in (each for each in self.wiring.couplings if each in last):
+                guess = problem.guesses[name].start if name in problem.guesses else None
+                if guess is None or guess.size == np.size(last[name]):
+                    values[name] = last[name]
+        finite = {n: v for n, v in values.items() if np.isfinite(np.array(v, float)).all()}
+        same = {index for index, entries in self.holding(self.wiring).items() if entries}
+        return End(finite, known, set(range(len(self.wiring.codes))) - same) if finite else None
+
+    def _constants(self) -> dict[int | None, dict[str, Any]]:
+        """Return those of each run. What a study varies is unknown for one that has not ended."""
+        study = self.contents.runs[-1].settings.get("study", {"outline": {"varied": []}})
+        unknown = dict.fromkeys([*study["outline"]["varied"], *self.then.choices], object())
+        found: dict[int | None, dict[str, Any]] = {None: self.then.parameters}
+        for row in self.contents.members:
+            given = json.loads(row.result)["given"] if row.result else {}
+            found[row.id] = self.then.parameters | unknown | given
+        return found
+
+    def _edit(self, index: int) -> str | None:
+        wiring, code = self.wiring, self.wiring.codes[index]
+        names = {"inputs": wiring.reads[index], "outputs": wiring.outputs(index)}
+        resized = (
+            np.shape(self.then.variables[name]["start"]) != np.shape(np.asarray(each.start))
+            for name, each in wiring.problem.variables.items()
+            if name in names["inputs"] and name in self.then.variables
+        )
+        if self.then.disciplines.get(code.name) != names or any(resized):
+            return "has other inputs or outputs now"
+        if fingerprint(code) not in self.contents.runs[-1].fingerprints[code.name]:
+            return "has other code, files or constants now"
+        return None
+
+    def _drop_unusable(self) -> None:
+        """An output that nothing used may have been NaN."""
+        then, written = self.then, self.wiring.writer
+        used = {array_of(name, written) for name in (*then.objective, *then.constraints)}
+        used.update(name for each in then.disciplines.values() for name in each["inputs"])
+        newly = {*self.wiring.goals, *self.wiring.couplings} - used
+        for index in {written[name] for name in newly if name in written}:
+            entries = self.entries[index]
+            self.entries[index] = [
+                entry
+                for entry, (_, outcome) in zip(entries, self.answered(index, entries), strict=True)
+                if np.isfinite(np.asarray((outcome.jacobian or [outcome.outputs])[-1])).all()
+            ]
+
+    def _recheck(self, executor: Executor) -> None:
+        """No fingerprint sees all that a function holds. Verification tests the derivatives."""
+        latest = {}
+        for index, entries in self.holding(self.wiring).items():
+            if self.wiring.codes[index].file_outputs:
+                executor.file_store.enter(self.answered(index, entries))
+            latest[index] = self._latest(index, [e for e in entries if e.call.kind == Kind.VALUE])
+        found = changes(self.wiring, executor, latest)
+        found |= {i: "has other constants or bounds now" for i, own in latest.items() if not own}
+        self.reasons |= {index: reason for index, reason in found.items() if reason}
+
+    def _latest(self, index: int, entries: list[Entry]) -> list[tuple[Call, Outcome]]:
+        """Return the last few calls that lie within the present bounds."""
+        problem = self.wiring.problem
+        declared = problem.guesses | problem.variables
+
+        def is_inside(call: Call) -> bool:
+            values = Values.named(self.wiring.reads[index], call.inputs, call.layout.inputs)
+            return all(
+                np.array_equal(
+                    np.ravel(v), np.clip(np.ravel(v), *declared[n].limits.fitted(n, np.shape(v)))
+                )
+                for n, v in values.items()
+                if n in declared
+            )
+
+        inside = (each for each in self.answered(index, reversed(entries)) if is_inside(each[0]))
+        return list(islice(inside, settings.MOST_TRIES))[::-1]
+
+
+class _Answers(Mapping[Key, Outcome]):
+    def __init__(self, places: Mapping[Key, tuple[_Record, Entry]]) -> None:
+        self._places = places
+
+    def __getitem__(self, key: Key) -> Outcome:
+        record, entry = self._places[key]
+        return next(record.answered(key[0], [entry]))[1]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._places
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
