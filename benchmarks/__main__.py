@@ -16,6 +16,7 @@ NAMES = (
     "parallel",
     "hock_schittkowski",
     "black_boxes",
+    "reuse",
     "mid_sized",
     "stress",
     "combinations",

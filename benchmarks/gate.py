@@ -26,6 +26,7 @@ import numpy as np
 
 import mdo
 from benchmarks import (
+    black_boxes,
     calls,
     cases,
     combinations,
@@ -116,6 +117,11 @@ def rough(seed, shifted=False):
     return Score(found.calls, found.success, found.excess, bool(found.false))
 
 
+def black_box(name):
+    found = black_boxes.run(name)
+    return Score(found.calls, found.ends_good)
+
+
 def combined(seed):
     found = combinations.trial(seed)
     return Score(found.calls, found.solved, false=bool(found.faults))
@@ -156,6 +162,7 @@ SUITES = {
     "unequal_costs": lambda: each_of(costly, unequal_costs.CASES) | in_turn(),
     "studies": lambda: each_of(study, ["camel", "wells", "sweep", "choices", *studies.FRONTS]),
     "hock_schittkowski": lambda: each_of(program, hs.names()),
+    "black_boxes": lambda: each_of(black_box, hs.names()[::3]),
     "cops": lambda: each_of(program, *zip(*mid.COPS, strict=True)),
     "mid_sized": lambda: each_of(program, mid.names()),
     "csso": lambda: each_of(thesis_run, thesis.RUNS),
