@@ -1,7 +1,7 @@
 # Everything that `import mdo` offers. __init__.py reads this list.
 
 from mdo.adapters.gemseo import from_gemseo as from_gemseo
-from mdo.adapters.gemseo import problem_from_gemseo as problem_from_gemseo
+from mdo.adapters.gemseo_problem import problem_from_gemseo as problem_from_gemseo
 from mdo.adapters.jax import from_jax as from_jax
 from mdo.adapters.openmdao import from_openmdao as from_openmdao
 from mdo.adapters.openmdao_problem import problem_from_openmdao as problem_from_openmdao

@@ -1,14 +1,13 @@
-"""GEMSEO's disciplines and scenarios as ours, with their own derivatives."""
+"""GEMSEO's disciplines as ours, with their own derivatives."""
 
-import re
 from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
 
+from mdo.adapters.settings import NEARLY_CONVERGED
 from mdo.modelling.disciplines import Discipline, Options
-from mdo.modelling.problem import Problem
-from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.errors import EvaluationError, ProblemError
 
 
 def from_gemseo(
@@ -48,48 +47,22 @@ def from_gemseo(
     return wrapped
 
 
-def problem_from_gemseo(scenario: Any) -> Problem:
-    """Take a scenario's disciplines, design space, constraints and objective.
-
-    Its formulation is left behind, and the couplings in its design space become guesses.
-    """
-    if not hasattr(scenario, "formulation"):
-        raise ProblemError(f"{scenario!r:.80} is not a GEMSEO scenario")
-    stated = scenario.formulation.optimization_problem
-    problem = Problem(map(from_gemseo, scenario.disciplines))
-    written = {name for each in problem.disciplines for name in each.outputs}
-    space = stated.design_space
-    for name in space.variable_names:
-        if np.any(space.get_type(name) != "float"):
-            raise ProblemError(f"the design variable {name!r} is an integer; fix it in the model")
-        limits = space.get_lower_bound(name), space.get_upper_bound(name)
-        start = space._current_value.get(name, np.clip(0, *limits))
-        (problem.guess if name in written else problem.variable)(name, np.real(start), *limits)
-    for constraint in stated.constraints:
-        if type(constraint.original).__name__ != "ConsistencyConstraint":
-            _constrain(problem, constraint)
-    state_objective = problem.minimize if stated.minimize_objective else problem.maximize
-    state_objective(*stated.objective.output_names)
-    return problem
-
-
-def _constrain(problem: Problem, constraint: Any) -> None:
-    """GEMSEO folds the limit and the side into the function, and keeps them only as text."""
-    found = set(re.findall(r"(<=|>=|==) ([-+.\de]+)$", constraint.special_repr, re.MULTILINE))
-    if len(found) != 1 or not constraint.output_names:
-        raise ProblemError(f"the constraint {constraint.name!r} is no plain limit on outputs")
-    [(relation, text)] = found
-    lower, upper = (None if relation == other else float(text) for other in ("<=", ">="))
-    for name in constraint.output_names:
-        problem.constrain(name, lower, upper)
-
-
 @dataclass(frozen=True)
 class _Gemseo:
     discipline: Any
 
     def outputs(self, /, **inputs: Any) -> dict[str, Any]:
         data = self.discipline.execute(self._converted(inputs))
+        for each in getattr(self.discipline, "inner_mdas", [self.discipline]):
+            if (
+                hasattr(each, "normed_residual")
+                and not each.normed_residual <= NEARLY_CONVERGED * each.settings.tolerance
+            ):
+                if self.discipline.cache is not None:
+                    self.discipline.cache.clear()  # or it would answer so again, without a residual
+                raise EvaluationError(
+                    f"{each.name} ended with a residual of {each.normed_residual:.2g}"
+                )
         return {name: np.real_if_close(data[name]) for name in self.discipline.io.output_grammar}
 
     def jacobian(self, /, **inputs: Any) -> dict[str, Any]:

@@ -1,15 +1,17 @@
 """A JAX function as a discipline, with derivatives by JAX."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, Unpack
 
+import cloudpickle
 import numpy as np
 
 from mdo.adapters import settings
 from mdo.modelling.disciplines import Discipline, Names, Options, discipline, name_map
-from mdo_subsystems.calls.code import Function
+from mdo_subsystems.calls.code import Function, varied
 
 Arrays = dict[str, Any]
 
@@ -32,10 +34,11 @@ def from_jax(
     return built
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class _Traced:
     function: Function
     outputs: tuple[str, ...]
+    needs_values: bool = False  # of its numeric parameters
 
     def values(self, /, **inputs: Any) -> Any:
         return self._run(_values, inputs, {})
@@ -50,24 +53,51 @@ class _Traced:
         return self._run(_vjp, inputs, cotangents)
 
     def _run(self, action: Function, inputs: Arrays, seeds: Arrays) -> Any:
-        numbers = {k: v for k, v in inputs.items() if isinstance(v, float | np.ndarray)}
-        settings = tuple((k, v) for k, v in inputs.items() if k not in numbers)
-        return _jax().tree.map(np.asarray, _compiled(self, action, settings)(numbers, seeds))
+        """Trace numeric parameters too, unless the function needs their values, as for a size."""
+        variables = {name: inputs[name] for name in varied(inputs) if _is_numeric(inputs[name])}
+        constants = {name: value for name, value in inputs.items() if name not in variables}
+        traced = {name: value for name, value in constants.items() if _is_numeric(value)}
+        if traced and not self.needs_values:
+            with suppress(TypeError, IndexError):  # JAX's errors of tracing are of these kinds
+                others = {name: value for name, value in constants.items() if name not in traced}
+                return _compiled(self, action, _Static(others))(variables, traced, seeds)
+        whole = {n: int(v) for n, v in traced.items() if isinstance(v, float) and v.is_integer()}
+        found = _compiled(self, action, _Static(constants | whole))(variables, {}, seeds)
+        self.needs_values = bool(traced)
+        return found
+
+
+class _Static:
+    """Constants that a compilation holds. They are told apart by content, which may be edited."""
+
+    def __init__(self, values: Arrays) -> None:
+        self.values, self.content = values, cloudpickle.dumps(values)
+
+    def __hash__(self) -> int:
+        return hash(self.content)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Static) and self.content == other.content
+
+
+def _is_numeric(value: Any) -> bool:
+    return isinstance(value, float | np.ndarray) and np.asarray(value).dtype.kind == "f"
 
 
 @lru_cache(maxsize=settings.KEPT_FUNCTIONS)
-def _compiled(model: _Traced, action: Function, settings: tuple[tuple[str, Any], ...]) -> Any:
+def _compiled(model: _Traced, action: Function, static: _Static) -> Function:
     jax = _jax()
 
-    def by_name(numbers: Arrays) -> Arrays:
-        returned = model.function(**numbers, **dict(settings))
+    def by_name(traced: Arrays, numbers: Arrays) -> Arrays:
+        returned = model.function(**numbers, **traced, **static.values)
         returned = returned._asdict() if hasattr(returned, "_asdict") else returned
         if not isinstance(returned, dict):
             is_listed = len(model.outputs) > 1 or isinstance(returned, tuple)
             returned = dict(zip(model.outputs, returned if is_listed else [returned], strict=True))
         return {name: jax.numpy.asarray(returned[name], float) for name in model.outputs}
 
-    return jax.jit(lambda numbers, seeds: action(by_name, numbers, seeds))
+    run = jax.jit(lambda numbers, traced, seeds: action(partial(by_name, traced), numbers, seeds))
+    return lambda *arguments: jax.tree.map(np.asarray, run(*arguments))
 
 
 def _values(function: Callable[[Arrays], Arrays], numbers: Arrays, _: Arrays) -> Arrays:
@@ -78,7 +108,9 @@ def _jacobian(function: Callable[[Arrays], Arrays], numbers: Arrays, _: Arrays) 
     jax = _jax()
     outputs = jax.eval_shape(function, numbers)
     is_wide = sum(v.size for v in outputs.values()) < sum(v.size for v in numbers.values())
-    blocks = (jax.jacrev if is_wide else jax.jacfwd)(function)(numbers)
+    blocks = (jax.jacrev if is_wide or _is_reverse_only(function, numbers) else jax.jacfwd)(
+        function
+    )(numbers)
     return {
         output: {name: block.reshape(outputs[output].size, -1) for name, block in row.items()}
         for output, row in blocks.items()
@@ -86,8 +118,20 @@ def _jacobian(function: Callable[[Arrays], Arrays], numbers: Arrays, _: Arrays) 
 
 
 def _jvp(function: Callable[[Arrays], Arrays], numbers: Arrays, tangents: Arrays) -> Any:
-    seeds = {name: tangents.get(name, 0 * value) for name, value in numbers.items()}
-    return _jax().jvp(function, (numbers,), (seeds,))[1]
+    jax, seeds = _jax(), {name: tangents.get(name, 0 * value) for name, value in numbers.items()}
+    if not _is_reverse_only(function, numbers):
+        return jax.jvp(function, (numbers,), (seeds,))[1]
+    outputs, backward = jax.vjp(function, numbers)
+    return jax.vjp(backward, outputs)[1]((seeds,))[0]  # the transpose of the transpose
+
+
+def _is_reverse_only(function: Callable[[Arrays], Arrays], numbers: Arrays) -> bool:
+    """A `custom_vjp` has no forward mode. Tracing for shapes alone shows that."""
+    try:
+        _jax().eval_shape(_jax().jacfwd(function), numbers)
+    except TypeError:
+        return True
+    return False
 
 
 def _vjp(function: Callable[[Arrays], Arrays], numbers: Arrays, cotangents: Arrays) -> Any:

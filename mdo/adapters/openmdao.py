@@ -8,9 +8,10 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from mdo.adapters.openmdao_running import Runner, discrete_names, source_unit
 from mdo.modelling.disciplines import Discipline, Names, Options, name_map
 from mdo_subsystems.arrays import TINY
-from mdo_subsystems.calls.code import Function
+from mdo_subsystems.calls.code import Function, varied
 from mdo_subsystems.errors import ProblemError
 
 
@@ -115,63 +116,32 @@ def has_partials(problem: Any, inputs: Iterable[str], outputs: Iterable[str], na
 
 
 def _describe(discipline: Discipline, problem: Any) -> None:
-    model, discrete = problem.model, _discrete_inputs(problem)
+    model, discrete = problem.model, discrete_names(problem)
     inputs = [own for own in discipline.inputs if own not in discrete]
     sources = {own: model.get_source(own) for own in [*inputs, *discipline.outputs]}
-    inherited = {own: unit for own in sources if (unit := _unit(problem, own))}
+    inherited = {own: unit for own in sources if (unit := source_unit(problem, own))}
     discipline.units = inherited | discipline.units
     for own in inputs:
-        value = problem.get_val(own, units=_unit(problem, own))
+        value = problem.get_val(own, units=source_unit(problem, own))
         discipline.defaults[discipline.inputs[own]] = np.array(value)
     ends = ([sources[own] for own in names] for names in (inputs, discipline.outputs))
     if discipline.has_jacobian:
         discipline.has_jacobian = has_partials(problem, next(ends), next(ends), discipline.name)
 
 
-def _discrete_inputs(problem: Any) -> set[str]:
-    listed = problem.model.get_io_metadata(("input", "output"), return_rel_names=False)
-    return {
-        n for full, meta in listed.items() if meta["discrete"] for n in (full, meta["prom_name"])
-    }
-
-
-def _like(default: Any, value: Any, name: str) -> Any:
-    """Undo the conversion to floats that `problem.parameter` makes of every number."""
-    if np.asarray(default).dtype.kind not in "iu" or not isinstance(value, float | np.ndarray):
-        return value
-    if np.any(value != np.round(value)):
-        raise ProblemError(f"its discrete input {name!r} needs whole numbers, not {value}")
-    return int(value) if isinstance(value, float) else value.astype(int)
-
-
 def _functions(factory: Callable[[], Any], outputs: list[str]) -> tuple[Function, Function]:
     problem = set_up(factory, for_driver=False)
-    discrete, solved = _discrete_inputs(problem), dict[str, Any]()
-    units = {key: _unit(problem, key) for key in outputs}
+    runner, units = Runner(problem), {key: source_unit(problem, key) for key in outputs}
 
-    def run(**inputs: Any) -> dict[str, Any]:
-        if not solved or not all(np.array_equal(solved[key], inputs[key]) for key in inputs):
-            solved.clear()
-            for key, value in inputs.items():
-                if key in discrete:
-                    problem.set_val(key, _like(problem.get_val(key), value, key))
-                else:
-                    problem.set_val(key, value, units=_unit(problem, key))
-            problem.run_model()
-            solved.update(inputs)
+    def read() -> dict[str, Any]:
         return {key: np.array(problem.get_val(key, units=units[key])) for key in outputs}
 
+    def run(**inputs: Any) -> dict[str, Any]:
+        return runner.run(inputs, runner.set, problem.run_model, read)
+
     def derivatives(**inputs: Any) -> Any:
-        run(**inputs)
-        continuous = [key for key in inputs if key not in discrete]
-        return problem.compute_totals(outputs, continuous, "dict")
+        if not runner.is_at(inputs):
+            run(**inputs)
+        return problem.compute_totals(outputs, varied(inputs), "dict")
 
     return run, derivatives
-
-
-def _unit(problem: Any, name: str) -> str | None:
-    """Return the unit of a name's source, which is the one that total derivatives are in."""
-    model = problem.model
-    outputs = model._var_allprocs_abs2meta["output"]
-    values: str | None = outputs.get(model.get_source(name), {}).get("units")
-    return values

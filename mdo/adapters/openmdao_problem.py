@@ -6,20 +6,17 @@ Values are those of the driver, with its indices and units, and without its scal
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
-from importlib.metadata import version
 from typing import Any, Unpack
 
 import numpy as np
 
-from mdo.adapters import settings
 from mdo.adapters.openmdao import has_partials, set_up
+from mdo.adapters.openmdao_declared import Declared
+from mdo.adapters.openmdao_running import Runner, independent_inputs, source_unit
 from mdo.modelling.disciplines import Discipline, Options
 from mdo.modelling.problem import Problem
-from mdo_subsystems.arrays import Floats
-from mdo_subsystems.calls.code import Function
+from mdo_subsystems.calls.code import Function, varied
 from mdo_subsystems.errors import ProblemError
-
-OLDEST = (3, 45)  # earlier drivers may hold their limits scaled
 
 
 def problem_from_openmdao(
@@ -29,7 +26,10 @@ def problem_from_openmdao(
     timeout: float | None = None,
     **options: Unpack[Options],
 ) -> Problem:
-    """Take the design variables, constraints and objective of the model that `factory()` builds."""
+    """Take the design variables, constraints and objective of the model that `factory()` builds.
+
+    Any other independent input keeps its value, unless it is made a parameter or a variable.
+    """
     if not callable(factory):
         raise ProblemError("problem_from_openmdao needs a function that builds the model")
     model = DrivenModel(set_up(factory))
@@ -50,14 +50,11 @@ class DrivenModel:
     def __init__(
         self, problem: Any, recording: Callable[[], AbstractContextManager[Any]] = nullcontext
     ) -> None:
-        if tuple(map(int, (found := version("openmdao")).split(".")[:2])) < OLDEST:
-            raise ProblemError(
-                f"taking over a whole problem needs OpenMDAO {OLDEST[0]}.{OLDEST[1]}, not {found}; "
-                "upgrade it, or use mdo.from_openmdao"
-            )
         self.problem, self.driver, self._recording = problem, problem.driver, recording
-        self.variables, self.objectives = self.driver._designvars, self.driver._objs
-        self.constraints = self.driver._cons
+        self.variables, self.objectives, self.constraints = (
+            {name: Declared(problem, meta) for name, meta in each.items()}
+            for each in (self.driver._designvars, self.driver._objs, self.driver._cons)
+        )
         if len(self.objectives) != 1 or not self.variables:
             raise ProblemError(
                 f"the model declares {len(self.objectives)} objectives and {len(self.variables)} "
@@ -65,81 +62,90 @@ class DrivenModel:
             )
         for name in self.driver._designvars_discrete:
             raise ProblemError(f"the design variable {name!r} is discrete; fix it in the model")
-        self._solved: dict[str, Any] = {}
-        self._linear_rows: dict[str, Any] | None = None
+        self.responses, self.runner = self.objectives | self.constraints, Runner(problem)
+        taken = {each.source for each in self.variables.values()}
+        others = independent_inputs(problem).items()
+        self.others = [n for n, source in others if source not in taken and n not in self.variables]
+        self._linear_rows: tuple[dict[str, Any], dict[str, Any]] | None = (
+            None  # and their constants
+        )
 
     @property
     def names(self) -> tuple[list[str], dict[str, str]]:
-        """The inputs and outputs. A variable that is also a response needs a second name."""
-        responses = [*self.objectives, *self.constraints]
-        return list(self.variables), {
-            n: f"{n} (response)" if n in self.variables else n for n in responses
-        }
+        """The inputs and outputs. An input that is also a response needs a second name."""
+        inputs = [*self.variables, *self.others]
+        return inputs, {n: f"{n} (response)" if n in inputs else n for n in self.responses}
 
     def has_partials(self, name: str) -> bool:
-        ends = self.variables, self.objectives | self.constraints
-        inputs, outputs = ([meta["source"] for meta in each.values()] for each in ends)
+        ends = self.variables, self.responses
+        inputs, outputs = ([own.source for own in each.values()] for each in ends)
         return has_partials(self.problem, inputs, outputs, name)
 
     def stated(self, discipline: Discipline) -> Problem:
         problem, outputs = Problem([discipline]), discipline.outputs
-        sources = self.problem.model.get_io_metadata("output", ["units"], return_rel_names=False)
-        for name, meta in (self.variables | self.objectives | self.constraints).items():
-            if unit := meta["units"] or sources.get(meta["source"], {}).get("units"):
-                discipline.units[name] = unit
-        for name, start in self.driver.get_design_var_values(driver_scaling=False).items():
-            meta = self.variables[name]
-            scale = None if meta["total_scaler"] is None else 1 / np.abs(meta["total_scaler"])
-            problem.variable(name, start, *_limits(meta), scale=scale)
-        for name, meta in self.constraints.items():
-            lower, upper = _limits(meta) if meta["equals"] is None else [meta["equals"]] * 2
-            problem.constrain(outputs[name], lower, upper)
-        [(name, meta)] = self.objectives.items()
-        is_flipped = meta["total_scaler"] is not None and np.all(meta["total_scaler"] < 0)
-        (problem.maximize if is_flipped else problem.minimize)(outputs[name])
+        discipline.optional = frozenset(self.others)
+        units = {
+            n: source_unit(self.problem, n) for n in self.others if n not in self.runner.discrete
+        }
+        units |= {name: each.unit for name, each in (self.variables | self.responses).items()}
+        discipline.units |= {name: unit for name, unit in units.items() if unit}
+        self.driver._check_for_invalid_desvar_values()  # it warns of a moved start, or raises
+        for name, each in self.variables.items():
+            start, scale = each.get(), 1 / np.abs(each.scaler)
+            limits = each.limits(np.maximum(np.abs(start), scale))
+            problem.variable(name, start, *limits, scale=scale if each.is_scaled else None)
+        for name, each in self.constraints.items():
+            problem.constrain(outputs[name], *each.limits())
+        [(name, each)] = self.objectives.items()
+        (problem.maximize if np.all(each.scaler < 0) else problem.minimize)(outputs[name])
         return problem
 
     def values(self, /, **inputs: Any) -> dict[str, Any]:
-        self._solved = {}
-        for name, value in inputs.items():
-            self.driver._set_design_var(name, value)
-        with self._recording():
-            self.driver._run_solve_nonlinear()
-        self._solved = inputs
-        objective = self.driver.get_objective_values(driver_scaling=False)
-        return {**objective, **self.driver.get_constraint_values(driver_scaling=False)}
+        def put(name: str, value: Any) -> None:
+            (
+                self.variables[name].set
+                if name in self.variables
+                else partial(self.runner.set, name)
+            )(value)
+
+        def solve() -> None:
+            with self._recording():  # only newer drivers count the runs of their models
+                getattr(
+                    self.driver, "_run_solve_nonlinear", self.problem.model.run_solve_nonlinear
+                )()
+
+        return self.runner.run(
+            inputs, put, solve, lambda: {n: e.get() for n, e in self.responses.items()}
+        )
 
     def jacobian(self, /, **inputs: Any) -> dict[str, Any]:
-        if not all(np.array_equal(self._solved.get(n, []), value) for n, value in inputs.items()):
+        if not self.runner.is_at(inputs):
             self.values(**inputs)
-        nonlinear, variables = self.driver._get_ordered_nl_responses(), list(self.variables)
+        if (wrt := varied(inputs)) != list(self.variables):
+            return self._totals(list(self.responses), wrt)
+        linear = [name for name, each in self.constraints.items() if each.meta["linear"]]
+        constants = {name: value for name, value in inputs.items() if name not in wrt}
         if self._linear_rows is None:
             self.driver._get_coloring(run_model=False)
-            self._linear_rows = self._totals([n for n in self.constraints if n not in nonlinear])
-        rows = self.driver._compute_totals(nonlinear, variables, "dict", driver_scaling=False)
-        return {**rows, **self._linear_rows}
+        if self._linear_rows is None or not self.runner.is_at(self._linear_rows[1]):
+            self._linear_rows = self._totals(linear, wrt) if linear else {}, constants
+        # The driver's own totals keep their colouring. Only scaled are they in its units always.
+        nonlinear = [name for name in self.responses if name not in linear]
+        rows = self.driver._compute_totals(nonlinear, wrt, "dict")
+        return self._times(rows, lambda each: 1 / each.scaler) | self._linear_rows[0]
 
-    def _totals(self, names: list[str]) -> dict[str, Any]:
-        """OpenMDAO applies the driver's units to the nonlinear responses' totals only."""
+    def _totals(self, of: list[str], wrt: list[str]) -> dict[str, Any]:
+        """Any other totals are in the units of their sources."""
+        return self._times(
+            self.problem.compute_totals(of, wrt, "dict"), lambda each: each.unit_factor
+        )
 
-        def unit(meta: dict[str, Any]) -> float:
-            return float(meta.get("unit_scaler") or 1)
-
-        rows = self.problem.compute_totals(names, list(self.variables), "dict") if names else {}
+    def _times(self, rows: dict[str, Any], factor: Callable[[Declared], Any]) -> dict[str, Any]:
+        columns = {name: factor(each) for name, each in self.variables.items()}
         return {
             name: {
-                wrt: block * unit(self.constraints[name]) / unit(self.variables[wrt])
+                wrt: np.reshape(factor(self.responses[name]), (-1, 1)) * block / columns.get(wrt, 1)
                 for wrt, block in row.items()
             }
             for name, row in rows.items()
         }
-
-
-def _limits(meta: dict[str, Any]) -> list[Floats]:
-    sides = [(-np.inf, meta["lower"]), (np.inf, meta["upper"])]
-    return [
-        np.array(none)
-        if limit is None
-        else np.where(np.abs(limit) >= settings.NO_LIMIT, none, limit)
-        for none, limit in sides
-    ]

@@ -1,16 +1,12 @@
 """Each name has one unit: its writer's, or the stated one. Readers get it converted."""
 
 from dataclasses import replace
-from functools import cache
-from typing import Any
 
+from mdo.modelling.conversions import conversion
 from mdo.modelling.entries import array_of
 from mdo.modelling.problem import Limits, Problem, Variable
 from mdo_subsystems.calls.code import Conversion
 from mdo_subsystems.errors import ProblemError
-
-# OpenMDAO's spellings that Pint lacks.
-SPELLINGS = "lbm = pound", "unitless = 1", "NM = nautical_mile", "rev = revolution"
 
 
 class Units:
@@ -35,7 +31,7 @@ class Units:
         where = (
             f"{self._origins[name]} gives {name!r} in {self.of[name]}, but {reader} takes {unit}"
         )
-        return _conversion(self.of[name], unit, where)
+        return conversion(self.of[name], unit, where)
 
     def converted_problem(self) -> Problem:
         """Return the problem with its guesses and constraints in their names' own units."""
@@ -47,7 +43,9 @@ class Units:
             guess, back = problem.guesses[name], self._from(unit, name, "its guess")
             start = None if guess.start is None else back.of(guess.start)
             limits = Limits(back.of(guess.limits.lower), back.of(guess.limits.upper))
-            problem.guesses[name] = Variable(start, limits, guess.scale * back.factor)
+            problem.guesses[name] = Variable(
+                start, limits, guess.scale * back.rate(1 if start is None else guess.start)
+            )
         for (name, side), unit in self.problem.limit_units.items():
             limits = problem.constraints[name]
             back = self._from(unit, array_of(name, self.known), "its constraint")
@@ -88,24 +86,3 @@ class Units:
             for name, unit, reader in reads
             if unit is None and name in self.of
         ]
-
-
-def _conversion(source: str, target: str, where: str) -> Conversion:
-    registry = _registry()
-    try:
-        zero, one = (registry.Quantity(value, source) for value in (0.0, 1.0))
-        offset = zero.to(target)
-        factor = (one - zero).to((offset - offset).units)
-    except Exception as error:  # Pint's parser raises many kinds
-        raise ProblemError(f"{where}: {error}") from None
-    return Conversion(float(factor.magnitude), float(offset.magnitude))
-
-
-@cache
-def _registry() -> Any:
-    import pint  # slow to import
-
-    registry: Any = pint.UnitRegistry(on_redefinition="ignore")
-    for spelling in SPELLINGS:
-        registry.define(spelling)
-    return registry

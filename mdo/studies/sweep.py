@@ -78,11 +78,14 @@ def sweep(problem: Problem, values: Mapping[str, Iterable[Any]], **arguments: An
 def _axes(values: Any, problem: Problem) -> dict[str, list[Any]]:
     if not isinstance(values, Mapping) or not values:
         raise ProblemError(f'the values are {values!r:.80}; give them as {{"name": [1, 2, 3]}}')
-    axes = {}
+    # An input with a default of its own, as any of an imported model, needs no declaration.
+    optional = {each.inputs[own] for each in problem.disciplines for own in each.optional}
+    written = {name for each in problem.disciplines for name in each.outputs.values()}
+    axes, sweepable = {}, {*problem.constants, *(optional - written - set(problem.variables))}
     for name, listed in values.items():
-        if name not in problem.constants:
+        if name not in sweepable:
             advice = "declare it with problem.parameter" + " instead" * (name in problem.variables)
-            hint = suggestion(name, problem.constants)
+            hint = suggestion(name, sweepable)
             raise ProblemError(f"{name!r} is no parameter, so it cannot be swept{hint}; {advice}")
         if isinstance(listed, str | Mapping) or not isinstance(listed, Iterable):
             raise ProblemError(f"the values of {name!r} are {listed!r:.80}; give a list of them")
@@ -96,7 +99,7 @@ def _axes(values: Any, problem: Problem) -> dict[str, list[Any]]:
 
 def _held(problem: Problem, axes: Mapping[str, Any]) -> Problem:
     """Return the problem with the swept choices as parameters."""
-    held = problem.with_values({})
+    held = problem.with_values({n: v[0] for n, v in axes.items() if n not in problem.constants})
     for name in axes.keys() & problem.choices.keys():
         held.parameters[name] = held.choices.pop(name).value
     return held

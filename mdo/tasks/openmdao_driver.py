@@ -1,7 +1,8 @@
 """`solve` as a driver of OpenMDAO."""
 
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from mdo.adapters.openmdao import keep_faint_partials
@@ -9,7 +10,7 @@ from mdo.adapters.openmdao_problem import DrivenModel
 from mdo.modelling.disciplines import Discipline
 from mdo.results.result import Result
 from mdo.tasks.solving import solve
-from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.errors import EvaluationError, ProblemError
 
 SUPPORTED = (
     "optimization",
@@ -37,6 +38,7 @@ def openmdao_driver(**solve_arguments: Any) -> Any:
             for feature in SUPPORTED:
                 self.supports[feature] = True
             self.mdo_result: Result | None = None
+            self.fail = True
 
         def _get_name(self) -> str:
             return "mdo"
@@ -53,14 +55,19 @@ def openmdao_driver(**solve_arguments: Any) -> Any:
                 yield
 
         def run(self) -> bool:
-            self.result.reset()
+            if hasattr(self, "result"):
+                self.result.reset()
             self._total_jac = None
             model = DrivenModel(self._problem(), self._recording)
             jacobian = model.jacobian if model.has_partials("model") else None
             problem = model.stated(Discipline("model", model.values, *model.names, jacobian))
             result = self.mdo_result = solve(problem, **solve_arguments)
-            if result.history:
-                model.values(**result.design)
+            if result.history or result.failures:
+                # Where the start has failed, this raises the model's own exception.
+                with suppress(EvaluationError):
+                    model.values(**result.design)
+            if not result.success:
+                warnings.warn(f"mdo ended as {result.status}: {result.message}", stacklevel=3)
             self.fail = not result.success
             return self.fail
 

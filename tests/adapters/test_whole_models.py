@@ -1,5 +1,7 @@
 """Models with their own variables, constraints, units and habits."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
@@ -31,7 +33,6 @@ def declared():
 
 @pytest.mark.parametrize("workers", [None, 2])
 def test_a_whole_openmdao_problem(workers, ray_session):
-    pytest.importorskip("openmdao", "3.45")
     problem = mdo.problem_from_openmdao(declared)
     assert mdo.check(problem).ok
     result = mdo.solve(problem, workers=workers)
@@ -42,12 +43,13 @@ def test_a_whole_openmdao_problem(workers, ray_session):
 
 @pytest.mark.parametrize("limit", [100, 0])
 def test_the_driver_leaves_the_model_at_the_result_and_records(limit, tmp_path):
-    pytest.importorskip("openmdao", "3.45")
     problem = declared()
     problem.driver = mdo.openmdao_driver(max_iterations=limit)
     problem.driver.add_recorder(om.SqliteRecorder(tmp_path / "cases.sql"))
     problem.setup()
-    assert problem.run_driver().success == bool(limit)
+    with nullcontext() if limit else pytest.warns(UserWarning, match="iteration_limit"):
+        problem.run_driver()
+    assert problem.driver.mdo_result.success == bool(limit)
     problem.cleanup()
     expected = [1.5, 1, 5 * FOOT] if limit else [1, 1, 1]
     assert problem.get_val("x") == pytest.approx(expected)
@@ -104,23 +106,18 @@ def test_discrete_inputs_and_missing_partials():
     assert mdo.solve(problem)["x"] == pytest.approx(1.5, abs=1e-5)
 
 
-def test_every_unit_of_openmdao_that_converts_agrees_with_it():
+def test_every_unit_of_openmdao_agrees_with_it():
     from openmdao.utils.units import _UNIT_LIB
 
-    from mdo.modelling.units import _conversion
+    from mdo.modelling.conversions import conversion
 
-    names, compared = list(_UNIT_LIB.unit_table), 0
-    for name in names:
-        like = next(
-            n for n in names if _UNIT_LIB.unit_table[n].is_compatible(_UNIT_LIB.unit_table[name])
-        )
-        try:
-            ours = _conversion(name, like, "").of(2.0)
-        except mdo.ProblemError:
-            continue
-        compared += 1
-        assert ours == pytest.approx(om.convert_units(2.0, name, like), rel=1e-3, abs=0), name
-    assert compared > 80
+    # Its sigma has the wrong dimension. Its year is tropical, and Pint's Julian.
+    for name in set(_UNIT_LIB.unit_table) - {"sigma"}:
+        powers = zip(_UNIT_LIB.base_names, _UNIT_LIB.unit_table[name]._powers, strict=True)
+        base = "*".join(f"{unit}**{power}" for unit, power in powers if power) or "unitless"
+        unit = _UNIT_LIB.unit_table[name]
+        expected = (2 + unit._offset) * unit._factor
+        assert conversion(name, base, "").of(2.0) == pytest.approx(expected, rel=3e-5, abs=0), name
 
 
 @pytest.mark.parametrize("formulation", ["MDF", "IDF"])
@@ -190,7 +187,6 @@ for eliminate in (False, True):
 
 
 def test_a_slope_that_is_faint_at_the_start_survives_a_components_colouring():
-    pytest.importorskip("openmdao", "3.45")
 
     class Drag(om.ExplicitComponent):
         def setup(self):

@@ -114,3 +114,32 @@ def test_a_name_as_written_wins():
     problem = squares()
     problem.disciplines.append(mdo.Discipline("e", lambda x: x @ x + 7, ["x"], ["t[-1]"]))
     assert mdo.solve(problem).objective == pytest.approx(7)
+
+
+@pytest.mark.parametrize(
+    ("value", "given", "taken", "received"),
+    [
+        (3000, "rpm", "Hz", 50),
+        (2, "kHz", "rad/s", 4000 * np.pi),
+        (60, "rpm", "rad/s", 2 * np.pi),
+        (20, "dBm", "mW", 100),
+        (2, "W", "dBm", 33.0103),
+        (20, "dBm", "dBW", -10),
+        (60, "rpm", "1/s", None),
+        (20, "dB", "unitless", None),
+    ],
+)
+def test_turns_and_levels_convert_with_their_derivatives_or_are_refused(
+    value, given, taken, received
+):
+    part = mdo.Discipline(
+        "part", lambda v: v, ["v"], ["f"], lambda v: {"f": {"v": 1}}, units={"v": taken}
+    )
+    problem = mdo.Problem([part])
+    problem.variable("v", value, units=given)
+    problem.minimize("f")
+    if received is None:
+        with pytest.raises(mdo.ProblemError, match=r"turns or radians|amplitude"):
+            mdo.analyze(problem)
+    else:
+        assert mdo.analyze(problem)["f"] == pytest.approx(received) and mdo.check(problem).ok

@@ -3,7 +3,8 @@
 import hashlib
 import time
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -19,6 +20,8 @@ from mdo_subsystems.calls.messages import Call, Fault, Kind, Outcome, unflatten
 from mdo_subsystems.errors import EvaluationError, ProblemError, TooLargeError
 
 Function: TypeAlias = Callable[..., Any]
+# Within a call, the inputs that are no constants. Adapters differentiate by these alone.
+_VARIED: ContextVar[tuple[str, ...] | None] = ContextVar("varied", default=None)
 
 
 @dataclass(frozen=True)
@@ -27,13 +30,24 @@ class Conversion:
 
     factor: float = 1.0
     offset: float = 0.0
+    to_level: bool = False  # factor * ln(value) + offset, as from mW to dBm
+    from_level: bool = False  # exp(factor * value + offset)
 
     def of(self, value: Any) -> Any:
-        return self.factor * value + self.offset
+        with np.errstate(divide="ignore", over="ignore"):
+            value = np.log(np.maximum(value, 0)) if self.to_level else value
+            linear = self.factor * value + self.offset
+            return np.exp(linear) if self.from_level else linear
+
+    def rate(self, value: Any) -> Any:
+        """Return the derivative of `of`."""
+        rate = self.factor / value if self.to_level else self.factor
+        return rate * self.of(value) if self.from_level else rate
 
     @property
     def inverse(self) -> "Conversion":
-        return Conversion(1 / self.factor, -self.offset / self.factor)
+        factor, offset = 1 / self.factor, -self.offset / self.factor
+        return Conversion(factor, offset, self.from_level, self.to_level)
 
 
 @dataclass(frozen=True)
@@ -115,7 +129,8 @@ class Code:
                 return entries
             factors = np.ones(len(call.inputs))
             for name, conversion in self.conversions.items():
-                factors[slice(*columns[name])] = conversion.factor
+                own = slice(*columns[name])
+                factors[own] = conversion.rate(call.inputs[own])
             return entries * factors[places]
 
         if call.seed is None:
@@ -157,7 +172,7 @@ class Code:
         return Outcome(outputs, shapes=shapes, artifacts=artifacts, sources=sources)
 
     def _called(self, function: Callable[[], Any]) -> Any:
-        evaluate = partial(_quietly, function)
+        evaluate = partial(_quietly, function, self.inputs)
         return evaluate() if self.timeout is None else call_within(self.timeout, evaluate)
 
 
@@ -165,10 +180,20 @@ def _named(names: Sequence[str], flat: Floats, shapes: Sequence[Shape]) -> dict[
     return dict(zip(names, unflatten(flat, shapes), strict=True))
 
 
-def _quietly(function: Callable[[], Any]) -> Any:
-    # A NaN at a trial point is reported as a failure; NumPy need not print it as well.
-    with np.errstate(all="ignore"):
-        return function()
+def varied(inputs: Collection[str]) -> list[str]:
+    """Return those of the present call's inputs that are no constants."""
+    known = _VARIED.get()
+    return [name for name in inputs if known is None or name in known]
+
+
+def _quietly(function: Callable[[], Any], inputs: tuple[str, ...]) -> Any:
+    before = _VARIED.set(inputs)
+    try:
+        # A NaN at a trial point is reported as a failure; NumPy need not print it as well.
+        with np.errstate(all="ignore"):
+            return function()
+    finally:
+        _VARIED.reset(before)
 
 
 def _fault(error: BaseException) -> Fault:
