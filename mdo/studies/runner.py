@@ -171,7 +171,7 @@ class StudyRunner:
         """What a run did beyond the result that stands for it was in vain."""
         total, counts = self.executor.ledger, (result.calls, result.jacobian_calls)
         counted = (*counts, result.jvp_calls, result.vjp_calls)
-        for (index, kind), count in (ledger.calls - recorded).items():
+        for (index, kind), count in (ledger.calls - recorded - ledger.borrowed).items():
             beyond = min(ledger.calls[index, kind] - counted[kind][ledger.names[index]], count)
             total.calls[index, kind] += count - beyond
             total.vain[index] += beyond

@@ -193,9 +193,9 @@ def test_gemseos_limits_add_up_and_its_signs_count():
 
 
 def test_a_linearized_function_is_taken_as_it_is():
+    made, posed = scenario()
     from gemseo.core.mdo_functions.mdo_linear_function import MDOLinearFunction
 
-    made, posed = scenario()
     posed.add_constraint(
         MDOLinearFunction(np.array([2.0]), "f_linearized", "ineq", value_at_zero=-3.0)
     )

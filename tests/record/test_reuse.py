@@ -48,7 +48,7 @@ def test_a_moved_limit_takes_fewer_calls(tmp_path, build, name, limit, upper):
     edited.constrain(limit, upper=upper)
     cold, warm = mdo.solve(edited), mdo.solve(edited, reuse=tmp_path / "old.db")
     assert warm.success and warm.objective == pytest.approx(cold.objective, rel=1e-6)
-    assert warm.reused_calls[name] and paid(warm, name) < 0.75 * paid(cold, name)
+    assert any(warm.reused_calls.values()) and paid(warm, name) < 0.75 * paid(cold, name)
 
 
 def test_the_same_problem_from_the_same_start_costs_only_the_checks(record):

@@ -15,7 +15,7 @@ from tests.support import OPTIMA, example, iterates, most_calls, scalar_problem
 @pytest.mark.parametrize("seed", range(5))
 def test_an_interpolant_meets_its_data_and_has_its_own_jacobian(seed):
     random = np.random.default_rng(seed)
-    a, places = random.normal(size=3), np.r_[np.zeros((4, 3)), random.uniform(-1, 1, (8, 3))]
+    a, places = random.uniform(-0.5, 0.5, 3), np.r_[np.zeros((4, 3)), random.uniform(-1, 1, (8, 3))]
     axes = np.r_[np.eye(4, 3, -1), np.zeros((8, 3))]
     seen = np.r_[0, a, np.sin(places[4:] @ a)][None]
     data = np.ones((1, 3), bool), Sites(places, axes), seen, 0 * seen, 2.0

@@ -27,9 +27,12 @@ def observations_used(inputs: int) -> int:
 def are_narrow(elements: Sequence[Element]) -> bool:
     """Tell whether values alone can follow their gradients, at a fit's usual expense."""
     entries = sum(each.size * observations_used(len(each.columns)) ** 2 for each in elements)
-    return entries <= settings.MOST_INTERPOLATED and all(
-        not each.is_looped and len(set(each.columns)) == len(each.columns) <= settings.MOST_INPUTS
-        for each in elements
+    variables = {column for each in elements for column in each.columns}
+    are_plain = all(not e.is_looped and len(set(e.columns)) == len(e.columns) for e in elements)
+    return (
+        are_plain
+        and len(variables) <= settings.MOST_INPUTS
+        and entries <= settings.MOST_INTERPOLATED
     )
 
 

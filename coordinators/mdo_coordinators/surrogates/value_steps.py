@@ -32,10 +32,13 @@ PHASE = "surrogate"
 def surrogate_steps(system: System, start: Point) -> SurrogateSteps | None:
     """Return steps on gradients if declared costs differ, or else on values if those are noisy.
 
-    Forward differences of exact outputs are so cheap and accurate that QP steps need fewer calls.
+    QP steps need fewer calls once the curvature is known, or on exact outputs, whose forward
+    differences are cheap and accurate.
     """
     if costly := Surrogates(system):
         return SurrogateSteps(system, costly)
+    if system.history.secants:
+        return None
     model, every = system.model, Surrogates(system, of_all=True)
     free, modelled = model.upper > model.lower, [model.elements[index] for index in every.fitters]
     wide = [i for i in model.differenced if free[model.elements[i].columns].sum() > 1]

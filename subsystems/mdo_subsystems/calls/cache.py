@@ -3,7 +3,7 @@
 import pickle
 from collections import OrderedDict, defaultdict
 from collections.abc import Collection, Mapping
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from mdo_subsystems.arrays import Shape
 from mdo_subsystems.calls import settings
@@ -18,45 +18,61 @@ class Cache:
 
     def __init__(self, store: "_Store | None" = None, constants: Settings | None = None) -> None:
         self._store = store or _Store()
+        self._number, self._store.runs = self._store.runs, self._store.runs + 1
         self._constants = {index: _name(each) for index, each in (constants or {}).items()}
 
     def under(self, constants: Settings) -> "Cache":
         return Cache(self._store, constants)
 
     def get(self, call: Call, key: Key) -> Outcome | None:
-        return self._store.answers.get(self._full(call, key))
+        found = self._store.answers.get(self._full(call, key))
+        return found and found.outcome
+
+    def borrows(self, call: Call, key: Key) -> bool:
+        """Tell whether another run has paid for this answer, once."""
+        found = self._store.answers.get(self._full(call, key))
+        if found is None or self._number in found.runs:
+            return False
+        found.runs.add(self._number)
+        return True
 
     def put(self, call: Call, key: Key, outcome: Outcome) -> None:
         if not outcome.failed:  # A file that is needed again is made again.
-            self._store.put(self._full(call, key), outcome._replace(artifacts=(), faults=()))
+            self._store.put(self._full(call, key), outcome._replace(artifacts=()), self._number)
 
     def parts(self, groups: list[Collection[int]]) -> list["Cache"]:
-        """Return the latest answers of each group of disciplines, few enough to be sent along."""
+        """Return its latest answers for each group of disciplines, few enough to be sent along."""
         owners = defaultdict[int, list[_Store]](list)
         stores = [_Store() for _ in groups]
         for group, store in zip(groups, stores, strict=True):
             for index in group:
                 owners[index].append(store)
-        for (key, shapes, constants), outcome in reversed(self._store.answers.items()):
-            if constants == self._constants.get(key[0]):
+        for (key, shapes, _), (outcome, runs) in reversed(self._store.answers.items()):
+            if self._number in runs:
                 for store in owners.get(key[0], ()):
                     if store.size + _size(outcome) <= settings.SENT_BYTES:
-                        store.put((key, shapes, None), outcome)
+                        store.put((key, shapes, None), outcome, 0)
         return [Cache(store) for store in stores]
 
     def _full(self, call: Call, key: Key) -> FullKey:
         return key, call.layout.inputs, self._constants.get(call.discipline)
 
 
+class _Answer(NamedTuple):
+    outcome: Outcome
+    runs: set[int]  # that have asked for it
+
+
 class _Store:
     def __init__(self) -> None:
-        self.answers, self.size = OrderedDict[FullKey, Outcome](), 0
+        self.answers, self.size, self.runs = OrderedDict[FullKey, _Answer](), 0, 0
 
-    def put(self, key: FullKey, outcome: Outcome) -> None:
+    def put(self, key: FullKey, outcome: Outcome, run: int) -> None:
         if key not in self.answers:
-            self.answers[key], self.size = outcome, self.size + _size(outcome)
+            self.answers[key], self.size = _Answer(outcome, set()), self.size + _size(outcome)
+        self.answers[key].runs.add(run)
         while self.size > settings.CACHE_BYTES:
-            self.size -= _size(self.answers.popitem(last=False)[1])
+            self.size -= _size(self.answers.popitem(last=False)[1].outcome)
 
 
 def _size(outcome: Outcome) -> int:

@@ -39,6 +39,9 @@ class Ledger:
     reserve: Mapping[int, int] = field(default_factory=dict)  # of it, to end at a feasible design
     save: Callable[[Finished], None] | None = None
     calls: Counter[tuple[int, Kind]] = field(default_factory=Counter)
+    borrowed: Counter[tuple[int, Kind]] = field(
+        default_factory=Counter
+    )  # of those, from other runs
     checks: Counter[int] = field(default_factory=Counter)
     vain: Counter[int] = field(default_factory=Counter)  # made ahead, and not needed
     seconds: dict[tuple[int, Kind], float] = field(default_factory=dict)
@@ -85,6 +88,14 @@ class Ledger:
         if self.cache is None:
             return None
         return self.known.get(key) or self.earlier.get(key) or self.cache.get(call, key)
+
+    def note_known(self, call: Call, key: Key, outcome: Outcome) -> None:
+        """A run counts what it borrows, since which run asks first is a matter of timing."""
+        if key in self.earlier:
+            self.reused.add(key)
+        elif self.cache is not None and self.cache.borrows(call, key) and key not in self.known:
+            for counts in (self.calls, self.borrowed):
+                counts[call.discipline, call.kind] += outcome.attempts
 
     def check_contract(self, call: Call, outcome: Outcome) -> None:
         """A discipline that has never answered properly is a mistake, not a failure."""

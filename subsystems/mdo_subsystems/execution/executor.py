@@ -55,8 +55,8 @@ class Executor(ABC):
         new = {key: call for key, call in asked.items() if key not in answers}
         if new and ledger.sealed:
             raise StrayedError
-        if ledger.earlier:
-            ledger.reused.update(key for key in answers if key in ledger.earlier)
+        for key, outcome in answers.items():
+            ledger.note_known(asked[key], key, outcome)
         ledger.round = 0, len(new)
         answers |= zip(new, self._supplied(list(new.values())), strict=True)
         for key, call in asked.items():
