@@ -17,6 +17,7 @@ NAMES = (
     "hock_schittkowski",
     "black_boxes",
     "reuse",
+    "kinks",
     "mid_sized",
     "stress",
     "combinations",

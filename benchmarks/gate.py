@@ -32,6 +32,7 @@ from benchmarks import (
     combinations,
     csso,
     fields,
+    kinks,
     real_models,
     stress,
     studies,
@@ -122,6 +123,11 @@ def black_box(name):
     return Score(found.calls, found.ends_good)
 
 
+def kinked(seed, jacobians):
+    found = kinks.trial(seed, jacobians)
+    return Score(found.calls, found.success, false=found.false)
+
+
 def combined(seed):
     found = combinations.trial(seed)
     return Score(found.calls, found.solved, false=bool(found.faults))
@@ -163,6 +169,7 @@ SUITES = {
     "studies": lambda: each_of(study, ["camel", "wells", "sweep", "choices", *studies.FRONTS]),
     "hock_schittkowski": lambda: each_of(program, hs.names()),
     "black_boxes": lambda: each_of(black_box, hs.names()[::3]),
+    "kinks": lambda: product_of(kinked, range(30), [True, False]),
     "cops": lambda: each_of(program, *zip(*mid.COPS, strict=True)),
     "mid_sized": lambda: each_of(program, mid.names()),
     "csso": lambda: each_of(thesis_run, thesis.RUNS),

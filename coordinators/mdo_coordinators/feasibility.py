@@ -1,6 +1,6 @@
 """Reaching a feasible point by values alone: Gauss and Newton's steps, with Broyden's updates."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -50,6 +50,20 @@ def closing(system: System, last: Measured) -> Iterator[Iterate]:
         yield Iterate(point, last.multipliers, CLOSING, is_estimated=True)
     for iterate in toward_feasibility(system, state, 2 * settings.CLOSING_STEPS):
         yield replace(iterate, phase=CLOSING)
+
+
+def restored(system: System, last: Measured) -> Generator[Iterate, None, None]:
+    """Make a last point feasible, with a new Jacobian whenever Broyden's updates fail."""
+    point = last.here.point
+    for _ in range(settings.MOST_MISSES * (last.residuals.infeasibility > system.tolerance)):
+        here = system.linearized(system.evaluator.differentiate(point))
+        state = replace(State.at(here, system.reference()), multipliers=last.multipliers)
+        iterate = None
+        for iterate in toward_feasibility(system, state, settings.CLOSING_STEPS):
+            point = iterate.point
+            yield iterate
+        if iterate is None:
+            return
 
 
 def toward_feasibility(system: System, state: State, most: int) -> Iterator[Iterate]:

@@ -89,6 +89,10 @@ class Method(ABC):
     def options(self) -> dict[str, Any]:
         return asdict(self)
 
+    def allows_global_steps(self) -> bool:
+        """Tell whether steps over all variables may take over from it, as at a kink."""
+        return True
+
     def prepared(self, system: System) -> System:
         """Return the system with whatever every step of the run must keep to."""
         return system

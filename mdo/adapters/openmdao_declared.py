@@ -76,15 +76,12 @@ class Declared:
 
     @property
     def _scaling(self) -> tuple[Any, Any]:
-        meta = {key: self.meta[key] for key in ("ref0", "ref", "adder", "scaler")}
-        if meta["ref"] is None and meta["ref0"] is None:
-            return tuple(
-                unit if meta[k] is None else meta[k] for k, unit in (("adder", 0), ("scaler", 1))
-            )
-        ref0, ref = (
-            unit if meta[k] is None else np.ravel(meta[k]) for k, unit in (("ref0", 0), ("ref", 1))
-        )
-        return -ref0, 1 / (ref - ref0)
+        def given(key: str, default: float) -> Any:
+            return default if self.meta[key] is None else np.ravel(self.meta[key])
+
+        if self.meta["ref"] is None and self.meta["ref0"] is None:
+            return given("adder", 0), given("scaler", 1)
+        return -given("ref0", 0), 1 / (given("ref", 1) - given("ref0", 0))
 
     def _unscaled(self, limit: Any) -> Floats:
         adder, scaler = self._scaling if _holds_limits_scaled() else (0, 1)

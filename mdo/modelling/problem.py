@@ -59,7 +59,7 @@ class Problem:
     """
 
     def __init__(self, disciplines: Iterable[Discipline]) -> None:
-        self.disciplines = (
+        self.disciplines: list[Discipline] = (
             [disciplines] if isinstance(disciplines, Discipline) else list(disciplines)
         )
         for each in self.disciplines:

@@ -10,8 +10,8 @@ from mdo_subsystems.evaluation import refinement
 from mdo_subsystems.model.model import Point
 
 
-def check_differences(candidate: Candidate) -> tuple[Point | None, Indices]:
-    """Test the differences of the outputs that matter, by long steps.
+def check_differences(candidate: Candidate, screen: bool = True) -> tuple[Point | None, Indices]:
+    """Test the differences of the outputs that matter, by long steps; or only their zeros.
 
     Return the point with other derivatives if they were wrong, and the variables whose zero
     derivatives could not be tested.
@@ -25,7 +25,7 @@ def check_differences(candidate: Candidate) -> tuple[Point | None, Indices]:
         zeros = system.history.ever_nonzero[model.rows(index)][:, element.columns].toarray() == 0
         if element.pattern is not None:
             zeros &= element.pattern.toarray() != 0
-        plans.append(resolution.check(tangent, resolution.zero_blocks(zeros, tangent.rows), True))
+        plans.append(resolution.check(tangent, resolution.zero_blocks(zeros, tangent.rows), screen))
     findings = dict(zip(tangents, system.evaluator.run(together(plans)), strict=True))
     untested = (model.elements[index].columns[each.untested] for index, each in findings.items())
     refined = refinement.for_rounded_inputs(system.evaluator, candidate.point, findings)

@@ -3,6 +3,7 @@
 The test is the trapezoidal rule: over a step s,  f1 - f0 = (J0 + J1) s / 2  to third order.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -37,13 +38,13 @@ class _Step(NamedTuple):
         return cls(move, mismatch, np.abs(after - before), rounding)
 
 
-def check_jacobians(candidate: Candidate) -> str | None:
+def check_jacobians(candidate: Candidate, length: float = settings.JACOBIAN_PROBE) -> str | None:
     """Use the steps that were taken, probe what they leave open, and say which entry is wrong."""
     system, test = candidate.system, _Test(candidate)
     if not test.supplied.any() or not (untested := test.untested(system.history.points)).any():
         return None
     suspects = system.model.readers_of(untested) & test.supplied
-    if (step := test.probe(untested, suspects, settings.JACOBIAN_PROBE)) is not None:
+    if (step := test.probe(untested, suspects, length)) is not None:
         # Outputs that are rounded may stand still over it, just as a zero Jacobian says.
         blind = test.is_flat & (test.by_element(step.curvature) == 0)
         blind |= test.by_element(test.noise - FAINT_NOISE * np.abs(candidate.point.outputs)) > 0
@@ -135,6 +136,22 @@ class _Test:
         step = self.probe(columns, alone, length)
         if step is None or self.excess(step, share)[index] <= 1:
             return None
+        # A wrong Jacobian is wrong further on as well. Kinks at the point itself are not met there.
+        onward = (
+            self.candidate.visit(k * step.move / self.candidate.scale, only=alone) for k in (1, 2)
+        )
+        with suppress(EvaluationError):
+            ends = [
+                self.candidate.system.evaluator.differentiate(e, self.candidate.point, alone)
+                for e in onward
+                if e
+            ]
+            if (
+                len(ends) > 1
+                and (beyond := _Step.between(*ends)).move.any()
+                and self.excess(beyond, share)[index] <= 1
+            ):
+                return None
         return int(rows.start + (self.weights * step.mismatch)[rows].argmax())
 
     def culprit(self, columns: Mask, alone: Mask) -> int | None:

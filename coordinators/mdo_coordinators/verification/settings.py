@@ -39,3 +39,17 @@ RESOLVED = 10  # Fitted on stress: such a step spans this many stairs of a round
 SOFTENING = 0.5  # Fitted on stress: the curvature may be so much smaller on the way to the minimum.
 NOISE_FACTOR = 3  # Fitted on stress: a measured noise is an estimate from few samples.
 MOST_NEWTON_STEPS = 6  # Fitted on stress.
+
+# Kinks
+KINK_STEP = 0.2  # Fitted on kinks: over a longer step, curvature hides one.
+LEAST_JUMP = 0.03  # Fitted on kinks: of the gradient; steps pass over a slighter one.
+OFF_CENTRE = 0.1  # Fitted on kinks: tangents that meet nearer the middle are not worth a call.
+SHARP = 0.2  # Derived: a kink has 0, and any power or exponential over 1/3.
+STIFFEST = 10  # Fitted on kinks: times the objective's variation, a curvature that is no jump.
+ASIDE = 1e-5  # Derived: a thousand forward steps, so hardly one of them straddles a kink.
+KINK_PROBE = ASIDE / 10  # Derived: a test of a Jacobian from there stays on one side.
+KINK_TEST = 10 * ASIDE  # Derived: a method that stalls on a kink is far nearer to it.
+LOCALITY = 0.1  # Fitted on kinks: at the usual tolerance, cuts then lie within 0.003.
+SERIOUS, FAR_CUT = 0.1, 10  # Cited: Kiwiel (1990), of the predicted decrease.
+STIFFNESS_CHANGE = 2  # Fitted on kinks: at most, in one step.
+UNMIXED_STEPS, IDLE_STEPS = 2, 25  # Fitted on kinks: in a row, before the steps are given up.

@@ -6,13 +6,15 @@ finds better derivatives, scales or a lower point, the method goes on from there
 
 from collections.abc import Generator, Iterable, Mapping
 from dataclasses import dataclass, replace
-from math import ceil, floor, log10
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from mdo_coordinators.feasibility import restored
 from mdo_coordinators.system import Method, System
-from mdo_coordinators.verification import saddles, settings
+from mdo_coordinators.verification import kinks, saddles, settings
+from mdo_coordinators.verification.accuracy import accuracy_of, is_small, objective_size, rounded_up
+from mdo_coordinators.verification.bundle import Bundle
 from mdo_coordinators.verification.candidate import Candidate
 from mdo_coordinators.verification.differences import check_differences
 from mdo_coordinators.verification.jacobians import check_jacobians
@@ -57,10 +59,15 @@ class _Restart(NamedTuple):
     keeps_curvature: bool = False
 
 
+T = TypeVar("T")
+_KINK = Stop(Status.STALLED, "a step has crossed a kink")
+
+
 class Verifier:
     def __init__(self, method: Method, system: System) -> None:
         self.method, self.system, self.evaluator = method, method.prepared(system), system.evaluator
         self.scales, self.newton_steps = ScaleChecks(system), 0
+        self.tested_at = np.inf  # the objective where a kink was last looked for
         self.left_at = np.inf  # the objective where a way downhill was last seen
 
     def run(self) -> Generator[Entry, None, Conclusion]:
@@ -70,7 +77,10 @@ class Verifier:
             if stop is not None and stop.status == Status.UNBOUNDED:
                 return Conclusion(stop)
             try:
-                outcome = self._check(Candidate(self.system, last), self._unexcused(last, stop))
+                if stop is _KINK or self._rests_on_a_kink(last):
+                    outcome = yield from self._at_kink(last)
+                else:
+                    outcome = self._check(Candidate(self.system, last), self._unexcused(last, stop))
             except EvaluationError:
                 failed = Stop(Status.EVALUATION_FAILED, "the last point could not be verified")
                 return Conclusion(stop or failed)
@@ -99,10 +109,68 @@ class Verifier:
                 )
                 if last.residuals.met(system.tolerance):
                     return last, None
+                if iterate.phase not in (
+                    None,
+                    "start",
+                    "perturbation",
+                ) and self._has_crossed_a_kink(last):
+                    return last, _KINK
             try:
                 iterate = next(iterates)
             except StopIteration as end:
                 return last, end.value
+
+    def _has_crossed_a_kink(self, last: Measured) -> bool:
+        earlier = self.system.history.points[-2:-1] * self.method.allows_global_steps()
+        return any(kinks.is_crossed(Candidate(self.system, last), each) for each in earlier)
+
+    def _rests_on_a_kink(self, last: Measured) -> bool:
+        """Each test needs a lower objective than the last, so none is repeated."""
+        is_open = self.method.allows_global_steps() and last.here.objective < self.tested_at
+        if last.residuals.met(self.system.tolerance) or not is_open:
+            return False
+        candidate = Candidate(self.system, last)
+        self.tested_at = last.here.objective - candidate.uncertainty
+        return kinks.lies_at(candidate)
+
+    def _estimated(self, iterates: Generator[Iterate, None, T]) -> Generator[Entry, None, T]:
+        while True:
+            try:
+                iterate = next(iterates)
+            except StopIteration as end:
+                return cast(T, end.value)
+            self.system.history.visit(iterate.point.x)
+            yield Entry.estimated(self.system, iterate)
+
+    def _at_kink(self, last: Measured) -> Generator[Entry, None, Conclusion | _Restart]:
+        """Take bundle steps. If they end where all is smooth, the method goes on."""
+        system, evaluator, bundle = self.system, self.evaluator, Bundle(self.system, last)
+        last, has_converged, kinked = yield from self._estimated(bundle.run())
+        point, names = last.here.point, listed([repr(system.name(index)) for index in kinked])
+        if not len(kinked):
+            return _Restart(evaluator.differentiate(point))
+        if has_converged:
+            yield Entry(last.here, last.multipliers, last.residuals, None, {})
+        # Derivatives can be tested only where they exist.
+        beside = evaluator.differentiate(bundle.beside(point, 0 * point.x))
+        smooth = Candidate(system, self._measured(beside, last.multipliers))
+        if (wrong := check_jacobians(smooth, settings.KINK_PROBE)) or not has_converged:
+            yield from self._estimated(restored(system, last))
+            barred = f"kinks of {names}, as at a table's breakpoints, bar any further step"
+            return Conclusion(Stop(Status.STALLED, wrong or f"{barred}; interpolate more smoothly"))
+        candidate = Candidate(system, last)
+        refined, untested = check_differences(smooth, screen=False)
+        if refined := refined or self.scales.too_small(candidate):
+            return _Restart(refined)
+        if self._is_new(candidate) and (lower := saddles.find_downhill(candidate)):
+            return self._downhill(candidate, lower)
+        if (lacking := self._lacking_evidence(untested)) is not None:
+            return Conclusion(Stop(Status.STALLED, lacking))
+        message = (
+            f"the optimality conditions hold to {settings.STRONG * system.tolerance:g} "
+            f"on a kink of {names}, with the derivatives of both sides{self._without_effect()}"
+        )
+        return Conclusion(Stop(Status.OPTIMAL, message))
 
     def _measured(self, point: Point, multipliers: Floats) -> Measured:
         system, earlier = self.system, self.system.history.points[-2:-1]
@@ -151,19 +219,19 @@ class Verifier:
         hessian = ReducedHessian.unmeasured(candidate)
         if not hessian.directions.size:
             return self._bounded(candidate, hessian)
-        is_wide = not _is_small(candidate, hessian, settings.SMALL_GAIN)
+        is_wide = not is_small(candidate, hessian, settings.SMALL_GAIN)
         if is_wide and (finer := refinement.to_fourth_order(self.evaluator, candidate.point)):
             self.system.history.add(finer, self.system.model.scales)
             candidate = Candidate(self.system, self._measured(finer, candidate.multipliers))
-            if not hessian.complete and _accuracy(candidate, hessian) > settings.LARGEST_ERROR:
+            if not hessian.complete and accuracy_of(candidate, hessian) > settings.LARGEST_ERROR:
                 return _Restart(finer, keeps_curvature=True)
             return self._check(candidate, None)
         if rescaled := self.scales.too_small_for_noise(candidate):
             return _Restart(rescaled)
         # Once the gradient's error is measured, it may be what most of the bound consists of.
         seen = float(np.abs(candidate.gradient @ hessian.directions).sum())
-        is_level = seen <= settings.SMALL_GAIN * _size(candidate)
-        if not is_wide or (is_level and _is_small(candidate, hessian, settings.LOOSE_GAIN)):
+        is_level = seen <= settings.SMALL_GAIN * objective_size(candidate)
+        if not is_wide or (is_level and is_small(candidate, hessian, settings.LOOSE_GAIN)):
             return self._bounded(candidate, hessian)
         hessian = hessian.measured(candidate)
         if hessian.curvatures[0] < -hessian.error and self._is_new(candidate):
@@ -187,7 +255,7 @@ class Verifier:
 
     def _bounded(self, candidate: Candidate, hessian: ReducedHessian) -> Conclusion | _Restart:
         """End a noisy run with a bound on its gain, and the accuracy that follows from it."""
-        gain, accuracy = _rounded_up(hessian.gain(candidate), 2), _accuracy(candidate, hessian)
+        gain, accuracy = rounded_up(hessian.gain(candidate), 2), accuracy_of(candidate, hessian)
         if -candidate.rise(candidate.lowest) > gain and self._is_new(candidate):
             return self._downhill(candidate, candidate.lowest)  # the bound is refuted
         # Where a code blows up nearby, its derivatives are no measure of the objective. A gain
@@ -195,7 +263,7 @@ class Verifier:
         first, tolerance = self.system.reference().first_objective, self.system.tolerance
         if values := max(abs(first), abs(candidate.here.objective)):
             accuracy = max(accuracy, settings.LARGEST_ERROR * gain / values)
-        accuracy = _rounded_up(max(accuracy, tolerance), 1)
+        accuracy = rounded_up(max(accuracy, tolerance), 1)
         tail = f"the objective could gain up to {gain:.2g}{self._without_effect()}"
         if accuracy <= max(settings.LARGEST_ERROR, tolerance):
             head = f"the optimality conditions hold to {accuracy:.1g}, as far as noise allows"
@@ -245,31 +313,3 @@ class Verifier:
     def _named(self, columns: Iterable[int]) -> str:
         labels = self.system.labels()[0]
         return listed([labels[column] for column in columns])
-
-
-def _size(candidate: Candidate) -> float:
-    return max(abs(candidate.here.objective), candidate.unit)
-
-
-def _is_small(candidate: Candidate, hessian: ReducedHessian, share: float) -> bool:
-    small = hessian.gain(candidate) <= share * _size(candidate)
-    return small and _accuracy(candidate, hessian) <= settings.LARGEST_ERROR
-
-
-def _accuracy(candidate: Candidate, hessian: ReducedHessian) -> float:
-    """Return the largest relative error that noise leaves: of gradient, objective or rows."""
-    here, stiffness = candidate.here, largest(hessian.curvatures)
-    rows = np.maximum(candidate.linearized.row_scale, np.abs(here.constraints))
-    return max(
-        largest(hessian.gradient(candidate)) / max(candidate.unit, stiffness),
-        hessian.gain(candidate) / max(_size(candidate), settings.STIFFNESS_SHARE * stiffness),
-        largest(here.worst_excess / rows),
-        candidate.mismatch,
-    )
-
-
-def _rounded_up(value: float, digits: int) -> float:
-    if not 0 < value < np.inf:
-        return value
-    unit = 10.0 ** (floor(log10(value)) + 1 - digits)
-    return float(f"{ceil(round(value / unit, 6)) * unit:.{digits}g}")

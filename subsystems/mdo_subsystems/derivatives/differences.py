@@ -180,7 +180,8 @@ class _Stencil:
             better = complete & (floor + rest < error + correction)
             entries, error = np.where(better, finer, entries), np.where(better, floor + rest, error)
             is_slow = decay > settings.SLOW_DECAY
-            too_long = complete & is_slow & (settings.SLOW_DECAY * rest > floor)
+            # Where samples have failed, truncation is only assumed, and shorter steps lessen it.
+            too_long = settings.SLOW_DECAY * np.where(complete, is_slow * rest, truncation) > floor
         return _Estimate(
             Entries(rows, columns, entries).where(entries != 0),
             Entries(rows, columns, error),

@@ -41,6 +41,9 @@ class CSSO(Method):
     def prepared(self, system: System) -> System:
         return replace(system, move_limit=self.move_limit or system.move_limit)
 
+    def allows_global_steps(self) -> bool:
+        return self.global_steps and self.variant == "safeguarded"
+
     def iterate(self, system: System, start: Point) -> Iterates:
         subspaces = Subspaces(system, start)
         yield subspaces.iterate(subspaces.first, "start")

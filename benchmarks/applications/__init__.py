@@ -1,0 +1,1 @@
+"""Models of Aviary, OpenConcept and pyCycle. Each package needs an environment of its own."""

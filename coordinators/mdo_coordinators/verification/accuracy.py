@@ -1,0 +1,39 @@
+"""The accuracy that can be stated of a noisy optimum."""
+
+from math import ceil, floor, log10
+
+import numpy as np
+
+from mdo_coordinators.verification import settings
+from mdo_coordinators.verification.candidate import Candidate
+from mdo_coordinators.verification.reduced_hessian import ReducedHessian
+from mdo_subsystems.arrays import largest
+
+
+def objective_size(candidate: Candidate) -> float:
+    return max(abs(candidate.here.objective), candidate.unit)
+
+
+def is_small(candidate: Candidate, hessian: ReducedHessian, share: float) -> bool:
+    small = hessian.gain(candidate) <= share * objective_size(candidate)
+    return small and accuracy_of(candidate, hessian) <= settings.LARGEST_ERROR
+
+
+def accuracy_of(candidate: Candidate, hessian: ReducedHessian) -> float:
+    """Return the largest relative error that noise leaves: of gradient, objective or rows."""
+    here, stiffness = candidate.here, largest(hessian.curvatures)
+    rows = np.maximum(candidate.linearized.row_scale, np.abs(here.constraints))
+    return max(
+        largest(hessian.gradient(candidate)) / max(candidate.unit, stiffness),
+        hessian.gain(candidate)
+        / max(objective_size(candidate), settings.STIFFNESS_SHARE * stiffness),
+        largest(here.worst_excess / rows),
+        candidate.mismatch,
+    )
+
+
+def rounded_up(value: float, digits: int) -> float:
+    if not 0 < value < np.inf:
+        return value
+    unit = 10.0 ** (floor(log10(value)) + 1 - digits)
+    return float(f"{ceil(round(value / unit, 6)) * unit:.{digits}g}")
