@@ -1,5 +1,7 @@
 """A single-spool turbojet from pyCycle's elements: one design point and two off-design points."""
 
+from itertools import pairwise
+
 import openmdao.api as om
 import pycycle.api as pyc
 
@@ -21,7 +23,7 @@ class Turbojet(pyc.Cycle):
         add("engine", pyc.Performance(num_nozzles=1, num_burners=1))
         self.pyc_connect_flow("air.Fl_O", "intake.Fl_I", connect_w=False)
         path = ["intake", "compressor", "burner", "turbine", "nozzle"]
-        for upstream, downstream in zip(path, path[1:]):
+        for upstream, downstream in pairwise(path):
             self.pyc_connect_flow(f"{upstream}.Fl_O", f"{downstream}.Fl_I")
         for source, target in {
             "compressor.trq": "spool.trq_0",
