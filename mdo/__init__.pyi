@@ -10,6 +10,9 @@ from mdo.modelling.disciplines import discipline as discipline
 from mdo.modelling.executable import Executable as Executable
 from mdo.modelling.problem import Problem as Problem
 from mdo.modelling.problem import Subsystem as Subsystem
+from mdo.modelling.terms import mean as mean
+from mdo.modelling.terms import std as std
+from mdo.modelling.terms import worst as worst
 from mdo.partitioning import Partition as Partition
 from mdo.partitioning import partition as partition
 from mdo.record import Evaluation as Evaluation
@@ -19,6 +22,7 @@ from mdo.record import load as load
 from mdo.results.findings import Failure as Failure
 from mdo.results.findings import Iteration as Iteration
 from mdo.results.result import Result as Result
+from mdo.results.sensitivities import Sensitivities as Sensitivities
 from mdo.results.study import Study as Study
 from mdo.studies.choosing import solve as solve
 from mdo.studies.multistart import multistart as multistart
@@ -31,6 +35,7 @@ from mdo.tasks.checking import Check as Check
 from mdo.tasks.checking import check as check
 from mdo.tasks.openmdao_driver import openmdao_driver as openmdao_driver
 from mdo.tasks.scipy_interface import minimize as minimize
+from mdo.tasks.sensitivities import sensitivities as sensitivities
 from mdo_coordinators.methods.csso import CSSO as CSSO
 from mdo_coordinators.methods.rnd import RND as RND
 from mdo_coordinators.methods.sdp import SDP as SDP

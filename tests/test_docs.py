@@ -17,8 +17,9 @@ EXAMPLE_OPTIMA = OPTIMA | {
     "roof_truss": 47.0079,
     "elastic_wing": 10207.5088,
     "bracket": BRACKET,
+    "amplifier": 0.173652,
 }
-PROGRAMS = {"roof_truss": ["ccx"], "bracket": ["ccx", "gmsh"]}
+PROGRAMS = {"roof_truss": ["ccx"], "bracket": ["ccx", "gmsh"], "amplifier": ["ngspice"]}
 
 
 @pytest.mark.parametrize(

@@ -33,17 +33,20 @@ class Decomposition:
         yield from ()
         last = state.last_solution
         self.ended |= last is not None and np.array_equal(last.sides, direction.active)
-        if self.ended or not self.subsystems or direction.restoring:
-            return None
         system, here = self.system, state.here
+        subsystems = [
+            each for each in self.subsystems if system.model.idle.isdisjoint(each.elements)
+        ]
+        if self.ended or not subsystems or direction.restoring:
+            return None
         # Theorem 3: with the coordinator's penalties, all lower the same merit function.
         merit = Merit(here.program, updated_penalty(state, direction))
         promise = merit.predicted_decrease(here, direction.step)
-        parts = [system.model.part(each.elements, each.local) for each in self.subsystems]
+        parts = [system.model.part(each.elements, each.local) for each in subsystems]
         least_gain = settings.WORTHWHILE * promise / len(parts)
         jobs = [
             self._subproblem(subsystem, part, state, merit, least_gain)
-            for subsystem, part in zip(self.subsystems, parts, strict=True)
+            for subsystem, part in zip(subsystems, parts, strict=True)
         ]
         results = system.executor.run(jobs)
         solved = [

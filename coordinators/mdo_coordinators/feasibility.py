@@ -8,9 +8,9 @@ import numpy as np
 
 from mdo_coordinators import settings
 from mdo_coordinators.system import System
-from mdo_subsystems.arrays import TINY, Entries, Floats, Sparse, largest, sum_by
+from mdo_subsystems.arrays import largest
+from mdo_subsystems.derivatives.broyden import broyden_update
 from mdo_subsystems.errors import EvaluationError
-from mdo_subsystems.model.model import Point
 from mdo_subsystems.sqp.direction import find_restoration
 from mdo_subsystems.sqp.line_search import Merit, merit_of
 from mdo_subsystems.sqp.optimality import Measured, measure
@@ -44,7 +44,7 @@ def closing(system: System, last: Measured) -> Iterator[Iterate]:
     old, new = last.here.point, system.evaluator.pending
     merit = Merit(last.here.program, 2 * np.abs(last.multipliers))
     if new is not None and merit.at(new) < merit.at(old):
-        jacobian = _updated(old, new, last.here.scale)
+        jacobian = broyden_update(old, new, last.here.scale)
         point = replace(new, jacobian=jacobian, jacobian_error=old.jacobian_error)
         state = replace(state, here=system.linearized(point))
         yield Iterate(point, last.multipliers, CLOSING, is_estimated=True)
@@ -78,7 +78,7 @@ def toward_feasibility(system: System, state: State, most: int) -> Iterator[Iter
         better = None
         with suppress(EvaluationError):
             new = system.evaluator.evaluate(old.x + step, old)
-            derivatives = _updated(old, new, state.here.scale), old.jacobian_error
+            derivatives = broyden_update(old, new, state.here.scale), old.jacobian_error
             if merit.at(new) < merit.at(old):
                 better = new
             point = replace(better or old, jacobian=derivatives[0], jacobian_error=derivatives[1])
@@ -87,15 +87,3 @@ def toward_feasibility(system: System, state: State, most: int) -> Iterator[Iter
         state, misses = replace(state, radius=radius), 0 if better else misses + 1
         if better:
             yield Iterate(point, state.multipliers, "restoration", is_estimated=True)
-
-
-def _updated(old: Point, new: Point, scale: Floats) -> Sparse:
-    """Return the least change of J's nonzeros for which J s = y, beyond noise (Schubert, 1970)."""
-    jacobian, step = old.derivatives(), new.x - old.x
-    missed, noise = new.outputs - old.outputs - jacobian @ step, old.noise + new.noise
-    missed -= missed.clip(-noise, noise)
-    rows, columns, entries = Entries.of(jacobian)
-    moves = (step / scale)[columns]
-    shares = moves / (sum_by(rows, moves**2, len(missed))[rows] + TINY)
-    changes = missed[rows] * shares / scale[columns]
-    return Entries(rows, columns, entries + changes).matrix(jacobian.shape)

@@ -3,10 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
+from mdo_coordinators.screening import Screening
 from mdo_subsystems.arrays import Indices
 from mdo_subsystems.curvature.history import History
 from mdo_subsystems.evaluation.evaluator import Evaluator
@@ -48,6 +50,8 @@ class System:
     history: History  # verification adds each iterate to it
     radius: float = FIRST_RADIUS  # of the first step
     move_limit: float = np.inf  # of the design in any iteration, in scales
+    screening: Screening | None = None
+    least_reference: float = 0.0  # of the objective, for a start at which its gradient vanishes
 
     @property
     def model(self) -> Model:
@@ -69,7 +73,8 @@ class System:
         return Linearization.at(self.program, point, self.evaluator.scale(point.x))
 
     def reference(self) -> ReferenceScales:
-        return ReferenceScales.at(self.linearized(self.history.start))
+        found = ReferenceScales.at(self.linearized(self.history.start))
+        return replace(found, objective=max(found.objective, self.least_reference))
 
     def loop(self, start: Point, parts: Parts | None = None) -> Loop:
         """Return the SQP loop over all variables, with the curvature that the history holds."""
@@ -77,7 +82,8 @@ class System:
         state = state.limited(self.move_limit, self.radius)
         if secants := self.history.secants:
             state = replace(state, secants=secants, multipliers=estimate_multipliers(state.here))
-        return Loop(state, self.evaluator, self.tolerance, parts)
+        screen = partial(self.screening.woken, self.evaluator) if self.screening else None
+        return Loop(state, self.evaluator, self.tolerance, parts, screen=screen)
 
 
 @dataclass(frozen=True)

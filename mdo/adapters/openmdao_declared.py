@@ -41,7 +41,7 @@ class Declared:
 
     @property
     def is_scaled(self) -> bool:
-        return any(self.meta[key] is not None for key in ("scaler", "ref", "ref0"))
+        return self.meta["total_scaler"] is not None
 
     def get(self) -> Floats:
         values: Floats = np.ravel(self.problem.get_val(self.source, units=self.unit))[self._places]

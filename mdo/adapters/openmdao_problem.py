@@ -5,6 +5,7 @@ Values are those of the driver, with its indices and units, and without its scal
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from copy import deepcopy
 from functools import partial
 from typing import Any, Unpack
 
@@ -66,6 +67,7 @@ class DrivenModel:
         taken = {each.source for each in self.variables.values()}
         others = independent_inputs(problem).items()
         self.others = [n for n, source in others if source not in taken and n not in self.variables]
+        self._defaults: dict[str, Any] = {}  # of the other inputs that have ever been set
         self._linear_rows: tuple[dict[str, Any], dict[str, Any]] | None = (
             None  # and their constants
         )
@@ -114,20 +116,31 @@ class DrivenModel:
                     self.driver, "_run_solve_nonlinear", self.problem.model.run_solve_nonlinear
                 )()
 
+        for name in (inputs.keys() - self.variables.keys()) - self._defaults.keys():
+            self._defaults[name] = deepcopy(
+                self.problem.get_val(
+                    name,
+                    units=None if name in self.runner.discrete else source_unit(self.problem, name),
+                )
+            )
+        inputs = self._defaults | inputs  # another scenario may have set more
         return self.runner.run(
             inputs, put, solve, lambda: {n: e.get() for n, e in self.responses.items()}
         )
 
     def jacobian(self, /, **inputs: Any) -> dict[str, Any]:
-        if not self.runner.is_at(inputs):
+        if not self.runner.is_at(self._defaults | inputs):
             self.values(**inputs)
         if (wrt := varied(inputs)) != list(self.variables):
             return self._totals(list(self.responses), wrt)
         linear = [name for name, each in self.constraints.items() if each.meta["linear"]]
-        constants = {name: value for name, value in inputs.items() if name not in wrt}
+        constants = {n: value for n, value in (self._defaults | inputs).items() if n not in wrt}
         if self._linear_rows is None:
             self.driver._get_coloring(run_model=False)
-        if self._linear_rows is None or not self.runner.is_at(self._linear_rows[1]):
+        if self._linear_rows is None or not (
+            self._linear_rows[1].keys() == constants.keys()
+            and self.runner.is_at(self._linear_rows[1])
+        ):
             self._linear_rows = self._totals(linear, wrt) if linear else {}, constants
         # The driver's own totals keep their colouring. Only scaled are they in its units always.
         nonlinear = [name for name in self.responses if name not in linear]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from math import prod
 
@@ -10,6 +11,7 @@ import numpy as np
 from mdo.engine import settings
 from mdo.engine.elements import Elements, sweep_order
 from mdo.engine.first_calls import FirstCalls
+from mdo.engine.scenarios import originals, screening_of
 from mdo.modelling import elimination
 from mdo.modelling.entries import array_of
 from mdo.modelling.problem import Limits
@@ -19,7 +21,7 @@ from mdo.partitioning import Partition
 from mdo.results.description import unit_of
 from mdo.results.findings import Violation
 from mdo_coordinators.system import Subsystem, System
-from mdo_subsystems.arrays import Floats, Indices, concatenated, selection, sum_by
+from mdo_subsystems.arrays import Floats, Indices, Shape, concatenated, selection, sum_by
 from mdo_subsystems.curvature.history import History
 from mdo_subsystems.elements.group.element import Group
 from mdo_subsystems.elements.group.settings import MOST_ADJOINTS
@@ -78,7 +80,7 @@ class Formulation:
         self.outputs = Index({name: s for name, s in self.computed.shapes.items() if name in used})
         self._kept = np.zeros(self.computed.size, bool)
         self._kept[concatenated(map(self.computed.positions, self.outputs.shapes))] = True
-        self.constraints = Index({name: self._everything.shape(name) for name in self.limits})
+        self.constraints = Index({name: self._shape(name) for name in self.limits})
         self.coupled_rows = concatenated(map(self.outputs.positions, copied))
         declared = problem.guesses | problem.variables
         self.lower, self.upper = self._limits(
@@ -102,6 +104,8 @@ class Formulation:
         self.start = Point(
             x.flat, computed.flat[self._kept], np.zeros(self.outputs.size), interiors=interiors
         )
+        if problem.gaps:
+            self.start = self.tightened(self.start)
 
     def system(self, executor: Executor, partition: Partition | None) -> System:
         """Return the system, and converge the eliminated couplings at its start."""
@@ -131,6 +135,7 @@ class Formulation:
             self.labels,
             self.outputs.label,
             History(self.start),
+            screening=screening_of(self.wiring, self.units, self.program, model),
         )
 
     def calibrated(self, system: System) -> Point:
@@ -146,6 +151,7 @@ class Formulation:
             to_outputs @ excess[rows],
             (program.cost != 0) | self.whole,
             self.coupled_rows,
+            originals(self.wiring, self.units),
         )
         return calibrate(system.evaluator, self.start, hints)
 
@@ -156,9 +162,25 @@ class Formulation:
             computed[first : first + len(interior.outputs)] = interior.outputs
         computed[self._kept] = point.outputs
         values = Values(self._everything, np.append(computed, point.x[: self.design.size]))
-        if not self.wiring.files:
+        if not self.wiring.files and not self.problem.terms:
             return values
-        return Values.of({name: values[name] for name in values if name not in self.wiring.files})
+        named = {name: values[name] for name in values if name not in self.wiring.files}
+        named |= {name: values[a] - values[b] for name, (a, b) in self.problem.gaps.items()}
+        return Values.of(
+            named
+            | {
+                name: term.of(values)
+                for name, term in self.problem.terms.items()
+                if name not in named
+            }
+        )
+
+    def tightened(self, point: Point) -> Point:
+        """Put each variable that bounds a worst case on that case."""
+        x, values = point.x.copy(), self.values(point)
+        for name in self.problem.terms.keys() & self.design.shapes.keys():
+            x[self.design.slices[name]] = self.problem.terms[name].of(values)
+        return replace(point, x=x)
 
     def multipliers(self, iterate: Measured) -> Values:
         """Return d(objective)/d(limit) for each constraint and each design variable's bounds."""
@@ -202,11 +224,14 @@ class Formulation:
     def _everything(self) -> Index:
         return Index(self.shapes)
 
+    def _shape(self, name: str) -> Shape:
+        return self._everything.shape(self.problem.gaps.get(name, [name])[0])
+
     def _fitted(self, name: str, values: Floats | float) -> Floats:
         return Limits(*[np.asarray(values)] * 2).fitted(name, self.shapes[name])[0]
 
     def _limits(self, named: Iterable[tuple[str, Limits]]) -> tuple[Floats, Floats]:
-        pairs = [limits.fitted(name, self._everything.shape(name)) for name, limits in named]
+        pairs = [limits.fitted(name, self._shape(name)) for name, limits in named]
         lower, upper = (np.concatenate([np.empty(0), *(p[side] for p in pairs)]) for side in (0, 1))
         return lower, upper
 
@@ -251,11 +276,15 @@ class Formulation:
                     f"the objective {name!r} has shape {shape}; "
                     "make it a scalar, by naming one entry or by summing it in its discipline"
                 )
+        weights = np.array([problem.weights.get(name, 1.0) for name in problem.objective])
         cost, linear_cost = (
-            problem.sign * sum_by(places[places >= 0], np.ones((places >= 0).sum()), size)
+            problem.sign * sum_by(places[places >= 0], weights[places >= 0], size)
             for places, size in zip(self._places(problem.objective), (outputs, count), strict=True)
         )
-        rows, columns = self._places(self.limits)
+        rows, columns = self._places(problem.gaps.get(name, [name])[0] for name in self.limits)
+        bounds = np.full(len(rows), -1)
+        for name, (_, variable) in problem.gaps.items():
+            bounds[self.constraints.slices[name]] = self.design.slices[variable].start
         copies = np.arange(self.design.size, count)
         lower, upper = self._limits(self.limits.items())
         return Program(
@@ -263,7 +292,7 @@ class Formulation:
             linear_cost,
             selection(np.append(rows, self.coupled_rows), outputs),
             selection(np.append(columns, np.full(len(copies), -1)), count)
-            - selection(np.append(np.full(len(rows), -1), copies), count),
+            - selection(np.append(bounds, copies), count),
             np.pad(lower, (0, len(copies))),
             np.pad(upper, (0, len(copies))),
             self.lower,
@@ -274,6 +303,8 @@ class Formulation:
     def _scales(self, stated: Floats) -> Scales:
         """Guess from the problem's own starts: a seeded start may be 0 by chance."""
         starts = Values.of({name: each.start for name, each in self.problem.variables.items()})
+        for name in self.problem.terms.keys() & self.design.shapes.keys():
+            starts.flat[self.design.slices[name]] = self.start.x[self.design.slices[name]]
         copies, outputs = self.start.x[self.design.size :], self.start.outputs[self.coupled_rows]
         x = np.append(starts.flat, np.where(np.abs(copies) > np.abs(outputs), copies, outputs))
         return Scales.guessed(np.clip(x, self.lower, self.upper), self.lower, self.upper, stated)

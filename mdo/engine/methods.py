@@ -1,6 +1,6 @@
 """The methods by name."""
 
-from mdo.modelling.wiring import suggestion
+from mdo.modelling.suggestions import suggestion
 from mdo_coordinators.methods.csso import CSSO
 from mdo_coordinators.methods.rnd import RND
 from mdo_coordinators.methods.sdp import SDP

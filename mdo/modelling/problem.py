@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from mdo.modelling.choices import Choice, Option
 from mdo.modelling.disciplines import Discipline, PathLike
+from mdo.modelling.scenarios import Scenarios
 from mdo_subsystems.arrays import Floats, Shape
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.own_optimizer import METHODS
@@ -40,6 +41,21 @@ class Variable:
     start: Floats | None
     limits: Limits
     scale: Floats | float = 0.0  # its size, or 0 if that is to be found
+
+
+@dataclass(frozen=True)
+class Term:
+    """A `mean` or a `worst` that no discipline computes."""
+
+    names: tuple[str, ...]  # in each scenario
+    weights: tuple[float, ...] = ()  # of a mean
+    side: int = 0  # of a worst: 1 if the largest hurts, and -1 if the least
+
+    def of(self, values: Mapping[str, Any]) -> Any:
+        stacked = np.array([values[name] for name in self.names])
+        if self.side:
+            return self.side * np.max(self.side * stacked)
+        return np.tensordot(self.weights, stacked, 1)
 
 
 @dataclass(frozen=True)
@@ -74,12 +90,19 @@ class Problem:
         self.constraints: dict[str, Limits] = {}
         self.objective: tuple[str, ...] = ()
         self.sign = 1.0  # of the objective in what is minimized
+        self.weights: dict[str, float] = {}  # of the objective's names, where they are not 1
+        self.cases: Scenarios | None = None
         self.subsystems: list[Subsystem] = []
         self.eliminations: dict[str, bool] = {}
         self.one_simulator: list[str] = []  # `minimize`'s functions that share their probes
         self.units: dict[str, str] = {}  # of variables and parameters
         self.guess_units: dict[str, str] = {}
         self.limit_units: dict[tuple[str, str], str] = {}  # by constraint and side
+        # What the expansion of scenarios leaves in their place.
+        self.shares: dict[str, float] = {}  # each scenario's weight
+        self.scenario_of: dict[str, str] = {}  # of each repeated discipline
+        self.terms: dict[str, Term] = {}
+        self.gaps: dict[str, tuple[str, str]] = {}  # constraints on a name less a variable
 
     def variable(
         self,
@@ -155,13 +178,31 @@ class Problem:
             raise ProblemError(f"eliminate is {eliminate!r} for {name!r}; give True or False")
         self.eliminations[name] = eliminate
 
-    def minimize(self, *names: str) -> None:
-        """Minimize the sum of these scalar outputs."""
-        self.objective, self.sign = _objective(names), 1.0
+    def scenarios(
+        self,
+        cases: Mapping[str, Mapping[str, Any]] | PathLike,
+        local: Iterable[str] = (),
+        weights: Mapping[str, float] | ArrayLike | None = None,
+    ) -> None:
+        """Have one design serve in many cases. `"name@case"` is then a name's value in one.
 
-    def maximize(self, *names: str) -> None:
-        """Maximize the sum of these scalar outputs."""
-        self.objective, self.sign = _objective(names), -1.0
+        Args:
+            cases: For each name, values of parameters; or a CSV file with a row for each.
+            local: The design variables that each scenario has for itself.
+            weights: In `mdo.mean` and `mdo.std`; equal by default.
+        """
+        read = {name for each in self.disciplines for name in each.inputs.values()}
+        read -= {name for each in self.disciplines for name in each.outputs.values()}
+        inputs = dict.fromkeys(sorted(read - set(self.variables))) | self.parameters
+        self.cases = Scenarios.of(cases, local, weights, inputs)
+
+    def minimize(self, *names: str, weights: ArrayLike | None = None) -> None:
+        """Minimize the sum of these scalar outputs or terms, each times its weight."""
+        (self.objective, self.weights), self.sign = _objective(names, weights), 1.0
+
+    def maximize(self, *names: str, weights: ArrayLike | None = None) -> None:
+        """Maximize the sum of these scalar outputs or terms, each times its weight."""
+        (self.objective, self.weights), self.sign = _objective(names, weights), -1.0
 
     def constrain(
         self,
@@ -308,9 +349,20 @@ def _variable(
     return Variable(start, limits, sizes)
 
 
-def _objective(names: Sequence[str]) -> tuple[str, ...]:
+def _objective(
+    names: Sequence[str], weights: ArrayLike | None
+) -> tuple[tuple[str, ...], dict[str, float]]:
     if len(names) == 1 and isinstance(names[0], list | tuple):
         names = names[0]
     if not names or not all(isinstance(name, str) for name in names):
         raise ProblemError(f"the objective is {names!r}; give the names of scalar outputs")
-    return tuple(names)
+    if weights is None:
+        return tuple(names), {}
+    if (factors := np.ravel(finite(weights, "the list of weights"))).size != len(names):
+        raise ProblemError(
+            f"there are {factors.size} weights for {len(names)} terms; give one for each"
+        )
+    summed = dict.fromkeys(names, 0.0)
+    for name, factor in zip(names, factors.tolist(), strict=True):
+        summed[name] += factor
+    return tuple(summed), summed

@@ -1,6 +1,5 @@
 """Who provides each name and who reads it, checked before any discipline is called."""
 
-import difflib
 import inspect
 from collections import Counter
 from collections.abc import Iterable
@@ -10,7 +9,10 @@ from typing import Any
 
 from mdo.modelling.disciplines import Discipline
 from mdo.modelling.entries import array_of
+from mdo.modelling.expansion import expanded
 from mdo.modelling.problem import Problem
+from mdo.modelling.suggestions import suggestion
+from mdo.modelling.terms import parsed
 from mdo.modelling.units import Units
 from mdo_subsystems.calls.code import Code, Function
 from mdo_subsystems.errors import ProblemError
@@ -51,13 +53,14 @@ def wire(problem: Problem) -> Wiring:
         raise ProblemError(f"{problem!r:.80} is not an mdo.Problem")
     if not problem.disciplines:
         raise ProblemError("the problem has no disciplines; pass them to mdo.Problem([...])")
+    problem = expanded(problem)
     for name, count in Counter(each.name for each in problem.disciplines).items():
         if count > 1:
             raise ProblemError(f"{count} disciplines are named {name!r}; give each its own name")
     writer = _writers(problem)
     values = writer.keys() | problem.variables.keys()
     objective = [array_of(name, values) for name in problem.objective]
-    limited = [array_of(name, values) for name in problem.constraints]
+    limited = [array_of(problem.gaps.get(n, [n])[0], values) for n in problem.constraints]
     goals, units = {*objective, *limited}, Units(problem, values)
     used = goals.union(*(each.inputs.values() for each in problem.disciplines))
     files = frozenset(
@@ -102,12 +105,6 @@ def require_goal(problem: Problem) -> None:
         )
     if not problem.variables and not problem.choices:
         raise ProblemError("the problem has no design variable; call problem.variable")
-
-
-def suggestion(name: str, known: Iterable[str]) -> str:
-    by_spelling = {each.lower(): each for each in sorted(known)}
-    near = difflib.get_close_matches(str(name).lower(), by_spelling, n=3, cutoff=0.5)
-    return f" (did you mean {' or '.join(repr(by_spelling[n]) for n in near)}?)" if near else ""
 
 
 def _check_files(wiring: Wiring) -> None:
@@ -225,6 +222,10 @@ def _require_callable_with(function: Function, names: list[str], discipline: str
 
 def _require(user: str, names: Iterable[str], known: set[str], kind: str) -> None:
     for name in names:
+        if name not in known and parsed(name)[0]:
+            raise ProblemError(
+                f"{user} names {name!r}, but there are no scenarios; call problem.scenarios"
+            )
         if name not in known:
             raise ProblemError(
                 f"{user} names {name!r}, which is not {kind} of any discipline"

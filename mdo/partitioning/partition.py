@@ -6,7 +6,8 @@ from typing import Any
 
 from mdo.modelling import elimination
 from mdo.modelling.problem import Problem, Subsystem
-from mdo.modelling.wiring import Wiring, suggestion, wire
+from mdo.modelling.suggestions import suggestion
+from mdo.modelling.wiring import Wiring, wire
 from mdo.partitioning.costs import by_cost
 from mdo.partitioning.hypergraph import Hypergraph
 from mdo_subsystems.errors import ProblemError
@@ -99,6 +100,16 @@ def _cut(wiring: Wiring, parts: int | None) -> Partition:
         if parts not in (None, len(problem.subsystems)):
             raise ProblemError("the problem is partitioned by hand; leave out parts")
         return _completed(problem, graph, _checked(problem))
+    if problem.scenario_of and parts is None:
+        groups: dict[str, list[str]] = {}
+        for each in problem.disciplines:
+            case = problem.scenario_of.get(each.name)
+            groups.setdefault("shared" if case is None else f"scenario {case}", []).append(
+                each.name
+            )
+        return _completed(
+            problem, graph, [Subsystem(name, own, []) for name, own in groups.items()]
+        )
     hypergraph = Hypergraph.from_networkx(graph)
     labels = by_cost(hypergraph, [each.cost for each in problem.disciplines], parts)
     members: dict[int, list[str]] = {}

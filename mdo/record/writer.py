@@ -35,6 +35,8 @@ IDENTITY = (
     "constraints",
     "objective",
     "sense",
+    "weights",
+    "scenarios",
 )
 
 

@@ -28,6 +28,9 @@ class Description:
     costs: dict[str, float] = field(default_factory=dict)  # as declared
     units: dict[str, str] = field(default_factory=dict)
     choices: dict[str, list[Any]] = field(default_factory=dict)  # name -> options
+    weights: dict[str, float] = field(default_factory=dict)  # of the objective, where not 1
+    scenarios: dict[str, float] = field(default_factory=dict)  # name -> weight
+    bounds: list[str] = field(default_factory=list)  # the variables that stand for a worst case
 
     @classmethod
     def of(cls, wiring: Wiring, partition: Partition) -> "Description":
@@ -48,6 +51,9 @@ class Description:
             {each.name: float(each.cost) for each in problem.disciplines if each.cost},
             wiring.units.of,
             {name: list(each.options) for name, each in problem.choices.items()},
+            {name: weight for name, weight in problem.weights.items() if weight != 1},
+            problem.shares,
+            [name for name in problem.terms if name in problem.variables],
         )
 
     def unit(self, label: str) -> str:

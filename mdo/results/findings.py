@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mdo.modelling.suggestions import suggestion
+from mdo.modelling.terms import at
 from mdo.modelling.values import Values
-from mdo.modelling.wiring import suggestion
 from mdo.results import settings
 from mdo.results.advice import cost_advice
 from mdo.results.description import Description, limits_of, number
@@ -228,9 +229,19 @@ class Findings:
     @property
     def design(self) -> dict[str, Any]:
         names = [*self.description.variables, *self.description.choices]
-        return {name: self[name] for name in names if name in self}
+        return {
+            name: self[name]
+            for name in names
+            if name in self and name not in self.description.bounds
+        }
 
     def __getitem__(self, name: str) -> Any:
+        if name not in self and (cases := self.description.scenarios):
+            shared, _, case = name.rpartition("@")
+            if case in cases and shared in self:
+                return self[shared]
+            if all(at(name, each) in self for each in cases):
+                return np.array([self[at(name, each)] for each in cases])
         if name not in self:
             raise KeyError(f"the result has no value for {name!r}{suggestion(name, self.values)}")
         return self.given[name] if name in self.given else self.values[name]

@@ -10,7 +10,9 @@ from mdo.modelling.disciplines import PathLike
 from mdo.modelling.values import Values
 from mdo.results.description import Description, number, plain
 from mdo.results.findings import Failure, Findings, Iteration, Violation
-from mdo.results.spreadsheets import write_history
+from mdo.results.scenario_table import cells, scenario_table
+from mdo.results.sensitivities import Sensitivities
+from mdo.results.spreadsheets import write_history, write_rows
 from mdo.results.summary import summary
 from mdo_subsystems.calls.ledger import Span
 from mdo_subsystems.status import Status
@@ -58,17 +60,21 @@ class Result(Findings):
         """Write the history, with the design of every iteration."""
         write_history(Path(path), self.history)
 
-    def report(self, path: PathLike) -> None:
+    def scenarios_to_csv(self, path: PathLike) -> None:
+        """Write a row for each scenario with its limited values, the tightest first."""
+        write_rows(Path(path), cells(scenario_table(self)))
+
+    def report(self, path: PathLike, sensitivities: Sensitivities | None = None) -> None:
         """Write one self-contained HTML page."""
-        Path(path).write_text(self._html(whole_page=True), "utf-8", "backslashreplace")
+        Path(path).write_text(self._html(True, sensitivities), "utf-8", "backslashreplace")
 
     def _repr_html_(self) -> str:
         return self._html(whole_page=False)
 
-    def _html(self, whole_page: bool) -> str:
+    def _html(self, whole_page: bool, sensitivities: Sensitivities | None = None) -> str:
         from mdo.results.report import result_html  # Jinja2 is slow to import
 
-        return result_html(self, whole_page)
+        return result_html(self, whole_page, sensitivities)
 
     def __str__(self) -> str:
         return summary(self)

@@ -22,7 +22,7 @@ def study_summary(study: StudyFindings[Findings]) -> str:
     if reused := sum(study.reused_calls.values()):
         effort += f"; {reused} more were reused from earlier records"
     more = [f"... and {len(rows) - settings.MOST_ROWS} more"] * (len(rows) > settings.MOST_ROWS)
-    table = _aligned(rows[: settings.MOST_ROWS]) if rows else []
+    table = aligned(rows[: settings.MOST_ROWS]) if rows else []
     return "\n".join([f"{study.kind}: {study.message}", *table, *more, effort, *study.events])
 
 
@@ -43,7 +43,7 @@ def cell(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def _aligned(rows: Sequence[dict[str, Any]]) -> list[str]:
+def aligned(rows: Sequence[dict[str, Any]]) -> list[str]:
     headings = list(dict.fromkeys(name for row in sorted(rows, key=len)[::-1] for name in row))
     lines = [headings, *([cell(row.get(name, "")) for name in headings] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]

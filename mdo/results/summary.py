@@ -8,6 +8,8 @@ import numpy as np
 from mdo.results import settings
 from mdo.results.description import Description
 from mdo.results.findings import Findings, Limit
+from mdo.results.scenario_table import cells, scenario_table
+from mdo.results.study_summary import cell
 
 
 def summary(result: Findings) -> str:
@@ -22,11 +24,25 @@ def summary(result: Findings) -> str:
     if result.iterations or not np.isnan(result.optimality):
         lines += [f"iterations  {result.iterations} ({result.method}, {result.seconds:.3g} s)"]
     active = [row for row in result.limits(result.description.constraints) if row.state]
-    active.sort(key=lambda row: row.state != "violated")
+    active.sort(
+        key=lambda row: (row.state != "violated", row.state == "equal" and "@" in row.label)
+    )
     calls = [(name, _effort(result, name)) for name in result.calls]
     lines += section("design", design_rows(result.design, result.description))
     lines += section(
         "active constraints", [(row.label, _standing(row, unit(row.label))) for row in active]
+    )
+    headings, *body = cells(scenario_table(result))
+    lines += section(
+        f"scenarios, the tightest first ({', '.join(headings[2 : settings.MOST_COLUMNS])})",
+        [
+            (
+                name,
+                "  ".join(f"{cell(v):>12}" for v in values[: settings.MOST_COLUMNS - 2])
+                + f"  sized by {sizing}" * bool(sizing),
+            )
+            for name, sizing, *values in body
+        ],
     )
     lines += section("calls (model + Jacobian)", calls)
     lines += section(

@@ -23,6 +23,7 @@ def evaluate(run: Run, executor: Executor, seed: Mapping[str, Any]) -> Result:
     point, program, problem = formulation.start, system.program, run.wiring.problem
     if len(system.coupled_rows):
         point = CoupledSystem(system).solve(point.x, point)
+    point = formulation.tightened(point)
     objective = problem.sign * program.objective(point) if problem.objective else float("nan")
     violation = largest(program.excess(program.constraints(point))[: system.constraint_count])
     design = Values(formulation.design, point.x[: system.design_size])

@@ -153,7 +153,7 @@ class _Follower(Watcher):
         gaps = np.where(np.isfinite(limits), here.constraints - limits, 0)
         seen = _Sighting(
             run.result(Stop(Status.KNOWN_OPTIMUM, "")),
-            run.history[-1].design.flat,
+            Values.of({name: run.history[-1][name] for name in field.space.index.shapes}).flat,
             self.sightings[-1] if self.sightings else None,
             Values(run.formulation.variables, here.point.x),
             here.objective + float(multipliers @ gaps),

@@ -16,6 +16,7 @@ import numpy as np
 from mdo.engine.formulation import UNLIMITED
 from mdo.modelling.choices import Option
 from mdo.modelling.problem import Problem
+from mdo.modelling.terms import parsed
 from mdo.modelling.wiring import Wiring, require_goal
 from mdo.results.study import Study
 from mdo.studies import settings
@@ -52,8 +53,11 @@ def pareto(
     if not isinstance(problem, Problem):
         raise ProblemError(f"{problem!r:.80} is not an mdo.Problem")
     whole = problem.with_values({})
-    whole.minimize(*goals)
+    whole.minimize(*goals, weights=[1 if sense == "minimize" else -1 for sense in goals.values()])
+    for name in (each for each in goals if parsed(each)[0] == "mean" and whole.cases):
+        whole.constraints.setdefault(name, UNLIMITED)  # so that a discipline computes it
     wiring, seed = seeded(whole, options.start)
+    wiring.problem.weights = {}
     require_goal(whole)
 
     def plan(runner: StudyRunner) -> Harvest:

@@ -15,7 +15,8 @@ from mdo_subsystems.errors import ProblemError
 
 class Space:
     def __init__(self, problem: Problem, starts: Mapping[str, Any]) -> None:
-        self.problem, variables = problem, problem.variables
+        self.problem = problem
+        variables = {n: each for n, each in problem.variables.items() if n not in problem.terms}
         stated = Values.of({name: each.start for name, each in variables.items()})
         self.index, sides = stated.index, [np.empty((2, 0))]
         self.unbounded = []

@@ -13,9 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from mdo.modelling import terms
+from mdo.modelling.expansion import expanded
 from mdo.modelling.problem import Problem
+from mdo.modelling.suggestions import suggestion
 from mdo.modelling.values import Values
-from mdo.modelling.wiring import Wiring, require_goal, suggestion
+from mdo.modelling.wiring import Wiring, require_goal
 from mdo.results.study import Study
 from mdo.studies import settings
 from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, tally
@@ -36,6 +39,7 @@ def sweep(problem: Problem, values: Mapping[str, Iterable[Any]], **arguments: An
     """
     options = options_of(arguments)
     require_goal(problem)
+    problem = expanded(problem)
     axes = _axes(values, problem)
     wiring, seed = seeded(_held(problem, axes), options.start)
     grid = list(product(*(range(len(each)) for each in axes.values())))
@@ -83,6 +87,9 @@ def _axes(values: Any, problem: Problem) -> dict[str, list[Any]]:
     written = {name for each in problem.disciplines for name in each.outputs.values()}
     axes, sweepable = {}, {*problem.constants, *(optional - written - set(problem.variables))}
     for name, listed in values.items():
+        if problem.shares and all(terms.at(name, case) in sweepable for case in problem.shares):
+            example = terms.at(name, next(iter(problem.shares)))
+            raise ProblemError(f"every scenario sets {name!r}; sweep one of them, as {example!r}")
         if name not in sweepable:
             advice = "declare it with problem.parameter" + " instead" * (name in problem.variables)
             hint = suggestion(name, sweepable)

@@ -95,7 +95,7 @@ def analyze(
 
     ledger = system.executor.ledger
     derivatives = _OnDemand(formulation.outputs.shapes, totals)
-    values, eliminated = formulation.values(point), formulation.eliminated
+    values, eliminated = formulation.values(formulation.tightened(point)), formulation.eliminated
     return Analysis(values, derivatives, **counts_in(ledger), eliminated=eliminated)
 
 

@@ -7,7 +7,9 @@ from typing import Any, TypeAlias
 
 from mdo.modelling.disciplines import PathLike
 from mdo.modelling.problem import Problem
-from mdo.modelling.wiring import Wiring, suggestion, wire
+from mdo.modelling.suggestions import suggestion
+from mdo.modelling.terms import at
+from mdo.modelling.wiring import Wiring, wire
 from mdo.record import load
 from mdo.results.result import Result
 from mdo.results.study import Study
@@ -21,8 +23,11 @@ def seeded(problem: Problem, start: Seed) -> tuple[Wiring, dict[str, Any]]:
     """Wire the problem with the start's choices, and return the starts of its other variables."""
     wiring = wire(problem)
     given = {} if start is None else _named(start, wiring)
-    if chosen := {name: given[name] for name in problem.choices if name in given}:
-        wiring = wire(problem.with_values(chosen))
+    given = {
+        at(n, case): v for n, v in given.items() for case in wiring.problem.shares if "@" not in n
+    } | dict(given)
+    if chosen := {name: given[name] for name in wiring.problem.choices if name in given}:
+        wiring = wire(wiring.problem.with_values(chosen))
     return wiring, starts_in(given, wiring)
 
 
@@ -52,6 +57,11 @@ def _named(
             )
         return values
     known = {*design, *wiring.writer}
+    known |= {
+        name.removesuffix(at("", case))
+        for case in list(wiring.problem.shares)[:1]
+        for name in known
+    }
     for name in given.keys() - known:
         raise ProblemError(
             f"the start names {name!r}, which is no variable{suggestion(name, known)}"

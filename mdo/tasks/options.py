@@ -15,7 +15,8 @@ from mdo.engine.methods import resolve
 from mdo.engine.run import Run
 from mdo.engine.workers import Workers
 from mdo.modelling.disciplines import PathLike
-from mdo.modelling.wiring import Wiring, suggestion
+from mdo.modelling.suggestions import suggestion
+from mdo.modelling.wiring import Wiring
 from mdo.partitioning import Partition
 from mdo.record.reuse import EarlierRecords
 from mdo.record.writer import Writer
@@ -92,13 +93,15 @@ class Options:
         if not isinstance(given, Mapping):
             require_count("max_calls", given, least=1)
             return dict.fromkeys(range(len(names)), int(given))
+        bare = {name: name.rpartition("@")[0] for name in names}  # a limit holds in each scenario
         for name, count in given.items():
-            if name not in names:
+            if name not in names and name not in bare.values():
                 raise ProblemError(
                     f"max_calls names {name!r}, which is no discipline{suggestion(name, names)}"
                 )
             require_count(f"max_calls of {name!r}", count, least=1)
-        return {names.index(name): int(count) for name, count in given.items()}
+        limits = {i: given.get(name, given.get(bare[name])) for i, name in enumerate(names)}
+        return {index: int(count) for index, count in limits.items() if count is not None}
 
     def earlier(self, wiring: Wiring) -> EarlierRecords:
         given = [] if self.reuse is None else self.reuse

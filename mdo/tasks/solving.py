@@ -8,7 +8,8 @@ from typing import Any
 from mdo.engine.settings import RESOURCE_TIMEOUT
 from mdo.modelling.disciplines import PathLike
 from mdo.modelling.problem import Problem
-from mdo.modelling.wiring import require_goal, suggestion
+from mdo.modelling.suggestions import suggestion
+from mdo.modelling.wiring import require_goal
 from mdo.partitioning import partition_wired
 from mdo.record import Recorder
 from mdo.results.findings import Iteration

@@ -91,7 +91,10 @@ class Surrogates:
         room[copies] += np.abs(point.outputs[system.coupled_rows] - point.x[copies])
         lower = np.maximum(program.lower, point.x - room)
         upper = np.minimum(program.upper, point.x + room)
-        evaluator = Evaluator(replace(model, elements=tuple(elements)), system.evaluator.caller)
+        evaluator = Evaluator(
+            replace(model, elements=tuple(elements), idle=model.idle - set(fits)),
+            system.evaluator.caller,
+        )
         boxed = replace(program, lower=lower, upper=upper)
         inner = replace(system, evaluator=evaluator, program=boxed)
         exact = replace(point, noise=point.noise * ~self.costly[model.owner])

@@ -32,12 +32,12 @@ PHASE = "surrogate"
 def surrogate_steps(system: System, start: Point) -> SurrogateSteps | None:
     """Return steps on gradients if declared costs differ, or else on values if those are noisy.
 
-    QP steps need fewer calls once the curvature is known, or on exact outputs, whose forward
-    differences are cheap and accurate.
+    QP steps need fewer calls once the curvature is known, where scenarios are screened, or on exact
+    outputs, whose forward differences are cheap and accurate.
     """
     if costly := Surrogates(system):
         return SurrogateSteps(system, costly)
-    if system.history.secants:
+    if system.history.secants or system.screening:
         return None
     model, every = system.model, Surrogates(system, of_all=True)
     free, modelled = model.upper > model.lower, [model.elements[index] for index in every.fitters]

@@ -69,6 +69,10 @@ class Bundle:
     def __init__(self, system: System, start: Measured) -> None:
         self.system, self.centre, self.multipliers = system, start.here.point, start.multipliers
         self.samples = list(system.history.points)
+        if idle := system.model.idle:  # cuts are only as good as their Jacobians
+            system.evaluator.model = replace(system.model, idle=frozenset())
+            self.samples = [centre := system.evaluator.redo(self.centre, idle)]
+            self.centre = centre
         self.unit = self.stiffness = Candidate(system, start).unit  # u starts at a natural size
         self.length = settings.PROBE  # of the last step
         self.by_element = selection(system.model.owner, len(system.model.elements)).T

@@ -10,31 +10,39 @@ from mdo_subsystems.derivatives.settings import CLEAR
 from mdo_subsystems.model.model import Point
 
 
-def is_crossed(candidate: Candidate, other: Point) -> bool:
-    """Tell whether the Lagrangian has a convex kink between the candidate and another point.
+def suspected(candidate: Candidate, other: Point) -> float | None:
+    """Return where a convex kink of the Lagrangian may lie, as a share of the way to another point.
 
-    Its two tangents meet at a share t of the step. A parabola has t = 1/2, and any smooth function
-    stays a third of the way from there to the chord. A kink lies at that very point.
+    That is where its two tangents meet. Those of a parabola meet halfway.
     """
     move = candidate.move_to(other)
-    if not 0 < largest(move) <= settings.KINK_STEP or is_noisy(other, candidate.weights):
-        return False
     first, last = candidate.gradient @ move, candidate.gradient_at(other) @ move
     # A slight one matters only if the minimum along the step lies on it.
     size = settings.STRONG * candidate.system.tolerance if first < 0 < last else settings.LEAST_JUMP
-    least = size * candidate.unit * largest(move)
     error = CLEAR * (candidate.uncertainty + candidate.error @ np.abs(move))
-    if not (jump := last - first) > max(least, error):
-        return False
-    share = float((last - candidate.rise(other)) / jump)
-    height = float(jump) * share * (1 - share)
-    if abs(share - 0.5) < settings.OFF_CENTRE or height <= error:
-        return False
-    there = candidate.visit(share * move)
-    return (
-        there is not None
-        and abs(candidate.rise(there) - share * float(first)) < settings.SHARP * height
-    )
+    jump = float(last - first)
+    if is_noisy(other, candidate.weights) or not jump > size * candidate.unit * largest(move):
+        return None
+    share = float(last - candidate.rise(other)) / jump
+    is_clear = abs(share - 0.5) >= settings.OFF_CENTRE and jump * share * (1 - share) > error
+    return share if is_clear else None
+
+
+def is_crossed(candidate: Candidate, other: Point, share: float) -> bool:
+    """Tell whether the Lagrangian follows its tangents: where they meet, and along the longer one.
+
+    Where they meet, a power or an exponential stays a third of the way to the chord.
+    """
+    move = candidate.move_to(other)
+    first, last = candidate.gradient @ move, candidate.gradient_at(other) @ move
+    height = (last - first) * share * (1 - share)
+    for place, allowed in ((share, 1), ((share + (share < 0.5)) / 2, settings.SHARP)):
+        tangent = first * place + (last - first) * max(place - share, 0)
+        if (there := candidate.visit(place * move)) is None:
+            return False
+        if abs(candidate.rise(there) - tangent) >= allowed * settings.SHARP * height:
+            return False
+    return True
 
 
 def lies_at(candidate: Candidate) -> bool:

@@ -42,6 +42,7 @@ MOST_NEWTON_STEPS = 6  # Fitted on stress.
 
 # Kinks
 KINK_STEP = 0.2  # Fitted on kinks: over a longer step, curvature hides one.
+SHORTER = 0.5  # Fitted on kinks and real_models: of a step that proved smooth, the next to test.
 LEAST_JUMP = 0.03  # Fitted on kinks: of the gradient; steps pass over a slighter one.
 OFF_CENTRE = 0.1  # Fitted on kinks: tangents that meet nearer the middle are not worth a call.
 SHARP = 0.2  # Derived: a kink has 0, and any power or exponential over 1/3.
@@ -53,3 +54,7 @@ LOCALITY = 0.1  # Fitted on kinks: at the usual tolerance, cuts then lie within 
 SERIOUS, FAR_CUT = 0.1, 10  # Cited: Kiwiel (1990), of the predicted decrease.
 STIFFNESS_CHANGE = 2  # Fitted on kinks: at most, in one step.
 UNMIXED_STEPS, IDLE_STEPS = 2, 25  # Fitted on kinks: in a row, before the steps are given up.
+
+# Sensitivities
+NEARLY_ACTIVE = 1e-2  # Derived: the manual's promise; so small a change or error is told of.
+MOST_FREEDOMS = 30  # Derived: k of them take k (k + 1) values, which is then several optimizations.

@@ -67,6 +67,7 @@ class Verifier:
     def __init__(self, method: Method, system: System) -> None:
         self.method, self.system, self.evaluator = method, method.prepared(system), system.evaluator
         self.scales, self.newton_steps = ScaleChecks(system), 0
+        self.kink_step = settings.KINK_STEP  # the longest that is searched for one
         self.tested_at = np.inf  # the objective where a kink was last looked for
         self.left_at = np.inf  # the objective where a way downhill was last seen
 
@@ -121,8 +122,20 @@ class Verifier:
                 return last, end.value
 
     def _has_crossed_a_kink(self, last: Measured) -> bool:
-        earlier = self.system.history.points[-2:-1] * self.method.allows_global_steps()
-        return any(kinks.is_crossed(Candidate(self.system, last), each) for each in earlier)
+        """After a false alarm, only a much shorter step is worth a call."""
+        points = self.system.history.points
+        if len(points) < 2 or not self.method.allows_global_steps():
+            return False
+        length = largest((points[-2].x - last.here.point.x) / last.here.scale)
+        if not 0 < length <= self.kink_step:
+            return False
+        if (
+            share := kinks.suspected(candidate := Candidate(self.system, last), points[-2])
+        ) is None:
+            return False
+        if not (is_crossed := kinks.is_crossed(candidate, points[-2], share)):
+            self.kink_step = settings.SHORTER * length
+        return is_crossed
 
     def _rests_on_a_kink(self, last: Measured) -> bool:
         """Each test needs a lower objective than the last, so none is repeated."""
@@ -149,15 +162,20 @@ class Verifier:
         point, names = last.here.point, listed([repr(system.name(index)) for index in kinked])
         if not len(kinked):
             return _Restart(evaluator.differentiate(point))
-        if has_converged:
-            yield Entry(last.here, last.multipliers, last.residuals, None, {})
+        if not has_converged:
+            yield from self._estimated(restored(system, last))
+            is_supplied = any(system.model.elements[index].has_jacobian for index in kinked)
+            message = (
+                f"kinks of {names}, as at a table's breakpoints, bar any further step; "
+                f"interpolate more smoothly{', and see mdo.check' * is_supplied}"
+            )
+            return Conclusion(Stop(Status.STALLED, message))
+        yield Entry(last.here, last.multipliers, last.residuals, None, {})
         # Derivatives can be tested only where they exist.
         beside = evaluator.differentiate(bundle.beside(point, 0 * point.x))
         smooth = Candidate(system, self._measured(beside, last.multipliers))
-        if (wrong := check_jacobians(smooth, settings.KINK_PROBE)) or not has_converged:
-            yield from self._estimated(restored(system, last))
-            barred = f"kinks of {names}, as at a table's breakpoints, bar any further step"
-            return Conclusion(Stop(Status.STALLED, wrong or f"{barred}; interpolate more smoothly"))
+        if (wrong := check_jacobians(smooth, settings.KINK_PROBE)) is not None:
+            return Conclusion(Stop(Status.STALLED, wrong))
         candidate = Candidate(system, last)
         refined, untested = check_differences(smooth, screen=False)
         if refined := refined or self.scales.too_small(candidate):

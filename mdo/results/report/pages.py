@@ -16,6 +16,8 @@ from mdo.results.description import Description
 from mdo.results.findings import Findings, Limit
 from mdo.results.report import charts, settings
 from mdo.results.report.coupling import Matrix
+from mdo.results.scenario_table import scenario_table
+from mdo.results.sensitivities import Sensitivities
 
 VERDICTS = {
     "optimal": "Found an optimum",
@@ -34,7 +36,9 @@ VERDICTS = {
 }
 
 
-def result_html(result: Findings, whole_page: bool = True) -> str:
+def result_html(
+    result: Findings, whole_page: bool = True, sensitivities: Sensitivities | None = None
+) -> str:
     description = result.description
     variables = result.limits(description.variables)
     constraints = result.limits(description.constraints)
@@ -57,6 +61,8 @@ def result_html(result: Findings, whole_page: bool = True) -> str:
         variables=variables,
         binding=[(row, _trade(row, description.sense)) for row in binding],
         effort=effort,
+        scenarios=scenario_table(result),
+        sensitivities=sensitivities,
         failures=result.failures[-settings.MOST_FAILURES :],
         timeline=charts.timeline(result.timeline),
         shares=_responsibilities(result),

@@ -86,7 +86,7 @@ def _first_guess(gradient: Floats) -> Floats:
 
 def _groups(rows: Indices, columns: Indices, owner: Indices, count: int) -> Indices:
     """Name each entry's group by the first row with the same owner and the same columns."""
-    marks = np.random.default_rng(0).integers(2**40, size=count + len(owner))
+    marks = np.random.default_rng(0).integers(2**40, size=count + owner.max(initial=0) + 1)
     signature = marks[count + owner]
     np.add.at(signature, rows, marks[columns])
     _, first, inverse = np.unique(signature, return_index=True, return_inverse=True)
@@ -200,7 +200,7 @@ def _convex_blocks(terms: Entries, groups: Indices, owner: Indices, count: int) 
     owners, on_diagonal = owner[groups], terms.rows == terms.columns
     slots = np.sort((owners * count + terms.rows)[on_diagonal])  # far quicker than np.unique
     width = np.bincount(slots[np.diff(slots, prepend=-1) > 0] // count)[owners]
-    return np.where(width <= settings.WIDEST_BLOCK, owners, groups + owner.max() + 1)
+    return np.where(width <= settings.WIDEST_BLOCK, owners, groups + owner.max(initial=0) + 1)
 
 
 def _usual_curvature(steps: Floats, changes: Floats, constrained: bool) -> float:

@@ -6,10 +6,11 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from mdo_subsystems.arrays import Entries, Floats, Indices, Mask, Sparse
+from mdo_subsystems.arrays import Entries, Floats, Indices, Mask, Sparse, diagonal
 from mdo_subsystems.calls.messages import Call, Caller, Outcome, Prefetcher
 from mdo_subsystems.calls.plans import Plan, attempt, carry_out, together
 from mdo_subsystems.derivatives import noise
+from mdo_subsystems.derivatives.broyden import broyden_update
 from mdo_subsystems.derivatives.differences import CENTRAL, difference
 from mdo_subsystems.model.element import Accuracy, Derivatives, LocalFunction
 from mdo_subsystems.model.model import Model, Point
@@ -69,7 +70,7 @@ class Evaluator:
             there = replace(near, x=np.clip(x, model.lower, model.upper))
             chosen = np.flatnonzero(model.readers_of(there.x != near.x) if only is None else only)
             for index in sorted(chosen, key=lambda index: not model.elements[index].has_jacobian):
-                if model.elements[index].size:
+                if model.elements[index].size and index not in model.idle:
                     yield from model.elements[index].first_calls(*model.near(there, [index]))
 
         self._likely = calls
@@ -108,6 +109,8 @@ class Evaluator:
             near = None
         if only is None:
             only = model.readers_of(point.x != near.x if near else model.upper > model.lower)
+        if near is not None and model.idle:
+            near, only = self._screened(point, near), only & ~self._idle
         chosen = [i for i in np.flatnonzero(only).tolist() if model.elements[i].size]
         plans = (
             _insisting(each) if insist else each.element.linearize(each)
@@ -129,10 +132,24 @@ class Evaluator:
         interiors = {**point.interiors, **interiors}
         return Point(point.x, point.outputs, bounds, jacobian, error, interiors)
 
+    @property
+    def _idle(self) -> Mask:
+        return np.isin(np.arange(len(self.model.elements)), list(self.model.idle))
+
+    def _screened(self, point: Point, near: Point) -> Point:
+        """Update the idle elements' rows from their values. Each entry may be wholly wrong."""
+        idle, others = (diagonal(1.0 * each[self.owner]) for each in (self._idle, ~self._idle))
+        updated = idle @ broyden_update(near, point, self.scale(point.x))
+        jacobian, error = (
+            others @ near.derivatives() + updated,
+            others @ near.errors() + abs(updated),
+        )
+        return replace(near, jacobian=jacobian, jacobian_error=error)
+
     def refine(self, point: Point) -> Point | None:
         """Go central and measure the noise, unless both were done near this point."""
         forward, before = self.widen(CENTRAL, self.model.differenced), self.model.elements
-        stale = self._stale(point, range(len(before)))
+        stale = self._stale(point, np.flatnonzero(~self._idle).tolist())
         self.measure(point, stale)
         now = self.model.elements
         outdated = (i for i in stale if noise.outdates(now[i].accuracy, before[i].accuracy))

@@ -39,6 +39,7 @@ class Model:
     lower: Floats  # no discipline is ever called outside these
     upper: Floats
     scales: Scales
+    idle: frozenset[int] = frozenset()  # the elements whose derivatives are not needed for now
 
     @cached_property
     def offsets(self) -> Indices:
@@ -60,7 +61,9 @@ class Model:
     def differenced(self) -> list[int]:
         """The elements whose derivatives are needed, and not supplied."""
         free, elements = self.readers_of(self.upper > self.lower), enumerate(self.elements)
-        return [i for i, e in elements if free[i] and e.size and not e.has_jacobian]
+        return [
+            i for i, e in elements if free[i] and e.size and not (e.has_jacobian or i in self.idle)
+        ]
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -1,5 +1,6 @@
 """Learning a model's scales, noise and resolutions at a first point."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -28,6 +29,7 @@ class Hints(NamedTuple):
     shortfalls: Floats  # how far each output starts outside the user's limits
     objective: Mask  # the outputs in it; in an analysis, all
     coupled_rows: Indices  # the outputs of which the last variables are copies
+    originals: Mapping[int, int]  # of the elements that repeat another's code, as in scenarios
 
 
 def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
@@ -37,7 +39,7 @@ def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
 
     def differentiated() -> Point:
         evaluator.prefetch(point.x, point, np.ones(len(model.elements), bool))
-        measured = evaluator.with_estimated_noise(point, model.differenced)
+        measured = _with_noise(evaluator, point, hints.originals)
         return evaluator.differentiate(measured, insist=True)
 
     def shrunk(at: Point) -> Scales:
@@ -70,6 +72,21 @@ def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
     )
     findings = dict(zip(tangents, evaluator.run(together(plans)), strict=True))
     return refinement.for_rounded_inputs(evaluator, point, findings) or point
+
+
+def _with_noise(evaluator: Evaluator, point: Point, originals: Mapping[int, int]) -> Point:
+    """An exact code is taken to be so in its copies. Verification tests their differences."""
+    differenced = evaluator.model.differenced
+    evaluator.with_estimated_noise(point, (each for each in differenced if each not in originals))
+    copies, model = [each for each in differenced if each in originals], evaluator.model
+    adopted = {}
+    for index, local in zip(copies, model.near(point, copies), strict=True):
+        known = model.elements[originals[index]].accuracy
+        if known.noise is None or known.noise.any() or known.noise.shape != local.outputs.shape:
+            continue
+        adopted[index] = replace(known, measured_at=(local.x, local.outputs))
+    evaluator.update(adopted.items())
+    return evaluator.with_estimated_noise(point, copies)
 
 
 def rescaled(evaluator: Evaluator, point: Point, scales: Scales) -> Point | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import replace
+from itertools import count
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -32,6 +33,8 @@ class Improved(NamedTuple):
 
 Steps: TypeAlias = Generator[Iterate, None, Improved | None]  # may yield points on the way
 Prelude: TypeAlias = Callable[[State, Direction], Steps]
+# Returns the point with the derivatives that a step turns out to need, if it lacks any.
+Screen: TypeAlias = Callable[[Point, Direction | None, bool], Point | None]
 
 
 class Loop:
@@ -44,10 +47,11 @@ class Loop:
         tolerance: float,
         parts: Parts | None = None,
         penalty: Floats | None = None,
+        screen: Screen | None = None,
     ) -> None:
         """With a `penalty`, what is minimized is objective + penalty . violation."""
         self.state, self.functions, self.tolerance = state, functions, tolerance
-        self.parts, self.penalty = parts or Parts(), penalty
+        self.parts, self.penalty, self.screen = parts or Parts(), penalty, screen
         self.latest: Measured | None = None  # of the iterate that was yielded last
         self._progress = termination.Progress(tolerance)
         self._restart_error = self._restored_at = np.inf
@@ -97,7 +101,13 @@ class Loop:
                 return termination.reason(now, direction, found.blocked, self.tolerance)
 
     def direction(self) -> Direction | None:
-        return find_direction(self.state, self.parts, self.functions.owner, self.penalty)
+        for turn in count():
+            found = find_direction(self.state, self.parts, self.functions.owner, self.penalty)
+            point = self.screen and self.screen(self.state.here.point, found, not turn)
+            if point is None:
+                break
+            self.state = replace(self.state, here=self._linearized(point))
+        return found
 
     def advance(self, direction: Direction) -> Search:
         """Search along a direction and, if a point is found, move there and learn from it."""

@@ -1,0 +1,44 @@
+"""How an optimum depends on parameters."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mdo.modelling.values import Values
+from mdo.results import settings
+from mdo.results.study_summary import aligned
+
+
+@dataclass(frozen=True)
+class Sensitivities:
+    objective: Mapping[str, Any]
+    """`[parameter]`: the derivative of the optimal objective."""
+    design: Mapping[str, Mapping[str, Any]]
+    """`[variable][parameter]`, shaped as the variable followed by the parameter."""
+    warnings: Sequence[str]
+    """Where the active set is about to change, or noise hides the answer."""
+    calls: Mapping[str, int]
+    jacobian_calls: Mapping[str, int]
+    jvp_calls: Mapping[str, int]
+    vjp_calls: Mapping[str, int]
+
+    def table(self) -> list[list[Any]]:
+        """Return the headings, and a row for the objective and for each entry of the design."""
+        parameters = Values.of(self.objective)
+        rows: list[list[Any]] = [["", *parameters.index.labels()], ["objective", *parameters.flat]]
+        for name, blocks in self.design.items():
+            own = np.hstack(
+                [np.reshape(blocks[p], (-1, np.size(v))) for p, v in parameters.items()]
+            )
+            first, value = next(iter(parameters.items()))
+            shape = np.shape(blocks[first])[: np.ndim(blocks[first]) - np.ndim(value)]
+            labels = Values.of({name: np.zeros(shape)}).index.labels()
+            rows += [[label, *row] for label, row in zip(labels, own, strict=True)]
+        return rows
+
+    def __str__(self) -> str:
+        headings, *body = self.table()
+        rows = [dict(zip(headings, row, strict=True)) for row in body[: settings.MOST_ROWS]]
+        return "\n".join([*aligned(rows), *(f"warning: {each}" for each in self.warnings)])
