@@ -13,6 +13,7 @@ def test_the_business_jet_takes_fewer_calls_than_under_gemseo():
     assert calls < business_jet.with_gemseo()[1]
 
 
+@pytest.mark.slow
 def test_gemseo_disciplines_run_on_workers_from_their_own_defaults(ray_session):
     pytest.importorskip("gemseo")
     problem = example("business_jet")

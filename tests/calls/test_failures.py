@@ -75,6 +75,7 @@ def test_an_optimum_beyond_the_failures_is_no_success():
 @pytest.mark.parametrize(
     ("seed", "method"), [(0, "sdp"), (1, "sdp"), (2, "sdp"), (3, "csso"), (4, "rnd")]
 )
+@pytest.mark.slow
 def test_ring_8_with_one_call_in_twenty_failing(seed, method, jacobians):
     rng, failed = np.random.default_rng(seed), []
 

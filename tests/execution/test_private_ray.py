@@ -149,6 +149,7 @@ def test_nothing_is_left_of_a_killed_run(hanging):
     assert not os.path.lexists(folder)
 
 
+@pytest.mark.slow
 def test_losing_all_of_ray_is_a_status(hanging):
     process, children = hanging
     for each in children:
@@ -158,6 +159,7 @@ def test_losing_all_of_ray_is_a_status(hanging):
     assert result["status"] == "cluster_failed" and result["history"]
 
 
+@pytest.mark.slow
 def test_a_scripts_pool_works_in_process_and_on_workers_from_two_threads(tmp_path):
     (tmp_path / "script.py").write_text("""
 import multiprocessing, mdo

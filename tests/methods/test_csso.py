@@ -35,6 +35,7 @@ def test_a_third_of_the_thesis_runs():
 
 @pytest.mark.parametrize("number", STARTS)
 @pytest.mark.parametrize("coupling", COUPLINGS)
+@pytest.mark.slow
 def test_the_cop_alone_coordinates(number, coupling):
     program, start = example(number, coupling), STARTS[number][COUPLINGS.index(coupling)]
     result = mdo.solve(program.problem(start), mdo.CSSO(global_steps=False))
@@ -59,6 +60,7 @@ def test_random_programs_with_inseparable_objectives(subsystems):
     assert error(result, program) <= 1e-5
 
 
+@pytest.mark.slow
 def test_ring_16():
     result = mdo.solve(ring(16), "csso")
     assert result.success

@@ -143,6 +143,7 @@ def test_mistakes(program):
 
 
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX (ccx) is not installed")
+@pytest.mark.slow
 def test_the_calculix_truss_agrees_with_a_numpy_model(ray_session):
     truss = runpy.run_path(str(ROOT / "examples" / "roof_truss.py"))
 

@@ -105,6 +105,7 @@ def test_failed_and_running_runs(show, tmp_path):
     assert show(snapshots[2]).inner_text("h1").startswith("Still running")
 
 
+@pytest.mark.slow
 def test_two_thousand_disciplines_stay_a_small_page(show, tmp_path):
     page = show(mdo.solve(ring(2000), "sqp", max_iterations=1))
     assert (tmp_path / "report.html").stat().st_size < 4e6

@@ -16,6 +16,7 @@ def test_they_do_so_on_workers(ray_session):
     assert trial(1, workers=2).faults == []
 
 
+@pytest.mark.slow
 def test_a_front_over_options_costs_about_as_much_as_a_front_for_each():
     one, three = (
         mdo.pareto(sagging_beam(materials), ["price", "tip"], points=6)

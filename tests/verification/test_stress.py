@@ -28,6 +28,7 @@ def test_noise_that_was_measured_in_a_wrong_scale_is_forgotten(seed):
 
 
 @pytest.mark.parametrize("cost", [None, 1000])
+@pytest.mark.slow
 def test_a_code_that_blows_up_beside_the_start_gives_no_crash_and_no_empty_success(cost):
     case = draw(2050)
     case.problem.disciplines[0].cost = cost

@@ -67,8 +67,10 @@ class Verifier:
     def __init__(self, method: Method, system: System) -> None:
         self.method, self.system, self.evaluator = method, method.prepared(system), system.evaluator
         self.scales, self.newton_steps = ScaleChecks(system), 0
+        self.searched: tuple[Floats, Floats] | None = None  # for a way downhill: where, and scales
         self.kink_step = settings.KINK_STEP  # the longest that is searched for one
         self.tested_at = np.inf  # the objective where a kink was last looked for
+        self.newton_from = np.inf  # the objective that the last Newton step had to get below
         self.left_at = np.inf  # the objective where a way downhill was last seen
 
     def run(self) -> Generator[Entry, None, Conclusion]:
@@ -180,7 +182,7 @@ class Verifier:
         refined, untested = check_differences(smooth, screen=False)
         if refined := refined or self.scales.too_small(candidate):
             return _Restart(refined)
-        if self._is_new(candidate) and (lower := saddles.find_downhill(candidate)):
+        if lower := self._find_downhill(candidate):
             return self._downhill(candidate, lower)
         if (lacking := self._lacking_evidence(untested)) is not None:
             return Conclusion(Stop(Status.STALLED, lacking))
@@ -219,7 +221,7 @@ class Verifier:
         refined, untested = check_differences(candidate)
         if refined is not None:
             return _Restart(refined)
-        if stop is None and self._is_new(candidate) and (lower := saddles.find_downhill(candidate)):
+        if stop is None and (lower := self._find_downhill(candidate)):
             return self._downhill(candidate, lower)
         if rescaled := self.scales.too_small(candidate):
             return _Restart(rescaled)
@@ -265,9 +267,12 @@ class Verifier:
     def _newton_point(self, candidate: Candidate, hessian: ReducedHessian) -> Point | None:
         """Return a point along the QP's step with the measured Hessian, if it promises a gain."""
         is_promising = hessian.newton_gain(candidate) > candidate.uncertainty
+        # If the last such step gained nothing, its promise was the Hessian's error.
+        is_promising &= candidate.here.objective < self.newton_from
         if not is_promising or self.newton_steps >= settings.MOST_NEWTON_STEPS:
             return None
         self.newton_steps += 1
+        self.newton_from = candidate.here.objective - candidate.uncertainty
         loop = self.system.loop(candidate.point, Parts(lambda _: hessian.extended()))
         return None if (direction := loop.direction()) is None else loop.advance(direction).point
 
@@ -293,6 +298,20 @@ class Verifier:
             f"and {tail}; print more digits or tighten their inner tolerances"
         )
         return Conclusion(Stop(Status.STALLED, message), gain)
+
+    def _find_downhill(self, candidate: Candidate) -> Point | None:
+        """A search that found nothing holds within the length of its probes, in the same scales."""
+        known, x, scale = self.searched, candidate.point.x, candidate.scale
+        if (
+            known is not None
+            and largest(np.array([x - known[0], scale - known[1]]) / scale) < settings.PROBE
+        ):
+            return None
+        if not self._is_new(candidate):
+            return None
+        lower = saddles.find_downhill(candidate)
+        self.searched = None if lower else (x, scale)
+        return lower
 
     def _is_new(self, candidate: Candidate) -> bool:
         """If the method came back from a lower Lagrangian, that was the constraints' curvature."""
