@@ -181,8 +181,7 @@ class _Table:
         self.clear = np.zeros(len(local.outputs), bool)  # the variation stood out from the noise
 
     def wants(self, length: float, noisy: Mask) -> bool:
-        # Jumps that a short line slips between still lie within a central step.
-        if self.sampled < (3 * self._level()) ** (1 / 3) / 4:
+        if self._is_short():
             return True
         if length <= settings.LINE_LENGTHS[1]:
             return not self.clear.all()
@@ -192,6 +191,8 @@ class _Table:
     def fit(self, length: float, samples: Samples) -> None:
         if not samples:
             return
+        # On a line that only other outputs need, curvature would pass for noise.
+        settled = self.clear & (not self._is_short() and length == settings.LINE_LENGTHS[-1])
         changes, self.sampled = np.array(list(samples.values())), length
         noise, coefficients = _residue(np.array(list(samples)), changes)
         # An output that mostly stands still is a staircase, off by up to half its least step.
@@ -202,7 +203,7 @@ class _Table:
         # On a long line, a smooth output's terms of higher degree are left over as well.
         spread = np.ptp(changes, axis=0)
         smooth = self.clear & (~self._real() | (noise < length**2 * spread / settings.CLEAR))
-        smooth |= (self.noise > 0) & _is_curved(samples)
+        smooth |= settled | ((self.noise > 0) & _is_curved(samples))
         self.noise = np.where(smooth, self.noise, np.maximum(self.noise, noise))
         quadratic = np.abs(coefficients[2])
         quadratic *= quadratic > settings.LARGE_CHANGE * self.noise
@@ -222,6 +223,10 @@ class _Table:
             noise=noise,
             measured_at=(self.local.x, self.local.outputs),
         )
+
+    def _is_short(self) -> bool:
+        """Jumps that a short line slips between may still lie within a central step."""
+        return bool(self.sampled < (3 * self._level()) ** (1 / 3) / 4)
 
     def _real(self) -> Mask:
         """Rounding in double precision is accounted for at every point, and is no noise."""
