@@ -12,6 +12,7 @@ from mdo.modelling.sheets import Sheet
 from mdo.modelling.suggestions import suggestion
 from mdo_subsystems.errors import ProblemError
 
+SUMS = ("total", "totals", "grand total", "sum")
 NAME_HEADINGS = ("case", "load case", "scenario", "name", "id", "number", "no", "no.", "#")
 
 
@@ -76,6 +77,10 @@ def _read(path: Any, inputs: Mapping[str, Any]) -> tuple[dict[str, Any], list[fl
     if not rows:
         raise ProblemError(f"{path} has no row below its headings")
     _require_distinct(names := sheet.names() or [str(n + 1) for n in range(len(rows))])
+    if names[-1].casefold().strip(":") in SUMS:
+        raise ProblemError(
+            f"the last row of {path}, {names[-1]!r}, may be a sum; remove or rename it"
+        )
     has_weights = "weight" not in inputs and "weight" in rows[0]
     weights = [row.pop("weight") for row in rows] if has_weights else None
     return dict(zip(names, rows, strict=True)), weights

@@ -203,6 +203,21 @@ def test_a_table_of_cases_is_read_as_it_was_saved(tmp_path, text, names, mean):
 
 
 @pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("case,traget,target\na,1,1\n", "did you mean 'target'"),
+        ("case,target\na,1\nTotal,1\n", "may be a sum"),
+        ("case,target\na,1\na,2\n", "2 scenarios are named"),
+        ("case,traget\na,1\n", "did you mean 'target'"),
+    ],
+)
+def test_a_doubtful_table_is_refused(tmp_path, text, message):
+    (tmp_path / "cases.csv").write_text(text)
+    with pytest.raises(mdo.ProblemError, match=message):
+        misses().scenarios(tmp_path / "cases.csv")
+
+
+@pytest.mark.parametrize(
     ("mistake", "message"),
     [
         (lambda p: p.scenarios({"a": {"traget": 1}}), "did you mean 'target'"),
