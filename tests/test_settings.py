@@ -9,7 +9,7 @@ from tests.support import ROOT
 
 SOURCES = [p for top in ("mdo", "coordinators", "subsystems") for p in (ROOT / top).rglob("*.py")]
 # Numbers that define something, and so could have no other value.
-DEFINITIONS = {"TINY", "FORMAT_VERSION", "OLDEST", "NOTHING", "BLUE", "FORWARD"}
+DEFINITIONS = {"TINY", "FORMAT_VERSION", "NOTHING", "BLUE", "FORWARD"}
 
 
 def constants(path):

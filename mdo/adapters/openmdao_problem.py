@@ -68,9 +68,8 @@ class DrivenModel:
         others = independent_inputs(problem).items()
         self.others = [n for n, source in others if source not in taken and n not in self.variables]
         self._defaults: dict[str, Any] = {}  # of the other inputs that have ever been set
-        self._linear_rows: tuple[dict[str, Any], dict[str, Any]] | None = (
-            None  # and their constants
-        )
+        # The totals of the linear constraints, and the other inputs at which they hold.
+        self._linear_rows: tuple[dict[str, Any], dict[str, Any]] | None = None
 
     @property
     def names(self) -> tuple[list[str], dict[str, str]]:
@@ -103,30 +102,26 @@ class DrivenModel:
         return problem
 
     def values(self, /, **inputs: Any) -> dict[str, Any]:
-        def put(name: str, value: Any) -> None:
-            (
-                self.variables[name].set
-                if name in self.variables
-                else partial(self.runner.set, name)
-            )(value)
-
-        def solve() -> None:
-            with self._recording():  # only newer drivers count the runs of their models
-                getattr(
-                    self.driver, "_run_solve_nonlinear", self.problem.model.run_solve_nonlinear
-                )()
-
         for name in (inputs.keys() - self.variables.keys()) - self._defaults.keys():
-            self._defaults[name] = deepcopy(
-                self.problem.get_val(
-                    name,
-                    units=None if name in self.runner.discrete else source_unit(self.problem, name),
-                )
-            )
+            unit = None if name in self.runner.discrete else source_unit(self.problem, name)
+            self._defaults[name] = deepcopy(self.problem.get_val(name, units=unit))
         inputs = self._defaults | inputs  # another scenario may have set more
-        return self.runner.run(
-            inputs, put, solve, lambda: {n: e.get() for n, e in self.responses.items()}
-        )
+        return self.runner.run(inputs, self._put, self._solve, self._read)
+
+    def _put(self, name: str, value: Any) -> None:
+        if name in self.variables:
+            self.variables[name].set(value)
+        else:
+            self.runner.set(name, value)
+
+    def _solve(self) -> None:
+        # Only newer drivers count the runs of their models.
+        run = getattr(self.driver, "_run_solve_nonlinear", self.problem.model.run_solve_nonlinear)
+        with self._recording():
+            run()
+
+    def _read(self) -> dict[str, Any]:
+        return {name: each.get() for name, each in self.responses.items()}
 
     def jacobian(self, /, **inputs: Any) -> dict[str, Any]:
         if not self.runner.is_at(self._defaults | inputs):

@@ -86,7 +86,7 @@ class Verifier:
                     outcome = self._check(Candidate(self.system, last), self._unexcused(last, stop))
             except EvaluationError:
                 failed = Stop(Status.EVALUATION_FAILED, "the last point could not be verified")
-                return Conclusion(stop or failed)
+                return Conclusion(failed if stop is None or stop is _KINK else stop)
             if isinstance(outcome, Conclusion):
                 return outcome
             restart = outcome
@@ -112,11 +112,8 @@ class Verifier:
                 )
                 if last.residuals.met(system.tolerance):
                     return last, None
-                if iterate.phase not in (
-                    None,
-                    "start",
-                    "perturbation",
-                ) and self._has_crossed_a_kink(last):
+                is_step = iterate.phase not in (None, "start", "perturbation")
+                if is_step and self._has_crossed_a_kink(last):
                     return last, _KINK
             try:
                 iterate = next(iterates)
@@ -131,9 +128,8 @@ class Verifier:
         length = largest((points[-2].x - last.here.point.x) / last.here.scale)
         if not 0 < length <= self.kink_step:
             return False
-        if (
-            share := kinks.suspected(candidate := Candidate(self.system, last), points[-2])
-        ) is None:
+        candidate = Candidate(self.system, last)
+        if (share := kinks.suspected(candidate, points[-2])) is None:
             return False
         if not (is_crossed := kinks.is_crossed(candidate, points[-2], share)):
             self.kink_step = settings.SHORTER * length
