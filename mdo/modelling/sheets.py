@@ -64,8 +64,8 @@ class Sheet:
     def rows(self) -> dict[str, dict[str, Any]]:
         first = self.heading_line
         if not first or not self._inputs_in(self.table[first]):
-            cells = (cell for cells in list(self.table.values())[:1] for cell in cells)
-            hint = next(filter(None, (suggestion(cell, self.stated) for cell in cells)), "")
+            top: list[str] = next(iter(self.table.values()), [])
+            hint = next(filter(None, (suggestion(cell, self.stated) for cell in top)), "")
             raise ProblemError(
                 f"no row of {self.path} names a variable, choice or parameter{hint}; "
                 f"head its columns with names such as {', '.join(list(self.stated)[:3])}"
