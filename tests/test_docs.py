@@ -20,24 +20,21 @@ EXAMPLE_OPTIMA = OPTIMA | {
     "amplifier": 0.173652,
 }
 PROGRAMS = {"roof_truss": ["ccx"], "bracket": ["ccx", "gmsh"], "amplifier": ["ngspice"]}
+SLOW = {*PROGRAMS, "tutorial", "aircraft", "ring"}
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
-)
+def cases(paths):
+    return [pytest.param(p, id=p.stem, marks=[pytest.mark.slow] * (p.stem in SLOW)) for p in paths]
+
+
+@pytest.mark.parametrize("page", cases(p for p in PAGES if BLOCK.search(p.read_text())))
 def test_the_code_of_a_page_runs(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(BLOCK.findall(page.read_text())))
     done = run_python("page.py", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize(
-    "path",
-    [
-        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem in PROGRAMS))
-        for path in sorted((ROOT / "examples").glob("*.py"))
-    ],
-)
+@pytest.mark.parametrize("path", cases(sorted((ROOT / "examples").glob("*.py"))))
 def test_an_example_runs_as_a_script(path, tmp_path):
     if not all(map(shutil.which, PROGRAMS.get(path.stem, ()))):
         pytest.skip(f"it needs the programs {PROGRAMS[path.stem]}")

@@ -81,7 +81,7 @@ def test_a_nan_does_not_stay_in_a_loop():
 SCALINGS = [{}, {"ref": 7, "ref0": 1}, {"scaler": 0.2, "adder": 3}, {"ref": np.array([2.0, -5])}]
 
 
-@pytest.mark.parametrize(("scaling", "linear"), itertools.product(SCALINGS, [False, True]))
+@pytest.mark.parametrize(("scaling", "linear"), [*itertools.product(SCALINGS, [False, True])])
 def test_scalers_and_units_change_neither_limits_nor_derivatives(scaling, linear):
     def build():
         pair = {"val": np.ones(2), "units": "m"}

@@ -112,12 +112,14 @@ def test_no_call_leaves_the_bounds_or_a_range(method):
 @pytest.mark.parametrize(
     "name", ["sellar", "speed_reducer", "geometric_program", "pressure_vessel"]
 )
+@pytest.mark.slow
 def test_six_digits_give_the_optimum_to_their_accuracy(name, options):
     result = mdo.solve(printed(example(name), "%.6g", **options))
     assert result.success
     assert result.objective == pytest.approx(OPTIMA[name], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_message_owns_up_to_the_noise():
     result = mdo.solve(printed(ring(4, jacobians=False), "%.6g"))
     assert result.success

@@ -82,7 +82,7 @@ def designs(result):
 
 
 @needs_mounts
-@pytest.mark.parametrize("method", ["sdp", "csso"])
+@pytest.mark.parametrize("method", ["sdp", pytest.param("csso", marks=pytest.mark.slow)])
 def test_both_nodes_get_the_modules_data_and_executables(method, cluster, launch, tmp_path):
     result = finish(launch("--method", method, RAY_ADDRESS=cluster.address))
     # On a + b = 3, the slopes 2 (a - 2) and 0.2 b + 2 (b - 3) are equal.

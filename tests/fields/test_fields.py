@@ -219,6 +219,7 @@ def test_one_call_in_four_fails():
     assert result.success and result.objective == pytest.approx(WING_OPTIMA[100], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_an_input_that_a_member_rounds_is_found():
     s = np.linspace(0, 1, 100)
     problem = shape_chain(100)

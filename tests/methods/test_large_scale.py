@@ -69,6 +69,7 @@ def test_rnd_leaves_a_basis_that_turns_singular():
     [(name, "sdp") for name in papers.SQPD_CASES]
     + [(name, "sqpd") for name in papers.SQPD_CASES if name != "380-bar truss"],
 )
+@pytest.mark.slow
 def test_the_problems_of_lachiheb_and_smaoui(name, method):
     build, optimum, _ = papers.SQPD_CASES[name]
     result = mdo.solve(build(), method)

@@ -73,7 +73,7 @@ def test_it_can_be_read_but_not_written_during_the_run(path):
     assert mdo.solve(example("sellar"), record=path, callback=look).status == "interrupted"
 
 
-@pytest.mark.parametrize("method", ["sdp", "csso"])
+@pytest.mark.parametrize("method", ["sdp", pytest.param("csso", marks=pytest.mark.slow)])
 def test_sigkill_at_seeded_moments_costs_only_the_call_in_flight(method, tmp_path):
     whole = mdo.solve(ring(4), method)
     moments = np.sort(np.random.default_rng(0).choice(total_calls(whole), 5, replace=False)) + 1

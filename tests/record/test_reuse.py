@@ -42,6 +42,7 @@ def record(tmp_path):
     ],
     ids=["aircraft", "jet", "wing"],
 )
+@pytest.mark.slow
 def test_a_moved_limit_takes_fewer_calls(tmp_path, build, name, limit, upper):
     mdo.solve(build(), record=tmp_path / "old.db")
     edited = build()

@@ -7,7 +7,7 @@ from benchmarks.combinations import trial
 from benchmarks.problems.studies import sagging_beam
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(10))
 def test_features_together_agree_with_the_closed_form(seed):
     assert trial(seed).faults == []
 

@@ -9,6 +9,7 @@ from mdo.studies.space import Space
 from tests.support import scalar_problem, total_calls
 
 
+@pytest.mark.slow
 def test_the_camels_minima_are_listed_once_each_in_fewer_calls():
     study = mdo.multistart(camel(), 32)
     heights = [each.result.objective for each in study.optima]
