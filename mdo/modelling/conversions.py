@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 from functools import cache
-from math import log, tau
+from math import isclose, log, tau
 from typing import Any
 
 from mdo_subsystems.calls.code import Conversion
@@ -19,7 +19,7 @@ RARE_SPELLINGS = """\
 wk = week; mo = month; galUS = gallon; galUK = imperial_gallon; cali = international_calorie
 ua = astronomical_unit; AU = astronomical_unit; Ang = angstrom; sb = stilb; ph = 1e4 lux
 Mx = 1e-8 Wb; maxwell_per_cm2 = 1e-4 T; Oe = 250 / pi * A / m
-c0 = speed_of_light; me = 9.1093826e-31 kg
+kn = knot; c0 = speed_of_light; me = 9.1093826e-31 kg
 mp = 1.672614e-27 kg; mn = 1.67492e-27 kg; Grav = 6.67259e-11 m ** 3 / kg / s ** 2
 Nav = 6.0221367e23 / mol; V0 = 2.24136e-3 m ** 3 / mol; planck = 6.626069285e-34 J * s
 Ken = 1.380649e-23 J; Rinfinity = 10973731.2 / m; re = 2.817939e-15 m; lambdac = 2.4263096e-12 m
@@ -53,13 +53,21 @@ def _affine(zero: Any, other: Any) -> Conversion:
     return Conversion(float(factor.magnitude), float(offset.magnitude))
 
 
+def _is_level(zero: Any) -> bool:
+    """On a logarithmic scale, equal steps are unequal in the base units."""
+    low, middle, high = (
+        type(zero)(n, zero.units).to_root_units().magnitude for n in (0.0, 1.0, 2.0)
+    )
+    return not isclose(middle - low, high - middle)
+
+
 def _levels(zero: Any, other: Any) -> Conversion | None:
     """Convert from or to a logarithmic unit, such as dBm."""
-    if not zero._is_logarithmic:
-        back = _levels(other, zero) if other._is_logarithmic else None
+    if not _is_level(zero):
+        back = _levels(other, zero) if _is_level(other) else None
         return back and back.inverse
     first, second = (float(each.to(other.units).magnitude) for each in (zero, _one(zero)))
-    if other._is_logarithmic:
+    if _is_level(other):
         return Conversion(second - first, first)
     if zero.dimensionless:
         raise ValueError("a level may be of a power or of an amplitude; convert it in a discipline")
