@@ -70,3 +70,19 @@ def test_a_resumed_run_retraces_its_bundle_steps(tmp_path):
     first = mdo.solve(table_model((0.3, 1)), record=record, max_iterations=whole.iterations - 2)
     assert first.history[-1].phase == "bundle"
     assert iterates(mdo.solve(table_model((0.3, 1)), record=record, resume=True)) == iterates(whole)
+
+
+def test_a_mismatch_that_no_column_explains_is_not_blamed_on_the_jacobian_alone():
+    """The ridge's term is 0 unless both variables move, so each column alone is right."""
+    ridge = mdo.Discipline(
+        "ridge",
+        lambda x: 1 + x @ x + min(abs(x[0]), abs(x[1])),
+        ["x"],
+        ["f"],
+        jacobian=lambda x: {"f": {"x": 2 * x}},
+    )
+    problem = mdo.Problem([ridge])
+    problem.variable("x", [0.0, 0.0])
+    problem.minimize("f")
+    result = mdo.solve(problem)
+    assert "no single column" in result.message and "kinks" in result.message

@@ -54,12 +54,17 @@ def check_jacobians(candidate: Candidate, length: float = settings.JACOBIAN_PROB
     for index in indices:
         alone, columns = np.arange(len(suspects)) == index, system.model.read_by([index]) & untested
         if (row := test.failing_row(columns, alone)) is not None:
-            column = test.culprit(columns, alone)
-            variable = "" if column is None else f"/d {system.labels()[0][column]}"
-            return (
+            found = (
                 f"the Jacobian of {system.name(index)!r} disagrees with its values, in "
-                f"d {system.output_label(row)}{variable}; see mdo.check, or leave it out"
+                f"d {system.output_label(row)}"
             )
+            if (column := test.culprit(columns, alone)) is None:
+                # Among many kinks, a probe of a right Jacobian crosses some by its direction.
+                return (
+                    f"{found}, but in no single column: either the model has kinks here, as at a "
+                    "table's breakpoints, or several columns are slightly wrong; see mdo.check"
+                )
+            return f"{found}/d {system.labels()[0][column]}; see mdo.check, or leave it out"
     return None
 
 
