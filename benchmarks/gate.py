@@ -130,7 +130,8 @@ def kinked(seed, jacobians):
 
 def combined(seed):
     found = combinations.trial(seed)
-    return Score(found.calls, found.solved, false=bool(found.faults))
+    # A run that had ended before its resume makes none.
+    return Score(max(found.calls, 1), found.solved, false=bool(found.faults))
 
 
 def coupled(name, method):
