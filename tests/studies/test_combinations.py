@@ -36,3 +36,22 @@ def test_a_limit_that_no_variable_can_meet_is_infeasible_at_any_size(size):
     problem.constrain("g", upper=size)
     problem.minimize("f")
     assert mdo.solve(problem).status == "infeasible"
+
+
+def test_steps_on_surrogates_do_not_circle_where_no_design_is_feasible():
+    model = mdo.Discipline("model", lambda x: (x @ x, x.sum()), ["x"], ["f", "s"], cost=100)
+    trim = mdo.Discipline("trim", lambda t, s: (t - 1) ** 2 + s, ["t", "s"], ["drag"])
+    problem = mdo.Problem([model, trim])
+    problem.variable("x", [1, 2], -9, 9)
+    problem.variable("t", 1.2, 0, 2)
+    problem.constrain("f", upper=1)
+    problem.constrain("s", lower=2)  # at most the root of 2 within that circle
+    problem.minimize("drag")
+    result = mdo.solve(problem)
+    assert result.status == "infeasible"
+    assert result.iterations < 40
+
+
+@pytest.mark.slow
+def test_a_front_with_costs_gives_up_the_options_that_cannot_reach_a_limit():
+    assert trial(549).faults == []

@@ -56,8 +56,13 @@ class SurrogateSteps:
         self.inner: State | None = None  # where the last inner problem ended
 
     def __call__(self, state: State, direction: Direction) -> Steps:
-        """Return None if the surrogates promise nothing, or keep misleading: a QP step follows."""
+        """Return None if the surrogates promise nothing, or keep misleading: a QP step follows.
+
+        Restoration is left to the SQP loop, whose measure of violation stays the same throughout.
+        """
         yield from ()
+        if direction.restoring is not None:
+            return None
         here, surrogates, known = state.here, self.surrogates, self.system.model
         details = no_work()
         fits = surrogates.fitted(here.point, here.program.weights(direction.multipliers))
@@ -73,7 +78,7 @@ class SurrogateSteps:
                     )
                     self._resize(state, trial, point, details)
                     moved = stepped(state, there, trial.direction, trial.merit, MEMORY)
-                    return Improved(replace(moved, restoring=None), "decomposed", details, True)
+                    return Improved(moved, "decomposed", details, True)
             self._resize(state, trial, None, details)
         # The noise and curvature of where the trials led need not be those of here.
         self.system.evaluator.model, self.inner = known, None
