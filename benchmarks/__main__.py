@@ -12,6 +12,7 @@ NAMES = (
     "fields",
     "unequal_costs",
     "scenarios",
+    "uncertainty",
     "studies",
     "scaling",
     "parallel",

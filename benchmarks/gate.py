@@ -36,6 +36,7 @@ from benchmarks import (
     real_models,
     stress,
     studies,
+    uncertainty,
     unequal_costs,
 )
 from benchmarks import hock_schittkowski as hs
@@ -128,6 +129,11 @@ def kinked(seed, jacobians):
     return Score(found.calls, found.success, false=found.false)
 
 
+def uncertain(seed):
+    found = uncertainty.trial(seed)
+    return Score(found.calls, found.success, false=bool(found.false))
+
+
 def combined(seed):
     found = combinations.trial(seed)
     # A run that had ended before its resume makes none.
@@ -176,6 +182,7 @@ SUITES = {
     "csso": lambda: each_of(thesis_run, thesis.RUNS),
     "papers": lambda: product_of(coupled, ["ring 4", "ring 16", "grid"], stress.METHODS),
     "stress": lambda: each_of(rough, STRESS_SEEDS),
+    "uncertainty": lambda: each_of(uncertain, range(100)),
     "combinations": lambda: each_of(combined, range(100)),
     "shifted": lambda: product_of(rough, STRESS_SEEDS[:300], [True]),
 }

@@ -21,9 +21,11 @@ from mdo.record import RecordError as RecordError
 from mdo.record import load as load
 from mdo.results.findings import Failure as Failure
 from mdo.results.findings import Iteration as Iteration
+from mdo.results.propagation import Propagation as Propagation
 from mdo.results.result import Result as Result
 from mdo.results.sensitivities import Sensitivities as Sensitivities
 from mdo.results.study import Study as Study
+from mdo.results.uncertainty import Uncertainty as Uncertainty
 from mdo.studies.choosing import solve as solve
 from mdo.studies.multistart import multistart as multistart
 from mdo.studies.pareto import pareto as pareto
@@ -34,6 +36,7 @@ from mdo.tasks.analyzing import analyze as analyze
 from mdo.tasks.checking import Check as Check
 from mdo.tasks.checking import check as check
 from mdo.tasks.openmdao_driver import openmdao_driver as openmdao_driver
+from mdo.tasks.propagating import propagate as propagate
 from mdo.tasks.scipy_interface import minimize as minimize
 from mdo.tasks.sensitivities import sensitivities as sensitivities
 from mdo_coordinators.methods.csso import CSSO as CSSO

@@ -18,6 +18,7 @@ EXAMPLE_OPTIMA = OPTIMA | {
     "elastic_wing": 10207.5088,
     "bracket": BRACKET,
     "amplifier": 0.173652,
+    "cantilever": 9.5203,  # to first order
 }
 PROGRAMS = {"roof_truss": ["ccx"], "bracket": ["ccx", "gmsh"], "amplifier": ["ngspice"]}
 SLOW = {*PROGRAMS, "tutorial", "aircraft", "ring"}
@@ -41,7 +42,7 @@ def test_an_example_runs_as_a_script(path, tmp_path):
     done = run_python(path, cwd=tmp_path)
     assert done.stdout.startswith("optimal"), done.stderr
     assert float(re.search(r"\nobjective +(\S+)", done.stdout)[1]) == pytest.approx(
-        EXAMPLE_OPTIMA[path.stem], rel=1e-4
+        EXAMPLE_OPTIMA[path.stem], rel=2e-3 if path.stem == "cantilever" else 1e-4
     )
     assert not list(tmp_path.iterdir())
 

@@ -99,6 +99,37 @@ def pareto(
 
 
 @app.command()
+def propagate(
+    file: File,
+    design: Annotated[
+        Path | None, typer.Option(help="A result's JSON, or a record; by default the start.")
+    ] = None,
+    seed: Seed = 0,
+    samples: Annotated[int | None, typer.Option(help="For moments and quantiles.")] = None,
+    workers: Workers = None,
+    address: Address = None,
+    report: Annotated[Path | None, typer.Option(help="Write an HTML report to this file.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Judge one design under uncertainty. It fails if a limit holds less often than it must."""
+    with guarded(quiet_stdout=as_json):
+        check_targets([report], [file, design])
+        try:
+            found = mdo.propagate(
+                load_problem(file), design, seed, samples=samples, workers=workers, address=address
+            )
+        except mdo.EvaluationError as error:
+            print(f"error: {error}", file=sys.stderr)
+            raise typer.Exit(1) from None
+    print(found.to_json() if as_json else found)
+    if report is not None:
+        with guarded():
+            found.report(report)
+        print(f"wrote {report}", file=sys.stderr)
+    raise typer.Exit(1 if found.unmet else 0)
+
+
+@app.command()
 def check(
     file: File, workers: Workers = None, address: Address = None, as_json: Json = False
 ) -> None:

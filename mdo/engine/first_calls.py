@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mdo.engine import settings
-from mdo.modelling.problem import finite
+from mdo.modelling.limits import finite
 from mdo.modelling.wiring import Wiring
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.calls.messages import Call, Caller, Layout, Outcome, unflatten

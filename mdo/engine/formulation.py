@@ -14,7 +14,7 @@ from mdo.engine.first_calls import FirstCalls
 from mdo.engine.scenarios import originals, screening_of
 from mdo.modelling import elimination
 from mdo.modelling.entries import array_of
-from mdo.modelling.problem import Limits
+from mdo.modelling.limits import Limits
 from mdo.modelling.values import Index, Values
 from mdo.modelling.wiring import Wiring
 from mdo.partitioning import Partition

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -142,31 +143,15 @@ class Run:
 
     def result(self, stop: Stop) -> Result:
         ledger, failures = self.ledger, failures_in(self.ledger, self.wiring.reads)
-        stop, iterate = self.returned(stop)
-        message = stop.message
-        if stop.status == Status.EVALUATION_FAILED and failures:
+        point, (status, message, *_) = self.found(stop), self.returned(stop)[0]
+        if status == Status.EVALUATION_FAILED and failures:
             message += f"\n{failures[-1]}"
-        objective = violation = optimality = float("nan")
-        variables = self.wiring.problem.variables
-        values = Values.of({name: each.start for name, each in variables.items()})
-        multipliers, meets_limits, worst = Values.of({}), False, None
-        if iterate is not None and self.formulation is not None:
-            objective = self.wiring.problem.sign * iterate.here.objective
-            violation, optimality = iterate.residuals.violation, _optimality(iterate, optimality)
-            worst = self.formulation.worst_violation(iterate.here.point)
-            values = self.formulation.values(iterate.here.point)
-            multipliers = self.formulation.multipliers(iterate)
-            meets_limits = self._is_feasible(iterate)
         return Result(
-            stop.status,
+            status,
             message,
             self.method.name,
-            objective,
-            violation,
-            optimality,
-            values,
-            multipliers,
-            tuple(self.history),
+            **point,
+            history=tuple(self.history),
             **counts_in(ledger),
             eliminated=self.partition.eliminated,
             call_seconds=ledger.times(),
@@ -175,14 +160,34 @@ class Run:
             timeline=list(ledger.spans),
             seconds=time.monotonic() - self.started,
             description=self.description,
-            meets_limits=meets_limits or stop.status == Status.OPTIMAL,
             possible_gain=self.possible_gain,
             check_calls=ledger.by_name(ledger.checks),
             vain_calls=ledger.by_name(ledger.vain),
             reused_calls=ledger.reused_by_name(),
-            worst_violation=worst,
             given={name: each.value for name, each in self.wiring.problem.choices.items()},
         )
+
+    def found(self, stop: Stop) -> dict[str, Any]:
+        """Return the members of a result that describe its point."""
+        (stop, iterate), problem, nan = self.returned(stop), self.wiring.problem, float("nan")
+        if iterate is None or self.formulation is None:
+            starts = Values.of({name: each.start for name, each in problem.variables.items()})
+            numbers = dict.fromkeys(["objective", "violation", "optimality"], nan)
+            is_met = stop.status == Status.OPTIMAL
+            return numbers | {
+                "values": starts,
+                "multipliers": Values.of({}),
+                "meets_limits": is_met,
+            }
+        return {
+            "objective": problem.sign * iterate.here.objective,
+            "violation": iterate.residuals.violation,
+            "optimality": _optimality(iterate, nan),
+            "values": self.formulation.values(iterate.here.point),
+            "multipliers": self.formulation.multipliers(iterate),
+            "meets_limits": self._is_feasible(iterate) or stop.status == Status.OPTIMAL,
+            "worst_violation": self.formulation.worst_violation(iterate.here.point),
+        }
 
     def returned(self, stop: Stop) -> tuple[Stop, Entry | None]:
         """Choose the result's point. A feasible one is never given up for one that is no better."""

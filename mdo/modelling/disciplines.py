@@ -3,6 +3,7 @@
 import inspect
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict, Unpack
 
@@ -112,6 +113,15 @@ class Discipline:
         built = Discipline(name, factory, inputs, outputs, None, timeout, files=files, **options)
         built.is_factory, built.has_jacobian = True, jacobian
         return built
+
+    def renamed(self, name: str, rename: Callable[[str], str]) -> "Discipline":
+        """Return a copy that has other names in the problem."""
+        other = copy(self)
+        other.name = name
+        other.inputs = {own: rename(each) for own, each in self.inputs.items()}
+        other.outputs = {own: rename(each) for own, each in self.outputs.items()}
+        other.defaults = {rename(each): value for each, value in self.defaults.items()}
+        return other
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         built = self.function() if self.is_factory else self.function

@@ -14,10 +14,11 @@ import numpy as np
 
 from mdo.modelling.disciplines import Discipline
 from mdo.modelling.entries import array_of, places_in
-from mdo.modelling.problem import Limits, Problem, Subsystem, Term
+from mdo.modelling.limits import Limits
+from mdo.modelling.problem import Problem, Subsystem
 from mdo.modelling.statistics import statistic
 from mdo.modelling.suggestions import suggestion
-from mdo.modelling.terms import at, parsed
+from mdo.modelling.terms import Term, at, parsed
 from mdo_subsystems.errors import ProblemError
 
 T = TypeVar("T")
@@ -60,11 +61,11 @@ class _Expansion:
             for name, value in values.items():
                 new.parameter(at(name, case), value, units=stated.units.get(name))
         new.units = new.units | self._each(stated.units)
-        for member in ("variables", "guesses", "guess_units", "eliminations"):
+        for member in ("variables", "guesses", "guess_units", "eliminations", "distributions"):
             setattr(new, member, self._each(getattr(stated, member)))
         new.choices = {n: replace(each, name=n) for n, each in self._each(stated.choices).items()}
         new.subsystems = [part for each in stated.subsystems for part in self._subsystems(each)]
-        new.constraints, new.limit_units = {}, {}
+        new.constraints, new.limit_units, new.probabilities = {}, {}, {}
         # A limit for one scenario replaces that side of the one for all.
         for name in sorted(stated.constraints, key=lambda name: self._split(name)[1] is not None):
             self._constrain(name)
@@ -80,6 +81,11 @@ class _Expansion:
             if (name := array_of(label, stated.parameters)) not in allowed:
                 hint = "; make it local" if name in stated.variables else suggestion(name, allowed)
                 raise ProblemError(f"scenario {case!r} sets {label!r}, which is no parameter{hint}")
+            if name in stated.distributions:
+                raise ProblemError(
+                    f"scenario {case!r} sets {label!r}, which is uncertain; "
+                    "let it set a factor or an offset of that input"
+                )
             if name != label:
                 array = np.array(values.get(name, stated.parameters[name]), float)
                 array.flat[places_in(label, array.shape)] = value
@@ -91,12 +97,7 @@ class _Expansion:
         def renamed(name: str) -> str:
             return at(name, case) if name in self.own or name in self.settings[case] else name
 
-        other = copy(discipline)
-        other.name = at(discipline.name, case)
-        other.inputs = {own: renamed(name) for own, name in discipline.inputs.items()}
-        other.outputs = {own: at(name, case) for own, name in discipline.outputs.items()}
-        other.defaults = {renamed(name): value for name, value in discipline.defaults.items()}
-        return other
+        return discipline.renamed(at(discipline.name, case), renamed)
 
     def _each(self, named: Mapping[str, T]) -> dict[str, T]:
         shared = {name: each for name, each in named.items() if name not in self.own}
@@ -152,10 +153,14 @@ class _Expansion:
                     if unit := self.stated.limit_units.get((name, side)):
                         self.new.limit_units[each, side] = unit
             self.new.constraints[each] = Limits(**sides)
+            if name in self.stated.probabilities:
+                self.new.probabilities[each] = self.stated.probabilities[name]
 
     def _computed(self, term: str) -> str:
-        """Add the discipline of a statistic, unless it is there."""
-        if all(each.name != term for each in self.new.disciplines):
+        """Add the discipline of a statistic, unless it is there or the uncertainty has a part."""
+        if not self.stated.distributions and all(
+            each.name != term for each in self.new.disciplines
+        ):
             kind, label = parsed(term)
             name, weights = array_of(label, self.known), defaultdict[str, float](float)
             for case, weight in self.scenarios.weights.items():
@@ -178,7 +183,7 @@ class _Expansion:
         new, weights = self.new, defaultdict[str, float](float)
         for name in self.stated.objective:
             (kind, label), weight = self._parsed(name), self.stated.weights.get(name, 1.0)
-            if kind == "std" or (kind == "mean" and name in new.constraints):
+            if kind == "std" or (kind == "mean" and (name in new.constraints or new.distributions)):
                 weights[self._computed(name)] += weight
             elif kind == "worst":
                 weights[self._bound(name, label, 1 if weight * new.sign >= 0 else -1)] += weight

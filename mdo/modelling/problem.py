@@ -11,51 +11,13 @@ from numpy.typing import ArrayLike
 
 from mdo.modelling.choices import Choice, Option
 from mdo.modelling.disciplines import Discipline, PathLike
+from mdo.modelling.distributions import Distribution, checked_probability
+from mdo.modelling.limits import Limits, Variable, checked_limits, checked_variable, finite
 from mdo.modelling.scenarios import Scenarios
-from mdo_subsystems.arrays import Floats, Shape
+from mdo.modelling.terms import Term
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.own_optimizer import METHODS
 from mdo_subsystems.subproblem import Optimizer
-
-
-@dataclass(frozen=True)
-class Limits:
-    lower: Floats
-    upper: Floats
-
-    def fitted(self, name: str, shape: Shape) -> tuple[Floats, Floats]:
-        """Return both limits, flat, for a value of this shape."""
-        sides = (side.reshape(()) if side.size == 1 else side for side in (self.lower, self.upper))
-        try:
-            lower, upper = (np.broadcast_to(side, shape).ravel() for side in sides)
-        except ValueError:
-            raise ProblemError(
-                f"{name!r} has shape {shape}, but its limits have shape {self.lower.shape}; "
-                "give scalars, or one limit for each entry"
-            ) from None
-        return lower, upper
-
-
-@dataclass(frozen=True)
-class Variable:
-    start: Floats | None
-    limits: Limits
-    scale: Floats | float = 0.0  # its size, or 0 if that is to be found
-
-
-@dataclass(frozen=True)
-class Term:
-    """A `mean` or a `worst` that no discipline computes."""
-
-    names: tuple[str, ...]  # in each scenario
-    weights: tuple[float, ...] = ()  # of a mean
-    side: int = 0  # of a worst: 1 if the largest hurts, and -1 if the least
-
-    def of(self, values: Mapping[str, Any]) -> Any:
-        stacked = np.array([values[name] for name in self.names])
-        if self.side:
-            return self.side * np.max(self.side * stacked)
-        return np.tensordot(self.weights, stacked, 1)
 
 
 @dataclass(frozen=True)
@@ -92,6 +54,9 @@ class Problem:
         self.sign = 1.0  # of the objective in what is minimized
         self.weights: dict[str, float] = {}  # of the objective's names, where they are not 1
         self.cases: Scenarios | None = None
+        # Of a parameter, which holds the mean; or of what is added to a design variable.
+        self.distributions: dict[str, Distribution] = {}
+        self.probabilities: dict[str, float] = {}  # with which constraints must hold
         self.subsystems: list[Subsystem] = []
         self.eliminations: dict[str, bool] = {}
         self.one_simulator: list[str] = []  # `minimize`'s functions that share their probes
@@ -113,13 +78,19 @@ class Problem:
         *,
         scale: ArrayLike | None = None,
         units: str | None = None,
+        scatter: Any = None,
     ) -> None:
         """Add a design variable. `start` gives its shape, and is moved inside the bounds.
 
-        `scale` is the size that it will have, if its start does not show that.
+        `scale` is the size that it will have, if its start does not show that. What is built is the
+        variable plus a draw of `scatter`, a `scipy.stats` distribution, for each entry.
         """
         first = finite(start, f"the start of {name!r}")
-        self.variables[name] = _variable(name, first, lower, upper, scale)
+        self.variables[name] = checked_variable(name, first, lower, upper, scale)
+        self.distributions.pop(name, None)
+        if scatter is not None:
+            what = f"the scatter of {name!r}"
+            self.distributions[name] = Distribution.of(scatter, what, first.shape)
         _state_unit(self.units, name, units)
 
     def choice(
@@ -155,7 +126,14 @@ class Problem:
         if units is not None and not numeric:
             raise ProblemError(f"parameter {name!r} has a unit, but is no number")
         self.parameters[name] = value
+        self.distributions.pop(name, None)
         _state_unit(self.units, name, units)
+
+    def uncertain(self, name: str, distribution: Any, *, units: str | None = None) -> None:
+        """Give an input a continuous `scipy.stats` distribution. Its nominal value is the mean."""
+        checked = Distribution.of(distribution, f"the distribution of {name!r}")
+        self.parameter(name, checked.mean, units=units)
+        self.distributions[name] = checked
 
     def guess(
         self,
@@ -169,7 +147,7 @@ class Problem:
     ) -> None:
         """Give a coupling variable a start and shape, and a range that its readers never leave."""
         start = None if value is None else finite(value, f"the guess of {name!r}")
-        self.guesses[name] = _variable(name, start, lower, upper, scale)
+        self.guesses[name] = checked_variable(name, start, lower, upper, scale)
         _state_unit(self.guess_units, name, units)
 
     def coupling(self, name: str, *, eliminate: bool) -> None:
@@ -212,8 +190,12 @@ class Problem:
         equals: ArrayLike | None = None,
         *,
         units: str | None = None,
+        probability: float | None = None,
     ) -> None:
-        """Limit an output. A side that is not given keeps any limit from an earlier call."""
+        """Limit an output. What is not given stays as in an earlier call.
+
+        With a `probability`, all its entries and sides must hold at once that often.
+        """
         if (equals is None) == (lower is None and upper is None):
             raise ProblemError(f"constrain {name!r} with lower= and/or upper=, or else equals=")
         if equals is not None:
@@ -224,7 +206,12 @@ class Problem:
         if (earlier := self.constraints.get(name)) is not None:
             lower = earlier.lower if lower is None else lower
             upper = earlier.upper if upper is None else upper
-        self.constraints[name] = _limits(name, lower, upper)
+        limits = checked_limits(name, lower, upper)
+        if (
+            probability := self.probabilities.get(name) if probability is None else probability
+        ) is not None:
+            self.probabilities[name] = checked_probability(name, probability, limits)
+        self.constraints[name] = limits
 
     def subsystem(
         self,
@@ -259,6 +246,8 @@ class Problem:
         for name, value in values.items():
             if name in self.choices:
                 other.choices[name] = self.choices[name].at(value)
+            elif name in self.distributions:
+                raise ProblemError(f"{name!r} is uncertain, so it cannot be given values too")
             else:
                 other.parameter(name, value, units=self.units.get(name))
         return other
@@ -286,15 +275,6 @@ class Problem:
         )
 
 
-def finite(value: ArrayLike, what: str) -> Floats:
-    array = _numbers(value, what)
-    if not np.isfinite(array).all():
-        raise ProblemError(f"{what} holds NaN or infinity; give finite numbers")
-    if not array.size:
-        raise ProblemError(f"{what} is empty; give at least one number")
-    return array
-
-
 def _state_unit(units: dict[Any, str], key: object, unit: str | None) -> None:
     if unit is None:
         units.pop(key, None)
@@ -302,51 +282,6 @@ def _state_unit(units: dict[Any, str], key: object, unit: str | None) -> None:
         units[key] = unit
     else:
         raise ProblemError(f'the unit of {key!r} is {unit!r}; give text such as "m/s"')
-
-
-def _numbers(value: ArrayLike, what: str) -> Floats:
-    try:
-        return np.array(value, dtype=float)
-    except (TypeError, ValueError):
-        raise ProblemError(f"{what} is {value!r:.80}; give a number or an array") from None
-
-
-def _limits(name: str, lower: ArrayLike | None, upper: ArrayLike | None) -> Limits:
-    low = _numbers(-np.inf if lower is None else lower, f"the lower limit of {name!r}")
-    high = _numbers(np.inf if upper is None else upper, f"the upper limit of {name!r}")
-    try:
-        low, high = np.broadcast_arrays(low, high)
-    except ValueError:
-        raise ProblemError(f"the limits of {name!r} differ in shape; give them the same") from None
-    if np.isnan(low).any() or np.isnan(high).any():
-        raise ProblemError(f"a limit of {name!r} is NaN or None; use infinity for no limit")
-    crossed = (low > high) | (low == np.inf) | (high == -np.inf)
-    if crossed.any():
-        raise ProblemError(
-            f"the bounds of {name!r} cross: lower {low[crossed][0]:g} is not below "
-            f"upper {high[crossed][0]:g}; swap or correct them"
-        )
-    return Limits(low, high)
-
-
-def _variable(
-    name: str,
-    start: Floats | None,
-    lower: ArrayLike | None,
-    upper: ArrayLike | None,
-    scale: ArrayLike | None,
-) -> Variable:
-    limits = _limits(name, lower, upper)
-    if start is not None:
-        limits.fitted(name, start.shape)
-    if scale is None:
-        return Variable(start, limits)
-    sizes = finite(scale, f"the scale of {name!r}")
-    if (sizes <= 0).any() or (start is not None and sizes.size > 1 and sizes.shape != start.shape):
-        raise ProblemError(
-            f"the scale of {name!r} is {scale!r:.80}; give a positive number, or one for each entry"
-        )
-    return Variable(start, limits, sizes)
 
 
 def _objective(

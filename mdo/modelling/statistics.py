@@ -8,26 +8,38 @@ import numpy as np
 
 from mdo.modelling.disciplines import Discipline
 from mdo.modelling.entries import places_in
-from mdo_subsystems.arrays import Entries, Floats, Indices
+from mdo_subsystems.arrays import Entries, Floats, Indices, Sparse, diagonal
 from mdo_subsystems.errors import ProblemError
 
 
 def statistic(
-    term: str, kind: str, weights: Mapping[str, float], entries: str, unit: str | None
+    term: str,
+    kind: str,
+    weights: Mapping[str, float],
+    entries: str,
+    unit: str | None,
+    form: Sparse | None = None,
+    correction: Floats | float = 0.0,
 ) -> Discipline:
     """`entries` is a subscript such as `[-1]`, or nothing."""
-    own, units = _Statistic(kind, dict(weights), entries), {"value": unit} if unit else None
-    units = units and dict.fromkeys(["value", *weights], units["value"])
+    form = diagonal(np.array(list(weights.values()))) if form is None else form
+    own = _Statistic(kind, dict(weights), entries, form, correction)
+    units = dict.fromkeys(["value", *weights], unit) if unit else None
     return Discipline(term, own.value, list(weights), {"value": term}, own.jacobian, units=units)
 
 
 @dataclass(frozen=True)
 class _Statistic:
-    """m = sum of w_i y_i, and s = sqrt(sum of w_i (y_i - m)^2), entry by entry."""
+    """m = w'y and s^2 = (y - m)'F (y - m), entry by entry, where F's rows add up to w.
+
+    The correction is added to m or to s^2.
+    """
 
     kind: str
     weights: dict[str, float]
     entries: str
+    form: Sparse
+    correction: Floats | float
 
     def value(self, /, **inputs: Any) -> dict[str, Any]:
         return {"value": self._with_rates(inputs)[0]}
@@ -52,6 +64,8 @@ class _Statistic:
         weights = np.reshape(list(self.weights.values()), (-1, *[1] * places.ndim))
         mean = (weights * values).sum(axis=0)
         if self.kind == "mean":
-            return mean, weights + 0 * values, places
-        deviation = np.sqrt((weights * (values - mean) ** 2).sum(axis=0))
-        return deviation, weights * (values - mean) / np.where(deviation, deviation, 1), places
+            return mean + self.correction, weights + 0 * values, places
+        weighted = (self.form @ (values - mean).reshape(len(values), -1)).reshape(values.shape)
+        variance = (weighted * (values - mean)).sum(axis=0) + self.correction
+        deviation = np.sqrt(np.maximum(variance, 0))
+        return deviation, weighted / np.where(deviation, deviation, 1), places

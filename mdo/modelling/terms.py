@@ -1,19 +1,39 @@
-"""Terms over all scenarios. Each is a name, such as `mean(drag)`, under which results hold it."""
+"""Terms over scenarios and uncertainty. Each is a name in results, such as `mean(drag)`."""
 
 import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from mdo_subsystems.errors import ProblemError
 
 _TERM = re.compile(r"(mean|std|worst)\((.+)\)", re.DOTALL)
 
 
+@dataclass(frozen=True)
+class Term:
+    """A `mean` or a `worst` that no discipline computes."""
+
+    names: tuple[str, ...]  # in each scenario
+    weights: tuple[float, ...] = ()  # of a mean
+    side: int = 0  # of a worst: 1 if the largest hurts, and -1 if the least
+
+    def of(self, values: Mapping[str, Any]) -> Any:
+        stacked = np.array([values[name] for name in self.names])
+        if self.side:
+            return self.side * np.max(self.side * stacked)
+        return np.tensordot(self.weights, stacked, 1)
+
+
 def mean(name: str) -> str:
-    """The weighted mean of an output over the scenarios."""
+    """The mean of an output, over the weighted scenarios and the uncertain inputs."""
     return _term("mean", name)
 
 
 def std(name: str) -> str:
-    """The weighted standard deviation of an output over the scenarios."""
+    """The standard deviation of an output, over the weighted scenarios and the uncertain inputs."""
     return _term("std", name)
 
 

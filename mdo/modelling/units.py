@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from mdo.modelling.conversions import conversion
 from mdo.modelling.entries import array_of
-from mdo.modelling.problem import Limits, Problem, Variable
+from mdo.modelling.limits import Limits, Variable
+from mdo.modelling.problem import Problem
 from mdo_subsystems.calls.code import Conversion
 from mdo_subsystems.errors import ProblemError
 

@@ -10,6 +10,7 @@ from typing import Any
 from mdo.modelling.disciplines import Discipline
 from mdo.modelling.entries import array_of
 from mdo.modelling.expansion import expanded
+from mdo.modelling.moments import Moment, moments_of
 from mdo.modelling.problem import Problem
 from mdo.modelling.suggestions import suggestion
 from mdo.modelling.terms import parsed
@@ -22,12 +23,13 @@ from mdo_subsystems.errors import ProblemError
 class Wiring:
     problem: Problem
     writer: dict[str, int]  # the discipline behind each output
-    reads: list[list[str]]  # each discipline's design and coupling inputs
+    reads: list[list[str]]  # each discipline's design, coupling and uncertain inputs
     couplings: list[str]
     codes: list[Code]
     files: frozenset[str]  # the outputs that are files
     goals: frozenset[str]  # what the objective and the constraints name, or name entries of
     units: Units
+    moments: dict[str, Moment]
 
     def outputs(self, discipline: int) -> list[str]:
         return list(self.problem.disciplines[discipline].outputs.values())
@@ -36,6 +38,16 @@ class Wiring:
         """A call names a file by the inputs that it came from, so its answer rests on the maker."""
         makers = (self.writer[name] for name in self.reads[discipline] if name in self.files)
         return {discipline}.union(*map(self.with_file_makers, makers))
+
+    def upstream(self, names: Iterable[str]) -> set[int]:
+        """Return the disciplines that these names rest on."""
+        found, open_names = set[int](), list(names)
+        while open_names:
+            index = self.writer.get(array_of(open_names.pop(), self.writer))
+            if index is not None and index not in found:
+                found.add(index)
+                open_names += self.reads[index]
+        return found
 
     def graph(self, couplings: Iterable[str]) -> Any:
         """Return the `networkx.DiGraph` of which discipline feeds which, by these couplings."""
@@ -59,8 +71,15 @@ def wire(problem: Problem) -> Wiring:
             raise ProblemError(f"{count} disciplines are named {name!r}; give each its own name")
     writer = _writers(problem)
     values = writer.keys() | problem.variables.keys()
-    objective = [array_of(name, values) for name in problem.objective]
-    limited = [array_of(problem.gaps.get(n, [n])[0], values) for n in problem.constraints]
+    moments = moments_of(problem, values)
+
+    def sources(names: Iterable[str]) -> list[str]:
+        within = (
+            moments[n].shares if n in moments else problem.gaps.get(n, [n])[:1] for n in names
+        )
+        return [array_of(name, values) for each in within for name in each]
+
+    objective, limited = sources(problem.objective), sources(problem.constraints)
     goals, units = {*objective, *limited}, Units(problem, values)
     used = goals.union(*(each.inputs.values() for each in problem.disciplines))
     files = frozenset(
@@ -81,6 +100,11 @@ def wire(problem: Problem) -> Wiring:
         )
     _require("the objective", objective, values, "an output")
     _require("a constraint", limited, values, "an output")
+    for name in problem.probabilities if not problem.distributions else ():
+        raise ProblemError(
+            f"{name!r} has a probability, but nothing is uncertain; "
+            "call problem.uncertain, or give a variable scatter="
+        )
     _require("a guess", problem.guesses, set(writer), "an output")
     _require("problem.coupling", problem.eliminations, writer.keys() & read, "a coupled output")
     wiring = Wiring(
@@ -92,6 +116,7 @@ def wire(problem: Problem) -> Wiring:
         files,
         frozenset(goals),
         units,
+        moments,
     )
     if files:
         _check_files(wiring)
@@ -166,11 +191,12 @@ def _code(
     inputs, constants, conversions = [], {}, {}
     for own, name in discipline.inputs.items():
         conversion = units.to_reader(name, discipline.units.get(own), repr(discipline.name))
-        if name in problem.parameters or name in problem.choices:
+        is_fixed = name in problem.parameters and name not in problem.distributions
+        if is_fixed or name in problem.choices:
             choice = problem.choices.get(name)
             value = problem.parameters[name] if choice is None else choice.value
             constants[own] = conversion.of(value) if conversion else value
-        elif name in writer or name in problem.variables:
+        elif name in writer or name in problem.variables or name in problem.distributions:
             inputs.append(own)
             if conversion:
                 conversions[own] = conversion
@@ -223,8 +249,10 @@ def _require_callable_with(function: Function, names: list[str], discipline: str
 def _require(user: str, names: Iterable[str], known: set[str], kind: str) -> None:
     for name in names:
         if name not in known and parsed(name)[0]:
+            other = "give a probability=" if parsed(name)[0] == "worst" else "problem.uncertain"
             raise ProblemError(
-                f"{user} names {name!r}, but there are no scenarios; call problem.scenarios"
+                f"{user} names {name!r}, but there are no scenarios; "
+                f"call problem.scenarios, or {other}"
             )
         if name not in known:
             raise ProblemError(

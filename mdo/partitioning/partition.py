@@ -133,6 +133,7 @@ def _graph(wiring: Wiring) -> Any:
         start = declared[name].start if name in declared else None
         graph.add_node(("variable", name), bipartite=1, size=1 if start is None else start.size)
     pins = [(index, name) for index, names in enumerate(wiring.reads) for name in names]
+    pins = [(index, name) for index, name in pins if name not in problem.parameters]
     pins += [(wiring.writer[name], name) for name in wiring.couplings]
     graph.add_edges_from((("discipline", wiring.codes[i].name), ("variable", n)) for i, n in pins)
     return graph

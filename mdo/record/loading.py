@@ -14,6 +14,7 @@ from mdo.results.description import Description, number
 from mdo.results.findings import Violation, counts_in, failures_in
 from mdo.results.result import Result
 from mdo.results.study import Study
+from mdo.results.uncertainty import Uncertainty
 from mdo_subsystems.calls.ledger import Ledger
 from mdo_subsystems.calls.messages import Call, Kind, Outcome
 from mdo_subsystems.status import Status, Stop
@@ -81,6 +82,7 @@ def point_of(state: Mapping[str, Any]) -> dict[str, Any]:
         **{name: Values.of(state[name]) for name in ("values", "multipliers")},
         "worst_violation": Violation.restored(state.get("worst_violation")),
         "meets_limits": state.get("meets_limits"),
+        "uncertainty": Uncertainty.restored(state.get("uncertainty")),
         "eliminated": state.get("eliminated", []),
     }
 

@@ -41,6 +41,7 @@ RESULT_FIELDS = (
     "reused_calls",
     "worst_violation",
     "eliminated",
+    "uncertainty",
 )
 
 

@@ -37,6 +37,8 @@ IDENTITY = (
     "sense",
     "weights",
     "scenarios",
+    "distributions",
+    "probabilities",
 )
 
 

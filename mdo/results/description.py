@@ -1,12 +1,12 @@
 """A problem as plain data: what results, records and reports know about it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, is_dataclass
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
-from mdo.modelling.problem import Limits, Variable
+from mdo.modelling.limits import Limits, Variable
 from mdo.modelling.wiring import Wiring
 from mdo.partitioning import Partition
 from mdo_subsystems.arrays import Floats
@@ -31,6 +31,8 @@ class Description:
     weights: dict[str, float] = field(default_factory=dict)  # of the objective, where not 1
     scenarios: dict[str, float] = field(default_factory=dict)  # name -> weight
     bounds: list[str] = field(default_factory=list)  # the variables that stand for a worst case
+    distributions: dict[str, Any] = field(default_factory=dict)  # name -> some quantiles
+    probabilities: dict[str, float] = field(default_factory=dict)  # that limits must hold with
 
     @classmethod
     def of(cls, wiring: Wiring, partition: Partition) -> "Description":
@@ -54,6 +56,8 @@ class Description:
             {name: weight for name, weight in problem.weights.items() if weight != 1},
             problem.shares,
             [name for name in problem.terms if name in problem.variables],
+            {name: _rounded(each.quantiles()) for name, each in problem.distributions.items()},
+            problem.probabilities,
         )
 
     def unit(self, label: str) -> str:
@@ -90,6 +94,8 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, PurePath):
         return str(value)
+    if is_dataclass(value):
+        value = vars(value)
     if hasattr(value, "items"):
         return {key: plain(item) for key, item in value.items()}
     return value
@@ -98,6 +104,11 @@ def plain(value: Any) -> Any:
 def number(value: float | None) -> float:
     """Undo `plain`."""
     return float("nan") if value is None else value
+
+
+def _rounded(values: Floats) -> list[float]:
+    """Another version of SciPy may differ in the last digits."""
+    return [float(f"{value:.9g}") for value in values.ravel()]
 
 
 def _limits(limits: Limits) -> dict[str, Any]:

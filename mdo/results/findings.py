@@ -12,6 +12,7 @@ from mdo.modelling.values import Values
 from mdo.results import settings
 from mdo.results.advice import cost_advice
 from mdo.results.description import Description, limits_of, number
+from mdo.results.uncertainty import Uncertainty
 from mdo_subsystems.calls.ledger import Ledger, Span
 from mdo_subsystems.calls.messages import Kind
 from mdo_subsystems.status import Status
@@ -205,6 +206,17 @@ class Findings:
     reused_calls: Mapping[str, int] = field(default_factory=dict, kw_only=True)
     """The calls that earlier records answered. `calls` leaves them out."""
     worst_violation: Violation | None = field(default=None, kw_only=True)
+    uncertainty: Uncertainty | None = field(default=None, kw_only=True)
+    """What sampling has found at this design, if inputs are uncertain."""
+
+    @property
+    def probabilities(self) -> dict[str, float]:
+        """How often each limit that has a `probability` holds, by sampling the disciplines."""
+        return self.uncertainty.probabilities if self.uncertainty else {}
+
+    @property
+    def probability_errors(self) -> dict[str, float]:
+        return self.uncertainty.probability_errors if self.uncertainty else {}
 
     @property
     def success(self) -> bool:

@@ -14,6 +14,7 @@ from mdo.results.scenario_table import cells, scenario_table
 from mdo.results.sensitivities import Sensitivities
 from mdo.results.spreadsheets import write_history, write_rows
 from mdo.results.summary import summary
+from mdo.results.uncertainty import Uncertainty
 from mdo_subsystems.calls.ledger import Span
 from mdo_subsystems.status import Status
 
@@ -46,6 +47,7 @@ class Result(Findings):
         members |= {
             "status": Status(data["status"]),
             "worst_violation": Violation.restored(data.get("worst_violation")),
+            "uncertainty": Uncertainty.restored(data.get("uncertainty")),
             "history": tuple(map(Iteration.restored, data["history"])),
             "failures": [Failure(**each) for each in failures],
             "timeline": [Span(**each) for each in data["timeline"]],

@@ -7,3 +7,4 @@ ROUNDING_AT_ZERO = 1e-12  # Derived: what a converged loop leaves of terms of or
 HIGHEST_DEGREE, POINTS_PER_TERM = 3, 2
 WIDEST_OUTPUT = 32  # Derived: entries; a field does not belong in a table.
 MOST_ROWS, MOST_COLUMNS, MOST_LINES, MOST_ADVISED = 30, 8, 12, 4  # Derived: to fit one screen.
+MOST_CAUSES = 4  # Derived: the inputs that fit on an output's line.

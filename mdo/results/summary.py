@@ -10,6 +10,7 @@ from mdo.results.description import Description
 from mdo.results.findings import Findings, Limit
 from mdo.results.scenario_table import cells, scenario_table
 from mdo.results.study_summary import cell
+from mdo.results.uncertainty import Uncertainty
 
 
 def summary(result: Findings) -> str:
@@ -44,6 +45,11 @@ def summary(result: Findings) -> str:
             for name, sizing, *values in body
         ],
     )
+    if found := result.uncertainty:
+        lines += uncertainty_lines(found, result.description)
+        if found.nominal_objective is not None:
+            cost = abs(result.objective - found.nominal_objective)
+            lines += [f"reliability costs {cost:.4g} (nominal: {found.nominal_objective:.7g})"]
     lines += section("calls (model + Jacobian)", calls)
     lines += section(
         "eliminated couplings", [(name, _size(result, name)) for name in result.eliminated]
@@ -61,6 +67,31 @@ def summary(result: Findings) -> str:
     lines += section("events", [("", event) for event in result.events])
     lines += section("advice", [("", line) for line in result.advice])
     return "\n".join(lines)
+
+
+def uncertainty_lines(found: Uncertainty, description: Description) -> list[str]:
+    limits = [
+        (
+            name,
+            f"{1 - found.probabilities[name]:.3g} +- {found.probability_errors[name]:.1g}"
+            + (f", of {1 - each['required']:.3g} allowed" if each["required"] else ""),
+        )
+        for name, each in sorted(
+            found.limits.items(), key=lambda pair: found.probabilities[pair[0]]
+        )
+    ]
+    moments = [
+        (
+            row.label,
+            f"{row.mean:.7g} +- {row.mean_error:.1g}, {row.std:.5g} +- {row.std_error:.1g}"
+            + description.unit(row.label)
+            + f"; from {row.causes}" * bool(row.causes),
+        )
+        for row in found.rows()
+    ]
+    return section("probability of failure", limits) + section(
+        "mean and standard deviation", moments
+    )
 
 
 def design_rows(design: Mapping[str, Any], description: Description) -> list[tuple[str, str]]:

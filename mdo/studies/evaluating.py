@@ -9,36 +9,50 @@ import numpy as np
 
 from mdo.engine.run import Run
 from mdo.modelling.values import Values
-from mdo.results.findings import Iteration
+from mdo.results.findings import Iteration, Limit, Violation
 from mdo.results.result import Result
+from mdo.uncertainty.run import UncertainRun
 from mdo_coordinators.coupled.analysis import CoupledSystem
-from mdo_subsystems.arrays import largest
 from mdo_subsystems.errors import listed
 from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.status import Status, Stop
 
 
 def evaluate(run: Run, executor: Executor, seed: Mapping[str, Any]) -> Result:
-    formulation, system = run.formulate(executor, seed)
-    point, program, problem = formulation.start, system.program, run.wiring.problem
-    if len(system.coupled_rows):
-        point = CoupledSystem(system).solve(point.x, point)
-    point = formulation.tightened(point)
-    objective = problem.sign * program.objective(point) if problem.objective else float("nan")
-    violation = largest(program.excess(program.constraints(point))[: system.constraint_count])
-    design = Values(formulation.design, point.x[: system.design_size])
+    problem, uncertainty, worst = run.wiring.problem, None, None
+    if isinstance(run, UncertainRun):
+        values, uncertainty = run.assess(executor, seed)
+    else:
+        values, worst = _analyzed(run, executor, seed)
+    terms = [problem.weights.get(n, 1.0) * np.ravel(values[n])[0] for n in problem.objective]
+    objective = float(sum(terms)) if terms else float("nan")
+    rows = Limit.listed(run.description.constraints, values, {})
+    violation = max([0.0, *(max(row.lower - row.value, row.value - row.upper) for row in rows)])
+    design = Values.of({name: values[name] for name in problem.variables})
     effort = run.ledger.calls.total(), time.monotonic() - run.started
-    worst = formulation.worst_violation(point, couplings=False)
     entry = Iteration(0, "start", objective, violation, np.nan, 0.0, *effort, design, {}, worst)
     result = replace(
         run.result(Stop(Status.EVALUATED, "the design meets the constraints")),
         objective=objective,
         violation=violation,
         worst_violation=worst,
-        values=formulation.values(point),
+        values=values,
         history=(entry,),
+        uncertainty=uncertainty,
     )
-    rows = result.limits(result.description.constraints)
-    if not (violated := [row.label for row in rows if not row.is_met(run.tolerance)]):
+    violated = [row.label for row in rows if not row.is_met(run.tolerance)]
+    violated += uncertainty.unmet if uncertainty else []
+    if not violated:
         return replace(result, meets_limits=True)
-    return replace(result, message=f"the design violates {listed(violated)}")
+    return replace(result, message=f"the design violates {listed(list(dict.fromkeys(violated)))}")
+
+
+def _analyzed(
+    run: Run, executor: Executor, seed: Mapping[str, Any]
+) -> tuple[Values, Violation | None]:
+    formulation, system = run.formulate(executor, seed)
+    point = formulation.start
+    if len(system.coupled_rows):
+        point = CoupledSystem(system).solve(point.x, point)
+    point = formulation.tightened(point)
+    return formulation.values(point), formulation.worst_violation(point, couplings=False)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from mdo.modelling.entries import array_of
-from mdo.modelling.problem import Problem, finite
+from mdo.modelling.limits import finite
+from mdo.modelling.problem import Problem
 from mdo.modelling.sheets import Sheet
 from mdo.modelling.suggestions import suggestion
 from mdo.modelling.values import Index

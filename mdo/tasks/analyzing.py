@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from mdo.engine.first_calls import FirstCalls
 from mdo.engine.formulation import Formulation
 from mdo.engine.workers import Workers
+from mdo.modelling.moments import nominal
 from mdo.modelling.problem import Problem
 from mdo.modelling.values import Values
 from mdo.modelling.wiring import Wiring
@@ -24,6 +25,7 @@ from mdo_subsystems.arguments import require_choice
 from mdo_subsystems.calls.ledger import Ledger
 from mdo_subsystems.derivatives.differences import CENTRAL
 from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.mda.network import SCHEMES, Scheme
 
 
@@ -77,7 +79,7 @@ def analyze(
     singular raises `AnalysisError`, and a failing discipline `EvaluationError`.
     """
     require_choice("scheme", scheme, SCHEMES)
-    wiring, seed = seeded(problem, start)
+    wiring, seed = seeded(nominal(problem), start)
     pool = Workers(workers, address)
     with started(wiring, pool, seed, whole=True, scheme=scheme) as (formulation, system):
         first = formulation.calibrated(system)
@@ -107,13 +109,20 @@ def started(
     whole: bool,
     scheme: Scheme = "gauss-seidel",
 ) -> Iterator[tuple[Formulation, System]]:
-    """Call each discipline once. An `EvaluationError` from within gets the failure behind it."""
+    """Call each discipline once."""
+    with explained(wiring, workers) as executor:
+        first = FirstCalls(wiring, executor.call, seed)
+        formulation = Formulation(wiring, first, settings.ANALYSIS_TOLERANCE, whole, scheme)
+        yield formulation, formulation.system(executor, None)
+
+
+@contextmanager
+def explained(wiring: Wiring, workers: Workers) -> Iterator[Executor]:
+    """An `EvaluationError` from within gets the failure behind it."""
     ledger = Ledger([code.name for code in wiring.codes])
     try:
         with workers.open(wiring.codes, ledger) as executor, np.errstate(all="ignore"):
-            first = FirstCalls(wiring, executor.call, seed)
-            formulation = Formulation(wiring, first, settings.ANALYSIS_TOLERANCE, whole, scheme)
-            yield formulation, formulation.system(executor, None)
+            yield executor
     except EvaluationError as error:
         if not ledger.faults:
             raise

@@ -9,6 +9,7 @@ import numpy as np
 
 from mdo.engine.formulation import Formulation
 from mdo.engine.workers import Workers
+from mdo.modelling.moments import nominal
 from mdo.modelling.problem import Problem
 from mdo.modelling.wiring import Wiring, require_goal, wire
 from mdo.results.advice import cost_advice
@@ -83,7 +84,8 @@ class Check:
 
 def check(problem: Problem, *, workers: int | None = None, address: str | None = None) -> Check:
     """Call each discipline, and test supplied Jacobians. Wrong wiring raises `ProblemError`."""
-    wiring = wire(problem)
+    wire(problem)  # for mistakes in what is uncertain
+    wiring = wire(nominal(problem))
     require_goal(problem)
     found = Check([], [*_statement_warnings(wiring), *wiring.units.warnings], {}, {})
     try:

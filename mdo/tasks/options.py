@@ -24,6 +24,7 @@ from mdo.results.description import Description
 from mdo.results.findings import Iteration
 from mdo.tasks import settings
 from mdo.tasks.given_start import Seed
+from mdo.uncertainty.run import UncertainRun
 from mdo_coordinators.system import Method
 from mdo_subsystems.arguments import require_count, require_positive
 from mdo_subsystems.calls.budget import Budget
@@ -120,7 +121,8 @@ class Options:
 
     def run(self, wiring: Wiring, partition: Partition, ledger: Ledger) -> Run:
         description, limits = Description.of(wiring, partition), (self.tolerance, self.iterations)
-        return Run(wiring, partition, description, self.resolved, *limits, ledger)
+        kind = UncertainRun if wiring.problem.distributions else Run
+        return kind(wiring, partition, description, self.resolved, *limits, ledger)
 
     def writer(
         self, wiring: Wiring, description: Description, ledger: Ledger, **more: Any

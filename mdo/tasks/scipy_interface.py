@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from mdo.modelling.disciplines import Discipline
-from mdo.modelling.problem import Problem, finite
+from mdo.modelling.limits import finite
+from mdo.modelling.problem import Problem
 from mdo.results.findings import Iteration
 from mdo.results.result import Result
 from mdo.tasks.solving import optimize, options_of, solve

@@ -37,6 +37,8 @@ def sensitivities(
         raise ProblemError(f"{result!r:.80} is no optimum, so it has no sensitivities")
     stated = wire(problem).problem.with_values(result.given)
     require_goal(stated)
+    if stated.distributions:
+        raise ProblemError("an optimum under uncertainty has no sensitivities; use mdo.sweep")
     for name in stated.variables.keys() - result.values.keys():
         raise ProblemError(f"the result is of another problem: it has no value for {name!r}")
     names = [parameters] if isinstance(parameters, str) else list(parameters)

@@ -1,13 +1,16 @@
 """The coupled analysis of a system: copies that agree with the outputs that they stand for."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import Floats, Sparse
-from mdo_subsystems.calls.plans import together
+from mdo_subsystems.calls.plans import Plan, together
 from mdo_subsystems.mda.analysis import Analysis, Solution
 from mdo_subsystems.mda.factors import Factors, SingularError, total_derivatives
 from mdo_subsystems.mda.network import Network, Scheme
+from mdo_subsystems.mda.settings import TOLERANCE
 from mdo_subsystems.model.element import Evaluation
 from mdo_subsystems.model.model import Point
 
@@ -26,15 +29,25 @@ class CoupledSystem:
 
     def solve(self, x: Floats, near: Point) -> Point:
         """Return a consistent point with the design of `x`, starting from its copies."""
+        return self.evaluator.run(self.solving(x, near))
+
+    def solving(
+        self,
+        x: Floats,
+        near: Point,
+        wanted: Collection[int] | None = None,
+        tolerance: float = TOLERANCE,
+    ) -> Plan[Point]:
+        """Elements that are not `wanted` keep their outputs at `near`."""
         model, evaluator = self.system.model, self.evaluator
         indices = range(len(self.network.names))
         before = model.near(near, indices)
         calls = [(each.x, Evaluation(each.outputs, each.interior)) for each in before]
         start = Solution(x := np.clip(x, model.lower, model.upper), calls, self.noise)
-        analysis = Analysis(self.network, model.elements, start, evaluator.scale(x))
-        self.noise = evaluator.run(analysis.run()).noise
+        analysis = Analysis(self.network, model.elements, start, evaluator.scale(x), tolerance)
+        self.noise = (yield from analysis.run(wanted)).noise
         # Differences need outputs at exactly x, which a sweep may have changed since it read it.
-        evaluator.run(together(map(analysis.call, indices)))
+        yield from together(map(analysis.call, indices if wanted is None else wanted))
         outputs = np.concatenate([np.empty(0), *(each.outputs for _, each in analysis.calls)])
         pairs = zip(model.elements, analysis.calls, strict=True)
         interiors = {e.discipline: each.interior for e, (_, each) in pairs if each.interior}

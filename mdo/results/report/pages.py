@@ -16,8 +16,10 @@ from mdo.results.description import Description
 from mdo.results.findings import Findings, Limit
 from mdo.results.report import charts, settings
 from mdo.results.report.coupling import Matrix
+from mdo.results.report.histograms import histogram
 from mdo.results.scenario_table import scenario_table
 from mdo.results.sensitivities import Sensitivities
+from mdo.results.uncertainty import Uncertainty
 
 VERDICTS = {
     "optimal": "Found an optimum",
@@ -77,6 +79,22 @@ def problem_html(problem: Problem, parts: int | None, whole_page: bool = True) -
     return render("problem.html", whole_page, description, variables=variables)
 
 
+def propagation_html(
+    found: Uncertainty, design: Mapping[str, Any], description: Description, whole_page: bool
+) -> str:
+    numbers = Values.of({name: design[name] for name in description.variables if name in design})
+    variables = Limit.listed(description.variables, numbers, {})
+    choices = {name: design[name] for name in description.choices}
+    return render(
+        "propagation.html",
+        whole_page,
+        description,
+        found=found,
+        variables=variables,
+        choices=choices,
+    )
+
+
 def render(template: str, whole_page: bool, description: Description, **values: Any) -> str:
     page = _environment().get_template(template)
     return page.render(
@@ -94,6 +112,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {"figure": charts.figure, "position": _position, "listing": _listing}
+    environment.filters["histogram"] = histogram
     return environment
 
 

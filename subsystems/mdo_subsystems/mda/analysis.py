@@ -4,7 +4,7 @@ Anderson's acceleration comes first, since it needs no derivatives. Newton's met
 it stalls or diverges.
 """
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -62,9 +62,10 @@ class Analysis:
 
         self.residual = np.zeros(len(self.values))
 
-    def run(self) -> Plan[Solution]:
-        network = self.network
-        for stage in network.stages:
+    def run(self, wanted: Container[int] | None = None) -> Plan[Solution]:
+        """`wanted` are some members, with all that they rest on. The others are not called."""
+        for whole in self.network.stages:
+            stage = [each for each in whole if wanted is None or each.members[0] in wanted]
             yield from together(
                 self._converge(each) if len(each.entries) else self.sweep([each.members])
                 for each in stage

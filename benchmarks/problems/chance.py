@@ -1,0 +1,306 @@
+"""Designs whose limits must hold with a probability, with judges that need no `mdo`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import integrate, optimize, stats
+
+import mdo
+from examples import cantilever as example
+
+THREE_SIGMA = stats.norm.cdf(3)
+
+
+def margins(a, b):
+    return (
+        a**2 * b / 20 - 1,
+        (a + b - 5) ** 2 / 30 + (a - b - 12) ** 2 / 120 - 1,
+        80 / (a**2 + 8 * b + 5) - 1,
+    )
+
+
+def two_variables():
+    """Youn and Choi's (2004). Its first-order optimum is 6.7257, and 5.1765 without scatter."""
+    problem = mdo.Problem(
+        [
+            mdo.Discipline("margins", margins, ["a", "b"], ["g1", "g2", "g3"]),
+            mdo.Discipline("cost", lambda a, b: a + b, ["a", "b"], ["cost"]),
+        ]
+    )
+    for name in "ab":
+        problem.variable(name, 5, lower=0, upper=10, scatter=stats.norm(0, 0.3))
+    for name in "g1", "g2", "g3":
+        problem.constrain(name, lower=0, probability=THREE_SIGMA)
+    problem.minimize("cost")
+    return problem
+
+
+def cantilever():
+    """Its first-order optimum is 9.5203, and 7.8235 without scatter."""
+    return example.problem.with_values({})
+
+
+def two_variables_margins(x, u):
+    """What must be positive, at the standard normal points in the columns of `u`."""
+    return np.array(margins(x[0] + 0.3 * u[0], x[1] + 0.3 * u[1]))
+
+
+def cantilever_margins(x, u):
+    loads = (each.given for each in example.problem.distributions.values())
+    draws = (d.mean() + d.std() * row for d, row in zip(loads, u, strict=True))
+    _, usage, tip = example.beam(*x, *draws)
+    return np.array([1 - usage, 1 - tip / 2.2535])
+
+
+# The problem, its margins, its uncertain inputs, its cost, and its first-order optimum.
+CLASSICS = {
+    "two variables": (two_variables, two_variables_margins, 2, np.sum, 6.7257),
+    "cantilever": (cantilever, cantilever_margins, 4, np.prod, 9.5203),
+}
+
+
+def excess(margins_at, x, size):
+    """How often each limit fails in 4 million samples, as a multiple of what is allowed."""
+    u = np.random.default_rng(0).standard_normal((size, 4_000_000))
+    return np.mean(margins_at(x, u) < 0, axis=1) / (1 - THREE_SIGMA)
+
+
+@dataclass
+class Case:
+    family: str
+    problem: mdo.Problem
+    allowed: float
+    failing: Callable  # design -> the exact probability of failure
+    cost: Callable
+
+    def least(self, start):
+        """Return the exact optimum nearest to a design."""
+
+        def room(x):
+            return np.log(self.allowed) - np.log(max(self.failing(x), 1e-300))
+
+        limit = {"type": "ineq", "fun": room}
+        options = {"eps": 1e-6, "ftol": 1e-9}
+        return optimize.minimize(
+            self.cost, start, method="SLSQP", constraints=limit, options=options
+        ).fun
+
+
+def _over_normal(function):
+    return integrate.quad(
+        lambda v: stats.norm.pdf(v) * function(v), -9, 9, epsabs=0, epsrel=1e-9, points=[0]
+    )[0]
+
+
+def _normals(size):
+    return {"w": stats.norm(np.zeros(size), 1)}
+
+
+def lognormal(rng):
+    """A product of skewed factors."""
+    sigmas, powers = rng.uniform(0.1, 0.4, size := rng.integers(2, 7)), rng.uniform(0.5, 1.5, size)
+    spread = np.linalg.norm(sigmas * powers)
+
+    def model(x, w):
+        return np.prod(w**powers) / (x[0] * x[1])
+
+    return (
+        model,
+        {"w": stats.lognorm(sigmas)},
+        {"upper": 1},
+        lambda x: stats.norm.sf(np.log(x[0] * x[1]) / spread),
+    )
+
+
+def gamma_sum(rng):
+    """A sum of skewed loads, which is far from linear in u."""
+    shapes = rng.uniform(1, 3, rng.integers(2, 6))
+
+    def model(x, w):
+        return x[0] * x[1] - w.sum()
+
+    return (
+        model,
+        {"w": stats.gamma(shapes)},
+        {"lower": 0},
+        lambda x: stats.gamma(shapes.sum()).sf(x[0] * x[1]),
+    )
+
+
+def extreme(rng):
+    """A Gumbel load on a Weibull strength."""
+    load, strength = (
+        stats.gumbel_r(2, rng.uniform(0.2, 0.5)),
+        stats.weibull_min(rng.uniform(12, 25)),
+    )
+    v = np.linspace(-8, 8, 1601)
+    strengths = np.where(v < 0, strength.ppf(stats.norm.cdf(v)), strength.isf(stats.norm.sf(v)))
+
+    def failing(x):
+        return integrate.trapezoid(stats.norm.pdf(v) * load.sf(strengths * x[0] * x[1]), v)
+
+    return lambda x, w, s: w / (s * x[0] * x[1]), {"w": load, "s": strength}, {"upper": 1}, failing
+
+
+def correlated(rng):
+    """The design turns the direction of failure."""
+    root = rng.normal(size=(3, 3)) * 0.15
+    mean, covariance = np.array([1.0, 2.0, 0.0]), root @ root.T + 0.01 * np.eye(3)
+
+    def along(x):
+        return np.array([1 / x[0], 1 / x[1], 0.1])
+
+    def failing(x):
+        return stats.norm.sf((1 - mean @ along(x)) / np.sqrt(along(x) @ covariance @ along(x)))
+
+    return (
+        lambda x, w: w @ along(x),
+        {"w": stats.multivariate_normal(mean, covariance)},
+        {"upper": 1},
+        failing,
+    )
+
+
+def curved(rng):
+    """A paraboloid in rotated axes, bent either way."""
+    size = rng.integers(2, 7)
+    bend, turn = rng.uniform(-0.15, 0.09), np.linalg.qr(rng.normal(size=(size, size)))[0]
+    r = np.linspace(0.005, 12, 1200)
+
+    def model(x, w):
+        u = turn @ w
+        return (u[0] + bend * u[1:] @ u[1:]) / (x[0] * x[1])
+
+    density = stats.chi(size - 1).pdf(r)
+
+    def failing(x):
+        return density @ stats.norm.sf(x[0] * x[1] - bend * r**2) / density.sum()
+
+    return model, _normals(size), {"upper": 1}, failing
+
+
+def two_sided(rng):
+    """A window that one variable centres, while a wider one costs more."""
+    shape = rng.uniform(4, 20)
+    scatter = stats.gamma(shape, loc=-np.sqrt(shape), scale=1 / np.sqrt(shape))
+
+    def failing(x):
+        return scatter.sf(x[0] + 2) + scatter.cdf(-x[1])
+
+    def model(x, w):
+        return (w + x[1]) / (x[0] + 2 + x[1])
+
+    return model, {"w": scatter}, {"lower": 0, "upper": 1}, failing
+
+
+def hidden_modes(rng):
+    """The code returns only the worse of two modes, which the medians cannot both show."""
+    turn = np.linalg.qr(rng.normal(size=(size := rng.integers(2, 9), size)))[0]
+    ratio = rng.uniform(0.9, 1.1)
+
+    def model(x, w):
+        return max(turn[0] @ w - x[0] * x[1], (turn[1] @ w - ratio * x[0] * x[1]) * 3)
+
+    def tails(x):
+        return stats.norm.sf([x[0] * x[1], ratio * x[0] * x[1]])
+
+    return model, _normals(size), {"upper": 0}, lambda x: tails(x).sum() - tails(x).prod()
+
+
+def saddle(rng):
+    """A product of two inputs, which fails in two opposite corners."""
+    shift = rng.uniform(0, 0.2)
+
+    def failing(x):
+        return _over_normal(lambda v: stats.norm.sf(x[0] * x[1] / max(abs(v + shift), 1e-9)))
+
+    return lambda x, w: (w[0] + shift) * w[1] / (x[0] * x[1]), _normals(2), {"upper": 1}, failing
+
+
+def members(rng):
+    """An array of stresses, each with its own load."""
+    loads = rng.uniform(0.8, 1.2, size := rng.integers(2, 6))
+
+    def sizes(x):
+        return x[np.arange(size) % 2]
+
+    def failing(x):
+        return -np.expm1(stats.norm.logcdf((sizes(x) / loads - 1) / 0.2).sum())
+
+    return lambda x, w: loads * (1 + 0.2 * w) / sizes(x), _normals(size), {"upper": 1}, failing
+
+
+def loop(rng):
+    """A load that grows with the deflection that it causes."""
+    sigmas = rng.uniform(0.1, 0.3, 2)
+
+    def failing(x):
+        return stats.norm.sf(np.log(x[0] * x[1] / (1 + 0.5 * np.tanh(1))) / np.linalg.norm(sigmas))
+
+    disciplines = [
+        mdo.Discipline("air", lambda g, w: w * (1 + 0.5 * np.tanh(g)), ["g", "w"], ["load"]),
+        mdo.Discipline(
+            "model", lambda x, load, s: load / (s * x[0] * x[1]), ["x", "load", "s"], ["g"]
+        ),
+    ]
+    return (
+        disciplines,
+        dict(zip("ws", map(stats.lognorm, sigmas), strict=True)),
+        {"upper": 1},
+        failing,
+    )
+
+
+FAMILIES = [
+    lognormal,
+    gamma_sum,
+    extreme,
+    correlated,
+    curved,
+    two_sided,
+    hidden_modes,
+    saddle,
+    members,
+    loop,
+]
+
+
+def draw(seed):
+    """The families take turns, and so do the probabilities from 1e-2 to 1e-6."""
+    rng, family = np.random.default_rng(seed), FAMILIES[seed % len(FAMILIES)]
+    model, inputs, limits, failing = family(rng)
+    allowed, prices = 10.0 ** -(2 + (seed + seed // len(FAMILIES)) % 5), rng.uniform(0.5, 2, 2)
+    disciplines = (
+        [mdo.Discipline("model", model, ["x", *inputs], ["g"])] if callable(model) else model
+    )
+
+    def cost(x):
+        return prices @ x
+
+    problem = mdo.Problem([*disciplines, mdo.Discipline("price", cost, ["x"], ["cost"])])
+    problem.variable("x", rng.uniform(3, 8, 2), 0.3, 40)
+    for name, distribution in inputs.items():
+        problem.uncertain(name, distribution)
+    problem.constrain("g", **limits, probability=1 - allowed)
+    problem.minimize("cost")
+    return Case(family.__name__, problem, allowed, failing, cost)
+
+
+def robust(size):
+    """mean + 3 std of |x - w|^2, for normal w. Return the problem, and its optimum."""
+    means, sigmas = np.linspace(1, 2, size), np.linspace(0.1, 0.3, size)
+
+    def model(x, w):
+        return np.sum((x[0] + x[1] * means**2 - w) ** 2)
+
+    problem = mdo.Problem([mdo.Discipline("model", model, ["x", "w"], ["f"])])
+    problem.variable("x", [0.0, 1.0], -5, 5)
+    problem.uncertain("w", stats.norm(means, sigmas))
+    problem.minimize(mdo.mean("f"), mdo.std("f"), weights=[1, 3])
+
+    def exact(x):
+        d = x[0] + x[1] * means**2 - means
+        return np.sum(d**2 + sigmas**2) + 3 * np.sqrt(np.sum(4 * d**2 * sigmas**2 + 2 * sigmas**4))
+
+    return problem, optimize.minimize(exact, [0.0, 1.0], tol=1e-10).fun

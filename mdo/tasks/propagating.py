@@ -1,0 +1,59 @@
+"""`propagate`: one design under uncertainty."""
+
+from mdo.engine.workers import Workers
+from mdo.modelling.problem import Problem
+from mdo.partitioning import partition_wired
+from mdo.results.description import Description
+from mdo.results.findings import failures_in
+from mdo.results.propagation import Propagation
+from mdo.tasks import settings
+from mdo.tasks.analyzing import explained
+from mdo.tasks.given_start import Seed, seeded
+from mdo.uncertainty.assessment import Assessment
+from mdo.uncertainty.responses import Responses
+from mdo_subsystems.arguments import require_count
+from mdo_subsystems.calls.messages import Kind
+from mdo_subsystems.errors import ProblemError
+
+
+def propagate(
+    problem: Problem,
+    design: Seed = None,
+    seed: int = 0,
+    *,
+    samples: int | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+) -> Propagation:
+    """Find each output's moments and quantiles, and how often each inequality holds.
+
+    Args:
+        design: Values, a result, or a file of one; by default the problem's start.
+        seed: Of the quasi-random points.
+        samples: For moments and quantiles, raised to a power of 2. By default 256 to 1,024.
+    """
+    require_count("seed", seed, least=0)
+    if samples is not None:
+        require_count("samples", samples, least=1)
+    wiring, starts = seeded(problem, design)
+    if not wiring.problem.distributions:
+        raise ProblemError(
+            "nothing is uncertain; call problem.uncertain, or give a variable scatter="
+        )
+    with explained(wiring, Workers(workers, address)) as executor:
+        responses = Responses(wiring, executor, starts)
+        assessment = Assessment(responses, settings.LIMIT_TOLERANCE, seed, every_limit=True)
+        found = responses.run(assessment.in_full(samples))
+    if found.warnings:
+        found.warnings.append(
+            str(failures_in(executor.ledger, wiring.reads)[-1]).partition("\n")[0]
+        )
+    description, nominal = Description.of(wiring, partition_wired(wiring)), responses.nominal
+    chosen = {
+        name: nominal[name] for name in description.variables if name not in description.bounds
+    }
+    chosen |= {name: each.value for name, each in wiring.problem.choices.items()}
+    calls = executor.ledger.counts(Kind.VALUE)
+    return Propagation(
+        **vars(found), values=nominal, design=chosen, calls=calls, description=description
+    )

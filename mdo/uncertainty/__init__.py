@@ -1,0 +1,1 @@
+"""Design under uncertainty: moments and probabilities, and their rewrite as scenarios."""

@@ -1,0 +1,85 @@
+"""An executor for copies of disciplines, whose calls are made and counted as the originals'."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from mdo_subsystems.arrays import Floats
+from mdo_subsystems.calls.code import Code
+from mdo_subsystems.calls.ledger import Ledger, Span
+from mdo_subsystems.calls.messages import Call, Caller, Outcome, Settings
+from mdo_subsystems.execution.executor import Executor, Wait
+from mdo_subsystems.execution.jobs import Job
+
+T = TypeVar("T")
+
+
+class Alias(NamedTuple):
+    original: int
+    shifts: Mapping[int, Floats]  # what is added to its inputs, by their position
+
+    def of(self, call: Call) -> Call:
+        inputs, starts = call.inputs.copy(), np.cumsum([0, *map(prod, call.layout.inputs)])
+        for position, shift in self.shifts.items():
+            inputs[starts[position] : starts[position + 1]] += shift
+        return call._replace(discipline=self.original, inputs=inputs)
+
+
+Route = Alias | Code  # a code of our own, such as a statistic, runs where it is asked for
+
+
+def _answers(routes: Mapping[int, Route], caller: Caller, calls: Sequence[Call]) -> list[Outcome]:
+    made = iter(caller(_originals(routes, calls)))
+    pairs = ((routes[call.discipline], call) for call in calls)
+    return [route.run(call) if isinstance(route, Code) else next(made) for route, call in pairs]
+
+
+def _originals(routes: Mapping[int, Route], calls: Iterable[Call]) -> list[Call]:
+    pairs = ((routes[call.discipline], call) for call in calls)
+    return [route.of(call) for route, call in pairs if isinstance(route, Alias)]
+
+
+@dataclass(frozen=True)
+class _AliasedJob(Generic[T]):
+    job: Job[T]
+    routes: Mapping[int, Route]
+
+    @property
+    def name(self) -> str:
+        return self.job.name
+
+    @property
+    def disciplines(self) -> Sequence[int]:
+        return sorted({each.original for each in self.routes.values() if isinstance(each, Alias)})
+
+    def __call__(self, caller: Caller) -> T:
+        return self.job(lambda calls: _answers(self.routes, caller, calls))
+
+
+class Aliases(Executor):
+    def __init__(self, base: Executor, codes: Sequence[Code], aliases: Mapping[str, Alias]) -> None:
+        super().__init__(codes, Ledger([code.name for code in codes]))
+        self.base, self.aliases, self.capacity = base, aliases, base.capacity
+        self.routes = {index: aliases.get(code.name, code) for index, code in enumerate(codes)}
+
+    def sibling(self, ledger: Ledger, settings: Settings, wait: Wait) -> Executor:
+        return Aliases(self.base.sibling(ledger, settings, wait), self.codes, self.aliases)
+
+    def take_news(self) -> None:
+        self.base.take_news()
+
+    def prefetch(self, calls: Callable[[], Iterable[Call]]) -> None:
+        self.base.prefetch(lambda: _originals(self.routes, calls()))
+
+    def call(self, calls: Sequence[Call]) -> list[Outcome]:
+        return self._compute(calls)
+
+    def run(self, jobs: Sequence[Job[T]]) -> list[tuple[T, Span]]:
+        routed = [_AliasedJob(job, {i: self.routes[i] for i in job.disciplines}) for job in jobs]
+        return self.base.run(routed)
+
+    def _compute(self, calls: Sequence[Call]) -> list[Outcome]:
+        return _answers(self.routes, self.base.call, calls)

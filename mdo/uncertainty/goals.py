@@ -1,0 +1,203 @@
+"""Limits with a probability, and moments, as parts of one cycle's plain problem."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from mdo.modelling.disciplines import Discipline
+from mdo.modelling.limits import Limits
+from mdo.modelling.moments import Moment
+from mdo.modelling.statistics import statistic
+from mdo.modelling.terms import at
+from mdo.modelling.values import Values
+from mdo.uncertainty import settings
+from mdo.uncertainty.copies import Copies
+from mdo.uncertainty.limit_state import Region, index_of, tail
+from mdo.uncertainty.quadrature import Quadrature, Sample
+from mdo.uncertainty.reliability import Reliability
+from mdo.uncertainty.responses import Responses
+from mdo_subsystems.arrays import Floats, diagonal, selection
+from mdo_subsystems.calls.plans import Plan
+
+
+class ChanceGoal:
+    """The limit holds at each design point. Where regions share the allowed failures, each has a
+    variable that shifts its limit by slope * (index - radius), and their probabilities add up.
+    """
+
+    def __init__(self, reliability: Reliability) -> None:
+        self.reliability, self.limit, self.name = (
+            reliability,
+            reliability.limit,
+            reliability.limit.name,
+        )
+        self.rows: list[str] = []  # its constraints in the plain problem
+        self.shifts: dict[str, Region] = {}
+        self.is_active, self.has_shifted = False, False
+
+    def state(self, copies: Copies, number: int) -> None:
+        new, limits, reliability = (
+            copies.new,
+            copies.stated.constraints[self.name],
+            self.reliability,
+        )
+        self.rows, self.shifts = [], {}
+        if not reliability.regions:
+            self.rows.append(copies.name(self.name))
+            new.constraints[self.rows[0]] = limits
+        sharing, left = reliability.allocation()
+        for count, region in enumerate(reliability.regions, 1):
+            tag, side = f"design point {number}.{count}", self.limit.sides[region.component]
+            if not self.limit.unanswered or region.radius > region.target:
+                region.radius = region.target
+            variable, shift = (
+                at("shift", tag),
+                -side * region.slope * (region.target - region.radius),
+            )
+            if region in sharing:
+                ends = (index_of(left * s) + region.correction for s in (1, settings.LEAST_SHARE))
+                bounds = sorted(-side * region.slope * (end - region.radius) for end in ends)
+                new.variable(variable, shift, *bounds, scale=region.slope)
+                self.shifts[variable], shift = region, 0.0
+            held = self.limit.held_in(region, reliability.regions)
+            u = region.radius * np.array([region.direction, *region.cuts])
+            for primes, draw in enumerate(self.limit.responses.inputs.at(u)):
+                row = name = copies.name(self.name, tag + "'" * primes, draw)
+                if region in sharing:
+                    new.gaps[row := f"{name} - {variable}"] = name, variable
+                sides = vars(new.constraints.get(row, Limits(np.array(-np.inf), np.array(np.inf))))
+                own, tighter = ("upper", np.minimum) if side > 0 else ("lower", np.maximum)
+                new.constraints[row] = Limits(**sides | {own: tighter(sides[own], held + shift)})
+                self.rows.append(row)
+        if self.shifts:
+            total, name = (
+                _Total({n: self._line(r) for n, r in self.shifts.items()}),
+                f"the index of {self.name}",
+            )
+            new.disciplines.append(Discipline(name, total, list(self.shifts), name))
+            new.constrain(name, lower=index_of(left))
+
+    def read(self, values: Values, multipliers: Values) -> None:
+        """Take the targets that the optimizer has chosen."""
+        moves, self.has_shifted = np.zeros(int(np.prod(self.limit.shape)), bool), False
+        moves[self.limit.entries[self.limit.varies]] = True
+        self.is_active = any(np.ravel(multipliers[row])[moves].any() for row in self.rows)
+        for variable, region in self.shifts.items():
+            offset, rate = self._line(region)
+            target = offset + rate * values[variable] + region.correction
+            self.has_shifted |= (
+                self.is_active and abs(target - region.target) > settings.SETTLED_SHIFT
+            )
+            region.target = target
+
+    def multipliers(self, found: Mapping[str, Any]) -> Any:
+        return sum(found.get(row, 0.0) for row in dict.fromkeys(self.rows))
+
+    def _line(self, region: Region) -> tuple[float, float]:
+        """Return a region's corrected index, as a + b * shift."""
+        return region.radius - region.correction, -self.limit.sides[region.component] / region.slope
+
+
+@dataclass(frozen=True)
+class _Total:
+    """The index of the sum of the regions' probabilities."""
+
+    lines: Mapping[str, tuple[float, float]]
+
+    def __call__(self, /, **shifts: float) -> float:
+        return index_of(sum(tail(a + b * shifts[name]) for name, (a, b) in self.lines.items()))
+
+
+class MomentGoal:
+    """A `mean` or a `std` is a statistic of the nodes, plus what sampling has found it to miss.
+
+    A large correction depends on the design, so then pairs, or samples too, become scenarios.
+    """
+
+    def __init__(
+        self, term: str, moment: Moment, quadrature: Quadrature, responses: Responses
+    ) -> None:
+        self.term, self.moment, self.quadrature, self.responses = (
+            term,
+            moment,
+            quadrature,
+            responses,
+        )
+        self.labels = [name + moment.entries for name in moment.shares]
+        self.shares, self.row = list(moment.shares.values()), int(moment.kind == "std")
+        self.shape = np.shape(responses.nominal[self.labels[0]])
+        self.modelled, self.samples = quadrature, 0  # the rule of the statistic
+        self.correction = np.zeros(self.shape)
+        self.sample = Sample(quadrature, responses, self.labels)
+
+    def state(self, copies: Copies) -> None:
+        rule = self.modelled.rule(self.modelled.points(self.samples))
+        names = [
+            copies.name(name, f"draw {number}", draw)
+            for name in self.moment.shares
+            for number, draw in enumerate(rule.draws)
+        ]
+        # An input that the output does not rest on leaves it the nominal one.
+        places = {name: place for place, name in enumerate(dict.fromkeys(names))}
+        merged = selection(np.array([places[name] for name in names]), len(places))
+        weights = dict(zip(places, merged.T @ np.kron(self.shares, rule.weights), strict=True))
+        form = merged.T @ sparse.kron(diagonal(np.array(self.shares)), rule.form, "csr") @ merged
+        # As variables they would each need the statistic's curvature to be learned.
+        outputs = (name for name in weights if name not in copies.stated.variables)
+        copies.new.eliminations = dict.fromkeys(outputs, True) | copies.new.eliminations
+        kind, _, entries = self.moment
+        unit = copies.wiring.units.of.get(next(iter(self.moment.shares)))
+        copies.new.disciplines.append(
+            statistic(self.term, kind, weights, entries, unit, form, self.correction)
+        )
+
+    def measure(self) -> Plan[Floats]:
+        self.sample = sample = Sample(self.quadrature, self.responses, self.labels)
+        yield from sample.refine(self.shares)
+        self.require_values()
+        return np.reshape(sample.moments(self.shares)[self.row], self.shape)
+
+    def require_values(self) -> None:
+        for draw in self.sample.failed[:1]:
+            raise self.responses.out_of_range(draw, f"so there is no {self.term}")
+
+    def check(self) -> Plan[bool]:
+        """Tell whether sampling agrees with the statistic. Correct that for the next cycle."""
+        found, sample, shares = np.ravel((yield from self.measure())), self.sample, self.shares
+        (mean, deviation), power = sample.moments(shares), 1 + self.row
+        floor, modelled = settings.FLAT * np.abs(mean), (yield from self._modelled())
+
+        def is_within(value: Floats, allowed: Floats) -> bool:
+            root = np.sqrt(value.clip(min=0)) if self.row else value
+            return bool((np.abs(found - root) <= allowed + floor).all())
+
+        allowed = np.maximum(settings.AGREEMENT * deviation, sample.errors(shares)[self.row])
+        agrees, small = (
+            is_within(modelled + self.correction.ravel(), allowed),
+            settings.INTERACTING * deviation,
+        )
+        if not is_within(modelled, small) and not self.samples:
+            variances = np.tile(deviation**2, len(shares))
+            self.modelled = sample.quadrature.with_pairs_that_matter(sample.nodes, variances)
+            if not is_within((yield from self._modelled()), small):
+                self.samples = min(settings.OPTIMIZED_SAMPLES, len(sample.u))
+            agrees, modelled = False, (yield from self._modelled())
+        self.correction = (found**power - modelled).reshape(self.shape)
+        return agrees
+
+    def doubt(self) -> list[str]:
+        """Say so if the samples have run out before the error was small."""
+        if self.sample.is_accurate(self.shares):
+            return []
+        error = self.sample.errors(self.shares)[self.row].max()
+        return [f"{self.term} has a standard error of {error:.2g}"]
+
+    def _modelled(self) -> Plan[Floats]:
+        """Return the mean or the variance as the statistic has it. Its calls have all been made."""
+        sample = Sample(self.modelled, self.responses, self.labels)
+        yield from sample.extend(self.samples)
+        own: Floats = sample.moments(self.shares)[self.row] ** (1 + self.row)
+        return own

@@ -1,0 +1,114 @@
+"""The true disciplines at draws of the uncertain inputs: one coupled analysis for each."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mdo.engine.first_calls import FirstCalls
+from mdo.engine.formulation import UNLIMITED, Formulation
+from mdo.modelling.limits import Variable
+from mdo.modelling.values import Values
+from mdo.modelling.wiring import Wiring
+from mdo.uncertainty import settings
+from mdo.uncertainty.inputs import Inputs
+from mdo_coordinators.coupled.analysis import CoupledSystem
+from mdo_subsystems.arrays import Floats, concatenated, uneven
+from mdo_subsystems.calls.plans import Plan, attempt, together
+from mdo_subsystems.errors import EvaluationError, listed
+from mdo_subsystems.execution.executor import Executor
+
+
+class Responses:
+    """`nominal` holds all values at the present design."""
+
+    def __init__(self, wiring: Wiring, executor: Executor, seed: Mapping[str, Any]) -> None:
+        self.wiring, self.inputs = wiring, Inputs(wiring.problem)
+        freed = _freed(wiring)
+        first = FirstCalls(freed, executor.call, self._within_bounds(seed))
+        self.formulation = Formulation(freed, first, settings.ANALYSIS_TOLERANCE)
+        self.solver = CoupledSystem(self.formulation.system(executor, None))
+        self.run = self.solver.evaluator.run
+        self.columns = concatenated(
+            map(self.formulation.variables.positions, self.inputs.distributions)
+        )
+        self.point = self.formulation.start
+        self.move_to({})
+
+    def move_to(self, values: Mapping[str, Any]) -> None:
+        """Take the design from these values, and a start for the couplings."""
+        x, formulation = self.point.x.copy(), self.formulation
+        for name, places in formulation.variables.slices.items():
+            if name in values:
+                x[places] = np.ravel(values[name])
+        solving = self.solver.solving(x, self.point, tolerance=settings.ANALYSIS_TOLERANCE)
+        self.point = formulation.tightened(self.run(solving))
+        found, parameters = formulation.values(self.point), self.wiring.problem.parameters
+        self.nominal = Values.of({name: found[name] for name in found if name not in parameters})
+
+    def at(self, u: Floats, names: Sequence[str]) -> Plan[Floats]:
+        """Return a row of these outputs for each row of u, or of NaN where there is none.
+
+        A code that fails at scattered points is tried again nearby.
+        """
+        rows = yield from self.at_draws(self.inputs.at(u), names)
+        for attempts in range(1, settings.RETRIES + 1):
+            if (failed := np.isnan(rows).all(axis=1)).any():
+                nearby = u[failed] + attempts * settings.NUDGE * uneven(self.inputs.size)
+                rows[failed] = yield from self.at_draws(self.inputs.at(nearby), names)
+        return rows
+
+    def at_draws(self, draws: Floats, names: Sequence[str]) -> Plan[Floats]:
+        needed, formulation = self.wiring.upstream(names), self.formulation
+        wanted = [i for i, unit in enumerate(formulation.units) if not needed.isdisjoint(unit)]
+
+        def outputs(draw: Floats) -> Plan[Floats]:
+            x = self.point.x.copy()
+            x[self.columns] = x[self.columns] - self.inputs.nominal + draw
+            point = yield from self.solver.solving(
+                x, self.point, wanted, settings.ANALYSIS_TOLERANCE
+            )
+            values = formulation.values(point)
+            return np.concatenate([values[name] for name in names], axis=None)
+
+        found = yield from together(attempt(outputs(draw)) for draw in draws)
+        none = np.full(sum(np.size(self.nominal[name]) for name in names), np.nan)
+        return np.reshape([none if each is None else each for each in found], (-1, len(none)))
+
+    def out_of_range(self, draw: Floats, how_likely: str) -> EvaluationError:
+        inputs, variables = self.inputs, self.wiring.problem.variables
+        pairs = zip(inputs.index.names(), inputs.index.labels(), strict=True)
+        labels = [
+            f"the scatter of {label}" if name in variables else label for name, label in pairs
+        ]
+        spread = np.ptp(inputs.at(np.outer([-1, 1], np.ones(inputs.size))), axis=0)
+        distance = np.abs(draw - inputs.at(np.zeros((1, inputs.size)))[0]) / np.where(
+            spread, spread, 1
+        )
+        moved = [f"{labels[i]} = {draw[i]:.6g}" for i in np.argsort(-distance) if distance[i]]
+        return EvaluationError(
+            f"the disciplines give no value at a draw with {listed(moved) or 'the medians'}, "
+            f"{how_likely}; if that is outside a code's range, choose a distribution that stays "
+            "within it, such as lognorm or truncnorm"
+        )
+
+    def _within_bounds(self, seed: Mapping[str, Any]) -> dict[str, Any]:
+        values = dict(seed)
+        for name, each in self.wiring.problem.variables.items():
+            shape = np.shape(each.start)  # type: ignore[arg-type]
+            if (start := np.ravel(seed.get(name, each.start))).size == np.prod(shape):
+                values[name] = np.clip(start, *each.limits.fitted(name, shape)).reshape(shape)
+        return values
+
+
+def _freed(wiring: Wiring) -> Wiring:
+    """Make each uncertain input a variable. What is built may lie outside a variable's bounds."""
+    problem = wiring.problem.with_values({})
+    for name, each in problem.distributions.items():
+        stated = problem.variables.get(name, Variable(each.mean, UNLIMITED))
+        problem.variables[name] = replace(stated, limits=UNLIMITED)
+    problem.objective = tuple(name for name in problem.objective if name not in wiring.moments)
+    for term in wiring.moments:
+        problem.constraints.pop(term, None)
+    return replace(wiring, problem=problem)
