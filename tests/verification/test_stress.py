@@ -45,5 +45,13 @@ def test_a_couplings_mismatch_counts_in_its_own_scale(seed):
     assert not trial(seed, shifted=True).false
 
 
+def test_an_eliminated_couplings_error_may_hide_a_gain():
+    assert not trial(171, shifted=True).false
+
+
+def test_a_curved_valley_is_softer_than_second_differences_show():
+    assert not trial(30283).false
+
+
 def test_a_couplings_noise_may_hide_the_slack_of_a_limit():
     assert not trial(90598, shifted=True).false

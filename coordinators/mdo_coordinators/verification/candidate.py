@@ -116,6 +116,10 @@ class Candidate:
         change = self.weights @ (point.outputs - self.point.outputs)
         return float(change + linear @ (point.x - self.point.x))
 
+    def is_within_bounds(self, move: Floats) -> bool:
+        x = self.point.x + move * self.scale
+        return bool(((self.program.lower <= x) & (x <= self.program.upper)).all())
+
     def move_to(self, point: Point) -> Floats:
         return (point.x - self.point.x) / self.scale
 

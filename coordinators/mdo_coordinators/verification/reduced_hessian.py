@@ -1,6 +1,6 @@
 """What noise may be hiding: a bound on the objective's gain, from the measured reduced Hessian."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from mdo_coordinators.verification import settings
 from mdo_coordinators.verification.candidate import Candidate
 from mdo_subsystems.arrays import EPSILON, Floats, diagonal, largest
-from mdo_subsystems.calls.plans import Plan, together
+from mdo_subsystems.calls.plans import Plan, attempt, together
 from mdo_subsystems.curvature.hessians import Hessian, LowRank
 from mdo_subsystems.derivatives.probes import parabola
 
@@ -22,6 +22,7 @@ class ReducedHessian:
     complete: bool  # the directions span that null space
     error: float = 0.0  # of each curvature
     length: float = 0.0  # of the differences; 0 if nothing was measured
+    unresolved: float = 0.0  # what the objective may differ by within a stair of rounded inputs
 
     @classmethod
     def unmeasured(cls, candidate: Candidate) -> "ReducedHessian":
@@ -57,8 +58,38 @@ class ReducedHessian:
         values, vectors = np.linalg.eigh(sums - (own[:, None] + own) / 2 + np.diag(own))
         # From noise, from fourth derivatives, from rounded inputs, and from a shifted centre.
         error = 2 * np.sqrt(len(own)) * candidate.uncertainty / length**2
-        error += largest(values) * (length**2 / 4 + resolution / length + largest(shift) / 4)
+        error += largest(values) * (resolution / length + largest(shift) / 4)
+        truncation = largest(values) * length**2 / 4
+        # A line leaves a curved valley. Twice the step has four times that error, and so shows it.
+        if values[0] > error + truncation and (
+            wider := _second_differences(candidate, basis @ vectors[:, :1], 2 * length)
+        ):
+            truncation = max(truncation, (wider[0].item() - values[0]) / 3)
+        error += truncation
         return ReducedHessian(basis @ vectors, values, self.complete, float(error), length)
+
+    def with_stairs(self, candidate: Candidate) -> "ReducedHessian":
+        """Allow for inputs that are rounded too finely for the test of differences to see.
+
+        A code that rounds by d answers for a point whose objective differs by c d^2 / 2, and stays
+        level over 2 d. So look for the length at which it has risen on both sides as it should.
+        """
+        gain = self.gain(candidate)
+
+        def hidden(direction: Floats, curvature: float) -> Plan[float]:
+            bound = gain
+            while (length := np.sqrt(8 * bound / curvature)) < settings.FINE_STAIR:
+                moves = (sign * length * direction for sign in (1, -1))
+                moves = (m for m in moves if candidate.is_within_bounds(m))
+                ends = yield from together(attempt(candidate.after(move)) for move in moves)
+                if all(candidate.rise(end) > bound for end in ends if end):
+                    break
+                bound *= settings.GROWTH
+            return bound - gain
+
+        pairs = zip(self.directions.T, self.curvatures, strict=True)
+        plans = (hidden(*pair) for pair in pairs if pair[1] > self.error and gain > 0)
+        return replace(self, unresolved=sum(candidate.system.evaluator.run(together(plans))))
 
     def gradient(self, candidate: Candidate) -> Floats:
         """Bound the reduced gradient; or each free variable's, if there are too many directions."""
@@ -76,7 +107,8 @@ class ReducedHessian:
         along = bounds = self.gradient(candidate)
         if self.complete:
             # The consistent point lies a mismatch away, where the gradient is another.
-            bounds = bounds + np.maximum(self.curvatures, 0) * candidate.mismatch
+            within = (each.mismatch for each in candidate.point.interiors.values())
+            bounds = bounds + np.maximum(self.curvatures, 0) * max([candidate.mismatch, *within])
             curvatures = settings.SOFTENING * np.maximum(self.curvatures - self.error, 0)
             longest = 1 / np.abs(self.directions).max(axis=0, initial=0)
             moves = np.where(bounds < curvatures * longest, bounds / curvatures, longest)
@@ -88,7 +120,7 @@ class ReducedHessian:
         to_bounds = np.abs(candidate.gradient * (room / candidate.scale))[candidate.held].sum()
         across = np.abs(multipliers) @ gaps + to_bounds
         noise = settings.NOISE_FACTOR * candidate.uncertainty + candidate.hidden_slack
-        return float(along.sum() + 2 * across) + noise
+        return float(along.sum() + 2 * across) + noise + self.unresolved
 
     def newton_gain(self, candidate: Candidate) -> float:
         """Return g'H^-1 g / 2: what a step of Newton's method is expected to gain."""

@@ -36,6 +36,7 @@ STIFFNESS_SHARE = 1e-3  # Derived: an objective that ends at 0 is as large as a 
 MOST_DIRECTIONS = 8  # Derived: k of them take k (k + 1) values, about two iterations at 8.
 SHORTEST_STEP, LONGEST_STEP = 1e-3, 0.2  # Fitted on stress: of second differences.
 RESOLVED = 10  # Fitted on stress: such a step spans this many stairs of a rounded input.
+FINE_STAIR = 1e-2  # Derived: a third of the step that tests differences, which shows wider ones.
 SOFTENING = 0.5  # Fitted on stress: the curvature may be so much smaller on the way to the minimum.
 NOISE_FACTOR = 3  # Fitted on stress: a measured noise is an estimate from few samples.
 MOST_NEWTON_STEPS = 6  # Fitted on stress.

@@ -258,7 +258,7 @@ class Verifier:
         hessian = replace(hessian, error=max(hessian.error, -hessian.curvatures[0]))
         if lower := self._newton_point(candidate, hessian):
             return _Restart(lower, "survey", keeps_curvature=True)
-        return self._bounded(candidate, hessian)
+        return self._bounded(candidate, hessian.with_stairs(candidate))
 
     def _newton_point(self, candidate: Candidate, hessian: ReducedHessian) -> Point | None:
         """Return a point along the QP's step with the measured Hessian, if it promises a gain."""

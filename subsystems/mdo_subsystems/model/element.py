@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -39,6 +39,8 @@ class Interior:
     """What an element has computed beyond the model's outputs."""
 
     outputs: Floats  # all those of its disciplines
+    # The move of its inputs, in scales, that would change its couplings as much as their error.
+    mismatch: float = field(default=0.0, kw_only=True)
 
 
 class Evaluation(NamedTuple):

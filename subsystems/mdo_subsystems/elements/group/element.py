@@ -91,8 +91,15 @@ class Group(Element):
         errors = self._errors(local) / 2 + interior.solution.residual
         jacobian, error, rounding, tangents = equations.totals(errors)
         rounding = rounding + TOLERANCE * np.abs(local.outputs) * self.is_looped
+        mismatch = (
+            0.0 if tangents is None else self._mismatch(errors, tangents * local.scale[:, None])
+        )
         interior = replace(
-            interior, scale=local.scale, differentiated_at=local.x, tangents=tangents
+            interior,
+            scale=local.scale,
+            differentiated_at=local.x,
+            tangents=tangents,
+            mismatch=mismatch,
         )
         return Derivatives(jacobian, error, replace(self.accuracy, rounding=rounding), interior)
 
@@ -141,6 +148,14 @@ class Group(Element):
         """Return the noise of the network's vector."""
         solution = replace(_own(local.interior).solution, noise=0.0)
         return self._analysis(solution, local.scale).errors(range(len(self.members)))
+
+    def _mismatch(self, errors: Floats, moves: Floats) -> float:
+        """Return the least error of a loop's fields, as a share of their move over one scale."""
+        network = self.network
+        shares = network.sizes(errors) / (network.sizes(moves) + TINY)
+        return max(
+            (min(float(shares[each.entries].min()), 1.0) for each in network.loops), default=0.0
+        )
 
     def _reads_fields(self, member: Element) -> bool:
         return bool((member.columns >= len(self.columns)).any())
