@@ -9,10 +9,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mdo_coordinators.screening import Screening
-from mdo_subsystems.arrays import Indices
+from mdo_subsystems.arrays import Indices, Mask
 from mdo_subsystems.curvature.history import History
 from mdo_subsystems.evaluation.evaluator import Evaluator
 from mdo_subsystems.execution.executor import Executor
+from mdo_subsystems.mda.network import StateName
 from mdo_subsystems.model.model import Model, Point
 from mdo_subsystems.sqp.direction import Parts, estimate_multipliers
 from mdo_subsystems.sqp.loop import Loop
@@ -36,7 +37,8 @@ class Subsystem:
 class System:
     """Variables are the design followed by copies of the coupled outputs (the IDF form).
 
-    The program's rows are the user's constraints, followed by `output - copy = 0`.
+    The program's rows are the user's constraints, followed by `output - copy = 0`. A state is a
+    copy whose row is `residual = 0`.
     """
 
     evaluator: Evaluator
@@ -52,6 +54,13 @@ class System:
     move_limit: float = np.inf  # of the design in any iteration, in scales
     screening: Screening | None = None
     least_reference: float = 0.0  # of the objective, for a start at which its gradient vanishes
+    states: tuple[StateName, ...] = ()
+
+    @property
+    def is_state(self) -> Mask:
+        """Of the copies."""
+        known = self.program.is_state
+        return np.zeros(len(self.coupled_rows), bool) if known is None else known
 
     @property
     def model(self) -> Model:

@@ -1,6 +1,7 @@
 """A model's elements: one for each discipline, or for each group that fields and files join."""
 
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from math import prod
 from typing import Any
 
@@ -8,17 +9,23 @@ import numpy as np
 
 from mdo.engine import settings
 from mdo.engine.first_calls import FirstCalls
+from mdo.modelling.entries import array_of
 from mdo.modelling.values import Index
 from mdo.modelling.wiring import Wiring
-from mdo_subsystems.arrays import EPSILON, Floats, Mask, Shape, Sparse, concatenated
+from mdo_subsystems.arrays import EPSILON, Floats, Mask, Shape, Sparse, concatenated, uneven
 from mdo_subsystems.calls.contract import read_blocks, spans
 from mdo_subsystems.calls.messages import Kind, Layout
+from mdo_subsystems.calls.plans import attempt, carry_out
+from mdo_subsystems.derivatives.probes import inward
+from mdo_subsystems.elements.assembled import Assembled
 from mdo_subsystems.elements.group.element import Group, GroupInterior
 from mdo_subsystems.elements.plain import Plain
+from mdo_subsystems.elements.probed import probed
 from mdo_subsystems.elements.stack import Stack
 from mdo_subsystems.errors import ProblemError
-from mdo_subsystems.mda.analysis import Solution
-from mdo_subsystems.mda.network import Network, Scheme
+from mdo_subsystems.mda.network import Network, Scheme, StateName
+from mdo_subsystems.mda.settings import NUDGE
+from mdo_subsystems.mda.sweeper import Solution
 from mdo_subsystems.model.element import Accuracy, Element, Interior
 
 
@@ -48,27 +55,31 @@ class Elements:
             return Stack(**shared, members=stacked), None
         reads_itself = any(name in self.eliminated for name in self.wiring.reads[members[0]])
         only_products = (first.jvp or first.vjp) and not first.has_jacobian
+        is_implicit = any(members[0] in loop for loop in self.wiring.state_loops)
+        only_products = only_products and not (is_implicit or self._reads_state(members[0]))
         if len(members) > 1 or reads_itself or only_products:
             return self._group(members, tolerance)
-        element = self.single(members[0], self.variables, self.exposed)
+        element = self.single(members[0], self.variables, self.exposed, alone=True)
         inputs = len(element.columns)
         too_large = inputs > settings.MOST_DIFFERENCED_INPUTS
         too_large |= inputs * element.size > settings.MOST_DIFFERENCED_ENTRIES
-        if too_large and not first.has_jacobian and first.sparsity is None:
+        if too_large and not element.has_jacobian and first.sparsity is None:
             raise ProblemError(
                 f"{first.name!r} has {inputs:,} inputs and {element.size:,} used outputs, too many "
                 "for differences; give it a sparse jacobian=, a vjp=, or a sparsity= pattern"
             )
         return element, element.answer(self.start.outcomes[members[0]].outputs).interior
 
-    def single(self, index: int, columns: Index, kept_names: Collection[str]) -> Plain:
+    def single(
+        self, index: int, columns: Index, kept_names: Collection[str], alone: bool = False
+    ) -> Plain:
         discipline, reads = self.wiring.problem.disciplines[index], self.wiring.reads[index]
         outputs = self.wiring.outputs(index)
         given = tuple(self.start.values[name].shape for name in reads)
         layout = Layout(given, tuple(self.shapes[name] for name in outputs))
         kept, read = self._mask(outputs, kept_names), concatenated(map(columns.positions, reads))
         products = {Kind.JVP: discipline.jvp, Kind.VJP: discipline.vjp}
-        return Plain(
+        plain = Plain(
             discipline=index,
             layout=layout,
             columns=read,
@@ -81,19 +92,57 @@ class Elements:
             products=frozenset(kind for kind, function in products.items() if function is not None),
             cost=discipline.cost,
         )
+        is_implicit = any(index in loop for loop in self.wiring.state_loops)
+        if not plain.size or not len(read) or plain.has_jacobian:
+            return plain
+        if plain.products and (is_implicit or (alone and self._reads_state(index))):
+            return self._assembled(plain)
+        is_unknown = plain.pattern is None and self.wiring.files.isdisjoint(reads)
+        if is_implicit and is_unknown:
+            return carry_out(probed(plain, *self._beside_start(reads)), self.start.caller)
+        return plain
+
+    def _reads_state(self, index: int) -> bool:
+        return not self.wiring.problem.states.keys().isdisjoint(self.wiring.reads[index])
+
+    def _assembled(self, plain: Plain) -> Assembled:
+        """States need sparse matrices: in their loop, and in whatever reads them as variables."""
+        members: dict[str, Any] = vars(plain) | {"has_jacobian": True}
+        element = Assembled(**members, kinds=plain.products)
+        x, _ = self._beside_start(self.wiring.reads[plain.discipline])
+        return replace(element, known=carry_out(attempt(element.detected(x)), self.start.caller))
+
+    def _beside_start(self, reads: list[str]) -> tuple[Floats, Floats]:
+        """Return inputs at which a derivative is seldom 0 by chance, and moves from there."""
+        x, bounds = (
+            self._flat(reads),
+            np.concatenate([self._stated_range(n) for n in reads], axis=1),
+        )
+        lengths = (
+            NUDGE
+            * np.where(x, np.abs(x), 1)
+            * uneven(len(x))
+            * ~self._mask(reads, self.wiring.files)
+        )
+        x = x + inward(lengths, x, *bounds)
+        return x, inward(lengths, x, *bounds)
 
     def _group(self, order: list[int], tolerance: float) -> tuple[Group, GroupInterior]:
         wiring, values = self.wiring, self.start.values
         read = dict.fromkeys(name for index in order for name in wiring.reads[index])
         inputs = [name for name in read if name not in self.eliminated]
         written = [name for index in order for name in wiring.outputs(index)]
-        needed = [name for name in written if name in self.eliminated or name in self.exposed]
+        states = [n for index in order for n in wiring.states(index) if n in self.eliminated]
+        residuals = {name: wiring.problem.states[name] for name in states}
+        needed = [n for n in [*written, *states] if n in self.eliminated or n in self.exposed]
+        computed = {*needed, *(array_of(each, wiring.writer) for each in residuals.values())}
+        kept = Index({name: self.shapes[name] for name in written if name in computed})
         # A narrow coupling between two members is both an input and an output.
         sources = Index({name: values[name].shape for name in inputs})
         results = Index({name: self.shapes[name] for name in needed})
         renamed = {_inner(name, self.eliminated): shape for name, shape in results.shapes.items()}
         inner = Index(sources.shapes | renamed)
-        members = tuple(self.single(index, inner, needed) for index in order)
+        members = tuple(self.single(index, inner, computed) for index in order)
         columns = concatenated(map(self.variables.positions, inputs))
         limits = [np.array(self.bounds)[:, columns], *map(self._range, needed)]
         lower, upper = np.concatenate(limits, axis=1)
@@ -101,13 +150,20 @@ class Elements:
         network = Network(
             members,
             [wiring.codes[index].name for index in order],
-            np.pad(np.arange(results.size), before, constant_values=-1),
+            np.pad(
+                concatenated(kept.positions(residuals.get(n, n)) for n in needed),
+                before,
+                constant_values=-1,
+            ),
             np.repeat(np.arange(len(inner.shapes)), [prod(each) for each in inner.shapes.values()]),
             lower,
             upper,
             guarded=np.pad(~exposed, before),
             is_file=np.pad(self._mask(needed, wiring.files), before),
             scheme=self.scheme,
+            states=tuple(
+                StateName(n, residuals[n], inner.slices[n].start, self.shapes[n]) for n in states
+            ),
         )
         whole = bool(network.is_file.any())
         is_exact = all(each.has_jacobian or each.products or not each.size for each in members)
@@ -128,12 +184,13 @@ class Elements:
         calls = [
             (self._flat(wiring.reads[each.discipline]), each.answer(own)) for each, own in pairs
         ]
-        x, first = self._flat(inputs), np.concatenate([each.outputs for _, each in calls])
+        x, answers = self._flat(inputs), np.concatenate([each.outputs for _, each in calls])
+        first = answers[network.source[sources.size :]]
         for name in set(needed).intersection(self.eliminated):
             first[results.slices[name]] = values[name].ravel()
         solution, scale = Solution(np.append(x, first), calls), np.where(x == 0, 1, np.abs(x))
-        computed = np.concatenate([(e.interior or e).outputs for _, e in calls])
-        return group, GroupInterior(computed, solution, scale)
+        everything = np.concatenate([(e.interior or e).outputs for _, e in calls])
+        return group, GroupInterior(np.append(everything, self._flat(states)), solution, scale)
 
     def _flat(self, names: Iterable[str]) -> Floats:
         values = (self.start.values[name] for name in names)
@@ -144,10 +201,13 @@ class Elements:
         return np.repeat(np.array([name in chosen for name in names], bool), sizes)
 
     def _range(self, name: str) -> Floats:
-        guess, size = self.wiring.problem.guesses.get(name), prod(self.shapes[name])
-        if guess is None or name not in self.eliminated:
-            return np.outer([-np.inf, np.inf], np.ones(size))
-        return np.array(guess.limits.fitted(name, self.shapes[name]))
+        return self._stated_range(name, is_kept=name in self.eliminated)
+
+    def _stated_range(self, name: str, is_kept: bool = True) -> Floats:
+        declared = self.start.declared.get(name)
+        if declared is None or not is_kept:
+            return np.outer([-np.inf, np.inf], np.ones(prod(self.shapes[name])))
+        return np.array(declared.limits.fitted(name, self.shapes[name]))
 
     def _pattern(self, index: int, layout: Layout) -> Sparse:
         code, sparsity = self.wiring.codes[index], self.wiring.problem.disciplines[index].sparsity
@@ -157,6 +217,12 @@ class Elements:
             return read_blocks(sparsity, rows, columns, code.constants).matrix((height, width))
         except ProblemError as error:
             raise ProblemError(f"the sparsity of discipline {code.name!r}: {error}") from None
+
+
+def computed_by(wiring: Wiring, members: list[int], eliminated: Collection[str]) -> list[str]:
+    """Return all that an element computes: its disciplines' outputs, and then its states."""
+    states = (name for index in members for name in wiring.states(index) if name in eliminated)
+    return [*(name for index in members for name in wiring.outputs(index)), *states]
 
 
 def sweep_order(wiring: Wiring, members: list[int], eliminated: Collection[str]) -> list[int]:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from mdo.engine import settings
 from mdo.modelling.limits import finite
+from mdo.modelling.values import Values
 from mdo.modelling.wiring import Wiring
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.calls.messages import Call, Caller, Layout, Outcome, unflatten
@@ -45,6 +46,18 @@ class FirstCalls:
             for index in range(len(self.outcomes))
             for name, value in self._named(index, self.outcomes[index])
         }
+
+    def states(self) -> dict[str, Floats]:
+        """Return their starts, each of which must have the size of its residual."""
+        outputs, states = Values.of(self.outputs() if self.wiring.problem.states else {}), {}
+        for name, residual in self.wiring.problem.states.items():
+            states[name] = self.values[name]
+            if states[name].size != (size := np.size(outputs[residual])):
+                raise ProblemError(
+                    f"the state {name!r} has {states[name].size} entries, but its residual "
+                    f"{residual!r} has {size}; each entry needs one equation"
+                )
+        return states
 
     def _named(self, index: int, outcome: Outcome) -> Iterable[tuple[str, Floats]]:
         assert outcome.outputs is not None

@@ -9,7 +9,7 @@ from math import prod
 import numpy as np
 
 from mdo.engine import settings
-from mdo.engine.elements import Elements, sweep_order
+from mdo.engine.elements import Elements, computed_by, sweep_order
 from mdo.engine.first_calls import FirstCalls
 from mdo.engine.scenarios import originals, screening_of
 from mdo.modelling import elimination
@@ -20,26 +20,30 @@ from mdo.modelling.wiring import Wiring
 from mdo.partitioning import Partition
 from mdo.results.description import unit_of
 from mdo.results.findings import Violation
+from mdo_coordinators.coupled.analysis import CoupledSystem
 from mdo_coordinators.system import Subsystem, System
-from mdo_subsystems.arrays import Floats, Indices, Shape, concatenated, selection, sum_by
+from mdo_subsystems.arrays import Floats, Indices, Shape, concatenated, largest, selection, sum_by
 from mdo_subsystems.curvature.history import History
 from mdo_subsystems.elements.group.element import Group
 from mdo_subsystems.elements.group.settings import MOST_ADJOINTS
 from mdo_subsystems.errors import EvaluationError, ProblemError
 from mdo_subsystems.evaluation.evaluator import Evaluator
 from mdo_subsystems.execution.executor import Executor
-from mdo_subsystems.mda.network import Scheme
+from mdo_subsystems.mda.network import Scheme, StateName
 from mdo_subsystems.model.model import Model, Point
 from mdo_subsystems.model.scales import Scales
 from mdo_subsystems.scaling.calibration import Hints, calibrate
 from mdo_subsystems.sqp.optimality import Measured
-from mdo_subsystems.sqp.program import Program
+from mdo_subsystems.sqp.program import Linearization, Program
 
 UNLIMITED = Limits(np.array(-np.inf), np.array(np.inf))
 
 
 class Formulation:
-    """Each coupling that is not eliminated becomes a copy, tied to its output by an equality."""
+    """Each coupling that is not eliminated becomes a copy, tied to its output by an equality.
+
+    A state is such a copy, whose equality makes its residual zero. The states come first.
+    """
 
     def __init__(
         self,
@@ -62,26 +66,31 @@ class Formulation:
             },
         )
         self.design = Index({name: start.values[name].shape for name in problem.variables})
+        first |= start.states()
         widths = {name: each.size for name, each in first.items()}
-        self.eliminated = elimination.eliminated(wiring, widths)
+        self.eliminated = elimination.eliminated(wiring, widths, whole)
         eliminated = set(self.eliminated)
         groups = elimination.groups(wiring, self.eliminated)
         self.units = [sweep_order(wiring, members, eliminated) for members in groups]
-        names = (name for unit in self.units for index in unit for name in wiring.outputs(index))
+        names = (name for unit in self.units for name in computed_by(wiring, unit, eliminated))
         computed = Values.of({name: first[name] for name in names})
-        self.computed, self.shapes = computed.index, computed.index.shapes | self.design.shapes
+        self.states = {n: first[n].shape for n in problem.states if n not in eliminated}
+        self.computed = computed.index
+        self.shapes = computed.index.shapes | self.design.shapes | self.states
 
         copied = [name for name in wiring.couplings if name not in eliminated]
         x = Values.of({name: start.values[name] for name in [*problem.variables, *copied]})
         self.variables, self.limits = x.index, self._with_ranges(problem.constraints)
-        used = {*wiring.goals, *self.limits, *copied}
+        sources = [problem.states.get(name, name) for name in copied]
+        used = {*wiring.goals, *self.limits, *(array_of(name, self.shapes) for name in sources)}
         if whole:
             used |= {n for n in self.computed.shapes if self._is_differentiable(n, first[n])}
         self.outputs = Index({name: s for name, s in self.computed.shapes.items() if name in used})
         self._kept = np.zeros(self.computed.size, bool)
         self._kept[concatenated(map(self.computed.positions, self.outputs.shapes))] = True
         self.constraints = Index({name: self._shape(name) for name in self.limits})
-        self.coupled_rows = concatenated(map(self.outputs.positions, copied))
+        self.coupled_rows = concatenated(map(self.outputs.positions, sources))
+        self.is_state = np.arange(len(self.coupled_rows)) < sum(map(prod, self.states.values()))
         declared = problem.guesses | problem.variables
         self.lower, self.upper = self._limits(
             (name, declared[name].limits if name in declared else UNLIMITED) for name in x
@@ -109,17 +118,14 @@ class Formulation:
 
     def system(self, executor: Executor, partition: Partition | None) -> System:
         """Return the system, and converge the eliminated couplings at its start."""
-        declared = self.problem.guesses | self.problem.variables
-        scales = {n: declared[n].scale if n in declared else 0.0 for n in self.variables.shapes}
-        stated = np.concatenate([np.empty(0), *map(self._fitted, scales, scales.values())])
-        model = Model(self.elements, self.lower, self.upper, self._scales(stated))
+        model = Model(self.elements, self.lower, self.upper, self._scales())
         evaluator = Evaluator(model, executor.call, executor.prefetch)
         if (groups := np.array([isinstance(each, Group) for each in self.elements])).any():
             point = evaluator.evaluate(self.start.x, self.start, groups)
             # A copy that started at its writer's first output starts at the converged one.
             x, rows = point.x.copy(), self.coupled_rows
             copies = x[self.design.size :]
-            follows = copies == self.start.outputs[rows]
+            follows = (copies == self.start.outputs[rows]) & ~self.is_state
             copies[follows] = point.outputs[rows][follows]
             self.start = point
             with suppress(EvaluationError):
@@ -136,7 +142,20 @@ class Formulation:
             self.outputs.label,
             History(self.start),
             screening=screening_of(self.wiring, self.units, self.program, model),
+            states=tuple(
+                StateName(name, self.problem.states[name], self.variables.slices[name].start, shape)
+                for name, shape in self.states.items()
+            ),
         )
+
+    def solve_states(self, system: System, tolerance: float) -> None:
+        """Start from an analysis, and guess the scales from that: a state's start says little."""
+        if self.states:
+            evaluator, solver = system.evaluator, CoupledSystem(system)
+            self.start = evaluator.run(
+                solver.solving(self.start.x, self.start, tolerance=tolerance)
+            )
+            evaluator.model = replace(evaluator.model, scales=self._scales())
 
     def calibrated(self, system: System) -> Point:
         """Return the differentiated start."""
@@ -151,6 +170,7 @@ class Formulation:
             to_outputs @ excess[rows],
             (program.cost != 0) | self.whole,
             self.coupled_rows,
+            self.is_state,
             originals(self.wiring, self.units),
         )
         return calibrate(system.evaluator, self.start, hints)
@@ -161,7 +181,9 @@ class Formulation:
             first = self.computed.slices[self.wiring.outputs(index)[0]].start
             computed[first : first + len(interior.outputs)] = interior.outputs
         computed[self._kept] = point.outputs
-        values = Values(self._everything, np.append(computed, point.x[: self.design.size]))
+        values = Values(
+            self._everything, np.append(computed, point.x[: self.design.size + self.is_state.sum()])
+        )
         if not self.wiring.files and not self.problem.terms:
             return values
         named = {name: values[name] for name in values if name not in self.wiring.files}
@@ -196,7 +218,10 @@ class Formulation:
     def labels(self) -> tuple[list[str], list[str]]:
         """Return a label for each variable and for each row."""
         variables = self.variables.labels()
-        copies = [f"the coupling {label}" for label in variables[self.design.size :]]
+        copies = [
+            f"the {'residual of' if is_state else 'coupling'} {label}"
+            for label, is_state in zip(variables[self.design.size :], self.is_state, strict=True)
+        ]
         return variables, self.constraints.labels() + copies
 
     def blame(self, rows: Iterable[int]) -> list[str]:
@@ -209,16 +234,30 @@ class Formulation:
     def worst_violation(self, point: Point, couplings: bool = True) -> Violation | None:
         program, count = self.program, self.constraints.size
         values = program.constraints(point)
-        excess = program.excess(values)[: None if couplings else count]
+        excess = program.excess(values)
+        if self.states and couplings:
+            scale = self._scales().at(point.x)
+            excess = Linearization.at(program, point, scale).as_moves(excess)
+        excess = excess[: None if couplings else count]
         if not excess.any():
             return None
         limits = values.clip(program.row_lower, program.row_upper)[:count]
-        sizes = np.abs(np.append(limits, point.outputs[self.coupled_rows]))[: len(excess)]
+        coupled = np.where(
+            self.is_state, point.x[self.design.size :], point.outputs[self.coupled_rows]
+        )
+        sizes = np.abs(np.append(limits, coupled))[: len(excess)]
         row = int(np.argmax(excess / np.where(sizes, sizes, 1)))
         copy = self.design.size + row - count
         label = self.constraints.label(row) if row < count else self.variables.label(copy)
         unit = unit_of(label, self.wiring.units.of)
-        return Violation(label, float(excess[row]), float(sizes[row]), unit, row >= count)
+        return Violation(
+            label,
+            float(excess[row]),
+            float(sizes[row]),
+            unit,
+            row >= count,
+            row >= count and bool(self.is_state[row - count]),
+        )
 
     @cached_property
     def _everything(self) -> Index:
@@ -236,9 +275,9 @@ class Formulation:
         return lower, upper
 
     def _places(self, names: Iterable[str]) -> tuple[Indices, Indices]:
-        """Return each entry's place among the outputs and in the design; -1 where it has none."""
+        """Return each entry's place among the outputs and the variables; -1 where it has none."""
         places = concatenated(map(self._everything.positions, names))
-        nowhere = np.full(self.design.size, -1)
+        nowhere = np.full(self.variables.size, -1)
         rows = np.append(np.cumsum(self._kept) - 1, nowhere)[places]
         return rows, np.maximum(places - self.computed.size, -1)
 
@@ -292,21 +331,31 @@ class Formulation:
             linear_cost,
             selection(np.append(rows, self.coupled_rows), outputs),
             selection(np.append(columns, np.full(len(copies), -1)), count)
-            - selection(np.append(bounds, copies), count),
+            - selection(np.append(bounds, np.where(self.is_state, -1, copies)), count),
             np.pad(lower, (0, len(copies))),
             np.pad(upper, (0, len(copies))),
             self.lower,
             self.upper,
             copies,
+            self.is_state if self.states else None,
         )
 
-    def _scales(self, stated: Floats) -> Scales:
+    def _scales(self) -> Scales:
         """Guess from the problem's own starts: a seeded start may be 0 by chance."""
+        declared = self.problem.guesses | self.problem.variables
+        scales = {n: declared[n].scale if n in declared else 0.0 for n in self.variables.shapes}
+        stated = np.concatenate([np.empty(0), *map(self._fitted, scales, scales.values())])
         starts = Values.of({name: each.start for name, each in self.problem.variables.items()})
         for name in self.problem.terms.keys() & self.design.shapes.keys():
             starts.flat[self.design.slices[name]] = self.start.x[self.design.slices[name]]
         copies, outputs = self.start.x[self.design.size :], self.start.outputs[self.coupled_rows]
-        x = np.append(starts.flat, np.where(np.abs(copies) > np.abs(outputs), copies, outputs))
+        sizes = np.where(np.abs(copies) > np.abs(outputs), copies, outputs)
+        for name in self.states:  # a solution may be 0 too, in some entries
+            own, first = self.variables.slices[name], self.problem.guesses[name].start
+            size = largest(self.start.x[own]) or largest(np.asarray(first))
+            places = slice(own.start - self.design.size, own.stop - self.design.size)
+            sizes[places] = np.maximum(np.abs(copies[places]), settings.LEAST_STATE * size)
+        x = np.append(starts.flat, sizes)
         return Scales.guessed(np.clip(x, self.lower, self.upper), self.lower, self.upper, stated)
 
     def _subsystems(self, partition: Partition) -> tuple[Subsystem, ...]:

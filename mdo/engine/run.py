@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from mdo.engine import settings
 from mdo.engine.first_calls import FirstCalls
 from mdo.engine.formulation import Formulation
 from mdo.engine.warm_start import WarmStart
@@ -24,7 +25,7 @@ from mdo_coordinators.system import Method, System
 from mdo_coordinators.verification import Entry, Verifier
 from mdo_subsystems.calls.ledger import Ledger
 from mdo_subsystems.curvature.history import History
-from mdo_subsystems.errors import CallLimitError, listed
+from mdo_subsystems.errors import AnalysisError, CallLimitError, StructureError, listed
 from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.sqp.line_search import Merit
 from mdo_subsystems.sqp.state import Iterate
@@ -84,6 +85,13 @@ class Run:
         if self.inherited is not None and self.inherited.fits(formulation):
             stale = [not set(unit).isdisjoint(self.changed) for unit in formulation.units]
             return self.inherited.without(stale).applied(formulation, system, earlier)
+        try:
+            formulation.solve_states(system, settings.START_TOLERANCE)
+        except StructureError:
+            raise
+        except AnalysisError as error:
+            # Another design may have a solution, and the optimizer can look for that.
+            self.ledger.events.append(f"at the start, {error}")
         return replace(system, history=History(formulation.calibrated(system), earlier))
 
     def _closing(self, system: System) -> Iterator[Entry]:

@@ -11,3 +11,5 @@ ON_BOUND = 1e-6  # Derived: in scales, the usual tolerance; a nearer bound has i
 MOST_NUMBERS = 200_000
 RESOURCE_TIMEOUT = 300.0  # Derived: seconds, in which a cloud's autoscaler starts a node.
 USUAL_WORKERS = 8  # Fitted on parallel: that one run keeps busy with differences.
+START_TOLERANCE = 1e-2  # Fitted on implicit: of the analysis that gives the states their start.
+LEAST_STATE = 1e-3  # Derived: of a state's largest entry; a smaller one is typical by chance.

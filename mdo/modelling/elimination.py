@@ -5,6 +5,7 @@ costs a column of differences or of a dense block, so a field is better eliminat
 """
 
 from collections.abc import Mapping
+from dataclasses import astuple
 from functools import cached_property
 from typing import Any
 
@@ -14,9 +15,12 @@ from mdo.modelling import settings
 from mdo.modelling.wiring import Wiring
 
 
-def eliminated(wiring: Wiring, sizes: Mapping[str, int]) -> list[str]:
-    """Choose from sizes and from which derivatives exist. A name without a size counts as 1."""
-    rules = _Rules(wiring, sizes)
+def eliminated(wiring: Wiring, sizes: Mapping[str, int], whole: bool = False) -> list[str]:
+    """Choose from sizes and from which derivatives exist. A name without a size counts as 1.
+
+    If `whole`, the derivatives of all outputs are wanted.
+    """
+    rules = _Rules(wiring, sizes, whole)
     return [name for name in wiring.couplings if rules.eliminates(name)]
 
 
@@ -49,18 +53,55 @@ def groups(wiring: Wiring, names: list[str]) -> list[list[int]]:
 
 
 class _Rules:
-    def __init__(self, wiring: Wiring, sizes: Mapping[str, int]) -> None:
+    def __init__(self, wiring: Wiring, sizes: Mapping[str, int], whole: bool) -> None:
         self.wiring, self.problem, self.sizes = wiring, wiring.problem, sizes
         self.free = {
             name: int(np.less(*each.limits.fitted(name, np.asarray(each.start).shape)).sum())
             for name, each in self.problem.variables.items()
         }
+        self.rows = (
+            np.inf if whole else sum(sizes.get(each, 1) for each in self.problem.constraints)
+        )
+        self.of_states: dict[str, bool] = {}  # for each coupling within a loop of states
+        for loop in wiring.state_loops:
+            names = {n for i in loop for n in wiring.reads[i] if wiring.writer.get(n) in loop}
+            states = {name for index in loop for name in wiring.states(index)}
+            is_eliminated = states <= names and self._eliminates_states(loop, names, states)
+            self.of_states |= dict.fromkeys(names | states, is_eliminated)
+        self.free |= {n: sizes[n] for n in self.problem.states if not self.of_states[n]}
+
+    def _eliminates_states(self, loop: set[int], names: set[str], states: set[str]) -> bool:
+        """A loop is eliminated as a whole, since a part of it may be singular."""
+        wiring, problem = self.wiring, self.problem
+        stated = {problem.eliminations[name] for name in states & problem.eliminations.keys()}
+        if not wiring.files.isdisjoint(names) or stated:
+            return stated == {True} and wiring.files.isdisjoint(names)
+        width, upstream = sum(self.sizes[name] for name in states), wiring.upstream(states)
+        directions = sum(
+            self.free.get(n, 0) for n in {n for i in upstream for n in wiring.reads[i]}
+        )
+        readers = {i for index in loop for i in self.graph[index] if states & {*wiring.reads[i]}}
+        dense = {
+            index
+            for index in loop | readers
+            if not ((d := problem.disciplines[index]).has_jacobian or d.sparsity or d.jvp or d.vjp)
+        }
+        # A dense reader costs a call for each state. A dense loop costs that in each Newton step.
+        if dense and not dense & loop:
+            return width > max(directions, settings.WIDE_CHAIN)
+        is_bounded = any(
+            np.isfinite(astuple(problem.guesses[name].limits)).any() for name in states
+        )
+        rows = self.rows + width * is_bounded
+        return width > settings.WIDE_LOOP and min(directions, rows) <= settings.FEW
 
     def eliminates(self, name: str) -> bool:
         width, problem = self.sizes.get(name, 1), self.problem
+        if name in problem.states or self.of_states.get(name):
+            return self.of_states[name]
         if name in self.wiring.files or name in problem.eliminations:
             return problem.eliminations.get(name, True)
-        if width <= settings.NARROW:
+        if width <= settings.NARROW or name in self.of_states:
             return False
         import networkx as nx  # slow to import
 

@@ -34,7 +34,7 @@ class _Expansion:
         self.stated, self.scenarios, self.cases = stated, stated.cases, stated.cases.cases
         self.new = stated.with_values({})
         self.written = {name for each in stated.disciplines for name in each.outputs.values()}
-        self.known = {*self.written, *stated.variables}
+        self.known = {*self.written, *stated.variables, *stated.states}
         self.settings = {case: self._settings(case) for case in self.cases}
         self.own = set(self.scenarios.local)  # the variables and outputs that each scenario has
         for name in self.own - {*stated.variables, *stated.choices}:
@@ -48,6 +48,9 @@ class _Expansion:
         ]:
             self.repeated.update(each.name for each in more)
             self.own.update(name for each in more for name in each.outputs.values())
+            self.own.update(
+                n for n, own in stated.states.items() if array_of(own, self.written) in self.own
+            )
             varied |= self.own
 
     def problem(self) -> Problem:
@@ -63,6 +66,11 @@ class _Expansion:
         new.units = new.units | self._each(stated.units)
         for member in ("variables", "guesses", "guess_units", "eliminations", "distributions"):
             setattr(new, member, self._each(getattr(stated, member)))
+        new.states = {
+            self._in(name, case): self._in(residual, case)
+            for case in self.cases
+            for name, residual in stated.states.items()
+        }
         new.choices = {n: replace(each, name=n) for n, each in self._each(stated.choices).items()}
         new.subsystems = [part for each in stated.subsystems for part in self._subsystems(each)]
         new.constraints, new.limit_units, new.probabilities = {}, {}, {}

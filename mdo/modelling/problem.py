@@ -48,7 +48,8 @@ class Problem:
         self.variables: dict[str, Variable] = {}
         self.choices: dict[str, Choice] = {}
         self.parameters: dict[str, Any] = {}
-        self.guesses: dict[str, Variable] = {}
+        self.guesses: dict[str, Variable] = {}  # of couplings and states
+        self.states: dict[str, str] = {}  # the residual of each
         self.constraints: dict[str, Limits] = {}
         self.objective: tuple[str, ...] = ()
         self.sign = 1.0  # of the objective in what is minimized
@@ -149,6 +150,26 @@ class Problem:
         start = None if value is None else finite(value, f"the guess of {name!r}")
         self.guesses[name] = checked_variable(name, start, lower, upper, scale)
         _state_unit(self.guess_units, name, units)
+
+    def state(
+        self,
+        name: str,
+        start: ArrayLike,
+        residual: str,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        *,
+        scale: ArrayLike | None = None,
+        units: str | None = None,
+    ) -> None:
+        """Add an unknown that is found by making the output `residual` zero. Both have one size."""
+        if not isinstance(residual, str):
+            raise ProblemError(
+                f"the residual of {name!r} is {residual!r:.80}; give an output's name"
+            )
+        self.guess(name, finite(start, f"the start of {name!r}"), lower, upper, scale=scale)
+        self.states[name] = residual
+        _state_unit(self.units, name, units)
 
     def coupling(self, name: str, *, eliminate: bool) -> None:
         """Have a coupling solved for at every point, or made a variable, whatever its width."""

@@ -4,6 +4,7 @@ import inspect
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -22,7 +23,7 @@ from mdo_subsystems.errors import ProblemError
 @dataclass(frozen=True)
 class Wiring:
     problem: Problem
-    writer: dict[str, int]  # the discipline behind each output
+    writer: dict[str, int]  # the discipline behind each output, or behind a state's residual
     reads: list[list[str]]  # each discipline's design, coupling and uncertain inputs
     couplings: list[str]
     codes: list[Code]
@@ -33,6 +34,27 @@ class Wiring:
 
     def outputs(self, discipline: int) -> list[str]:
         return list(self.problem.disciplines[discipline].outputs.values())
+
+    def states(self, discipline: int) -> list[str]:
+        """Return those whose residuals it computes."""
+        return self._states_of.get(discipline, [])
+
+    @cached_property
+    def _states_of(self) -> dict[int, list[str]]:
+        found: dict[int, list[str]] = {}
+        for name in self.problem.states:
+            found.setdefault(self.writer[name], []).append(name)
+        return found
+
+    @cached_property
+    def state_loops(self) -> list[set[int]]:
+        """The sets of disciplines that determine states together."""
+        if not self.problem.states:
+            return []
+        import networkx as nx  # slow to import
+
+        components = nx.strongly_connected_components(self.graph(self.couplings))
+        return [each for each in components if not self._states_of.keys().isdisjoint(each)]
 
     def with_file_makers(self, discipline: int) -> set[int]:
         """A call names a file by the inputs that it came from, so its answer rests on the maker."""
@@ -82,6 +104,7 @@ def wire(problem: Problem) -> Wiring:
     objective, limited = sources(problem.objective), sources(problem.constraints)
     goals, units = {*objective, *limited}, Units(problem, values)
     used = goals.union(*(each.inputs.values() for each in problem.disciplines))
+    used |= {array_of(residual, writer) for residual in problem.states.values()}
     files = frozenset(
         each.outputs[own] for each in problem.disciplines for own in each.file_outputs
     )
@@ -111,7 +134,10 @@ def wire(problem: Problem) -> Wiring:
         units.converted_problem(),
         writer,
         reads,
-        [name for name in writer if name in read],
+        [
+            *problem.states,
+            *(name for name in writer if name in read and name not in problem.states),
+        ],
         codes,
         files,
         frozenset(goals),
@@ -135,7 +161,12 @@ def require_goal(problem: Problem) -> None:
 def _check_files(wiring: Wiring) -> None:
     problem = wiring.problem
     variables = (name for name, eliminate in problem.eliminations.items() if not eliminate)
-    for name in wiring.files & {*wiring.goals, *problem.guesses, *variables}:
+    for name in wiring.files & {
+        *wiring.goals,
+        *problem.guesses,
+        *variables,
+        *problem.states.values(),
+    }:
         raise ProblemError(
             f"{name!r} is a file, so it can be no objective, constraint, guess or variable; "
             "let a discipline read numbers from it"
@@ -156,8 +187,8 @@ def _check_files(wiring: Wiring) -> None:
 
 def _writers(problem: Problem) -> dict[str, int]:
     writer, kinds = dict[str, int](), dict[str, str]()
-    stated = problem.variables.keys(), problem.choices.keys(), problem.parameters.keys()
-    for label, names in zip(("variable", "choice", "parameter"), stated, strict=True):
+    stated = [*problem.variables], [*problem.choices], [*problem.parameters], [*problem.states]
+    for label, names in zip(("variable", "choice", "parameter", "state"), stated, strict=True):
         for name in names:
             if kinds.setdefault(name, label) != label:
                 raise ProblemError(
@@ -176,7 +207,11 @@ def _writers(problem: Problem) -> dict[str, int]:
                     "to give a coupling variable a start, use problem.guess"
                 )
             writer[name] = index
-    return writer
+    for residual, count in Counter(problem.states.values()).items():
+        _require("a state's residual", [array_of(residual, writer)], set(writer), "an output")
+        if count > 1:
+            raise ProblemError(f"{count} states have the residual {residual!r}; give each its own")
+    return writer | {name: writer[array_of(own, writer)] for name, own in problem.states.items()}
 
 
 def _code(

@@ -39,6 +39,7 @@ IDENTITY = (
     "scenarios",
     "distributions",
     "probabilities",
+    "states",
 )
 
 

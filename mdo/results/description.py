@@ -33,6 +33,7 @@ class Description:
     bounds: list[str] = field(default_factory=list)  # the variables that stand for a worst case
     distributions: dict[str, Any] = field(default_factory=dict)  # name -> some quantiles
     probabilities: dict[str, float] = field(default_factory=dict)  # that limits must hold with
+    states: dict[str, str] = field(default_factory=dict)  # name -> residual
 
     @classmethod
     def of(cls, wiring: Wiring, partition: Partition) -> "Description":
@@ -58,6 +59,7 @@ class Description:
             [name for name in problem.terms if name in problem.variables],
             {name: _rounded(each.quantiles()) for name, each in problem.distributions.items()},
             problem.probabilities,
+            problem.states,
         )
 
     def unit(self, label: str) -> str:

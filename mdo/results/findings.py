@@ -28,6 +28,7 @@ class Violation(NamedTuple):
     size: float  # of the limit, or of the coupling
     unit: str = ""
     is_coupling: bool = False
+    is_state: bool = False  # then the excess is how far it would have to move
 
     @classmethod
     def restored(cls, data: Sequence[Any] | None) -> "Violation | None":
@@ -35,8 +36,9 @@ class Violation(NamedTuple):
 
     @property
     def place(self) -> str:
+        kind = "state" if self.is_state else "coupling"
         name, own = (
-            (f"the coupling {self.label}", "value") if self.is_coupling else (self.label, "limit")
+            (f"the {kind} {self.label}", "value") if self.is_coupling else (self.label, "limit")
         )
         share = f"{self.excess / self.size:.1g} of its {own}" if self.size else f"its {own} is 0"
         return f"in {name} ({share})"

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from mdo.engine.first_calls import FirstCalls
 from mdo.engine.formulation import Formulation
+from mdo.engine.settings import START_TOLERANCE
 from mdo.engine.workers import Workers
 from mdo.modelling.moments import nominal
 from mdo.modelling.problem import Problem
@@ -22,6 +23,7 @@ from mdo.tasks.given_start import Seed, seeded
 from mdo_coordinators.coupled.analysis import CoupledSystem
 from mdo_coordinators.system import System
 from mdo_subsystems.arguments import require_choice
+from mdo_subsystems.arrays import selection
 from mdo_subsystems.calls.ledger import Ledger
 from mdo_subsystems.derivatives.differences import CENTRAL
 from mdo_subsystems.errors import EvaluationError
@@ -73,7 +75,7 @@ def analyze(
     workers: int | None = None,
     address: str | None = None,
 ) -> Analysis:
-    """Solve the couplings at the start, or at `start`, by "gauss-seidel", "jacobi" or "newton".
+    """Solve the system at the start, or at `start`, by "gauss-seidel", "jacobi" or "newton".
 
     Newton's method takes over if the other two diverge. A loop that does not converge or is
     singular raises `AnalysisError`, and a failing discipline `EvaluationError`.
@@ -82,13 +84,18 @@ def analyze(
     wiring, seed = seeded(nominal(problem), start)
     pool = Workers(workers, address)
     with started(wiring, pool, seed, whole=True, scheme=scheme) as (formulation, system):
+        formulation.solve_states(system, START_TOLERANCE)
         first = formulation.calibrated(system)
         differenced = system.evaluator.widen(CENTRAL, system.model.differenced)
         solver = CoupledSystem(system, scheme)
         point = solver.differentiate(solver.solve(first.x, first), None if differenced else first)
 
     def totals(output: str) -> dict[str, Any]:
-        rows = solver.totals(point, point.derivatives()[formulation.outputs.slices[output]])
+        if output in formulation.states:
+            partials = selection(formulation.variables.positions(output), len(point.x))
+        else:
+            partials = point.derivatives()[formulation.outputs.slices[output]]
+        rows = solver.totals(point, partials)
         blocks = {
             name: rows[:, columns].reshape(formulation.shapes[output] + formulation.shapes[name])
             for name, columns in formulation.design.slices.items()
@@ -96,7 +103,7 @@ def analyze(
         return {name: block if block.ndim else float(block) for name, block in blocks.items()}
 
     ledger = system.executor.ledger
-    derivatives = _OnDemand(formulation.outputs.shapes, totals)
+    derivatives = _OnDemand(formulation.outputs.shapes | formulation.states, totals)
     values, eliminated = formulation.values(formulation.tightened(point)), formulation.eliminated
     return Analysis(values, derivatives, **counts_in(ledger), eliminated=eliminated)
 

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from mdo.engine.formulation import Formulation
+from mdo.engine.settings import START_TOLERANCE
 from mdo.engine.workers import Workers
+from mdo.modelling.entries import array_of
 from mdo.modelling.moments import nominal
 from mdo.modelling.problem import Problem
 from mdo.modelling.wiring import Wiring, require_goal, wire
@@ -17,6 +19,7 @@ from mdo.results.description import plain
 from mdo.tasks import settings
 from mdo.tasks.analyzing import started
 from mdo.tasks.derivative_checks import JacobianCheck, compare
+from mdo_coordinators.coupled.analysis import CoupledSystem
 from mdo_coordinators.surrogates.models import calls_per_iteration
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import TINY, Entries, largest_by, row_norms
@@ -97,7 +100,10 @@ def check(problem: Problem, *, workers: int | None = None, address: str | None =
             for name, source in formulation.sources.items():
                 value = None if name in wiring.files else formulation.first[name][()]
                 found.readings[name] = OutputReading(value, source)
+            formulation.solve_states(system, START_TOLERANCE)
             point = formulation.calibrated(system)
+            if formulation.states:
+                CoupledSystem(system).require_regular(point)
             found.eliminated.extend(formulation.eliminated)
             for local in system.model.near(point, range(len(system.model.elements))):
                 for own in local.element.parts(local):
@@ -141,6 +147,7 @@ def _cost_advice(wiring: Wiring, formulation: Formulation, seconds: dict[str, fl
 
 def _statement_warnings(wiring: Wiring) -> Iterator[str]:
     problem, used = wiring.problem, wiring.goals.union(*wiring.reads)
+    used |= {array_of(each, wiring.writer) for each in problem.states.values()}
     inputs = {name for each in problem.disciplines for name in each.inputs.values()}
     for name, variable in problem.variables.items():
         if name not in used:

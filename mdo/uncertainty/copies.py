@@ -25,7 +25,7 @@ class Copies:
         self.aliases: dict[str, Alias] = {}
         self.originals: dict[str, str] = {}  # of the copies' outputs
         new = self.new = self.stated.with_values({})
-        new.distributions, new.probabilities, new.constraints = {}, {}, {}
+        new.distributions, new.probabilities, new.constraints, new.states = {}, {}, {}, {}
         new.disciplines, new.guesses, new.eliminations, new.scenario_of = [], {}, {}, {}
         new.terms = {name: each for name, each in new.terms.items() if name in new.variables}
         for name in self.stated.distributions.keys() & self.stated.parameters.keys():
@@ -48,7 +48,7 @@ class Copies:
             output
             for index in needed
             if not varied.isdisjoint(wiring.reads[index])
-            for output in wiring.outputs(index)
+            for output in [*wiring.outputs(index), *wiring.states(index)]
             if output not in varied
         ]:
             varied.update(more)
@@ -89,7 +89,13 @@ class Copies:
         if case := tag or stated.scenario_of.get(name):
             new.scenario_of[name] = case
         self._declare((each for each in reads if each in stated.parameters), renamed, moved)
-        for output in original.outputs.values():
+        for state in self.wiring.states(index):
+            array = array_of(residual := stated.states[state], self.known)
+            new.states[own := renamed.get(state, state)] = (
+                renamed.get(array, array) + residual[len(array) :]
+            )
+            new.units |= {own: stated.units[state]} if state in stated.units else {}
+        for output in [*original.outputs.values(), *self.wiring.states(index)]:
             self.originals[own := renamed.get(output, output)] = output
             if output in stated.guesses:
                 new.guesses[own] = stated.guesses[output]

@@ -17,6 +17,10 @@ class AnalysisError(EvaluationError):
     """A loop of disciplines does not converge, or does not determine its variables."""
 
 
+class StructureError(AnalysisError):
+    """The residuals cannot determine the states, whatever the design."""
+
+
 class TooLargeError(EvaluationError):
     """A call wrote more than can be read. Repeating it would not help."""
 

@@ -7,10 +7,11 @@ import numpy as np
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import Floats, Sparse
 from mdo_subsystems.calls.plans import Plan, together
-from mdo_subsystems.mda.analysis import Analysis, Solution
+from mdo_subsystems.mda.analysis import Analysis
 from mdo_subsystems.mda.factors import Factors, SingularError, total_derivatives
 from mdo_subsystems.mda.network import Network, Scheme
 from mdo_subsystems.mda.settings import TOLERANCE
+from mdo_subsystems.mda.sweeper import Solution
 from mdo_subsystems.model.element import Evaluation
 from mdo_subsystems.model.model import Point
 
@@ -24,6 +25,7 @@ class CoupledSystem:
         self.network = Network(
             model.elements, names, source, np.arange(count), model.lower, model.upper,
             guarded=source >= 0, is_file=np.zeros(count, bool), scheme=scheme,
+            states=system.states,
         )  # fmt: skip
         self.noise: Floats | float = 0.0
 
@@ -56,20 +58,26 @@ class CoupledSystem:
 
     def differentiate(self, point: Point, near: Point | None = None) -> Point:
         """Add the partial derivatives, and make sure that they determine every loop."""
-        point = self.evaluator.differentiate(point, near)
+        self.require_regular(point := self.evaluator.differentiate(point, near))
+        return point
+
+    def require_regular(self, point: Point) -> None:
         scale, matrices = self.evaluator.scale(point.x), (point.derivatives(), point.errors())
         for members, entries, *_ in self.network.loops:
             partials, errors = (each[self.network.source[entries]][:, entries] for each in matrices)
             try:
-                Factors.of_loop(partials, scale[entries]).check_regular(errors)
+                Factors(partials, scale[entries], self.network.is_state[entries]).check_regular(
+                    errors
+                )
             except SingularError:
                 raise self.network.singular(members) from None
-        return point
 
     def totals(self, point: Point, partials: Sparse) -> Floats:
         """Turn partial derivatives over all variables into total ones over the design."""
         coupled = point.derivatives()[self.system.coupled_rows]
-        return total_derivatives(partials, coupled, self.evaluator.scale(point.x)[self.design :])
+        return total_derivatives(
+            partials, coupled, self.evaluator.scale(point.x)[self.design :], self.system.is_state
+        )
 
     def predict(self, design: Floats, near: Point) -> Floats:
         """Return a design with the copies that the derivatives at `near` expect."""
@@ -81,4 +89,4 @@ class CoupledSystem:
 
     def factors(self, point: Point) -> Factors:
         partials = point.derivatives()[self.system.coupled_rows][:, self.design :]
-        return Factors.of_loop(partials, self.evaluator.scale(point.x)[self.design :])
+        return Factors(partials, self.evaluator.scale(point.x)[self.design :], self.system.is_state)

@@ -96,11 +96,13 @@ class Reduced:
         system, design = self.system, self.system.design_size
         outputs = self.of_outputs @ full.outputs + self.of_variables @ full.x
         # The copies are off by the analysis' tolerance and by their writers' noise.
-        slack = np.zeros(len(full.x))
-        slack[design:] = (
-            np.abs(full.outputs[system.coupled_rows] - full.x[design:])
-            + full.noise[system.coupled_rows]
-            + TOLERANCE * np.abs(full.x[design:])
+        slack, rows, is_state = np.zeros(len(full.x)), system.coupled_rows, system.is_state
+        gaps = np.abs(full.outputs[rows] - full.x[design:] * ~is_state) + full.noise[rows]
+        factors = (
+            self.coupled.factors(full) if system.states and full.jacobian is not None else None
+        )
+        slack[design:] = (gaps if factors is None else factors.spread(gaps)) + TOLERANCE * np.abs(
+            full.x[design:]
         )
         noise = abs(self.of_outputs) @ full.noise
         jacobian = error = None
@@ -109,9 +111,12 @@ class Reduced:
             noise = noise + abs(partials) @ slack
             jacobian = sparse.csr_array(self.coupled.totals(full, partials))
             if full.jacobian_error is not None:
+                rates = partials[:, design:]  # by the couplings' outputs, and the residuals
+                if factors is not None:
+                    rates = sparse.csr_array(factors.solve(rates.T.toarray(), transposed=True).T)
                 error = (
                     abs(self.of_outputs) @ full.jacobian_error
-                    + abs(partials[:, design:]) @ full.jacobian_error[system.coupled_rows]
+                    + abs(rates) @ full.jacobian_error[rows]
                 )
                 error = error[:, :design]
         return ReducedPoint(full.x[:design], outputs, noise, jacobian, error, full=full)

@@ -12,7 +12,16 @@ from mdo_coordinators.subspaces import settings
 from mdo_coordinators.subspaces.problem import Answer, Subspace, SubspaceProblem, Task
 from mdo_coordinators.surrogates.models import Surrogates
 from mdo_coordinators.system import System
-from mdo_subsystems.arrays import TINY, Entries, Floats, Indices, largest, selection, sum_by
+from mdo_subsystems.arrays import (
+    TINY,
+    Entries,
+    Floats,
+    Indices,
+    concatenated,
+    largest,
+    selection,
+    sum_by,
+)
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.sqp.direction import estimate_multipliers
@@ -36,16 +45,21 @@ class Subspaces:
         rows = slice(system.constraint_count)
         by_output = program.select[rows] @ (home[model.owner] + 1.0)
         by_variable = program.linear[rows, : system.design_size] @ (self.variable_owner + 1.0)
-        self.row_owner: Indices = (by_output + by_variable - 1).astype(np.intp)
+        by_state = program.linear[rows, system.design_size :] @ (
+            home[model.owner][system.coupled_rows] + 1.0
+        )
+        self.row_owner: Indices = (by_output + by_variable + by_state - 1).astype(np.intp)
         in_objective = sum_by(model.owner, np.abs(program.cost), len(home)) > 0
         self.surrogates = Surrogates(system, settings.LARGEST_RADIUS)
         self._last: tuple[Point, Floats] | None = None  # where surrogates were last used
         self.members: list[Subspace] = []
+        loops = self.reduced.coupled.network.state_loops if system.states else []
         for index, subsystem in enumerate(system.subsystems):
             variables = np.flatnonzero(self.variable_owner == index)
             readers = model.readers_of(np.isin(np.arange(model.shape[1]), variables))
             elements = np.flatnonzero((home == index) | (readers & in_objective)).tolist()
-            self.members.append(Subspace(subsystem, variables, elements))
+            within = (each.entries for each in loops if set(each.members) <= set(elements))
+            self.members.append(Subspace(subsystem, variables, elements, concatenated(within)))
 
     @property
     def names(self) -> list[str]:

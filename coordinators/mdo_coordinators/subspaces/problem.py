@@ -21,6 +21,7 @@ class Subspace:
     subsystem: Subsystem
     variables: Indices
     elements: list[int]  # its disciplines, and those of the objective that read its variables
+    states: Indices  # the variables of the loops with states that lie wholly within it
     secants: Secants | None = None
 
 
@@ -55,7 +56,11 @@ class SubspaceProblem:
         """`response` is d(couplings)/d(design). Without it, the rest of the system stays fixed."""
         self.system, self.subspace, self.task, self.full = system, subspace, task, full
         self.response = None if response is None else response[:, subspace.variables]
-        self.part = system.model.part(subspace.elements, subspace.variables)
+        whole, states = system.program, system.program.dependent[system.is_state]
+        is_named = (whole.linear_cost != 0) | (abs(whole.linear[task.own]).sum(axis=0) != 0)
+        self.part = system.model.part(
+            subspace.elements, np.append(subspace.variables, states[is_named[states]])
+        )
         self.local = np.searchsorted(self.part.columns, subspace.variables)
         self.copies = np.flatnonzero(self.part.columns >= system.design_size)
         self.start = self.part.view(full)
@@ -121,6 +126,9 @@ class SubspaceProblem:
         system = self.system
         numbers = self.part.columns[self.copies] - system.design_size
         written = np.isin(system.coupled_rows[numbers], self.part.rows)
+        written &= ~system.is_state[numbers] | np.isin(
+            numbers + system.design_size, self.subspace.states
+        )
         ties = selection(self.copies[~written], len(self.start.x))
         if self.response is not None:
             ties = ties - self._spread(self.response[numbers[~written]])

@@ -88,7 +88,8 @@ class Surrogates:
         room[: system.design_size] = np.minimum(room[: system.design_size], system.move_limit)
         room *= system.evaluator.scale(point.x)
         # A coupling must be able to reach its output.
-        room[copies] += np.abs(point.outputs[system.coupled_rows] - point.x[copies])
+        here = system.linearized(point)
+        room[copies] += here.as_moves(here.excess)[system.constraint_count :]
         lower = np.maximum(program.lower, point.x - room)
         upper = np.minimum(program.upper, point.x + room)
         evaluator = Evaluator(

@@ -43,7 +43,8 @@ class Candidate:
         self.uncertainty = Merit(self.program, np.abs(self.multipliers)).uncertainty(here)
         # The most by which a copy may miss its coupling, in the scale of that copy.
         self.gaps = here.worst_excess[system.constraint_count :]
-        self.mismatch = largest(self.gaps / self.scale[self.program.dependent])
+        moves = here.as_moves(here.worst_excess)[system.constraint_count :]
+        self.mismatch = largest(moves / self.scale[self.program.dependent])
         self.lowest = self.point  # of all that were visited, by the Lagrangian
 
     @cached_property
@@ -58,7 +59,7 @@ class Candidate:
         if forces.any():
             partials = self.point.derivatives()[system.coupled_rows][:, copies]
             with suppress(SingularError):
-                forces = Factors.of_loop(partials, self.scale[copies]).solve(
+                forces = Factors(partials, self.scale[copies], system.is_state).solve(
                     forces, transposed=True
                 )
         return float(np.abs(forces) @ self.gaps)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from mdo_coordinators.coupled.analysis import CoupledSystem
 from mdo_coordinators.feasibility import restored
 from mdo_coordinators.system import Method, System
 from mdo_coordinators.verification import kinks, saddles, settings
@@ -22,7 +23,7 @@ from mdo_coordinators.verification.reduced_hessian import ReducedHessian
 from mdo_coordinators.verification.scales import ScaleChecks
 from mdo_subsystems.arrays import Floats, Indices, largest
 from mdo_subsystems.derivatives.errors import is_noisy
-from mdo_subsystems.errors import EvaluationError, listed
+from mdo_subsystems.errors import AnalysisError, EvaluationError, listed
 from mdo_subsystems.evaluation import refinement
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.sqp.direction import Parts
@@ -88,10 +89,19 @@ class Verifier:
                 failed = Stop(Status.EVALUATION_FAILED, "the last point could not be verified")
                 return Conclusion(failed if stop is None or stop is _KINK else stop)
             if isinstance(outcome, Conclusion):
-                return outcome
+                return self._with_regular_states(outcome, last.here.point)
             restart = outcome
         message = "each point that seems optimal has a lower one beside it"
         return Conclusion(Stop(Status.STALLED, message))
+
+    def _with_regular_states(self, found: Conclusion, point: Point) -> Conclusion:
+        """If the residuals leave states free, the optimizer has used them as design variables."""
+        if self.system.states and found.stop.status == Status.OPTIMAL:
+            try:
+                CoupledSystem(self.system).require_regular(point)
+            except AnalysisError as error:
+                return Conclusion(Stop(Status.STALLED, str(error)))
+        return found
 
     def _follow(self, restart: _Restart) -> Generator[Entry, None, tuple[Measured, Stop | None]]:
         """Return the first iterate that passes the test, or the last with the method's reason."""

@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from itertools import accumulate
 
+from mdo.modelling.entries import array_of
 from mdo.results.description import Description
 from mdo.results.report import settings
 
@@ -38,6 +39,7 @@ class Matrix:
         source = {name: index - len(shared) for index, name in enumerate(shared)}
         for index, name in enumerate(names):
             source |= dict.fromkeys(problem.disciplines[name]["outputs"], index)
+        source |= {name: source[array_of(own, source)] for name, own in problem.states.items()}
         carried = defaultdict(list)
         for column, name in enumerate(names):
             for variable in problem.disciplines[name]["inputs"]:

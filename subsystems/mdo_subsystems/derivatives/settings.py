@@ -45,3 +45,6 @@ CURVATURE_SHARE, GRADIENT_SHARE = 0.1, 0.003  # Derived: third derivatives over 
 NEARER_SHARE = 0.2  # Derived: below the quarter of its change that a parabola has in its near half.
 KEPT_SHARE, KEPT_HALVINGS = 0.6, 4  # Derived: a continuous change keeps 1/16 through 4 halvings.
 MOST_HALVINGS = 30  # Derived: from FAR to below a forward step.
+
+PRODUCTS_AT_ONCE = 128  # Derived: enough for a round on many workers, in little memory.
+LEAST_MODULUS = 31  # Derived: in finding a pattern; rows of up to 15 entries then count as sparse.

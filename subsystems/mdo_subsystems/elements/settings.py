@@ -11,3 +11,7 @@ LEVELS, LEVEL_SHARE = (
     4,
     0.1,
 )  # Derived: each has this share of the last extent, down to a difference's.
+
+# Jacobians by a pattern that was found
+MISSED_SHARE = 1e-5  # Derived: of a row; ten times the truncation error of a tenth power.
+PRODUCT_ERROR = 1e-10  # Derived: of a row's terms; far above rounding, and below any tolerance.

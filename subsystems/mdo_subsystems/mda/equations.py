@@ -2,18 +2,22 @@
 
 from typing import Protocol
 
-from mdo_subsystems.arrays import Floats, Sparse
+from mdo_subsystems.arrays import Floats
 from mdo_subsystems.calls.plans import Plan
+from mdo_subsystems.mda.factors import Factors
 
 
 class Equations(Protocol):
     """All but `residual` refer to the y at which that was last called."""
 
     def residual(self, y: Floats) -> Plan[Floats]:
-        """Return r(y), in the units of y. Raise `EvaluationError` where it has no value."""
+        """Return r(y). Raise `EvaluationError` where it has no value."""
 
-    def jacobian(self) -> Plan[Sparse | None]:
-        """Return dr/dy, or None if it would cost too many calls."""
+    def factorized(self) -> Plan[Factors | None]:
+        """Return the factors of -dr/dy, or None if that would cost too many calls.
+
+        Without them, r must be in the units of y.
+        """
 
     def projected(self, y: Floats) -> Floats:
         """Return the nearest y within its bounds."""

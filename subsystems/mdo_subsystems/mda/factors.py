@@ -1,10 +1,21 @@
 """The linear equations of a coupled system: Newton's steps, and total derivatives."""
 
 import numpy as np
+from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
-from mdo_subsystems.arrays import Floats, Sparse, diagonal, largest, rescaled, uneven
+from mdo_subsystems.arrays import (
+    Floats,
+    Mask,
+    Sparse,
+    diagonal,
+    largest,
+    rescaled,
+    row_norms,
+    uneven,
+)
 from mdo_subsystems.mda import settings
+from mdo_subsystems.mda.structure import pattern_of
 
 
 class SingularError(ArithmeticError):
@@ -12,24 +23,36 @@ class SingularError(ArithmeticError):
 
 
 class Factors:
-    """The LU factors of a matrix A from some variables to residuals in the same units."""
+    """The LU factors of A = T - dY/dy, for the equations Y(y) - T y = 0.
 
-    def __init__(self, matrix: Sparse, scale: Floats) -> None:
-        self.matrix, self.scale = matrix, scale
+    T is diagonal: 1 where Y is a coupling's output, and 0 where it is a state's residual. Such a
+    row has no unit of its own, and is divided by its largest scaled entry.
+    """
+
+    def __init__(self, partials: Sparse, scale: Floats, is_state: Mask) -> None:
+        self.ties, self.scale = diagonal(1.0 - is_state), scale
+        self.matrix = (self.ties - partials).tocsr()
+        self.rows = np.where(is_state, row_norms(self.matrix, scale), scale)
+        if is_state.any() and structural_rank(pattern_of(self.matrix)) < len(scale):
+            raise SingularError
         try:
-            self.factors = splu(rescaled(matrix.tocsr(), 1 / scale, scale).tocsc())
+            self.factors = splu(rescaled(self.matrix, 1 / self.rows, scale).tocsc())
         except RuntimeError:
             raise SingularError from None
 
-    @classmethod
-    def of_loop(cls, partials: Sparse, scale: Floats) -> "Factors":
-        """Factorize I - dY/dy."""
-        return cls(diagonal(np.ones(len(scale))) - partials, scale)
-
     def solve(self, right: Floats, transposed: bool = False) -> Floats:
-        scale = (1 / self.scale if transposed else self.scale).reshape(-1, *[1] * (right.ndim - 1))
-        solution: Floats = self.factors.solve(right / scale, "T" if transposed else "N")
-        return solution * scale
+        """A residual Y - T y gives Newton's step."""
+        sides = (1 / self.scale, 1 / self.rows) if transposed else (self.rows, self.scale)
+        before, after = (each.reshape(-1, *[1] * (right.ndim - 1)) for each in sides)
+        solution: Floats = self.factors.solve(right / before, "T" if transposed else "N")
+        return solution * after
+
+    def spread(self, errors: Floats, transposed: bool = False) -> Floats:
+        """Estimate what independent errors of these sizes do to a solution."""
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (settings.ERROR_SAMPLES, len(errors)))
+        trials = (self.solve((errors.T * each).T, transposed) for each in signs)
+        sizes: Floats = np.max([np.abs(each) for each in trials], axis=0)
+        return sizes
 
     def check_regular(self, errors: Sparse) -> None:
         """Raise `SingularError` if errors E of the entries could make an eigenvalue 0.
@@ -41,14 +64,14 @@ class Factors:
         for _ in range(2):
             left, right = self.factors.solve(left, "T"), self.factors.solve(right)
             left, right = left / largest(left), right / largest(right)
-        left, right = np.abs(left) / self.scale, right * self.scale
-        errors = errors + settings.LEAST_ERROR * (abs(self.matrix) + diagonal(np.ones(len(left))))
+        left, right = np.abs(left) / self.rows, right * self.scale
+        errors = errors + settings.LEAST_ERROR * (abs(self.matrix) + self.ties)
         if not left @ np.abs(self.matrix @ right) > left @ (errors @ np.abs(right)):
             raise SingularError
 
 
-def total_derivatives(partials: Sparse, coupled: Sparse, scale: Floats) -> Floats:
-    """Return dF/dx + dF/dy (I - dY/dy)^-1 dY/dx, directly or by adjoints, whichever is less work.
+def total_derivatives(partials: Sparse, coupled: Sparse, scale: Floats, is_state: Mask) -> Floats:
+    """Return dF/dx + dF/dy A^-1 dY/dx, directly or by adjoints, whichever is less work.
 
     `partials` and `coupled` are the partial derivatives of F and of Y, over the design x followed
     by the coupling variables y, whose scales are given.
@@ -57,7 +80,7 @@ def total_derivatives(partials: Sparse, coupled: Sparse, scale: Floats) -> Float
     total: Floats = partials[:, :design].toarray()
     if not len(scale) or not total.size:
         return total
-    factors = Factors.of_loop(coupled[:, design:], scale)
+    factors = Factors(coupled[:, design:], scale, is_state)
     if design <= partials.shape[0]:
         total += partials[:, design:] @ factors.solve(coupled[:, :design].toarray())
     else:

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import prod
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
-from mdo_subsystems.arrays import Floats, Indices, Mask, concatenated
-from mdo_subsystems.errors import AnalysisError, listed
+from mdo_subsystems.arrays import Entries, Floats, Indices, Mask, Shape, Sparse, concatenated
+from mdo_subsystems.errors import AnalysisError, StructureError, listed
 from mdo_subsystems.model.element import Element
 
 Scheme: TypeAlias = Literal["gauss-seidel", "jacobi", "newton"]
@@ -18,6 +19,17 @@ SCHEMES = get_args(Scheme)
 class Sweep(NamedTuple):
     batches: list[list[int]]  # the members of each are called at once
     torn: Indices  # the entries that it reads before it writes them
+
+
+class StateName(NamedTuple):
+    name: str
+    residual: str
+    start: int  # its first entry
+    shape: Shape
+
+    def labels(self, entry: int) -> tuple[str, str]:
+        index = ",".join(map(str, np.unravel_index(entry - self.start, self.shape)))
+        return (f"{self.name}[{index}]", f"{self.residual}[{index}]") if index else self[:2]
 
 
 class Component(NamedTuple):
@@ -42,6 +54,35 @@ class Network:
     guarded: Mask  # a solution outside the range fails the analysis
     is_file: Mask
     scheme: Scheme = "gauss-seidel"
+    states: tuple[StateName, ...] = ()  # ascending. Their source is no value, but a residual.
+
+    @cached_property
+    def is_state(self) -> Mask:
+        mask = np.zeros(len(self.source), bool)
+        for each in self.states:
+            mask[each.start : each.start + prod(each.shape)] = True
+        return mask
+
+    @cached_property
+    def stray_states(self) -> Indices:
+        """Those that no loop leads back to. No matching can give all of them an equation."""
+        looped = concatenated(each.entries for each in self.loops)
+        return np.setdiff1d(np.flatnonzero(self.is_state), looped)
+
+    @cached_property
+    def state_loops(self) -> list[Component]:
+        return [each for each in self.loops if self.is_state[each.entries].any()]
+
+    @cached_property
+    def implicit(self) -> frozenset[int]:
+        """The members of those loops."""
+        return frozenset(index for each in self.state_loops for index in each.members)
+
+    def state_labels(self, entries: Indices) -> list[tuple[str, str]]:
+        """Return the labels of the states among these entries, and of their residuals."""
+        chosen, starts = entries[self.is_state[entries]], [each.start for each in self.states]
+        owners = np.searchsorted(starts, chosen, "right") - 1
+        return [self.states[own].labels(entry) for own, entry in zip(owners, chosen, strict=True)]
 
     @cached_property
     def offsets(self) -> Indices:
@@ -90,6 +131,13 @@ class Network:
         squares = np.add.reduceat(np.atleast_2d(vectors) ** 2, starts, axis=1).max(axis=0)
         return np.repeat(np.sqrt(squares / widths), widths)
 
+    def partials(self, members: Sequence[int], blocks: Sequence[Entries]) -> Sparse:
+        """Put members' matrices together: from the vector's entries to all members' outputs."""
+        return Entries.join(
+            Entries(rows + self.offsets[index], self.members[index].columns[columns], values)
+            for index, (rows, columns, values) in zip(members, blocks, strict=True)
+        ).matrix((self.offsets[-1], len(self.source)))
+
     def failure(self, members: Sequence[int], what: str) -> AnalysisError:
         return AnalysisError(
             f"the coupled analysis of {self._named(members)} {what}; check that the couplings "
@@ -97,9 +145,19 @@ class Network:
         )
 
     def singular(self, members: Sequence[int]) -> AnalysisError:
+        own = [each.name for each in self.states if self.writer[each.start] in members]
+        unknowns = f"the states {listed(own)}" if own else "its coupling variables"
         return AnalysisError(
             f"the loop of {self._named(members)} is singular: its equations do not determine "
-            "its coupling variables; look for one that repeats or contradicts the others"
+            f"{unknowns}; look for one that repeats or contradicts the others"
+        )
+
+    def unmatched(self, unknowns: Indices, equations: Indices) -> AnalysisError:
+        states = listed([each[0] for each in self.state_labels(unknowns)])
+        residuals = listed([each[1] for each in self.state_labels(equations)])
+        return StructureError(
+            f"the states are structurally singular: too few residuals depend on {states}, "
+            f"and {residuals} depend on too few states; look for a missing or a repeated equation"
         )
 
     def _named(self, members: Sequence[int]) -> str:

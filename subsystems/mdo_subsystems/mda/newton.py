@@ -1,41 +1,61 @@
-"""Newton's method with a line search on |r| (Nocedal and Wright, sections 11.1 and 11.2).
+"""Newton's method with a line search (Nocedal and Wright, sections 11.1 and 11.2).
 
-The step solves (dr/dy) d = -r: by a sparse LU factorization where that matrix is affordable, and
+The step solves J d = -r, with J = dr/dy: by a sparse LU factorization where that is affordable, and
 else by GMRES on directional differences of r, which never takes more calls than the matrix would.
+With the factors, a trial is judged by |J^-1 r|, which no scaling of the equations changes
+(Deuflhard's natural monotonicity test, in Newton Methods for Nonlinear Problems, section 3.3).
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from mdo_subsystems.arrays import Floats
+from mdo_subsystems.arrays import Floats, largest
 from mdo_subsystems.calls.plans import Plan, attempt
 from mdo_subsystems.derivatives.probes import probe
 from mdo_subsystems.mda import settings
 from mdo_subsystems.mda.equations import Equations
-from mdo_subsystems.mda.factors import Factors
 
 
-def newton(equations: Equations, y: Floats) -> Plan[Floats | None]:
-    """Return the solution, if it is found. A singular matrix raises `SingularError`."""
-    residual = yield from equations.residual(y)
-    for _ in range(settings.MOST_NEWTON_STEPS):
+def newton(equations: Equations, y: Floats, most_steps: int) -> Plan[tuple[Floats, bool]]:
+    """Return the last y, and whether it is a solution. A singular J raises `SingularError`."""
+    residual, factors, is_kept = (yield from equations.residual(y)), None, False
+    for _ in range(most_steps):
+        if not is_kept and not equations.is_converged(residual):
+            factors = yield from equations.factorized()
         if equations.is_converged(residual):
-            return y
-        scale, matrix = equations.scale(), (yield from equations.jacobian())
-        if matrix is None:
-            step = yield from _gmres(equations, y, residual)
-        else:
-            step = Factors(matrix, scale).solve(-residual)
-        for length in settings.STEP_LENGTHS:
+            return y, True
+        scale = equations.scale()
+        step = (
+            (yield from _gmres(equations, y, residual))
+            if factors is None
+            else factors.solve(residual)
+        )
+        before = np.linalg.norm((residual if factors is None else step) / scale)
+        for length in (1.0,) if is_kept else _lengths(largest(step / scale)):
             trial = equations.projected(y + length * step)
-            found = yield from attempt(equations.residual(trial))
-            if found is not None and np.sum((found / scale) ** 2) < np.sum((residual / scale) ** 2):
+            if (found := (yield from attempt(equations.residual(trial)))) is None:
+                continue
+            after = np.linalg.norm((found if factors is None else factors.solve(found)) / scale)
+            if after < (1 - settings.DECREASE * length) * before:
                 y, residual = trial, found
+                is_kept = factors is not None and after < settings.CHORD * before
                 break
         else:
             residual = yield from equations.residual(y)
-            break
+            if not is_kept:
+                break
+            is_kept = False
     yield from equations.allow_for_noise(residual)
-    return y if equations.is_converged(residual) else None
+    return y, equations.is_converged(residual)
+
+
+def _lengths(size: float) -> Iterator[float]:
+    """Backtrack until both the share of a step of this size and the move itself are small."""
+    length = 1.0
+    while np.isfinite(size) and max(length, length * size) > settings.SHORTEST:
+        yield length
+        length *= settings.BACKTRACKING
 
 
 def _gmres(equations: Equations, y: Floats, residual: Floats) -> Plan[Floats]:

@@ -15,8 +15,17 @@ OVERSHOOT = 1e3  # Fitted on fields: a residual this many times the least has di
 
 # Newton's method
 MOST_NEWTON_STEPS = 40  # Derived: enough to halve a residual down to TOLERANCE.
-STEP_LENGTHS = (1, 0.3, 0.1, 0.03, 0.01, 0.003)  # Derived: backtracking in half decades.
+MOST_STATE_STEPS = 300  # Derived: an exponential falls by e in each, from up to 1e100.
+BACKTRACKING, SHORTEST = 0.3, 1e-3  # Derived: half decades, down to where all is about linear.
+DECREASE = 0.1  # Derived: of what the step promises; a double root gives 0.75 of it.
+CHORD = 0.03  # Fitted on implicit: after such a contraction, the factors serve another step.
+NUDGES, NUDGE = (
+    2,
+    1e-2,
+)  # Derived: moves, in scales, away from a Jacobian that is singular by chance.
+ERROR_SAMPLES = 3  # Derived: random signs; their largest effect is seldom below half the usual.
 MOST_DIFFERENCED = 30  # Fitted on fields: about as many products as GMRES needs there.
 FORCING = 1e-3  # Derived: of GMRES, so that four Newton steps can reach TOLERANCE.
 MOST_PRODUCTS, MOST_KRYLOV_NUMBERS = 1000, 50_000_000  # Derived: 400 MB for the basis of GMRES.
 LEAST_ERROR = 1e3 * EPSILON  # Derived: of a supplied derivative, as from a code's long sums.
+NAMED_SHARE = 1e-2  # Derived: a residual below this share of the largest is not to blame.

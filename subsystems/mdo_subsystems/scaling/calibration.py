@@ -29,6 +29,7 @@ class Hints(NamedTuple):
     shortfalls: Floats  # how far each output starts outside the user's limits
     objective: Mask  # the outputs in it; in an analysis, all
     coupled_rows: Indices  # the outputs of which the last variables are copies
+    is_state: Mask  # of those variables; for them, the output is a residual
     originals: Mapping[int, int]  # of the elements that repeat another's code, as in scenarios
 
 
@@ -55,7 +56,7 @@ def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
         evaluator.model = replace(model, scales=scales)
         point = differentiated()
     point = rescaled(evaluator, point, shrunk(point)) or point
-    point = _grown(evaluator, point, _of_zero_couplings(evaluator, point, hints.coupled_rows))
+    point = _grown(evaluator, point, _of_zero_couplings(evaluator, point, hints))
     point = _corrected(evaluator, point, hints)
     point = _grown(evaluator, point, _to_meet_limits(evaluator, point, hints))
 
@@ -101,14 +102,15 @@ def _grown(evaluator: Evaluator, point: Point, lengths: Floats) -> Point:
     return rescaled(evaluator, point, evaluator.model.scales.grown(point.x, lengths)) or point
 
 
-def _of_zero_couplings(evaluator: Evaluator, point: Point, rows: Indices) -> Floats:
+def _of_zero_couplings(evaluator: Evaluator, point: Point, hints: Hints) -> Floats:
     """Return how far the design moves the couplings that start at 0, where that is very far."""
+    rows = hints.coupled_rows
     scale, design = evaluator.scale(point.x), len(point.x) - len(rows)
     moves, is_zero = 0 * scale, (point.x[design:] == 0) & (point.outputs[rows] == 0)
     if is_zero.any():
         coupled = point.derivatives()[rows]
         with suppress(SingularError):
-            factors = Factors.of_loop(coupled[:, design:], scale[design:])
+            factors = Factors(coupled[:, design:], scale[design:], hints.is_state)
             push = coupled[:, :design] @ (scale[:design] * uneven(design))
             moves[design:] = np.abs(factors.solve(push)) * is_zero
     return np.where(moves > settings.MISJUDGED * scale, moves, 0)

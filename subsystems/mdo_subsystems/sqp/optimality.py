@@ -131,9 +131,16 @@ def measure(
         worth / max(abs(here.objective), objective_unit),
         min(float(gain) / max(abs(here.objective), gain_unit, TINY), 1.0),
     )
+    violations = excess / row_unit
+    if program.is_state is not None:
+        states = len(signed) - len(program.dependent) + np.flatnonzero(program.is_state)
+        beyond = np.maximum(here.excess - 2 * (program.select @ point.noise) - rounding, 0)
+        violations[states] = (
+            here.as_moves(beyond)[states] / scale[program.dependent[program.is_state]]
+        )
     residuals = Residuals(
-        violation=largest(here.excess),
-        infeasibility=largest(excess / row_unit),
+        violation=largest(here.as_moves(here.excess)),
+        infeasibility=largest(violations),
         optimality=max(largest(stationarity), complementarity),
         unexplained=max(largest(unexplained), complementarity),
         gradient_error=largest(np.where(is_held, 0, error / unit)),

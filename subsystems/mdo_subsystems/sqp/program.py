@@ -1,11 +1,13 @@
 """A nonlinear program that is linear in a model's outputs u(x) and in its variables x."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from mdo_subsystems.arrays import Floats, Indices, Sparse
+from mdo_subsystems.arrays import TINY, Floats, Indices, Mask, Sparse, diagonal, row_norms
+from mdo_subsystems.mda.factors import Factors, SingularError
 from mdo_subsystems.model.model import Point
 
 
@@ -24,6 +26,7 @@ class Program:
     lower: Floats
     upper: Floats
     dependent: Indices  # the variables that equalities determine: the coupling variables
+    is_state: Mask | None = None  # of those, if their equalities are the last rows
 
     def objective(self, point: Point) -> float:
         return float((self.cost * point.outputs).sum() + (self.linear_cost * point.x).sum())
@@ -70,6 +73,36 @@ class Linearization:
     @cached_property
     def excess(self) -> Floats:
         return self.program.excess(self.constraints)
+
+    @cached_property
+    def factors(self) -> Factors | None:
+        """Those of the equations for the dependent variables, if there are regular states."""
+        program = self.program
+        if program.is_state is None:
+            return None
+        own = self.normals[-len(program.dependent) :][:, program.dependent]
+        with suppress(SingularError):
+            return Factors(
+                own + diagonal(1.0 - program.is_state),
+                self.scale[program.dependent],
+                program.is_state,
+            )
+        return None
+
+    def as_moves(self, errors: Floats) -> Floats:
+        """Restate the rows of states' residuals as the states' Newton step, which no unit changes.
+
+        Without a Newton step, a residual is set against its largest scaled derivative.
+        """
+        if (is_state := self.program.is_state) is None:
+            return errors
+        rows, scale = slice(-len(is_state), None), self.scale[self.program.dependent]
+        signed = errors[rows] * np.where(self.constraints[rows] < 0, -1, 1)
+        if self.factors is None:
+            moves = errors[rows] * scale / (row_norms(self.normals[rows], self.scale) + TINY)
+        else:
+            moves = np.abs(self.factors.solve(signed * is_state))
+        return np.append(errors[: -len(is_state)], np.where(is_state, moves, errors[rows]))
 
     @property
     def worst_excess(self) -> Floats:

@@ -13,10 +13,12 @@ from mdo_subsystems.derivatives.differences import FORWARD, difference
 from mdo_subsystems.elements.group import settings
 from mdo_subsystems.elements.group.products import Multiplier
 from mdo_subsystems.elements.group.sensitivities import Sensitivities
+from mdo_subsystems.elements.group.state_loops import LoopMultiplier
 from mdo_subsystems.elements.plain import Plain
-from mdo_subsystems.mda.analysis import Analysis, Solution
+from mdo_subsystems.mda.analysis import Analysis
 from mdo_subsystems.mda.network import Network
 from mdo_subsystems.mda.settings import TOLERANCE
+from mdo_subsystems.mda.sweeper import Solution
 from mdo_subsystems.model.element import (
     Accuracy,
     Derivatives,
@@ -37,7 +39,7 @@ class GroupInterior(Interior):
 
 @dataclass(frozen=True, kw_only=True)
 class Group(Element):
-    """Its network's vector holds its inputs, and then the members' outputs in turn."""
+    """Its network's vector holds its inputs, and then the members' outputs in turn, then states."""
 
     network: Network
     members: tuple[Plain, ...]
@@ -68,6 +70,7 @@ class Group(Element):
         start = replace(near.solution, values=values)
         solution = yield from self._analysis(start, near.scale, max(wanted, TOLERANCE)).run()
         outputs = np.concatenate([(each.interior or each).outputs for _, each in solution.calls])
+        outputs = np.append(outputs, solution.values[self.network.is_state])
         interior = replace(near, outputs=outputs, solution=solution)
         return Evaluation(solution.values[self.exposed], interior)
 
@@ -75,10 +78,7 @@ class Group(Element):
         if self.accuracy.whole:
             return (yield from difference(local))
         interior, is_adjoint = _own(local.interior), self._prefers_adjoints(local)
-        multipliers = [
-            Multiplier(each, Kind.VJP if is_adjoint else Kind.JVP, self._reads_fields(each.element))
-            for each in self._to_difference(local)
-        ]
+        multipliers = self._multipliers(local, is_adjoint)
         then = interior.differentiated_at
         step = 1.0 if then is None else largest((local.x - then) / local.scale)
         is_loose = self.accuracy.samples == FORWARD and not all(m.is_exact for m in multipliers)
@@ -91,6 +91,7 @@ class Group(Element):
         errors = self._errors(local) / 2 + interior.solution.residual
         jacobian, error, rounding, tangents = equations.totals(errors)
         rounding = rounding + TOLERANCE * np.abs(local.outputs) * self.is_looped
+        rounding += (errors * self.network.is_state)[self.exposed]
         mismatch = (
             0.0 if tangents is None else self._mismatch(errors, tangents * local.scale[:, None])
         )
@@ -149,6 +150,27 @@ class Group(Element):
         solution = replace(_own(local.interior).solution, noise=0.0)
         return self._analysis(solution, local.scale).errors(range(len(self.members)))
 
+    def _multipliers(
+        self, local: LocalFunction, is_adjoint: bool
+    ) -> list[Multiplier | LoopMultiplier]:
+        network, parts, values = (
+            self.network,
+            self._to_difference(local),
+            _own(local.interior).solution.values,
+        )
+        kind = Kind.VJP if is_adjoint else Kind.JVP
+        return [
+            *(
+                Multiplier(each, kind, self._reads_fields(each.element), network.written[index])
+                for index, each in enumerate(parts)
+                if index not in network.implicit
+            ),
+            *(
+                LoopMultiplier(network, loop, parts, values, is_adjoint)
+                for loop in network.state_loops
+            ),
+        ]
+
     def _mismatch(self, errors: Floats, moves: Floats) -> float:
         """Return the least error of a loop's fields, as a share of their move over one scale."""
         network = self.network
@@ -181,7 +203,10 @@ class Group(Element):
 
     def _prefers_adjoints(self, local: LocalFunction) -> bool:
         """They need a vjp or a Jacobian of every member that reads a field, and fewer solves."""
-        supplied = [each.has_jacobian or Kind.VJP in each.products for each in self.members]
+        supplied = [
+            each.has_jacobian or Kind.VJP in each.products or index in self.network.implicit
+            for index, each in enumerate(self.members)
+        ]
         pairs = zip(supplied, self.members, strict=True)
         possible = any(supplied) and all(has or not self._reads_fields(each) for has, each in pairs)
         most = int((local.upper > local.lower).sum())

@@ -6,12 +6,15 @@ from mdo_subsystems.arrays import Floats, Indices, largest
 from mdo_subsystems.calls.plans import Plan
 from mdo_subsystems.elements.group import settings
 from mdo_subsystems.elements.group.products import Multiplier
+from mdo_subsystems.elements.group.state_loops import LoopMultiplier
 
 
 class LazyMap:
     """The map z[put] += images' basis (z[taken] / scale), for an orthonormal basis in rows."""
 
-    def __init__(self, multiplier: Multiplier, taken: Indices, put: Indices) -> None:
+    def __init__(
+        self, multiplier: Multiplier | LoopMultiplier, taken: Indices, put: Indices
+    ) -> None:
         self.multiplier, self.taken, self.put = multiplier, taken, put
         self.basis, self.images = np.empty((0, len(taken))), np.empty((0, len(put)))
         self.errors = np.empty((0, len(put)))

@@ -16,10 +16,16 @@ from mdo_subsystems.model.element import Accuracy, Derivatives, LocalFunction
 class Multiplier:
     """Directions and images are rows, in the user's units. Images come with error bounds."""
 
-    def __init__(self, local: LocalFunction, kind: Kind, reads_fields: bool) -> None:
-        """`kind` is JVP, or VJP for the transposed derivatives."""
+    def __init__(
+        self, local: LocalFunction, kind: Kind, reads_fields: bool, rows: Indices | None = None
+    ) -> None:
+        """`kind` is JVP, or VJP for the transposed derivatives. It writes `rows` of a network."""
         assert isinstance(local.element, Plain)
         self.local, self.kind, self.member = local, kind, local.element
+        self.columns, self.rows = (
+            self.member.columns,
+            np.empty(0, np.intp) if rows is None else rows,
+        )
         self.by_product = kind in self.member.products
         self.is_exact = self.by_product or self.member.has_jacobian
         self.by_matrix = self.member.has_jacobian or not reads_fields

@@ -19,6 +19,7 @@ from mdo_subsystems.calls.plans import Plan, together
 from mdo_subsystems.elements.group import settings
 from mdo_subsystems.elements.group.maps import LazyMap
 from mdo_subsystems.elements.group.products import Multiplier
+from mdo_subsystems.elements.group.state_loops import LoopMultiplier
 from mdo_subsystems.mda.network import Network
 from mdo_subsystems.model.element import LocalFunction
 
@@ -29,7 +30,7 @@ class Sensitivities:
     def __init__(
         self,
         network: Network,
-        multipliers: Sequence[Multiplier],
+        multipliers: Sequence[Multiplier | LoopMultiplier],
         local: LocalFunction,
         values: Floats,
         exposed: Indices,
@@ -37,12 +38,11 @@ class Sensitivities:
     ) -> None:
         self.network, self.local, self.is_adjoint = network, local, is_adjoint
         self.free = np.flatnonzero(local.upper > local.lower)
-        self.maps = []
-        for multiplier, rows in zip(multipliers, network.written, strict=True):
-            if len(rows):
-                columns = multiplier.member.columns
-                taken, put = (rows, columns) if is_adjoint else (columns, rows)
-                self.maps.append(LazyMap(multiplier, taken, put))
+        self.maps = [
+            LazyMap(each, *((each.rows, each.columns) if is_adjoint else (each.columns, each.rows)))
+            for each in multipliers
+            if len(each.rows)
+        ]
         # A whole field that changes by its scale has length 1, whatever its width.
         self.sizes = network.sizes(values)
         self.widths = np.sqrt(np.bincount(network.block))[network.block]

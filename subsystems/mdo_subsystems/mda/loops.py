@@ -1,0 +1,172 @@
+"""The `Equations` of one loop: of couplings alone, or with states."""
+
+import numpy as np
+
+from mdo_subsystems.arrays import TINY, Floats, Mask, Sparse, diagonal, largest, row_norms
+from mdo_subsystems.calls.plans import Plan, together
+from mdo_subsystems.derivatives.settings import ROUNDING
+from mdo_subsystems.errors import AnalysisError, listed
+from mdo_subsystems.mda import settings
+from mdo_subsystems.mda.factors import Factors
+from mdo_subsystems.mda.network import Component, Sweep
+from mdo_subsystems.mda.structure import unmatched
+from mdo_subsystems.mda.sweeper import Sweeper
+from mdo_subsystems.model.element import Element
+
+
+class Loop:
+    """r(y) = sweep(y) - y, over the entries that a sweep reads before it writes them."""
+
+    def __init__(self, sweeper: Sweeper, loop: Component, sweep: Sweep) -> None:
+        self.sweeper, self.network, self.loop = sweeper, sweeper.network, loop
+        self.batches, self.torn = sweep
+        self.tolerance = sweeper.tolerance
+
+    @property
+    def has_matrix(self) -> bool:
+        """A sweep of one batch has its members' Jacobians as its own."""
+        return len(self.batches) == 1 and all(
+            each.has_jacobian
+            or each.pattern is not None
+            or self._reads_loop(each).sum() <= settings.MOST_DIFFERENCED
+            for each in map(self.sweeper.members.__getitem__, self.loop.members)
+        )
+
+    def residual(self, y: Floats) -> Plan[Floats]:
+        self.sweeper.values[self.torn] = y
+        yield from self.sweeper.sweep(self.batches)
+        return self.sweeper.values[self.torn] - y
+
+    def factorized(self) -> Plan[Factors | None]:
+        if not self.has_matrix:
+            return None
+        return Factors((yield from self.partials()), self.scale(), self.network.is_state[self.torn])
+
+    def partials(self) -> Plan[Sparse]:
+        network, members = self.network, self.loop.members
+        functions = (self.sweeper.local(index) for index in members)
+        functions = (each.only(self._reads_loop(each.element)) for each in functions)
+        found = yield from together(each.element.linearize(each) for each in functions)
+        partials = network.partials(members, [each.jacobian for each in found])
+        return partials[network.source[self.torn]][:, self.torn]
+
+    def projected(self, y: Floats) -> Floats:
+        network, torn = self.network, self.torn
+        clipped = np.clip(y, network.lower[torn], network.upper[torn])
+        return np.where(network.guarded[torn], clipped, y)
+
+    def scale(self) -> Floats:
+        scale = self.sweeper.scale(self.torn)
+        return np.where(scale > 0, scale, largest(scale) or 1.0)
+
+    def relative_noise(self) -> float:
+        return max(self.sweeper.members[i].accuracy.relative_noise for i in self.loop.members)
+
+    def is_converged(self, residual: Floats) -> bool:
+        """A single number must meet its own noise.
+
+        A field is judged as a whole, and by the noisiest of the loop: a printed digit that flips
+        upstream moves every entry.
+        """
+        network, entries, torn = self.network, self.loop.entries, self.torn
+        errors, scale = self.sweeper.errors(self.loop.members), self.sweeper.scale(torn)
+        shares = network.sizes(errors[entries], entries) / (self.sweeper.scale(entries) + TINY)
+        is_field = np.bincount(network.block[torn])[network.block[torn]] > 1
+        noise = np.where(is_field, largest(shares) * scale, errors[torn])
+        return bool((network.sizes(residual, torn) <= self.tolerance * scale + 2 * noise).all())
+
+    def allow_for_noise(self, residual: Floats) -> Plan[None]:
+        self.tolerance = max(self.tolerance, settings.STALLED_TOLERANCE)
+        is_small = largest(residual / self.scale()) < settings.LARGEST_NOISE
+        if is_small and not self.is_converged(residual):
+            yield from self.sweeper.measure_noise(self.loop.members)
+
+    def _reads_loop(self, member: Element) -> Mask:
+        places = np.searchsorted(self.torn, member.columns).clip(max=len(self.torn) - 1)
+        reads: Mask = self.torn[places] == member.columns
+        return reads
+
+
+class StateLoop(Loop):
+    """A state's equation is its residual, which is judged by the Newton step that it asks for."""
+
+    def __init__(self, sweeper: Sweeper, loop: Component) -> None:
+        assert loop.jacobi is not None
+        super().__init__(sweeper, loop, loop.jacobi)
+        self.is_state, self.y = self.network.is_state[self.torn], sweeper.values[self.torn]
+        self.matrix: Sparse = None  # the last partial derivatives
+        self.factors: Factors | None = None
+        self.has_stalled = False
+
+    @property
+    def has_matrix(self) -> bool:
+        """Without one, nothing would relate a residual's unit to the states'."""
+        return True
+
+    def residual(self, y: Floats) -> Plan[Floats]:
+        self.y, change = y, (yield from super().residual(y))
+        return np.where(self.is_state, self.sweeper.written[self.torn], change)
+
+    def factorized(self) -> Plan[Factors]:
+        self.matrix, self.factors = (yield from self.partials()), None
+        self.factors = Factors(self.matrix, self.scale(), self.is_state)
+        return self.factors
+
+    def projected(self, y: Floats) -> Floats:
+        clipped = np.clip(y, self.network.lower[self.torn], self.network.upper[self.torn])
+        return np.where(self.is_state, clipped, super().projected(y))
+
+    def scale(self) -> Floats:
+        scale = self.sweeper.scale(self.torn)
+        return np.where(scale > 0, scale, 1.0)
+
+    def is_converged(self, residual: Floats) -> bool:
+        if self.factors is None:
+            return False
+        step, scale = self.network.sizes(self.factors.solve(residual), self.torn), self.scale()
+        return bool((step <= self.tolerance * scale + 2 * self.noise()).all())
+
+    def noise(self) -> Floats:
+        """Return what the outputs' errors do to y. After a stall, they are taken to add up."""
+        assert self.factors is not None
+        errors = self.sweeper.written_errors(self.loop.members)[self.torn]
+        errors = errors + ROUNDING * (abs(self.matrix) @ np.abs(self.y))
+        moves = np.maximum(
+            self.factors.spread(errors), self.has_stalled * np.abs(self.factors.solve(errors))
+        )
+        noise: Floats = np.minimum(
+            self.network.sizes(moves, self.torn), settings.LARGEST_NOISE * self.scale()
+        )
+        return noise
+
+    def allow_for_noise(self, residual: Floats) -> Plan[None]:
+        self.has_stalled = True
+        if self.factors is not None:
+            self.tolerance = max(self.tolerance, settings.STALLED_TOLERANCE)
+            is_small = largest(self.factors.solve(residual) / self.scale()) < settings.LARGEST_NOISE
+            if is_small and not self.is_converged(residual):
+                yield from self.sweeper.measure_noise(self.loop.members)
+
+    def singular(self) -> AnalysisError:
+        unknowns, equations = unmatched(diagonal(1.0 - self.is_state) - self.matrix)
+        if self.is_state[unknowns].any() and self.is_state[equations].any():
+            return self.network.unmatched(self.torn[unknowns], self.torn[equations])
+        return self.network.singular(self.loop.members)
+
+    def failure(self) -> AnalysisError:
+        """Name the residuals that are largest for their own derivatives."""
+        values = self.sweeper.written[self.torn]
+        sizes = np.abs(values) / (row_norms(self.matrix, self.scale()) + TINY) * self.is_state
+        order = np.argsort(-sizes, kind="stable")
+        order = order[self.is_state[order] & (sizes[order] >= settings.NAMED_SHARE * sizes.max())]
+        labels = self.network.state_labels(self.torn[order])
+        named = [
+            f"{residual} = {values[i]:.3g}" for i, (_, residual) in zip(order, labels, strict=True)
+        ]
+        bounds = self.network.lower[self.torn], self.network.upper[self.torn]
+        held = self.network.state_labels(self.torn[(self.y <= bounds[0]) | (self.y >= bounds[1])])
+        on_bounds = f", with {listed([name for name, _ in held])} on a bound" * bool(held)
+        return AnalysisError(
+            f"the states do not converge; the largest residuals are {listed(named)}{on_bounds}; "
+            "check that they have a solution, and give problem.state a better start or range"
+        )
