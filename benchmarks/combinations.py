@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 import mdo
-from benchmarks.problems.combined import FEATURES, Model
+from benchmarks.problems.combined import FEATURES, RARER_FEATURES, Model
 from benchmarks.tables import table
 
 RUNS, WITH_WORKERS = 1000, 40  # one seed in so many
@@ -28,7 +28,7 @@ TASKS = {
 }
 PLANNED = {"solve": 1, "sweep": POINTS, "multistart": POINTS, "sample": 4 * POINTS, "pareto": 12}
 # Of the main discipline in a run: about ten iterations of central differences, and of sweeps.
-MOST_CALLS, LOOP_FACTOR = 150, 3
+MOST_CALLS, FACTORS = 150, {"fields": 3, "uncertainty": 4}
 
 
 class Trial(NamedTuple):
@@ -48,6 +48,10 @@ def _with_floor(problem, model):
 def trial(seed, workers=None):
     rng = np.random.default_rng(seed)
     features = {name for name in (*FEATURES, "resume", "edit") if rng.random() < 0.4}
+    chances = np.random.default_rng([seed, 1]).random(len(RARER_FEATURES))
+    features |= {
+        name for name, chance in zip(RARER_FEATURES, chances, strict=True) if chance < 0.15
+    }
     model, task = Model.drawn(rng, features), list(TASKS)[seed % len(TASKS)]
     with tempfile.TemporaryDirectory() as folder:
         found, faults = _run(model, TASKS[task], rng, Path(folder, "run.db"), workers)
@@ -57,7 +61,7 @@ def trial(seed, workers=None):
         faults += _judged_best(model, found)
     solved = all(each.status in ("optimal", "known_optimum", "evaluated") for each in results)
     calls = found.calls["main"] / len(model.options) / PLANNED[task]
-    if calls > MOST_CALLS * (LOOP_FACTOR if "fields" in features else 1):
+    if calls > MOST_CALLS * np.prod([FACTORS.get(name, 1) for name in features]):
         faults.append(f"{calls:.0f} calls")
     return Trial(seed, task, model.features, solved and bool(results), calls, faults)
 
@@ -88,14 +92,15 @@ def _judged(model, task, result):
     limit = result.given.get("limit", model.limit)
     stated = re.search(r"hold to ([0-9.e+-]*\d)", result.message)
     accuracy = max(float(stated[1]) if stated else 0, _noise(model))
-    if not is_allowed or s > limit + 10 * accuracy * max(limit, 1):
+    if not is_allowed or s + model.margin(1.1) > limit + 10 * accuracy * max(limit, 1):
         yield f"feasible at s = {s}, beyond {limit}, or with a barred option"
     if abs(result["f"] - f) > 10 * accuracy * f:
         yield f"f is given as {result['f']}, and is {f}"
+    limit -= model.margin(0.85)
     least = model.least(min(limit, s) if task == "pareto" else limit)
     gain = np.fmax(result.possible_gain, 10 * accuracy * f)
     is_claimed = result.success and "not settled" not in result.message
-    if is_claimed and result.description.objective == ["f"] and f > least + gain:
+    if is_claimed and result.description.objective != ["s"] and f > least + gain:
         yield f"optimal at {f}, above {least}"
 
 

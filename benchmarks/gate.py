@@ -33,6 +33,7 @@ from benchmarks import (
     csso,
     fields,
     kinks,
+    least_squares,
     real_models,
     stress,
     studies,
@@ -114,8 +115,8 @@ def thesis_run(run):
     return Score(iterations, success, false=bool(success and error > 1e-2))
 
 
-def rough(seed, shifted=False):
-    found = stress.trial(seed, shifted=shifted)
+def rough(seed, shifted=False, implicit=False):
+    found = stress.trial(seed, shifted=shifted, implicit=implicit)
     return Score(found.calls, found.success, found.excess, bool(found.false))
 
 
@@ -132,6 +133,12 @@ def kinked(seed, jacobians):
 def uncertain(seed):
     found = uncertainty.trial(seed)
     return Score(found.calls, found.success, false=bool(found.false))
+
+
+def fitted(name):
+    found = least_squares.run(name)
+    is_good = found.calls_to(least_squares.good(name)) is not None
+    return Score(len(found.sums), found.success and is_good, false=found.success and not is_good)
 
 
 def combined(seed):
@@ -185,6 +192,8 @@ SUITES = {
     "uncertainty": lambda: each_of(uncertain, range(100)),
     "combinations": lambda: each_of(combined, range(100)),
     "shifted": lambda: product_of(rough, STRESS_SEEDS[:300], [True]),
+    "states": lambda: product_of(rough, STRESS_SEEDS[:200], [False], [True]),
+    "least_squares": lambda: each_of(fitted, least_squares.PROBLEMS),
 }
 
 

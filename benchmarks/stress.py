@@ -11,7 +11,7 @@ import mdo
 from benchmarks.problems.rough import draw
 from benchmarks.tables import table
 
-RUNS, SHIFTED_RUNS = 2000, 600
+RUNS, VARIED_RUNS = 2000, 600
 METHODS = {
     "sdp": "sdp",
     "sqp": "sqp",
@@ -32,8 +32,8 @@ class Trial(NamedTuple):
     calls: int
 
 
-def trial(seed, method=None, shifted=False):
-    case, name = draw(seed, shifted), method or list(METHODS)[seed % len(METHODS)]
+def trial(seed, method=None, shifted=False, implicit=False):
+    case, name = draw(seed, shifted, implicit), method or list(METHODS)[seed % len(METHODS)]
     return judged(seed, name, case, mdo.solve(case.problem, METHODS.get(name, name)))
 
 
@@ -54,14 +54,18 @@ def judged(seed, name, case, result):
 def report():
     with ProcessPoolExecutor() as pool:
         trials = list(pool.map(trial, range(RUNS), chunksize=10))
-        shifted = list(pool.map(partial(trial, shifted=True), range(SHIFTED_RUNS), chunksize=10))
+        shifted, implicit = (
+            list(pool.map(partial(trial, **{kind: True}), range(VARIED_RUNS), chunksize=10))
+            for kind in ("shifted", "implicit")
+        )
 
     def share(chosen):
         return f"{np.mean([each.success for each in chosen]):.1%} of {len(chosen)}"
 
     groups = {name: [each for each in trials if each.method == name] for name in METHODS}
     rows = []
-    for name, own in (groups | {"all": trials, "all, shifted": shifted}).items():
+    groups |= {"all": trials, "all, shifted": shifted, "all, with states": implicit}
+    for name, own in groups.items():
         rows.append(
             [
                 name,

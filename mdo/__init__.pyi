@@ -11,6 +11,7 @@ from mdo.modelling.executable import Executable as Executable
 from mdo.modelling.problem import Problem as Problem
 from mdo.modelling.problem import Subsystem as Subsystem
 from mdo.modelling.terms import mean as mean
+from mdo.modelling.terms import squares as squares
 from mdo.modelling.terms import std as std
 from mdo.modelling.terms import worst as worst
 from mdo.partitioning import Partition as Partition
@@ -21,6 +22,7 @@ from mdo.record import RecordError as RecordError
 from mdo.record import load as load
 from mdo.results.findings import Failure as Failure
 from mdo.results.findings import Iteration as Iteration
+from mdo.results.fit import Fit as Fit
 from mdo.results.propagation import Propagation as Propagation
 from mdo.results.result import Result as Result
 from mdo.results.sensitivities import Sensitivities as Sensitivities

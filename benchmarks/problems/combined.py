@@ -9,11 +9,14 @@ import zlib
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import stats
 
 import mdo
 
 PROFILE = np.linspace(0.5, 1.5, 40)
 FEATURES = ("choices", "units", "fields", "costs", "rounding", "failures")
+RARER_FEATURES = ("states", "squares", "uncertainty")
+SCATTER, PROBABILITY = stats.norm(0, 0.02), 0.99  # of s
 
 
 @dataclass
@@ -45,6 +48,10 @@ class Model:
         at = self.options.index(option)
         return self.bases[at] + self.weights @ (x - self.targets[at]) ** 2, self.normal @ x
 
+    def margin(self, share=1.0):
+        """Return how far s stays below its limit, if it fails that share of what is allowed."""
+        return SCATTER.isf(share * (1 - PROBABILITY)) * ("uncertainty" in self.features)
+
     def least(self, limit):
         """Project each allowed target on the limit. That stays within the bounds."""
         excess = np.maximum(self.targets @ self.normal - limit, 0)
@@ -66,24 +73,35 @@ class Model:
             form = f"%.{self.digits if 'rounding' in has else 17}g"
             return tuple(np.vectorize(lambda value: float(form % value))(v) for v in outputs)
 
-        def main(x, option, limit, load=None):
+        def main(x, option, limit, load=None, last=None, error=0.0):
             inputs, sag = [x], 0.0
+            if last is not None:  # it learns x[-1] only through a state
+                x = np.append(x[:-1], last - 20)
             if load is not None:  # it learns x[0] only through the loop
-                inputs, sag = [x, load], 0.1 * load + 0.3 * x[-1] * PROFILE**2
+                inputs, sag = [*inputs, load], 0.1 * load + 0.3 * x[-1] * PROFILE**2
                 x = np.append(np.mean(load - 0.4 * np.tanh(sag)) - 20, x[1:])
             (f, s), is_allowed = self.exact(x, option), self.allowed[self.options.index(option)]
-            limited = self.size * np.array([1 + s - limit, 0.5 if is_allowed else 1.5])
-            return rough(inputs, f, s, limited, sag)
+            limited = self.size * np.array([1 + s + error - limit, 0.5 if is_allowed else 1.5])
+            misfit = np.sqrt(self.weights) * (x - self.targets[at := self.options.index(option)])
+            return rough(inputs, f, s, limited, sag, np.append(misfit, np.sqrt(self.bases[at])))
+
+        def balance(x, last):
+            return self.size * (np.sinh(last / 10) - np.sinh(x[-1] / 10 + 2))
 
         def loads(x, sag):
             return rough([x, sag], (x[0] + 20) * PROFILE + 0.4 * np.tanh(sag))
 
         units = {"x": "m"} if "units" in has else {}
         inputs = ["x", "option", "limit", *["load"] * ("fields" in has)]
+        inputs += ["last"] * ("states" in has) + ["error"] * ("uncertainty" in has)
         options = {"units": units, "cost": 100 if "costs" in has else None}
-        disciplines = [mdo.Discipline("main", main, inputs, ["f", "s", "g", "sag"], **options)]
+        disciplines = [mdo.Discipline("main", main, inputs, ["f", "s", "g", "sag", "r"], **options)]
         if "fields" in has:
             disciplines.append(mdo.Discipline("loads", loads, ["x", "sag"], ["load"], units=units))
+        if "states" in has:
+            disciplines.append(
+                mdo.Discipline("balance", balance, ["x", "last"], ["off"], units=units)
+            )
         if "costs" in has:  # something cheap, that the optimum does not depend on
             disciplines.append(mdo.Discipline("trim", lambda t: (t - 1) ** 2, ["t"], ["drag"]))
         problem, factor = mdo.Problem(disciplines), 1000 if units else 1
@@ -100,6 +118,10 @@ class Model:
         else:
             problem.parameter("option", self.options[0])
         problem.parameter("limit", self.limit)
-        problem.constrain("g", upper=self.size)
-        problem.minimize("f")
+        if "states" in has:
+            problem.state("last", 10, residual="off")
+        if is_uncertain := "uncertainty" in has:
+            problem.uncertain("error", SCATTER)
+        problem.constrain("g", upper=self.size, probability=PROBABILITY if is_uncertain else None)
+        problem.minimize(mdo.squares("r") if "squares" in has else "f")
         return problem

@@ -97,8 +97,11 @@ class Roughness:
         return np.reshape(rounded, np.shape(values))
 
 
-def draw(seed, shifted=False):
-    """If `shifted`, it is the same problem with its variables' origins moved far away."""
+def draw(seed, shifted=False, implicit=False):
+    """If `shifted`, it is the same problem with its variables' origins moved far away.
+
+    If `implicit`, the model learns two of the variables only through states.
+    """
     rng = np.random.default_rng(seed)
     family = rng.choice([bowl, bowl, bowl, valley, wells])
     smooth = family(rng)
@@ -154,6 +157,25 @@ def draw(seed, shifted=False):
         z[0] = np.mean(there / y_unit - lean[0] * np.tanh(back)) - 5
         return *results(z, chance), first.printed(back, 1, chance)
 
+    # Drawn last, so that the other problems stay as they are.
+    s_unit, r_unit = 10 ** rng.uniform(-spread, spread), 10 ** rng.uniform(-9, 9)
+    stiffness, coupled = rng.uniform(0.2, 2), coupled and not implicit
+
+    def laws(s):
+        return np.array([np.sinh(stiffness * (s[0] - 5) / 2) + s[1], s[1] + 0.02 * s[1] ** 3])
+
+    def balance(x, s):
+        z, chance = read(x, second, s)
+        sides = (
+            second.printed(laws(each), r_unit, chance) for each in (s / s_unit, z[[0, -1]] + 5)
+        )
+        return (next(sides) - next(sides))[::-1]  # so a residual need not read its own state
+
+    def through_states(x, s):
+        z, chance = read(x, first, s)
+        z[-1], z[0] = s[1] / s_unit - 5, s[0] / s_unit - 5
+        return results(z, chance)
+
     problem = mdo.Problem(
         [
             mdo.Discipline("sender", sender, ["x", "back"], ["there"]),
@@ -162,6 +184,13 @@ def draw(seed, shifted=False):
         if coupled
         else [mdo.Discipline("model", alone, ["x"], ["f", "g"])]
     )
+    if implicit:
+        problem.disciplines = [
+            mdo.Discipline("balance", balance, ["x", "s"], ["r"]),
+            mdo.Discipline("model", through_states, ["x", "s"], ["f", "g"]),
+        ]
+        problem.state("s", np.full(2, 5 * s_unit), residual="r")
+        problem.coupling("s", eliminate=bool(rng.random() < 0.25))
     if coupled:
         problem.guess("there", 5 * y_unit * profile)
     lower, upper = (

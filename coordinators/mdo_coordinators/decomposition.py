@@ -107,6 +107,7 @@ def _restricted(program: Program, part: Part, local: Indices, x: Floats) -> tupl
         np.where(free, program.lower[part.columns], x[part.columns]),
         np.where(free, program.upper[part.columns], x[part.columns]),
         np.flatnonzero(np.isin(part.columns, program.dependent)),
+        squares=program.squares_in(part.rows),
     )
     return restricted, rows
 

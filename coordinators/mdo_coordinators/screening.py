@@ -40,9 +40,9 @@ class Screening:
             for each in (of_rows[is_equality], of_variables[is_free])
         )
         always: Mask = equalities > own
-        always[of_outputs[program.cost != 0]] = always[of_variables[program.linear_cost != 0]] = (
-            True
-        )
+        always[of_outputs[program.in_objective]] = always[
+            of_variables[program.linear_cost != 0]
+        ] = True
         copies = of_rows[len(of_rows) - len(program.dependent) :]
         always[copies[copies != of_variables[program.dependent]]] = always[-1] = True
         # A constraint on a local variable itself has no output.

@@ -168,7 +168,7 @@ class Formulation:
             to_outputs @ equal > 0,
             arrays,
             to_outputs @ excess[rows],
-            (program.cost != 0) | self.whole,
+            program.in_objective | self.whole,
             self.coupled_rows,
             self.is_state,
             originals(self.wiring, self.units),
@@ -184,10 +184,11 @@ class Formulation:
         values = Values(
             self._everything, np.append(computed, point.x[: self.design.size + self.is_state.sum()])
         )
-        if not self.wiring.files and not self.problem.terms:
+        if not self.wiring.files and not self.problem.terms and not self.wiring.squares:
             return values
         named = {name: values[name] for name in values if name not in self.wiring.files}
         named |= {name: values[a] - values[b] for name, (a, b) in self.problem.gaps.items()}
+        named |= {term: np.sum(np.square(values[n])) for term, n in self.wiring.squares.items()}
         return Values.of(
             named
             | {
@@ -309,16 +310,22 @@ class Formulation:
 
     def _program(self) -> Program:
         problem, outputs, count = self.problem, self.outputs.size, self.variables.size
-        for name in problem.objective:
+        terms, squares = (
+            [n for n in problem.objective if n not in self.wiring.squares],
+            np.zeros(outputs),
+        )
+        for term, name in self.wiring.squares.items():
+            squares[self.outputs.positions(name)] += problem.sign * problem.weights.get(term, 1.0)
+        for name in terms:
             if np.prod(shape := self._everything.shape(name)) != 1:
                 raise ProblemError(
                     f"the objective {name!r} has shape {shape}; "
-                    "make it a scalar, by naming one entry or by summing it in its discipline"
+                    "make it a scalar: name one entry, sum it in its discipline, or use mdo.squares"
                 )
-        weights = np.array([problem.weights.get(name, 1.0) for name in problem.objective])
+        weights = np.array([problem.weights.get(name, 1.0) for name in terms])
         cost, linear_cost = (
             problem.sign * sum_by(places[places >= 0], weights[places >= 0], size)
-            for places, size in zip(self._places(problem.objective), (outputs, count), strict=True)
+            for places, size in zip(self._places(terms), (outputs, count), strict=True)
         )
         rows, columns = self._places(problem.gaps.get(name, [name])[0] for name in self.limits)
         bounds = np.full(len(rows), -1)
@@ -338,6 +345,7 @@ class Formulation:
             self.upper,
             copies,
             self.is_state if self.states else None,
+            squares if squares.any() else None,
         )
 
     def _scales(self) -> Scales:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from mdo.engine import settings
+from mdo.engine.covariance import fit_of
 from mdo.engine.first_calls import FirstCalls
 from mdo.engine.formulation import Formulation
 from mdo.engine.warm_start import WarmStart
@@ -187,7 +188,11 @@ class Run:
                 "multipliers": Values.of({}),
                 "meets_limits": is_met,
             }
+        is_fitted = stop.status in (Status.OPTIMAL, Status.STALLED) and not iterate.is_estimated
         return {
+            "fit": fit_of(self.formulation, self.system, iterate)
+            if self.system and is_fitted
+            else None,
             "objective": problem.sign * iterate.here.objective,
             "violation": iterate.residuals.violation,
             "optimality": _optimality(iterate, nan),

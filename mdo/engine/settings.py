@@ -13,3 +13,8 @@ RESOURCE_TIMEOUT = 300.0  # Derived: seconds, in which a cloud's autoscaler star
 USUAL_WORKERS = 8  # Fitted on parallel: that one run keeps busy with differences.
 START_TOLERANCE = 1e-2  # Fitted on implicit: of the analysis that gives the states their start.
 LEAST_STATE = 1e-3  # Derived: of a state's largest entry; a smaller one is typical by chance.
+
+# The covariance of a fit
+MOST_FITTED = 1000  # Derived: parameters, whose correlations then take 20 MB of a record.
+LEAST_SINGULAR_VALUE = 1e-10  # Derived: of unit columns; above the rounding of a long computation.
+LARGEST_TILT = 1e-2  # Derived: a parameter with more of a part in a free direction is itself free.

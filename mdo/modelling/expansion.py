@@ -16,15 +16,17 @@ from mdo.modelling.disciplines import Discipline
 from mdo.modelling.entries import array_of, places_in
 from mdo.modelling.limits import Limits
 from mdo.modelling.problem import Problem, Subsystem
+from mdo.modelling.squares import with_disciplines_for_squares
 from mdo.modelling.statistics import statistic
 from mdo.modelling.suggestions import suggestion
-from mdo.modelling.terms import Term, at, parsed
+from mdo.modelling.terms import Term, at, parsed, squares
 from mdo_subsystems.errors import ProblemError
 
 T = TypeVar("T")
 
 
 def expanded(problem: Problem) -> Problem:
+    problem = with_disciplines_for_squares(problem)
     return problem if problem.cases is None else _Expansion(problem).problem()
 
 
@@ -191,7 +193,12 @@ class _Expansion:
         new, weights = self.new, defaultdict[str, float](float)
         for name in self.stated.objective:
             (kind, label), weight = self._parsed(name), self.stated.weights.get(name, 1.0)
-            if kind == "std" or (kind == "mean" and (name in new.constraints or new.distributions)):
+            if self._is_summed(name):
+                for each, share in self._squares(name).items():
+                    weights[each] += weight * share
+            elif kind == "std" or (
+                kind == "mean" and (name in new.constraints or new.distributions)
+            ):
                 weights[self._computed(name)] += weight
             elif kind == "worst":
                 weights[self._bound(name, label, 1 if weight * new.sign >= 0 else -1)] += weight
@@ -208,6 +215,21 @@ class _Expansion:
                     f"give mdo.mean({name!r}), mdo.worst({name!r}), or one such as {one!r}"
                 )
         new.objective, new.weights = tuple(weights), dict(weights)
+
+    def _is_summed(self, term: str) -> bool:
+        """Tell whether it is squares over the scenarios, or their mean."""
+        kind, label = self._parsed(term)
+        return kind == "squares" or (kind == "mean" and self._parsed(label)[0] == "squares")
+
+    def _squares(self, term: str) -> dict[str, float]:
+        """Return each scenario's squares with their factor. What they all share counts once."""
+        kind, label = parsed(term)
+        names = self._names(parsed(label)[1] if kind == "mean" else label)
+        factors = dict.fromkeys(names, 1.0)
+        if kind == "mean" and len(factors) > 1:
+            factors = dict(zip(names, self.new.shares.values(), strict=True))
+        self.new.terms[term] = Term(tuple(factors), tuple(factors.values()), is_squared=True)
+        return {squares(name): factor for name, factor in factors.items()}
 
     def _bound(self, term: str, label: str, side: int) -> str:
         """The epigraph form: minimize t, subject to each value - t <= 0."""

@@ -37,7 +37,9 @@ def nominal(problem: Problem) -> Problem:
     plain = problem.with_values({})
     plain.distributions, plain.probabilities = {}, {}
     if plain.cases is None:
-        labels = {n: parsed(n)[1] for n in (*plain.objective, *plain.constraints) if parsed(n)[0]}
+        labels = {
+            n: parsed(n)[1] for n in (*plain.objective, *plain.constraints) if parsed(n)[0] in KINDS
+        }
         plain.objective = tuple(dict.fromkeys(labels.get(name, name) for name in plain.objective))
         plain.constraints = {
             labels[name]: limits

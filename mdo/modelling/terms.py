@@ -1,4 +1,4 @@
-"""Terms over scenarios and uncertainty. Each is a name in results, such as `mean(drag)`."""
+"""Terms of objectives and constraints. Each is a name in results, such as `mean(drag)`."""
 
 import re
 from collections.abc import Mapping
@@ -9,18 +9,21 @@ import numpy as np
 
 from mdo_subsystems.errors import ProblemError
 
-_TERM = re.compile(r"(mean|std|worst)\((.+)\)", re.DOTALL)
+_TERM = re.compile(r"(mean|std|worst|squares)\((.+)\)", re.DOTALL)
 
 
 @dataclass(frozen=True)
 class Term:
-    """A `mean` or a `worst` that no discipline computes."""
+    """A `mean`, a `worst` or a `squares` that no discipline computes."""
 
     names: tuple[str, ...]  # in each scenario
-    weights: tuple[float, ...] = ()  # of a mean
+    weights: tuple[float, ...] = ()  # of a mean, or of squares
     side: int = 0  # of a worst: 1 if the largest hurts, and -1 if the least
+    is_squared: bool = False
 
     def of(self, values: Mapping[str, Any]) -> Any:
+        if self.is_squared:
+            return np.dot(self.weights, [np.sum(np.square(values[name])) for name in self.names])
         stacked = np.array([values[name] for name in self.names])
         if self.side:
             return self.side * np.max(self.side * stacked)
@@ -40,6 +43,11 @@ def std(name: str) -> str:
 def worst(name: str) -> str:
     """The value of an output, over all scenarios and entries, on the side that hurts."""
     return _term("worst", name)
+
+
+def squares(name: str) -> str:
+    """The sum of the squares of an array. In the objective, it is summed over the scenarios too."""
+    return _term("squares", name)
 
 
 def _term(kind: str, name: str) -> str:

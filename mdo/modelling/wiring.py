@@ -13,6 +13,7 @@ from mdo.modelling.entries import array_of
 from mdo.modelling.expansion import expanded
 from mdo.modelling.moments import Moment, moments_of
 from mdo.modelling.problem import Problem
+from mdo.modelling.squares import squared_in
 from mdo.modelling.suggestions import suggestion
 from mdo.modelling.terms import parsed
 from mdo.modelling.units import Units
@@ -31,6 +32,7 @@ class Wiring:
     goals: frozenset[str]  # what the objective and the constraints name, or name entries of
     units: Units
     moments: dict[str, Moment]
+    squares: dict[str, str]  # the output behind each such term of the objective
 
     def outputs(self, discipline: int) -> list[str]:
         return list(self.problem.disciplines[discipline].outputs.values())
@@ -93,9 +95,10 @@ def wire(problem: Problem) -> Wiring:
             raise ProblemError(f"{count} disciplines are named {name!r}; give each its own name")
     writer = _writers(problem)
     values = writer.keys() | problem.variables.keys()
-    moments = moments_of(problem, values)
+    moments, squares = moments_of(problem, values), squared_in(problem, values)
 
     def sources(names: Iterable[str]) -> list[str]:
+        names = (squares.get(name, name) for name in names)
         within = (
             moments[n].shares if n in moments else problem.gaps.get(n, [n])[:1] for n in names
         )
@@ -143,6 +146,7 @@ def wire(problem: Problem) -> Wiring:
         frozenset(goals),
         units,
         moments,
+        squares,
     )
     if files:
         _check_files(wiring)
@@ -283,6 +287,8 @@ def _require_callable_with(function: Function, names: list[str], discipline: str
 
 def _require(user: str, names: Iterable[str], known: set[str], kind: str) -> None:
     for name in names:
+        if name not in known and parsed(name)[0] == "squares":
+            _require(user, [parsed(name)[1]], known, kind)
         if name not in known and parsed(name)[0]:
             other = "give a probability=" if parsed(name)[0] == "worst" else "problem.uncertain"
             raise ProblemError(

@@ -12,6 +12,7 @@ from mdo.record import store
 from mdo.record.contents import Contents, opened
 from mdo.results.description import Description, number
 from mdo.results.findings import Violation, counts_in, failures_in
+from mdo.results.fit import Fit
 from mdo.results.result import Result
 from mdo.results.study import Study
 from mdo.results.uncertainty import Uncertainty
@@ -83,6 +84,7 @@ def point_of(state: Mapping[str, Any]) -> dict[str, Any]:
         "worst_violation": Violation.restored(state.get("worst_violation")),
         "meets_limits": state.get("meets_limits"),
         "uncertainty": Uncertainty.restored(state.get("uncertainty")),
+        "fit": Fit.restored(state.get("fit")),
         "eliminated": state.get("eliminated", []),
     }
 

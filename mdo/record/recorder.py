@@ -42,6 +42,7 @@ RESULT_FIELDS = (
     "worst_violation",
     "eliminated",
     "uncertainty",
+    "fit",
 )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mdo.modelling.limits import Limits, Variable
+from mdo.modelling.terms import parsed
 from mdo.modelling.wiring import Wiring
 from mdo.partitioning import Partition
 from mdo_subsystems.arrays import Floats
@@ -34,6 +35,7 @@ class Description:
     distributions: dict[str, Any] = field(default_factory=dict)  # name -> some quantiles
     probabilities: dict[str, float] = field(default_factory=dict)  # that limits must hold with
     states: dict[str, str] = field(default_factory=dict)  # name -> residual
+    squares: list[str] = field(default_factory=list)  # the residuals of a fit
 
     @classmethod
     def of(cls, wiring: Wiring, partition: Partition) -> "Description":
@@ -60,6 +62,7 @@ class Description:
             {name: _rounded(each.quantiles()) for name, each in problem.distributions.items()},
             problem.probabilities,
             problem.states,
+            [parsed(term)[1] for term in wiring.squares],
         )
 
     def unit(self, label: str) -> str:

@@ -12,6 +12,7 @@ from mdo.modelling.values import Values
 from mdo.results import settings
 from mdo.results.advice import cost_advice
 from mdo.results.description import Description, limits_of, number
+from mdo.results.fit import Fit
 from mdo.results.uncertainty import Uncertainty
 from mdo_subsystems.calls.ledger import Ledger, Span
 from mdo_subsystems.calls.messages import Kind
@@ -210,6 +211,13 @@ class Findings:
     worst_violation: Violation | None = field(default=None, kw_only=True)
     uncertainty: Uncertainty | None = field(default=None, kw_only=True)
     """What sampling has found at this design, if inputs are uncertain."""
+
+    fit: Fit | None = field(default=None, kw_only=True)
+    """What the minimum of `mdo.squares` says of its parameters."""
+
+    @property
+    def standard_errors(self) -> Values:
+        return self.fit.standard_errors if self.fit else Values.of({})
 
     @property
     def probabilities(self) -> dict[str, float]:

@@ -10,6 +10,7 @@ from mdo.modelling.disciplines import PathLike
 from mdo.modelling.values import Values
 from mdo.results.description import Description, number, plain
 from mdo.results.findings import Failure, Findings, Iteration, Violation
+from mdo.results.fit import Fit
 from mdo.results.scenario_table import cells, scenario_table
 from mdo.results.sensitivities import Sensitivities
 from mdo.results.spreadsheets import write_history, write_rows
@@ -48,6 +49,7 @@ class Result(Findings):
             "status": Status(data["status"]),
             "worst_violation": Violation.restored(data.get("worst_violation")),
             "uncertainty": Uncertainty.restored(data.get("uncertainty")),
+            "fit": Fit.restored(data.get("fit")),
             "history": tuple(map(Iteration.restored, data["history"])),
             "failures": [Failure(**each) for each in failures],
             "timeline": [Span(**each) for each in data["timeline"]],

@@ -8,3 +8,4 @@ HIGHEST_DEGREE, POINTS_PER_TERM = 3, 2
 WIDEST_OUTPUT = 32  # Derived: entries; a field does not belong in a table.
 MOST_ROWS, MOST_COLUMNS, MOST_LINES, MOST_ADVISED = 30, 8, 12, 4  # Derived: to fit one screen.
 MOST_CAUSES = 4  # Derived: the inputs that fit on an output's line.
+STRONG_CORRELATION = 0.95  # Derived: one parameter then explains 90% of another's variance.

@@ -8,6 +8,7 @@ import numpy as np
 from mdo.results import settings
 from mdo.results.description import Description
 from mdo.results.findings import Findings, Limit
+from mdo.results.fit import Fit
 from mdo.results.scenario_table import cells, scenario_table
 from mdo.results.study_summary import cell
 from mdo.results.uncertainty import Uncertainty
@@ -45,6 +46,7 @@ def summary(result: Findings) -> str:
             for name, sizing, *values in body
         ],
     )
+    lines += _fit_lines(result.fit, result.description) if result.fit else []
     if found := result.uncertainty:
         lines += uncertainty_lines(found, result.description)
         if found.nominal_objective is not None:
@@ -67,6 +69,17 @@ def summary(result: Findings) -> str:
     lines += section("events", [("", event) for event in result.events])
     lines += section("advice", [("", line) for line in result.advice])
     return "\n".join(lines)
+
+
+def _fit_lines(fit: Fit, description: Description) -> list[str]:
+    errors = dict(zip(fit.standard_errors.index.labels(), fit.standard_errors.flat, strict=True))
+    rows = [(label, f"{errors[label]:.3g}{description.unit(label)}") for label in fit.labels]
+    rows = [(label, "not identifiable") for label in fit.unidentifiable] + rows
+    pairs = [
+        (f"{first}, {second}", f"{value:.4f}") for first, second, value in fit.strong_correlations
+    ]
+    title = f"standard errors ({fit.degrees_of_freedom} degrees of freedom)"
+    return section(title, rows) + section("strong correlations", pairs)
 
 
 def uncertainty_lines(found: Uncertainty, description: Description) -> list[str]:

@@ -54,7 +54,7 @@ def pareto(
         raise ProblemError(f"{problem!r:.80} is not an mdo.Problem")
     whole = problem.with_values({})
     whole.minimize(*goals, weights=[1 if sense == "minimize" else -1 for sense in goals.values()])
-    for name in (each for each in goals if parsed(each)[0] == "mean" and whole.cases):
+    for name in (each for each in goals if parsed(each)[0] in ("mean", "squares")):
         whole.constraints.setdefault(name, UNLIMITED)  # so that a discipline computes it
     wiring, seed = seeded(whole, options.start)
     wiring.problem.weights = {}

@@ -18,6 +18,7 @@ from mdo_subsystems.arrays import Floats, concatenated, uneven
 from mdo_subsystems.calls.plans import Plan, attempt, together
 from mdo_subsystems.errors import EvaluationError, listed
 from mdo_subsystems.execution.executor import Executor
+from mdo_subsystems.model.model import Point
 
 
 class Responses:
@@ -34,47 +35,59 @@ class Responses:
             map(self.formulation.variables.positions, self.inputs.distributions)
         )
         self.point = self.formulation.start
+        self.base = self.point.x  # the design, the nominal inputs, and the couplings there
+        [self.other_draw] = self.inputs.at(uneven(self.inputs.size)[None])
         self.move_to({})
 
     def move_to(self, values: Mapping[str, Any]) -> None:
         """Take the design from these values, and a start for the couplings."""
-        x, formulation = self.point.x.copy(), self.formulation
+        x, formulation = self.base.copy(), self.formulation
         for name, places in formulation.variables.slices.items():
             if name in values:
                 x[places] = np.ravel(values[name])
-        solving = self.solver.solving(x, self.point, tolerance=settings.ANALYSIS_TOLERANCE)
-        self.point = formulation.tightened(self.run(solving))
-        found, parameters = formulation.values(self.point), self.wiring.problem.parameters
+        self.base = x
+        self.point = formulation.tightened(
+            self.run(self._analysis(self.inputs.nominal, None, settings.FLAT))
+        )
+        self.base = self.point.x.copy()
+        self.base[self.columns] = x[self.columns]
+        found, parameters = (
+            formulation.values(replace(self.point, x=self.base)),
+            self.wiring.problem.parameters,
+        )
         self.nominal = Values.of({name: found[name] for name in found if name not in parameters})
 
     def at(self, u: Floats, names: Sequence[str]) -> Plan[Floats]:
-        """Return a row of these outputs for each row of u, or of NaN where there is none.
-
-        A code that fails at scattered points is tried again nearby.
-        """
-        rows = yield from self.at_draws(self.inputs.at(u), names)
-        for attempts in range(1, settings.RETRIES + 1):
-            if (failed := np.isnan(rows).all(axis=1)).any():
-                nearby = u[failed] + attempts * settings.NUDGE * uneven(self.inputs.size)
-                rows[failed] = yield from self.at_draws(self.inputs.at(nearby), names)
-        return rows
+        """Return a row of these outputs for each row of u, or of NaN where there is none."""
+        return self.at_draws(self.inputs.at(u), names)
 
     def at_draws(self, draws: Floats, names: Sequence[str]) -> Plan[Floats]:
         needed, formulation = self.wiring.upstream(names), self.formulation
         wanted = [i for i, unit in enumerate(formulation.units) if not needed.isdisjoint(unit)]
+        width = sum(np.size(self.nominal[name]) for name in names)
 
         def outputs(draw: Floats) -> Plan[Floats]:
-            x = self.point.x.copy()
-            x[self.columns] = x[self.columns] - self.inputs.nominal + draw
-            point = yield from self.solver.solving(
-                x, self.point, wanted, settings.ANALYSIS_TOLERANCE
-            )
+            if (
+                point := (yield from attempt(self._analysis(draw, wanted, settings.NUDGE)))
+            ) is None:
+                return np.full(width, np.nan)
             values = formulation.values(point)
             return np.concatenate([values[name] for name in names], axis=None)
 
-        found = yield from together(attempt(outputs(draw)) for draw in draws)
-        none = np.full(sum(np.size(self.nominal[name]) for name in names), np.nan)
-        return np.reshape([none if each is None else each for each in found], (-1, len(none)))
+        return np.reshape((yield from together(map(outputs, draws))), (-1, width))
+
+    def _analysis(self, draw: Floats, wanted: list[int] | None, nudge: float) -> Plan[Point]:
+        """A code that fails at scattered points is tried again, on the way to some other draw."""
+
+        def solving(share: float) -> Plan[Point]:
+            x, moved = self.base.copy(), draw + share * (self.other_draw - draw)
+            x[self.columns] = x[self.columns] - self.inputs.nominal + moved
+            return self.solver.solving(x, self.point, wanted, settings.ANALYSIS_TOLERANCE)
+
+        for attempts in range(settings.RETRIES):
+            if (point := (yield from attempt(solving(attempts * nudge)))) is not None:
+                return point
+        return (yield from solving(settings.RETRIES * nudge))
 
     def out_of_range(self, draw: Floats, how_likely: str) -> EvaluationError:
         inputs, variables = self.inputs, self.wiring.problem.variables

@@ -7,6 +7,8 @@ next cycle. `optimal` needs a verified optimum of the plain problem at which tha
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from itertools import count
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,13 +58,13 @@ class UncertainRun(Run):
         self.goals = tuple(ChanceGoal(each) for each in assessment.limits)
         remaining, setbacks, checks = [self.max_iterations], 0, 0
         for cycle in range(settings.MOST_CYCLES):
-            before = responses.point.x[: responses.formulation.design.size]
+            before = responses.base[: responses.formulation.design.size]
             stop = self._cycle(assessment, executor, keep, cycle, remaining)
             is_nominal = bool(self.goals) and not cycle
             if stop.status not in ASSESSED and not (is_nominal and stop.status == Status.UNBOUNDED):
                 return stop
             is_feasible = self._take(assessment, stop, is_nominal)
-            has_moved = not np.allclose(before, responses.point.x[: len(before)], self.tolerance, 0)
+            has_moved = not np.allclose(before, responses.base[: len(before)], self.tolerance, 0)
             may_go_on = (
                 has_moved and stop.status != Status.INFEASIBLE and cycle + 1 < settings.MOST_CYCLES
             )
@@ -116,7 +118,15 @@ class UncertainRun(Run):
             remaining[0] -= is_new and is_news and entry.phase != "start"
             return is_news
 
-        stop = plain.optimize(Aliases(executor, wiring.codes, copies.aliases), seed, mirrored)
+        aliases = Aliases(executor, wiring.codes, copies.aliases)
+        for tries in count():
+            try:
+                stop = plain.optimize(aliases, _nudged(seed, self.wiring, tries), mirrored)
+                break
+            except EvaluationError:
+                # A code that fails at scattered points may do so in one of the new scenarios.
+                if entered or tries >= settings.MOST_STARTS:
+                    raise
         if stop.status == Status.ITERATION_LIMIT:
             return stop._replace(message=f"not converged in {self.max_iterations} iterations")
         return plain.returned(stop)[0]
@@ -148,7 +158,7 @@ class UncertainRun(Run):
                 copies.new.constraints[name] = limits
         for name in (*stated.objective, *copies.new.constraints):
             if name not in moments:
-                copies.name(stated.gaps.get(name, [name])[0])
+                copies.name(self.wiring.squares.get(name) or stated.gaps.get(name, [name])[0])
         for moment in assessment.moments:
             moment.state(copies)
         for number, goal in enumerate(self.goals, 1):
@@ -241,6 +251,18 @@ class UncertainRun(Run):
         found |= {"values": Values.of(values), "multipliers": Values.of(multipliers)}
         found |= {"meets_limits": self.is_accepted, "possible_gain": self.plain.possible_gain}
         return replace(result, **found, uncertainty=self.uncertainty)
+
+
+def _nudged(seed: Mapping[str, Any], wiring: Wiring, tries: int) -> dict[str, Any]:
+    """Move the design a little, to either side in turn, since a bound may bar one."""
+    share = (-1) ** tries * tries * settings.START_NUDGE
+    return {
+        **seed,
+        **{
+            n: seed[n] + share * (np.abs(seed[n]) + (seed[n] == 0))
+            for n in wiring.problem.variables
+        },
+    }
 
 
 def _in_loops(wiring: Wiring, copies: Copies) -> list[str]:

@@ -40,6 +40,7 @@ MOST_SEEDS = 4  # Fitted on uncertainty: the failing draws from which searches b
 
 # Cycles of optimization and assessment
 MOST_CYCLES = 24  # Fitted on uncertainty: twice the most that a success takes there.
+MOST_STARTS, START_NUDGE = 25, 1e-5  # Derived: as many as a line search tries; seen in 6 digits.
 WINDOW = 0.06  # Derived: of the allowed failures, or 0.02 of the index. It grows with each check.
 LARGEST_CORRECTION = 1.0  # Derived: of the index, by one check; a factor of about 30.
 SETTLED_SHIFT = 0.1  # Derived: of a region's index, so that its square is near LEAST_GAIN.

@@ -72,7 +72,8 @@ class Subproblem:
                 self.optimizer is not None
                 or len(memories) > self.max_steps
                 or largest(direction.solution.step) <= self.shortest_step
-                or promise <= self.least_gain + np.abs(self.program.cost) @ self.start.noise
+                or promise
+                <= self.least_gain + np.abs(self.program.cost_at(self.start)) @ self.start.noise
                 or loop.advance(direction).point is None
             ):
                 break

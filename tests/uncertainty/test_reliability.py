@@ -54,13 +54,16 @@ def test_the_result_has_the_multiplier_of_the_limit():
     assert {"start", "assessment"} <= {entry.phase for entry in result.history}
 
 
-def test_printed_outputs_and_scattered_failures_do_no_harm():
+@pytest.mark.parametrize("salt", range(6))
+def test_printed_outputs_and_scattered_failures_do_no_harm(salt):
     def flaky(area, load):
-        if zlib.crc32(np.array([area, load]).tobytes()) % 10 == 1:
+        if zlib.crc32(np.array([area, load, salt]).tobytes()) % 10 == 1 and area != 5:
             raise RuntimeError("no convergence")
         return stress(area, load)
 
-    result = mdo.solve(printed(bar(flaky), "%.5g"))
+    problem = printed(bar(flaky), "%.5g")
+    problem.constrain(mdo.std("stress"), upper=9)
+    result = mdo.solve(problem)
     assert result.success and result.failures and result["area"] == pytest.approx(AREA, rel=3e-3)
 
 

@@ -45,12 +45,23 @@ def test_a_couplings_mismatch_counts_in_its_own_scale(seed):
     assert not trial(seed, shifted=True).false
 
 
-def test_an_eliminated_couplings_error_may_hide_a_gain():
-    assert not trial(171, shifted=True).false
+@pytest.mark.parametrize("seed", [171, 40559])
+def test_an_eliminated_couplings_error_may_hide_a_gain(seed):
+    assert not trial(seed, shifted=True).false
+
+
+def test_a_printed_objective_that_stands_still_after_a_rescaling_is_not_taken_for_exact():
+    assert not trial(41324).false
 
 
 def test_a_curved_valley_is_softer_than_second_differences_show():
     assert not trial(30283).false
+
+
+@pytest.mark.parametrize("seed", [*range(12), 46, 65, 151])
+def test_rough_states_give_no_false_success(seed):
+    found = trial(seed, implicit=True)
+    assert not found.false and (found.success or not found.mild)
 
 
 def test_a_couplings_noise_may_hide_the_slack_of_a_limit():

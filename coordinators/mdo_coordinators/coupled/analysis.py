@@ -65,6 +65,7 @@ class CoupledSystem:
         scale, matrices = self.evaluator.scale(point.x), (point.derivatives(), point.errors())
         for members, entries, *_ in self.network.loops:
             partials, errors = (each[self.network.source[entries]][:, entries] for each in matrices)
+            errors = errors * self.system.model.idle.isdisjoint(members)  # those are mere guesses
             try:
                 Factors(partials, scale[entries], self.network.is_state[entries]).check_regular(
                     errors

@@ -29,23 +29,30 @@ class Reduced:
     def __init__(self, system: System) -> None:
         self.system, self.coupled = system, CoupledSystem(system)
         whole, rows, design = system.program, system.constraint_count, system.design_size
+        # The outputs are the objective without its squares, the constraints, and what is squared.
+        squared = np.flatnonzero([] if whole.squares is None else whole.squares)
+        picked, count = selection(squared, len(whole.cost)), 1 + rows + len(squared)
         self.of_outputs = sparse.vstack(
-            [sparse.csr_array(whole.cost[None]), whole.select[:rows]], "csr"
+            [sparse.csr_array(whole.cost[None]), whole.select[:rows], picked], "csr"
         )
+        none = sparse.csr_array((len(squared), len(whole.lower)))
         self.of_variables = sparse.vstack(
-            [sparse.csr_array(whole.linear_cost[None]), whole.linear[:rows]], "csr"
+            [sparse.csr_array(whole.linear_cost[None]), whole.linear[:rows], none], "csr"
         )
-        self.owner: Indices = np.zeros(1 + rows, np.intp)
+        self.owner: Indices = np.zeros(count, np.intp)
         self.program = Program(
-            np.append(1.0, np.zeros(rows)),
+            np.append(1.0, np.zeros(count - 1)),
             np.zeros(design),
-            selection(np.arange(1, rows + 1), rows + 1),
+            selection(np.arange(1, rows + 1), count),
             sparse.csr_array((rows, design)),
             whole.row_lower[:rows],
             whole.row_upper[:rows],
             whole.lower[:design],
             whole.upper[:design],
             np.empty(0, np.intp),
+            squares=None
+            if whole.squares is None
+            else np.pad(whole.squares[squared], (1 + rows, 0)),
         )
 
     def start(self, point: Point) -> Linearization:

@@ -119,6 +119,7 @@ class SubspaceProblem:
             np.maximum(part.model.lower, start.x - room),
             np.minimum(part.model.upper, start.x + room),
             self.copies,
+            squares=self.system.program.squares_in(part.rows),
         )
 
     def _couplings(self) -> list[tuple[Sparse, Sparse]]:
@@ -139,7 +140,7 @@ class SubspaceProblem:
         whole, design = self.system.program, self.system.design_size
         cost = whole.linear_cost[self.part.columns]
         if self.response is not None:
-            outside = whole.cost.copy()
+            outside = whole.cost_at(self.full).copy()
             outside[self.part.rows] = 0
             gradient = self.full.derivatives().T @ outside
             through_couplings = gradient[design:] @ self.response

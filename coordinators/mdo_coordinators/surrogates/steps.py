@@ -65,7 +65,7 @@ class SurrogateSteps:
             return None
         here, surrogates, known = state.here, self.surrogates, self.system.model
         details = no_work()
-        fits = surrogates.fitted(here.point, here.program.weights(direction.multipliers))
+        fits = surrogates.fitted(here.point, here.weights(direction.multipliers))
         error = measure(here, direction.multipliers, state.before, state.reference).residuals.error
         for _ in range(settings.MOST_TRIALS):
             if (trial := self._proposed(state, fits, error, details)) is None:

@@ -32,7 +32,7 @@ class Candidate:
         self.multipliers = measured.multipliers
         self.here = here = measured.here
         self.point, self.program, self.scale = here.point, here.program, here.scale
-        self.weights = here.program.weights(self.multipliers)  # of the outputs
+        self.weights = here.weights(self.multipliers)  # of the outputs
         self.gradient = self.gradient_at(self.point)
         self.error: Floats = (self.point.errors().T @ np.abs(self.weights)) * self.scale
         self.floor = system.reference().floor
@@ -107,14 +107,16 @@ class Candidate:
         return 0 * move if solution is None else length * solution.step
 
     def gradient_at(self, point: Point) -> Floats:
-        gradient = point.derivatives().T @ self.weights + self.program.linear.T @ self.multipliers
+        weights = self.program.weights(self.multipliers, point)
+        gradient = point.derivatives().T @ weights + self.program.linear.T @ self.multipliers
         scaled: Floats = (gradient + self.program.linear_cost) * self.scale
         return scaled
 
     def rise(self, point: Point) -> float:
         """Return the Lagrangian's change from the candidate to a point."""
         linear = self.program.linear_cost + self.program.linear.T @ self.multipliers
-        change = self.weights @ (point.outputs - self.point.outputs)
+        changes = point.outputs - self.point.outputs
+        change = self.weights @ changes + self.program.squared(changes)
         return float(change + linear @ (point.x - self.point.x))
 
     def is_within_bounds(self, move: Floats) -> bool:

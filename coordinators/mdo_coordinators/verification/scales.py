@@ -28,7 +28,10 @@ class ScaleChecks:
         still = (travelled < NEAR) & ~candidate.held & ~self.shortened
         self.shortened |= still
         elements = np.diff(model.offsets) > 0
-        trial = trials.linear_lengths(model, start, still, elements, self.system.program.cost != 0)
+        sizes = rules.value_sizes(start, self.system.coupled_rows, self.system.is_state)
+        trial = trials.linear_lengths(
+            model, start, still, elements, self.system.program.in_objective, sizes
+        )
         scales = model.scales.shrunk(start.x, self.evaluator.run(trial))
         return calibration.rescaled(self.evaluator, candidate.point, scales)
 

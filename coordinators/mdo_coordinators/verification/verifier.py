@@ -18,6 +18,7 @@ from mdo_coordinators.verification.accuracy import accuracy_of, is_small, object
 from mdo_coordinators.verification.bundle import Bundle
 from mdo_coordinators.verification.candidate import Candidate
 from mdo_coordinators.verification.differences import check_differences
+from mdo_coordinators.verification.fits import fit_can_gain
 from mdo_coordinators.verification.jacobians import check_jacobians
 from mdo_coordinators.verification.reduced_hessian import ReducedHessian
 from mdo_coordinators.verification.scales import ScaleChecks
@@ -120,7 +121,7 @@ class Verifier:
                 yield Entry(
                     last.here, last.multipliers, last.residuals, iterate.phase, iterate.details
                 )
-                if last.residuals.met(system.tolerance):
+                if last.residuals.met(system.tolerance) and not fit_can_gain(system, last):
                     return last, None
                 is_step = iterate.phase not in (None, "start", "perturbation")
                 if is_step and self._has_crossed_a_kink(last):

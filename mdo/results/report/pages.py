@@ -17,6 +17,7 @@ from mdo.results.findings import Findings, Limit
 from mdo.results.report import charts, settings
 from mdo.results.report.coupling import Matrix
 from mdo.results.report.histograms import histogram
+from mdo.results.report.residuals import residual_plots
 from mdo.results.scenario_table import scenario_table
 from mdo.results.sensitivities import Sensitivities
 from mdo.results.uncertainty import Uncertainty
@@ -65,6 +66,7 @@ def result_html(
         effort=effort,
         scenarios=scenario_table(result),
         sensitivities=sensitivities,
+        residuals=residual_plots(result),
         failures=result.failures[-settings.MOST_FAILURES :],
         timeline=charts.timeline(result.timeline),
         shares=_responsibilities(result),

@@ -63,6 +63,16 @@ class Hessian:
             pairs and (pairs[0], pairs[1] * factor),
         )
 
+    def plus(self, matrix: Sparse) -> "Hessian":
+        """Add a positive semidefinite matrix that is known exactly."""
+        unmodified, pairs = self.unmodified, self.pairs
+        return Hessian(
+            sparse.csr_array(self.convex + matrix),
+            self.low_rank,
+            None if unmodified is None else sparse.csr_array(unmodified + matrix),
+            pairs and (pairs[0], pairs[1] + pairs[0] @ matrix),
+        )
+
     def padded(self, extra: int) -> "Hessian":
         """Append variables without curvature."""
         size, term = self.convex.shape[0] + extra, self.low_rank

@@ -20,12 +20,14 @@ def in_new_scales(evaluator: Evaluator, point: Point, variables: Mask) -> Point:
     model, readers = evaluator.model, evaluator.model.readers_of(variables)
     again = [index for index in model.differenced if readers[index]]
     known = {i: model.elements[i].accuracy for i in again if model.elements[i].precision is None}
-    evaluator.update(
-        (index, Accuracy(samples=min(old.samples, CENTRAL), whole=old.whole))
-        for index, old in known.items()
-    )
+    evaluator.update((i, replace(_forgotten(old), whole=old.whole)) for i, old in known.items())
     evaluator.measure(point, list(known))
     return evaluator.redo(point, again)
+
+
+def _forgotten(old: Accuracy) -> Accuracy:
+    """The noise stays until an output is seen to move: near a minimum, a printed one may not."""
+    return Accuracy(samples=min(old.samples, CENTRAL), noise=old.noise)
 
 
 def to_fourth_order(evaluator: Evaluator, point: Point) -> Point | None:
@@ -80,6 +82,6 @@ def without_chain_rule(evaluator: Evaluator, point: Point) -> Point | None:
 def _make_whole(evaluator: Evaluator, point: Point, groups: Sequence[int]) -> None:
     for index in groups:
         old = evaluator.model.elements[index].accuracy
-        fresh = Accuracy(samples=min(old.samples, CENTRAL), resolution=old.resolution)
+        fresh = replace(_forgotten(old), resolution=old.resolution)
         evaluator.update([(index, replace(fresh, members=old.members, whole=True))])
     evaluator.measure(point, groups)

@@ -79,7 +79,10 @@ class Analysis(Sweeper):
                 continue
             if not is_solved:
                 raise equations.failure()
-            self.values[torn], self.residual[torn] = y, equations.noise()
+            self.values[torn], self.residual[torn] = (
+                (yield from equations.finished()),
+                equations.noise(),
+            )
             return
         raise equations.singular()
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mdo_subsystems.arrays import TINY, Floats, Mask, Sparse, diagonal, largest, row_norms
-from mdo_subsystems.calls.plans import Plan, together
+from mdo_subsystems.calls.plans import Plan, attempt, together
 from mdo_subsystems.derivatives.settings import ROUNDING
 from mdo_subsystems.errors import AnalysisError, listed
 from mdo_subsystems.mda import settings
@@ -96,7 +96,7 @@ class StateLoop(Loop):
         self.is_state, self.y = self.network.is_state[self.torn], sweeper.values[self.torn]
         self.matrix: Sparse = None  # the last partial derivatives
         self.factors: Factors | None = None
-        self.has_stalled = False
+        self.last, self.has_stalled = 0 * self.y, False  # the residual at y
 
     @property
     def has_matrix(self) -> bool:
@@ -105,7 +105,17 @@ class StateLoop(Loop):
 
     def residual(self, y: Floats) -> Plan[Floats]:
         self.y, change = y, (yield from super().residual(y))
-        return np.where(self.is_state, self.sweeper.written[self.torn], change)
+        self.last = np.where(self.is_state, self.sweeper.written[self.torn], change)
+        return self.last
+
+    def finished(self) -> Plan[Floats]:
+        """Take a step that only noise excuses, or y would not follow small moves of the inputs."""
+        assert self.factors is not None
+        y, step = self.y, self.factors.solve(self.last)
+        is_excused = largest(self.network.sizes(step, self.torn) / self.scale()) > self.tolerance
+        if is_excused and (yield from attempt(self.residual(self.projected(y + step)))) is None:
+            yield from self.residual(y)
+        return self.y
 
     def factorized(self) -> Plan[Factors]:
         self.matrix, self.factors = (yield from self.partials()), None

@@ -45,7 +45,10 @@ def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
 
     def shrunk(at: Point) -> Scales:
         variables = model.read_by(model.differenced)
-        trial = trials.linear_lengths(evaluator.model, at, variables, differenced, hints.objective)
+        sizes = rules.value_sizes(at, hints.coupled_rows, hints.is_state)
+        trial = trials.linear_lengths(
+            evaluator.model, at, variables, differenced, hints.objective, sizes
+        )
         return evaluator.model.scales.shrunk(at.x, evaluator.run(trial))
 
     try:
@@ -152,7 +155,10 @@ def _to_meet_limits(evaluator: Evaluator, point: Point, hints: Hints) -> Floats:
         move, nonlinear = inward(lengths, point.x, model.lower, model.upper), hints.objective
         with suppress(EvaluationError):
             changes = evaluator.evaluate(point.x + move, point).outputs - point.outputs
-            nonlinear = trials.is_nonlinear(point, move, changes) & (hints.objective | (growth > 0))
+            sizes = rules.value_sizes(point, hints.coupled_rows, hints.is_state)
+            nonlinear = trials.is_nonlinear(point, sizes, move, changes) & (
+                hints.objective | (growth > 0)
+            )
         if not nonlinear.any():
             return lengths
         if not (blamed := rules.of_leading(jacobian, lengths, 1.0 * nonlinear) > 0).any():

@@ -24,6 +24,18 @@ def output_sizes(point: Point, scales: Scales) -> Floats:
     return terms(point.outputs, point.derivatives(), scales.size(point.x))
 
 
+def value_sizes(point: Point, coupled_rows: Indices, is_state: Mask) -> Floats:
+    """Return |f|. A residual is about 0, so it counts as large as its terms in the states."""
+    sizes, rows, design = (
+        np.abs(point.outputs),
+        coupled_rows[is_state],
+        len(point.x) - len(is_state),
+    )
+    own = abs(point.derivatives()[rows][:, design:]) @ np.abs(point.x[design:])
+    sizes[rows] += np.where(own > 0, own, np.inf)  # without them, it says nothing of any scale
+    return sizes
+
+
 def relative_jacobian(point: Point, scales: Scales) -> Sparse:
     """Return |J| less its error, with each row divided by its output's size."""
     rows, columns, clear = Entries.of(abs(point.derivatives()) - point.errors())

@@ -30,13 +30,13 @@ def felt_lengths(model: Model, point: Point, variables: Mask, importance: Floats
 
 
 def linear_lengths(
-    model: Model, point: Point, variables: Mask, elements: Mask, objective: Mask
+    model: Model, point: Point, variables: Mask, elements: Mask, objective: Mask, sizes: Floats
 ) -> Plan[Floats]:
     """Return the length over which these elements stay near their tangents, if it is a short one.
 
     A start of 0 says nothing of a scale, and nor does one that is far from its variable's origin.
     But a constraint may be small by chance. So where some output changes only modestly with a
-    variable, the `objective` alone can overrule that.
+    variable, the `objective` alone can overrule that. `sizes` are `rules.value_sizes`.
     """
     scale = model.scales.at(point.x)
     variables = variables & (model.upper > model.lower) & (scale > model.scales.least)
@@ -51,10 +51,10 @@ def linear_lengths(
         if sample is not None:
             shares[model.rows(index)], changes[model.rows(index)] = sample
     # Over steps that are far too long, differences are wrong too, and curvature passes for noise.
-    is_rough = (point.noise > settings.FELT * np.abs(point.outputs)) & (point.outputs != 0)
-    nonlinear = is_nonlinear(point, moves, changes, shares) | is_rough
+    is_rough = (point.noise > settings.FELT * sizes) & (sizes != 0)
+    nonlinear = is_nonlinear(point, sizes, moves, changes, shares) | is_rough
     rows, columns, entries = Entries.of(abs(point.derivatives()))
-    is_modest = (entries > 0) & (entries * NEAR * scale[columns] < np.abs(point.outputs)[rows])
+    is_modest = (entries > 0) & (entries * NEAR * scale[columns] < sizes[rows])
     vouched = np.isin(np.arange(len(scale)), columns[is_modest & ~nonlinear[rows]])
     plans, tried, lengths = [], [], np.full(len(scale), np.inf)
     for index, each in zip(chosen, functions, strict=True):
@@ -63,7 +63,7 @@ def linear_lengths(
             overruled = (nonlinear[own] & objective[own]).any()
             places = np.flatnonzero(variables[columns] & (overruled | ~vouched[columns]))
             for at in places[: settings.MOST_TRIALS]:
-                plans.append(_linear(each, at, objective[own] | ~vouched[columns[at]]))
+                plans.append(_linear(each, at, objective[own] | ~vouched[columns[at]], sizes[own]))
                 tried.append(columns[at])
     found_lengths = yield from together(plans)
     np.minimum.at(lengths, np.array(tried, np.intp), found_lengths)
@@ -71,15 +71,17 @@ def linear_lengths(
     return values
 
 
-def is_nonlinear(point: Point, move: Floats, changes: Floats, shares: Floats | float = 1.0) -> Mask:
+def is_nonlinear(
+    point: Point, sizes: Floats, move: Floats, changes: Floats, shares: Floats | float = 1.0
+) -> Mask:
     """Tell which outputs have left their tangents: |df - J d| > NONLINEAR max(|f|, |J| |d|).
 
     One that is 0, with no more of a gradient than differences make up, has nothing to judge by.
     """
     jacobian: Sparse = point.derivatives()
-    size = np.maximum(np.abs(point.outputs), np.abs(shares) * (abs(jacobian) @ np.abs(move)))
+    size = np.maximum(sizes, np.abs(shares) * (abs(jacobian) @ np.abs(move)))
     remainder = np.abs(changes - shares * (jacobian @ move))
-    is_blank = (point.outputs == 0) & (NEAR * size <= 2 * np.sqrt(EPSILON) * remainder)
+    is_blank = (sizes == 0) & (NEAR * size <= 2 * np.sqrt(EPSILON) * remainder)
     nonlinear: Mask = (remainder > settings.NONLINEAR * size) & ~is_blank
     return nonlinear
 
@@ -105,14 +107,14 @@ def _felt(local: LocalFunction, column: int, sizes: Floats) -> Plan[float]:
     return np.inf
 
 
-def _linear(local: LocalFunction, column: int, rows: Mask) -> Plan[float]:
+def _linear(local: LocalFunction, column: int, rows: Mask, sizes: Floats) -> Plan[float]:
     """Return the first of ever longer moves at which a row leaves the secant of the one before."""
     lengths = NEAR * local.scale[column] * settings.GROWTH ** np.arange(-settings.LEVELS, 1.0)
     moves = [_alone(local, column, length) for length in lengths]
     found = yield from together(_either_side(local, move) for move in moves)
     samples = [(each[0] * m[column], each[1]) for m, each in zip(moves, found, strict=True) if each]
     for index, ((short, first), (long, second)) in enumerate(pairwise(samples)):
-        size = np.maximum(np.abs(local.outputs), np.abs(first * long / short))
+        size = np.maximum(sizes, np.abs(first * long / short))
         excess = np.abs(second - first * long / short) / np.where(size > 0, size, np.inf)
         if index == 0:
             rows = rows & (excess <= settings.NONLINEAR)  # the others are at a minimum of 0

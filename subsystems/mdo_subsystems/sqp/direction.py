@@ -12,6 +12,7 @@ from mdo_subsystems.qp.active_set import toward_newton
 from mdo_subsystems.qp.interior_point import solve_qp
 from mdo_subsystems.qp.problem import QPSolver, Solution
 from mdo_subsystems.sqp import settings
+from mdo_subsystems.sqp.least_squares import least_squares_hessian
 from mdo_subsystems.sqp.program import Linearization
 from mdo_subsystems.sqp.restoration import Restoring, restoring_step
 from mdo_subsystems.sqp.scaled import ScaledQP
@@ -57,9 +58,10 @@ def find_direction(
 ) -> Direction | None:
     """Solve the iteration's QP. It is elastic if a multiplier would exceed its `penalty`."""
     here = state.here
-    weights = here.program.weights(state.multipliers)
+    weights = here.weights(state.multipliers)
     data = SecantData(state.secants, weights, owner, here.scale, here.gradient * here.scale)
-    hessian = parts.hessian(data)
+    is_fit = here.program.squares is not None
+    hessian = least_squares_hessian(state, data, parts.hessian) if is_fit else parts.hessian(data)
     problem = ScaledQP.build(here, hessian, state.radius, np.minimum(state.reference.rows, 1))
     restoration = None if state.restoring is None else find_restoration(state, owner)
     restoring = restoration and restoration.restoring

@@ -33,9 +33,10 @@ class Merit:
     def uncertainty(self, here: Linearization) -> float:
         """Return the change that noise and rounding alone can make."""
         program = self.program
-        weights = np.abs(program.cost) + program.select.T @ self.penalty
+        weights = np.abs(program.cost_at(here.point)) + program.select.T @ self.penalty
         linear = np.abs(program.linear_cost) @ np.abs(here.point.x)
-        return 2 * float(weights @ value_errors(here.point) + EPSILON * linear)
+        errors = value_errors(here.point)
+        return 2 * float(weights @ errors + program.squared(errors) + EPSILON * linear)
 
     def predicted_decrease(self, here: Linearization, step: Floats) -> float:
         after = self.of(float(here.gradient @ step), here.excess_after(step))
@@ -158,10 +159,18 @@ def _second_order(direction: Direction, merit: Merit, trial: Point, worst: float
     values = program.constraints(trial)
     remainder = values - here.constraints - here.normals @ direction.step
     promise = program.objective(trial) + direction.multipliers @ remainder
-    if not direction.is_plain or not remainder.any() or promise >= worst:
+    qp = problem.qp
+    if program.squares is not None:
+        # The same for squared outputs, as in geodesic acceleration (Transtrum and Sethna, 2012).
+        jacobian = here.point.derivatives()
+        curved = trial.outputs - here.point.outputs - jacobian @ direction.step
+        push = 2 * jacobian.T @ (program.squares * curved)
+        qp = replace(qp, gradient=qp.gradient + push * here.scale / problem.objective_scale)
+    elif not remainder.any() or promise >= worst:
+        return None
+    if not direction.is_plain:
         return None
     shift = remainder / problem.row_scale
-    qp = problem.qp
     shifted = replace(qp, row_lower=qp.row_lower - shift, row_upper=qp.row_upper - shift)
     solution = solve_qp(shifted, direction.solution)
     first = direction.solution.step

@@ -52,7 +52,7 @@ class Measured:
 
     @property
     def is_noisy(self) -> bool:
-        return is_noisy(self.here.point, self.here.program.weights(self.multipliers))
+        return is_noisy(self.here.point, self.here.weights(self.multipliers))
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,12 @@ class ReferenceScales:
     @classmethod
     def at(cls, start: Linearization) -> "ReferenceScales":
         variation = largest(start.gradient * start.scale)
-        objective = max(variation, settings.LEAST_REFERENCE * abs(start.objective)) or 1.0
+        size = abs(start.objective)
+        if start.program.squares is not None:  # a perfect fit still varies
+            size = max(
+                size, start.program.squared(row_norms(start.point.derivatives(), start.scale))
+            )
+        objective = max(variation, settings.LEAST_REFERENCE * size) or 1.0
         rows = np.maximum(row_norms(start.normals, start.scale), start.excess)
         return cls(objective, np.where(rows > 0, rows, 1.0), start.objective)
 
@@ -101,7 +106,7 @@ def measure(
     # A residual that pushes against a bound is that bound's multiplier.
     distance = np.where(residual > 0, point.x - program.lower, program.upper - point.x)
     room = np.where(distance <= settings.ON_BOUND * scale, distance / scale, np.inf)
-    error = point.errors().T @ np.abs(program.weights(signed))
+    error = point.errors().T @ np.abs(here.weights(signed))
     stationarity = np.minimum(np.abs(residual) / unit, room)
     unexplained = np.minimum(np.maximum(np.abs(residual) - error, 0) / unit, room)
     is_held = ((room == 0) & (np.abs(residual) > error)) | (program.upper == program.lower)

@@ -1,4 +1,4 @@
-"""A nonlinear program that is linear in a model's outputs u(x) and in its variables x."""
+"""A nonlinear program in a model's outputs u(x) and its variables x: linear, but for squares."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from mdo_subsystems.arrays import TINY, Floats, Indices, Mask, Sparse, diagonal, row_norms
+from mdo_subsystems.arrays import Floats, Indices, Mask, Sparse, diagonal, row_norms
 from mdo_subsystems.mda.factors import Factors, SingularError
 from mdo_subsystems.model.model import Point
 
 
 @dataclass(frozen=True)
 class Program:
-    """minimize    cost . u(x) + linear_cost . x
+    """minimize    cost . u(x) + squares . u(x)^2 + linear_cost . x
     subject to  row_lower <= select @ u(x) + linear @ x <= row_upper,  lower <= x <= upper
     """
 
@@ -27,16 +27,34 @@ class Program:
     upper: Floats
     dependent: Indices  # the variables that equalities determine: the coupling variables
     is_state: Mask | None = None  # of those, if their equalities are the last rows
+    squares: Floats | None = None  # not negative
+
+    @property
+    def in_objective(self) -> Mask:
+        """Of the outputs."""
+        chosen: Mask = self.cost != 0
+        return chosen if self.squares is None else chosen | (self.squares != 0)
+
+    def squares_in(self, rows: Indices) -> Floats | None:
+        return None if self.squares is None or not self.squares[rows].any() else self.squares[rows]
+
+    def squared(self, values: Floats) -> float:
+        return 0.0 if self.squares is None else float((self.squares * values) @ values)
+
+    def cost_at(self, point: Point) -> Floats:
+        """Return the objective's derivative by each output."""
+        return self.cost if self.squares is None else self.cost + 2 * self.squares * point.outputs
 
     def objective(self, point: Point) -> float:
-        return float((self.cost * point.outputs).sum() + (self.linear_cost * point.x).sum())
+        linear = (self.cost * point.outputs).sum() + (self.linear_cost * point.x).sum()
+        return float(linear) + self.squared(point.outputs)
 
     def constraints(self, point: Point) -> Floats:
         values: Floats = self.select @ point.outputs + self.linear @ point.x
         return values
 
     def gradient(self, point: Point) -> Floats:
-        gradient: Floats = point.derivatives().T @ self.cost + self.linear_cost
+        gradient: Floats = point.derivatives().T @ self.cost_at(point) + self.linear_cost
         return gradient
 
     def normals(self, point: Point) -> Sparse:
@@ -47,9 +65,9 @@ class Program:
         excess: Floats = np.abs(constraints - np.clip(constraints, self.row_lower, self.row_upper))
         return excess
 
-    def weights(self, multipliers: Floats) -> Floats:
+    def weights(self, multipliers: Floats, point: Point) -> Floats:
         """Return each output's factor in the Lagrangian. An upper limit's multiplier is > 0."""
-        weights: Floats = self.cost + self.select.T @ multipliers
+        weights: Floats = self.cost_at(point) + self.select.T @ multipliers
         return weights
 
 
@@ -73,6 +91,9 @@ class Linearization:
     @cached_property
     def excess(self) -> Floats:
         return self.program.excess(self.constraints)
+
+    def weights(self, multipliers: Floats) -> Floats:
+        return self.program.weights(multipliers, self.point)
 
     @cached_property
     def factors(self) -> Factors | None:
@@ -99,7 +120,10 @@ class Linearization:
         rows, scale = slice(-len(is_state), None), self.scale[self.program.dependent]
         signed = errors[rows] * np.where(self.constraints[rows] < 0, -1, 1)
         if self.factors is None:
-            moves = errors[rows] * scale / (row_norms(self.normals[rows], self.scale) + TINY)
+            norms = row_norms(self.normals[rows], self.scale)
+            moves = scale * np.where(
+                norms, errors[rows] / np.where(norms, norms, 1), errors[rows] > 0
+            )
         else:
             moves = np.abs(self.factors.solve(signed * is_state))
         return np.append(errors[: -len(is_state)], np.where(is_state, moves, errors[rows]))
@@ -114,7 +138,7 @@ class Linearization:
     def objective_terms(self) -> Floats:
         """The gradient's entries, if none of the objective's terms cancelled another."""
         program = self.program
-        sizes: Floats = abs(self.point.derivatives()).T @ np.abs(program.cost)
+        sizes: Floats = abs(self.point.derivatives()).T @ np.abs(program.cost_at(self.point))
         values: Floats = sizes + np.abs(program.linear_cost)
         return values
 

@@ -14,6 +14,7 @@ LEAST_CURVATURE = 1e-9  # Derived: the QP's accuracy; of equally good steps, the
 # Derived: these shares of the curvature and of a violation keep the QP within that accuracy, where
 # the gradient or a constraint's normal vanishes.
 LEAST_GRADIENT, LEAST_NORMAL = 1e-6, 1e-9
+QUICK_FALL = 0.8  # Cited: of a sum of squares in one step, Fletcher and Xu (1987).
 
 # The line search
 SUFFICIENT_DECREASE = 1e-4  # Cited: Armijo's c1, Nocedal and Wright, section 3.1.

@@ -172,9 +172,12 @@ class Group(Element):
         ]
 
     def _mismatch(self, errors: Floats, moves: Floats) -> float:
-        """Return the least error of a loop's fields, as a share of their move over one scale."""
+        """Return the least error of a loop's fields, as a share of their move over one scale.
+
+        It counts twice, since a loop stops within twice its noise.
+        """
         network = self.network
-        shares = network.sizes(errors) / (network.sizes(moves) + TINY)
+        shares = 2 * network.sizes(errors) / (network.sizes(moves) + TINY)
         return max(
             (min(float(shares[each.entries].min()), 1.0) for each in network.loops), default=0.0
         )
