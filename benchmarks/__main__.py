@@ -13,6 +13,8 @@ NAMES = (
     "unequal_costs",
     "scenarios",
     "uncertainty",
+    "implicit",
+    "least_squares",
     "studies",
     "scaling",
     "parallel",

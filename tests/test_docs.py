@@ -19,6 +19,8 @@ EXAMPLE_OPTIMA = OPTIMA | {
     "bracket": BRACKET,
     "amplifier": 0.173652,
     "cantilever": 9.5203,  # to first order
+    "pipe_network": 496.320185,  # by SLSQP around scipy.optimize.root
+    "kinetics": 0.00200422,  # by curve_fit
 }
 PROGRAMS = {"roof_truss": ["ccx"], "bracket": ["ccx", "gmsh"], "amplifier": ["ngspice"]}
 SLOW = {*PROGRAMS, "tutorial", "aircraft", "ring"}

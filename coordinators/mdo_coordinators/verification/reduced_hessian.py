@@ -159,7 +159,9 @@ def _second_differences(
 
     pairs = list(combinations_with_replacement(range(count), 2))
     lines = (basis[:, i] + basis[:, j] for i, j in pairs)
-    plans = (parabola(change, length * line / np.linalg.norm(line)) for line in lines)
+    plans = (
+        parabola(change, length * line / np.linalg.norm(line), settings.SIDES) for line in lines
+    )
     for (i, j), fit in zip(pairs, candidate.system.evaluator.run(together(plans)), strict=True):
         if fit is None:
             return None

@@ -35,6 +35,7 @@ SMALL_GAIN, LOOSE_GAIN = 1e-4, 1e-3  # Fitted on stress: of the objective; not w
 STIFFNESS_SHARE = 1e-3  # Derived: an objective that ends at 0 is as large as a move of 3% makes it.
 MOST_DIRECTIONS = 8  # Derived: k of them take k (k + 1) values, about two iterations at 8.
 SHORTEST_STEP, LONGEST_STEP = 1e-3, 0.2  # Fitted on stress: of second differences.
+SIDES = (1, -1, 0.75, -0.75)  # Derived: their nodes; the shorter two stand in for any that fail.
 RESOLVED = 10  # Fitted on stress: such a step spans this many stairs of a rounded input.
 FINE_STAIR = 1e-2  # Derived: a third of the step that tests differences, which shows wider ones.
 SOFTENING = 0.5  # Fitted on stress: the curvature may be so much smaller on the way to the minimum.
