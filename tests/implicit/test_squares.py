@@ -29,6 +29,13 @@ def fit(residuals=lambda p: decay(T, *p) - Y, start=(1, 1, 1), **bounds):
     return problem
 
 
+@pytest.mark.parametrize("name", ["powell_badly_scaled", "meyer", "brown_dennis"])
+def test_a_narrow_valley_or_a_large_residual_does_not_end_a_fit_early(name):
+    found = least_squares.run(name)
+    assert found.success and found.calls_to(least_squares.good(name))
+
+
+@pytest.mark.slow
 def test_the_classics_are_solved_in_about_the_calls_of_least_squares():
     ratios = []
     for name in PROBLEMS:

@@ -81,7 +81,13 @@ def test_a_stiff_circuit_is_optimized_from_zero_volts():
     assert result.success and result.objective == pytest.approx(1 + drops.sum(), rel=1e-6)
 
 
-@pytest.mark.parametrize("kind", ["jacobian", "sparsity", "products", "nothing"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "jacobian",
+        *(pytest.param(k, marks=pytest.mark.slow) for k in ("sparsity", "products", "nothing")),
+    ],
+)
 def test_ten_thousand_states_take_few_calls_and_little_memory(kind):
     tracemalloc.start()
     found, result = mdo.analyze(bratu(10_000, kind)), mdo.solve(bratu(10_000, kind))

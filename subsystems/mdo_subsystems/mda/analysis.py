@@ -57,6 +57,8 @@ class Analysis(Sweeper):
             )
         except SingularError:
             raise self.network.singular(members) from None
+        if not is_solved and equations.is_singular:
+            raise self.network.singular(members)
         if not is_solved:
             raise self.network.failure(members, "does not converge")
         self._stop_at(y, equations.torn)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from mdo_subsystems.arrays import TINY, Floats, Mask, Sparse, diagonal, largest, row_norms
+from mdo_subsystems.arrays import TINY, Entries, Floats, Mask, Sparse, diagonal, largest, row_norms
 from mdo_subsystems.calls.plans import Plan, attempt, together
 from mdo_subsystems.derivatives.settings import ROUNDING
 from mdo_subsystems.errors import AnalysisError, listed
 from mdo_subsystems.mda import settings
-from mdo_subsystems.mda.factors import Factors
+from mdo_subsystems.mda.factors import Factors, SingularError
 from mdo_subsystems.mda.network import Component, Sweep
 from mdo_subsystems.mda.structure import unmatched
 from mdo_subsystems.mda.sweeper import Sweeper
@@ -21,6 +21,9 @@ class Loop:
         self.sweeper, self.network, self.loop = sweeper, sweeper.network, loop
         self.batches, self.torn = sweep
         self.tolerance = sweeper.tolerance
+        self.matrix: Sparse = None  # the last partial derivatives
+        self.errors: Sparse = None
+        self.factors: Factors | None = None
 
     @property
     def has_matrix(self) -> bool:
@@ -40,15 +43,27 @@ class Loop:
     def factorized(self) -> Plan[Factors | None]:
         if not self.has_matrix:
             return None
-        return Factors((yield from self.partials()), self.scale(), self.network.is_state[self.torn])
-
-    def partials(self) -> Plan[Sparse]:
-        network, members = self.network, self.loop.members
+        network, members, self.factors = self.network, self.loop.members, None
         functions = (self.sweeper.local(index) for index in members)
         functions = (each.only(self._reads_loop(each.element)) for each in functions)
         found = yield from together(each.element.linearize(each) for each in functions)
-        partials = network.partials(members, [each.jacobian for each in found])
-        return partials[network.source[self.torn]][:, self.torn]
+        blocks = [f.jacobian for f in found], [f.error or Entries.join([]) for f in found]
+        self.matrix, self.errors = (
+            network.partials(members, each)[network.source[self.torn]][:, self.torn]
+            for each in blocks
+        )
+        self.factors = Factors(self.matrix, self.scale(), network.is_state[self.torn])
+        return self.factors
+
+    @property
+    def is_singular(self) -> bool:
+        """Tell whether the last Jacobian is so within its errors."""
+        try:
+            if self.factors is not None:
+                self.factors.check_regular(self.errors)
+        except SingularError:
+            return True
+        return False
 
     def projected(self, y: Floats) -> Floats:
         network, torn = self.network, self.torn
@@ -94,8 +109,6 @@ class StateLoop(Loop):
         assert loop.jacobi is not None
         super().__init__(sweeper, loop, loop.jacobi)
         self.is_state, self.y = self.network.is_state[self.torn], sweeper.values[self.torn]
-        self.matrix: Sparse = None  # the last partial derivatives
-        self.factors: Factors | None = None
         self.last, self.has_stalled = 0 * self.y, False  # the residual at y
 
     @property
@@ -116,11 +129,6 @@ class StateLoop(Loop):
         if is_excused and (yield from attempt(self.residual(self.projected(y + step)))) is None:
             yield from self.residual(y)
         return self.y
-
-    def factorized(self) -> Plan[Factors]:
-        self.matrix, self.factors = (yield from self.partials()), None
-        self.factors = Factors(self.matrix, self.scale(), self.is_state)
-        return self.factors
 
     def projected(self, y: Floats) -> Floats:
         clipped = np.clip(y, self.network.lower[self.torn], self.network.upper[self.torn])
@@ -176,7 +184,8 @@ class StateLoop(Loop):
         bounds = self.network.lower[self.torn], self.network.upper[self.torn]
         held = self.network.state_labels(self.torn[(self.y <= bounds[0]) | (self.y >= bounds[1])])
         on_bounds = f", with {listed([name for name, _ in held])} on a bound" * bool(held)
+        where = on_bounds + ", where their Jacobian is singular" * self.is_singular
         return AnalysisError(
-            f"the states do not converge; the largest residuals are {listed(named)}{on_bounds}; "
-            "check that they have a solution, and give problem.state a better start or range"
+            f"the states do not converge; the largest residuals are {listed(named)}{where}; "
+            "check that they have a solution, and give problem.state a better start, scale or range"
         )
