@@ -13,7 +13,7 @@ from mdo.results.fit import Fit
 from mdo_coordinators.coupled.analysis import CoupledSystem
 from mdo_coordinators.system import System
 from mdo_coordinators.verification.candidate import Candidate
-from mdo_subsystems.arrays import TINY, Floats, Mask, largest, row_norms
+from mdo_subsystems.arrays import TINY, Floats, Indices, Mask, largest, rescaled, row_norms
 from mdo_subsystems.mda.factors import SingularError
 from mdo_subsystems.sqp.optimality import Measured
 
@@ -23,45 +23,28 @@ def fit_of(formulation: Formulation, system: System, last: Measured) -> Fit | No
     squares, point, design = system.program.squares, last.here.point, system.design_size
     if squares is None or design > settings.MOST_FITTED:
         return None
-    rows, candidate, solver = (
-        np.flatnonzero(squares),
-        Candidate(system, last),
-        CoupledSystem(system),
-    )
-    free, scale = np.flatnonzero(~candidate.held[:design]), last.here.scale[:design]
-    binding = np.flatnonzero(candidate.binding[: system.constraint_count])
+    candidate = Candidate(system, last)
+    free = np.flatnonzero(~candidate.held[:design])
     try:
-        jacobian, normals = (
-            (solver.totals(point, each) * scale)[:, free]
-            for each in (point.derivatives()[rows], last.here.normals[binding])
-        )
+        jacobian, normals, errors = _derivatives(candidate, squares, free)
     except SingularError:
         return None
-    jacobian *= np.sqrt(squares[rows])[:, None]
     # Columns of one length make the test of rank independent of units. One of mere error is 0.
-    wrong = point.errors()[rows][:, free].multiply(np.sqrt(squares[rows])[:, None] * scale[free])
-    errors, lengths = np.sqrt(wrong.power(2).sum(axis=0)), np.linalg.norm(jacobian, axis=0)
-    jacobian[:, lengths <= errors] = 0
-    errors, lengths = errors * (lengths > errors), np.where(lengths > errors, lengths, 1.0)
-    normals /= lengths
+    is_real = (lengths := np.linalg.norm(jacobian, axis=0)) > errors
+    lengths = np.where(is_real, lengths, 1.0)
+    normals = normals / lengths
     normals /= np.linalg.norm(normals, axis=1, keepdims=True) + TINY
     moves = null_space(normals) if normals.size else np.eye(len(free))
-    coupled = (
-        row_norms(each[system.coupled_rows], last.here.scale)
-        for each in (point.errors(), point.derivatives())
-    )
-    accuracy = max(
-        largest(errors / lengths),
-        largest(next(coupled) / (next(coupled) + TINY)),
-        settings.LEAST_SINGULAR_VALUE,
-    )
-    root, is_open = _inverse_root(jacobian / lengths @ moves, moves, accuracy)
-    freedom = len(rows) - root.shape[1]
+    accuracy = max(largest((errors / lengths)[is_real]), _error_of_couplings(candidate))
+    root, is_open = _inverse_root(jacobian * is_real / lengths @ moves, moves, accuracy)
+    freedom = len(jacobian) - root.shape[1]
     deviation = np.sqrt(system.program.squared(point.outputs) / freedom) if freedom else np.nan
 
     spread, labels = np.linalg.norm(root, axis=1), np.array(formulation.design.labels())
     standard_errors = np.full(design, np.nan)
-    standard_errors[free[~is_open]] = (deviation * spread * scale[free] / lengths)[~is_open]
+    standard_errors[free[~is_open]] = (deviation * spread * candidate.scale[free] / lengths)[
+        ~is_open
+    ]
     is_own = ~np.isin(formulation.design.names(), list(formulation.problem.terms))[free]
     units = (root / (spread[:, None] + TINY))[is_own & ~is_open]
     named = Values(formulation.design, standard_errors)
@@ -73,6 +56,32 @@ def fit_of(formulation: Formulation, system: System, last: Measured) -> Fit | No
         float(deviation),
         freedom,
     )
+
+
+def _derivatives(
+    candidate: Candidate, squares: Floats, free: Indices
+) -> tuple[Floats, Floats, Floats]:
+    """Return W^(1/2) J, the active constraints' normals, and each column's error; all scaled."""
+    system, point, scale = candidate.system, candidate.point, candidate.scale
+    rows, solver = np.flatnonzero(squares), CoupledSystem(system)
+    partials, errors = (
+        rescaled(m, np.sqrt(squares), np.ones(len(scale)))[rows]
+        for m in (point.derivatives(), point.errors())
+    )
+    binding = candidate.here.normals[np.flatnonzero(candidate.binding[: system.constraint_count])]
+    jacobian, normals = (
+        solver.totals(point, m)[:, free] * scale[free] for m in (partials, binding)
+    )
+    return jacobian, normals, np.sqrt(errors.power(2).sum(axis=0))[free] * scale[free]
+
+
+def _error_of_couplings(candidate: Candidate) -> float:
+    """Return the largest relative error of their derivatives, or that of rounding."""
+    point, rows = candidate.point, candidate.system.coupled_rows
+    errors, sizes = (
+        row_norms(m[rows], candidate.scale) for m in (point.errors(), point.derivatives())
+    )
+    return max(largest(errors / (sizes + TINY)), settings.LEAST_SINGULAR_VALUE)
 
 
 def _inverse_root(matrix: Floats, moves: Floats, accuracy: float) -> tuple[Floats, Mask]:

@@ -19,7 +19,7 @@ from mdo.uncertainty.limit_state import Region, index_of, tail
 from mdo.uncertainty.quadrature import Quadrature, Sample
 from mdo.uncertainty.reliability import Reliability
 from mdo.uncertainty.responses import Responses
-from mdo_subsystems.arrays import Floats, diagonal, selection
+from mdo_subsystems.arrays import Floats, Mask, diagonal, selection
 from mdo_subsystems.calls.plans import Plan
 
 
@@ -36,7 +36,13 @@ class ChanceGoal:
         )
         self.rows: list[str] = []  # its constraints in the plain problem
         self.shifts: dict[str, Region] = {}
-        self.is_active, self.has_shifted = False, False
+        self.is_binding: Mask = np.zeros(self.limit.shape, bool)  # entries with a multiplier
+        self.has_shifted = False
+
+    @property
+    def is_active(self) -> bool:
+        """Tell whether the design rests on an entry that the uncertainty moves."""
+        return bool(self.is_binding.flat[self.limit.entries[self.limit.varies]].any())
 
     def state(self, copies: Copies, number: int) -> None:
         new, limits, reliability = (
@@ -82,9 +88,8 @@ class ChanceGoal:
 
     def read(self, values: Values, multipliers: Values) -> None:
         """Take the targets that the optimizer has chosen."""
-        moves, self.has_shifted = np.zeros(int(np.prod(self.limit.shape)), bool), False
-        moves[self.limit.entries[self.limit.varies]] = True
-        self.is_active = any(np.ravel(multipliers[row])[moves].any() for row in self.rows)
+        self.is_binding = np.array(np.any([multipliers[row] for row in self.rows], axis=0))
+        self.has_shifted = False
         for variable, region in self.shifts.items():
             offset, rate = self._line(region)
             target = offset + rate * values[variable] + region.correction

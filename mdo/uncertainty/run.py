@@ -7,7 +7,6 @@ next cycle. `optimal` needs a verified optimum of the plain problem at which tha
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -43,6 +42,7 @@ class UncertainRun(Run):
     is_accepted: bool = False
     nominal_objective: float | None = None
     goals: tuple[ChanceGoal, ...] = ()
+    remaining: int = 0  # iterations, for all cycles together
 
     def optimize(
         self,
@@ -56,10 +56,10 @@ class UncertainRun(Run):
             responses.run(moment.sample.extend(0))
             moment.require_values()
         self.goals = tuple(ChanceGoal(each) for each in assessment.limits)
-        remaining, setbacks, checks = [self.max_iterations], 0, 0
+        self.remaining, setbacks, checks = self.max_iterations, 0, 0
         for cycle in range(settings.MOST_CYCLES):
             before = responses.base[: responses.formulation.design.size]
-            stop = self._cycle(assessment, executor, keep, cycle, remaining)
+            stop = self._cycle(assessment, executor, keep, cycle)
             is_nominal = bool(self.goals) and not cycle
             if stop.status not in ASSESSED and not (is_nominal and stop.status == Status.UNBOUNDED):
                 return stop
@@ -84,18 +84,13 @@ class UncertainRun(Run):
         return self._verdict(stop, agrees, [line for m in assessment.moments for line in m.doubt()])
 
     def _cycle(
-        self,
-        assessment: Assessment,
-        executor: Executor,
-        keep: Callable[[Run], bool],
-        cycle: int,
-        remaining: list[int],
+        self, assessment: Assessment, executor: Executor, keep: Callable[[Run], bool], cycle: int
     ) -> Stop:
         copies = self._restated(assessment)
         wiring, before = wire(copies.problem()), self.plain
         plain = Run(
             wiring, partition_wired(wiring), self.description, self.method, self.tolerance,
-            remaining[0], self.ledger, [lambda _: self._announce()], started=self.started,
+            self.remaining, self.ledger, [lambda _: self._announce()], started=self.started,
             earlier=self.earlier, inherited=before.warm_start() if before else None,
         )  # fmt: skip
         nominal, entered = assessment.responses.nominal, 0
@@ -115,21 +110,27 @@ class UncertainRun(Run):
             else:
                 self.history[-1] = replace(self.history[-1], optimality=entry.optimality)
             entered, is_news = len(plain.history), keep(self)
-            remaining[0] -= is_new and is_news and entry.phase != "start"
+            self.remaining -= is_new and is_news and entry.phase != "start"
             return is_news
 
-        aliases = Aliases(executor, wiring.codes, copies.aliases)
-        for tries in count():
-            try:
-                stop = plain.optimize(aliases, _nudged(seed, self.wiring, tries), mirrored)
-                break
-            except EvaluationError:
-                # A code that fails at scattered points may do so in one of the new scenarios.
-                if entered or tries >= settings.MOST_STARTS:
-                    raise
+        stop = self._optimized(
+            plain, Aliases(executor, wiring.codes, copies.aliases), seed, mirrored
+        )
         if stop.status == Status.ITERATION_LIMIT:
             return stop._replace(message=f"not converged in {self.max_iterations} iterations")
         return plain.returned(stop)[0]
+
+    def _optimized(
+        self, plain: Run, executor: Executor, seed: Mapping[str, Any], keep: Callable[[Run], bool]
+    ) -> Stop:
+        """A code that fails at scattered points may do so in a new scenario; so start nearby."""
+        for tries in range(settings.MOST_STARTS):
+            try:
+                return plain.optimize(executor, _nudged(seed, self.wiring, tries), keep)
+            except EvaluationError:
+                if plain.history:
+                    raise
+        return plain.optimize(executor, seed, keep)
 
     def _append(self, entry: Iteration, cycle: int) -> None:
         """No iterate is known to be feasible before its check."""

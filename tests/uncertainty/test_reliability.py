@@ -47,6 +47,14 @@ def test_any_continuous_distribution_serves(load):
     assert result["stress"] == pytest.approx(load.mean() / result["area"])  # the nominal value
 
 
+@pytest.mark.parametrize("probability", [0.5, 0.6, 0.8])
+def test_a_modest_probability_may_allow_more_than_the_nominal_limit(probability):
+    problem = bar(load=(load := stats.lognorm(1, scale=100)))
+    problem.constrain("stress", upper=50, probability=probability)
+    result = mdo.solve(problem)
+    assert result.success and 0.9 < load.sf(50 * result["area"]) / (1 - probability) <= 1.01
+
+
 def test_the_result_has_the_multiplier_of_the_limit():
     result = mdo.solve(bar())
     assert result.multipliers["stress"] == pytest.approx(-2 * AREA / 50, rel=1e-2)

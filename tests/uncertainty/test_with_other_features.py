@@ -85,6 +85,16 @@ def test_each_scenario_keeps_the_probability_and_a_moment_is_over_both():
     assert mdo.propagate(problem, result).std["stress"] == pytest.approx(deviation, rel=1e-4)
 
 
+def test_a_worst_case_and_a_local_variable_with_scatter():
+    problem = factored()
+    problem.variable("area", 5, lower=0.1, upper=50, scatter=stats.norm(0, 1e-4))
+    problem.scenarios({"calm": {"factor": 1}, "gust": {"factor": 2}}, local=["area"])
+    problem.minimize(mdo.worst("mass"), "mass@calm")
+    result = mdo.solve(problem)
+    assert result.success and result["area"] == pytest.approx([AREA, 2 * AREA], rel=3e-3)
+    assert result["worst(mass)"] == pytest.approx(4 * AREA, rel=3e-3)
+
+
 def test_sweeps_starts_and_choices_keep_the_probability():
     areas = [each["area"] for each in mdo.sweep(factored(), {"factor": [1, 2]})]
     assert areas == pytest.approx([AREA, 2 * AREA], rel=3e-3)

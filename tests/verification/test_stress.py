@@ -63,6 +63,7 @@ def test_rough_states_give_no_false_success(seed):
     assert not trial(seed, implicit=True).false
 
 
+@pytest.mark.slow
 def test_most_rough_problems_with_states_are_solved():
     trials = [trial(seed, implicit=True) for seed in range(12)]
     assert sum(each.success for each in trials) >= 8 and not any(each.false for each in trials)

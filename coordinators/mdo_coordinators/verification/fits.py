@@ -19,6 +19,5 @@ def fit_can_gain(system: System, last: Measured) -> bool:
         return False
     merit = Merit(system.program, abs(direction.multipliers))
     least = tolerance * abs(last.here.objective) + EPSILON * state.reference.floor
-    return merit.predicted_decrease(last.here, direction.step) / 2 > least + merit.uncertainty(
-        last.here
-    )
+    gain = merit.predicted_decrease(last.here, direction.step) / 2
+    return gain > least + merit.uncertainty(last.here)

@@ -5,12 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mdo_subsystems.arrays import (
-    TINY,
-    Floats,
-    Indices,
-    concatenated,
-)
+from mdo_subsystems.arrays import TINY, Floats, Indices, concatenated
 from mdo_subsystems.calls.plans import Plan, together
 from mdo_subsystems.derivatives import noise
 from mdo_subsystems.derivatives.settings import RETRIES, ROUNDING

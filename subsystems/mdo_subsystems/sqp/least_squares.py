@@ -19,8 +19,8 @@ def least_squares_hessian(state: State, data: SecantData, model: HessianModel) -
     here, program = state.here, state.here.program
     assert program.squares is not None
     weighted = rescaled(here.point.derivatives().tocsr(), np.sqrt(2 * program.squares), here.scale)
-    sums = (program.squared(each.point.outputs) for each in (here, state.before or here))
-    if state.before is None or next(sums) < settings.QUICK_FALL * next(sums):
+    now, before = (program.squared(each.point.outputs) for each in (here, state.before or here))
+    if state.before is None or now < settings.QUICK_FALL * before:
         data = replace(data, weights=program.cost + program.select.T @ state.multipliers)
     others = (here.point.derivatives().T @ program.cost + program.linear_cost) * here.scale
     if len(data.secants) or others.any():
