@@ -19,7 +19,7 @@ from mdo.modelling.problem import Problem, Subsystem
 from mdo.modelling.squares import with_disciplines_for_squares
 from mdo.modelling.statistics import statistic
 from mdo.modelling.suggestions import suggestion
-from mdo.modelling.terms import Term, at, parsed, squares
+from mdo.modelling.terms import Term, at, is_plain_mean, parsed, squares
 from mdo_subsystems.errors import ProblemError
 
 T = TypeVar("T")
@@ -171,12 +171,12 @@ class _Expansion:
         if not self.stated.distributions and all(
             each.name != term for each in self.new.disciplines
         ):
-            kind, label = parsed(term)
+            label = parsed(term)[1]
             name, weights = array_of(label, self.known), defaultdict[str, float](float)
             for case, weight in self.scenarios.weights.items():
                 weights[self._in(name, case)] += weight
             self.new.disciplines.append(
-                statistic(term, kind, weights, label[len(name) :], self._unit(name))
+                statistic(term, weights, label[len(name) :], self._unit(name))
             )
         return term
 
@@ -196,8 +196,8 @@ class _Expansion:
             if self._is_summed(name):
                 for each, share in self._squares(name).items():
                     weights[each] += weight * share
-            elif kind == "std" or (
-                kind == "mean" and (name in new.constraints or new.distributions)
+            elif kind in ("mean", "std") and (
+                name in new.constraints or new.distributions or not is_plain_mean(name)
             ):
                 weights[self._computed(name)] += weight
             elif kind == "worst":
@@ -219,7 +219,7 @@ class _Expansion:
     def _is_summed(self, term: str) -> bool:
         """Tell whether it is squares over the scenarios, or their mean."""
         kind, label = self._parsed(term)
-        return kind == "squares" or (kind == "mean" and self._parsed(label)[0] == "squares")
+        return self._parsed(label if kind and is_plain_mean(term) else term)[0] == "squares"
 
     def _squares(self, term: str) -> dict[str, float]:
         """Return each scenario's squares with their factor. What they all share counts once."""

@@ -11,7 +11,6 @@ KINDS = ("mean", "std")
 
 
 class Moment(NamedTuple):
-    kind: str
     shares: dict[str, float]  # the name in each scenario, with that scenario's weight
     entries: str  # a subscript such as `[-1]`, or nothing
 
@@ -26,7 +25,7 @@ def moments_of(problem: Problem, known: Collection[str]) -> dict[str, Moment]:
             name = array_of(label, bare)
             in_each = {at(name, case): share for case, share in problem.shares.items()}
             shares = in_each if name in bare and name not in known else {name: 1.0}
-            found[term] = Moment(kind, shares, label[len(name) :])
+            found[term] = Moment(shares, label[len(name) :])
     return found
 
 

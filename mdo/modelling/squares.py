@@ -11,7 +11,7 @@ import numpy as np
 from mdo.modelling.disciplines import Discipline
 from mdo.modelling.entries import array_of, places_in
 from mdo.modelling.problem import Problem
-from mdo.modelling.terms import parsed
+from mdo.modelling.terms import is_plain_mean, parsed
 from mdo_subsystems.arrays import Indices, selection
 
 
@@ -31,7 +31,7 @@ def with_disciplines_for_squares(problem: Problem) -> Problem:
         is_minimized = (
             name not in problem.constraints and problem.sign * problem.weights.get(name, 1) >= 0
         )
-        is_sum = kind == "squares" or (kind == "mean" and not problem.distributions)
+        is_sum = kind == "squares" or (is_plain_mean(name) and not problem.distributions)
         array = array_of(label, outputs | unknowns)
         if not (is_minimized and is_sum) and array in outputs | unknowns:
             own = _Sum(label[len(array) :])

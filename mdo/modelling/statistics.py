@@ -1,4 +1,4 @@
-"""The weighted mean or standard deviation of some names, as a discipline."""
+"""The weighted mean and standard deviation of some names, as a discipline."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,22 +8,28 @@ import numpy as np
 
 from mdo.modelling.disciplines import Discipline
 from mdo.modelling.entries import places_in
+from mdo.modelling.terms import factors
 from mdo_subsystems.arrays import Entries, Floats, Indices, Sparse, diagonal
 from mdo_subsystems.errors import ProblemError
 
 
 def statistic(
     term: str,
-    kind: str,
     weights: Mapping[str, float],
     entries: str,
     unit: str | None,
     form: Sparse | None = None,
-    correction: Floats | float = 0.0,
+    corrections: Floats | None = None,
 ) -> Discipline:
     """`entries` is a subscript such as `[-1]`, or nothing."""
     form = diagonal(np.array(list(weights.values()))) if form is None else form
-    own = _Statistic(kind, dict(weights), entries, form, correction)
+    own = _Statistic(
+        factors(term),
+        dict(weights),
+        entries,
+        form,
+        np.zeros(2) if corrections is None else corrections,
+    )
     units = dict.fromkeys(["value", *weights], unit) if unit else None
     return Discipline(term, own.value, list(weights), {"value": term}, own.jacobian, units=units)
 
@@ -32,14 +38,14 @@ def statistic(
 class _Statistic:
     """m = w'y and s^2 = (y - m)'F (y - m), entry by entry, where F's rows add up to w.
 
-    The correction is added to m or to s^2.
+    The corrections are added to m and to s^2, and the value is the factors times m and s.
     """
 
-    kind: str
+    factors: tuple[float, float]
     weights: dict[str, float]
     entries: str
     form: Sparse
-    correction: Floats | float
+    corrections: Floats
 
     def value(self, /, **inputs: Any) -> dict[str, Any]:
         return {"value": self._with_rates(inputs)[0]}
@@ -63,9 +69,10 @@ class _Statistic:
         values = np.array([np.ravel(inputs[name])[places] for name in self.weights])
         weights = np.reshape(list(self.weights.values()), (-1, *[1] * places.ndim))
         mean = (weights * values).sum(axis=0)
-        if self.kind == "mean":
-            return mean + self.correction, weights + 0 * values, places
         weighted = (self.form @ (values - mean).reshape(len(values), -1)).reshape(values.shape)
-        variance = (weighted * (values - mean)).sum(axis=0) + self.correction
+        variance = (weighted * (values - mean)).sum(axis=0) + self.corrections[1]
         deviation = np.sqrt(np.maximum(variance, 0))
-        return deviation, weighted / np.where(deviation, deviation, 1), places
+        of_mean, of_deviation = self.factors
+        value = of_mean * (mean + self.corrections[0]) + of_deviation * deviation
+        rates = of_mean * weights + of_deviation * weighted / np.where(deviation, deviation, 1)
+        return value, rates, places

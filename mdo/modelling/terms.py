@@ -3,13 +3,16 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from mdo_subsystems.errors import ProblemError
 
-_TERM = re.compile(r"(mean|std|worst|squares)\((.+)\)", re.DOTALL)
+_TERM = re.compile(
+    r"(mean|std|worst|squares)\((.+?)(?:, std=(-?\d+\.?\d*(?:e[-+]?\d+)?))?\)", re.DOTALL
+)
 
 
 @dataclass(frozen=True)
@@ -30,9 +33,12 @@ class Term:
         return np.tensordot(self.weights, stacked, 1)
 
 
-def mean(name: str) -> str:
-    """The mean of an output, over the weighted scenarios and the uncertain inputs."""
-    return _term("mean", name)
+def mean(name: str, *, std: float = 0.0) -> str:
+    """The mean over the weighted scenarios and the uncertain inputs, plus `std` deviations."""
+    if not isinstance(std, Real) or not np.isfinite(std):
+        raise ProblemError(f"mdo.mean got std={std!r:.80}; give a number of standard deviations")
+    term = _term("mean", name)
+    return f"{term[:-1]}, std={float(std):.15g})" if std else term
 
 
 def std(name: str) -> str:
@@ -60,6 +66,17 @@ def parsed(name: str) -> tuple[str, str]:
     """Return a term's kind and the name within; no kind for any other name."""
     match = _TERM.fullmatch(name) if isinstance(name, str) else None
     return (match[1], match[2]) if match else ("", name)
+
+
+def factors(term: str) -> tuple[float, float]:
+    """Return those of the mean and of the standard deviation in one of these two terms."""
+    match = _TERM.fullmatch(term)
+    assert match is not None
+    return (0.0, 1.0) if match[1] == "std" else (1.0, float(match[3] or 0))
+
+
+def is_plain_mean(term: str) -> bool:
+    return parsed(term)[0] == "mean" and not factors(term)[1]
 
 
 def at(name: str, scenario: str) -> str:

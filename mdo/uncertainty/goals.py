@@ -11,7 +11,7 @@ from mdo.modelling.disciplines import Discipline
 from mdo.modelling.limits import Limits
 from mdo.modelling.moments import Moment
 from mdo.modelling.statistics import statistic
-from mdo.modelling.terms import at
+from mdo.modelling.terms import at, factors
 from mdo.modelling.values import Values
 from mdo.uncertainty import settings
 from mdo.uncertainty.copies import Copies
@@ -125,17 +125,13 @@ class MomentGoal:
     def __init__(
         self, term: str, moment: Moment, quadrature: Quadrature, responses: Responses
     ) -> None:
-        self.term, self.moment, self.quadrature, self.responses = (
-            term,
-            moment,
-            quadrature,
-            responses,
-        )
+        self.term, self.moment, self.factors = term, moment, np.array(factors(term))
+        self.quadrature, self.responses = quadrature, responses
         self.labels = [name + moment.entries for name in moment.shares]
-        self.shares, self.row = list(moment.shares.values()), int(moment.kind == "std")
+        self.shares = list(moment.shares.values())
         self.shape = np.shape(responses.nominal[self.labels[0]])
         self.modelled, self.samples = quadrature, 0  # the rule of the statistic
-        self.correction = np.zeros(self.shape)
+        self.corrections: Floats = np.zeros((2, int(np.prod(self.shape))))  # of mean and variance
         self.sample = Sample(quadrature, responses, self.labels)
 
     def state(self, copies: Copies) -> None:
@@ -153,17 +149,17 @@ class MomentGoal:
         # As variables they would each need the statistic's curvature to be learned.
         outputs = (name for name in weights if name not in copies.stated.variables)
         copies.new.eliminations = dict.fromkeys(outputs, True) | copies.new.eliminations
-        kind, _, entries = self.moment
+        corrections = self.corrections.reshape(2, *self.shape)
         unit = copies.wiring.units.of.get(next(iter(self.moment.shares)))
         copies.new.disciplines.append(
-            statistic(self.term, kind, weights, entries, unit, form, self.correction)
+            statistic(self.term, weights, self.moment.entries, unit, form, corrections)
         )
 
     def measure(self) -> Plan[Floats]:
         self.sample = sample = Sample(self.quadrature, self.responses, self.labels)
         yield from sample.refine(self.shares)
         self.require_values()
-        return np.reshape(sample.moments(self.shares)[self.row], self.shape)
+        return np.reshape(self.factors @ sample.moments(self.shares), self.shape)
 
     def require_values(self) -> None:
         for draw in self.sample.failed[:1]:
@@ -172,37 +168,39 @@ class MomentGoal:
     def check(self) -> Plan[bool]:
         """Tell whether sampling agrees with the statistic. Correct that for the next cycle."""
         found, sample, shares = np.ravel((yield from self.measure())), self.sample, self.shares
-        (mean, deviation), power = sample.moments(shares), 1 + self.row
-        floor, modelled = settings.FLAT * np.abs(mean), (yield from self._modelled())
+        mean, deviation = sample.moments(shares)
+        size, floor = np.abs(self.factors).sum() * deviation, settings.FLAT * np.abs(mean)
 
-        def is_within(value: Floats, allowed: Floats) -> bool:
-            root = np.sqrt(value.clip(min=0)) if self.row else value
-            return bool((np.abs(found - root) <= allowed + floor).all())
+        def is_within(moments: Floats, allowed: Floats) -> bool:
+            value = self.factors @ [moments[0], np.sqrt(moments[1].clip(min=0))]
+            return bool((np.abs(found - value) <= allowed + floor).all())
 
-        allowed = np.maximum(settings.AGREEMENT * deviation, sample.errors(shares)[self.row])
-        agrees, small = (
-            is_within(modelled + self.correction.ravel(), allowed),
-            settings.INTERACTING * deviation,
-        )
+        modelled, small = (yield from self._modelled()), settings.INTERACTING * size
+        allowed = np.maximum(settings.AGREEMENT * size, self.errors)
+        agrees = is_within(modelled + self.corrections, allowed)
         if not is_within(modelled, small) and not self.samples:
             variances = np.tile(deviation**2, len(shares))
             self.modelled = sample.quadrature.with_pairs_that_matter(sample.nodes, variances)
             if not is_within((yield from self._modelled()), small):
                 self.samples = min(settings.OPTIMIZED_SAMPLES, len(sample.u))
             agrees, modelled = False, (yield from self._modelled())
-        self.correction = (found**power - modelled).reshape(self.shape)
+        self.corrections = np.array([mean, deviation**2]) - modelled
         return agrees
+
+    @property
+    def errors(self) -> Floats:
+        errors: Floats = np.abs(self.factors) @ self.sample.errors(self.shares)
+        return errors
 
     def doubt(self) -> list[str]:
         """Say so if the samples have run out before the error was small."""
         if self.sample.is_accurate(self.shares):
             return []
-        error = self.sample.errors(self.shares)[self.row].max()
-        return [f"{self.term} has a standard error of {error:.2g}"]
+        return [f"{self.term} has a standard error of {self.errors.max():.2g}"]
 
     def _modelled(self) -> Plan[Floats]:
-        """Return the mean or the variance as the statistic has it. Its calls have all been made."""
+        """Return the mean and the variance as the statistic has them. No call is new."""
         sample = Sample(self.modelled, self.responses, self.labels)
         yield from sample.extend(self.samples)
-        own: Floats = sample.moments(self.shares)[self.row] ** (1 + self.row)
-        return own
+        mean, deviation = sample.moments(self.shares)
+        return np.array([mean, deviation**2])

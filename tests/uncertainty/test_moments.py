@@ -43,6 +43,25 @@ def test_a_deviation_can_be_limited_beside_a_probability():
     assert result["area"] == pytest.approx(stats.lognorm(0.1, scale=100).std() / 2, rel=2e-3)
 
 
+def test_a_mean_plus_deviations_is_one_term():
+    problem = bar()
+    problem.constraints.clear()
+    problem.probabilities.clear()
+    problem.constrain(term := mdo.mean("stress", std=3), upper=50)
+    result = mdo.solve(problem)
+    assert (
+        result.success
+        and result["area"] == pytest.approx(130 / 50)
+        and result[term] == pytest.approx(50)
+    )
+    problem.parameter("load", 1)
+    problem.scenarios({"low": {"load": 90}, "high": {"load": 110}})
+    problem.maximize(mdo.mean("stress", std=-1.5))
+    assert mdo.solve(problem).objective == pytest.approx(85 / 2.6)
+    with pytest.raises(mdo.ProblemError, match="number of standard deviations"):
+        mdo.mean("stress", std="3")
+
+
 def test_analyze_and_check_take_the_nominal_values():
     problem, _ = chance.robust(3)
     assert mdo.analyze(problem)["f"] == pytest.approx(0.75**2 + 2**2)
