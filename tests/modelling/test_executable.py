@@ -160,7 +160,8 @@ def test_the_calculix_truss_agrees_with_a_numpy_model(ray_session):
     result, expected = mdo.solve(truss["problem"], workers=2), mdo.solve(truss["sizing"](structure))
     assert result.success and expected.success
     assert result.objective == pytest.approx(expected.objective, rel=1e-4)
-    assert result["area"] == pytest.approx(expected["area"], rel=1e-3)
+    # Near a minimum, the design is known only to the root of the objective's accuracy.
+    assert result["area"] == pytest.approx(expected["area"], rel=1e-2)
 
 
 def test_a_killed_run_takes_its_programs_along(tmp_path):
