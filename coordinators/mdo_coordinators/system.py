@@ -53,7 +53,6 @@ class System:
     radius: float = FIRST_RADIUS  # of the first step
     move_limit: float = np.inf  # of the design in any iteration, in scales
     screening: Screening | None = None
-    least_reference: float = 0.0  # of the objective, for a start at which its gradient vanishes
     states: tuple[StateName, ...] = ()
 
     @property
@@ -83,7 +82,7 @@ class System:
 
     def reference(self) -> ReferenceScales:
         found = ReferenceScales.at(self.linearized(self.history.start))
-        return replace(found, objective=max(found.objective, self.least_reference))
+        return replace(found, objective=self.history.objective_size or found.objective)
 
     def loop(self, start: Point, parts: Parts | None = None) -> Loop:
         """Return the SQP loop over all variables, with the curvature that the history holds."""

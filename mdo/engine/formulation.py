@@ -155,7 +155,9 @@ class Formulation:
             self.start = evaluator.run(
                 solver.solving(self.start.x, self.start, tolerance=tolerance)
             )
-            evaluator.model = replace(evaluator.model, scales=self._scales())
+            sizes = solver.sizes + np.zeros(len(self.lower))
+            scales = self._scales().replaced(np.isfinite(sizes), sizes)
+            evaluator.model = replace(evaluator.model, scales=scales)
 
     def calibrated(self, system: System) -> Point:
         """Return the differentiated start."""
@@ -172,6 +174,7 @@ class Formulation:
             self.coupled_rows,
             self.is_state,
             originals(self.wiring, self.units),
+            program.squares,
         )
         return calibrate(system.evaluator, self.start, hints)
 

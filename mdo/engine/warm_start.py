@@ -81,7 +81,8 @@ class WarmStart:
         """Return the system with this knowledge, and its start differentiated without trials."""
         evaluator, model = system.evaluator, system.model
         origin = model.scales.origin if self.origin is None else self.origin
-        evaluator.model = replace(model, scales=Scales(self.typical, self.stated, origin))
+        scales = Scales(self.typical, self.stated, origin, model.scales.stated)
+        evaluator.model = replace(model, scales=scales)
         evaluator.update((index, known) for index, known in enumerate(self.accuracies) if known)
         # Like a run under way, one that knows a discipline to be exact leaves it at that.
         noises = {i: evaluator.model.elements[i].accuracy.noise for i in model.differenced}

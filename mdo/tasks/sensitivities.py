@@ -1,7 +1,6 @@
 """`sensitivities`: how an optimum moves with parameters, without optimizing again."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -58,7 +57,7 @@ def sensitivities(
             for each in own:
                 shifts[formulation.variables.positions(each), asked.positions(name)] = 1
         first = result.history[0].objective
-        system = replace(system, least_reference=abs(first - result.objective))
+        system.history.objective_size = abs(first - result.objective)
         found = Parametric(
             system, shifts, asked.labels(), not np.isnan(result.possible_gain)
         ).derivatives()

@@ -73,7 +73,8 @@ def row_norms(matrix: Sparse, scale: Floats) -> Floats:
 def rescaled(matrix: Sparse, left: Floats, right: Floats) -> Sparse:
     """Return `diag(left) @ matrix @ diag(right)` for a CSR array."""
     values = matrix.data * np.repeat(left, np.diff(matrix.indptr)) * right[matrix.indices]
-    return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+    # SciPy may sort either matrix in place, so they must not share their indices.
+    return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape, copy=True)
 
 
 def diagonal(values: Floats) -> Sparse:

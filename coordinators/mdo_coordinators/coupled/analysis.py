@@ -28,6 +28,7 @@ class CoupledSystem:
             states=system.states,
         )  # fmt: skip
         self.noise: Floats | float = 0.0
+        self.sizes: Floats | float = np.inf  # see `Solution.sizes`
 
     def solve(self, x: Floats, near: Point) -> Point:
         """Return a consistent point with the design of `x`, starting from its copies."""
@@ -45,9 +46,12 @@ class CoupledSystem:
         indices = range(len(self.network.names))
         before = model.near(near, indices)
         calls = [(each.x, Evaluation(each.outputs, each.interior)) for each in before]
-        start = Solution(x := np.clip(x, model.lower, model.upper), calls, self.noise)
+        start = Solution(
+            x := np.clip(x, model.lower, model.upper), calls, self.noise, sizes=self.sizes
+        )
         analysis = Analysis(self.network, model.elements, start, evaluator.scale(x), tolerance)
-        self.noise = (yield from analysis.run(wanted)).noise
+        solution = yield from analysis.run(wanted)
+        self.noise, self.sizes = solution.noise, solution.sizes
         # Differences need outputs at exactly x, which a sweep may have changed since it read it.
         yield from together(map(analysis.call, indices if wanted is None else wanted))
         outputs = np.concatenate([np.empty(0), *(each.outputs for _, each in analysis.calls)])

@@ -177,7 +177,7 @@ def _relaxed(job: Subproblem, rows: int, omega_penalty: float) -> Subproblem:
             model,
             lower=np.append(model.lower, 0),
             upper=np.append(model.upper, np.inf),
-            scales=Scales(*map(np.append, astuple(model.scales), (1, 0, 0))),
+            scales=Scales(*map(np.append, astuple(model.scales), (1, 0, 0, 0))),
         ),
         program=replace(
             program,

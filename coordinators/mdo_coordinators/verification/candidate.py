@@ -10,7 +10,7 @@ import numpy as np
 from mdo_coordinators.system import System
 from mdo_coordinators.verification import settings
 from mdo_subsystems.arrays import Floats, Mask, diagonal, largest, row_norms
-from mdo_subsystems.calls.plans import Plan
+from mdo_subsystems.calls.plans import Plan, attempt
 from mdo_subsystems.curvature.hessians import Hessian
 from mdo_subsystems.derivatives.probes import probe
 from mdo_subsystems.errors import EvaluationError
@@ -34,7 +34,7 @@ class Candidate:
         self.point, self.program, self.scale = here.point, here.program, here.scale
         self.weights = here.weights(self.multipliers)  # of the outputs
         self.gradient = self.gradient_at(self.point)
-        self.error: Floats = (self.point.errors().T @ np.abs(self.weights)) * self.scale
+        self.error: Floats = here.gradient_error(self.multipliers) * self.scale
         self.floor = system.reference().floor
         units = np.maximum(here.objective_terms * self.scale, self.floor)
         self.unit = float(units.max(initial=self.floor))  # of gradients
@@ -46,6 +46,17 @@ class Candidate:
         moves = here.as_moves(here.worst_excess)[system.constraint_count :]
         self.mismatch = largest(moves / self.scale[self.program.dependent])
         self.lowest = self.point  # of all that were visited, by the Lagrangian
+
+    @cached_property
+    def least_gain(self) -> float:
+        """A smaller gain is of no interest, or cannot be seen.
+
+        For p parameters and n residuals, a fit's is p / (n - p) of the usual. The parameters are
+        then within sqrt(tolerance) of their standard errors (Bates and Watts, 1981).
+        """
+        squares, count = self.program.squares, self.system.design_size
+        share = 1 if squares is None else count / max(np.count_nonzero(squares) - count, count)
+        return float(share * self.system.tolerance * abs(self.here.objective)) + self.uncertainty
 
     @cached_property
     def hidden_slack(self) -> float:
@@ -138,6 +149,11 @@ class Candidate:
     ) -> Point | None:
         found = self.system.evaluator.run(probe(lambda d: self.after(d, only), move, nodes))
         return None if found is None else found[1]
+
+    def visit_at(self, x: Floats) -> Point | None:
+        """Evaluate at a place that a move would miss by its rounding, such as 0."""
+        evaluator = self.system.evaluator
+        return evaluator.run(attempt(evaluator.evaluation(x, self.point)))
 
     def differentiated(self, move: Floats) -> Point | None:
         evaluator = self.system.evaluator

@@ -1,23 +1,162 @@
-"""A sum of squares can have a small gradient far along a narrow valley. Its Hessian shows that."""
+"""The checks of a fit, whose residuals show far more than their sum does.
+
+None of them uses the run's own curvature, which may date from far away. Each looks for a better
+point, in a kind of place where the gradient of the sum is small:
+
+- A narrow valley, where the undamped Gauss-Newton step still removes a share of the sum.
+- One so narrow that it is lost in the error of the Jacobian. Long moves along it show it.
+- A plateau, where a parameter has saturated. With times in days and a rate of 1 per second,
+  exp(-rate t) is 0 at every reading, and so is its derivative.
+"""
 
 from dataclasses import replace
 
-from mdo_coordinators.system import System
-from mdo_subsystems.arrays import EPSILON, largest
-from mdo_subsystems.sqp.direction import Parts, find_direction
+import numpy as np
+
+from mdo_coordinators.verification import settings
+from mdo_coordinators.verification.candidate import Candidate
+from mdo_subsystems.arrays import TINY, Floats, largest
+from mdo_subsystems.derivatives.errors import value_errors
+from mdo_subsystems.derivatives.settings import CLEAR
+from mdo_subsystems.model.model import Point
+from mdo_subsystems.scaling.settings import FELT, GROWTH, MOST_GROWTH, MOST_TRIALS
+from mdo_subsystems.sqp.gauss_newton import LinearFit
 from mdo_subsystems.sqp.line_search import Merit
-from mdo_subsystems.sqp.optimality import Measured
 
 
-def fit_can_gain(system: System, last: Measured) -> bool:
-    """Tell whether the QP's step would still change both the design and the objective."""
-    if system.program.squares is None:
-        return False
-    state, tolerance = system.loop(last.here.point).state, system.tolerance
-    direction = find_direction(replace(state, before=state.here), Parts(), system.model.owner)
-    if direction is None or largest(direction.solution.step) <= tolerance:
-        return False
-    merit = Merit(system.program, abs(direction.multipliers))
-    least = tolerance * abs(last.here.objective) + EPSILON * state.reference.floor
-    gain = merit.predicted_decrease(last.here, direction.step) / 2
-    return gain > least + merit.uncertainty(last.here)
+class FitChecks:
+    """Moves are in scaled variables, and changes are those of the weighted residuals."""
+
+    def __init__(self, candidate: Candidate, fit: LinearFit) -> None:
+        self.candidate, self.fit, self.least = candidate, fit, candidate.least_gain
+        self.merit = Merit(candidate.program, 2 * np.abs(candidate.multipliers))
+        self.size = float(np.linalg.norm(fit.residuals))
+        # The Jacobian's error can hide the share 1 / margin^2 of the sum along a direction.
+        self.doubtful = fit.directions[
+            :, self.size**2 > self.least * np.maximum(fit.margins, 1) ** 2
+        ]
+        self.doubtful = self.doubtful / np.abs(self.doubtful).max(axis=0, initial=0)
+
+    @classmethod
+    def of(cls, candidate: Candidate) -> "FitChecks | None":
+        fit = LinearFit.of(candidate.here, candidate.binding, ~candidate.held)
+        return fit and cls(candidate, fit)
+
+    def is_perfect(self) -> bool:
+        """Tell whether the residuals are as small as the design's last digits can make them.
+
+        There must be no floor of them left that the Gauss-Newton step could not remove.
+        """
+        fit, candidate = self.fit, self.candidate
+        terms = np.abs(fit.jacobian) @ np.abs(candidate.point.x / candidate.scale)
+        left = self.size**2 - np.sum((fit.residuals @ fit.images) ** 2)
+        is_tiny = self.size <= settings.FINEST_STEP * np.linalg.norm(terms)
+        return bool(is_tiny and left <= FELT * self.size**2 + candidate.uncertainty)
+
+    def along_gauss_newton(self) -> Point | None:
+        """Backtrack along the step. A trial that fails is corrected, to follow a bent valley."""
+        candidate, fit = self.candidate, self.fit
+        move, gain = fit.completion(0 * candidate.scale)
+        length = min(1, settings.LEAP / (largest(move) + TINY))
+        # Where the step is very long, even the first trial gains only a trifle of it.
+        enough = min(self.least, length * gain / 2 + candidate.uncertainty)
+        while gain > self.least and length * gain > enough:
+            point = candidate.visit(length * move)
+            if point is not None and not self._gains(point, enough):
+                curved = self._change(point) - fit.jacobian @ (taken := candidate.move_to(point))
+                point = candidate.visit(taken + fit.removing(curved))
+            if point is not None and self._gains(point, enough):
+                return point
+            length *= settings.SHORTER_TRIAL
+        return None
+
+    def along_doubtful_directions(self) -> Point | None:
+        """Take the Gauss-Newton step again, with the secants of long moves in these directions."""
+        candidate, fit = self.candidate, self.fit
+        ends = list(filter(None, map(self._far_along, self.doubtful.T[:MOST_TRIALS])))
+        if not ends:
+            return None
+        sure = fit.moves.shape[1] - int((fit.margins > 1)[-self.doubtful.shape[1] :].sum())
+        moves = np.column_stack([*fit.moves.T[:sure], *map(candidate.move_to, ends)])
+        changes = np.column_stack([*fit.images.T[:sure], *map(self._change, ends)])
+        lengths = np.linalg.norm(changes, axis=0) + TINY
+        weights = -np.linalg.lstsq(changes / lengths, fit.residuals, rcond=None)[0] / lengths
+        if np.sum((changes @ weights) ** 2) <= self.least:
+            return None
+        point = candidate.visit(moves @ weights)
+        if point is not None and not self._gains(point, self.least):
+            point = candidate.visit(moves @ weights + fit.removing(fit.weighted(point.outputs)))
+        return point if point is not None and self._gains(point, self.least) else None
+
+    def off_a_plateau(self) -> Point | None:
+        """Return a point at which a saturated parameter has an effect. It need not be better."""
+        candidate = self.candidate
+        is_open = (np.abs(self.doubtful) > FELT).any(axis=1) & (candidate.point.x != 0)
+        columns = np.flatnonzero(is_open[: candidate.system.design_size])[:MOST_TRIALS]
+        return next(filter(None, map(self._halfway_down, columns)), None) or self._mirrored()
+
+    def _far_along(self, direction: Floats) -> Point | None:
+        """Return the last of ever longer moves that keeps the residuals about as large."""
+        found, length = None, settings.LEAP
+        while length < MOST_GROWTH and (found is None or self._distance(found) < FELT * self.size):
+            inside = (t for t in (1, -1) if self.candidate.is_within_bounds(t * length * direction))
+            if (point := self.candidate.visit(length * direction, list(inside))) is None:
+                break
+            is_level = self._distance(point) <= self._rounding(point)
+            found, length = point, length * GROWTH ** (1 + 2 * is_level)
+        return found if found and self._distance(found) > self._rounding(found) else None
+
+    def _halfway_down(self, column: int) -> Point | None:
+        """Shrink a parameter until the residuals have made half of the change that they can.
+
+        That is found by bisection on the logarithm. There is no plateau if it lies within a decade
+        of either end: the residuals then answer at once, or grow without limit.
+        """
+
+        def shrunk(decades: float) -> tuple[Point | None, float]:
+            x = self.candidate.point.x.copy()
+            x[column] /= 10**decades
+            point = self.candidate.visit_at(x)
+            return point, np.inf if point is None else self._distance(point)
+
+        near, far = 1.0, settings.WIDEST_PLATEAU
+        end, whole = shrunk(far)
+        if end is None or whole <= CLEAR * self._rounding(end) or shrunk(near)[1] > whole / 2:
+            return None
+        edge, change = shrunk(far := far - 1)
+        if change < whole / 2:
+            return None
+        for _ in range(settings.EDGE_HALVINGS):
+            point, change = shrunk(middle := (near + far) / 2)
+            near, far, edge = (near, middle, point) if change > whole / 2 else (middle, far, edge)
+        return edge
+
+    def _mirrored(self) -> Point | None:
+        """A parameter on its bound may have made others redundant, whose signs then hold it there.
+
+        So it is with a rate of 0 in a exp(-rate t) + c. Reflect the point along the redundancy.
+        """
+        candidate, free = self.candidate, self.fit.directions[:, self.fit.margins <= 1]
+        if (
+            not free.size
+            or not (candidate.held & (candidate.program.upper > candidate.program.lower)).any()
+        ):
+            return None
+        move = -2 * free @ np.linalg.lstsq(free, candidate.point.x / candidate.scale, rcond=None)[0]
+        point = candidate.visit(move) if largest(move) > FELT else None
+        return point if point and self._distance(point) < FELT * self.size else None
+
+    def _change(self, point: Point) -> Floats:
+        return self.fit.weighted(point.outputs) - self.fit.residuals
+
+    def _distance(self, point: Point) -> float:
+        return float(np.linalg.norm(self._change(point)))
+
+    def _rounding(self, point: Point) -> float:
+        """Return the length of the change that errors alone can make on the way to a point."""
+        there = replace(point, jacobian=self.candidate.point.jacobian)
+        errors = value_errors(there) + value_errors(self.candidate.point)
+        return float(np.linalg.norm(self.fit.weighted(errors)))
+
+    def _gains(self, point: Point, enough: float) -> bool:
+        return self.merit.at(point) < self.merit.at(self.candidate.point) - enough

@@ -5,7 +5,7 @@ import numpy as np
 from mdo_coordinators.system import System
 from mdo_coordinators.verification import settings
 from mdo_coordinators.verification.candidate import Candidate
-from mdo_subsystems.arrays import TINY, Floats, Indices
+from mdo_subsystems.arrays import TINY, Floats, Indices, Mask
 from mdo_subsystems.derivatives.settings import NEAR
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.scaling import calibration, rules, trials
@@ -21,18 +21,38 @@ class ScaleChecks:
         self.shortened = system.model.read_by(system.model.differenced)  # at the start
         self.lengthened, self.stretched, self.felt = np.zeros((3, count), bool)
 
+    @property
+    def grown(self) -> Mask:
+        """The variables whose scales a trial has shown to be too small."""
+        return self.felt | self.stretched
+
+    def replaced(self, point: Point, variables: Mask, lengths: Floats) -> Point | None:
+        """Take these shorter scales. Each may then be found too small, as any guess may."""
+        if not variables.any():
+            return None
+        self.lengthened &= ~variables
+        scales = self.system.model.scales.replaced(variables, lengths)
+        return calibration.rescaled(self.evaluator, point, scales)
+
     def too_large(self, candidate: Candidate) -> Point | None:
         """A variable that has hardly moved may be far from its origin, and not large."""
-        model, start = self.system.model, self.history.start
         travelled = np.ptp(self.history.places, axis=0) / candidate.scale
         still = (travelled < NEAR) & ~candidate.held & ~self.shortened
         self.shortened |= still
+        return self._shrunk(candidate, self.history.start, still)
+
+    def too_large_here(self, candidate: Candidate) -> Point | None:
+        """What passes for noise may be curvature, over differences that are far too long."""
+        return self._shrunk(candidate, candidate.point, ~self.grown)
+
+    def _shrunk(self, candidate: Candidate, at: Point, variables: Mask) -> Point | None:
+        system, model = self.system, self.system.model
         elements = np.diff(model.offsets) > 0
-        sizes = rules.value_sizes(start, self.system.coupled_rows, self.system.is_state)
+        sizes = rules.value_sizes(at, system.coupled_rows, system.is_state)
         trial = trials.linear_lengths(
-            model, start, still, elements, self.system.program.in_objective, sizes
+            model, at, variables, elements, system.program.in_objective, sizes
         )
-        scales = model.scales.shrunk(start.x, self.evaluator.run(trial))
+        scales = model.scales.shrunk(at.x, self.evaluator.run(trial))
         return calibration.rescaled(self.evaluator, candidate.point, scales)
 
     def too_small(self, candidate: Candidate) -> Point | None:

@@ -5,6 +5,16 @@ STRONG = 100  # Fitted on stress: times the tolerance, the least multiplier that
 COPY_WEIGHT = 1e-4  # Derived: couplings follow the design, so count as 1% in a move's length.
 GROWTH = 4.0  # Fitted on stress: from one probe to the next longer.
 
+# Gains
+FINEST_STEP = 1e-12  # Derived: of a variable; a step that changes no earlier digit is its last.
+LEAP = 0.99  # Derived: the longest trial; a variable shrinks 100-fold in it, and keeps its sign.
+SHORTER_TRIAL = 0.1  # Derived: a parabola's gain is then found to within a factor of 3.
+WIDEST_PLATEAU = 24.0  # Derived: decades, twice as many as from pico to one.
+EDGE_HALVINGS = 9  # Derived: they find a plateau's edge to within 12%.
+# Fitted on lazy_starts: steps after the first-order test is met. If the objective still falls by
+# a large share in each, it is on its way to 0, and is no measure of anything.
+MOST_FURTHER_STEPS = 4
+
 # Supplied Jacobians
 JACOBIAN_PROBE = 1e-3  # Derived: outputs of four digits move, and the trapezoidal rule has six.
 CONSIDERABLE = 1e-2  # Fitted on hock_schittkowski: of a step's longest move, to test a column.
@@ -26,6 +36,7 @@ KRYLOV_DIMENSIONS = 30  # Derived: Lanczos' method then tells -1% of the largest
 EXHAUSTED = 1e-6  # Derived: what a QP or a projection leaves of a vector that is not new.
 
 # Scales
+DEEP_CUT = 0.1  # Derived: of a step; a line search cuts no deeper in one trial.
 CURVATURE_MARGIN = 2  # Derived: a line's minimum then lies within a quarter of the move.
 MOST_SCALE_GROWTHS = 5  # Fitted on stress.
 

@@ -18,10 +18,12 @@ from mdo_coordinators.verification.accuracy import accuracy_of, is_small, object
 from mdo_coordinators.verification.bundle import Bundle
 from mdo_coordinators.verification.candidate import Candidate
 from mdo_coordinators.verification.differences import check_differences
-from mdo_coordinators.verification.fits import fit_can_gain
+from mdo_coordinators.verification.fits import FitChecks
+from mdo_coordinators.verification.gains import Gains
 from mdo_coordinators.verification.jacobians import check_jacobians
 from mdo_coordinators.verification.reduced_hessian import ReducedHessian
 from mdo_coordinators.verification.scales import ScaleChecks
+from mdo_coordinators.verification.sizes import Sizes, at_zero
 from mdo_subsystems.arrays import Floats, Indices, largest
 from mdo_subsystems.derivatives.errors import is_noisy
 from mdo_subsystems.errors import AnalysisError, EvaluationError, listed
@@ -63,17 +65,19 @@ class _Restart(NamedTuple):
 
 T = TypeVar("T")
 _KINK = Stop(Status.STALLED, "a step has crossed a kink")
+_MISJUDGED = Stop(Status.STALLED, "the steps fall short, since a variable's scale is too large")
 
 
 class Verifier:
     def __init__(self, method: Method, system: System) -> None:
         self.method, self.system, self.evaluator = method, method.prepared(system), system.evaluator
-        self.scales, self.newton_steps = ScaleChecks(system), 0
+        self.scales, self.newton_steps, self.further_steps = ScaleChecks(system), 0, 0
         self.searched: tuple[Floats, Floats] | None = None  # for a way downhill: where, and scales
         self.kink_step = settings.KINK_STEP  # the longest that is searched for one
         self.tested_at = np.inf  # the objective where a kink was last looked for
         self.newton_from = np.inf  # the objective that the last Newton step had to get below
         self.left_at = np.inf  # the objective where a way downhill was last seen
+        self.plateau: Point | None = None  # of a fit, which the run has just left
 
     def run(self) -> Generator[Entry, None, Conclusion]:
         restart = _Restart(self.system.history.start, "start", keeps_curvature=True)
@@ -82,18 +86,40 @@ class Verifier:
             if stop is not None and stop.status == Status.UNBOUNDED:
                 return Conclusion(stop)
             try:
-                if stop is _KINK or self._rests_on_a_kink(last):
-                    outcome = yield from self._at_kink(last)
-                else:
-                    outcome = self._check(Candidate(self.system, last), self._unexcused(last, stop))
+                outcome = yield from self._judged(last, stop)
             except EvaluationError:
                 failed = Stop(Status.EVALUATION_FAILED, "the last point could not be verified")
-                return Conclusion(failed if stop is None or stop is _KINK else stop)
+                return Conclusion(stop if stop and stop not in (_KINK, _MISJUDGED) else failed)
             if isinstance(outcome, Conclusion):
                 return self._with_regular_states(outcome, last.here.point)
             restart = outcome
         message = "each point that seems optimal has a lower one beside it"
         return Conclusion(Stop(Status.STALLED, message))
+
+    def _judged(
+        self, last: Measured, stop: Stop | None
+    ) -> Generator[Entry, None, Conclusion | _Restart]:
+        """Measure the sizes at a method's last point, and check it by those."""
+        if restart := self._resized(last):
+            return restart
+        now = self._measured(last.here.point, last.multipliers)
+        was_met, is_met = (e.residuals.met_within_noise(self.system.tolerance) for e in (last, now))
+        if stop is _MISJUDGED or (was_met and not is_met):
+            return _Restart(last.here.point, keeps_curvature=True)
+        if stop is _KINK or self._rests_on_a_kink(now):
+            return (yield from self._at_kink(now))
+        return self._check(Candidate(self.system, now), self._unexcused(now, stop))
+
+    def _resized(self, last: Measured) -> _Restart | None:
+        """Adopt the sizes at a point. In other scales, it has to be differenced again."""
+        system, candidate = self.system, Candidate(self.system, last)
+        sizes = Sizes.at(Gains(candidate))
+        misjudged = sizes.misjudged & ~self.scales.grown
+        if (zero := at_zero(candidate, misjudged)) is not None:
+            return _Restart(self.evaluator.differentiate(zero, candidate.point), "zero")
+        system.history.objective_size = sizes.objective or system.history.objective_size
+        refined = self.scales.replaced(candidate.point, misjudged, sizes.lengths)
+        return refined and _Restart(refined)
 
     def _with_regular_states(self, found: Conclusion, point: Point) -> Conclusion:
         """If the residuals leave states free, the optimizer has used them as design variables."""
@@ -109,7 +135,7 @@ class Verifier:
         system = self.system
         if not restart.keeps_curvature:
             system.history.forget_curvature()
-        iterates = self.method.iterate(system, restart.point)
+        iterates, self.further_steps = self.method.iterate(system, restart.point), 0
         iterate = replace(next(iterates), phase=restart.phase)
         while True:
             if iterate.is_estimated:
@@ -121,15 +147,32 @@ class Verifier:
                 yield Entry(
                     last.here, last.multipliers, last.residuals, iterate.phase, iterate.details
                 )
-                if last.residuals.met(system.tolerance) and not fit_can_gain(system, last):
+                if last.residuals.met(system.tolerance) and not self._can_gain(last):
                     return last, None
                 is_step = iterate.phase not in (None, "start", "perturbation")
                 if is_step and self._has_crossed_a_kink(last):
                     return last, _KINK
+                if self._is_hindered(last, iterate):
+                    return last, _MISJUDGED
             try:
                 iterate = next(iterates)
             except StopIteration as end:
                 return last, end.value
+
+    def _can_gain(self, last: Measured) -> bool:
+        """An objective of which each step removes most is on its way to 0, and never gets there."""
+        candidate = Candidate(self.system, last)
+        gain = Gains(candidate).of_next_step
+        is_fit = self.system.program.squares is not None
+        self.further_steps += not is_fit or gain > abs(last.here.objective) / 2
+        return gain > candidate.least_gain and self.further_steps <= settings.MOST_FURTHER_STEPS
+
+    def _is_hindered(self, last: Measured, iterate: Iterate) -> bool:
+        """A step that had to be cut deeply is reason to look at the scales before the end."""
+        if iterate.details.get("step_length", 1) > settings.DEEP_CUT:
+            return False
+        sizes = Sizes.at(Gains(Candidate(self.system, last)))
+        return bool((sizes.misjudged & ~self.scales.grown)[: self.system.design_size].any())
 
     def _has_crossed_a_kink(self, last: Measured) -> bool:
         """After a false alarm, only a much shorter step is worth a call."""
@@ -171,6 +214,8 @@ class Verifier:
         point, names = last.here.point, listed([repr(system.name(index)) for index in kinked])
         if not len(kinked):
             return _Restart(evaluator.differentiate(point))
+        if restart := self._resized(last):  # over too long a scale, any bend looks like a kink
+            return restart
         if not has_converged:
             yield from self._estimated(restored(system, last))
             is_supplied = any(system.model.elements[index].has_jacobian for index in kinked)
@@ -215,23 +260,26 @@ class Verifier:
     def _check(self, candidate: Candidate, stop: Stop | None) -> Conclusion | _Restart:
         """Each check asks whether one kind of evidence for the point can be believed."""
         system, evaluator, point = self.system, self.evaluator, candidate.point
-        if rescaled := self.scales.too_large(candidate):
-            return _Restart(rescaled)
+        if refined := self.scales.too_large(candidate):
+            return _Restart(refined)
         if (wrong := check_jacobians(candidate)) is not None:
             return Conclusion(Stop(Status.STALLED, wrong))
         if refined := refinement.for_moving_outputs(evaluator, point):
             return _Restart(refined)
         noisy = is_noisy(evaluator.with_measured_noise(point, ()), candidate.weights)
         is_exact = not noisy and candidate.residuals.met(system.tolerance)
-        if stop is None and not is_exact and (refined := evaluator.refine(point)):
+        is_coarse = stop is None and (not is_exact or Gains(candidate).is_biased())
+        if is_coarse and (refined := evaluator.refine(point)):
             return _Restart(refined, keeps_curvature=True)
+        if restart := self._check_fit(candidate):
+            return restart
         refined, untested = check_differences(candidate)
         if refined is not None:
             return _Restart(refined)
         if stop is None and (lower := self._find_downhill(candidate)):
             return self._downhill(candidate, lower)
-        if rescaled := self.scales.too_small(candidate):
-            return _Restart(rescaled)
+        if refined := self.scales.too_small(candidate):
+            return _Restart(refined)
         if stop is not None:
             return Conclusion(stop._replace(message=stop.message + self._without_effect()))
         if (lacking := self._lacking_evidence(untested)) is not None:
@@ -240,6 +288,25 @@ class Verifier:
             return self._check_under_noise(candidate)
         message = f"the optimality conditions hold to {system.tolerance:g}"
         return Conclusion(Stop(Status.OPTIMAL, message + self._without_effect()))
+
+    def _check_fit(self, candidate: Candidate) -> _Restart | None:
+        """A run that has left a plateau, and found nothing better, goes back there."""
+        evaluator, point = self.evaluator, candidate.point
+        if (checks := FitChecks.of(candidate)) is None or checks.is_perfect():
+            return None
+        left, self.plateau = self.plateau, None
+        if left is not None and candidate.rise(left) < -candidate.least_gain:
+            return _Restart(evaluator.differentiate(left), "perturbation")
+        if checks.doubtful.size and (refined := evaluator.refine(point)):
+            return _Restart(refined, keeps_curvature=True)
+        if lower := checks.along_gauss_newton() or checks.along_doubtful_directions():
+            return _Restart(evaluator.differentiate(lower, point), "gauss-newton")
+        if self._is_new(candidate) and (edge := checks.off_a_plateau()):
+            self.plateau, edge = point, evaluator.differentiate(edge, point)
+            shrunk = np.abs(edge.x) < np.abs(point.x)
+            edge = self.scales.replaced(edge, shrunk, np.abs(edge.x)) or edge
+            return self._downhill(candidate, edge)
+        return None
 
     def _check_under_noise(self, candidate: Candidate) -> Conclusion | _Restart:
         """Spend calls on finer differences, and then on curvature, while the bound is too wide."""
@@ -253,8 +320,8 @@ class Verifier:
             if not hessian.complete and accuracy_of(candidate, hessian) > settings.LARGEST_ERROR:
                 return _Restart(finer, keeps_curvature=True)
             return self._check(candidate, None)
-        if rescaled := self.scales.too_small_for_noise(candidate):
-            return _Restart(rescaled)
+        if refined := self.scales.too_small_for_noise(candidate):
+            return _Restart(refined)
         # Once the gradient's error is measured, it may be what most of the bound consists of.
         seen = float(np.abs(candidate.gradient @ hessian.directions).sum())
         is_level = seen <= settings.SMALL_GAIN * objective_size(candidate)
@@ -286,6 +353,8 @@ class Verifier:
     def _bounded(self, candidate: Candidate, hessian: ReducedHessian) -> Conclusion | _Restart:
         """End a noisy run with a bound on its gain, and the accuracy that follows from it."""
         gain, accuracy = rounded_up(hessian.gain(candidate), 2), accuracy_of(candidate, hessian)
+        if candidate.program.is_sum_of_squares:  # it cannot fall below 0
+            gain = min(gain, candidate.here.objective)
         if -candidate.rise(candidate.lowest) > gain and self._is_new(candidate):
             return self._downhill(candidate, candidate.lowest)  # the bound is refuted
         # Where a code blows up nearby, its derivatives are no measure of the objective. A gain
@@ -300,6 +369,8 @@ class Verifier:
             return Conclusion(Stop(Status.OPTIMAL, f"{head}; {tail}"), gain)
         if refined := refinement.without_chain_rule(self.evaluator, candidate.point):
             return _Restart(refined, keeps_curvature=True)
+        if refined := self.scales.too_large_here(candidate):
+            return _Restart(refined)
         message = (
             f"noise in the disciplines' outputs hides any progress, at optimality {accuracy:.1g}, "
             f"and {tail}; print more digits or tighten their inner tolerances"

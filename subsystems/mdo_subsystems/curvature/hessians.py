@@ -54,6 +54,12 @@ class Hessian:
         product: Floats = self.convex @ vector
         return product if self.low_rank is None else product + self.low_rank @ vector
 
+    def diagonal(self) -> Floats:
+        values: Floats = self.convex.diagonal()
+        if (term := self.low_rank) is not None:
+            values = values + term.root**2 * (1 + term.basis**2 @ (term.stretch - 1))
+        return values
+
     def times(self, factor: float) -> "Hessian":
         low_rank, unmodified, pairs = self.low_rank, self.unmodified, self.pairs
         return Hessian(

@@ -5,12 +5,12 @@ takes over where that stalls or diverges. States have no sweep to accelerate, so
 """
 
 from collections.abc import Container, Sequence
+from contextlib import suppress
 
 import numpy as np
 
-from mdo_subsystems.arrays import Floats, Indices, uneven
+from mdo_subsystems.arrays import Floats, Indices
 from mdo_subsystems.calls.plans import Plan, attempt, together
-from mdo_subsystems.derivatives.probes import inward
 from mdo_subsystems.mda import settings
 from mdo_subsystems.mda.anderson import anderson
 from mdo_subsystems.mda.factors import SingularError
@@ -33,7 +33,7 @@ class Analysis(Sweeper):
             )
             for component in stage:
                 self._check_ranges(component.members)
-        return Solution(self.values, self.calls, self.noise, self.residual)
+        return Solution(self.values, self.calls, self.noise, self.residual, self.sizes)
 
     def _converge(self, loop: Component) -> Plan[None]:
         assert loop.gauss_seidel is not None and loop.jacobi is not None
@@ -41,6 +41,7 @@ class Analysis(Sweeper):
             return (yield from self._solve_states(loop))
         scheme, members = self.network.scheme, loop.members
         sweep = loop.jacobi if scheme == "jacobi" else loop.gauss_seidel
+        first = self.values.copy()
         if scheme != "newton":
             y, is_solved = yield from anderson(Loop(self, loop, sweep), self.values[sweep.torn])
             if not is_solved:
@@ -51,42 +52,66 @@ class Analysis(Sweeper):
         yield from self.measure_noise([i for i in members if not self.members[i].has_jacobian])
         equations = Loop(self, loop, loop.jacobi)
         equations = equations if equations.has_matrix else Loop(self, loop, sweep)
-        try:
-            y, is_solved = yield from newton(
-                equations, self.values[equations.torn], settings.MOST_NEWTON_STEPS
-            )
-        except SingularError:
-            raise self.network.singular(members) from None
-        if not is_solved and equations.is_singular:
-            raise self.network.singular(members)
-        if not is_solved:
+        y, was_regular = self.values[torn := equations.torn], False
+        # A Jacobian may be singular at one point by chance. The model is to blame only if it is so
+        # beside the first point too.
+        for _ in range(2):
+            with suppress(SingularError):
+                y, is_solved = yield from newton(equations, y, settings.MOST_NEWTON_STEPS)
+                if is_solved:
+                    return self._stop_at(y, torn)
+                if not equations.is_singular:
+                    raise self.network.failure(members, "does not converge")
+            was_regular, self.values = equations.was_regular, first.copy()
+            y = equations.nudged(first[torn], settings.NUDGE)
+        if was_regular:
             raise self.network.failure(members, "does not converge")
-        self._stop_at(y, equations.torn)
+        raise self.network.singular(members)
 
     def _solve_states(self, loop: Component) -> Plan[None]:
-        """Where the Jacobian is singular, as often at a start of 0, try a point nearby."""
-        equations, network = StateLoop(self, loop), self.network
+        """Solve again, for as long as a state turns out to be far smaller than was thought."""
+        equations = StateLoop(self, loop)
         torn = equations.torn
         y = equations.projected(self.values[torn])
         yield from equations.residual(y)
         yield from self.measure_noise([i for i in loop.members if not self.members[i].has_jacobian])
-        for _ in range(1 + settings.NUDGES):
+        y, errors = yield from self._from_nearby_starts(equations, y)
+        for _ in range(settings.MOST_REFINEMENTS):
+            if equations.is_resolved():
+                break
+            kept = self.sizes.copy()
+            finer = yield from attempt(
+                self._from_nearby_starts(equations := StateLoop(self, loop), y)
+            )
+            if finer is None:  # the residuals are lost in rounding, so those states are 0
+                self.sizes = kept
+                yield from equations.residual(y)
+                break
+            y, errors = finer
+        self.values[torn], self.residual[torn] = y, errors
+
+    def _from_nearby_starts(self, equations: StateLoop, y: Floats) -> Plan[tuple[Floats, Floats]]:
+        """Return the states and their errors. Where the Jacobian is singular, start elsewhere.
+
+        It often is at a start of 0. If it lacks whole rows or columns, the states may be so much
+        larger than their start that their differences are lost in rounding, so those states leap.
+        """
+        start, nudges, leaps = y, 0, 0
+        while nudges <= settings.NUDGES and leaps <= settings.MOST_LEAPS:
             try:
                 y, is_solved = yield from newton(equations, y, settings.MOST_STATE_STEPS)
             except SingularError:
-                lengths = settings.NUDGE * equations.scale() * uneven(len(y))
-                y = equations.y + inward(
-                    lengths, equations.y, network.lower[torn], network.upper[torn]
-                )
+                is_lost = nudges > 0 and (lost := equations.unmatched()).any()
+                lengths = settings.LEAP * lost if is_lost else settings.NUDGE
+                nudges, leaps = nudges + (not is_lost), leaps + is_lost
+                start = y = equations.nudged(start, lengths)
+                if (yield from attempt(equations.residual(y))) is None:
+                    break
                 continue
             if not is_solved:
                 raise equations.failure()
-            self.values[torn], self.residual[torn] = (
-                (yield from equations.finished()),
-                equations.noise(),
-            )
-            return
-        raise equations.singular()
+            return (yield from equations.finished()), equations.noise()
+        raise equations.failure() if equations.was_regular else equations.singular()
 
     def _stop_at(self, y: Floats, torn: Indices) -> None:
         """Keep what the last sweep has read, and not what it has written."""

@@ -2,8 +2,19 @@
 
 import numpy as np
 
-from mdo_subsystems.arrays import TINY, Entries, Floats, Mask, Sparse, diagonal, largest, row_norms
+from mdo_subsystems.arrays import (
+    TINY,
+    Entries,
+    Floats,
+    Mask,
+    Sparse,
+    diagonal,
+    largest,
+    row_norms,
+    uneven,
+)
 from mdo_subsystems.calls.plans import Plan, attempt, together
+from mdo_subsystems.derivatives.probes import inward
 from mdo_subsystems.derivatives.settings import ROUNDING
 from mdo_subsystems.errors import AnalysisError, listed
 from mdo_subsystems.mda import settings
@@ -24,6 +35,7 @@ class Loop:
         self.matrix: Sparse = None  # the last partial derivatives
         self.errors: Sparse = None
         self.factors: Factors | None = None
+        self.was_regular = False  # the Jacobian, at any point
 
     @property
     def has_matrix(self) -> bool:
@@ -53,6 +65,7 @@ class Loop:
             for each in blocks
         )
         self.factors = Factors(self.matrix, self.scale(), network.is_state[self.torn])
+        self.was_regular = self.was_regular or not self.is_singular
         return self.factors
 
     @property
@@ -69,6 +82,12 @@ class Loop:
         network, torn = self.network, self.torn
         clipped = np.clip(y, network.lower[torn], network.upper[torn])
         return np.where(network.guarded[torn], clipped, y)
+
+    def nudged(self, y: Floats, length: Floats | float) -> Floats:
+        """Return a point up to so many scales away, in no special direction."""
+        self.sweeper.values[self.torn] = y
+        lengths, network = length * self.scale() * uneven(len(y)), self.network
+        return y + inward(lengths, y, network.lower[self.torn], network.upper[self.torn])
 
     def scale(self) -> Floats:
         scale = self.sweeper.scale(self.torn)
@@ -103,13 +122,19 @@ class Loop:
 
 
 class StateLoop(Loop):
-    """A state's equation is its residual, which is judged by the Newton step that it asks for."""
+    """A state's equation is its residual, which is judged by the Newton step that it asks for.
+
+    That step is set against the state's size at the present iterate, |A^-1| (|A| |y| + |r|) for the
+    Jacobian A (Skeel, 1979). This is how far it would move if all terms of the equations doubled:
+    about its own value, or more if it is a small difference of large terms.
+    """
 
     def __init__(self, sweeper: Sweeper, loop: Component) -> None:
         assert loop.jacobi is not None
         super().__init__(sweeper, loop, loop.jacobi)
         self.is_state, self.y = self.network.is_state[self.torn], sweeper.values[self.torn]
         self.last, self.has_stalled = 0 * self.y, False  # the residual at y
+        self.least_sizes = settings.DEEPEST_FALL * self.scale()
 
     @property
     def has_matrix(self) -> bool:
@@ -121,11 +146,44 @@ class StateLoop(Loop):
         self.last = np.where(self.is_state, self.sweeper.written[self.torn], change)
         return self.last
 
+    def factorized(self) -> Plan[Factors | None]:
+        self._follow_sizes()
+        return (yield from super().factorized())
+
+    def unmatched(self) -> Mask:
+        """Return the unknowns on which too few equations depend, by the last Jacobian."""
+        unknowns = unmatched(diagonal(1.0 - self.is_state) - self.matrix)[0]
+        return np.isin(np.arange(len(self.y)), unknowns)
+
+    def is_resolved(self) -> bool:
+        """Tell whether the states that are smaller than this solve could follow have converged."""
+        assert self.factors is not None
+        sizes, step = self._sizes(), np.abs(self.factors.solve(self.last))
+        is_small = self.is_state & (sizes < self.least_sizes) & (sizes > 0)
+        return not (is_small & (step > self.tolerance * sizes + 2 * self.noise())).any()
+
+    def _sizes(self) -> Floats:
+        assert self.factors is not None
+        terms = abs(self.factors.matrix) @ np.abs(self.y) + np.abs(self.last)
+        return np.maximum(self.factors.spread(terms), np.abs(self.y))
+
+    def _follow_sizes(self) -> None:
+        """Shorten the scales that are far above their states' sizes, and only those."""
+        if self.factors is not None:
+            sizes, known = np.maximum(self._sizes(), self.least_sizes), self.sweeper.sizes
+            is_small = (sizes < self.scale() / settings.FAR_SMALLER) | np.isfinite(known[self.torn])
+            known[self.torn] = np.where(self.is_state & is_small, sizes, np.inf)
+
+    def _measures(self, values: Floats) -> Floats:
+        """A field is judged as a whole, but for the entries that have a size of their own."""
+        is_own = np.isfinite(self.sweeper.sizes[self.torn])
+        return np.where(is_own, np.abs(values), self.network.sizes(values, self.torn))
+
     def finished(self) -> Plan[Floats]:
         """Take a step that only noise excuses, or y would not follow small moves of the inputs."""
         assert self.factors is not None
         y, step = self.y, self.factors.solve(self.last)
-        is_excused = largest(self.network.sizes(step, self.torn) / self.scale()) > self.tolerance
+        is_excused = largest(self._measures(step) / self.scale()) > self.tolerance
         if is_excused and (yield from attempt(self.residual(self.projected(y + step)))) is None:
             yield from self.residual(y)
         return self.y
@@ -141,7 +199,8 @@ class StateLoop(Loop):
     def is_converged(self, residual: Floats) -> bool:
         if self.factors is None:
             return False
-        step, scale = self.network.sizes(self.factors.solve(residual), self.torn), self.scale()
+        self._follow_sizes()
+        step, scale = self._measures(self.factors.solve(residual)), self.scale()
         return bool((step <= self.tolerance * scale + 2 * self.noise()).all())
 
     def noise(self) -> Floats:
@@ -152,9 +211,7 @@ class StateLoop(Loop):
         moves = np.maximum(
             self.factors.spread(errors), self.has_stalled * np.abs(self.factors.solve(errors))
         )
-        noise: Floats = np.minimum(
-            self.network.sizes(moves, self.torn), settings.LARGEST_NOISE * self.scale()
-        )
+        noise: Floats = np.minimum(self._measures(moves), settings.LARGEST_NOISE * self.scale())
         return noise
 
     def allow_for_noise(self, residual: Floats) -> Plan[None]:

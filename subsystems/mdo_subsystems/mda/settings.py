@@ -19,10 +19,15 @@ MOST_STATE_STEPS = 300  # Derived: an exponential falls by e in each, from up to
 BACKTRACKING, SHORTEST = 0.3, 1e-3  # Derived: half decades, down to where all is about linear.
 DECREASE = 0.1  # Derived: of what the step promises; a double root gives 0.75 of it.
 CHORD = 0.03  # Fitted on implicit: after such a contraction, the factors serve another step.
-NUDGES, NUDGE = (
-    2,
-    1e-2,
-)  # Derived: moves, in scales, away from a Jacobian that is singular by chance.
+# Derived: moves, in scales, away from a Jacobian that is singular by chance.
+NUDGES, NUDGE = 2, 1e-2
+# Derived: a difference resolves 8 decades, so such moves skip none; together they span any units.
+LEAP, MOST_LEAPS = 1e4, 7
+FAR_SMALLER = 1e3  # Derived: a state this far below its scale keeps 5 digits of its differences.
+DEEPEST_FALL = (
+    1e-7  # Derived: of a state's scale in one solve; its differences still exceed rounding.
+)
+MOST_REFINEMENTS = 4  # Derived: further solves, which reach states 35 decades below their starts.
 ERROR_SAMPLES = 3  # Derived: random signs; their largest effect is seldom below half the usual.
 MOST_DIFFERENCED = 30  # Fitted on fields: about as many products as GMRES needs there.
 FORCING = 1e-3  # Derived: of GMRES, so that four Newton steps can reach TOLERANCE.

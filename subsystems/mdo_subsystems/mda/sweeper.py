@@ -23,6 +23,7 @@ class Solution:
     calls: Sequence[tuple[Floats, Evaluation]]  # each member's last inputs, and its answer
     noise: Floats | float = 0.0  # in scales, as far as analyses had to measure it
     residual: Floats | float = 0.0  # what noise has excused beyond the tolerance
+    sizes: Floats | float = np.inf  # of the states that are far smaller than their scales
 
 
 class Sweeper:
@@ -42,6 +43,7 @@ class Sweeper:
         self.given_scale, self.tolerance = given_scale, tolerance
         self.values, self.calls = start.values.copy(), list(start.calls)
         self.noise: Floats = start.noise + np.zeros(len(self.values))
+        self.sizes: Floats = start.sizes + np.zeros(len(self.values))
         self.residual = np.zeros(len(self.values))
         self.written = np.zeros(len(self.values))  # by the last sweep; for a state, its residual
 
@@ -80,10 +82,11 @@ class Sweeper:
         """A field is one quantity, so all its entries have one scale."""
         sizes = self.network.sizes(self.values[entries], entries)
         given = self.given_scale[entries]
-        # A state's start may be far below its solution.
-        return np.where(
-            (given > 0) & ~self.network.is_state[entries], given, np.maximum(given, sizes)
-        )
+        # A state's start may be far below its solution, or far above.
+        is_given = (given > 0) & ~self.network.is_state[entries]
+        own = np.maximum(self.sizes[entries], np.abs(self.values[entries]))
+        guessed = np.where(is_given, given, np.maximum(given, sizes))
+        return np.where(np.isfinite(own), own, guessed)
 
     def local(self, index: int) -> LocalFunction:
         """Return a member as a function near its last call."""

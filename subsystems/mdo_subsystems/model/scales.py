@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mdo_subsystems.arrays import Floats, Indices
+from mdo_subsystems.arrays import Floats, Indices, Mask
 from mdo_subsystems.model import settings
 
 
@@ -16,6 +16,7 @@ class Scales:
     typical: Floats  # as guessed
     least: Floats  # as stated or measured, or 0
     origin: Floats  # for a variable that is far from 0 against its scale; else 0
+    stated: Floats  # by the user, or 0
 
     @classmethod
     def guessed(cls, start: Floats, lower: Floats, upper: Floats, stated: Floats) -> "Scales":
@@ -26,10 +27,10 @@ class Scales:
         width = np.where(upper > lower, upper - lower, np.inf)
         typical = np.minimum(np.where(start == 0, 1.0, np.abs(start)), width)
         origin = np.clip(0.0, lower - width, upper + width)
-        return cls(np.where(stated > 0, stated, typical), stated, origin)
+        return cls(np.where(stated > 0, stated, typical), stated, origin, stated)
 
     def __getitem__(self, columns: Indices) -> "Scales":
-        return Scales(self.typical[columns], self.least[columns], self.origin[columns])
+        return Scales(*(each[columns] for each in vars(self).values()))
 
     def size(self, x: Floats) -> Floats:
         """Return the distance to 0 or to the origin, whichever is nearer."""
@@ -55,7 +56,14 @@ class Scales:
 
     def shrunk(self, x: Floats, lengths: Floats) -> "Scales":
         """Adopt the lengths that are below the scales at x, with x as the origin."""
-        lengths = np.maximum(lengths, self.least)
+        lengths = np.maximum(lengths, self.stated)
         shorter = lengths < self.at(x)
         pairs = (lengths, self.typical), (lengths, self.least), (x, self.origin)
-        return Scales(*(np.where(shorter, new, old) for new, old in pairs))
+        return Scales(*(np.where(shorter, new, old) for new, old in pairs), self.stated)
+
+    def replaced(self, variables: Mask, lengths: Floats) -> "Scales":
+        """Forget what was guessed or measured of these variables, and take lengths as typical."""
+        lengths = np.maximum(lengths, self.stated)
+        pairs = (lengths, self.typical), (lengths, self.least)
+        typical, least = (np.where(variables, new, old) for new, old in pairs)
+        return replace(self, typical=typical, least=least)

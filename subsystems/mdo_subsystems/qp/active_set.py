@@ -22,9 +22,7 @@ def polish(qp: QP, guess: Solution, attempts: int) -> Solution | None:
         solution = stationary_point(qp, qp.hessian.convex, guess)
         if solution is None:
             # Nearly parallel constraints cannot bear the regularization.
-            is_small = len(lower) <= settings.SMALL
-            finer = settings.LEAST_REGULARIZATION if is_small else settings.REGULARIZATION
-            solution = stationary_point(qp, qp.hessian.convex, guess, finer)
+            solution = stationary_point(qp, qp.hessian.convex, guess, settings.LEAST_REGULARIZATION)
         if solution is None:
             return None
         values = qp.limited(solution.step)
@@ -157,8 +155,4 @@ def toward_newton(qp: QP, solution: Solution) -> Solution | None:
     extra = newton.step - solution.step
     if extra @ (hessian @ extra) <= settings.NEARLY_FLAT * extra @ (qp.hessian @ extra):
         return None
-    values, rates = qp.limited(solution.step), qp.limited(extra)
-    moving = (solution.sides == 0) & (rates != 0)
-    room = (np.where(rates > 0, qp.limits[1], qp.limits[0]) - values)[moving] / rates[moving]
-    share = float(np.clip(room.min(initial=1.0), 0, 1))
-    return replace(solution, step=solution.step + share * extra)
+    return qp.extended(solution, extra)

@@ -13,7 +13,7 @@ from mdo_subsystems.qp.problem import QP, Solution
 def solve_qp(qp: QP, previous: Solution | None = None) -> Solution | None:
     """Solve a convex QP. The previous active set is tried first, and usually still holds."""
     rows, count = qp.normals.shape
-    plain = qp.lifted()
+    plain = qp.without_unreachable().lifted()
     solution = None
     if previous is not None and len(previous.step) == count:
         guess = Solution(0 * previous.step, 0 * previous.duals, previous.sides)

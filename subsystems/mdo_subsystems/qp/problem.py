@@ -35,6 +35,27 @@ class QP:
         """Return the values that `limits` applies to."""
         return np.append(self.normals @ step, step)
 
+    def extended(self, solution: "Solution", extra: Floats) -> "Solution":
+        """Add a move that keeps the active limits so, as far as the other limits allow."""
+        (lower, upper), rates = self.limits, self.limited(extra)
+        moving = (solution.sides == 0) & (rates != 0)
+        room = (np.where(rates > 0, upper, lower) - self.limited(solution.step))[moving]
+        share = float(np.clip((room / rates[moving]).min(initial=1.0), 0, 1))
+        return replace(solution, step=solution.step + share * extra)
+
+    def without_unreachable(self) -> "QP":
+        """Drop the rows' limits that no step within the bounds can reach.
+
+        A row that is nearly flat has huge limits once it is scaled, which an interior point
+        cannot bear. This is the test of redundant rows in presolving (Andersen and Andersen, 1995).
+        """
+        reach = abs(self.normals) @ np.maximum(np.abs(self.lower), np.abs(self.upper))
+        return replace(
+            self,
+            row_lower=np.where(self.row_lower < -reach, -np.inf, self.row_lower),
+            row_upper=np.where(self.row_upper > reach, np.inf, self.row_upper),
+        )
+
     def elastic(self, penalty: Floats) -> "QP":
         """Let each row leave its limits under an l1 penalty, through extra variables after `d`."""
         rows = [np.flatnonzero(np.isfinite(each)) for each in (self.row_upper, self.row_lower)]

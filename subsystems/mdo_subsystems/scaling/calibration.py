@@ -31,6 +31,7 @@ class Hints(NamedTuple):
     coupled_rows: Indices  # the outputs of which the last variables are copies
     is_state: Mask  # of those variables; for them, the output is a residual
     originals: Mapping[int, int]  # of the elements that repeat another's code, as in scenarios
+    squares: Floats | None  # the outputs' weights in a fit
 
 
 def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
@@ -69,6 +70,9 @@ def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
     quiet &= ~model.read_by(np.flatnonzero(~differenced).tolist())
     point = _grown(evaluator, point, evaluator.run(trials.felt_lengths(model, point, quiet, alike)))
 
+    if hints.squares is not None:
+        trial = trials.fitting_lengths(evaluator.model, point, hints.squares)
+        point = _grown(evaluator, point, evaluator.run(trial))
     tangents = refinement.tangents(evaluator.model, point, alike > 0)
     plans = (
         resolution.check(each, [(each.rows, abs(each.jacobian).sum(axis=0) == 0)], screen=False)

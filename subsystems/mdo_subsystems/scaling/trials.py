@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mdo_subsystems.arrays import EPSILON, Entries, Floats, Mask, Sparse, largest
+from mdo_subsystems.arrays import EPSILON, TINY, Entries, Floats, Mask, Sparse, largest
 from mdo_subsystems.calls.plans import Plan, together
 from mdo_subsystems.derivatives.probes import fitting, generic_move, inward, probe
 from mdo_subsystems.derivatives.settings import NEAR
@@ -29,6 +29,29 @@ def felt_lengths(model: Model, point: Point, variables: Mask, importance: Floats
     return lengths
 
 
+def fitting_lengths(model: Model, point: Point, weights: Floats) -> Plan[Floats]:
+    """Return |r| / |J_j| for a fit's residuals r, where that is far and r stays linear so far.
+
+    This is Moré's (1978) scaling by the Jacobian's columns: a move of that length could remove all
+    of the residuals. It suits an amplitude. A rate that has next to no effect fails the trial.
+    """
+    jacobian, scale, (readers, read) = point.derivatives(), model.scales.at(point.x), model.reads
+    columns = np.sqrt(jacobian.power(2).T @ weights)
+    lengths = np.sqrt(weights @ point.outputs**2) / np.where(columns > 0, columns, np.inf)
+    lengths = np.minimum(lengths, model.upper - model.lower)
+    far = np.flatnonzero(lengths > settings.FAR_LIMIT * scale)[: settings.MOST_TRIALS]
+    entries = np.flatnonzero(np.isin(read, far))
+    places, plans = entries - np.searchsorted(readers, readers[entries]), []
+    for local, place, entry in zip(
+        model.near(point, readers[entries]), places, entries, strict=True
+    ):
+        slopes = jacobian[model.rows(readers[entry])][:, [read[entry]]].toarray().ravel()
+        plans.append(_proportional(local, place, lengths[read[entry]], slopes))
+    are_linear = np.array((yield from together(plans)), bool)
+    chosen = np.setdiff1d(far, read[entries[~are_linear]])
+    return np.where(np.isin(np.arange(len(scale)), chosen), lengths, np.inf)
+
+
 def linear_lengths(
     model: Model, point: Point, variables: Mask, elements: Mask, objective: Mask, sizes: Floats
 ) -> Plan[Floats]:
@@ -39,7 +62,7 @@ def linear_lengths(
     variable, the `objective` alone can overrule that. `sizes` are `rules.value_sizes`.
     """
     scale = model.scales.at(point.x)
-    variables = variables & (model.upper > model.lower) & (scale > model.scales.least)
+    variables = variables & (model.upper > model.lower) & (scale > model.scales.stated)
     chosen = np.flatnonzero(elements & model.readers_of(variables)).tolist()
     functions, moves = model.near(point, chosen), np.zeros(len(point.x))
     for each in functions:  # one move for all, so that one product gives every tangent
@@ -95,16 +118,29 @@ def _alone(local: LocalFunction, column: int, length: float) -> Floats:
 
 
 def _felt(local: LocalFunction, column: int, sizes: Floats) -> Plan[float]:
+    """Beyond the usual range of units, take longer strides, and count back from what is felt."""
     x, scale, most = local.x[column], local.scale[column], settings.MOST_GROWTH
     # A start that is its own scale is given up sooner, while nothing changes at all.
-    length, longest = scale, scale * (most if abs(x) < scale else np.sqrt(most))
-    while length <= min(longest, max(local.upper[column] - x, x - local.lower[column])):
+    length, usual = scale, scale * (most if abs(x) < scale else np.sqrt(most))
+    room, before = max(local.upper[column] - x, x - local.lower[column]), 0.0
+    while length <= min(room, usual * most):
         if (found := (yield from _either_side(local, _alone(local, column, length)))) is None:
             break
-        if (np.abs(found[1]) > settings.FELT * sizes).any():
-            return float(length)
-        length, longest = settings.GROWTH * length, most * scale if found[1].any() else longest
+        share = largest(found[1] / (settings.FELT * sizes + TINY))
+        if share > 1:
+            return float(max(length / share, min(length, settings.GROWTH * before) or length))
+        usual = max(usual, length * most) if share and length <= scale * most**2 else usual
+        is_usual = length < min(usual, scale * most)
+        before, length = length, length * settings.GROWTH ** (1 if is_usual else 3)
     return np.inf
+
+
+def _proportional(local: LocalFunction, column: int, length: float, slopes: Floats) -> Plan[bool]:
+    move = _alone(local, column, length)
+    if (found := (yield from _either_side(local, move))) is None:
+        return False
+    expected = found[0] * move[column] * slopes
+    return largest(found[1] - expected) < settings.NONLINEAR * largest(expected)
 
 
 def _linear(local: LocalFunction, column: int, rows: Mask, sizes: Floats) -> Plan[float]:

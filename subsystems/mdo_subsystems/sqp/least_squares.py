@@ -9,22 +9,50 @@ from dataclasses import replace
 
 import numpy as np
 
-from mdo_subsystems.arrays import diagonal, rescaled
+from mdo_subsystems.arrays import Sparse, diagonal, largest, rescaled
 from mdo_subsystems.curvature.hessians import Hessian, HessianModel, SecantData
+from mdo_subsystems.derivatives.settings import LONG_ROUNDING
 from mdo_subsystems.sqp import settings
+from mdo_subsystems.sqp.program import Linearization
 from mdo_subsystems.sqp.state import State
 
 
-def least_squares_hessian(state: State, data: SecantData, model: HessianModel) -> Hessian:
+def gauss_newton_matrix(here: Linearization) -> Sparse:
+    """Return 2 J'W J, in scaled variables."""
+    assert here.program.squares is not None
+    roots = np.sqrt(2 * here.program.squares)
+    weighted = rescaled(here.point.derivatives().tocsr(), roots, here.scale)
+    return weighted.T @ weighted
+
+
+def other_curvature(state: State, data: SecantData, model: HessianModel) -> Hessian:
+    """Return the rest of the Lagrangian's Hessian."""
     here, program = state.here, state.here.program
-    assert program.squares is not None
-    weighted = rescaled(here.point.derivatives().tocsr(), np.sqrt(2 * program.squares), here.scale)
-    now, before = (program.squared(each.point.outputs) for each in (here, state.before or here))
-    if state.before is None or now < settings.QUICK_FALL * before:
+    if state.before is None or falls_quickly(state) or seems_linear(state):
         data = replace(data, weights=program.cost + program.select.T @ state.multipliers)
     others = (here.point.derivatives().T @ program.cost + program.linear_cost) * here.scale
     if len(data.secants) or others.any():
-        rest = model(replace(data, gradient=others if others.any() else data.gradient))
-    else:
-        rest = replace(model(data), convex=diagonal(0 * others))
-    return rest.plus(weighted.T @ weighted)
+        return model(replace(data, gradient=others if others.any() else data.gradient))
+    return replace(model(data), convex=diagonal(0 * others))
+
+
+def falls_quickly(state: State) -> bool:
+    """Tell whether the last step has removed a good share of the sum."""
+    here = state.here
+    now, before = (here.program.squared(e.point.outputs) for e in (here, state.before or here))
+    return now < settings.QUICK_FALL * before
+
+
+def seems_linear(state: State) -> bool:
+    """Tell whether the last step has left the Jacobian as it was, within its error.
+
+    A short step does so in any model, and counts only if no step has ever shown a change.
+    """
+    if state.before is None:
+        return False
+    old, new = state.before.point, state.here.point
+    is_short = largest((new.x - old.x) / state.here.scale) < settings.SHORT_STEP
+    if is_short and len(state.secants.rows):
+        return False
+    allowed = old.errors() + new.errors() + LONG_ROUNDING * abs(new.derivatives())
+    return not ((abs(new.derivatives() - old.derivatives()) - allowed).data > 0).any()

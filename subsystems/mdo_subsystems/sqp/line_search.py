@@ -145,8 +145,9 @@ def _runs_away(state: State, direction: Direction, trial: Point) -> bool:
 def _tried(functions: Functions, here: Linearization, step: Floats) -> Point:
     """Evaluate after a step, landing exactly on a bound that only rounding would miss."""
     x, program = here.point.x + step, here.program
+    rounding = settings.SHORTEST_STEP * np.maximum(np.abs(step), EPSILON * here.scale)
     for bound in (program.lower, program.upper):
-        x = np.where(np.abs(x - bound) <= settings.SHORTEST_STEP * np.abs(step), bound, x)
+        x = np.where(np.abs(x - bound) <= rounding, bound, x)
     x = np.clip(x, program.lower, program.upper)
     functions.prefetch(x, here.point)
     return functions.evaluate(x, here.point)
@@ -164,6 +165,8 @@ def _second_order(direction: Direction, merit: Merit, trial: Point, worst: float
         # The same for squared outputs, as in geodesic acceleration (Transtrum and Sethna, 2012).
         jacobian = here.point.derivatives()
         curved = trial.outputs - here.point.outputs - jacobian @ direction.step
+        if direction.fit is not None and not remainder[direction.active[: len(values)] != 0].any():
+            return _if_short(direction, direction.fit.removing(direction.fit.weighted(curved)))
         push = 2 * jacobian.T @ (program.squares * curved)
         qp = replace(qp, gradient=qp.gradient + push * here.scale / problem.objective_scale)
     elif not remainder.any() or promise >= worst:
@@ -173,8 +176,12 @@ def _second_order(direction: Direction, merit: Merit, trial: Point, worst: float
     shift = remainder / problem.row_scale
     shifted = replace(qp, row_lower=qp.row_lower - shift, row_upper=qp.row_upper - shift)
     solution = solve_qp(shifted, direction.solution)
+    return solution and _if_short(direction, solution.step - direction.solution.step)
+
+
+def _if_short(direction: Direction, correction: Floats) -> Floats | None:
+    """Return the corrected step in the user's units, if the correction is of second order."""
     first = direction.solution.step
-    longest = settings.LONGEST_CORRECTION * largest(first)
-    if solution is None or largest(solution.step - first) > longest:
+    if largest(correction) > settings.LONGEST_CORRECTION * largest(first):
         return None
-    return solution.step * here.scale
+    return (first + correction) * direction.problem.here.scale

@@ -14,7 +14,14 @@ from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.evaluator import Functions
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.sqp import settings, termination
-from mdo_subsystems.sqp.direction import Direction, Parts, find_direction, find_restoration
+from mdo_subsystems.sqp.direction import (
+    Direction,
+    Parts,
+    estimate_multipliers,
+    find_direction,
+    find_restoration,
+)
+from mdo_subsystems.sqp.least_squares import falls_quickly, seems_linear
 from mdo_subsystems.sqp.line_search import Merit, Search, merit_of, search
 from mdo_subsystems.sqp.optimality import Measured, measure
 from mdo_subsystems.sqp.program import Linearization
@@ -64,11 +71,13 @@ class Loop:
         while True:
             direction = self.direction()
             self.latest = now = self._measured(direction)
-            if self._progress.needs_refinement(now) and self._refine():
+            is_blind = self._is_blind(direction)
+            if (self._progress.needs_refinement(now) or is_blind) and self._refine():
                 continue
             yield Iterate(now.here.point, now.multipliers, phase, details, self.state.secants)
             residuals = now.residuals
-            if residuals.met_within_noise(self.tolerance) and not residuals.met(self.tolerance):
+            is_lost = residuals.met_within_noise(self.tolerance) or is_blind
+            if is_lost and not residuals.met(self.tolerance):
                 return termination.too_noisy(now)
             if termination.is_unbounded(now.here, first_scale, self.tolerance):
                 return termination.UNBOUNDED
@@ -141,13 +150,32 @@ class Loop:
         cautious = replace(self.state, secants=Secants.none(len(self.state.here.scale)))
         return find_direction(cautious, self.parts, self.functions.owner, self.penalty)
 
+    def _is_blind(self, direction: Direction | None) -> bool:
+        """A linear fit is solved in one step, unless the Jacobian's error hides a direction."""
+        fit, state = direction and direction.fit, self.state
+        if fit is None or not state.was_linear or not seems_linear(state):
+            return False
+        return not falls_quickly(state) and bool((fit.margins < settings.SURE_MARGIN).any())
+
     def _linearized(self, point: Point) -> Linearization:
         return Linearization.at(self.state.here.program, point, self.functions.scale(point.x))
 
     def _measured(self, direction: Direction | None) -> Measured:
+        """The QP's multipliers are those at the end of its step d, so they leave the residual B d.
+
+        Where limits are nearly parallel, rounding alone asks for a step, and B is large. So once
+        the step is within the tolerance, the multipliers that fit best here are tried as well.
+        """
         state = self.state
         multipliers = state.multipliers if direction is None else direction.multipliers
-        return measure(state.here, multipliers, state.before, state.reference)
+        found = measure(state.here, multipliers, state.before, state.reference)
+        if direction is None or found.residuals.optimality <= self.tolerance:
+            return found
+        if not multipliers.any() or largest(direction.solution.step) > self.tolerance:
+            return found
+        fitted = estimate_multipliers(state.here, direction.solution)
+        other = measure(state.here, fitted, state.before, state.reference)
+        return other if other.residuals.optimality <= self.tolerance else found
 
     def _refine(self) -> bool:
         try:
@@ -203,7 +231,8 @@ def stepped(
     """Return the state after a step, with its secant pair, multipliers and penalties."""
     here = state.here
     secants = state.secants.learn(here.point, there.point, memory)
-    state = replace(state, here=there, before=here, secants=secants)
+    was_linear = direction.fit is not None and seems_linear(state)
+    state = replace(state, here=there, before=here, secants=secants, was_linear=was_linear)
     if direction.restoring is not None:
         return replace(state, recent=(), restoring=direction.restoring.sizes)
     return replace(

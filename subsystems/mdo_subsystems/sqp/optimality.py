@@ -14,7 +14,7 @@ from mdo_subsystems.arrays import (
     row_norms,
     sum_by,
 )
-from mdo_subsystems.derivatives.errors import is_noisy, rounding_errors
+from mdo_subsystems.derivatives.errors import is_noisy
 from mdo_subsystems.derivatives.settings import ROUNDING
 from mdo_subsystems.sqp import settings
 from mdo_subsystems.sqp.program import Linearization
@@ -57,7 +57,11 @@ class Measured:
 
 @dataclass(frozen=True)
 class ReferenceScales:
-    """The functions' variations over one scale at the start. They tell small functions apart."""
+    """The functions' variations over one scale, which tell small functions apart.
+
+    They are taken at the start, to steer by. Before any point is called optimal, the objective's
+    is measured again there. The other two can only make the test stricter.
+    """
 
     objective: float
     rows: Floats
@@ -78,7 +82,9 @@ class ReferenceScales:
             )
         objective = max(variation, settings.LEAST_REFERENCE * size) or 1.0
         rows = np.maximum(row_norms(start.normals, start.scale), start.excess)
-        return cls(objective, np.where(rows > 0, rows, 1.0), start.objective)
+        return cls(
+            objective, np.where(start.is_flat & (start.excess == 0), 1, rows), start.objective
+        )
 
 
 def measure(
@@ -106,19 +112,13 @@ def measure(
     # A residual that pushes against a bound is that bound's multiplier.
     distance = np.where(residual > 0, point.x - program.lower, program.upper - point.x)
     room = np.where(distance <= settings.ON_BOUND * scale, distance / scale, np.inf)
-    error = point.errors().T @ np.abs(here.weights(signed))
+    error = here.gradient_error(signed)
     stationarity = np.minimum(np.abs(residual) / unit, room)
     unexplained = np.minimum(np.maximum(np.abs(residual) - error, 0) / unit, room)
     is_held = ((room == 0) & (np.abs(residual) > error)) | (program.upper == program.lower)
 
     variations = largest_by(rows, normals * scale[columns], len(signed))
-    # Variables that have run away make any violation look like rounding or noise. So the excuse
-    # for one is limited by the row's size at the start, or by that of its limit.
-    size = np.maximum(reference.rows, np.abs(here.constraints) - here.excess)
-    noise = np.minimum(2 * (program.select @ point.noise), np.maximum(size, 1))
-    # The user's own unit, unless the row is much smaller, or too large for rounding to allow.
-    row_unit = np.minimum(np.maximum(variations, reference.rows), 1.0)
-    row_unit = np.maximum(row_unit, np.minimum(settings.ROUNDING_SHARE * variations, size))
+    noise, row_unit = _row_sizes(here, variations, reference)
     excess = np.maximum(here.excess - noise, 0)
     slack = np.maximum(np.abs(limit - here.constraints) - noise - here.excess, 0)
     reliance = largest_by(rows, forces / unit[columns], len(signed))
@@ -126,8 +126,7 @@ def measure(
     objective_unit = max(largest(terms * scale), reference.floor)
     worth = float(np.abs(signed) @ (excess + EPSILON * variations))
     # What reaching the limits would gain is judged without the scales, which an origin can inflate.
-    linear = abs(program.linear) @ abs(point.x)
-    rounding = program.select @ rounding_errors(point) + ROUNDING * linear
+    rounding = ROUNDING * here.row_terms
     gain = np.abs(signed) @ np.where(signed != 0, np.maximum(slack - rounding, 0), 0)
     gain += np.abs(residual) @ np.where(stationarity == room, distance, 0)
     gain_unit = min(objective_unit, abs(here.objective - reference.first_objective))
@@ -138,11 +137,7 @@ def measure(
     )
     violations = excess / row_unit
     if program.is_state is not None:
-        states = len(signed) - len(program.dependent) + np.flatnonzero(program.is_state)
-        beyond = np.maximum(here.excess - 2 * (program.select @ point.noise) - rounding, 0)
-        violations[states] = (
-            here.as_moves(beyond)[states] / scale[program.dependent[program.is_state]]
-        )
+        violations = _with_states(here, violations, noise, row_unit)
     residuals = Residuals(
         violation=largest(here.as_moves(here.excess)),
         infeasibility=largest(violations),
@@ -151,6 +146,42 @@ def measure(
         gradient_error=largest(np.where(is_held, 0, error / unit)),
     )
     return Measured(here, multipliers, residuals)
+
+
+def _row_sizes(
+    here: Linearization, variations: Floats, reference: ReferenceScales
+) -> tuple[Floats, Floats]:
+    """Return the violation of each row that noise excuses, and the size that the rest is held to.
+
+    That size is the user's own unit, unless the row is smaller at this point: its limit, and
+    either its terms or its variation over a scale. The terms do not count for a limit of 0, with
+    which they may vanish. For a very large row, the size is what rounding needs.
+    """
+    limits = np.abs(np.clip(here.constraints, here.program.row_lower, here.program.row_upper))
+    # Variables that have run away make any violation look like rounding or noise. So the excuse
+    # for one is limited by the row's size at the start, or by that of its limit.
+    size = np.maximum(reference.rows, limits)
+    noise = np.minimum(2 * (here.program.select @ here.point.noise), np.maximum(size, 1))
+    own = np.where(limits > 0, np.minimum(variations, here.row_terms), variations)
+    unit = np.clip(np.maximum(own, limits), TINY, 1.0)
+    return noise, np.maximum(unit, np.minimum(settings.ROUNDING_SHARE * variations, size))
+
+
+def _with_states(here: Linearization, violations: Floats, noise: Floats, unit: Floats) -> Floats:
+    """Judge the states' residuals by the Newton step that they ask for.
+
+    That step must be small against the states' sizes, and must not take any other row beyond its
+    limit.
+    """
+    program, is_state = here.program, here.program.is_state
+    assert is_state is not None
+    count, scale = len(violations) - len(is_state), here.scale[program.dependent]
+    errors = 2 * (program.select @ here.point.noise) + ROUNDING * here.row_terms
+    beyond = np.maximum(here.excess - errors, 0)
+    sizes = np.clip(here.dependent_sizes, settings.ROUNDING_SHARE * scale, scale)
+    own = np.where(is_state, here.as_moves(beyond)[count:] / sizes, violations[count:])
+    after = np.maximum(here.excess_after(here.state_step(beyond)) - noise, 0) / unit
+    return np.append(np.maximum(violations, after)[:count], own)
 
 
 def _stationarity_unit(terms: Floats, forces: Floats, scale: Floats, floor: float) -> Floats:

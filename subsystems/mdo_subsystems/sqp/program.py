@@ -7,8 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from mdo_subsystems.arrays import Floats, Indices, Mask, Sparse, diagonal, row_norms
+from mdo_subsystems.derivatives.errors import terms, value_errors
 from mdo_subsystems.mda.factors import Factors, SingularError
 from mdo_subsystems.model.model import Point
+from mdo_subsystems.sqp import settings
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,11 @@ class Program:
         """Of the outputs."""
         chosen: Mask = self.cost != 0
         return chosen if self.squares is None else chosen | (self.squares != 0)
+
+    @property
+    def is_sum_of_squares(self) -> bool:
+        """Whether the objective has no other term."""
+        return self.squares is not None and not self.cost.any() and not self.linear_cost.any()
 
     def squares_in(self, rows: Indices) -> Floats | None:
         return None if self.squares is None or not self.squares[rows].any() else self.squares[rows]
@@ -95,6 +102,14 @@ class Linearization:
     def weights(self, multipliers: Floats) -> Floats:
         return self.program.weights(multipliers, self.point)
 
+    def gradient_error(self, multipliers: Floats) -> Floats:
+        """Bound the error of the Lagrangian's gradient. That of squares, 2 J'W r, has r's too."""
+        point, squares = self.point, self.program.squares
+        error: Floats = point.errors().T @ np.abs(self.weights(multipliers))
+        if squares is not None:
+            error += abs(point.derivatives()).T @ (2 * squares * value_errors(point))
+        return error
+
     @cached_property
     def factors(self) -> Factors | None:
         """Those of the equations for the dependent variables, if there are regular states."""
@@ -110,6 +125,44 @@ class Linearization:
             )
         return None
 
+    @cached_property
+    def row_terms(self) -> Floats:
+        """The size of what is added up, or cancels, in each row: |u| + |J| |x|."""
+        program, point = self.program, self.point
+        own = program.select @ terms(point.outputs, point.derivatives(), point.x)
+        sizes: Floats = own + abs(program.linear) @ np.abs(point.x)
+        return sizes
+
+    @property
+    def is_flat(self) -> Mask:
+        """The rows that a move of one scale changes by next to nothing, as at their minimum."""
+        variations = row_norms(self.normals, self.scale)
+        flat: Mask = variations <= settings.ROUNDING_SHARE * np.abs(self.constraints)
+        return flat
+
+    @cached_property
+    def dependent_sizes(self) -> Floats:
+        """How far each dependent variable would move if the terms of its equations doubled.
+
+        For states that is |A^-1| (|A| |y| + |r|) (Skeel, 1979). It is at least the variable's own
+        value, and more for one that is a small difference of large terms.
+        """
+        copies = self.program.dependent
+        own = self.row_terms[len(self.constraints) - len(copies) :]
+        if self.factors is not None:
+            own = self.factors.spread(own)
+        elif self.program.is_state is not None:
+            own = np.where(self.program.is_state, self.scale[copies], own)
+        return np.maximum(own, np.abs(self.point.x[copies]))
+
+    def state_step(self, errors: Floats) -> Floats:
+        """Return the Newton step of all variables that removes these shares of the residuals."""
+        step, is_state = np.zeros(len(self.scale)), self.program.is_state
+        if self.factors is not None and is_state is not None:
+            signed = np.copysign(errors, self.constraints)[-len(is_state) :]
+            step[self.program.dependent] = self.factors.solve(signed * is_state)
+        return step
+
     def as_moves(self, errors: Floats) -> Floats:
         """Restate the rows of states' residuals as the states' Newton step, which no unit changes.
 
@@ -118,14 +171,13 @@ class Linearization:
         if (is_state := self.program.is_state) is None:
             return errors
         rows, scale = slice(-len(is_state), None), self.scale[self.program.dependent]
-        signed = errors[rows] * np.where(self.constraints[rows] < 0, -1, 1)
         if self.factors is None:
             norms = row_norms(self.normals[rows], self.scale)
             moves = scale * np.where(
                 norms, errors[rows] / np.where(norms, norms, 1), errors[rows] > 0
             )
         else:
-            moves = np.abs(self.factors.solve(signed * is_state))
+            moves = np.abs(self.state_step(errors)[self.program.dependent])
         return np.append(errors[: -len(is_state)], np.where(is_state, moves, errors[rows]))
 
     @property

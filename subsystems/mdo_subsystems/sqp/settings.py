@@ -15,6 +15,9 @@ LEAST_CURVATURE = 1e-9  # Derived: the QP's accuracy; of equally good steps, the
 # the gradient or a constraint's normal vanishes.
 LEAST_GRADIENT, LEAST_NORMAL = 1e-6, 1e-9
 QUICK_FALL = 0.8  # Cited: of a sum of squares in one step, Fletcher and Xu (1987).
+SURE_MARGIN = 1e3  # Derived: a direction with this margin leaves 1e-6 of a sum after one step.
+# Derived: the free variables and the entries of a fit whose decomposition takes about 0.1 s.
+MOST_DENSE, MOST_DENSE_ENTRIES = 500, 5_000_000
 
 # The line search
 SUFFICIENT_DECREASE = 1e-4  # Cited: Armijo's c1, Nocedal and Wright, section 3.1.

@@ -29,6 +29,7 @@ class State:
     recent: tuple[tuple[float, Floats], ...] = ()  # earlier objectives and violations
     last_solution: Solution | None = None  # of the QP
     restoring: Floats | None = None  # the rows' scales, while only feasibility is sought
+    was_linear: bool = False  # the last step was that of a linear fit, without a trust region
 
     @classmethod
     def at(cls, here: Linearization, reference: ReferenceScales | None = None) -> "State":

@@ -1,0 +1,114 @@
+"""The sizes by which a point is judged, measured at that point.
+
+A run guesses each variable's scale, and the objective's size, from its start. But the start is only
+a guess: from a start of 1, nanoamperes look like 0, and so does any error in them. So both are
+measured again here, before the test of optimality counts.
+
+The objective's size V is the largest of its value, its terms, and what a move of each variable by
+its own size does to the Lagrangian. A variable that is far nearer to 0 than its scale may be 0 by
+chance, or small by nature. It is the latter if a far shorter move than its scale changes the
+Lagrangian by V.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mdo_coordinators.verification import settings
+from mdo_coordinators.verification.candidate import Candidate
+from mdo_coordinators.verification.gains import Gains
+from mdo_subsystems.arrays import TINY, Entries, Floats, Mask, largest_by, row_norms, uneven
+from mdo_subsystems.derivatives.settings import LONG_ROUNDING, NEAR
+from mdo_subsystems.model.model import Point
+from mdo_subsystems.scaling.settings import MISJUDGED
+
+
+class Sizes(NamedTuple):
+    objective: float  # 0 if the point shows nothing of it
+    lengths: Floats  # for each variable, the longest scale that suits it
+    misjudged: Mask  # the variables whose scales are far longer than that
+
+    @classmethod
+    def at(cls, gains: Gains) -> "Sizes":
+        """Spend a call only if the point's value and derivatives make the old sizes doubtful."""
+        candidate, system = gains.candidate, gains.system
+        here, x, dependent = candidate.here, candidate.point.x, candidate.program.dependent
+        own = system.model.scales.size(x)
+        is_small, longest = small_variables(candidate), here.scale / MISJUDGED
+        # Noise that the start did not have may be curvature, over a scale that is too long.
+        noise = np.minimum(candidate.point.noise, system.history.start.noise)
+        size = abs(here.objective) + float(here.objective_terms @ own)
+        size += float(np.abs(candidate.weights) @ noise) / settings.LARGEST_ERROR
+        lengths = _lengths(gains, size) if is_small.any() else here.scale.copy()
+        is_doubtful = (is_small & (lengths < longest))[: system.design_size].any()
+        if is_doubtful or size < candidate.floor / MISJUDGED:
+            size += _variation(candidate, own)
+            lengths = _lengths(gains, size)
+        lengths[dependent] = here.dependent_sizes
+        # So little of a scale is what rounding leaves of a coupling that is 0.
+        lengths[dependent[lengths[dependent] < LONG_ROUNDING * here.scale[dependent]]] = np.inf
+        lengths = np.minimum(lengths, lengths_in_rows(candidate))
+        lengths = np.max([lengths, own, LONG_ROUNDING * here.scale * (x == 0)], axis=0)
+        return cls(size, lengths, is_small & (lengths < longest))
+
+
+def small_variables(candidate: Candidate) -> Mask:
+    """Return those that are far nearer to 0 than their scale, unless the user has stated it."""
+    scales, program = candidate.system.model.scales, candidate.program
+    own = np.maximum(scales.size(candidate.point.x), scales.stated)
+    return (own < candidate.scale / MISJUDGED) & (program.upper > program.lower)
+
+
+def lengths_in_rows(candidate: Candidate) -> Floats:
+    """Return the variables' lengths in the rows that pass only because a scale is too long.
+
+    Such a row misses its limit by a good share of its own terms. That is harmless if it is met
+    where the small variables are 0, since its terms then vanish together with its violation.
+    """
+    here, program, tolerance = candidate.here, candidate.program, candidate.system.tolerance
+    variations, allowed = row_norms(here.normals, here.scale), tolerance * here.row_terms
+    allowed += 2 * (program.select @ candidate.point.noise)
+    is_missed = (here.excess > allowed) & (here.row_terms < variations / MISJUDGED)
+    is_missed &= here.excess > LONG_ROUNDING * variations
+    is_missed &= candidate.residuals.infeasibility <= tolerance
+    if is_missed.any() and (zero := candidate.visit_at(here.point.x * ~small_variables(candidate))):
+        is_missed &= program.excess(program.constraints(zero)) > allowed
+    rows, columns, normals = Entries.of(abs(here.normals))
+    rates = normals * (is_missed / (here.row_terms + TINY))[rows]
+    lengths: Floats = 1 / (largest_by(columns, rates, len(here.scale)) + TINY)
+    return lengths
+
+
+def _lengths(gains: Gains, size: float) -> Floats:
+    """Return the move of each variable over which the objective changes by its size."""
+    here = gains.candidate.here
+    if not size:
+        return here.scale.copy()
+    rates = np.maximum(here.objective_terms / size, np.sqrt(gains.curvatures / size) / here.scale)
+    lengths: Floats = 1 / (rates + TINY)
+    return lengths
+
+
+def at_zero(candidate: Candidate, variables: Mask) -> Point | None:
+    """Return the point with these variables at 0, if it is better.
+
+    If all of an optimum is 0, every point on the way there looks small by nature.
+    """
+    program, x = candidate.program, candidate.point.x
+    chosen = variables & (program.lower <= 0) & (program.upper >= 0) & (x != 0)
+    if not chosen[: candidate.system.design_size].any():
+        return None
+    if (point := candidate.visit_at(x * ~chosen)) is None:
+        return None
+    is_as_feasible = (program.excess(program.constraints(point)) <= candidate.here.excess).all()
+    return point if is_as_feasible and program.objective(point) < candidate.here.objective else None
+
+
+def _variation(candidate: Candidate, own: Floats) -> float:
+    """Return what moves by these sizes do to the Lagrangian, if it is a parabola over them."""
+    wanted = NEAR * uneven(len(own)) * np.minimum(own / candidate.scale, 1)
+    wanted[candidate.program.dependent] = 0
+    if not wanted.any() or not (move := candidate.allowed(wanted, within_limits=False)).any():
+        return 0.0
+    point = candidate.visit(move, (1, -1))
+    return 0.0 if point is None else abs(candidate.rise(point)) / NEAR**2
