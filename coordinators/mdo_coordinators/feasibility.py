@@ -13,7 +13,7 @@ from mdo_subsystems.derivatives.broyden import broyden_update
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.sqp.direction import find_restoration
 from mdo_subsystems.sqp.line_search import Merit, merit_of
-from mdo_subsystems.sqp.optimality import Measured, measure
+from mdo_subsystems.sqp.optimality import Measured, relative_violations
 from mdo_subsystems.sqp.state import Iterate, State
 from mdo_subsystems.sqp.trust_region import next_radius
 
@@ -21,33 +21,44 @@ CLOSING = "closing"  # the phase
 
 
 def infeasibility(state: State) -> float:
-    return measure(state.here, state.multipliers, None, state.reference).residuals.infeasibility
+    return largest(relative_violations(state.here, state.reference))
 
 
 def reserve(system: System) -> dict[int, int]:
     """Return the calls of each discipline that a run keeps back for `closing`."""
     limits = system.executor.ledger.budget.limits
     return {
-        index: min(
-            settings.CLOSING_STEPS * (1 + settings.GROUP_SWEEPS * element.is_looped),
-            int(settings.MOST_RESERVED * limits[index]),
-        )
+        index: min(wanted, int(settings.MOST_RESERVED * limits[index]))
+        for index, wanted in _wanted_reserve(system).items()
+    }
+
+
+def _wanted_reserve(system: System) -> dict[int, int]:
+    return {
+        index: settings.CLOSING_STEPS * (1 + settings.GROUP_SWEEPS * element.is_looped)
         for element in system.model.elements
         for index in element.disciplines
-        if index in limits
+        if index in system.executor.ledger.budget.limits
     }
 
 
 def closing(system: System, last: Measured) -> Iterator[Iterate]:
-    """Once the budget is spent, take the last point that was paid for and make it feasible."""
+    """Once the budget is spent, take the last point that was paid for and make it feasible.
+
+    That may be a trial without derivatives yet. If the budget has left only a short reserve, such a
+    trial is not taken when it is further from feasible than the iterate before it.
+    """
     state = replace(State.at(last.here, system.reference()), multipliers=last.multipliers)
     old, new = last.here.point, system.evaluator.pending
     merit = Merit(last.here.program, 2 * np.abs(last.multipliers))
     if new is not None and merit.at(new) < merit.at(old):
         jacobian = broyden_update(old, new, last.here.scale)
         point = replace(new, jacobian=jacobian, jacobian_error=old.jacobian_error)
-        state = replace(state, here=system.linearized(point))
-        yield Iterate(point, last.multipliers, CLOSING, is_estimated=True)
+        there = replace(state, here=system.linearized(point))
+        is_nearer = infeasibility(there) <= max(infeasibility(state), system.tolerance)
+        if is_nearer or reserve(system) == _wanted_reserve(system):
+            state = there
+            yield Iterate(point, last.multipliers, CLOSING, is_estimated=True)
     for iterate in toward_feasibility(system, state, 2 * settings.CLOSING_STEPS):
         yield replace(iterate, phase=CLOSING)
 

@@ -41,7 +41,8 @@ class Declared:
 
     @property
     def is_scaled(self) -> bool:
-        return self.meta["total_scaler"] is not None
+        """A scaler of 1 says nothing of a size: Dymos gives it where the user gave none."""
+        return self.meta["total_scaler"] is not None and bool(np.any(self.scaler != 1))
 
     def get(self) -> Floats:
         values: Floats = np.ravel(self.problem.get_val(self.source, units=self.unit))[self._places]

@@ -159,12 +159,12 @@ class Formulation:
             scales = self._scales().replaced(np.isfinite(sizes), sizes)
             evaluator.model = replace(evaluator.model, scales=scales)
 
-    def calibrated(self, system: System) -> Point:
-        """Return the differentiated start."""
-        program, rows = self.program, slice(self.constraints.size)
+    def calibrated(self, system: System, point: Point | None = None) -> Point:
+        """Return the differentiated start, or this point in its place."""
+        program, rows, point = self.program, slice(self.constraints.size), point or self.start
         equal = (program.row_lower == program.row_upper)[rows]
         sizes = [prod(shape) for shape in self.variables.shapes.values()]
-        to_outputs, excess = program.select[rows].T, program.excess(program.constraints(self.start))
+        to_outputs, excess = program.select[rows].T, program.excess(program.constraints(point))
         arrays = np.repeat(np.arange(len(sizes)), sizes)
         hints = Hints(
             to_outputs @ equal > 0,
@@ -176,7 +176,7 @@ class Formulation:
             originals(self.wiring, self.units),
             program.squares,
         )
-        return calibrate(system.evaluator, self.start, hints)
+        return calibrate(system.evaluator, point, hints)
 
     def values(self, point: Point) -> Values:
         computed = np.empty(self.computed.size)

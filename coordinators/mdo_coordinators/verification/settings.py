@@ -5,6 +5,8 @@ STRONG = 100  # Fitted on stress: times the tolerance, the least multiplier that
 COPY_WEIGHT = 1e-4  # Derived: couplings follow the design, so count as 1% in a move's length.
 GROWTH = 4.0  # Fitted on stress: from one probe to the next longer.
 
+NARROW_MISS = 1e-3  # Derived: of a limit; twice the most that printing four digits can be off.
+
 # Gains
 FINEST_STEP = 1e-12  # Derived: of a variable; a step that changes no earlier digit is its last.
 LEAP = 0.99  # Derived: the longest trial; a variable shrinks 100-fold in it, and keeps its sign.

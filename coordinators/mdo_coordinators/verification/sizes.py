@@ -17,10 +17,11 @@ import numpy as np
 from mdo_coordinators.verification import settings
 from mdo_coordinators.verification.candidate import Candidate
 from mdo_coordinators.verification.gains import Gains
-from mdo_subsystems.arrays import TINY, Entries, Floats, Mask, largest_by, row_norms, uneven
+from mdo_subsystems.arrays import TINY, Entries, Floats, Mask, largest_by, uneven
 from mdo_subsystems.derivatives.settings import LONG_ROUNDING, NEAR
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.scaling.settings import MISJUDGED
+from mdo_subsystems.sqp.program import Linearization
 
 
 class Sizes(NamedTuple):
@@ -47,7 +48,7 @@ class Sizes(NamedTuple):
         lengths[dependent] = here.dependent_sizes
         # So little of a scale is what rounding leaves of a coupling that is 0.
         lengths[dependent[lengths[dependent] < LONG_ROUNDING * here.scale[dependent]]] = np.inf
-        lengths = np.minimum(lengths, lengths_in_rows(candidate))
+        lengths = np.minimum(lengths, _lengths_in_rows(here, rows_met_by_scale_alone(candidate)))
         lengths = np.max([lengths, own, LONG_ROUNDING * here.scale * (x == 0)], axis=0)
         return cls(size, lengths, is_small & (lengths < longest))
 
@@ -59,22 +60,27 @@ def small_variables(candidate: Candidate) -> Mask:
     return (own < candidate.scale / MISJUDGED) & (program.upper > program.lower)
 
 
-def lengths_in_rows(candidate: Candidate) -> Floats:
-    """Return the variables' lengths in the rows that pass only because a scale is too long.
+def rows_met_by_scale_alone(candidate: Candidate) -> Mask:
+    """Return the rows that pass the test of feasibility only because a scale is too long.
 
     Such a row misses its limit by a good share of its own terms. That is harmless if it is met
     where the small variables are 0, since its terms then vanish together with its violation.
     """
     here, program, tolerance = candidate.here, candidate.program, candidate.system.tolerance
-    variations, allowed = row_norms(here.normals, here.scale), tolerance * here.row_terms
+    variations, allowed = here.variations, tolerance * here.row_terms
     allowed += 2 * (program.select @ candidate.point.noise)
-    is_missed = (here.excess > allowed) & (here.row_terms < variations / MISJUDGED)
+    is_missed: Mask = (here.excess > allowed) & (here.row_terms < variations / MISJUDGED)
     is_missed &= here.excess > LONG_ROUNDING * variations
     is_missed &= candidate.residuals.infeasibility <= tolerance
     if is_missed.any() and (zero := candidate.visit_at(here.point.x * ~small_variables(candidate))):
         is_missed &= program.excess(program.constraints(zero)) > allowed
+    return is_missed
+
+
+def _lengths_in_rows(here: Linearization, chosen: Mask) -> Floats:
+    """Return the move of each variable over which one of these rows changes by its terms."""
     rows, columns, normals = Entries.of(abs(here.normals))
-    rates = normals * (is_missed / (here.row_terms + TINY))[rows]
+    rates = normals * (chosen / (here.row_terms + TINY))[rows]
     lengths: Floats = 1 / (largest_by(columns, rates, len(here.scale)) + TINY)
     return lengths
 

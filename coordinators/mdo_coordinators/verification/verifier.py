@@ -77,6 +77,7 @@ class Verifier:
         self.tested_at = np.inf  # the objective where a kink was last looked for
         self.newton_from = np.inf  # the objective that the last Newton step had to get below
         self.left_at = np.inf  # the objective where a way downhill was last seen
+        self.barred: Stop | None = None  # the end, if the method fails where bundle steps have
         self.plateau: Point | None = None  # of a fit, which the run has just left
 
     def run(self) -> Generator[Entry, None, Conclusion]:
@@ -106,6 +107,9 @@ class Verifier:
         was_met, is_met = (e.residuals.met_within_noise(self.system.tolerance) for e in (last, now))
         if stop is _MISJUDGED or (was_met and not is_met):
             return _Restart(last.here.point, keeps_curvature=True)
+        if self.barred is not None and not is_met:
+            yield from self._estimated(restored(self.system, now))
+            return Conclusion(self.barred)
         if stop is _KINK or self._rests_on_a_kink(now):
             return (yield from self._at_kink(now))
         return self._check(Candidate(self.system, now), self._unexcused(now, stop))
@@ -150,7 +154,7 @@ class Verifier:
                 if last.residuals.met(system.tolerance) and not self._can_gain(last):
                     return last, None
                 is_step = iterate.phase not in (None, "start", "perturbation")
-                if is_step and self._has_crossed_a_kink(last):
+                if is_step and self.barred is None and self._has_crossed_a_kink(last):
                     return last, _KINK
                 if self._is_hindered(last, iterate):
                     return last, _MISJUDGED
@@ -208,7 +212,10 @@ class Verifier:
             yield Entry.estimated(self.system, iterate)
 
     def _at_kink(self, last: Measured) -> Generator[Entry, None, Conclusion | _Restart]:
-        """Take bundle steps. If they end where all is smooth, the method goes on."""
+        """Take bundle steps. If they end where all is smooth, the method goes on.
+
+        It also does if they fail: what looks like a kink may be a sharp bend, as of a KS function.
+        """
         system, evaluator, bundle = self.system, self.evaluator, Bundle(self.system, last)
         last, has_converged, kinked = yield from self._estimated(bundle.run())
         point, names = last.here.point, listed([repr(system.name(index)) for index in kinked])
@@ -217,13 +224,13 @@ class Verifier:
         if restart := self._resized(last):  # over too long a scale, any bend looks like a kink
             return restart
         if not has_converged:
-            yield from self._estimated(restored(system, last))
             is_supplied = any(system.model.elements[index].has_jacobian for index in kinked)
             message = (
                 f"kinks of {names}, as at a table's breakpoints, bar any further step; "
                 f"interpolate more smoothly{', and see mdo.check' * is_supplied}"
             )
-            return Conclusion(Stop(Status.STALLED, message))
+            self.barred = Stop(Status.STALLED, message)
+            return _Restart(evaluator.differentiate(point), keeps_curvature=True)
         yield Entry(last.here, last.multipliers, last.residuals, None, {})
         # Derivatives can be tested only where they exist.
         beside = evaluator.differentiate(bundle.beside(point, 0 * point.x))

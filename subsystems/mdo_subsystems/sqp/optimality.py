@@ -81,7 +81,7 @@ class ReferenceScales:
                 size, start.program.squared(row_norms(start.point.derivatives(), start.scale))
             )
         objective = max(variation, settings.LEAST_REFERENCE * size) or 1.0
-        rows = np.maximum(row_norms(start.normals, start.scale), start.excess)
+        rows = np.maximum(start.variations, start.excess)
         return cls(
             objective, np.where(start.is_flat & (start.excess == 0), 1, rows), start.objective
         )
@@ -117,8 +117,8 @@ def measure(
     unexplained = np.minimum(np.maximum(np.abs(residual) - error, 0) / unit, room)
     is_held = ((room == 0) & (np.abs(residual) > error)) | (program.upper == program.lower)
 
-    variations = largest_by(rows, normals * scale[columns], len(signed))
-    noise, row_unit = _row_sizes(here, variations, reference)
+    variations = here.variations
+    noise, row_unit = _row_sizes(here, reference)
     excess = np.maximum(here.excess - noise, 0)
     slack = np.maximum(np.abs(limit - here.constraints) - noise - here.excess, 0)
     reliance = largest_by(rows, forces / unit[columns], len(signed))
@@ -135,12 +135,9 @@ def measure(
         worth / max(abs(here.objective), objective_unit),
         min(float(gain) / max(abs(here.objective), gain_unit, TINY), 1.0),
     )
-    violations = excess / row_unit
-    if program.is_state is not None:
-        violations = _with_states(here, violations, noise, row_unit)
     residuals = Residuals(
         violation=largest(here.as_moves(here.excess)),
-        infeasibility=largest(violations),
+        infeasibility=largest(relative_violations(here, reference)),
         optimality=max(largest(stationarity), complementarity),
         unexplained=max(largest(unexplained), complementarity),
         gradient_error=largest(np.where(is_held, 0, error / unit)),
@@ -148,15 +145,25 @@ def measure(
     return Measured(here, multipliers, residuals)
 
 
-def _row_sizes(
-    here: Linearization, variations: Floats, reference: ReferenceScales
-) -> tuple[Floats, Floats]:
+def relative_violations(here: Linearization, reference: ReferenceScales) -> Floats:
+    """Return each row's violation beyond its noise, over its size. This is the rule of feasibility.
+
+    A point is feasible if none of them exceeds the tolerance.
+    """
+    noise, unit = _row_sizes(here, reference)
+    violations: Floats = np.maximum(here.excess - noise, 0) / unit
+    has_states = here.program.is_state is not None
+    return _with_states(here, violations, noise, unit) if has_states else violations
+
+
+def _row_sizes(here: Linearization, reference: ReferenceScales) -> tuple[Floats, Floats]:
     """Return the violation of each row that noise excuses, and the size that the rest is held to.
 
     That size is the user's own unit, unless the row is smaller at this point: its limit, and
     either its terms or its variation over a scale. The terms do not count for a limit of 0, with
     which they may vanish. For a very large row, the size is what rounding needs.
     """
+    variations = here.variations
     limits = np.abs(np.clip(here.constraints, here.program.row_lower, here.program.row_upper))
     # Variables that have run away make any violation look like rounding or noise. So the excuse
     # for one is limited by the row's size at the start, or by that of its limit.

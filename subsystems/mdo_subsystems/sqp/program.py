@@ -133,11 +133,15 @@ class Linearization:
         sizes: Floats = own + abs(program.linear) @ np.abs(point.x)
         return sizes
 
+    @cached_property
+    def variations(self) -> Floats:
+        """The most that a move of one variable by its scale does to each row."""
+        return row_norms(self.normals, self.scale)
+
     @property
     def is_flat(self) -> Mask:
         """The rows that a move of one scale changes by next to nothing, as at their minimum."""
-        variations = row_norms(self.normals, self.scale)
-        flat: Mask = variations <= settings.ROUNDING_SHARE * np.abs(self.constraints)
+        flat: Mask = self.variations <= settings.ROUNDING_SHARE * np.abs(self.constraints)
         return flat
 
     @cached_property

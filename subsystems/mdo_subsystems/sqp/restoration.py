@@ -75,10 +75,12 @@ def _step(state: State, sizes: Floats, nearest: Floats, curvature: Hessian) -> R
     steepest = largest(gradient) * min(unit, 1) / (settings.FREEDOM * state.radius)
     least = max(steepest, settings.LEAST_CURVATURE * min(unit, 1))
     damping = diagonal(np.append(np.full(count, least), np.ones(rows)))
+    objective = here.gradient * scale
+    lean = settings.LEAN * min(unit, state.radius, 1) * objective / (largest(objective) or 1)
     # The slack s is the present violation plus a change, so that the QP starts out feasible.
     qp = QP(
         Hessian(padded.convex + damping, padded.low_rank).times(1 / unit),
-        np.append(np.zeros(count), violations) / unit,
+        np.append(least * lean, violations) / unit,
         sparse.hstack([normals, diagonal(-np.ones(rows))], format="csr"),
         (program.row_lower - nearest) / sizes,
         (program.row_upper - nearest) / sizes,

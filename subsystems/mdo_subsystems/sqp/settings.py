@@ -35,6 +35,7 @@ LONGEST_CORRECTION = 0.5  # Derived: of a step; a longer correction is not of se
 NEARLY_CONSISTENT = 0.3  # Fitted on mid_sized: with more violation left, the QP is not tried.
 GAUSS_NEWTON_SHARE = 0.5  # Fitted on mid_sized: the violation that a step without curvature leaves.
 FREEDOM = 100  # Fitted on mid_sized: the damping lets the steepest variable cross this many radii.
+LEAN = 0.3  # Fitted on mid_sized: where feasibility is indifferent, toward a better objective.
 FLAT_ROW = 1e-2  # Fitted on mid_sized: of its violation, the least scale of a row.
 PERTURBATION = 0.1  # Fitted on hock_schittkowski: far enough to break a symmetry.
 
