@@ -18,7 +18,7 @@ class Sensitivities:
     design: Mapping[str, Mapping[str, Any]]
     """`[variable][parameter]`, shaped as the variable followed by the parameter."""
     warnings: Sequence[str]
-    """Where the active set is about to change, or noise hides the answer."""
+    """Why each derivative that is NaN is so, and where one holds only very near."""
     calls: Mapping[str, int]
     jacobian_calls: Mapping[str, int]
     jvp_calls: Mapping[str, int]

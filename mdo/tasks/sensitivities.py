@@ -1,6 +1,7 @@
 """`sensitivities`: how an optimum moves with parameters, without optimizing again."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ from mdo.results.result import Result
 from mdo.results.sensitivities import Sensitivities
 from mdo.tasks.analyzing import started
 from mdo.tasks.given_start import starts_in
-from mdo_coordinators.verification.parametric import Parametric
+from mdo_coordinators.sensitivities.known_optimum import known_optimum
+from mdo_coordinators.sensitivities.parametric import Parametric
 from mdo_subsystems.errors import ProblemError
 
 
@@ -56,11 +58,13 @@ def sensitivities(
         for name, own in copies.items():
             for each in own:
                 shifts[formulation.variables.positions(each), asked.positions(name)] = 1
-        first = result.history[0].objective
-        system.history.objective_size = abs(first - result.objective)
-        found = Parametric(
-            system, shifts, asked.labels(), not np.isnan(result.possible_gain)
-        ).derivatives()
+        # The parameters are held while the optimum is measured, since no Jacobian need cover them.
+        free, x, is_held = system.model, formulation.start.x, shifts.any(axis=1)
+        lower, upper = (np.where(is_held, x, each) for each in (free.lower, free.upper))
+        system.evaluator.model = replace(free, lower=lower, upper=upper)
+        system = replace(system, program=replace(system.program, lower=lower, upper=upper))
+        optimum = known_optimum(system, is_noisy=not np.isnan(result.possible_gain))
+        found = Parametric(optimum, free, shifts, asked.labels()).derivatives()
 
     def by_parameter(rows: Any, shape: tuple[int, ...]) -> dict[str, Any]:
         blocks = {

@@ -55,7 +55,7 @@ class Candidate:
         then within sqrt(tolerance) of their standard errors (Bates and Watts, 1981).
         """
         squares, count = self.program.squares, self.system.design_size
-        share = 1 if squares is None else count / max(np.count_nonzero(squares) - count, count)
+        share = 1 if squares is None else count / max(int(np.count_nonzero(squares)) - count, count)
         return float(share * self.system.tolerance * abs(self.here.objective)) + self.uncertainty
 
     @cached_property

@@ -40,7 +40,7 @@ class FitChecks:
     @classmethod
     def of(cls, candidate: Candidate) -> "FitChecks | None":
         fit = LinearFit.of(candidate.here, candidate.binding, ~candidate.held)
-        return fit and cls(candidate, fit)
+        return None if fit is None else cls(candidate, fit)
 
     def is_perfect(self) -> bool:
         """Tell whether the residuals are as small as the design's last digits can make them.

@@ -30,9 +30,11 @@ class Gains:
     def direction(self) -> Direction | None:
         """The step that the SQP loop would take next."""
         here, system = self.candidate.here, self.system
-        state = State.at(here, system.reference())
-        known = {"secants": system.history.secants, "multipliers": self.candidate.multipliers}
-        return find_direction(replace(state, before=here, **known), Parts(), system.model.owner)
+        state = replace(State.at(here, system.reference()), before=here)
+        state = replace(
+            state, secants=system.history.secants, multipliers=self.candidate.multipliers
+        )
+        return find_direction(state, Parts(), system.model.owner)
 
     @property
     def curvatures(self) -> Floats:

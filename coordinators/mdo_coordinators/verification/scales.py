@@ -24,7 +24,8 @@ class ScaleChecks:
     @property
     def grown(self) -> Mask:
         """The variables whose scales a trial has shown to be too small."""
-        return self.felt | self.stretched
+        chosen: Mask = self.felt | self.stretched
+        return chosen
 
     def replaced(self, point: Point, variables: Mask, lengths: Floats) -> Point | None:
         """Take these shorter scales. Each may then be found too small, as any guess may."""
@@ -39,13 +40,13 @@ class ScaleChecks:
         travelled = np.ptp(self.history.places, axis=0) / candidate.scale
         still = (travelled < NEAR) & ~candidate.held & ~self.shortened
         self.shortened |= still
-        return self._shrunk(candidate, self.history.start, still)
+        return self._shrunk(candidate.point, self.history.start, still)
 
-    def too_large_here(self, candidate: Candidate) -> Point | None:
+    def too_large_at(self, point: Point) -> Point | None:
         """What passes for noise may be curvature, over differences that are far too long."""
-        return self._shrunk(candidate, candidate.point, ~self.grown)
+        return self._shrunk(point, point, ~self.grown)
 
-    def _shrunk(self, candidate: Candidate, at: Point, variables: Mask) -> Point | None:
+    def _shrunk(self, point: Point, at: Point, variables: Mask) -> Point | None:
         system, model = self.system, self.system.model
         elements = np.diff(model.offsets) > 0
         sizes = rules.value_sizes(at, system.coupled_rows, system.is_state)
@@ -53,7 +54,7 @@ class ScaleChecks:
             model, at, variables, elements, system.program.in_objective, sizes
         )
         scales = model.scales.shrunk(at.x, self.evaluator.run(trial))
-        return calibration.rescaled(self.evaluator, candidate.point, scales)
+        return calibration.rescaled(self.evaluator, point, scales)
 
     def too_small(self, candidate: Candidate) -> Point | None:
         """A variable that has had no effect to speak of may have started far below its size."""

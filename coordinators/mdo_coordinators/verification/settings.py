@@ -69,7 +69,3 @@ LOCALITY = 0.1  # Fitted on kinks: at the usual tolerance, cuts then lie within 
 SERIOUS, FAR_CUT = 0.1, 10  # Cited: Kiwiel (1990), of the predicted decrease.
 STIFFNESS_CHANGE = 2  # Fitted on kinks: at most, in one step.
 UNMIXED_STEPS, IDLE_STEPS = 2, 25  # Fitted on kinks: in a row, before the steps are given up.
-
-# Sensitivities
-NEARLY_ACTIVE = 1e-2  # Derived: the manual's promise; so small a change or error is told of.
-MOST_FREEDOMS = 30  # Derived: k of them take k (k + 1) values, which is then several optimizations.

@@ -123,7 +123,7 @@ class Verifier:
             return _Restart(self.evaluator.differentiate(zero, candidate.point), "zero")
         system.history.objective_size = sizes.objective or system.history.objective_size
         refined = self.scales.replaced(candidate.point, misjudged, sizes.lengths)
-        return refined and _Restart(refined)
+        return None if refined is None else _Restart(refined)
 
     def _with_regular_states(self, found: Conclusion, point: Point) -> Conclusion:
         """If the residuals leave states free, the optimizer has used them as design variables."""
@@ -376,7 +376,7 @@ class Verifier:
             return Conclusion(Stop(Status.OPTIMAL, f"{head}; {tail}"), gain)
         if refined := refinement.without_chain_rule(self.evaluator, candidate.point):
             return _Restart(refined, keeps_curvature=True)
-        if refined := self.scales.too_large_here(candidate):
+        if refined := self.scales.too_large_at(candidate.point):
             return _Restart(refined)
         message = (
             f"noise in the disciplines' outputs hides any progress, at optimality {accuracy:.1g}, "

@@ -48,3 +48,9 @@ MOST_HALVINGS = 30  # Derived: from FAR to below a forward step.
 
 PRODUCTS_AT_ONCE = 128  # Derived: enough for a round on many workers, in little memory.
 LEAST_MODULUS = 31  # Derived: in finding a pattern; rows of up to 15 entries then count as sparse.
+
+# Lines
+RUNG, MOST_RUNGS = 10.0, 16  # Derived: a decade each, over more than the units of the stress test.
+SURE_SHARE = 1e-3  # Derived: a doubt that leaves the derivatives right to well within 1%.
+UNCLEAR_SHARE = 0.1  # Derived: with more doubt, samples show no smooth function at all.
+FAINT_SHARE = 1e-7  # Derived: noise that leaves a mixed second derivative right to SURE_SHARE.

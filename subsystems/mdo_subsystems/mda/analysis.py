@@ -101,7 +101,7 @@ class Analysis(Sweeper):
             try:
                 y, is_solved = yield from newton(equations, y, settings.MOST_STATE_STEPS)
             except SingularError:
-                is_lost = nudges > 0 and (lost := equations.unmatched()).any()
+                is_lost = nudges > 0 and bool((lost := equations.unmatched()).any())
                 lengths = settings.LEAP * lost if is_lost else settings.NUDGE
                 nudges, leaps = nudges + (not is_lost), leaps + is_lost
                 start = y = equations.nudged(start, lengths)

@@ -165,7 +165,8 @@ class StateLoop(Loop):
     def _sizes(self) -> Floats:
         assert self.factors is not None
         terms = abs(self.factors.matrix) @ np.abs(self.y) + np.abs(self.last)
-        return np.maximum(self.factors.spread(terms), np.abs(self.y))
+        sizes: Floats = np.maximum(self.factors.spread(terms), np.abs(self.y))
+        return sizes
 
     def _follow_sizes(self) -> None:
         """Shorten the scales that are far above their states' sizes, and only those."""

@@ -59,7 +59,8 @@ class Scales:
         lengths = np.maximum(lengths, self.stated)
         shorter = lengths < self.at(x)
         pairs = (lengths, self.typical), (lengths, self.least), (x, self.origin)
-        return Scales(*(np.where(shorter, new, old) for new, old in pairs), self.stated)
+        typical, least, origin = (np.where(shorter, new, old) for new, old in pairs)
+        return Scales(typical, least, origin, self.stated)
 
     def replaced(self, variables: Mask, lengths: Floats) -> "Scales":
         """Forget what was guessed or measured of these variables, and take lengths as typical."""

@@ -176,7 +176,9 @@ def _second_order(direction: Direction, merit: Merit, trial: Point, worst: float
     shift = remainder / problem.row_scale
     shifted = replace(qp, row_lower=qp.row_lower - shift, row_upper=qp.row_upper - shift)
     solution = solve_qp(shifted, direction.solution)
-    return solution and _if_short(direction, solution.step - direction.solution.step)
+    if solution is None:
+        return None
+    return _if_short(direction, solution.step - direction.solution.step)
 
 
 def _if_short(direction: Direction, correction: Floats) -> Floats | None:

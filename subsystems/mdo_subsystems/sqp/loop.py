@@ -152,7 +152,7 @@ class Loop:
 
     def _is_blind(self, direction: Direction | None) -> bool:
         """A linear fit is solved in one step, unless the Jacobian's error hides a direction."""
-        fit, state = direction and direction.fit, self.state
+        fit, state = direction.fit if direction else None, self.state
         if fit is None or not state.was_linear or not seems_linear(state):
             return False
         return not falls_quickly(state) and bool((fit.margins < settings.SURE_MARGIN).any())

@@ -157,7 +157,8 @@ class Linearization:
             own = self.factors.spread(own)
         elif self.program.is_state is not None:
             own = np.where(self.program.is_state, self.scale[copies], own)
-        return np.maximum(own, np.abs(self.point.x[copies]))
+        sizes: Floats = np.maximum(own, np.abs(self.point.x[copies]))
+        return sizes
 
     def state_step(self, errors: Floats) -> Floats:
         """Return the Newton step of all variables that removes these shares of the residuals."""
