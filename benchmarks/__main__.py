@@ -24,6 +24,7 @@ NAMES = (
     "kinks",
     "mid_sized",
     "stress",
+    "lazy_starts",
     "combinations",
     "partitioner",
     "csso",

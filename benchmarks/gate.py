@@ -33,6 +33,7 @@ from benchmarks import (
     csso,
     fields,
     kinks,
+    lazy_starts,
     least_squares,
     real_models,
     stress,
@@ -120,6 +121,11 @@ def rough(seed, shifted=False, implicit=False):
     return Score(found.calls, found.success, found.excess, bool(found.false))
 
 
+def from_lazy_start(seed):
+    found = lazy_starts.trial(seed)
+    return Score(found.calls, found.success, false=bool(found.false))
+
+
 def black_box(name):
     found = black_boxes.run(name)
     return Score(found.calls, found.ends_good)
@@ -193,6 +199,7 @@ SUITES = {
     "combinations": lambda: each_of(combined, range(100)),
     "shifted": lambda: product_of(rough, STRESS_SEEDS[:300], [True]),
     "states": lambda: product_of(rough, STRESS_SEEDS[:200], [False], [True]),
+    "lazy_starts": lambda: each_of(from_lazy_start, range(300)),
     "least_squares": lambda: each_of(fitted, least_squares.PROBLEMS),
 }
 

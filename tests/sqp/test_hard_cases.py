@@ -105,14 +105,14 @@ def test_a_distant_bound_is_not_unbounded():
     assert (result.status, result["x"]) == ("optimal", 1e18)
 
 
-def test_no_success_where_no_multipliers_exist():
+def test_a_minimum_is_reached_where_no_multipliers_exist():
     """Hock and Schittkowski's problem 13 has its minimum in a cusp."""
     problem = single(
         lambda x: ((x[0] - 2) ** 2 + x[1] ** 2, (1 - x[0]) ** 3 - x[1]), [0, 0], 0, g=(0, None)
     )
     result = mdo.solve(problem)
-    assert not result.success
-    assert result["x"] == pytest.approx([1, 0], abs=1e-2)
+    assert result["x"] == pytest.approx([1, 0], abs=1e-5 if result.success else 1e-2)
+    assert result.calls["model"] <= 600  # its steps must not circle for ever
 
 
 def test_no_success_with_a_jacobian_of_the_wrong_sign():

@@ -52,13 +52,6 @@ CASES = {
         "infeasible",
         150,
     ),
-    "an end to circling": (
-        single(
-            lambda x: ((x[0] - 2) ** 2 + x[1] ** 2, (1 - x[0]) ** 3 - x[1]), [0, 0], 0, g=(0, None)
-        ),
-        "stalled",
-        600,
-    ),
 }
 
 

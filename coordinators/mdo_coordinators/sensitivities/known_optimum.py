@@ -30,7 +30,7 @@ def known_optimum(system: System, is_noisy: bool) -> Candidate:
         system.history.start, here = point, system.linearized(point)
         multipliers = estimate_multipliers(here)
         candidate = Candidate(system, measure(here, multipliers, None, system.reference()))
-        sizes = Sizes.at(Gains(candidate))
+        sizes = Sizes.at(Gains(candidate), is_first=True)
         system.history.objective_size = sizes.objective
         scales = system.model.scales.replaced(sizes.misjudged, sizes.lengths)
         if (refined := rescaled(evaluator, point, scales)) is None:

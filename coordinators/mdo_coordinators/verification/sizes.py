@@ -30,8 +30,8 @@ class Sizes(NamedTuple):
     misjudged: Mask  # the variables whose scales are far longer than that
 
     @classmethod
-    def at(cls, gains: Gains) -> "Sizes":
-        """Spend a call only if the point's value and derivatives make the old sizes doubtful."""
+    def at(cls, gains: Gains, is_first: bool = False) -> "Sizes":
+        """Spend a call only if no size is known yet, or the point makes the old ones doubtful."""
         candidate, system = gains.candidate, gains.system
         here, x, dependent = candidate.here, candidate.point.x, candidate.program.dependent
         own = system.model.scales.size(x)
@@ -42,7 +42,7 @@ class Sizes(NamedTuple):
         size += float(np.abs(candidate.weights) @ noise) / settings.LARGEST_ERROR
         lengths = _lengths(gains, size) if is_small.any() else here.scale.copy()
         is_doubtful = (is_small & (lengths < longest))[: system.design_size].any()
-        if is_doubtful or size < candidate.floor / MISJUDGED:
+        if is_first or is_doubtful or size < candidate.floor / MISJUDGED:
             size += _variation(candidate, own)
             lengths = _lengths(gains, size)
         lengths[dependent] = here.dependent_sizes
