@@ -135,6 +135,7 @@ def test_the_message_owns_up_to_the_noise():
 def test_rounding_never_gives_success_far_from_the_optimum(pattern, start):
     valley = single(lambda x: 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2, start)
     result = mdo.solve(printed(valley, pattern))
+    assert result.success or pattern in ("%.4g", "%.6g", "%.3f", "%.5f")
     assert not result.success or result.objective < 1e-2
 
 

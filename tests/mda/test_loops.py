@@ -113,3 +113,24 @@ def test_a_solution_outside_its_range_is_named():
     problem.guess("z", np.ones(1), upper=1.5)
     with pytest.raises(mdo.AnalysisError, match="'a', 'b' gives a value outside the range"):
         mdo.analyze(problem)
+
+
+@pytest.mark.parametrize(
+    ("function", "size", "scheme"),
+    [
+        (lambda x, z: z + 5 * np.arctan(z - x * np.arange(8)), 8, "gauss-seidel"),
+        (lambda x, z: z * z / 2 + x / 4, 1, "newton"),
+    ],
+)
+def test_a_jacobian_that_is_singular_only_on_the_way_is_not_blamed(function, size, scheme):
+    back = mdo.Discipline("b", lambda y: 1.0 * y, ["y"], ["z"])
+    problem = mdo.Problem([mdo.Discipline("a", function, ["x", "z"], ["y"]), back])
+    problem.variable("x", 1.0, 0.5, 2)
+    problem.guess("y", np.ones(size))
+    problem.guess("z", np.ones(size))
+    try:
+        z = mdo.analyze(problem, scheme)["z"]
+    except mdo.AnalysisError as error:
+        assert size > 1 and "does not converge" in str(error)
+    else:
+        assert function(1.0, z) == pytest.approx(z, abs=1e-7)

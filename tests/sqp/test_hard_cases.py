@@ -126,4 +126,4 @@ def test_no_success_with_a_jacobian_of_the_wrong_sign():
 def test_a_kink_is_not_taken_for_stiffness():
     """Along the crease x0 = x1 the function still falls, toward (5, 5)."""
     result = mdo.solve(single(lambda x: 100 * abs(x[0] - x[1]) + (x[0] - 5) ** 2, [1, 2]))
-    assert not result.success or result["x"] == pytest.approx([5, 5], abs=1e-2)
+    assert result.success and result["x"] == pytest.approx([5, 5], abs=1e-2)

@@ -104,3 +104,42 @@ def test_what_has_no_sensitivities_is_refused():
     ]:
         with pytest.raises(mdo.ProblemError, match=message):
             mdo.sensitivities(problem, given, name)
+
+
+def cooler(duty, value):
+    """The best area is the root of the duty, and the least cost twice that."""
+    model = mdo.Discipline("cooler", lambda area, p: area + duty(p) / area, ["area", "p"], ["cost"])
+    problem = mdo.Problem([model])
+    problem.variable("area", 1.5, lower=0.01)
+    problem.parameter("p", value)
+    problem.minimize("cost")
+    return mdo.sensitivities(problem, mdo.solve(problem), "p")
+
+
+@pytest.mark.parametrize(
+    ("duty", "value", "slope"),
+    [
+        pytest.param(lambda p: (1 + p / 2e-4) ** 4, 0.0, 1e4, id="0, of a short length"),
+        pytest.param(lambda p: (1 + p / 2e11) ** 4, 0.0, 1e-11, id="0, of a long length"),
+        pytest.param(lambda p: (1 + (p - 1.7e9) / 60) ** 4, 1.7e9, 1 / 30, id="a date"),
+        pytest.param(lambda p: np.round(p, 2), 400.0, 1 / 40, id="rounded"),
+        pytest.param(lambda p: 1 + max(p - 5, 0), 1.0, 0, id="without effect nearby"),
+    ],
+)
+def test_each_parameter_gets_a_step_of_its_own(duty, value, slope):
+    found = cooler(duty, value)
+    assert found.design["area"]["p"] == pytest.approx(slope, rel=0.02, abs=0)
+    assert found.objective["p"] == pytest.approx(2 * slope, rel=0.02, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("duty", "reason"),
+    [
+        (lambda p: np.interp(p, [0, 20, 40], [1, 4, 16]), "two sides"),
+        (lambda p: 4 + np.sqrt(p - 20), "fails on one side"),
+    ],
+)
+def test_a_derivative_that_does_not_exist_is_nan_with_its_reason(duty, reason):
+    found = cooler(duty, 20.0)
+    assert np.isnan([found.objective["p"], found.design["area"]["p"]]).all()
+    assert reason in " ".join(found.warnings)

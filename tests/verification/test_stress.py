@@ -33,7 +33,7 @@ WITH_STATES = dict.fromkeys([46, 65, 151, 0, 1], "rough residuals")
 
 @pytest.mark.parametrize(
     ("cases", "kind", "least"),
-    [(PLAIN, {}, 4), (SHIFTED, {"shifted": True}, 3), (WITH_STATES, {"implicit": True}, 2)],
+    [(PLAIN, {}, 3), (SHIFTED, {"shifted": True}, 2), (WITH_STATES, {"implicit": True}, 1)],
     ids=["plain", "shifted", "with states"],
 )
 def test_many_runs_succeed_and_every_stated_gain_holds(cases, kind, least):

@@ -63,17 +63,18 @@ def small_variables(candidate: Candidate) -> Mask:
 def rows_met_by_scale_alone(candidate: Candidate) -> Mask:
     """Return the rows that pass the test of feasibility only because a scale is too long.
 
-    Such a row misses its limit by a good share of its own terms. That is harmless if it is met
-    where the small variables are 0, since its terms then vanish together with its violation.
+    Such a row misses its limit by a good share of its own terms. That is harmless if it is just
+    on its limit where the small variables are 0: its terms then vanish with its violation.
     """
     here, program, tolerance = candidate.here, candidate.program, candidate.system.tolerance
-    variations, allowed = here.variations, tolerance * here.row_terms
-    allowed += 2 * (program.select @ candidate.point.noise)
-    is_missed: Mask = (here.excess > allowed) & (here.row_terms < variations / MISJUDGED)
-    is_missed &= here.excess > LONG_ROUNDING * variations
+    errors = 2 * (program.select @ candidate.point.noise) + LONG_ROUNDING * here.row_terms
+    is_missed: Mask = here.excess > tolerance * here.row_terms + errors
+    is_missed &= here.row_terms < here.variations / MISJUDGED
+    is_missed &= here.excess > LONG_ROUNDING * here.variations
     is_missed &= candidate.residuals.infeasibility <= tolerance
     if is_missed.any() and (zero := candidate.visit_at(here.point.x * ~small_variables(candidate))):
-        is_missed &= program.excess(program.constraints(zero)) > allowed
+        limits = here.constraints.clip(program.row_lower, program.row_upper)
+        is_missed &= np.abs(program.constraints(zero) - limits) > errors
     return is_missed
 
 
@@ -95,19 +96,20 @@ def _lengths(gains: Gains, size: float) -> Floats:
     return lengths
 
 
-def at_zero(candidate: Candidate, variables: Mask) -> Point | None:
-    """Return the point with these variables at 0, if it is better.
+def at_zero(candidate: Candidate) -> Point | None:
+    """Return the point with its small variables at 0, if that removes most of the objective.
 
     If all of an optimum is 0, every point on the way there looks small by nature.
     """
-    program, x = candidate.program, candidate.point.x
-    chosen = variables & (program.lower <= 0) & (program.upper >= 0) & (x != 0)
+    program, x, objective = candidate.program, candidate.point.x, candidate.here.objective
+    chosen = small_variables(candidate) & (program.lower <= 0) & (program.upper >= 0) & (x != 0)
     if not chosen[: candidate.system.design_size].any():
         return None
     if (point := candidate.visit_at(x * ~chosen)) is None:
         return None
     is_as_feasible = (program.excess(program.constraints(point)) <= candidate.here.excess).all()
-    return point if is_as_feasible and program.objective(point) < candidate.here.objective else None
+    is_far_lower = program.objective(point) < objective - abs(objective) / 2
+    return point if is_as_feasible and is_far_lower else None
 
 
 def _variation(candidate: Candidate, own: Floats) -> float:

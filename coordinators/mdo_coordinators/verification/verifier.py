@@ -119,7 +119,7 @@ class Verifier:
         system, candidate = self.system, Candidate(self.system, last)
         sizes = Sizes.at(Gains(candidate))
         misjudged = sizes.misjudged & ~self.scales.grown
-        if (zero := at_zero(candidate, misjudged)) is not None:
+        if misjudged[: system.design_size].any() and (zero := at_zero(candidate)):
             return _Restart(self.evaluator.differentiate(zero, candidate.point), "zero")
         system.history.objective_size = sizes.objective or system.history.objective_size
         refined = self.scales.replaced(candidate.point, misjudged, sizes.lengths)

@@ -99,8 +99,9 @@ def best_samples(
         before, last = last, (yield from at(length))
         if last and not last.is_lost_in_noise and before.doubt < min(last.doubt, 1):
             break
-    found_all = list(filter(None, tried.values()))
+    # A step so short that it is lost in rounding shows nothing.
+    found_all = [each for each in tried.values() if each and (each.signal or each.length >= first)]
     best = min(found_all, key=lambda each: each.doubt, default=None)
-    level = [each for each in found_all if not each.signal and each.length >= first]
+    level = [each for each in found_all if not each.signal]
     is_unclear = best is not None and best.doubt > settings.UNCLEAR_SHARE
     return level[0] if level and is_unclear else best

@@ -135,6 +135,7 @@ class StateLoop(Loop):
         self.is_state, self.y = self.network.is_state[self.torn], sweeper.values[self.torn]
         self.last, self.has_stalled = 0 * self.y, False  # the residual at y
         self.least_sizes = settings.DEEPEST_FALL * self.scale()
+        self.was_below = np.zeros(len(self.y), bool)  # at the last factorization
 
     @property
     def has_matrix(self) -> bool:
@@ -147,7 +148,11 @@ class StateLoop(Loop):
         return self.last
 
     def factorized(self) -> Plan[Factors | None]:
+        """The least sizes give way once steps have succeeded below them: those are no rounding."""
+        self.least_sizes *= np.where(self.was_below, settings.DEEPEST_FALL, 1)
         self._follow_sizes()
+        if self.factors is not None:
+            self.was_below = ((sizes := self._sizes()) > 0) & (sizes < self.least_sizes)
         return (yield from super().factorized())
 
     def unmatched(self) -> Mask:
