@@ -25,7 +25,7 @@ def known_optimum(system: System, is_noisy: bool) -> Candidate:
         point = evaluator.with_measured_noise(point, range(len(system.model.elements)))
         evaluator.widen(CENTRAL, system.model.differenced)
     point = evaluator.differentiate(point, insist=True)
-    point = ScaleChecks(system).too_large_at(point) or point
+    point = ScaleChecks(system).too_large_at(point, point.x != 0) or point
     for _ in range(MOST_RESTARTS):
         system.history.start, here = point, system.linearized(point)
         multipliers = estimate_multipliers(here)

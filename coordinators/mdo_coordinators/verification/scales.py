@@ -42,9 +42,9 @@ class ScaleChecks:
         self.shortened |= still
         return self._shrunk(candidate.point, self.history.start, still)
 
-    def too_large_at(self, point: Point) -> Point | None:
+    def too_large_at(self, point: Point, variables: Mask) -> Point | None:
         """What passes for noise may be curvature, over differences that are far too long."""
-        return self._shrunk(point, point, ~self.grown)
+        return self._shrunk(point, point, variables & ~self.grown)
 
     def _shrunk(self, point: Point, at: Point, variables: Mask) -> Point | None:
         system, model = self.system, self.system.model

@@ -23,7 +23,7 @@ from mdo_coordinators.verification.gains import Gains
 from mdo_coordinators.verification.jacobians import check_jacobians
 from mdo_coordinators.verification.reduced_hessian import ReducedHessian
 from mdo_coordinators.verification.scales import ScaleChecks
-from mdo_coordinators.verification.sizes import Sizes, at_zero
+from mdo_coordinators.verification.sizes import Sizes, at_zero, small_variables
 from mdo_subsystems.arrays import Floats, Indices, largest
 from mdo_subsystems.derivatives.errors import is_noisy
 from mdo_subsystems.errors import AnalysisError, EvaluationError, listed
@@ -376,7 +376,7 @@ class Verifier:
             return Conclusion(Stop(Status.OPTIMAL, f"{head}; {tail}"), gain)
         if refined := refinement.without_chain_rule(self.evaluator, candidate.point):
             return _Restart(refined, keeps_curvature=True)
-        if refined := self.scales.too_large_at(candidate.point):
+        if refined := self.scales.too_large_at(candidate.point, small_variables(candidate)):
             return _Restart(refined)
         message = (
             f"noise in the disciplines' outputs hides any progress, at optimality {accuracy:.1g}, "
