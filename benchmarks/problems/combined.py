@@ -12,11 +12,25 @@ import numpy as np
 from scipy import stats
 
 import mdo
+from mdo_subsystems.calls.artifacts import FileArtifact
 
 PROFILE = np.linspace(0.5, 1.5, 40)
 FEATURES = ("choices", "units", "fields", "costs", "rounding", "failures")
-RARER_FEATURES = ("states", "squares", "uncertainty")
+RARER_FEATURES = ("states", "squares", "uncertainty", "files")  # a new one goes last
 SCATTER, PROBABILITY = stats.norm(0, 0.02), 0.99  # of s
+
+
+def mesher(inputs, units):
+    """Hand the inputs on in a file, as an `Executable` would, but without the time of a process."""
+
+    def write(**values):
+        mesh = FileArtifact("mesh")
+        np.hstack([values[name] for name in inputs]).tofile(mesh)
+        return {"mesh": mesh}
+
+    discipline = mdo.Discipline("mesher", write, inputs, ["mesh"], units=units)
+    discipline.file_outputs = frozenset(["mesh"])
+    return discipline
 
 
 @dataclass
@@ -73,7 +87,10 @@ class Model:
             form = f"%.{self.digits if 'rounding' in has else 17}g"
             return tuple(np.vectorize(lambda value: float(form % value))(v) for v in outputs)
 
-        def main(x, option, limit, load=None, last=None, error=0.0):
+        def main(option, limit, x=None, load=None, last=None, error=0.0, mesh=None):
+            if mesh is not None:  # it learns x, and any load, only through a file
+                x, meshed = np.split(np.fromfile(mesh), [width])
+                load = meshed if meshed.size else None
             inputs, sag = [x], 0.0
             if last is not None:  # it learns x[-1] only through a state
                 x = np.append(x[:-1], last - 20)
@@ -92,10 +109,16 @@ class Model:
             return rough([x, sag], (x[0] + 20) * PROFILE + 0.4 * np.tanh(sag))
 
         units = {"x": "m"} if "units" in has else {}
-        inputs = ["x", "option", "limit", *["load"] * ("fields" in has)]
+        meshed = ["x", *["load"] * ("fields" in has)]
+        inputs = [*(["mesh"] if "files" in has else meshed), "option", "limit"]
         inputs += ["last"] * ("states" in has) + ["error"] * ("uncertainty" in has)
-        options = {"units": units, "cost": 100 if "costs" in has else None}
+        options = {
+            "units": {} if "files" in has else units,
+            "cost": 100 if "costs" in has else None,
+        }
         disciplines = [mdo.Discipline("main", main, inputs, ["f", "s", "g", "sag", "r"], **options)]
+        if "files" in has:
+            disciplines.append(mesher(meshed, units))
         if "fields" in has:
             disciplines.append(mdo.Discipline("loads", loads, ["x", "sag"], ["load"], units=units))
         if "states" in has:

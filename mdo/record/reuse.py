@@ -46,14 +46,12 @@ class EarlierRecords:
         for each in self.records:
             each.check(executor, recheck)
 
-    def answers(self, wiring: Wiring, executor: Executor) -> Mapping[Key, Outcome]:
+    def answers(self, wiring: Wiring) -> Mapping[Key, Outcome]:
         """Return those that hold under this wiring's constants."""
         places: dict[Key, tuple[_Record, Entry]] = {}
         for record in self.records:
             for index, entries in record.holding(wiring).items():
                 places |= {(index, each.key[1], each.key[2]): (record, each) for each in entries}
-                if wiring.codes[index].file_outputs:
-                    executor.file_store.enter(record.answered(index, entries))
         return _Answers(places)
 
     def end(self) -> End | None:

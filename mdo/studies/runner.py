@@ -114,7 +114,7 @@ class StudyRunner:
         given = {**case.given, **{name: each.value for name, each in case.problem.choices.items()}}
         run.listeners.append(self._announce)
         with closing(self.executor.sibling(ledger, constants, self._wait)) as executor:
-            ledger.earlier = self.earlier.answers(wiring, executor)
+            ledger.earlier = self.earlier.answers(wiring)
             if members is not None:
                 self._guarded(lambda: members.prepare(case.name, executor, self.scheduler.wait))
                 total.checks += ledger.checks

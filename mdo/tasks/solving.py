@@ -105,7 +105,7 @@ def optimize(problem: Problem, options: Options) -> tuple[Result, Entry | None]:
         def work() -> Stop:
             with options.place.open(wiring.codes, ledger) as executor:
                 earlier.check(executor, options.recheck)
-                ledger.earlier = earlier.answers(wiring, executor)
+                ledger.earlier = earlier.answers(wiring)
                 if options.start is None and (end := earlier.end()) is not None:
                     run.inherited, run.changed = end.warm_start, end.changed
                     try:

@@ -78,6 +78,49 @@ def test_files_travel_between_workers(tmp_path, ray_session):
     assert iterates(mdo.solve(chain(tmp_path), workers=2)) == iterates(mdo.solve(chain(tmp_path)))
 
 
+def shared_mesh(folder):
+    """The mesher reads no `kind`, so all runs share its answers. The optima are x = f = kind."""
+    (folder / "deck.j2").write_text("{{ x }}")
+    command, deck = ["cp", "deck", "mesh"], {"deck": folder / "deck.j2"}
+    mesher = mdo.Executable("mesher", command, ["x"], {"mesh": mdo.File("mesh")}, deck)
+    solver = mdo.Discipline(
+        "solver",
+        lambda mesh, kind: (float(mesh.read_text()) - kind) ** 2 + kind,
+        ["mesh", "kind"],
+        "f",
+    )
+    problem = mdo.Problem([mesher, solver])
+    problem.variable("x", 0.5, lower=0, upper=4)
+    problem.choice("kind", [3, 1, 2])
+    problem.minimize("f")
+    return problem
+
+
+def assert_each_run_gets_its_files(folder, workers):
+    problem, kinds, record = shared_mesh(folder), {"kind": [3, 1, 2]}, folder / "sweep.db"
+    result = mdo.solve(problem, workers=workers)
+    assert result.success and result.design == {"x": pytest.approx(1, abs=1e-4), "kind": 1}
+    assert [each["status"] for each in result.candidates] == ["optimal"] * 3
+
+    more = {"workers": workers, "record": record, "resume": True}
+    cut = mdo.sweep(problem, kinds, callback=lambda entry: entry.objective < 3.001, **more)
+    assert cut.status == "interrupted"
+    resumed = mdo.sweep(problem, kinds, **more)
+    reused = mdo.sweep(problem, {"kind": [2, 3, 1]}, workers=workers, reuse=record)
+    assert reused.reused_calls["mesher"] > 0
+    for each in (*resumed, *reused):
+        assert each.success and each.objective == pytest.approx(each["kind"])
+
+
+def test_a_run_of_a_study_makes_again_the_file_of_another_runs_answer(tmp_path):
+    assert_each_run_gets_its_files(tmp_path, workers=None)
+
+
+@pytest.mark.slow
+def test_it_does_so_on_workers(tmp_path, ray_session):
+    assert_each_run_gets_its_files(tmp_path, workers=2)
+
+
 def test_mistakes_with_files_are_named(tmp_path):
     problem = chain(tmp_path)
     problem.constrain("mesh", upper=1)

@@ -57,6 +57,8 @@ class Executor(ABC):
             raise StrayedError
         for key, outcome in answers.items():
             ledger.note_known(asked[key], key, outcome)
+        # An answer of another run or of a record names files that this run may have to make.
+        self.file_store.enter((asked[key], outcome) for key, outcome in answers.items())
         ledger.round = 0, len(new)
         answers |= zip(new, self._supplied(list(new.values())), strict=True)
         for key, call in asked.items():

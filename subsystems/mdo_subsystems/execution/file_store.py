@@ -23,7 +23,7 @@ class FileStore:
         return bool(self._users) and not self._users.isdisjoint(disciplines)
 
     def enter(self, finished: Iterable[tuple[Call, Outcome]]) -> None:
-        """Take note of fresh or recorded calls."""
+        """Take note of answered calls, whether they were made just now or known already."""
         for call, outcome in finished:
             code = self.codes[call.discipline]
             if code.file_outputs and outcome.outputs is not None:
