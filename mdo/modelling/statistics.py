@@ -8,9 +8,8 @@ import numpy as np
 
 from mdo.modelling.disciplines import Discipline
 from mdo.modelling.entries import places_in
-from mdo.modelling.terms import factors
+from mdo.modelling.terms import factors, require_one_shape
 from mdo_subsystems.arrays import Entries, Floats, Indices, Sparse, diagonal
-from mdo_subsystems.errors import ProblemError
 
 
 def statistic(
@@ -51,23 +50,27 @@ class _Statistic:
         return {"value": self._with_rates(inputs)[0]}
 
     def jacobian(self, /, **inputs: Any) -> dict[str, Any]:
-        _, rates, places = self._with_rates(inputs)
-        rows, shape = np.arange(places.size), (places.size, np.size(next(iter(inputs.values()))))
-        blocks = (Entries(rows, places.ravel(), np.ravel(each)).matrix(shape) for each in rates)
-        return {"value": dict(zip(self.weights, blocks, strict=True))}
+        blocks = {}
+        for name, rates in zip(self.weights, self._with_rates(inputs)[1], strict=True):
+            places = self._places(inputs[name]).ravel()
+            entries = Entries(np.arange(places.size), places, np.ravel(rates))
+            blocks[name] = entries.matrix((places.size, np.size(inputs[name])))
+        return {"value": blocks}
 
-    def _with_rates(self, inputs: Mapping[str, Any]) -> tuple[Floats, Floats, Indices]:
-        shapes = {np.shape(each) for each in inputs.values()}
-        if len(shapes) > 1:
-            raise ProblemError("its shape differs between the scenarios")
-        shape = shapes.pop()
-        places = (
-            places_in(self.entries, shape)
-            if self.entries
-            else np.arange(int(np.prod(shape))).reshape(shape)
-        )
-        values = np.array([np.ravel(inputs[name])[places] for name in self.weights])
-        weights = np.reshape(list(self.weights.values()), (-1, *[1] * places.ndim))
+    def _places(self, value: Any) -> Indices:
+        shape = np.shape(value)
+        if self.entries:
+            return places_in(self.entries, shape)
+        return np.arange(np.size(value)).reshape(shape)
+
+    def _with_rates(self, inputs: Mapping[str, Any]) -> tuple[Floats, Floats]:
+        chosen = {
+            name + self.entries: np.ravel(inputs[name])[self._places(inputs[name])]
+            for name in self.weights
+        }
+        require_one_shape(chosen)
+        values = np.array(list(chosen.values()))
+        weights = np.reshape(list(self.weights.values()), (-1, *[1] * (values.ndim - 1)))
         mean = (weights * values).sum(axis=0)
         weighted = (self.form @ (values - mean).reshape(len(values), -1)).reshape(values.shape)
         variance = (weighted * (values - mean)).sum(axis=0) + self.corrections[1]
@@ -75,4 +78,4 @@ class _Statistic:
         of_mean, of_deviation = self.factors
         value = of_mean * (mean + self.corrections[0]) + of_deviation * deviation
         rates = of_mean * weights + of_deviation * weighted / np.where(deviation, deviation, 1)
-        return value, rates, places
+        return value, rates

@@ -1,14 +1,15 @@
 """Terms of objectives and constraints. Each is a name in results, such as `mean(drag)`."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from mdo_subsystems.errors import ProblemError
+from mdo.modelling.suggestions import suggestion
+from mdo_subsystems.errors import ProblemError, listed
 
 _TERM = re.compile(
     r"(mean|std|worst|squares)\((.+?)(?:, std=(-?\d+\.?\d*(?:e[-+]?\d+)?))?\)", re.DOTALL
@@ -27,10 +28,11 @@ class Term:
     def of(self, values: Mapping[str, Any]) -> Any:
         if self.is_squared:
             return np.dot(self.weights, [np.sum(np.square(values[name])) for name in self.names])
-        stacked = np.array([values[name] for name in self.names])
+        parts = [values[name] for name in self.names]
         if self.side:
-            return self.side * np.max(self.side * stacked)
-        return np.tensordot(self.weights, stacked, 1)
+            return self.side * np.max(self.side * np.concatenate(parts, axis=None))
+        require_one_shape(dict(zip(self.names, parts, strict=True)))
+        return np.tensordot(self.weights, parts, 1)
 
 
 def mean(name: str, *, std: float = 0.0) -> str:
@@ -81,3 +83,34 @@ def is_plain_mean(term: str) -> bool:
 
 def at(name: str, scenario: str) -> str:
     return f"{name}@{scenario}"
+
+
+def looked_up(name: str, values: Mapping[str, Any], scenarios: Collection[str]) -> Any:
+    """Return the value of a name, with or without a scenario.
+
+    A name that each scenario has gives all their values, in their order: as one array if they have
+    one shape, and as a list if not. A name that they share may be asked for in any of them.
+    """
+    if name in values:
+        return values[name]
+    shared, _, case = name.rpartition("@")
+    if case in scenarios and shared in values:
+        return values[shared]
+    if scenarios and all(at(name, each) in values for each in scenarios):
+        parts = [values[at(name, each)] for each in scenarios]
+        return np.array(parts) if have_one_shape(parts) else parts
+    raise KeyError(f"there is no value for {name!r}{suggestion(name, values)}")
+
+
+def have_one_shape(values: Iterable[Any]) -> bool:
+    return len({np.shape(each) for each in values}) == 1
+
+
+def require_one_shape(values: Mapping[str, Any]) -> None:
+    """A mean or a standard deviation over the scenarios is taken entry by entry."""
+    if not have_one_shape(values.values()):
+        shapes = listed([f"{name!r} has {np.shape(each)}" for name, each in values.items()])
+        raise ProblemError(
+            f"a mean or a std needs one shape in all scenarios, but {shapes}; "
+            "name entries that all of them have, or use mdo.worst or mdo.squares"
+        )

@@ -1,13 +1,13 @@
 """What a run found, in the user's names, units and sign: the data that every view reads."""
 
+from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mdo.modelling.suggestions import suggestion
-from mdo.modelling.terms import at
+from mdo.modelling.terms import looked_up
 from mdo.modelling.values import Values
 from mdo.results import settings
 from mdo.results.advice import cost_advice
@@ -258,15 +258,8 @@ class Findings:
         }
 
     def __getitem__(self, name: str) -> Any:
-        if name not in self and (cases := self.description.scenarios):
-            shared, _, case = name.rpartition("@")
-            if case in cases and shared in self:
-                return self[shared]
-            if all(at(name, each) in self for each in cases):
-                return np.array([self[at(name, each)] for each in cases])
-        if name not in self:
-            raise KeyError(f"the result has no value for {name!r}{suggestion(name, self.values)}")
-        return self.given[name] if name in self.given else self.values[name]
+        values = ChainMap[str, Any](self.given, self.values)  # type: ignore[arg-type]
+        return looked_up(name, values, self.description.scenarios)
 
     def __contains__(self, name: object) -> bool:
         return name in self.given or name in self.values

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mdo.modelling.disciplines import PathLike
+from mdo.modelling.terms import looked_up
 from mdo.modelling.values import Values
 from mdo.results.description import Description
 from mdo.results.summary import design_rows, section, uncertainty_lines
@@ -23,7 +24,7 @@ class Propagation(Uncertainty):
     description: Description
 
     def __getitem__(self, name: str) -> Any:
-        return self.values[name]
+        return looked_up(name, self.values, self.description.scenarios)
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), allow_nan=False)

@@ -15,6 +15,7 @@ from mdo.engine.settings import START_TOLERANCE
 from mdo.engine.workers import Workers
 from mdo.modelling.moments import nominal
 from mdo.modelling.problem import Problem
+from mdo.modelling.terms import looked_up
 from mdo.modelling.values import Values
 from mdo.modelling.wiring import Wiring
 from mdo.results.findings import counts_in, failures_in
@@ -43,9 +44,10 @@ class Analysis:
     jvp_calls: Mapping[str, int] = field(default_factory=dict)
     vjp_calls: Mapping[str, int] = field(default_factory=dict)
     eliminated: Sequence[str] = ()
+    scenarios: Sequence[str] = ()
 
     def __getitem__(self, name: str) -> Any:
-        return self.values[name]
+        return looked_up(name, self.values, self.scenarios)
 
     def __repr__(self) -> str:
         return f"<Analysis {self.values!r:.2000}>"
@@ -105,7 +107,10 @@ def analyze(
     ledger = system.executor.ledger
     derivatives = _OnDemand(formulation.outputs.shapes | formulation.states, totals)
     values, eliminated = formulation.values(formulation.tightened(point)), formulation.eliminated
-    return Analysis(values, derivatives, **counts_in(ledger), eliminated=eliminated)
+    scenarios = list(wiring.problem.shares)
+    return Analysis(
+        values, derivatives, **counts_in(ledger), eliminated=eliminated, scenarios=scenarios
+    )
 
 
 @contextmanager

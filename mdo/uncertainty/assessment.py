@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mdo.modelling.terms import at
+from mdo.modelling.terms import at, have_one_shape
 from mdo.modelling.values import Index, Values
 from mdo.results.description import plain
 from mdo.results.uncertainty import Uncertainty
@@ -80,7 +80,8 @@ class Assessment:
         for name in whole.names:
             bare = name.rpartition("@")[0]
             cases = [at(bare, case) for case in self.problem.shares]
-            if cases and name == cases[0] and set(cases) <= set(whole.names):
+            is_in_each = cases and name == cases[0] and set(cases) <= set(whole.names)
+            if is_in_each and have_one_shape(nominal[each] for each in cases):
                 mixed = whole.of(cases)
                 self._enter(
                     Index({bare: np.shape(nominal[name])}),

@@ -11,7 +11,7 @@ from mdo.modelling.disciplines import Discipline
 from mdo.modelling.limits import Limits
 from mdo.modelling.moments import Moment
 from mdo.modelling.statistics import statistic
-from mdo.modelling.terms import at, factors
+from mdo.modelling.terms import at, factors, require_one_shape
 from mdo.modelling.values import Values
 from mdo.uncertainty import settings
 from mdo.uncertainty.copies import Copies
@@ -129,6 +129,7 @@ class MomentGoal:
         self.quadrature, self.responses = quadrature, responses
         self.labels = [name + moment.entries for name in moment.shares]
         self.shares = list(moment.shares.values())
+        require_one_shape({label: responses.nominal[label] for label in self.labels})
         self.shape = np.shape(responses.nominal[self.labels[0]])
         self.modelled, self.samples = quadrature, 0  # the rule of the statistic
         self.corrections: Floats = np.zeros((2, int(np.prod(self.shape))))  # of mean and variance

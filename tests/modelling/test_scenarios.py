@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, stats
 
 import mdo
 from benchmarks.problems import multipoint
@@ -238,3 +238,66 @@ def test_mistakes_are_named(mistake, message):
     with pytest.raises(mdo.ProblemError, match=message):
         mistake(problem)
         mdo.solve(problem)
+
+
+READINGS = {"long": np.array([0.0, 1, 2, 5]), "short": np.array([3.0, 7])}  # their mean is 3
+
+
+def unequal():
+    misfit = mdo.discipline(["misfit"])(lambda level, readings, bias=0: level + bias - readings)
+    problem = mdo.Problem([misfit])
+    problem.variable("level", 1, -9, 9)
+    problem.scenarios({name: {"readings": each} for name, each in READINGS.items()})
+    problem.minimize(mdo.squares("misfit"))
+    return problem
+
+
+def assert_misfits(found, level):
+    assert isinstance(found["misfit"], list)
+    for own, readings in zip(found["misfit"], READINGS.values(), strict=True):
+        assert own == pytest.approx(level - readings, abs=1e-5)
+
+
+def test_arrays_of_unequal_lengths_come_as_a_list_and_show_in_every_view(tmp_path):
+    problem = unequal()
+    problem.constrain("misfit", upper=9)
+    result = mdo.solve(problem, record=tmp_path / "fit.db")
+    study = mdo.sample(problem, [{"level": 2}])
+    assert_misfits(result, 3)
+    assert_misfits(mdo.load(tmp_path / "fit.db"), 3)
+    assert_misfits(mdo.analyze(problem), 1)
+    assert_misfits(study[0], 2)
+    assert study.rows()[0]["misfit@short[1]"] == -5 and "short" in str(result)
+    assert len(result.to_dict()["values"]["misfit@short"]) == 2
+    result.report(tmp_path / "fit.html")
+    result.scenarios_to_csv(tmp_path / "fit.csv")
+    assert all("short" in (tmp_path / name).read_text() for name in ("fit.html", "fit.csv"))
+
+
+def test_terms_over_unequal_lengths():
+    problem = unequal()
+    problem.constrain(mdo.worst("misfit"), upper=2)  # at the reading 0
+    assert mdo.solve(problem)["level"] == pytest.approx(2)
+    problem = unequal()
+    problem.constrain(mdo.mean("misfit[-1]"), upper=-5)  # the last readings have a mean of 6
+    assert mdo.solve(problem)["level"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("is_uncertain", [False, True])
+def test_a_mean_of_unequal_lengths_is_refused(is_uncertain):
+    limited, minimized = unequal(), unequal()
+    limited.constrain(mdo.mean("misfit"), upper=0)
+    minimized.minimize(mdo.mean("misfit"))
+    for problem in (limited, minimized):
+        if is_uncertain:
+            problem.uncertain("bias", stats.norm(0, 0.1))
+        with pytest.raises(mdo.ProblemError, match=r"'misfit@long' has (shape )?\(4,\)"):
+            mdo.solve(problem)
+
+
+def test_propagation_mixes_no_scenarios_of_unequal_lengths():
+    problem = unequal()
+    problem.uncertain("bias", stats.norm(0, 0.1))
+    found = mdo.propagate(problem, samples=16)
+    assert_misfits(found, 1)
+    assert found.std["misfit@short"] == pytest.approx([0.1, 0.1]) and "misfit" not in found.std
