@@ -99,8 +99,7 @@ def _judged(model, task, result):
     limit -= model.margin(0.85)
     least = model.least(min(limit, s) if task == "pareto" else limit)
     gain = np.fmax(result.possible_gain, 10 * accuracy * f)
-    is_claimed = result.success and "not settled" not in result.message
-    if is_claimed and result.description.objective != ["s"] and f > least + gain:
+    if result.success and result.description.objective != ["s"] and f > least + gain:
         yield f"optimal at {f}, above {least}"
 
 

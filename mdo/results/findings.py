@@ -90,6 +90,8 @@ class Failure:
     inputs: Values
     message: str
     traceback: str = ""
+    was_stopped: bool = False
+    """The call did not end by itself: it passed its timeout, or its worker was lost."""
 
     def __str__(self) -> str:
         with np.printoptions(threshold=12, precision=10):
@@ -108,6 +110,7 @@ def failures_in(ledger: Ledger, reads: Sequence[Sequence[str]]) -> list[Failure]
             Values.named(reads[call.discipline], call.inputs, call.layout.inputs),
             (f"in its {call.kind.label}: " if call.kind else "") + fault.message,
             fault.traceback,
+            fault.timed_out or fault.lost_worker,
         )
         for call, fault in ledger.faults
     ]
@@ -203,7 +206,8 @@ class Findings:
     given: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
     """The value of each choice, and of each parameter that a study has set."""
     candidates: Sequence[Mapping[str, Any]] = field(default=(), kw_only=True)
-    """The `choices`, `status` and `objective` of each combination that was tried, best first."""
+    """Each combination that was tried, best first: its `choices`, `status`, `message` and
+    `objective`, and whether it is `open`, which means that it could not be judged."""
     meets_limits: bool | None = field(default=None, kw_only=True)
     """The run's own verdict, which `feasible` gives. Records of format 3 or earlier may lack it."""
     reused_calls: Mapping[str, int] = field(default_factory=dict, kw_only=True)

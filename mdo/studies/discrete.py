@@ -1,51 +1,33 @@
 """The optimum of one case, over its choices too: all of them, or until no neighbour is better."""
 
 import json
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations, product
 from math import prod
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from mdo.modelling.choices import Option
-from mdo.results.findings import CALL_COUNTS, rank
+from mdo.results.findings import rank
 from mdo.studies import settings
-from mdo.studies.conducting import counted, tally
+from mdo.studies.conducting import counted
 from mdo.studies.runner import Case, Finding, StudyRunner, Watcher
+from mdo.studies.verdicts import SETTLED, concluded, strongest
 from mdo_subsystems.status import Status
 
 Places: TypeAlias = tuple[int, ...]  # in each choice's options
-
-SETTLED = (Status.OPTIMAL, Status.INFEASIBLE, Status.EVALUATED)
 
 
 def optimum(runner: StudyRunner, case: Case, watcher: Watcher | None = None) -> Finding:
     return _Search(runner, case).finding() if case.problem.choices else runner.run(case, watcher)
 
 
-def insisting(
-    runner: StudyRunner,
-    warm: Case,
-    cold: Case,
-    attempt: Callable[[StudyRunner, Case], Finding] = optimum,
-    accepted: Container[Status] = (Status.OPTIMAL,),
-) -> Finding:
-    """A start from a neighbour only saves calls. Where it fails, the user's own has its chance."""
-    found = attempt(runner, warm)
-    if found.result.status in accepted or runner.stop is not None:
-        return found
-    runner.expect(1)
-    again = attempt(runner, replace(cold, name=f"{cold.name}, anew"))
-    return min(
-        found, again, key=lambda each: (each.result.status not in accepted, rank(each.result))
-    )
-
-
 class _Search:
     def __init__(self, runner: StudyRunner, case: Case) -> None:
         self.runner, self.case, self.choices = runner, case, list(case.problem.choices.values())
         self.sizes = [len(each.options) for each in self.choices]
-        self.tried: dict[Places, Finding] = {}
+        self.tried: dict[Places, list[Finding]] = {}  # the runs of each combination
+        self.unled: list[Places] = []  # those that have had no start from another one's optimum
         self.best: Places = tuple(
             each.options.index(case.seed.get(each.name, each.value)) for each in self.choices
         )
@@ -84,29 +66,58 @@ class _Search:
         new = [e for e in new if not self.tried or self._options(e) not in self.case.ruled_out]
         if self.runner.stop is not None and self.tried:
             return False
-        self.runner.expect(len(new))
-        self.tried |= zip(new, self.runner.scheduler.map(self._optimized, new), strict=True)
-        before = self.best
-        self.best = min([before, *new], key=lambda each: rank(self.tried[each].result))
+        before, leader = self.best, self._found(self.best) if self.tried else None
+        if leader is None or not leader.result.success:
+            leader = None
+            self.unled += new
+        self._run(new, lambda places: self._attempts(places, leader))
+        self._give_second_starts()
         return self.best != before
+
+    def _run(self, listed: Sequence[Places], attempts: Callable[[Places], list[Finding]]) -> None:
+        self.runner.expect(len(listed))
+        for places, found in zip(listed, self.runner.scheduler.map(attempts, listed), strict=True):
+            self.tried.setdefault(places, []).extend(found)
+        self.best = min([self.best, *listed], key=lambda each: rank(self._found(each).result))
+
+    def _attempts(self, places: Places, leader: Finding | None) -> list[Finding]:
+        """A start from another run only saves calls. Where it fails, the user's has its chance."""
+        case = self._case(places)
+        case = case if leader is None else case.after(leader, is_alike=False)
+        found = self.runner.run(case)
+        if found.result.status in SETTLED or case.own_seed is None or self.runner.stop is not None:
+            return [found]
+        self.runner.expect(1)
+        return [found, self.runner.run(case.anew())]
+
+    def _give_second_starts(self) -> None:
+        """What has failed before any optimum was known is tried from the best, like the others."""
+        leader = self._found(self.best)
+        if leader.result.status not in (Status.OPTIMAL, Status.INFEASIBLE) or self.runner.stop:
+            return
+
+        def again(places: Places) -> list[Finding]:
+            case = self._case(places).after(leader, is_alike=False)
+            return [self.runner.run(replace(case, name=f"{case.name}, from the best"))]
+
+        unled, self.unled = self.unled, []
+        self._run([each for each in unled if self._found(each).result.status not in SETTLED], again)
+
+    def _found(self, places: Places) -> Finding:
+        return strongest(self.tried[places])
 
     def _options(self, places: Places) -> tuple[Option, ...]:
         return tuple(each.options[at] for each, at in zip(self.choices, places, strict=True))
 
-    def _optimized(self, places: Places) -> Finding:
+    def _case(self, places: Places) -> Case:
         values = dict(zip(self.case.problem.choices, self._options(places), strict=True))
-        cold = replace(
+        return replace(
             self.case,
             name=f"{self.case.name} with {json.dumps(values)}",
             problem=self.case.problem.with_values(values),
             is_model=self.case.is_model and not self.tried,
             is_analysis=not self.case.problem.variables,
         )
-        leader = self.tried.get(self.best)
-        if leader is None or not leader.result.success:
-            return self.runner.run(cold)
-        warm = cold.after(leader, is_alike=False)
-        return insisting(self.runner, warm, cold, StudyRunner.run, SETTLED)
 
     def _strides(self, share: int) -> Iterator[Places]:
         for index, (choice, size) in enumerate(zip(self.choices, self.sizes, strict=True)):
@@ -140,30 +151,5 @@ class _Search:
         return tuple(changes.get(index, place) for index, place in enumerate(self.best))
 
     def _concluded(self, shown: str) -> Finding:
-        (best, warm_start), stop = self.tried[self.best], self.runner.stop
-        results = sorted((each.result for each in self.tried.values()), key=rank)
-        if unsettled := [each for each in results if each.status not in SETTLED]:
-            shown += f", but {len(unsettled)} were not settled ({tally(unsettled)})"
-        status, message = best.status, f"{shown}; at the best, {best.message}"
-        if status == Status.EVALUATED:
-            status = Status.OPTIMAL if best.feasible else Status.INFEASIBLE
-        if stop is not None:
-            status, message = stop.status, f"this is the best of {len(results)} combinations so far"
-        names = best.description.choices
-        totals: dict[str, Any] = {
-            count: {
-                name: sum(getattr(each, count)[name] for each in results) for name in best.calls
-            }
-            for count in (*CALL_COUNTS, "vain_calls", "call_seconds")
-        }
-        candidates = [
-            {
-                "choices": {name: each[name] for name in names},
-                "status": each.status.value,
-                "objective": each.objective if each.feasible else None,
-            }
-            for each in results
-        ]
-        failures = [failure for each in results for failure in each.failures]
-        totals |= {"candidates": candidates, "failures": failures}
-        return Finding(replace(best, status=status, message=message, **totals), warm_start)
+        tried = [self.tried[each] for each in dict.fromkeys([self.best, *self.tried])]
+        return concluded(tried, shown, self.runner.wiring, self.runner.stop)

@@ -21,6 +21,7 @@ from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, t
 from mdo.studies.discrete import optimum
 from mdo.studies.runner import Case, EndedError, StudyRunner, Watcher
 from mdo.studies.space import Space
+from mdo.studies.verdicts import still_open
 from mdo.tasks.given_start import seeded
 from mdo.tasks.solving import options_of
 from mdo_subsystems.arguments import require_count
@@ -56,7 +57,8 @@ def multistart(problem: Problem, starts: int, seed: int = 0, **arguments: Any) -
         found = counted(sum(each.success for each in results), "optimum", "distinct optima")
         message = f"{found} from {counted(starts, 'start')}"
         others = [each for each, leader in zip(results, leaders, strict=True) if leader is None]
-        return Harvest(results, message + f"; {tally(others)}" * bool(others), leaders)
+        message += f"; {tally(others)}" * bool(others) + still_open(results)
+        return Harvest(results, message, leaders)
 
     return conduct(Outline("multistart", starts), wiring, options, plan)
 

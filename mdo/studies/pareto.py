@@ -21,10 +21,11 @@ from mdo.modelling.wiring import Wiring, require_goal
 from mdo.results.study import Study
 from mdo.studies import settings
 from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, tally
-from mdo.studies.discrete import SETTLED, optimum
+from mdo.studies.discrete import optimum
 from mdo.studies.front import Front, Gap
 from mdo.studies.runner import Case, Finding, StudyRunner
 from mdo.studies.space import Space
+from mdo.studies.verdicts import SETTLED, has_optimum, still_open
 from mdo.tasks.given_start import seeded, starts_in
 from mdo.tasks.solving import options_of
 from mdo_subsystems.arguments import require_count
@@ -98,8 +99,10 @@ class _Explorer:
         each_goal, runner = range(len(self.names)), self.runner
         found = runner.scheduler.map(self._starts, each_goal)
         ends = [self._end(lead, findings) for lead, findings in enumerate(found)]
-        if any(each.result.success for each in ends):
-            self.scale = self.front.ranges_of([self._costs(e) for e in ends if e.result.success])
+        if any(has_optimum(each.result) for each in ends):
+            self.scale = self.front.ranges_of(
+                [self._costs(e) for e in ends if has_optimum(e.result)]
+            )
             ends = runner.scheduler.map(
                 lambda i: self._polished(f"end {i}", ends[i], True), each_goal
             )
@@ -110,17 +113,18 @@ class _Explorer:
             self._take(runner.scheduler.map(self._filled, gaps))
         results = [self.found[number].result for number in self.front.thinned(points)]
         message = f"{counted(len(results), 'optimal trade-off')} from {len(self.found)} attempts"
-        if failed := [each.result for each in self.found if not each.result.success]:
+        if failed := [each.result for each in self.found if not has_optimum(each.result)]:
             message += f"; {len(failed)} found no optimum ({tally(failed)})"
+        message += still_open(results)
         if not results:
             message += f": {self.found[0].result.message}"
-        elif len(results) == 1 and not failed:
+        elif len(results) == 1 and results[0].success and not failed:
             message += "; the objectives do not conflict"
         return Harvest(results, message)
 
     def _take(self, findings: Sequence[Finding]) -> None:
         for each in findings:
-            if each.result.success:
+            if has_optimum(each.result):
                 self.front.add(len(self.found), self._costs(each))
             self.found.append(each)
 
@@ -171,9 +175,9 @@ class _Explorer:
             self.ideals.setdefault(options, np.full(len(self.names), np.nan))[lead] = np.min(values)
         best = findings[0]
         for each in findings[1:]:
-            if each.result.success and not best.result.success:
+            if has_optimum(each.result) and not has_optimum(best.result):
                 best = each
-            elif each.result.success:
+            elif has_optimum(each.result):
                 mine, theirs = self._costs(best)[lead], self._costs(each)[lead]
                 best = each if theirs < mine - settings.SLACK * abs(mine) else best
         return best
@@ -185,14 +189,16 @@ class _Explorer:
         """
         first, count, slack = self._lead(found), len(self.names), settings.SLACK * self.scale
         kept = (np.arange(count) == first) | (not is_end)
-        for lead in ((first + turn) % count for turn in range(1, count) if found.result.success):
+        for lead in (
+            (first + turn) % count for turn in range(1, count) if has_optimum(found.result)
+        ):
             if self._multipliers(found)[lead] * self.scale[lead] <= slack[self._lead(found)]:
                 costs = self._costs(found)
                 limits = np.where(kept, costs + slack, np.inf)
                 case = self._case(f"{name}, polished by {lead}", lead, limits)
                 self.runner.expect(1)
                 again = optimum(self.runner, case.after(found, is_alike=True))
-                if again.result.success:
+                if has_optimum(again.result):
                     bought = slack[lead] + settings.WASTE * self._multipliers(again) @ slack
                     found = again if costs[lead] - self._costs(again)[lead] > bought else found
             kept[lead] = True
@@ -221,6 +227,6 @@ class _Explorer:
             warm = replace(warm, warm_start=walking)
         found = optimum(self.runner, warm)
         # Between two objectives, a wasteful point is soon dominated by its neighbours.
-        may_be_news = len(self.names) > 2 and found.result.success
+        may_be_news = len(self.names) > 2 and has_optimum(found.result)
         is_news = may_be_news and self.front.would_take(self._costs(found))
         return self._polished(cold.name, found) if is_news else found

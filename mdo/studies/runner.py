@@ -49,6 +49,7 @@ class Case:
 
     # Combinations of the choices, in their order, that are known to have no feasible design.
     ruled_out: Container[tuple[Option, ...]] = ()
+    own_seed: Mapping[str, Any] | None = None  # if `seed` is where another run has ended
 
     def after(self, finding: Finding, is_alike: bool) -> "Case":
         """Start where another run has ended, with what it has learned.
@@ -58,7 +59,14 @@ class Case:
         result, known = finding
         seed = {**result.values, **{name: result[name] for name in self.problem.choices}}
         known = known if known is None or is_alike else known.without_accuracies()
-        return replace(self, seed=seed, warm_start=known)
+        own_seed = self.seed if self.own_seed is None else self.own_seed
+        return replace(self, seed=seed, warm_start=known, own_seed=own_seed)
+
+    def anew(self) -> "Case":
+        """Undo `after`, under another name."""
+        assert self.own_seed is not None
+        name = f"{self.name}, anew"
+        return replace(self, name=name, seed=self.own_seed, warm_start=None, own_seed=None)
 
 
 class Watcher:

@@ -22,8 +22,9 @@ from mdo.modelling.wiring import Wiring, require_goal
 from mdo.results.study import Study
 from mdo.studies import settings
 from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest, tally
-from mdo.studies.discrete import insisting, optimum
+from mdo.studies.discrete import optimum
 from mdo.studies.runner import Case, Finding, StudyRunner
+from mdo.studies.verdicts import has_optimum, still_open, strongest
 from mdo.tasks.given_start import seeded, starts_in
 from mdo.tasks.solving import options_of
 from mdo_subsystems.arrays import Floats
@@ -60,7 +61,7 @@ def sweep(problem: Problem, values: Mapping[str, Iterable[Any]], **arguments: An
         found: dict[int, Finding] = {}
 
         def solved(number: int) -> Finding:
-            known = [other for other, each in found.items() if each.result.success]
+            known = [other for other, each in found.items() if has_optimum(each.result)]
             if not known:
                 return optimum(runner, colds[number])
             known.sort(key=lambda other: np.linalg.norm(positions[other] - positions[number]))
@@ -68,15 +69,25 @@ def sweep(problem: Problem, values: Mapping[str, Iterable[Any]], **arguments: An
             warm = colds[number].after(found[near[0]], is_alike=is_smooth and levels[number] > 1)
             offsets = positions[near] - positions[number]
             start = _interpolated([found[other] for other in near], offsets, wiring)
-            return insisting(runner, replace(warm, seed={**warm.seed, **start}), colds[number])
+            return _insisting(runner, replace(warm, seed={**warm.seed, **start}))
 
         for level in sorted(set(levels)):
             numbers = [number for number, own in enumerate(levels) if own == level]
             found |= zip(numbers, runner.scheduler.map(solved, numbers), strict=True)
         results = [found[number].result for number in range(len(grid))]
-        return Harvest(results, f"{counted(len(results), 'run')}: {tally(results)}")
+        message = f"{counted(len(results), 'run')}: {tally(results)}{still_open(results)}"
+        return Harvest(results, message)
 
     return conduct(Outline("sweep", len(grid), varied=list(axes)), wiring, options, plan)
+
+
+def _insisting(runner: StudyRunner, warm: Case) -> Finding:
+    """A start from a neighbour only saves calls. Where it fails, the user's own has its chance."""
+    found = optimum(runner, warm)
+    if has_optimum(found.result) or runner.stop is not None:
+        return found
+    runner.expect(1)
+    return strongest([found, optimum(runner, warm.anew())])
 
 
 def _axes(values: Any, problem: Problem) -> dict[str, list[Any]]:

@@ -68,6 +68,7 @@ class Fault(NamedTuple):
     traceback: str = ""
     mistake: bool = False  # the discipline broke its contract, such as by a wrong shape
     timed_out: bool = False
+    lost_worker: bool = False
 
 
 class Outcome(NamedTuple):

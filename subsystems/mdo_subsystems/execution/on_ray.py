@@ -176,8 +176,8 @@ class OnRay(Executor):
             budget.spent[ticket.discipline] += attempts
             self.dispatcher.send(self, "call", [ticket])
         else:
-            fault = Fault(f"its worker crashed or hung, {ticket.deaths} times in a row")
-            self._settle([(ticket, Outcome(faults=(fault,)))])
+            message = f"its worker crashed or hung, {ticket.deaths} times in a row"
+            self._settle([(ticket, Outcome(faults=(Fault(message, lost_worker=True),)))])
 
     def _settle(self, answered: Sequence[tuple[CallTicket, Outcome]]) -> None:
         for ticket, outcome in answered:
