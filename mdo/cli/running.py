@@ -46,7 +46,7 @@ def _shared(
     csv: Csv = None,
     quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
     recheck: Annotated[
-        bool, typer.Option(help="On resuming, repeat a recorded call of each discipline.")
+        bool, typer.Option(help="On resuming, check that each discipline is the recorded one.")
     ] = True,
     speculate: Annotated[
         bool, typer.Option(help="Let idle workers make calls ahead, which may be in vain.")

@@ -1,6 +1,7 @@
 """All that a record holds, as it was at one moment."""
 
 import json
+import re
 import sqlite3
 from collections import Counter
 from collections.abc import Iterator
@@ -22,7 +23,7 @@ class RunRow(NamedTuple):
 
     description: dict[str, Any]
     settings: dict[str, Any]
-    fingerprints: dict[str, list[str]]
+    fingerprints: dict[str, Any]  # see `versions.Noted`
     first_iteration: int
     start: dict[str, Any]
     result: dict[str, Any] | None
@@ -35,6 +36,15 @@ class MemberRow(NamedTuple):
     name: str
     settings: str | None
     result: str | None
+
+    @staticmethod
+    def name_of(case: str, model: int) -> str:
+        """After an edit, a case has a row for each model. See `Versions.model_number`."""
+        return f"{case} | model {model}" if model else case
+
+    @property
+    def case(self) -> str:
+        return re.sub(r" \| model \d+$", "", self.name)
 
 
 @dataclass(frozen=True)
@@ -56,7 +66,7 @@ class Contents:
                 connection.execute("BEGIN")
                 store.verify(connection, path)
                 runs, history, spans, events = map(table, ("runs", "history", "timeline", "events"))
-                members = table("members") if store.is_current(connection) else []
+                members = table("members") if store.has_members(connection) else []
                 [last] = connection.execute("SELECT max(id) FROM evaluations").fetchone()
             return cls(
                 [
@@ -105,7 +115,7 @@ def opened(path: Path) -> Iterator[tuple[sqlite3.Connection, Contents]]:
 def read_warm_start(connection: sqlite3.Connection, path: Path, member: int) -> WarmStart | None:
     query = "SELECT outline, numbers FROM experience WHERE member = ?"
     with store.reading(path):
-        if not store.is_current(connection):
+        if not store.has_members(connection):
             return None
         row = connection.execute(query, (member,)).fetchone()
         return None if row is None else warm_start_of(*row)

@@ -10,6 +10,7 @@ from mdo.modelling.disciplines import PathLike
 from mdo.modelling.values import Values
 from mdo.record import store
 from mdo.record.contents import Contents, opened
+from mdo.record.versions import Noted, model_number
 from mdo.results.description import Description, number
 from mdo.results.findings import Violation, counts_in, failures_in
 from mdo.results.fit import Fit
@@ -125,7 +126,9 @@ def _study(contents: Contents, ledger: Ledger, stop: Stop) -> Record | Study:
     if run.result is not None:
         study = replace(Study.restored(run.result), **counts)
     else:
-        ended = (json.loads(each.result) for each in contents.members if each.result)
+        model = model_number([Noted.of(each).model for each in contents.runs])
+        current = (each for each in contents.members if each.name == each.name_of(each.case, model))
+        ended = (json.loads(each.result) for each in current if each.result)
         study = Study(
             **run.settings["study"]["outline"],
             status=stop.status,

@@ -1,14 +1,18 @@
-"""The runs of a study in its record. One that has ended is read back; any other is retraced."""
+"""The runs of a study in its record. One that has ended is read back; any other is retraced.
+
+After an edit of a discipline, each gets a new row, and begins where it had ended before.
+"""
 
 import json
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
 from mdo.engine.warm_start import WarmStart
-from mdo.record.evaluations import Answers, Entry, Evaluations
+from mdo.record.contents import MemberRow
+from mdo.record.evaluations import Answers, Entry
 from mdo.record.rows import dumps
 from mdo.record.writer import Writer
 from mdo.results.result import Result
@@ -19,27 +23,38 @@ from mdo_subsystems.status import Status
 
 
 class Members:
-    def __init__(self, writer: Writer, recheck: bool) -> None:
-        self.writer, self.rows = writer, {row.name: row for row in writer.old.members}
-        self.ids = {row.name: row.id for row in writer.old.members}
+    def __init__(self, writer: Writer) -> None:
+        self.writer, self.model = writer, writer.versions.model_number
+        self.rows: dict[str, MemberRow] = {}  # of the present model, by case
+        self.outdated: dict[str, MemberRow] = {}  # the last before those, that has ended
+        for row in writer.old.members:
+            if row.name == row.name_of(row.case, self.model):
+                self.rows[row.case] = row
+            elif row.result is not None and row.case not in self.rows:
+                self.outdated[row.case] = row
+        self.ids = {case: row.id for case, row in self.rows.items()}
         whole = ("study", "max_calls")  # settings of the study, and not of its runs
         self.settings = dumps({k: each for k, each in writer.settings.items() if k not in whole})
-        self.entries: defaultdict[int | None, list[Entry]] = defaultdict(list)
+        cases: dict[int | None, str] = {row.id: row.case for row in writer.old.members}
+        self.entries: defaultdict[str, list[Entry]] = defaultdict(list)
         for entry in writer.old.evaluations.entries:
-            self.entries[entry.member].append(entry)
-        self.recheck = recheck
+            self.entries[cases[entry.member]].append(entry)
         self.checked: set[tuple[int, str]] = set()  # disciplines, and constants that they have had
         self.is_checking = self.has_begun = False
 
-    def prepare(self, name: str, executor: Executor, wait: Wait) -> None:
-        """Give a run its recorded answers, and check the disciplines against them."""
-        own = self.writer.old.evaluations.only(self.entries[self.ids.get(name, 0)])
-        self.writer.know_files(executor, own)
+    def prepare(self, name: str, executor: Executor, wait: Wait) -> Finished:
+        """Give a run its recorded answers, and check the disciplines against them.
+
+        Return the calls that changed disciplines have answered for that, which the run can use.
+        """
+        recorded, entries = self.writer.old.evaluations, self.entries[name]
+        own = recorded.only(self.writer.holding(entries))
+        self.writer.know_files(executor, recorded.only(entries))
         wait(lambda: not self.is_checking)
         self.is_checking = True
         try:
-            if self.recheck and own:
-                self._check(executor, own)
+            # A run that has a row of the present model has passed the check for an edit before.
+            made = self._check(executor, own.entries if name in self.rows else entries)
         finally:
             self.is_checking = False
         ledger = executor.ledger
@@ -49,19 +64,31 @@ class Members:
                 ledger.cache.put(each.call, each.key, each.outcome)
         ledger.known, ledger.replaying = Answers(own), bool(own)
         ledger.save = partial(self._save, name, executor)
+        return made
 
-    def _check(self, executor: Executor, own: Evaluations) -> None:
+    def _check(self, executor: Executor, entries: Sequence[Entry]) -> Finished:
         """An edit may touch one run alone, so a discipline that shows one is checked in each.
 
         Any other is checked once, and again for each name or count that may select other data.
         """
+        if not (self.writer.recheck and entries):
+            return []
         cases = [
             {(index, ""), *((index, each) for each in _selectors(executor.settings.get(index, {})))}
             for index in range(len(executor.codes))
         ]
         done = {index for index, each in enumerate(cases) if each <= self.checked}
-        for index in self.writer.recheck(executor, own, done - self.writer.edited):
+        checked, made = self.writer.check(executor, entries, done)
+        for index in checked:
             self.checked |= cases[index]
+        return made
+
+    def before_edit(self, name: str) -> tuple[Result, WarmStart | None] | None:
+        """Return where a run ended under an earlier model, if it got beyond its start's calls."""
+        if (row := self.outdated.get(name)) is None:
+            return None
+        result = Result.restored(json.loads(row.result or ""))
+        return (result, self.writer.warm_start(row.id)) if result.history else None
 
     def ended(self, name: str) -> tuple[Result, WarmStart | None] | None:
         row = self.rows.get(name)
@@ -82,7 +109,6 @@ class Members:
     def finish(self, study: Study) -> None:
         self._begin()
         with self.writer.transaction():
-            self.writer.update_fingerprints()
             self.writer.update("result", study.to_dict())
 
     def _begin(self) -> None:
@@ -93,8 +119,9 @@ class Members:
     def _id(self, name: str) -> int:
         self._begin()
         if name not in self.ids:
+            own = MemberRow.name_of(name, self.model)
             with self.writer.transaction() as execute:
-                added = execute("INSERT INTO members (name) VALUES (?)", (name,))
+                added = execute("INSERT INTO members (name) VALUES (?)", (own,))
             self.ids[name] = added.lastrowid or 0
         return self.ids[name]
 

@@ -10,7 +10,7 @@ from mdo.modelling.wiring import Wiring
 from mdo.record import settings
 from mdo_subsystems.arrays import Entries, Floats, largest
 from mdo_subsystems.calls.contract import spans
-from mdo_subsystems.calls.messages import Call, Kind, Layout, Outcome
+from mdo_subsystems.calls.messages import Call, Key, Kind, Layout, Outcome
 from mdo_subsystems.calls.plans import Plan, attempt, carry_out, together
 from mdo_subsystems.derivatives import noise
 from mdo_subsystems.elements.plain import Plain
@@ -28,11 +28,22 @@ def changes(
     executor: Executor,
     answered: Mapping[int, Answered],
     edited: Container[int] = (),
-) -> dict[int, str | None]:
-    """Recheck these disciplines in shared rounds, apart from the run's own calls."""
+) -> tuple[dict[int, str], Answered]:
+    """Recheck these disciplines in shared rounds, apart from the run's own calls.
+
+    Return what differs in each that has changed, and the calls that were made.
+    """
+    made: dict[Key, tuple[Call, Outcome]] = {}
+
+    def caller(calls: Sequence[Call]) -> list[Outcome]:
+        outcomes = executor.call(calls)
+        made.update({pair[0].key: pair for pair in zip(calls, outcomes, strict=True)})
+        return outcomes
+
     plans = (_recheck(wiring, index, own, index in edited) for index, own in answered.items())
     with executor.ledger.apart():
-        return dict(zip(answered, carry_out(together(plans), executor.call), strict=True))
+        found = zip(answered, carry_out(together(plans), caller), strict=True)
+    return {index: complaint for index, complaint in found if complaint}, list(made.values())
 
 
 def _recheck(wiring: Wiring, index: int, answered: Answered, edited: bool) -> Plan[str | None]:

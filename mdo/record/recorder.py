@@ -3,6 +3,7 @@
 Methods are deterministic, so a run resumes by retracing itself with the recorded answers. That
 restores all of a method's state. Where it cannot be retraced, as under another method or another
 processor's rounding, it goes on from the last recorded point with what had been learned there.
+It does so too after an edit of a discipline, whose recorded answers then play no part.
 """
 
 from collections.abc import Mapping
@@ -47,8 +48,12 @@ RESULT_FIELDS = (
 
 
 class Recorder:
-    def __init__(self, writer: Writer, run: Run, recheck: bool) -> None:
-        self.writer, self.run, self.old, self.recheck = writer, run, writer.old, recheck
+    def __init__(self, writer: Writer, run: Run) -> None:
+        self.writer, self.run, self.old = writer, run, writer.old
+        ended = (each for each in reversed(self.old.runs) if each.result)
+        self.ended = next(ended, None)  # the last run that has left a result
+        # If a discipline has changed since, that result says only where to go on from.
+        self.is_outdated = self.ended is not None and not writer.versions.is_current(self.ended)
         self.written = len(self.old.history)
         self.saved_spans = self.saved_events = 0
         self.recalled: dict[str, Any] = {}  # the point of a recorded optimum that stands
@@ -56,13 +61,13 @@ class Recorder:
     def optimize(self, executor: Executor, seed: Mapping[str, ArrayLike]) -> Stop:
         run, old, writer, ledger = self.run, self.old, self.writer, self.run.ledger
         writer.know_files(executor, old.evaluations)
-        if self.recheck:
-            writer.recheck(executor, old.evaluations)
+        entries = old.evaluations.entries
+        if writer.recheck:
+            writer.check(executor, entries)
         ledger.save = lambda finished: writer.save(ledger, finished, self.written)
         # A failure that the run has moved past must recur, or the path from there would differ.
-        entries = old.evaluations.entries
         lasting = (e for e in entries if not e.outcome.failed or e.length < len(old.history))
-        ledger.known = Answers(old.evaluations.only(lasting))
+        ledger.known = Answers(old.evaluations.only(writer.holding(lasting)))
         if not old.history:
             writer.begin(0, seed)
             return run.optimize(executor, seed, self._keep)
@@ -70,7 +75,7 @@ class Recorder:
         run.earlier = calls, old.history[-1].seconds
         last = next(each for each in reversed(old.runs) if each.first_iteration < len(old.history))
         is_alike = all(last.settings[key] == writer.settings[key] for key in ("method", "options"))
-        if is_alike:
+        if is_alike and writer.versions.is_current(last):
             writer.begin(last.first_iteration, last.start)
             run.history = old.history[: last.first_iteration]
             if run.history:
@@ -84,13 +89,14 @@ class Recorder:
         return self._go_on(executor, is_alike)
 
     def finish(self, result: Result) -> Result:
-        if result.status == Status.CALL_LIMIT and (state := self.old.latest) is not None:
+        state = self.old.latest
+        if result.status == Status.CALL_LIMIT and state is not None and not self.is_outdated:
             result = self._no_worse_than(state, result)
         result = replace(result, **self.recalled)
-        # Otherwise it ended before it had caught up with the record.
-        if self.writer.row is not None and len(result.history) >= len(self.old.history):
+        # Otherwise it ended before it had caught up with the record, or had a point of its own.
+        needed = len(self.old.history) + (self.is_outdated and bool(self.old.history))
+        if self.writer.row is not None and len(result.history) >= needed:
             with self.writer.transaction():
-                self.writer.update_fingerprints()
                 self._write_state(result)
         return result
 
@@ -105,20 +111,21 @@ class Recorder:
 
     def _go_on(self, executor: Executor, is_alike: bool) -> Stop:
         run, writer, state = self.run, self.writer, self.old.latest
-        assert state is not None
+        assert state is not None and self.ended is not None
         seed = {
             name: state["values"][name]
             for name in [*run.wiring.problem.variables, *run.wiring.couplings]
             if name in state["values"]
         }
         known, run.changed = writer.warm_start(), ()
+        if known and self.is_outdated:
+            known = replace(known.without_accuracies(), samples=())
         run.inherited = known
         seed |= known.last if known else {}
         writer.begin(len(run.history), seed)
-        ended = next(each for each in reversed(self.old.runs) if each.result)
-        is_final = is_alike and ended.settings["tolerance"] <= run.tolerance
+        is_final = is_alike and self.ended.settings["tolerance"] <= run.tolerance
         # An optimum of a release that kept no warm start was not verified, so it is now.
-        if known and is_final and state["status"] == Status.OPTIMAL:
+        if known and is_final and not self.is_outdated and state["status"] == Status.OPTIMAL:
             self.recalled = point_of(state)
             return Stop(Status.OPTIMAL, state["message"])
         with writer.transaction():

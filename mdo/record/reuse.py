@@ -1,7 +1,8 @@
 """The calls of earlier records that still hold after the problem was edited.
 
-A discipline's calls hold if it has the same names, fingerprint and constants, if it repeats a
-recorded answer, and if all that is true of whatever makes the files that it reads.
+A discipline's calls hold if it has the same names and constants, if it is shown to be the version
+that made them, if it repeats a recorded answer, and if all that is true of whatever makes the files
+that it reads.
 """
 
 import json
@@ -21,9 +22,10 @@ from mdo.modelling.wiring import Wiring
 from mdo.record import settings
 from mdo.record.contents import opened, read_warm_start
 from mdo.record.evaluations import Entry
-from mdo.record.fingerprint import fingerprint
+from mdo.record.fingerprint import Fingerprint, fingerprints
 from mdo.record.rechecking import changes
-from mdo.results.description import Description, described_constant
+from mdo.record.versions import Versions
+from mdo.results.description import Description, described_constant, plain
 from mdo_subsystems.calls.messages import Call, Key, Kind, Outcome
 from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.status import Status
@@ -38,13 +40,14 @@ class End(NamedTuple):
 
 
 class EarlierRecords:
-    def __init__(self, paths: Sequence[Path], wiring: Wiring) -> None:
-        self.records = [_Record(path, wiring) for path in paths]
+    def __init__(self, paths: Sequence[Path], wiring: Wiring, recheck: bool) -> None:
+        present = fingerprints(wiring) if paths else []
+        self.records = [_Record(path, wiring, present, recheck) for path in paths]
 
-    def check(self, executor: Executor, recheck: bool) -> None:
+    def check(self, executor: Executor) -> None:
         """Leave out the disciplines that have changed, and say so."""
         for each in self.records:
-            each.check(executor, recheck)
+            each.check(executor)
 
     def answers(self, wiring: Wiring) -> Mapping[Key, Outcome]:
         """Return those that hold under this wiring's constants."""
@@ -59,34 +62,43 @@ class EarlierRecords:
 
 
 class _Record:
-    def __init__(self, path: Path, wiring: Wiring) -> None:
-        self.path, self.wiring = path, wiring
+    def __init__(
+        self, path: Path, wiring: Wiring, present: Sequence[Fingerprint], recheck: bool
+    ) -> None:
+        self.path, self.wiring, self.recheck = path, wiring, recheck
         with opened(path) as (connection, contents):
             self.contents, self.warm_start = contents, read_warm_start(connection, path, 0)
             self.then = Description(**contents.runs[-1].description)
             self.constants = self._constants()
+        self.versions = Versions(contents, wiring, present, trusts_unseen=not recheck)
         self.reasons = {i: why for i in range(len(wiring.codes)) if (why := self._edit(i))}
         numbers = {code.name: index for index, code in enumerate(wiring.codes)}
         self.entries: defaultdict[int, list[Entry]] = defaultdict(list)
+        self.called: set[int] = set()
         for each in contents.evaluations.entries:
             index = numbers.get(self.then.names[each.call.discipline])
             if index is not None and not each.outcome.failed:
-                self.entries[index].append(each)
+                self.called.add(index)
+                if self.versions.holds(each, index):
+                    self.entries[index].append(each)
         self._drop_unusable()
 
-    def check(self, executor: Executor, recheck: bool) -> None:
-        if recheck:
+    def check(self, executor: Executor) -> None:
+        if self.recheck:
             self._recheck(executor)
         for index, reason in sorted(self.reasons.items()):
-            if self.entries[index]:
+            if index in self.called:
                 name = self.wiring.codes[index].name
                 executor.ledger.events.append(
                     f"{name!r} {reason}, so its calls in {self.path} are left out"
                 )
 
     def holding(self, wiring: Wiring) -> dict[int, list[Entry]]:
+        # Of an object, a description has only the type. The fingerprint covers the stated one.
+        stated = self.wiring.problem.parameters
         present = {
-            name: described_constant(each) for name, each in wiring.problem.parameters.items()
+            name: described_constant(each) if each is stated.get(name) else plain(each)
+            for name, each in wiring.problem.parameters.items()
         }
         present |= {name: each.value for name, each in wiring.problem.choices.items()}
         found = {}
@@ -150,9 +162,7 @@ class _Record:
         )
         if self.then.disciplines.get(code.name) != names or any(resized):
             return "has other inputs or outputs now"
-        if fingerprint(code) not in self.contents.runs[-1].fingerprints[code.name]:
-            return "has other code, files or constants now"
-        return None
+        return self.versions.doubts.get(index)
 
     def _drop_unusable(self) -> None:
         """An output that nothing used may have been NaN."""
@@ -175,9 +185,8 @@ class _Record:
             if self.wiring.codes[index].file_outputs:
                 executor.file_store.enter(self.answered(index, entries))
             latest[index] = self._latest(index, [e for e in entries if e.call.kind == Kind.VALUE])
-        found = changes(self.wiring, executor, latest)
-        found |= {i: "has other constants or bounds now" for i, own in latest.items() if not own}
-        self.reasons |= {index: reason for index, reason in found.items() if reason}
+        self.reasons |= changes(self.wiring, executor, latest)[0]
+        self.reasons |= {i: "has other constants or bounds now" for i in latest if not latest[i]}
 
     def _latest(self, index: int, entries: list[Entry]) -> list[tuple[Call, Outcome]]:
         """Return the last few calls that lie within the present bounds."""

@@ -7,7 +7,13 @@ NOISE_FACTOR = 10
 MOST_TRIES = 4  # Derived: recorded calls to repeat; at 30% of failures, all fail once in 100 times.
 HELD_BYTES = 32 * 2**20  # Derived: of evaluations, a small share of any memory; others are reread.
 PIECE_BYTES = 4 * 2**20  # Derived: milliseconds of reading, after which a writer has its turn.
-DEEPEST = 6  # Derived: levels of a fingerprint; function, closure, object, container and two more.
 BUSY_SECONDS = 60.0  # Derived: far longer than any transaction, even on a network's disk.
 DURABLE_SECONDS = 0.05  # Derived: a call that takes this long outweighs a wait for the disk.
 ACTIVITY_SECONDS = 1.0  # Derived: what a reader can follow.
+
+# Fingerprints
+PICKLE_PROTOCOL = 5  # Cited: PEP 574; the first under which an array hands over its data uncopied.
+DIGEST_LENGTH = 20  # Derived: hexadecimal digits; an edit keeps a digest once in 1e24 times.
+KEPT_CODES = 4096  # Derived: functions whose instructions stay parsed; more than a model has.
+MOST_CHANGES = 1000  # Derived: places that a run may change, for a pattern of some ten kilobytes.
+JOINED_TEXTS = 3  # Derived: that make up one path, as in a project's folder, "data" and a name.

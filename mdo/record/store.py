@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from filelock import BaseFileLock
 
 APPLICATION_ID = int.from_bytes(b"mdoR")
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 SCHEMA = f"""
 BEGIN;
@@ -38,16 +38,18 @@ CREATE TABLE events (text TEXT NOT NULL);
 COMMIT;
 """
 # Version 2 only added kinds of calls, which a reader of version 1 would take for Jacobians.
-TO_VERSION_3 = f"""
+TO_VERSION_3 = """
 BEGIN;
 ALTER TABLE evaluations ADD COLUMN member INTEGER;
 CREATE TABLE members (
     id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, settings TEXT, result TEXT
 );
 CREATE TABLE experience (member INTEGER PRIMARY KEY, outline TEXT NOT NULL, numbers BLOB NOT NULL);
-PRAGMA user_version = {FORMAT_VERSION};
+PRAGMA user_version = 3;
 COMMIT;
 """
+# Version 4 has the same tables. It may hold the answers of several versions of a discipline, which
+# a reader of version 3 would mix.
 
 
 class RecordError(ProblemError):
@@ -67,13 +69,15 @@ def is_blank(connection: sqlite3.Connection) -> bool:
     return connection.execute("SELECT 1 FROM sqlite_master").fetchone() is None
 
 
-def is_current(connection: sqlite3.Connection) -> bool:
-    return bool(connection.execute("PRAGMA user_version").fetchone()[0] == FORMAT_VERSION)
+def has_members(connection: sqlite3.Connection) -> bool:
+    """Studies and warm starts came with version 3."""
+    return bool(connection.execute("PRAGMA user_version").fetchone()[0] >= 3)
 
 
 def migrate(connection: sqlite3.Connection) -> None:
-    if not is_current(connection):
+    if not has_members(connection):
         connection.executescript(TO_VERSION_3)
+    connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
 
 def verify(connection: sqlite3.Connection, path: Path) -> None:

@@ -3,9 +3,9 @@
 import json
 import sqlite3
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import closing, contextmanager
-from functools import cached_property
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +13,16 @@ from mdo.engine.warm_start import WarmStart
 from mdo.modelling.wiring import Wiring
 from mdo.record import activity, settings, store
 from mdo.record.contents import Contents, read_warm_start
-from mdo.record.evaluations import Evaluations
-from mdo.record.fingerprint import fingerprint
+from mdo.record.data_files import DataFiles
+from mdo.record.evaluations import Entry, Evaluations
+from mdo.record.fingerprint import fingerprints
 from mdo.record.rechecking import changes
 from mdo.record.rows import dumps, evaluation_row, warm_start_row
 from mdo.record.settings import MOST_TRIES
 from mdo.record.store import RecordError
+from mdo.record.versions import Noted, Version, Versions
 from mdo.results.description import Description
+from mdo_subsystems.calls.file_log import FileLog
 from mdo_subsystems.calls.ledger import Finished, Ledger
 from mdo_subsystems.calls.messages import Call, Outcome
 from mdo_subsystems.errors import ClusterError, ProblemError
@@ -51,12 +54,20 @@ class Writer:
         wiring: Wiring,
         description: Description,
         settings: Mapping[str, Any],
+        recheck: bool,
     ) -> None:
         self.path, self.connection, self.wiring = path, connection, wiring
         self.description, self.settings = description, json.loads(dumps(settings))
         self.old = Contents.read(connection, path)
-        self.fingerprints = {code.name: [fingerprint(code)] for code in wiring.codes}
-        self.excused: set[int] = set()  # edited disciplines that have repeated an answer
+        self.recheck = recheck
+        if self.old.runs:
+            self._require_same_task()
+            self._require_same_problem()
+        # The codes to call in place of the wiring's.
+        self.codes = [replace(code, file_log=FileLog()) for code in wiring.codes]
+        self.fingerprints = fingerprints(wiring)
+        self.versions = Versions(self.old, wiring, self.fingerprints, trusts_all=not recheck)
+        self.files = DataFiles(self.fingerprints, self.versions)
         self.row: int | None = None
         self.durable = False
         self.has_results = False
@@ -68,6 +79,7 @@ class Writer:
         path: Path,
         resume: bool,
         overwrite: bool,
+        recheck: bool,
         wiring: Wiring,
         description: Description,
         settings: Mapping[str, Any],
@@ -96,15 +108,14 @@ class Writer:
                 if blank:
                     with store.writing(path):
                         connection.executescript(store.SCHEMA)
-                writer = cls(path, connection, wiring, description, settings)
-                if writer.old.runs:
-                    writer._require_same_task()
-                    writer._require_same_problem()
-                else:
+                writer = cls(path, connection, wiring, description, settings, recheck)
+                if not writer.old.runs:
                     writer.begin(0, {})
+                writer._announce(ledger)
                 ledger.budget.spent += writer.old.spent
                 try:
-                    with activity.published(path, ledger):
+                    with activity.published(path, ledger), ExitStack() as ending:
+                        ending.callback(writer._end)
                         yield writer
                 except (ProblemError, ClusterError) as error:
                     # A mistake in the very first calls must not block the mended run.
@@ -113,19 +124,13 @@ class Writer:
                         path.unlink()
                     raise
 
-    @cached_property
-    def edited(self) -> set[int]:
-        """The disciplines whose fingerprints the record does not know."""
-        known, present = self.old.runs[-1].fingerprints, enumerate(self.fingerprints.items())
-        return {index for index, (name, own) in present if own[0] not in known[name]}
-
     @contextmanager
     def transaction(self) -> Iterator[Callable[..., sqlite3.Cursor]]:
         with store.writing(self.path), self.connection:
             yield self.connection.execute
 
     def begin(self, first_iteration: int, start: Mapping[str, Any]) -> None:
-        texts = map(dumps, (vars(self.description), self.settings, self.fingerprints))
+        texts = map(dumps, (vars(self.description), self.settings, self._noted()))
         row = self.row, *texts, first_iteration, dumps(start)
         with self.transaction() as execute:
             store.migrate(self.connection)
@@ -138,11 +143,23 @@ class Writer:
         query = f"UPDATE runs SET {column} = ? WHERE id = ?"
         self.connection.execute(query, (dumps(value), self.row))
 
-    def update_fingerprints(self) -> None:
-        """A discipline that counts its own calls looks different at the end."""
-        for code in self.wiring.codes:
-            self.fingerprints[code.name].append(fingerprint(code))
-        self.update("fingerprints", self.fingerprints)
+    def _noted(self) -> dict[str, Any]:
+        versions = {
+            each.name: Version(self.versions.model[each.name], each.pattern, files)
+            for each, files in zip(self.fingerprints, self.files.own, strict=True)
+        }
+        entries = self.old.evaluations.entries
+        return Noted(entries[-1].row if entries else 0, versions, self.files.shared)._asdict()
+
+    def _end(self) -> None:
+        """Note what the disciplines have changed in themselves, such as their logs."""
+        if self.row is not None:
+            arrays: dict[int, Any] = {}
+            for each in self.fingerprints:
+                each.allow_changes(arrays)
+            # On a full disk, the error that has ended the run is the one to report.
+            with suppress(RecordError), self.transaction():
+                self.update("fingerprints", self._noted())
 
     def save(
         self, ledger: Ledger, finished: Finished, length: int = 0, member: int | None = None
@@ -165,6 +182,10 @@ class Writer:
                         "for its size; a resumed run makes those calls again"
                     )
                     ledger.events += [event] * (event not in ledger.events)
+                self.files.enter(call.discipline, outcome.files or {})
+            if self.files.has_news:
+                self.update("fingerprints", self._noted())
+                self.files.has_news = False
 
     def keep_warm_start(self, warm_start: WarmStart | None, member: int = 0) -> None:
         """Within a transaction."""
@@ -181,34 +202,50 @@ class Writer:
         makers = (each for each in evaluations.entries if codes[each.call.discipline].file_outputs)
         executor.file_store.enter(evaluations.only(makers))
 
-    def recheck(
-        self, executor: Executor, evaluations: Evaluations, skipped: Collection[int] = ()
-    ) -> set[int]:
-        """No fingerprint sees all that a function holds, so each must repeat a recorded answer.
+    def holding(self, entries: Iterable[Entry]) -> list[Entry]:
+        """Return those that the present disciplines have answered, and no other version of them."""
+        return [each for each in entries if self.versions.holds(each, each.call.discipline)]
 
-        Return the disciplines that had one to repeat.
+    def _announce(self, ledger: Ledger) -> None:
+        """Say which disciplines are not shown to be the recorded ones, and what follows."""
+        done = (
+            "its recorded answers are set aside, and the results are verified with new calls"
+            if self.recheck
+            else "with recheck=False, its recorded answers are used all the same"
+        )
+        called = {each.call.discipline for each in self.old.evaluations.entries}
+        for index in sorted(called & self.versions.doubts.keys()):
+            ledger.events.append(f"{ledger.names[index]!r} {self.versions.doubts[index]}; {done}")
+
+    def check(
+        self, executor: Executor, entries: Sequence[Entry], skipped: Collection[int] = ()
+    ) -> tuple[set[int], Finished]:
+        """Have each discipline repeat some of these recorded calls, and refuse other answers.
+
+        One that looks the same repeats its last, since no fingerprint sees everything. One that
+        has changed repeats its first too, and is never skipped. Passing proves nothing of its other
+        answers; but failing shows that the record is of another model.
+
+        Return the disciplines that were checked, and the new calls of those that have changed.
         """
-        ledger, by_kind = executor.ledger, defaultdict(list)
+        worked = [each for each in entries if not each.outcome.failed]
+        holding, by_kind = self.holding(worked), defaultdict(list)
+        edited = {e.call.discipline for e in worked} - {e.call.discipline for e in holding}
+        chosen = [each for each in holding if each.call.discipline not in skipped]
+        for entry in chosen + [each for each in worked if each.call.discipline in edited]:
+            by_kind[entry.call.discipline, entry.call.kind].append(entry)
         answered: defaultdict[int, list[tuple[Call, Outcome]]] = defaultdict(list)
-        for entry in evaluations.entries:
-            if not entry.outcome.failed and entry.call.discipline not in skipped:
-                by_kind[entry.call.discipline, entry.call.kind].append(entry)
         for (index, _), own in by_kind.items():
             ends = own[:MOST_TRIES] + own[MOST_TRIES:][-MOST_TRIES:]
-            answered[index] += evaluations.only(ends)
-        edited = self.edited if answered else ()
-        for index, complaint in changes(self.wiring, executor, answered, edited).items():
-            name = ledger.names[index]
-            if complaint is not None:
-                raise RecordError(
-                    f"discipline {name!r} has changed since the record {self.path} was written, "
-                    f"and {complaint}; {START_ANEW}. If you know better, pass recheck=False "
-                    "(--no-recheck)"
-                )
-            if index in self.edited - self.excused:
-                self.excused.add(index)
-                ledger.events.append(f"{name!r} has changed, but repeats its recorded answers")
-        return set(answered)
+            answered[index] += self.old.evaluations.only(ends)
+        complaints, made = changes(self.wiring, executor, answered, edited)
+        for index, complaint in complaints.items():
+            raise RecordError(
+                f"discipline {self.codes[index].name!r} has changed since the record {self.path} "
+                f"was written, and {complaint}; {START_ANEW}. If you know better, pass "
+                "recheck=False (--no-recheck)"
+            )
+        return set(answered), [(c, o) for c, o in made if c.discipline in edited and not o.failed]
 
     def _require_same_task(self) -> None:
         then, now = (each.get("study") for each in (self.old.runs[-1].settings, self.settings))

@@ -55,18 +55,18 @@ def conduct(
     description, harvests = Description.of(wiring, partition), list[Harvest]()
     shown: dict[str, Any] = {key: getattr(outline, key) for key in ("kind", "goals", "varied")}
     with ExitStack() as stack:
-        members = None
+        members, codes = None, wiring.codes
         if options.record is not None:
             identity = {"outline": shown, "arguments": outline.arguments}
             writer = stack.enter_context(
                 options.writer(wiring, description, ledger, study=identity)
             )
-            members = Members(writer, options.recheck)
+            members, codes = Members(writer), writer.codes
         stack.enter_context(terminate_as_interrupt())
 
         def work() -> Stop:
-            with options.place.open(wiring.codes, ledger, outline.runs) as executor:
-                earlier.check(executor, options.recheck)
+            with options.place.open(codes, ledger, outline.runs) as executor:
+                earlier.check(executor)
                 shared = executor, members, progress_bar, earlier
                 runner = StudyRunner(options, wiring, partition, *shared)
                 harvests.append(runner.scheduler.lead(lambda: plan(runner)))

@@ -1,7 +1,7 @@
 """The runs of one study: they share the workers, the clock, the record and the account."""
 
 from collections import Counter
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Container, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -24,7 +24,7 @@ from mdo.studies.scheduler import Scheduler
 from mdo.tasks.given_start import starts_in
 from mdo.tasks.options import Options
 from mdo_subsystems.calls.ledger import Ledger
-from mdo_subsystems.calls.messages import Kind, Settings
+from mdo_subsystems.calls.messages import Call, Kind, Outcome, Settings
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.status import Status, Stop
@@ -61,6 +61,13 @@ class Case:
         known = known if known is None or is_alike else known.without_accuracies()
         own_seed = self.seed if self.own_seed is None else self.own_seed
         return replace(self, seed=seed, warm_start=known, own_seed=own_seed)
+
+    def resumed(self, finding: Finding) -> "Case":
+        """Start where this same run had ended before a discipline was edited."""
+        case, known = self.after(finding, is_alike=False), finding.warm_start
+        # The optimizer's own copies of the couplings make it the very same point.
+        last = known.last if known and finding.result.success else {}
+        return replace(case, seed={**case.seed, **last})
 
     def anew(self) -> "Case":
         """Undo `after`, under another name."""
@@ -116,6 +123,8 @@ class StudyRunner:
         constants = self._settings(wiring)
         ledger = total.sibling(_with_makers(constants, wiring))
         run = self.options.run(wiring, self.partition, ledger)
+        before = members and members.before_edit(case.name)
+        case = case.resumed(Finding(*before)) if before else case
         run.inherited = case.warm_start and replace(
             case.warm_start, samples=()
         )  # of other constants
@@ -123,23 +132,32 @@ class StudyRunner:
         run.listeners.append(self._announce)
         with closing(self.executor.sibling(ledger, constants, self._wait)) as executor:
             ledger.earlier = self.earlier.answers(wiring)
-            if members is not None:
-                self._guarded(lambda: members.prepare(case.name, executor, self.scheduler.wait))
-                total.checks += ledger.checks
-                if (ended := members.ended(case.name)) is not None:
-                    total.events += ledger.events
-                    self.progress_bar.skip()
-                    # The record holds JSON, in which an array is a list and a path is a text.
-                    return Finding(replace(ended[0], given=given), ended[1])
-            recorded = ledger.calls.copy()
+            recorded = self._prepared(case.name, executor)
+            if members is not None and (ended := members.ended(case.name)) is not None:
+                total.events += ledger.events
+                self.progress_bar.skip()
+                # The record holds JSON, in which an array is a list and a path is a text.
+                return Finding(replace(ended[0], given=given), ended[1])
             with self.progress_bar.following(run):
                 result = self._result(case, run, executor, watcher, is_first)
         result = watcher.conclude(replace(result, given=given))
         self._account(ledger, recorded, result)
+        if before and result.history and not case.is_analysis:
+            result = replace(result, history=_joined(before[0].history, result.history))
         finding = Finding(result, run.warm_start())
         if members is not None and self.stop is None:
             members.end(case.name, *finding)
         return finding
+
+    def _prepared(self, name: str, executor: Executor) -> Counter[tuple[int, Kind]]:
+        """Give a run what the record has for it. Return the count of those calls."""
+        ledger, made = executor.ledger, list[tuple[Call, Outcome]]()
+        if (members := self.members) is not None:
+            self._guarded(lambda: made.extend(members.prepare(name, executor, self.scheduler.wait)))
+        recorded = ledger.calls.copy()
+        ledger.adopt(made)
+        self.executor.ledger.checks += ledger.checks
+        return recorded
 
     def _result(
         self, case: Case, run: Run, executor: Executor, watcher: Watcher, is_first: bool
@@ -220,6 +238,13 @@ class StudyRunner:
         if stop.status in CUT_SHORT:
             self.stop = self.stop or stop
         return stop
+
+
+def _joined(old: Sequence[Iteration], new: Sequence[Iteration]) -> tuple[Iteration, ...]:
+    """A run that has only verified the old end adds nothing. Any other shows a second start."""
+    if len(new) == 1:
+        return tuple(old)
+    return (*old, *(replace(each, iteration=len(old) + each.iteration) for each in new))
 
 
 def _with_makers(constants: Settings, wiring: Wiring) -> Settings:

@@ -117,7 +117,7 @@ class Options:
             raise ProblemError(
                 f"the record {self.record} is both written and reused; name a new one"
             )
-        return EarlierRecords([Path(each) for each in paths], wiring)
+        return EarlierRecords([Path(each) for each in paths], wiring, self.recheck)
 
     def run(self, wiring: Wiring, partition: Partition, ledger: Ledger) -> Run:
         description, limits = Description.of(wiring, partition), (self.tolerance, self.iterations)
@@ -139,7 +139,9 @@ class Options:
             **more,
         }
         path = Path(self.record)
-        return Writer.open(path, self.resume, self.overwrite, wiring, description, settings, ledger)
+        return Writer.open(
+            path, self.resume, self.overwrite, self.recheck, wiring, description, settings, ledger
+        )
 
     def ending(self, work: Callable[[], Stop], has_begun: Callable[[], object]) -> Stop:
         """Turn whatever ends the work into a status. A cluster that never served is an error."""

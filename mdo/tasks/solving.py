@@ -63,7 +63,8 @@ def solve(
         parts: The number of subsystems, if the problem names none.
         start: Values, a result, or a file of one, to replace the problem's starts and guesses.
         resource_timeout: Seconds to wait for a cluster to provide workers.
-        recheck: On resuming, repeat a recorded call of each discipline to see that it is the same.
+        recheck: On resuming or reusing, check that each discipline is the recorded one. With False,
+            a resume trusts all recorded answers, even those of a discipline that looks edited.
         speculate: Let idle workers begin the differences at a point that may yet be rejected.
         max_calls: The most calls of any one discipline, or of those named, derivatives included.
         reuse: Records of a similar problem, whose calls count as known. The run starts where the
@@ -92,10 +93,10 @@ def optimize(problem: Problem, options: Options) -> tuple[Result, Entry | None]:
     ledger, earlier = options.ledger(wiring), options.earlier(wiring)
     run = options.run(wiring, partition_wired(wiring, options.parts), ledger)
     with ExitStack() as stack:
-        recorder = None
+        recorder, codes = None, wiring.codes
         if options.record is not None:
             writer = stack.enter_context(options.writer(wiring, run.description, ledger))
-            recorder = Recorder(writer, run, options.recheck)
+            recorder, codes = Recorder(writer, run), writer.codes
         if options.progress:
             run.listeners.append(stack.enter_context(show_progress(ledger)))
         if options.callback is not None:
@@ -103,8 +104,8 @@ def optimize(problem: Problem, options: Options) -> tuple[Result, Entry | None]:
         stack.enter_context(terminate_as_interrupt())
 
         def work() -> Stop:
-            with options.place.open(wiring.codes, ledger) as executor:
-                earlier.check(executor, options.recheck)
+            with options.place.open(codes, ledger) as executor:
+                earlier.check(executor)
                 ledger.earlier = earlier.answers(wiring)
                 if options.start is None and (end := earlier.end()) is not None:
                     run.inherited, run.changed = end.warm_start, end.changed

@@ -84,12 +84,15 @@ def designs(result):
 @needs_mounts
 @pytest.mark.parametrize("method", ["sdp", pytest.param("csso", marks=pytest.mark.slow)])
 def test_both_nodes_get_the_modules_data_and_executables(method, cluster, launch, tmp_path):
-    result = finish(launch("--method", method, RAY_ADDRESS=cluster.address))
+    record = tmp_path / "run.db"
+    result = finish(launch("--method", method, "--record", record, RAY_ADDRESS=cluster.address))
     # On a + b = 3, the slopes 2 (a - 2) and 0.2 b + 2 (b - 3) are equal.
     assert result["design"] == pytest.approx({"a": 23 / 21, "b": 40 / 21, "c": 40 / 21}, abs=1e-5)
     assert {path.stem for path in (tmp_path / "signals").iterdir()} == set(cluster.ids)
     assert not result["failures"]
     assert not list((tmp_path / "project").iterdir())
+    # The nodes have read copies, but the record knows the data by its own path.
+    assert b"target.txt" in record.read_bytes() and b"mdo-files-" not in record.read_bytes()
 
 
 def test_a_licence_pins_a_discipline_to_its_node(cluster):

@@ -20,6 +20,8 @@ FIXTURES = {
     "version2": ("sdp", lambda: HeatedRod(12, 6).problem("vjp"), 0.0184150501),
     # With its warm start, stopped after three iterations.
     "version3": ("sdp", lambda: ring(4, jacobians=False), RING_OPTIMA[4]),
+    # Stopped after two iterations, and after two more with an edit that changes no answer.
+    "version4": ("sdp", lambda: ring(4, jacobians=False), RING_OPTIMA[4]),
 }
 
 
@@ -47,6 +49,15 @@ def test_a_released_record_opens_whole_and_resumes(name, tmp_path):
     again = mdo.load(path)
     assert iterates(again) == iterates(resumed)
     assert again.evaluations[: len(loaded.evaluations)] == loaded.evaluations
+
+
+def test_an_older_fingerprint_proves_nothing_until_the_user_vouches_for_it(tmp_path):
+    path = shutil.copy(ROOT / "tests" / "data" / "version3.db", tmp_path)
+    problem = ring(4, jacobians=False)
+    reused = mdo.solve(problem, reuse=path, start={}, max_iterations=0)
+    assert not any(reused.reused_calls.values()) and "earlier release" in reused.events[0]
+    mdo.solve(problem, record=path, resume=True, recheck=False, max_iterations=0)
+    assert all(mdo.solve(problem, reuse=path, start={}, max_iterations=0).reused_calls.values())
 
 
 def test_a_studys_record_opens_whole_and_resumes(tmp_path):

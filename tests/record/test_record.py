@@ -1,4 +1,5 @@
 import json
+import os
 import sqlite3
 import time
 import tracemalloc
@@ -209,14 +210,13 @@ mdo.solve(ring(4), record=sys.argv[1])
     assert iterates(mdo.solve(ring(4), record=path, resume=True)) == iterates(mdo.solve(ring(4)))
 
 
-def test_a_change_that_no_fingerprint_sees_is_noticed(path):
-    held = {"centre": 1}
-    problem = scalar_problem(lambda x: (x - held["centre"]) ** 2)
+def test_a_change_that_no_fingerprint_sees_is_noticed(path, monkeypatch):
+    problem = scalar_problem(lambda x: (x - float(os.environ.get("CENTRE", 1))) ** 2)
     first = mdo.solve(problem, record=path)
     again = mdo.solve(problem, record=path, resume=True)
     assert (again.calls, again.check_calls) == ({"model": 0}, {"model": 1})
     assert mdo.load(path).calls == first.calls
-    held["centre"] = 5
+    monkeypatch.setenv("CENTRE", "5")
     with pytest.raises(mdo.RecordError, match="gives other values"):
         mdo.solve(problem, record=path, resume=True)
     waived = mdo.solve(problem, record=path, resume=True, recheck=False)

@@ -1,5 +1,7 @@
 """`reuse=` saves calls after an edit, and never takes an answer that no longer holds."""
 
+import os
+
 import numpy as np
 import pytest
 
@@ -8,15 +10,17 @@ from examples.aircraft import aircraft
 from examples.elastic_wing import wing
 from tests.support import ROOT, example, iterates
 
-TABLE = [2.0]  # no fingerprint sees into a list
+
+def centre():
+    return float(os.environ.get("CENTRE", 2))  # no fingerprint sees the environment
 
 
 def paid(result, name):
     return result.calls[name] + result.derivative_calls(name) + result.check_calls[name]
 
 
-def pair(first=lambda x, a: ((x - a) ** 2).sum(), second=lambda y: (y - TABLE[0]) ** 2):
-    """The optimum is at x = a, and y = TABLE[0]."""
+def pair(first=lambda x, a: ((x - a) ** 2).sum(), second=lambda y: (y - centre()) ** 2):
+    """The optimum is at x = a, and y = centre()."""
     problem = mdo.Problem(
         [mdo.discipline(["f"], name="first")(first), mdo.discipline(["g"], name="second")(second)]
     )
@@ -67,12 +71,9 @@ def test_another_parameter_or_code_leaves_out_that_discipline_alone(record):
         assert "'first'" in result.events[0]
 
 
-def test_an_edit_that_no_fingerprint_sees_is_found_by_a_call(record):
-    TABLE[0] = 2.5
-    try:
-        result = mdo.solve(pair(), reuse=record)
-    finally:
-        TABLE[0] = 2.0
+def test_an_edit_that_no_fingerprint_sees_is_found_by_a_call(record, monkeypatch):
+    monkeypatch.setenv("CENTRE", "2.5")
+    result = mdo.solve(pair(), reuse=record)
     assert result["y"] == pytest.approx(2.5, abs=1e-5) and "other values" in result.events[0]
 
 

@@ -1,9 +1,8 @@
 """Any study: on workers, cut short, killed, and resumed."""
 
 import json
-import sqlite3
+import os
 import time
-from contextlib import closing
 
 import numpy as np
 import pytest
@@ -11,7 +10,7 @@ import pytest
 import mdo
 from benchmarks.problems.studies import bnh, camel, sellar
 from tests.studies.test_choices import rods
-from tests.support import ROOT, before_each_call, eventually, iterates, run_python
+from tests.support import ROOT, before_each_call, eventually, iterates, killing_at, run_python
 
 STUDIES = {
     "sample": lambda wrap, **more: mdo.sample(wrap(sellar()), 6, **more),
@@ -23,13 +22,15 @@ STUDIES = {
 KILLED = """
 import sys
 sys.path.insert(0, sys.argv[1])
-from tests.studies.test_running import STUDIES
-from tests.support import before_each_call, killing_at
+from tests.studies.test_running import STUDIES, logged
 
-log = killing_at(int(sys.argv[3]))
-
-STUDIES[sys.argv[2]](lambda problem: before_each_call(problem, log), record="study.db")
+STUDIES[sys.argv[2]](logged, record="study.db")
 """
+
+
+def logged(problem):
+    """The moment of a kill comes from the environment, so that it is no edit of the model."""
+    return before_each_call(problem, lambda *call: killing_at(int(os.getenv("KILL", "0")))(*call))
 
 
 def as_it_is(problem):
@@ -63,27 +64,31 @@ def test_runs_are_in_flight_together_on_one_set_of_actors(ray_session, tmp_path)
 
 
 @pytest.mark.parametrize("kind", STUDIES)
-def test_a_killed_study_repeats_only_the_call_in_flight_and_the_checks(kind, tmp_path):
-    calls, path = [], tmp_path / "study.db"
+def test_a_killed_study_repeats_only_the_call_in_flight_and_the_checks(kind, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    log, path = tmp_path / "calls.log", tmp_path / "study.db"
 
-    def counted(problem):
-        return before_each_call(problem, lambda name, _: calls.append(name))
+    def count_calls():
+        count = len(log.read_text().splitlines())
+        log.unlink()
+        return count
 
-    whole, moment = STUDIES[kind](counted), len(calls) * 3 // 5
-    assert run_python("-c", KILLED, ROOT, kind, moment, cwd=tmp_path).returncode == -9
+    whole, total = STUDIES[kind](logged), count_calls()
+    moment = total * 3 // 5
+    assert (
+        run_python("-c", KILLED, ROOT, kind, env=os.environ | {"KILL": str(moment)}).returncode
+        == -9
+    )
     killed = mdo.load(path)
     assert killed.status == "interrupted" and sum(killed.calls.values()) == moment - 1
     killed.report(tmp_path / "killed.html")
 
-    left = len(calls) - (moment - 1)
-    calls.clear()
-    resumed = STUDIES[kind](counted, record=path, resume=True)
+    left = total - (count_calls() - 1)
+    resumed = STUDIES[kind](logged, record=path, resume=True)
     checks = (resumed[0] if kind == "choices" else resumed).check_calls
-    assert len(calls) == left + sum(checks.values())
-    # Without the killer in them, the disciplines look edited: two checks for each recorded run.
-    with closing(sqlite3.connect(path)) as connection:
-        [runs] = connection.execute("SELECT count(*) FROM members").fetchone()
-    assert all(1 <= count <= 2 * runs for count in checks.values())
+    assert count_calls() == left + sum(checks.values())
+    # One for each discipline, and for each other material and count of the rods.
+    assert all(1 <= count <= (6 if kind == "choices" else 1) for count in checks.values())
     assert found(resumed) == found(whole)
     loaded = mdo.load(path)
     assert found([loaded] if kind == "choices" else loaded) == found(whole)

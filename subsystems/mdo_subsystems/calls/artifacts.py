@@ -9,13 +9,15 @@ import weakref
 from pathlib import Path
 from typing import Any
 
+FOLDER_PREFIX = "mdo-file-"
+
 
 class FileArtifact(os.PathLike[str]):
     """Lives in a temporary folder for as long as anything refers to it. Pickling copies it."""
 
     def __init__(self, name: str, scratch: str | None = None) -> None:
         self.name, self.number = name, 0.0
-        self.folder = Path(tempfile.mkdtemp(prefix="mdo-file-", dir=scratch))
+        self.folder = Path(tempfile.mkdtemp(prefix=FOLDER_PREFIX, dir=scratch))
         self.remove = weakref.finalize(self, _remove, self.folder, os.getpid())
 
     @classmethod

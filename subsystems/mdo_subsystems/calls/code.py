@@ -4,6 +4,7 @@ import hashlib
 import time
 import traceback
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -16,6 +17,7 @@ from mdo_subsystems.arrays import Floats, Indices, Shape
 from mdo_subsystems.calls.artifacts import FileArtifact
 from mdo_subsystems.calls.contract import read_blocks, read_outputs, read_product, spans
 from mdo_subsystems.calls.deadline import CallTimeoutError, call_within
+from mdo_subsystems.calls.file_log import FileLog
 from mdo_subsystems.calls.messages import Call, Fault, Kind, Outcome, unflatten
 from mdo_subsystems.errors import EvaluationError, ProblemError, TooLargeError
 
@@ -72,6 +74,7 @@ class Code:
     goals: frozenset[str] = frozenset()  # the outputs in the objective or the constraints
     unused: frozenset[str] = frozenset()  # those that are neither goals nor read
     conversions: Mapping[str, Conversion] = field(default_factory=dict)  # into its inputs' units
+    file_log: FileLog | None = None  # if the run has a record
 
     @property
     def functions(self) -> tuple[Function | None, ...]:
@@ -80,6 +83,13 @@ class Code:
 
     def run(self, call: Call, constants: Mapping[str, Any] | None = None) -> Outcome:
         """Answer a call. No exception of the user's code gets out, except Ctrl-C."""
+        if self.file_log is None:
+            return self._retried(call, constants)
+        with self.file_log.watching():
+            outcome = self._retried(call, constants)
+        return outcome._replace(files=self.file_log.report())
+
+    def _retried(self, call: Call, constants: Mapping[str, Any] | None) -> Outcome:
         faults: tuple[Fault, ...] = ()
         started = time.perf_counter()
         for _ in range(1 + self.retries * call.may_retry):
@@ -96,7 +106,8 @@ class Code:
     def prepare(self) -> bool:
         """Run the factory ahead of a call, and tell whether it worked. `run` reports why not."""
         try:
-            return bool(self.callables)
+            with self.file_log.watching() if self.file_log else nullcontext():
+                return bool(self.callables)
         except Exception:
             return False
 

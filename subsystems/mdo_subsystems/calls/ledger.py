@@ -121,6 +121,15 @@ class Ledger:
             self.calls, self.seconds, self.cache = calls, seconds, cache
             del self.faults[faults:], self.spans[spans:]
 
+    def adopt(self, checks: Finished) -> None:
+        """Count calls that were made `apart` as the run's own after all, and keep their answers."""
+        for call, outcome in checks:
+            self.checks[call.discipline] -= outcome.attempts
+            if self.cache is not None:
+                self.cache.put(call, call.key, outcome)
+        if checks:
+            self.enter(checks, is_recorded=True)
+
     @contextmanager
     def knowing(self, answers: dict[Key, Outcome]) -> Iterator[None]:
         before = self.known

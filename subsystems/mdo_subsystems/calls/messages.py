@@ -81,6 +81,7 @@ class Outcome(NamedTuple):
     seconds: float = 0.0
     artifacts: tuple[FileArtifact, ...] = ()
     sources: tuple[str, ...] = ()  # where a program's outputs were read
+    files: Mapping[str, str | None] | None = None  # see `FileLog.report`
 
     @property
     def attempts(self) -> int:

@@ -4,16 +4,13 @@ Files are mirrored under a worker's temporary folder at their absolute paths, an
 inside the pickled disciplines are pointed there. A node that has the files uses its own.
 """
 
-import hashlib
 import inspect
 import io
 import os
 import pickle
-import site
 import sys
-import sysconfig
 import tarfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 from types import FunctionType, ModuleType
@@ -25,6 +22,7 @@ from mdo_subsystems.calls.artifacts import unpack
 from mdo_subsystems.calls.code import Code
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.execution import settings
+from mdo_subsystems.paths import digest, is_installed, walk
 
 PROBLEM_FILE = "mdo_problem_file"  # the module that a command makes of its file
 SCRIPTS = ("__main__", PROBLEM_FILE)
@@ -94,6 +92,8 @@ class Shipment:
 
         unpickler = Unpickler(io.BytesIO(self.payload))
         codes: list[Code] = unpickler.load()
+        for log in filter(None, (code.file_log for code in codes)):
+            log.mirror = mirror
         # A script's functions came whole. A `multiprocessing.Pool` looks for them by name.
         for name, members in unpickler.load().items():
             module = ModuleType(name)
@@ -131,12 +131,6 @@ def _require_sendable(code: Code) -> None:
         ) from None
 
 
-def is_installed(path: Path) -> bool:
-    libraries = (sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "scripts"))
-    in_packages = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
-    return in_packages or str(path).startswith((*libraries, site.getusersitepackages()))
-
-
 def _user_modules() -> dict[str, Path]:
     files = {
         name: Path(file).absolute()
@@ -161,20 +155,6 @@ def _project_folders(codes: Sequence[Code], modules: dict[str, Path]) -> set[Pat
     return folders
 
 
-def walk(path: Path) -> Iterator[Path]:
-    """Yield a file, or a folder's files without hidden folders, caches and environments."""
-    if path.is_file():
-        yield path
-    for parent, folders, names in os.walk(path):
-        folders[:] = [
-            name
-            for name in folders
-            if not name.startswith((".", "__pycache__"))
-            and not Path(parent, name, "pyvenv.cfg").exists()
-        ]
-        yield from (file for name in names if (file := Path(parent, name)).is_file())
-
-
 def _small_folder(folder: Path) -> Iterable[Path] | None:
     files, size = [], 0
     for file in walk(folder):
@@ -184,11 +164,3 @@ def _small_folder(folder: Path) -> Iterable[Path] | None:
         if size > settings.LARGEST_FOLDER_BYTES or len(files) > settings.MOST_FOLDER_FILES:
             return None
     return files
-
-
-def digest(file: Path) -> str:
-    try:
-        with file.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
-    except OSError:
-        return ""
