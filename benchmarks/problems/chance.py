@@ -10,6 +10,7 @@ import mdo
 from examples import cantilever as example
 
 THREE_SIGMA = stats.norm.cdf(3)
+BOUNDS = 0.3, 40
 
 
 def margins(a, b):
@@ -83,7 +84,12 @@ class Case:
         limit = {"type": "ineq", "fun": room}
         options = {"eps": 1e-6, "ftol": 1e-9}
         return optimize.minimize(
-            self.cost, start, method="SLSQP", constraints=limit, options=options
+            self.cost,
+            start,
+            method="SLSQP",
+            bounds=[BOUNDS] * 2,
+            constraints=limit,
+            options=options,
         ).fun
 
 
@@ -218,9 +224,9 @@ def saddle(rng):
     return lambda x, w: (w[0] + shift) * w[1] / (x[0] * x[1]), _normals(2), {"upper": 1}, failing
 
 
-def members(rng):
+def members(rng, size=None):
     """An array of stresses, each with its own load."""
-    loads = rng.uniform(0.8, 1.2, size := rng.integers(2, 6))
+    loads = rng.uniform(0.8, 1.2, size := size or rng.integers(2, 6))
 
     def sizes(x):
         return x[np.arange(size) % 2]
@@ -252,6 +258,118 @@ def loop(rng):
     )
 
 
+def _over_factor(sigma, exceeds):
+    """P(factor * y > x0 x1) for a lognormal factor, where `exceeds` gives P(y > level)."""
+    v = np.linspace(-8, 8, 3201)
+    return lambda x: integrate.trapezoid(
+        stats.norm.pdf(v) * exceeds(x[0] * x[1] / np.exp(sigma * v)), v
+    )
+
+
+def resonance(rng):
+    """An amplitude that peaks at a speed within the scatter, and falls again beyond it."""
+    peak, width, sigma = rng.uniform(-2.5, 2.5), rng.uniform(0.1, 0.6), rng.uniform(0.03, 0.15)
+
+    def model(x, speed, load):
+        return load * 10 / np.hypot(1, (speed - peak) / width) / (x[0] * x[1])
+
+    def exceeds(level):
+        half = width * np.sqrt(((10 / level) ** 2 - 1).clip(min=0))
+        return stats.norm.cdf(peak + half) - stats.norm.cdf(peak - half)
+
+    inputs = {"speed": stats.norm(), "load": stats.lognorm(sigma)}
+    return model, inputs, {"upper": 1}, _over_factor(sigma, exceeds)
+
+
+def band(rng):
+    """A load that rises steadily, but for a bump on its way."""
+    place, width, height = rng.uniform(-2, 2.5), rng.uniform(0.1, 0.4), rng.uniform(1, 6)
+    v, sigma = np.linspace(-8, 8, 160_001), rng.uniform(0.02, 0.06)
+
+    def load(v):
+        return 8 + v + height * np.exp(-(((v - place) / width) ** 2))
+
+    order = np.argsort(-load(v))
+    above = np.cumsum(stats.norm.pdf(v[order])) * (v[1] - v[0])
+
+    def model(x, w, factor):
+        return factor * load(w) / (x[0] * x[1])
+
+    failing = _over_factor(sigma, lambda level: np.interp(-level, -load(v[order]), above, left=0))
+    return model, {"w": stats.norm(), "factor": stats.lognorm(sigma)}, {"upper": 1}, failing
+
+
+def bolts(rng):
+    """Up to sixty stresses, each with its own load."""
+    return members(rng, rng.integers(17, 61))
+
+
+def worst_of_many(rng):
+    """The code returns only the largest of many loads."""
+    size = rng.integers(5, 31)
+
+    def failing(x):
+        return -np.expm1(size * stats.norm.logcdf(x[0] * x[1] - 5))
+
+    return lambda x, w: (5 + w.max()) / (x[0] * x[1]), _normals(size), {"upper": 1}, failing
+
+
+def steep_mode(rng):
+    """Among up to a hundred inputs, a second mode overtakes the first only far out."""
+    turn = np.linalg.qr(rng.normal(size=(size := rng.integers(10, 101), 2)))[0].T
+    slope, crossing = rng.uniform(2, 4), rng.uniform(2, 4)
+    start = 10 + crossing * (1 - slope)
+
+    def model(x, w):
+        return max(10 + turn[0] @ w, start + slope * turn[1] @ w) / (x[0] * x[1])
+
+    def failing(x):
+        return -np.expm1(stats.norm.logcdf([x[0] * x[1] - 10, (x[0] * x[1] - start) / slope]).sum())
+
+    return model, _normals(size), {"upper": 1}, failing
+
+
+def radial(rng):
+    """A distance from a centre, which fails on all sides."""
+    size = int(np.geomspace(2, 100, 50)[rng.integers(50)])
+    offset = rng.uniform(0.01, 1.5) * np.ones(size) / np.sqrt(size)
+
+    def model(x, w):
+        return np.linalg.norm(w + offset) / (x[0] * x[1])
+
+    squares = stats.ncx2(size, offset @ offset)
+    return model, _normals(size), {"upper": 1}, lambda x: squares.sf((x[0] * x[1]) ** 2)
+
+
+def bundle(rng):
+    """A strength that is the sum of up to a hundred exponential parts."""
+    size = rng.integers(10, 101)
+
+    def model(x, w):
+        return x[0] * x[1] * w.mean()
+
+    def failing(x):
+        return stats.gamma(size).cdf(5 * size / (x[0] * x[1]))
+
+    return model, {"w": stats.expon(scale=np.ones(size))}, {"lower": 5}, failing
+
+
+def redundant(rng):
+    """All of several members must fail."""
+    size = rng.integers(2, 5)
+
+    def failing(x):
+        return stats.norm.sf(x[0] * x[1] - 6) ** size
+
+    return lambda x, w: (6 + w.min()) / (x[0] * x[1]), _normals(size), {"upper": 1}, failing
+
+
+def one_load(rng):
+    """A single input, with a tail as heavy as Student's or Pareto's."""
+    load = [stats.t(5, 10), stats.pareto(6, scale=3), stats.gumbel_r(8)][rng.integers(3)]
+    return lambda x, w: w / (x[0] * x[1]), {"w": load}, {"upper": 1}, lambda x: load.sf(x[0] * x[1])
+
+
 FAMILIES = [
     lognormal,
     gamma_sum,
@@ -263,14 +381,24 @@ FAMILIES = [
     saddle,
     members,
     loop,
+    resonance,
+    band,
+    bolts,
+    worst_of_many,
+    steep_mode,
+    radial,
+    bundle,
+    redundant,
+    one_load,
 ]
+ALLOWED = (0.3, 0.05, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 
 
-def draw(seed):
-    """The families take turns, and so do the probabilities from 1e-2 to 1e-6."""
-    rng, family = np.random.default_rng(seed), FAMILIES[seed % len(FAMILIES)]
+def draw(seed, family=None, allowed=None):
+    """The families take turns, and so do the probabilities."""
+    rng, family = np.random.default_rng(seed), family or FAMILIES[seed % len(FAMILIES)]
     model, inputs, limits, failing = family(rng)
-    allowed, prices = 10.0 ** -(2 + (seed + seed // len(FAMILIES)) % 5), rng.uniform(0.5, 2, 2)
+    allowed, prices = allowed or ALLOWED[seed % len(ALLOWED)], rng.uniform(0.5, 2, 2)
     disciplines = (
         [mdo.Discipline("model", model, ["x", *inputs], ["g"])] if callable(model) else model
     )
@@ -279,7 +407,7 @@ def draw(seed):
         return prices @ x
 
     problem = mdo.Problem([*disciplines, mdo.Discipline("price", cost, ["x"], ["cost"])])
-    problem.variable("x", rng.uniform(3, 8, 2), 0.3, 40)
+    problem.variable("x", rng.uniform(3, 8, 2), *BOUNDS)
     for name, distribution in inputs.items():
         problem.uncertain(name, distribution)
     problem.constrain("g", **limits, probability=1 - allowed)

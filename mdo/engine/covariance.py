@@ -48,13 +48,20 @@ def fit_of(formulation: Formulation, system: System, last: Measured) -> Fit | No
     is_own = ~np.isin(formulation.design.names(), list(formulation.problem.terms))[free]
     units = (root / (spread[:, None] + TINY))[is_own & ~is_open]
     named = Values(formulation.design, standard_errors)
+    names = [name for name in named if name not in formulation.problem.terms]
+    estimates, known_units = (
+        Values(formulation.design, point.x[:design]),
+        formulation.wiring.units.of,
+    )
     return Fit(
-        Values.of({name: named[name] for name in named if name not in formulation.problem.terms}),
+        Values.of({name: named[name] for name in names}),
         labels[free[is_own & ~is_open]].tolist(),
         np.clip(units @ units.T, -1, 1),
         labels[free[is_own & is_open]].tolist(),
         float(deviation),
         freedom,
+        Values.of({name: estimates[name] for name in names}),
+        {name: known_units[name] for name in names if name in known_units},
     )
 
 

@@ -1,41 +1,96 @@
 """SciPy's distributions, as maps from independent standard normal variables u."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import prod
 from numbers import Real
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from mdo.modelling import settings
 from mdo.modelling.limits import Limits
 from mdo.modelling.terms import parsed
-from mdo_subsystems.arrays import Floats, Shape
-from mdo_subsystems.errors import ProblemError
+from mdo.modelling.values import Index, Values
+from mdo_subsystems.arrays import Floats, Indices, Shape
+from mdo_subsystems.errors import ProblemError, listed
+
+
+@runtime_checkable
+class Estimated(Protocol):
+    """What `Problem.uncertain` reads of a fit."""
+
+    @property
+    def estimates(self) -> Values: ...
+    @property
+    def labels(self) -> list[str]: ...
+    @property
+    def covariance(self) -> Floats: ...
+    @property
+    def units(self) -> Mapping[str, str]: ...
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """Independent entries x = F^-1(Phi(u)), or correlated normal ones x = mean + C^(1/2) u."""
+    """Independent entries x = F^-1(Phi(u)), or some entries of a multivariate normal."""
 
     given: Any
     mean: Floats  # the median, where there is no mean
-    root: Floats | None = None  # C^(1/2). It is symmetric, so each u stays closest to its own x.
+    covariance: Floats | None = None  # of the whole multivariate normal
+    places: Indices = field(default_factory=lambda: np.empty(0, int))  # of these entries in that
+    group: tuple[str, ...] = ()  # the names that share it, if there are several
 
     @classmethod
     def of(cls, given: Any, what: str, shape: Shape | None = None) -> "Distribution":
         """One with a `shape` is repeated to fill it."""
-        found = cls._correlated(given) if _is_multivariate_normal(given) else cls._of(given, what)
+        if _is_multivariate_normal(given):
+            found = cls(given, np.array(given.mean, float), given.cov, np.arange(given.dim))
+        else:
+            found = cls._of(given, what)
         if shape is None or shape == found.mean.shape:
             return found
         if found.mean.size > 1:
             raise ProblemError(f"{what} has shape {found.mean.shape}, but the variable has {shape}")
-        mean = np.full(shape, found.mean.item())
-        return cls(given, mean, None if found.root is None else found.root * np.eye(mean.size))
+        mean, size = np.full(shape, found.mean.item()), prod(shape)
+        if found.covariance is None:
+            return cls(given, mean)
+        return cls(given, mean, found.covariance * np.eye(size), np.arange(size))
 
     @classmethod
-    def _correlated(cls, given: Any) -> "Distribution":
-        values, vectors = np.linalg.eigh(given.cov)
-        root = vectors * np.sqrt(values.clip(min=0)) @ vectors.T
-        return cls(given, np.array(given.mean, float), root)
+    def shared(cls, names: list[str], given: Any) -> dict[str, "Distribution"]:
+        """Give each name one entry of a multivariate normal."""
+        if not _is_multivariate_normal(given):
+            raise ProblemError(
+                f"the distribution of {listed(names)} is {given!r:.80}; several names share a "
+                "multivariate_normal(mean, cov), and independent ones each take a call of their own"
+            )
+        if given.dim != len(names) or len(set(names)) < len(names):
+            raise ProblemError(
+                f"the distribution of {listed(names)} has {given.dim} entries; name each of them once"
+            )
+        return cls._split(Values(Index(dict.fromkeys(names, ())), given.mean), given.cov)
+
+    @classmethod
+    def fitted(cls, fit: Estimated, names: list[str]) -> dict[str, "Distribution"]:
+        """Give these parameters of a fit its estimates and their covariance."""
+        means = Values.of({name: fit.estimates[name] for name in names})
+        places = {label: place for place, label in enumerate(fit.labels)}
+        if missing := [label for label in means.index.labels() if label not in places]:
+            raise ProblemError(
+                f"the fit has no standard error for {listed(missing)}: the data do not identify "
+                "that, or it rests on a bound; make it a parameter of the fit, and fit again"
+            )
+        own = [places[label] for label in means.index.labels()]
+        if not np.isfinite(covariance := fit.covariance[np.ix_(own, own)]).all():
+            raise ProblemError("the fit has no covariance: it needs more readings than parameters")
+        return cls._split(means, covariance)
+
+    @classmethod
+    def _split(cls, means: Values, covariance: Floats) -> dict[str, "Distribution"]:
+        return {
+            name: cls(None, np.array(mean), covariance, means.index.positions(name), tuple(means))
+            for name, mean in means.items()
+        }
 
     @classmethod
     def _of(cls, given: Any, what: str) -> "Distribution":
@@ -54,18 +109,23 @@ class Distribution:
             )
         with np.errstate(all="ignore"):
             mean, median = np.array(given.mean(), float), np.array(given.median(), float)
+        exists = np.isfinite(mean)
         if not np.isfinite(median).all():
             raise ProblemError(
                 f"{what} has invalid parameters, such as a scale that is not above 0"
             )
-        return cls(given, np.where(np.isfinite(mean), mean, median))
+        # SciPy integrates some means numerically, and then misses a narrow peak in a wide range.
+        grid, density = normal_grid(settings.CHECKING_POINTS)
+        values = cls(given, median).at(np.outer(grid, np.ones(median.size)))
+        own = (density @ values).reshape(median.shape)
+        deviation = np.sqrt(density @ (values - own.ravel()) ** 2).reshape(median.shape)
+        mean = np.where(np.abs(mean - own) > settings.MEAN_DOUBT * deviation, own, mean)
+        return cls(given, np.where(exists, mean, median))
 
     def at(self, u: Floats) -> Floats:
-        """Return a flat value for each row of u. Each tail has its own function, to keep digits."""
+        """Return independent entries for each row of u. Each tail has a function, to keep digits."""
         from scipy.special import ndtr  # slow to import
 
-        if self.root is not None:
-            return self.mean.ravel() + u @ self.root
         names = ("ppf", "isf") if hasattr(self.given, "ppf") else ("icdf", "iccdf")
         tail = ndtr(-np.abs(u)).reshape(-1, *self.mean.shape)
         below, above = (getattr(self.given, name)(tail).reshape(u.shape) for name in names)
@@ -73,8 +133,23 @@ class Distribution:
 
     def quantiles(self) -> Floats:
         """Return the values at u = -3, 0 and 3, by which a record knows it."""
-        steps = np.ones((1, self.mean.size)) if self.root is None else np.eye(self.mean.size)
-        return self.at(np.vstack([-3 * steps, 0 * steps[:1], 3 * steps]))
+        if self.covariance is None:
+            return self.at(np.outer([-3, 0, 3], np.ones(self.mean.size)))
+        steps = symmetric_root(self.covariance)[:, self.places]
+        return self.mean.ravel() + np.vstack([-3 * steps, 0 * steps[:1], 3 * steps])
+
+
+def normal_grid(count: int = settings.GRID_POINTS) -> tuple[Floats, Floats]:
+    """Return evenly spaced values of u, and their probabilities."""
+    grid = np.linspace(-settings.GRID_RADIUS, settings.GRID_RADIUS, count)
+    density = np.exp(-(grid**2) / 2)
+    return grid, density / density.sum()
+
+
+def symmetric_root(matrix: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(matrix)
+    root: Floats = vectors * np.sqrt(values.clip(min=0)) @ vectors.T
+    return root
 
 
 def _is_multivariate_normal(given: Any) -> bool:

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from mdo.modelling.choices import Choice, Option
 from mdo.modelling.disciplines import Discipline, PathLike
-from mdo.modelling.distributions import Distribution, checked_probability
+from mdo.modelling.distributions import Distribution, Estimated, checked_probability
 from mdo.modelling.limits import Limits, Variable, checked_limits, checked_variable, finite
 from mdo.modelling.scenarios import Scenarios
 from mdo.modelling.terms import Term
-from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.errors import ProblemError, listed
 from mdo_subsystems.own_optimizer import METHODS
 from mdo_subsystems.subproblem import Optimizer
 
@@ -130,11 +130,36 @@ class Problem:
         self.distributions.pop(name, None)
         _state_unit(self.units, name, units)
 
-    def uncertain(self, name: str, distribution: Any, *, units: str | None = None) -> None:
-        """Give an input a continuous `scipy.stats` distribution. Its nominal value is the mean."""
-        checked = Distribution.of(distribution, f"the distribution of {name!r}")
-        self.parameter(name, checked.mean, units=units)
-        self.distributions[name] = checked
+    def uncertain(
+        self,
+        name: str | Sequence[str] | Estimated,
+        distribution: Any = None,
+        *,
+        units: str | None = None,
+    ) -> None:
+        """Give an input a continuous `scipy.stats` distribution. Its nominal value is the mean.
+
+        A list of names shares one `multivariate_normal`. A result's `fit`, given alone, stands for
+        those of its parameters that the disciplines read, with its estimates and its covariance.
+        """
+        own_units: Mapping[str, str] = {}
+        if isinstance(name, str):
+            found = {name: Distribution.of(distribution, f"the distribution of {name!r}")}
+        elif isinstance(name, Estimated) and distribution is None and units is None:
+            read = {each for discipline in self.disciplines for each in discipline.inputs.values()}
+            if not (names := [each for each in name.estimates if each in read]):
+                raise ProblemError(f"no discipline reads {listed(list(name.estimates))} of the fit")
+            found, own_units = Distribution.fitted(name, names), name.units
+        elif isinstance(name, list | tuple) and all(isinstance(each, str) for each in name):
+            found = Distribution.shared(list(name), distribution)
+        else:
+            raise ProblemError(
+                "uncertain takes a name or a list of names, with a distribution, or else a "
+                f"result's fit alone; it was given {name!r:.80}"
+            )
+        for each, checked in found.items():
+            self.parameter(each, checked.mean, units=own_units.get(each, units))
+            self.distributions[each] = checked
 
     def guess(
         self,

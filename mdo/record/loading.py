@@ -85,7 +85,7 @@ def point_of(state: Mapping[str, Any]) -> dict[str, Any]:
         "worst_violation": Violation.restored(state.get("worst_violation")),
         "meets_limits": state.get("meets_limits"),
         "uncertainty": Uncertainty.restored(state.get("uncertainty")),
-        "fit": Fit.restored(state.get("fit")),
+        "fit": Fit.restored(state.get("fit"), Values.of(state["values"])),
         "eliminated": state.get("eliminated", []),
     }
 

@@ -27,6 +27,16 @@ class Fit:
     deviation: float
     """Of one weighted residual."""
     degrees_of_freedom: int
+    estimates: Values
+    """By variable."""
+    units: Mapping[str, str]
+    """Of the variables that have one."""
+
+    @property
+    def covariance(self) -> Floats:
+        """The matrix over `labels`."""
+        errors = np.array([self.standard_errors[label] for label in self.labels], float)
+        return self.correlations * np.outer(errors, errors)
 
     def correlation(self, first: str, second: str) -> float:
         return float(self.correlations[self.labels.index(first), self.labels.index(second)])
@@ -40,13 +50,16 @@ class Fit:
         return sorted(found, key=lambda each: -abs(each[2]))
 
     @staticmethod
-    def restored(data: Mapping[str, Any] | None) -> "Fit | None":
+    def restored(data: Mapping[str, Any] | None, values: Values) -> "Fit | None":
+        """`values` are those of the result."""
         if data is None:
             return None
         count = len(data["labels"])
         return Fit(
             **{
+                "units": {},  # records of format 3 have none
                 **data,
+                "estimates": Values.of({name: values[name] for name in data["standard_errors"]}),
                 "standard_errors": Values.of(data["standard_errors"]),
                 "correlations": np.array(data["correlations"], float).reshape(count, count),
                 "deviation": number(data["deviation"]),

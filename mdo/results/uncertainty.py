@@ -38,8 +38,13 @@ class Uncertainty:
     probability_errors: dict[str, float] = field(default_factory=dict)
     importance: dict[str, dict[str, float]] = field(default_factory=dict)
     """`[name][input]`: the share of the variance that the input causes alone, the largest first."""
+    importance_errors: dict[str, dict[str, float]] = field(default_factory=dict)
+    entries: dict[str, int] = field(default_factory=dict, repr=False)
+    """The flat place of the entry that `importance` is of: the one that fails most often if the
+    name has a limit, and otherwise the one that scatters most."""
     limits: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
-    """Of each limit's most critical entry: `label`, `lower`, `upper`, `required`, `samples`."""
+    """Of each limit's most critical entry: `label`, `lower`, `upper`, `required`, `samples`.
+    Also its `method`, and `is_bound` if it is only known to hold at least that often."""
     warnings: list[str] = field(default_factory=list)
     """Draws at which a code has failed."""
     nominal_objective: float | None = None
@@ -52,10 +57,10 @@ class Uncertainty:
         return [name for name, least in required.items() if self.probabilities[name] < least]
 
     def rows(self) -> list["Row"]:
-        """List each output's moments. Of an array, take the entry that scatters most."""
+        """List each output's moments. Of an array, take the one of `entries`."""
         rows = []
         for name, deviations in self.std.items():
-            entry = int(np.argmax(np.nan_to_num(deviations)))
+            entry = self.entries.get(name, int(np.argmax(np.nan_to_num(deviations))))
             mean, std, mean_error, std_error, *levels = (
                 float(np.ravel(each)[entry])
                 for each in (

@@ -20,11 +20,14 @@ T = TypeVar("T")
 class Alias(NamedTuple):
     original: int
     shifts: Mapping[int, Floats]  # what is added to its inputs, by their position
+    values: Mapping[int, Floats]  # what takes the place of others
 
     def of(self, call: Call) -> Call:
         inputs, starts = call.inputs.copy(), np.cumsum([0, *map(prod, call.layout.inputs)])
         for position, shift in self.shifts.items():
             inputs[starts[position] : starts[position + 1]] += shift
+        for position, value in self.values.items():
+            inputs[starts[position] : starts[position + 1]] = value
         return call._replace(discipline=self.original, inputs=inputs)
 
 

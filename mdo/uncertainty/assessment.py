@@ -1,7 +1,6 @@
 """What is known of one design under uncertainty, gathered for the user."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -10,13 +9,14 @@ from mdo.modelling.values import Index, Values
 from mdo.results.description import plain
 from mdo.results.uncertainty import Uncertainty
 from mdo.uncertainty import settings
-from mdo.uncertainty.goals import MomentGoal
+from mdo.uncertainty.estimates import Estimate
+from mdo.uncertainty.importance import first_order_shares
 from mdo.uncertainty.limit_state import LimitState
-from mdo.uncertainty.line_sampling import Estimate
-from mdo.uncertainty.quadrature import Quadrature, Sample
+from mdo.uncertainty.moment_goal import MomentGoal
+from mdo.uncertainty.quadrature import Quadrature
 from mdo.uncertainty.reliability import Reliability
 from mdo.uncertainty.responses import Responses
-from mdo_subsystems.arrays import TINY, Floats
+from mdo.uncertainty.sample import Moments, Sample
 from mdo_subsystems.calls.plans import Plan, together
 
 
@@ -29,9 +29,9 @@ class Assessment:
         """Limits without a probability are left out, unless `every_limit` is wanted."""
         self.responses, wiring = responses, responses.wiring
         self.problem = problem = wiring.problem
-        self.quadrature = Quadrature(responses.inputs, seed)
+        self.quadrature, self.seed = Quadrature(responses.inputs), seed
         self.moments = [
-            MomentGoal(term, each, self.quadrature, responses)
+            MomentGoal(term, each, self.quadrature, responses, seed)
             for term, each in wiring.moments.items()
         ]
         plain_limits = (
@@ -57,24 +57,24 @@ class Assessment:
         # A draw without a value may be a failure, so it counts as one, and as an error.
         for each, (_, unknown) in zip(self.limits, (yield from self.out_of_range()), strict=True):
             assert each.estimate is not None
-            each.estimate = Estimate.sum([each.estimate, Estimate(unknown, unknown)])
+            each.estimate = Estimate.sum(
+                [each.estimate, Estimate(unknown * (not each.objection), unknown)]
+            )
 
     def in_full(self, samples: int | None) -> Plan[Uncertainty]:
-        """Describe all outputs. The goals decide on the number of samples, unless that is given."""
+        """Describe all outputs. Their errors decide on the number of samples, unless that is given."""
         wiring, nominal = self.responses.wiring, self.responses.nominal
         outputs = [name for name in wiring.writer if name in nominal]
         goals = [name for name in nominal if name in wiring.goals] or outputs
         count = samples and settings.BLOCKS * 2 ** int(
             np.ceil(np.log2(max(samples / settings.BLOCKS, 1)))
         )
-        first = Sample(self.quadrature, self.responses, goals)
-        yield from first.refine(
+        narrow = [name for name in outputs if np.size(nominal[name]) <= settings.MOST_ENTRIES]
+        names = dict.fromkeys([*goals, *narrow, *(each.limit.name for each in self.limits)])
+        whole = Sample(self.quadrature, self.responses, list(names), self.seed)
+        yield from whole.refine(
             least=count or settings.QUANTILE_SAMPLES, most=count or settings.MOST_SAMPLES
         )
-        narrow = [name for name in outputs if np.size(nominal[name]) <= settings.MOST_ENTRIES]
-        names = [*goals, *narrow, *(each.limit.name for each in self.limits)]
-        whole = Sample(first.quadrature, self.responses, list(dict.fromkeys(names)))
-        yield from whole.extend(len(first.u))
         yield from self.of_design()
         found = self.found([whole])
         for name in whole.names:
@@ -82,13 +82,8 @@ class Assessment:
             cases = [at(bare, case) for case in self.problem.shares]
             is_in_each = cases and name == cases[0] and set(cases) <= set(whole.names)
             if is_in_each and have_one_shape(nominal[each] for each in cases):
-                mixed = whole.of(cases)
-                self._enter(
-                    Index({bare: np.shape(nominal[name])}),
-                    mixed,
-                    list(self.problem.shares.values()),
-                    found,
-                )
+                moments = whole.of(cases).moments(list(self.problem.shares.values()))
+                _enter(Index({bare: np.shape(nominal[name])}), moments, found)
         return found
 
     def out_of_range(self) -> Plan[list[tuple[str, float]]]:
@@ -99,33 +94,37 @@ class Assessment:
 
     def outline(self) -> Plan[Uncertainty]:
         """Describe the goals, with no more samples than it takes to draw the limits."""
-        sample = Sample(self.quadrature, self.responses, [each.limit.name for each in self.limits])
-        if sample.names:
-            yield from sample.extend(settings.FIRST_SAMPLES)
+        names = [each.limit.name for each in self.limits]
+        sample = Sample(self.quadrature, self.responses, names, self.seed)
+        if names:
+            yield from sample.refine(most=settings.FIRST_SAMPLES)
         return self.found([sample, *(each.sample for each in self.moments)])
 
     def found(self, samples: Sequence[Sample]) -> Uncertainty:
         """Where two samples have a name, the later one counts."""
         found = Uncertainty(warnings=list(self.warnings))
-        drawn: dict[str, Any] = {}
-        for sample in (each for each in samples if len(each.u)):
-            drawn |= self._describe(sample, found)
+        samples = [each for each in samples if len(each.u)]
+        found.entries.update({each.limit.name: each.critical_entry for each in self.limits})
+        for sample in samples:
+            self._describe(sample, found)
         for each in self.limits:
             assert each.estimate is not None
-            limit, (failing, error) = each.limit, each.estimate
-            found.probabilities[limit.name], found.probability_errors[limit.name] = (
-                1 - failing,
-                error,
-            )
-            entry = limit.entries[min(each.regions, key=lambda region: region.index).component]
-            lower, upper = self.problem.constraints[limit.name].fitted(limit.name, limit.shape)
-            found.limits[limit.name] = plain(
+            limit, entry, estimate = each.limit, each.critical_entry, each.estimate
+            name, is_bound = limit.name, not estimate.is_known
+            found.probabilities[name] = 1 - (estimate.bound if is_bound else estimate.probability)
+            found.probability_errors[name] = estimate.bound if is_bound else estimate.error
+            lower, upper = self.problem.constraints[name].fitted(name, limit.shape)
+            sample = next(own for own in samples if name in own.names).of([name])
+            levels = (np.arange(settings.FIRST_SAMPLES) + 0.5) / settings.FIRST_SAMPLES
+            found.limits[name] = plain(
                 {
-                    "label": Index({limit.name: limit.shape}).label(entry),
+                    "label": Index({name: limit.shape}).label(entry),
                     "lower": lower[entry],
                     "upper": upper[entry],
-                    "required": self.problem.probabilities.get(limit.name),
-                    "samples": drawn[limit.name][:, entry],
+                    "required": self.problem.probabilities.get(name),
+                    "samples": sample.quantiles(levels)[:, entry],
+                    "is_bound": is_bound,
+                    "method": each.method,
                 }
             )
         for name in list(found.probabilities):
@@ -136,39 +135,39 @@ class Assessment:
                 found.probability_errors[bare] = found.probability_errors[name]
         return found
 
-    def _enter(
-        self, index: Index, sample: Sample, shares: list[float], found: Uncertainty
-    ) -> Floats:
-        moments = sample.moments(shares)
-        members = found.mean, found.std, found.mean_errors, found.std_errors
-        for member, row in zip(members, [*moments, *sample.errors(shares)], strict=True):
-            member |= Values(index, row)
-        return moments
-
-    def _describe(self, sample: Sample, found: Uncertainty) -> dict[str, Any]:
-        """Enter the moments of a sample's names. Return their values."""
-        index, inputs = sample.index, self.responses.inputs
-        values = sample.values[~np.isnan(sample.values).all(axis=1)]
+    def _describe(self, sample: Sample, found: Uncertainty) -> None:
+        """Enter the moments, the quantiles and the importance of a sample's names."""
+        index, labels = sample.index, self.responses.inputs.index.labels()
         for draw in sample.failed[:1]:
             count = f"one of {len(sample.failed)} among {len(sample.u) + len(sample.nodes)} draws"
             how = f"{count}, which the moments and the quantiles leave out"
             found.warnings.append(str(self.responses.out_of_range(draw, how)))
-        if not len(values):
+        if not sample.weights.any():
             raise self.responses.out_of_range(sample.failed[0], "nor at any other")
-        moments = self._enter(index, sample, [1.0], found)
-        levels = [q for q in settings.QUANTILES if min(q, 1 - q) * len(values) > 1]
-        quantiles = [Values(index, row) for row in np.quantile(values, levels, axis=0)]
-        variances = sample.quadrature.variances(sample.nodes)
+        _enter(index, moments := sample.moments(), found)
+        levels = [q for q in settings.QUANTILES if min(q, 1 - q) * len(sample.u) > 1]
+        quantiles = [Values(index, row) for row in sample.quantiles(levels)]
+        (means, deviations), columns = moments.values, {}
         for name, own in index.slices.items():
             found.quantiles[name] = {
                 q: each[name] for q, each in zip(levels, quantiles, strict=True)
             }
-            alone = variances[:, own].sum(axis=1)
-            whole = max(alone.sum(), (moments[1, own] ** 2).sum(), TINY)
-            if (
-                np.isfinite(whole)
-                and np.sqrt(whole) > settings.FLAT * np.abs(moments[0, own]).max()
-            ):
-                shares = zip(inputs.index.labels(), (alone / whole).tolist(), strict=True)
-                found.importance[name] = dict(sorted(shares, key=lambda pair: -pair[1]))
-        return {name: values[:, own] for name, own in index.slices.items()}
+            if name not in (each.limit.name for each in self.limits):
+                found.entries[name] = int(np.argmax(np.nan_to_num(deviations[own])))
+            column = own.start + found.entries[name]
+            if moments.exist[1, column] and deviations[column] > settings.FLAT * abs(means[column]):
+                columns[name] = column
+        if columns:
+            shares, errors = first_order_shares(sample, np.array(list(columns.values())))
+            for name, own_shares, own_errors in zip(columns, shares.T, errors.T, strict=True):
+                order = np.argsort(-own_shares, kind="stable")
+                found.importance[name] = {labels[i]: float(own_shares[i]) for i in order}
+                found.importance_errors[name] = {labels[i]: float(own_errors[i]) for i in order}
+
+
+def _enter(index: Index, moments: Moments, found: Uncertainty) -> None:
+    """A moment that does not exist is NaN, and so is its error."""
+    rows = np.where(moments.exist, [moments.values, moments.errors], np.nan).reshape(4, -1)
+    members = found.mean, found.std, found.mean_errors, found.std_errors
+    for member, row in zip(members, rows, strict=True):
+        member |= Values(index, row)

@@ -1,10 +1,9 @@
 """A plain problem with a copy of the disciplines for each draw at which an output is needed."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
-
-import numpy as np
 
 from mdo.modelling.disciplines import Discipline
 from mdo.modelling.entries import array_of
@@ -17,12 +16,16 @@ from mdo_subsystems.arrays import Floats
 
 
 class Copies:
-    """An uncertain parameter is a fixed variable in it, so a copy's calls are its original's."""
+    """An uncertain parameter is one fixed variable in it, so a copy's calls are its original's.
+
+    Each copy's alias puts its own draw in the place of that variable.
+    """
 
     def __init__(self, wiring: Wiring, inputs: Inputs) -> None:
         self.wiring, self.stated, self.inputs = wiring, wiring.problem, inputs
         self.known = {*wiring.writer, *self.stated.variables}
         self.aliases: dict[str, Alias] = {}
+        self.draws: dict[bytes, int] = {}
         self.originals: dict[str, str] = {}  # of the copies' outputs
         new = self.new = self.stated.with_values({})
         new.distributions, new.probabilities, new.constraints, new.states = {}, {}, {}, {}
@@ -30,6 +33,10 @@ class Copies:
         new.terms = {name: each for name, each in new.terms.items() if name in new.variables}
         for name in self.stated.distributions.keys() & self.stated.parameters.keys():
             del new.parameters[name]
+
+    def tag(self, draw: Floats) -> str:
+        """Return what the copies at a draw are marked with. Equal draws share their copies."""
+        return f"draw {self.draws.setdefault(draw.tobytes(), len(self.draws))}"
 
     def name(self, label: str, tag: str = "", draw: Floats | None = None) -> str:
         """Return what a label is called at a draw, or at the nominal values. Add what it needs."""
@@ -39,7 +46,13 @@ class Copies:
         moved = {n: draw[own] for n, own in places if (draw[own] != inputs.nominal[own]).any()}
         if name in moved:
             if all(each.name != at(name, tag) for each in self.new.disciplines):
-                built = partial(_built, moved[name].reshape(inputs.index.shapes[name]))
+                self._declare([name] * (name in self.stated.parameters))
+                built = partial(
+                    _built,
+                    (draw - inputs.nominal)[inputs.index.slices[name]].reshape(
+                        inputs.index.shapes[name]
+                    ),
+                )
                 own = Discipline(at(name, tag), built, {"value": name}, at(name, tag))
                 self.new.disciplines.append(own)
             return at(name, tag) + label[len(name) :]
@@ -52,10 +65,15 @@ class Copies:
             if output not in varied
         ]:
             varied.update(more)
-        renamed = {each: at(each, tag) for each in varied if each not in self.stated.variables}
+        renamed = {each: at(each, tag) for each in varied if each not in moved}
         for index in needed:
             self._add(index, tag if wiring.outputs(index)[0] in varied else "", renamed, moved)
         return renamed.get(name, name) + label[len(name) :]
+
+    def eliminate(self, names: Iterable[str]) -> None:
+        """Solve for a statistic's inputs. As variables they would need its curvature learned."""
+        outputs = (name for name in names if name not in self.new.variables)
+        self.new.eliminations = dict.fromkeys(outputs, True) | self.new.eliminations
 
     def problem(self) -> Problem:
         """Each copy joins its original's subsystem, if those were made by hand."""
@@ -84,11 +102,12 @@ class Copies:
         if (name := at(original.name, tag) if tag else original.name) in self.aliases:
             return
         shifts = {i: moved[n] for i, n in enumerate(reads) if n in moved and n in stated.variables}
-        self.aliases[name] = Alias(index, shifts)
+        values = {i: moved[n] for i, n in enumerate(reads) if n in moved and i not in shifts}
+        self.aliases[name] = Alias(index, shifts, values)
         new.disciplines.append(original.renamed(name, lambda each: renamed.get(each, each)))
         if case := tag or stated.scenario_of.get(name):
             new.scenario_of[name] = case
-        self._declare((each for each in reads if each in stated.parameters), renamed, moved)
+        self._declare(each for each in reads if each in stated.parameters)
         for state in self.wiring.states(index):
             array = array_of(residual := stated.states[state], self.known)
             new.states[own := renamed.get(state, state)] = (
@@ -102,15 +121,16 @@ class Copies:
             if output in stated.eliminations:
                 new.eliminations[own] = stated.eliminations[output]
 
-    def _declare(
-        self, names: Iterable[str], renamed: dict[str, str], moved: dict[str, Floats]
-    ) -> None:
+    def _declare(self, names: Iterable[str]) -> None:
         for name in names:
             mean = self.stated.distributions[name].mean
-            value = np.reshape(moved.get(name, mean), mean.shape)
-            unit = self.stated.units.get(name)
-            self.new.variable(renamed.get(name, name), value, value, value, units=unit)
+            self.new.variable(name, mean, mean, mean, units=self.stated.units.get(name))
 
 
 def _built(scatter: Floats, value: Floats) -> Floats:
     return value + scatter
+
+
+def without_copies(text: str) -> str:
+    """Put the user's own names in place of those of their copies, in a label or a message."""
+    return re.sub(r"( - shift)?@(design point|draw) \d+(\.\d+)*'*", "", text)

@@ -7,7 +7,7 @@ import numpy as np
 from mdo.results.settings import ROUNDING_AT_ZERO
 from mdo.uncertainty import settings
 from mdo.uncertainty.responses import Responses
-from mdo_subsystems.arrays import Floats
+from mdo_subsystems.arrays import TINY, Floats
 from mdo_subsystems.calls.plans import Plan
 
 
@@ -84,6 +84,8 @@ class LimitState:
         return self.distances(margins + self.allowance)
 
     def margins(self, u: Floats) -> Plan[Floats]:
+        if not len(u):
+            return np.empty((0, len(self.limits)))
         values = yield from self.responses.at(u, [self.name])
         self.unanswered += list(u[np.isnan(values).all(axis=1)])
         margins: Floats = self.sides * (self.limits - values[:, self.entries])
@@ -114,6 +116,16 @@ class LimitState:
         return np.where(
             (slopes > 0) & ~np.isnan(margins), margins / np.where(slopes, slopes, 1), flat
         )
+
+    @property
+    def scales(self) -> Floats:
+        """The size of each margin: its slope at the medians. One without a slope is far off."""
+        far = np.abs(self.median + self.allowance) / index_of(settings.LEAST_PROBABILITY) + TINY
+        return np.where(self.slopes > 0, self.slopes, far)
+
+    def scaled(self, margins: Floats) -> Floats:
+        """Return the margins over their sizes, so that they compare. No value is a failure."""
+        return np.where(np.isnan(margins), -np.inf, margins / self.scales)
 
     def held_in(self, region: Region, regions: list[Region]) -> Floats:
         """Return the limit on a region's side, for the entries that fail most nearly in its way."""

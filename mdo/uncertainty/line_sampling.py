@@ -3,6 +3,9 @@
 A line v + t a, with v normal to the region's direction a, fails from some t(v) on, and so with
 probability Phi(-t(v)). The mean over v needs no linear limit. Each region counts only the u that
 are nearer to its tangent plane than to any other's (Schueller and others, 2004).
+
+This is quick, but it assumes that each line crosses the limit once, and that the regions hold all
+failures. `Lines` therefore keeps what is needed to test those assumptions on other draws.
 """
 
 from collections.abc import Sequence
@@ -12,74 +15,63 @@ import numpy as np
 from scipy.linalg import null_space
 
 from mdo.uncertainty import settings
+from mdo.uncertainty.estimates import Estimate
 from mdo.uncertainty.inputs import normal_points
 from mdo.uncertainty.limit_state import LimitState, Region, index_of, tail
 from mdo_subsystems.arrays import TINY, Floats
 from mdo_subsystems.calls.plans import Plan
 
 
-class Estimate(NamedTuple):
-    probability: float
-    error: float  # the standard error
+class Lines(NamedTuple):
+    """What the lines through one region have found."""
 
-    def suffices(self, allowed: float) -> bool:
-        """Few lines of a skewed distribution underestimate it, and their own error too."""
-        is_small = self.error <= settings.RELATIVE_ERROR * max(self.probability, allowed)
-        is_known = self.error <= settings.LARGEST_ERROR * max(
-            self.probability, settings.NEGLIGIBLE * allowed
-        )
-        return is_small and is_known
-
-    @classmethod
-    def sum(cls, parts: Sequence["Estimate"]) -> "Estimate":
-        probabilities, errors = np.array(parts).T
-        return cls(min(float(probabilities.sum()), 1.0), float(np.linalg.norm(errors)))
+    estimate: Estimate
+    is_accurate: bool  # if not, the lines differ too much for their scatter to be trusted
+    bases: Floats  # the v
+    roots: Floats  # the t(v)
 
 
 def sampled(
     limit: LimitState, regions: Sequence[Region], region: Region, allowed: float, seed: int
-) -> Plan[Estimate]:
-    """Double the lines until the error is small, drawing each batch where the last ones failed.
-
-    All batches count as draws from their mixture (Cornuet and others, 2012).
-    """
+) -> Plan[Lines]:
+    """Double the lines until the error is small. They are spread a little wider than the inputs."""
     from scipy.special import ndtr  # slow to import
 
     basis, size = null_space(region.direction[None]).T, limit.size - 1
-    points = normal_points(size, settings.MOST_LINES, seed)
-    centre: Floats = np.zeros(size)
-    root: Floats = np.eye(size) * (1 + settings.WIDENING / np.sqrt(size or 1))
-    batches, v, failing = list[tuple[int, Floats, Floats]](), np.empty((0, size)), np.empty(0)
-    highest = index_of(allowed) + settings.FAR + 1
+    deviation = 1 + settings.WIDENING / np.sqrt(size or 1)
+    z = normal_points(size, settings.MOST_LINES, seed)
+    weights = deviation**size * np.exp((1 - deviation**2) * (z**2).sum(axis=1) / 2)
+    bases, roots, highest = deviation * z @ basis, np.empty(0), farthest(allowed)
     while True:
-        count = len(v) or settings.FIRST_LINES
-        batches.append((count, centre, root))
-        new = centre + points[len(v) : len(v) + count] @ root
-        lowest = _cell_start(new @ basis, regions, region, highest)
-        roots = yield from _roots(
-            limit, new @ basis, np.tile(region.direction, (count, 1)), region, lowest, highest
-        )
-        v, failing = np.vstack([v, new]), np.append(failing, ndtr(-roots))
-        weights = _weights(v, batches)
-        found = _mean(weights * failing, weights - 1)
-        if found.suffices(allowed / np.sqrt(len(regions))) or len(v) >= settings.MOST_LINES:
-            return found._replace(error=max(found.error, tail(highest)))  # no line looks further
-        centre, root = _adapted(v, weights, failing)
+        new = bases[len(roots) : 2 * len(roots) or settings.FIRST_LINES]
+        lowest = _cell_start(new, regions, region, highest)
+        roots = np.append(roots, (yield from _roots(limit, new, region, lowest, highest)))
+        own = weights[: len(roots)]
+        found = _mean(own * ndtr(-roots), own - 1)
+        is_accurate = found.suffices(allowed / np.sqrt(len(regions)))
+        if is_accurate or len(roots) >= settings.MOST_LINES:
+            error = max(found.error, settings.LEAST_ERROR * min(found[0], 1 - found[0]))
+            found = found._replace(error=max(error, tail(highest)))
+            return Lines(found, is_accurate, bases[: len(roots)], roots)
 
 
-def around(limit: LimitState, region: Region, allowed: float, seed: int) -> Plan[Estimate]:
-    """Directional sampling, for a limit that surrounds the medians (Bjerager, 1988).
+def farthest(allowed: float) -> float:
+    """Return the t beyond which no line looks."""
+    return index_of(allowed) + settings.FAR + 1
 
-    A ray that fails from r on does so with the probability that chi-square exceeds r^2.
+
+def recovers(limit: LimitState, region: Region, lines: Lines, allowed: float) -> Plan[bool]:
+    """Tell whether a line becomes safe again beyond its root, as it does behind a resonance.
+
+    Each of the first lines is tried once, at a depth that leaves from half to a hundredth of its
+    failures beyond.
     """
-    from scipy.special import chdtrc, chdtri  # slow to import
+    from scipy.special import ndtr, ndtri  # slow to import
 
-    rays = normal_points(limit.size, settings.RAYS, seed, 3)
-    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
-    highest = np.sqrt(chdtri(limit.size, settings.LEAST_SHARE * allowed))
-    roots = yield from _roots(limit, 0 * rays, rays, region, np.zeros(len(rays)), highest)
-    failing = chdtrc(limit.size, roots**2)
-    return Estimate(float(failing.mean()), float(failing.std(ddof=1) / np.sqrt(len(rays))))
+    bases, roots = lines.bases[: settings.FIRST_LINES], lines.roots[: settings.FIRST_LINES]
+    depths = -ndtri(ndtr(-roots) * np.geomspace(0.5, settings.LEAST_ERROR, len(roots)))
+    u = (bases + depths[:, None] * region.direction)[roots < farthest(allowed) - 1]
+    return bool((limit.scaled((yield from limit.margins(u))).min(axis=1) >= 0).any())
 
 
 def _cell_start(bases: Floats, regions: Sequence[Region], region: Region, highest: float) -> Floats:
@@ -93,12 +85,7 @@ def _cell_start(bases: Floats, regions: Sequence[Region], region: Region, highes
 
 
 def _roots(
-    limit: LimitState,
-    bases: Floats,
-    directions: Floats,
-    region: Region,
-    lowest: Floats,
-    highest: float,
+    limit: LimitState, bases: Floats, region: Region, lowest: Floats, highest: float
 ) -> Plan[Floats]:
     """Find where each line begins to fail: by secants, and bisection if they leave a bracket."""
     t, count = np.maximum(min(region.index, highest), lowest), len(bases)
@@ -110,7 +97,7 @@ def _roots(
         if not len(live):
             break
         here = t[live]
-        margins = yield from limit.margins(bases[live] + here[:, None] * directions[live])
+        margins = yield from limit.margins(bases[live] + here[:, None] * region.direction)
         g = limit.distances(margins).min(axis=1)
         safe[live[g >= 0]], failed[live[g < 0]] = here[g >= 0], here[g < 0]
         rate = (was[live] - g) / (here - before[live]) if step else first_rate
@@ -124,34 +111,9 @@ def _roots(
     return t
 
 
-def _weights(v: Floats, batches: Sequence[tuple[int, Floats, Floats]]) -> Floats:
-    """Return the standard normal density over that of the batches' mixture."""
-    ratio = np.zeros(len(v))
-    for count, centre, root in batches:
-        z = (v - centre) @ np.linalg.inv(root)
-        exponent = ((v**2).sum(axis=1) - (z**2).sum(axis=1)) / 2 - np.linalg.slogdet(root)[1]
-        ratio += count / len(v) * np.exp(exponent)
-    return 1 / ratio
-
-
 def _mean(terms: Floats, control: Floats) -> Estimate:
     """The control variate has mean 0. It leaves no error where all lines are alike."""
     centred = control - control.mean()
     adjusted = terms - control * (centred @ terms) / (centred @ centred + TINY)
     error = float(adjusted.std(ddof=2) / np.sqrt(len(terms)))
     return Estimate(float(adjusted.mean() if adjusted.mean() > 0 else terms.mean()), error)
-
-
-def _adapted(v: Floats, weights: Floats, failing: Floats) -> tuple[Floats, Floats]:
-    """Return the centre and the root of the covariance of the v that fail, never narrower than 1.
-
-    Taking off the same moments of all v removes most of the noise of few lines. The rest is
-    shrunk toward equal variances, as far as there are fewer effective lines than covariances.
-    """
-    shares = weights * failing / (weights @ failing) - weights / weights.sum()
-    effective = 1 / ((shares + weights / weights.sum()) ** 2).sum()
-    belief = effective / (effective + (v.shape[1] - 1) ** 2 / 4)
-    centre = belief * shares @ v
-    values, vectors = np.linalg.eigh((v.T * shares) @ v - np.outer(centre, centre))
-    values = belief * values + (1 - belief) * values.mean()
-    return centre, vectors * np.sqrt(np.clip(1 + values, 1, settings.WIDEST**2)) @ vectors.T

@@ -1,12 +1,20 @@
-"""One limit with a probability: its regions of failure, their targets, and their check."""
+"""One limit with a probability: its regions of failure, their targets, and their check.
+
+Design points and line sampling are tried first, because they take few calls. Every check also
+makes draws that do not rest on their assumptions. Once those contradict them, the limit is measured
+by `ShapeFree` and steered by a `Boundary`, for the rest of the run.
+"""
 
 import numpy as np
 
 from mdo.uncertainty import settings
+from mdo.uncertainty.boundary import Boundary
 from mdo.uncertainty.design_points import search, unit
-from mdo.uncertainty.inputs import normal_points
+from mdo.uncertainty.estimates import Estimate
+from mdo.uncertainty.exploring import other_regions, scouting_draws, unexplained, wide_draws
 from mdo.uncertainty.limit_state import LimitState, Region, index_of, tail
-from mdo.uncertainty.line_sampling import Estimate, around, sampled
+from mdo.uncertainty.line_sampling import Lines, recovers, sampled
+from mdo.uncertainty.shape_free import ShapeFree
 from mdo_subsystems.arrays import TINY, Floats
 from mdo_subsystems.calls.plans import Plan, together
 
@@ -16,9 +24,27 @@ class Reliability:
         """`allowed` is the probability of failure."""
         self.limit, self.allowed, self.seed = limit, allowed, seed
         self.regions: list[Region] = []
+        self.lines: list[Lines] = []  # through each region
         self.estimate: Estimate | None = None  # at the present design
         self.window = settings.WINDOW
         self.miss = np.inf  # of the aim, in the index
+        self.objection = ""  # to the design points, once there is one
+        self.likeliest: int | None = None  # the margin that fails in most draws, without them
+        self.boundary, self.checks = Boundary(limit), 0
+        self.is_rough = self.is_at_bound = False  # only surveyed; just short of a bounded output
+
+    def reject_design_points(self, objection: str) -> None:
+        self.objection = self.objection or objection
+
+    @property
+    def method(self) -> str:
+        return "subset simulation and importance sampling" if self.objection else "line sampling"
+
+    @property
+    def critical_entry(self) -> int:
+        """The entry of the output that fails most often."""
+        nearest = min(self.regions, key=lambda each: each.index).component
+        return int(self.limit.entries[nearest if self.likeliest is None else self.likeliest])
 
     @property
     def aim(self) -> float:
@@ -38,10 +64,19 @@ class Reliability:
 
     def is_predicted_to_agree(self, is_active: bool) -> bool:
         off = self.predicted / self.aim - 1
-        return (abs(off) if is_active else off) <= self.window / 3
+        return bool(self.objection) or (abs(off) if is_active else off) <= self.window / 3
 
     def agrees(self, is_active: bool) -> bool:
-        return is_active * (1 - self.window) <= self.demand / self.allowed <= 1
+        assert self.estimate is not None
+        least = (is_active and not self.is_at_bound) * (1 - self.window)
+        has_evidence = self.estimate.is_known or self.estimate.bound <= self.allowed
+        return has_evidence and not self.is_rough and least <= self.demand / self.allowed <= 1
+
+    @property
+    def is_called_unsafe_wrongly(self) -> bool:
+        """Tell whether a design point fails at a design that sampling finds safe."""
+        fails = any(each.index < each.target - settings.SETTLED_SHIFT for each in self.regions)
+        return fails and self.agrees(is_active=False)
 
     def allocation(self) -> tuple[list[Region], float]:
         """Set the targets. Return the regions that share the failures, if several do, and those."""
@@ -63,6 +98,8 @@ class Reliability:
         """Find the design points at a new design. If the last ones have not helped, keep them."""
         self.estimate = None
         self._seed((yield from self.limit.linearize(is_held)))
+        if self.objection:
+            return
         before = [(region, region.direction) for region in self.regions]
         yield from together(search(self.limit, region) for region in self.regions)
         self.regions = self._distinct(self.regions)
@@ -74,33 +111,19 @@ class Reliability:
                 region.cuts = [*region.cuts, direction][-settings.MOST_CUTS :]
         self.miss = miss if miss > settings.LEAST_GAIN else np.inf
 
-    def check(self) -> Plan[None]:
-        """Sample, and correct each region's index by what that finds."""
-        self._take(self.regions, (yield from self._sampled(self.regions)))
+    def check(self, is_active: bool) -> Plan[None]:
+        """Sample, and correct the next cycle's model of the limit by what that finds."""
+        if not self.objection:
+            yield from self._sample_lines(self.regions)
+        if self.objection:
+            yield from self._steer(is_active)
 
-    def explore(self) -> Plan[bool]:
-        """Search from wide draws that fail outside all regions. Tell if that adds failures."""
-        limit, target = self.limit, max(index_of(self.allowed), settings.LEAST_RADIUS)
-        draws = normal_points(limit.size, settings.WIDE_DRAWS, self.seed, 1)
-        draws = np.clip(draws * max(target / settings.WIDE_INDEX, 1), -target - 1, target + 1)
-        margins = yield from limit.margins(draws)
-        beyond = np.max([draws @ each.direction - each.index for each in self.regions], axis=0)
-        seeds: list[Region] = []
-        for row in np.argsort(beyond, kind="stable"):
-            direction = unit(draws[row])
-            is_new = all(direction @ each.direction < settings.ALIGNED for each in seeds)
-            if margins[row].min() < 0 and beyond[row] < 0 and is_new:
-                seeds.append(Region(int(limit.distances(margins[row]).argmin()), direction, target))
-        yield from together(search(limit, each) for each in seeds[: settings.MOST_SEEDS])
-        new = self._distinct(seeds[: settings.MOST_SEEDS], self.regions)
-        if not new:
-            return False
-        assert self.estimate is not None
-        parts = yield from self._sampled(regions := self.regions + new)
-        added = Estimate.sum(parts).probability - self.estimate.probability
-        if is_news := added > self.estimate.error + settings.NEGLIGIBLE * self.allowed:
-            self._take(regions, parts)
-        return is_news
+    def confirm(self, is_active: bool) -> Plan[None]:
+        """Test the last check's assumptions. If they do not hold, check again without them."""
+        if not self.objection:
+            yield from self._explore()
+            if self.objection:
+                yield from self._steer(is_active)
 
     def assess(self) -> Plan[None]:
         """Estimate the probability of a given design, with spheres that follow its own index."""
@@ -110,11 +133,82 @@ class Reliability:
             self._follow(self.predicted)
             if abs(index_of(self.allowed) - before) <= 2 * settings.SETTLED_SHIFT:
                 break
-        yield from self.check()
-        for _ in range(settings.MOST_SEEDS):
+        if not self.objection:
+            yield from self._sample_lines(self.regions)
+        if not self.objection:
             self._follow(self.demand)
-            if not (yield from self.explore()):
+            yield from self._explore()
+        if self.objection:
+            sampling = ShapeFree(self.limit, (1.0, settings.LEAST_PROBABILITY), self.seed)
+            yield from sampling.survey()
+            self._follow(sampling.estimate.probability)
+            yield from self._add_regions()
+            level = max(sampling.draws.quantile(settings.LEAST_PROBABILITY), 0)
+            yield from sampling.refine(level, self.regions, settings.LEAST_PROBABILITY)
+            yield from self._take(sampling)
+
+    def _steer(self, is_active: bool) -> Plan[None]:
+        """Sample down to the allowed probability. Far from that, a survey shows the way."""
+        self.checks += 1
+        allowed, depth = self.allowed, self.allowed / 2
+        sampling = ShapeFree(self.limit, (depth, depth), self.seed, self.checks)
+        yield from sampling.survey()
+        ratio = sampling.estimate.probability / allowed
+        self.is_rough = ratio > settings.ROUGH or (is_active and ratio < 1 / settings.ROUGH)
+        # A bounded output jumps from always safe to often failing, so no ratio says how far it is.
+        self.is_rough &= abs(sampling.draws.quantile(allowed)) > 2 * self.boundary.resolution
+        if not self.is_rough:
+            yield from self._add_regions()
+            level = max(sampling.draws.quantile(2 * allowed), 0)
+            yield from sampling.refine(level, self.regions, allowed)
+        yield from self._take(sampling)
+        assert self.estimate is not None
+        draws = sampling.draws
+        error = min(self.estimate.error / allowed, settings.SHAPE_FREE_ERROR)
+        self.window = max(settings.WINDOW_ERRORS * error, settings.WINDOW)
+        is_known = self.estimate.is_known and not self.is_rough
+        doubt = self.demand / max(self.estimate.probability, TINY) if is_known else 1.0
+        if self.limit.varies.any():
+            yield from self.boundary.update(draws, self.regions, self.aim / max(doubt, 1))
+        self.is_at_bound = draws.quantile(allowed) <= 2 * self.boundary.resolution
+
+    def _take(self, sampling: ShapeFree) -> Plan[None]:
+        self.estimate, draws = sampling.estimate, sampling.draws
+        worst = draws.only(draws.margins <= max(draws.quantile(self.allowed), 0))
+        critical = self.limit.scaled((yield from self.limit.margins(worst.u))).argmin(axis=1)
+        self.likeliest = int(np.bincount(critical, worst.weights).argmax())
+
+    def _explore(self) -> Plan[None]:
+        """Add the regions that wide draws find, until there are none. Then look for objections."""
+        limit = self.limit
+        for _ in range(settings.MOST_SEEDS):
+            if not (yield from self._add_regions()):
                 break
+            if np.bincount([each.component for each in self.regions]).max() > settings.MOST_SEEDS:
+                return self.reject_design_points("it fails in many directions")
+            yield from self._sample_lines(self.regions)
+            if self.objection:
+                return None
+        assert self.estimate is not None
+        pairs = zip(self.regions, self.lines, strict=True)
+        if any((yield from together(recovers(limit, *each, self.allowed) for each in pairs))):
+            return self.reject_design_points("it holds again beyond where it fails")
+        wide = wide_draws(limit, self._radius, self.seed)
+        for draws in (yield from together([wide, scouting_draws(limit, self.allowed, self.seed)])):
+            if unexplained(draws, self.regions, self.lines) > self.estimate.error:
+                self.reject_design_points("draws fail far from every design point")
+        return None
+
+    def _add_regions(self) -> Plan[bool]:
+        draws = yield from wide_draws(self.limit, self._radius, self.seed)
+        found = yield from other_regions(self.limit, self.regions, draws, self._radius)
+        new = self._distinct(found, self.regions)
+        self.regions = self.regions + new
+        return bool(new)
+
+    @property
+    def _radius(self) -> float:
+        return max(index_of(self.allowed), settings.LEAST_RADIUS)
 
     def _follow(self, probability: float) -> None:
         self.allowed = float(
@@ -123,24 +217,14 @@ class Reliability:
         for region in self.regions:
             region.target = index_of(self.allowed)
 
-    def _sampled(self, regions: list[Region]) -> Plan[list[Estimate]]:
-        """Lines underestimate a limit that curves around the medians, so rays then have a say."""
-        limit, nearest = self.limit, min(regions, key=lambda each: each.index)
-        whole, shares = Estimate(0.0, np.inf), np.array([tail(r.index) + TINY for r in regions])
-        if sum(each.component == nearest.component for each in regions) >= settings.SURROUNDED:
-            whole = yield from around(limit, nearest, self.allowed, self.seed)
-        if whole.error > settings.RELATIVE_ERROR * whole.probability:
-            parts = yield from together(
-                sampled(limit, regions, each, self.allowed, self.seed) for each in regions
-            )
-            if Estimate.sum(parts).probability >= whole.probability - whole.error:
-                return parts
-        return [
-            Estimate(whole.probability * s, whole.error * np.sqrt(s)) for s in shares / shares.sum()
-        ]
-
-    def _take(self, regions: list[Region], parts: list[Estimate]) -> None:
-        self.regions, self.estimate = regions, Estimate.sum(parts)
+    def _sample_lines(self, regions: list[Region]) -> Plan[None]:
+        """Estimate the probability, and correct each region's index by its part of that."""
+        self.lines = yield from together(
+            sampled(self.limit, regions, each, self.allowed, self.seed) for each in regions
+        )
+        if not all(each.is_accurate for each in self.lines):
+            self.reject_design_points("it is far from flat around them")
+        self.estimate = Estimate.sum(parts := [each.estimate for each in self.lines])
         doubt = self.demand / max(self.estimate.probability, TINY)
         for region, part in zip(regions, parts, strict=True):
             probability = doubt * part.probability
@@ -160,9 +244,11 @@ class Reliability:
             ]
             is_alike = directions[:, own] @ directions[:, others] > settings.ALIGNED
             is_near = indices[own] < target + settings.FAR
-            has_room = len(self.regions) < settings.MOST_REGIONS
-            if not others or (is_near and has_room and own not in others and not is_alike.any()):
-                self.regions.append(Region(own, unit(directions[:, own]), target))
+            if not others or (is_near and own not in others and not is_alike.any()):
+                direction, index = unit(directions[:, own]), float(indices[own])
+                self.regions.append(Region(own, direction, target, index=index))
+            if len(self.regions) > settings.MOST_REGIONS:
+                self.reject_design_points("too many of its entries fail in their own ways")
 
     def _distinct(self, found: list[Region], known: list[Region] | None = None) -> list[Region]:
         """Of regions in one direction keep the nearest, in their order. Each side keeps one."""
@@ -171,6 +257,6 @@ class Reliability:
             is_first = all(sides[each.component] != sides[region.component] for each in kept)
             is_new = all(region.direction @ each.direction < settings.ALIGNED for each in kept)
             is_near = region.index < index_of(self.allowed) + settings.FAR
-            if is_first or (is_new and is_near and len(kept) < settings.MOST_REGIONS):
+            if is_first or (is_new and is_near):
                 kept.append(region)
         return [region for region in found if region in kept]

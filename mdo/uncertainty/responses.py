@@ -27,7 +27,7 @@ class Responses:
     def __init__(self, wiring: Wiring, executor: Executor, seed: Mapping[str, Any]) -> None:
         self.wiring, self.inputs = wiring, Inputs(wiring.problem)
         freed = _freed(wiring)
-        first = FirstCalls(freed, executor.call, self._within_bounds(seed))
+        first = FirstCalls(freed, executor.call, {**within_bounds(wiring, {}), **seed})
         self.formulation = Formulation(freed, first, settings.ANALYSIS_TOLERANCE)
         self.solver = CoupledSystem(self.formulation.system(executor, None))
         self.run = self.solver.evaluator.run
@@ -106,21 +106,23 @@ class Responses:
             "within it, such as lognorm or truncnorm"
         )
 
-    def _within_bounds(self, seed: Mapping[str, Any]) -> dict[str, Any]:
-        values = dict(seed)
-        for name, each in self.wiring.problem.variables.items():
-            shape = np.shape(each.start)  # type: ignore[arg-type]
-            if (start := np.ravel(seed.get(name, each.start))).size == np.prod(shape):
-                values[name] = np.clip(start, *each.limits.fitted(name, shape)).reshape(shape)
-        return values
+
+def within_bounds(wiring: Wiring, seed: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the start of a run: these values or the problem's, moved inside the bounds."""
+    values = dict(seed)
+    for name, each in wiring.problem.variables.items():
+        shape = np.shape(each.start)  # type: ignore[arg-type]
+        if (start := np.ravel(seed.get(name, each.start))).size == np.prod(shape):
+            values[name] = np.clip(start, *each.limits.fitted(name, shape)).reshape(shape)
+    return values
 
 
 def _freed(wiring: Wiring) -> Wiring:
     """Make each uncertain input a variable. What is built may lie outside a variable's bounds."""
     problem = wiring.problem.with_values({})
-    for name, each in problem.distributions.items():
-        stated = problem.variables.get(name, Variable(each.mean, UNLIMITED))
-        problem.variables[name] = replace(stated, limits=UNLIMITED)
+    drawn = {name: Variable(each.mean, UNLIMITED) for name, each in problem.distributions.items()}
+    freed = {name: replace(each, limits=UNLIMITED) for name, each in problem.variables.items()}
+    problem.variables = freed | drawn | freed
     problem.objective = tuple(name for name in problem.objective if name not in wiring.moments)
     for term in wiring.moments:
         problem.constraints.pop(term, None)

@@ -17,15 +17,15 @@ from mdo.engine.warm_start import WarmStart
 from mdo.modelling.values import Values
 from mdo.modelling.wiring import Wiring, wire
 from mdo.partitioning import partition_wired
-from mdo.results.findings import Iteration
+from mdo.results.findings import Iteration, Violation
 from mdo.results.result import Result
 from mdo.results.uncertainty import Uncertainty
 from mdo.uncertainty import settings
 from mdo.uncertainty.aliases import Aliases
 from mdo.uncertainty.assessment import Assessment
-from mdo.uncertainty.copies import Copies
-from mdo.uncertainty.goals import ChanceGoal
-from mdo.uncertainty.responses import Responses
+from mdo.uncertainty.chance_goal import ChanceGoal
+from mdo.uncertainty.copies import Copies, without_copies
+from mdo.uncertainty.responses import Responses, within_bounds
 from mdo_subsystems.calls.plans import together
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.execution.executor import Executor
@@ -51,9 +51,10 @@ class UncertainRun(Run):
         keep: Callable[[Run], bool] = lambda run: True,
     ) -> Stop:
         self.plain = self.nominal_objective = None
-        assessment = Assessment(responses := Responses(self.wiring, executor, seed), self.tolerance)
+        responses = Responses(self.wiring, executor, within_bounds(self.wiring, seed))
+        assessment = Assessment(responses, self.tolerance)
         for moment in assessment.moments:
-            responses.run(moment.sample.extend(0))
+            responses.run(moment.sample.visit_nodes())
             moment.require_values()
         self.goals = tuple(ChanceGoal(each) for each in assessment.limits)
         self.remaining, setbacks, checks = self.max_iterations, 0, 0
@@ -65,18 +66,24 @@ class UncertainRun(Run):
                 return stop
             is_feasible = self._take(assessment, stop, is_nominal)
             has_moved = not np.allclose(before, responses.base[: len(before)], self.tolerance, 0)
-            may_go_on = (
-                has_moved and stop.status != Status.INFEASIBLE and cycle + 1 < settings.MOST_CYCLES
-            )
+            is_late = cycle + 1 in (settings.MOST_CYCLES // 2, settings.MOST_CYCLES)
+            may_go_on = has_moved and stop.status != Status.INFEASIBLE and not is_late
             if (is_nominal or may_go_on) and not self._is_settled(stop, is_nominal):
                 continue
             setbacks += stop.status != Status.OPTIMAL
-            is_safe, agrees = self._check(assessment, is_first=not checks)
             # Where a correction moves nothing, another would not either.
             setbacks += bool(checks) and not has_moved
+            models = self._models(assessment)
+            is_last = setbacks > 1 or is_late
+            is_safe, agrees = self._check(assessment, stop, not checks, is_last)
+            checks += 1
+            if models != self._models(assessment) or any(
+                m.has_new_rule for m in assessment.moments
+            ):
+                setbacks = 0
+                agrees &= stop.status == Status.OPTIMAL
             if agrees or setbacks > 1:
                 break
-            checks += 1
         found = responses.run(assessment.outline())
         self.uncertainty = replace(found, nominal_objective=self.nominal_objective)
         self.is_accepted = is_feasible and is_safe
@@ -144,6 +151,7 @@ class UncertainRun(Run):
                 step=float(np.linalg.norm(design.flat - last.flat)),
                 design=design,
                 details={"cycle": cycle},
+                worst_violation=_named_plainly(entry.worst_violation),
                 feasible=False,
             )
         )
@@ -186,25 +194,47 @@ class UncertainRun(Run):
             for goal in self.goals
         )
 
-    def _check(self, assessment: Assessment, is_first: bool) -> tuple[bool, bool]:
+    @staticmethod
+    def _models(assessment: Assessment) -> list[str]:
+        return [each.method for each in assessment.limits]
+
+    def _check(
+        self, assessment: Assessment, stop: Stop, is_first: bool, is_last: bool
+    ) -> tuple[bool, bool]:
         """Tell whether sampling finds the design safe, and whether also no safer than it must be.
 
-        A first disagreement is usually curvature. After that, a region may be missing.
+        A first disagreement is usually curvature, so the check's own assumptions are tested only
+        after that. The design points get no further chance if this is the last one.
         """
-        run = assessment.responses.run
+        run, goals = assessment.responses.run, self.goals
         moments = all(run(together(each.check() for each in assessment.moments)))
-        run(together(each.check() for each in assessment.limits))
-        agrees = moments and all(g.reliability.agrees(g.is_active) for g in self.goals)
-        is_whole = agrees or not is_first
-        is_whole = is_whole and not any(run(together(e.explore() for e in assessment.limits)))
-        is_safe = is_whole and moments and all(each.agrees(False) for each in assessment.limits)
-        for each, (cause, probability) in zip(
-            assessment.limits, run(assessment.out_of_range()), strict=True
-        ):
+        before = self._models(assessment)
+        run(together(goal.reliability.check(goal.is_active) for goal in goals))
+        if is_confirmed := not is_first or (moments and all(goal.agrees for goal in goals)):
+            run(together(goal.reliability.confirm(goal.is_active) for goal in goals))
+        for goal in goals:
+            each = goal.reliability
+            is_in_vain = stop.status == Status.INFEASIBLE and each.is_called_unsafe_wrongly
+            is_out_of_reach = stop.status == Status.INFEASIBLE and not each.agrees(False)
+            if not each.objection and (
+                is_in_vain or (is_last and not goal.agrees and not is_out_of_reach)
+            ):
+                each.reject_design_points("they do not come to agree with sampling")
+                run(each.check(goal.is_active))
+        found = zip(assessment.limits, before, run(assessment.out_of_range()), strict=True)
+        for each, method, (cause, probability) in found:
             if probability > settings.OUT_OF_RANGE * each.allowed:
                 raise EvaluationError(cause)
-            each.window += settings.WINDOW / 4
-        return is_safe, agrees and is_whole
+            if each.method != method:
+                self.ledger.events.append(
+                    f"design points do not describe {each.limit.name}, since {each.objection}; "
+                    f"it is measured by {each.method} from here on"
+                )
+        is_safe = is_confirmed and moments and all(e.agrees(False) for e in assessment.limits)
+        agrees = is_safe and all(goal.agrees for goal in goals)
+        for each in assessment.limits:
+            each.window += settings.WINDOW / 4 * (not each.objection)
+        return is_safe, agrees
 
     def _verdict(self, stop: Stop, agrees: bool, doubts: list[str]) -> Stop:
         if agrees:
@@ -214,7 +244,7 @@ class UncertainRun(Run):
             f"(standard error {each.estimate.error:.1g}), where {each.allowed:.2g} is allowed"
             for goal in self.goals
             for each in [goal.reliability]
-            if each.estimate and not each.agrees(goal.is_active)
+            if each.estimate and not goal.agrees
         ]
         if stop.status == Status.OPTIMAL:
             stop = Stop(
@@ -227,7 +257,8 @@ class UncertainRun(Run):
         self, executor: Executor, seed: Mapping[str, ArrayLike]
     ) -> tuple[Values, Uncertainty]:
         """Return the values at the start, with its moments, and what sampling finds there."""
-        assessment = Assessment(responses := Responses(self.wiring, executor, seed), self.tolerance)
+        responses = Responses(self.wiring, executor, within_bounds(self.wiring, seed))
+        assessment = Assessment(responses, self.tolerance)
         moments = responses.run(together(each.measure() for each in assessment.moments))
         responses.run(assessment.of_design())
         values = {**responses.nominal, **dict(zip(self.wiring.moments, moments, strict=True))}
@@ -251,7 +282,13 @@ class UncertainRun(Run):
         multipliers |= {goal.name: goal.multipliers(found["multipliers"]) for goal in self.goals}
         found |= {"values": Values.of(values), "multipliers": Values.of(multipliers)}
         found |= {"meets_limits": self.is_accepted, "possible_gain": self.plain.possible_gain}
+        found["worst_violation"] = _named_plainly(found.get("worst_violation"))
+        result = replace(result, message=without_copies(result.message))
         return replace(result, **found, uncertainty=self.uncertainty)
+
+
+def _named_plainly(violation: Violation | None) -> Violation | None:
+    return violation and violation._replace(label=without_copies(violation.label))
 
 
 def _nudged(seed: Mapping[str, Any], wiring: Wiring, tries: int) -> dict[str, Any]:

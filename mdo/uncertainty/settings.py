@@ -15,28 +15,54 @@ ALIGNED = 0.95  # Derived: a cosine. Lines along one such direction cross both l
 FAR = 2.0  # Derived: so far beyond the target index, a region holds under 0.3% of the failures.
 NEGLIGIBLE = 0.02  # Derived: of the allowed failures; a third of WINDOW.
 LEAST_SHARE = 1e-3  # Derived: likewise; MOST_REGIONS of them are still negligible.
-MOST_REGIONS = 16  # Derived: of one limit. Each costs a scenario, and its own lines.
+MOST_REGIONS = 16  # Fitted on uncertainty: with more, their searches and lines cost the most.
 MOST_CUTS = 4  # Fitted on uncertainty: earlier design points that a region keeps.
 LEAST_PROBABILITY, LEAST_RADIUS = 1e-8, 1.0  # Derived: the range that a search is to cover.
 
-# Line sampling
-FIRST_LINES, MOST_LINES = 16, 512  # Fitted on uncertainty: for each region.
+# Estimates of a probability
 RELATIVE_ERROR = 0.08  # Derived: three such standard errors are within EXCESS.
-LARGEST_ERROR = 0.25  # Fitted on uncertainty: of a smaller probability; some 16 effective lines.
-RAYS, SURROUNDED = (
-    128,
-    3,
-)  # Fitted on uncertainty: directions, from so many regions of one margin on.
+LARGEST_ERROR = 0.25  # Derived: some 16 effective draws; with fewer, only a bound is given.
+BOUND_ERRORS = 3  # Derived: the customary multiple, which 1 in 740 normal estimates exceeds.
 EXCESS = 1.25  # Derived: two standard errors above an estimate stay below this multiple of a limit.
+
+# Line sampling
+FIRST_LINES, MOST_LINES = 16, 128  # Fitted on uncertainty: for each region.
 WIDENING = 0.6  # Derived: over the root of the dimension, it keeps the weights' variance below 1.
-WIDEST = 3.0  # Derived: the standard deviation of the lines' density, which then reaches 1e-8.
+LEAST_ERROR = 0.01  # Derived: of a probability; what the roots, and the regions left out, may add.
 ROOT_TOLERANCE = 0.05  # Derived: a secant's last step, after which its error is far smaller.
 MOST_ROOT_STEPS, JUMP = 12, 2.0  # Derived: enough to jump across the range, and then to bisect.
 LOWEST_ROOT = -4.0  # Derived: a line that fails from there on fails with a probability of 0.99997.
 
 # The search for other regions of failure
-WIDE_DRAWS, WIDE_INDEX = 64, 1.2  # Derived: they miss a half-space at the target with 4e-4.
+WIDE_DRAWS, WIDE_INDEX = 128, 1.2  # Derived: they miss a half-space at the target with 2e-7.
 MOST_SEEDS = 4  # Fitted on uncertainty: the failing draws from which searches begin.
+PLAIN_DRAWS, SCOUTING_CHAINS = 128, 8  # Fitted on uncertainty: a tenth of a run's calls, and more.
+EARLY = 0.3  # Derived: a line that fails so much before all others fails about 3 times as often.
+
+# Subset simulation, and importance sampling from a mixture
+CHAIN_LENGTH = 4  # Cited: a level keeps 0.1 to 0.3 of its draws (Zuev and others, 2012).
+CHAIN_STEP, ACCEPTANCE = 0.6, 0.44  # Cited: Papaioannou and others, 2015, section 3.4.
+SURVEY_CHAINS, CHAINS = 32, 64  # Fitted on uncertainty: of a run that looks, and one that counts.
+CHAIN_DEPENDENCE = 4.0  # Derived: the draws of one chain count as one.
+BATCH, MOST_BATCHES, MOST_RUNS = 512, 16, 32  # Fitted on uncertainty: some 60,000 calls at most.
+SHAPE_FREE_ERROR = 0.12  # Derived: 1.5 times an accepted probability lies four such errors off.
+LARGEST_WEIGHT = 64.0  # Derived: over the probability; MOST_BATCHES then reach SHAPE_FREE_ERROR.
+UNCOVERED, MOST_FITS = 0.2, 3  # Fitted on uncertainty: a mixture that misses more is fitted again.
+UNSEEN = 0.05  # Fitted on uncertainty: the share of the failures that a run's chains may all miss.
+ROUGH = 4.0  # Derived: a survey's estimate is seldom off by such a factor.
+CLUSTERED_POINTS, MOST_CLUSTERS = 256, 32  # Derived: eight points for a cluster.
+LEAST_CLUSTER = 3  # Derived: fewer independent points give no deviation worth having.
+STRETCH = (
+    1.5  # Derived: above the root of 2, which keeps a normal target's weights square-summable.
+)
+STACKING_STEPS = 20  # Fitted on uncertainty.
+DEFENSIVE = 0.3  # Cited: from 0.1 to 0.5 of a mixture is not adapted (Hesterberg, 1995).
+LARGEST_EXPONENT = 600.0  # Derived: sums of such exponentials do not overflow.
+
+# Steering by draws on the boundary of failure
+BOUNDARY_DRAWS = 12, 48  # Fitted on uncertainty: the least and the most that one check adds.
+RESOLUTION = 1e-4  # Derived: of the margin's range; a hundred times a run's default tolerance.
+WINDOW_ERRORS = 4  # Derived: two estimates then agree in five of six checks.
 
 # Cycles of optimization and assessment
 MOST_CYCLES = 24  # Fitted on uncertainty: twice the most that a success takes there.
@@ -46,13 +72,21 @@ LARGEST_CORRECTION = 1.0  # Derived: of the index, by one check; a factor of abo
 SETTLED_SHIFT = 0.1  # Derived: of a region's index, so that its square is near LEAST_GAIN.
 
 # Moments
-GRID_RADIUS, GRID_POINTS = 6.0, 193  # Derived: it leaves out 2e-9 of a distribution.
 SYMMETRIC = 1e-3  # Derived: a node this share of a deviation from the mean is the mean.
-BLOCKS = 8  # Cited: independent scramblings, for the error (Owen, Monte Carlo theory, chapter 17).
-FIRST_SAMPLES, MOST_SAMPLES = 32, 1024  # Derived: 4 to 128 in each block.
-QUANTILE_SAMPLES = 256  # Derived: over two beyond the quantile of 1%.
+BLOCKS = 16  # Cited: independent scramblings, for the error (Owen, Monte Carlo theory, chapter 17).
+FIRST_SAMPLES, MOST_SAMPLES = 128, 1024  # Derived: 8 to 64 in each block.
+QUANTILE_SAMPLES = 512  # Derived: five beyond the quantile of 1%.
 MEAN_ERROR, STD_ERROR = 1e-2, 5e-3  # Derived: of the deviation; alike in mean + 2 std.
 AGREEMENT = 1e-3  # Derived: of the deviation; a fifth of STD_ERROR.
-INTERACTING, OPTIMIZED_SAMPLES = 0.02, 64  # Fitted on uncertainty: a correction that needs these.
+AGREEING_ERRORS = 3  # Derived: two estimates then agree in 97% of the checks.
+INTERACTING = 0.02  # Fitted on uncertainty: of the deviation; a miss that needs a better rule.
+OPTIMIZED_SAMPLES = (64, 0.02), (256, 0.1)  # Fitted on uncertainty: so many, after such a miss.
+WIDE_TAILS, TAIL_DRAWS = 2.5, 32  # Derived: they miss a half-space at an index of 3 with 0.02.
+NO_VALUE = 1e-3  # Derived: the probability of draws without a value that moments may leave out.
+TAIL_STEP = 0.5  # Derived: the tail's probability changes by a factor of 20 over it.
+LEAST_DECAY = 0.05  # Derived: a tail's power is not known better than to this share.
+MODEL_SAMPLES = 4096  # Derived: they give the model's shares to about 0.003.
+KNOTS = (-3.0, -2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 3.0)  # Derived: 30 samples apart.
+RIDGE = 0.05  # Derived: it keeps a fit small in a tail without draws, and costs little elsewhere.
 MOST_ENTRIES = 10_000  # Derived: of an output that no goal names; 80 MB of samples.
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)  # Derived: the customary levels.

@@ -1,0 +1,148 @@
+"""A limit with a probability, as a part of one cycle's plain problem."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mdo.modelling.disciplines import Discipline
+from mdo.modelling.entries import array_of, places_in
+from mdo.modelling.limits import Limits
+from mdo.modelling.terms import at
+from mdo.modelling.values import Values
+from mdo.uncertainty import settings
+from mdo.uncertainty.copies import Copies
+from mdo.uncertainty.limit_state import Region, index_of, tail
+from mdo.uncertainty.reliability import Reliability
+from mdo_subsystems.arrays import Mask
+
+
+class ChanceGoal:
+    """The limit holds at each design point. Where regions share the allowed failures, each has a
+    variable that shifts its limit by slope * (index - radius), and their probabilities add up.
+    """
+
+    def __init__(self, reliability: Reliability) -> None:
+        self.reliability, self.limit, self.name = (
+            reliability,
+            reliability.limit,
+            reliability.limit.name,
+        )
+        self.rows: list[str] = []  # its constraints in the plain problem
+        self.shifts: dict[str, Region] = {}
+        self.is_binding: Mask = np.zeros(self.limit.shape, bool)  # entries with a multiplier
+        self.has_shifted = False
+        self.quantile: str | None = None  # the constraint on that, in place of design points
+
+    @property
+    def is_active(self) -> bool:
+        """Tell whether the design rests on an entry that the uncertainty moves."""
+        return bool(self.is_binding.flat[self.limit.entries[self.limit.varies]].any())
+
+    @property
+    def agrees(self) -> bool:
+        """Tell whether the last check accepts the design."""
+        return self.reliability.agrees(self.is_active)
+
+    def state(self, copies: Copies, number: int) -> None:
+        new, limits, reliability = (
+            copies.new,
+            copies.stated.constraints[self.name],
+            self.reliability,
+        )
+        self.rows, self.shifts = [], {}
+        if not reliability.regions or reliability.objection:
+            return self._state_quantile(copies, limits)
+        sharing, left = reliability.allocation()
+        for count, region in enumerate(reliability.regions, 1):
+            tag, side = f"design point {number}.{count}", self.limit.sides[region.component]
+            if not self.limit.unanswered or region.radius > region.target:
+                region.radius = region.target
+            variable, shift = (
+                at("shift", tag),
+                -side * region.slope * (region.target - region.radius),
+            )
+            if region in sharing:
+                ends = (index_of(left * s) + region.correction for s in (1, settings.LEAST_SHARE))
+                bounds = sorted(-side * region.slope * (end - region.radius) for end in ends)
+                new.variable(variable, shift, *bounds, scale=region.slope)
+                self.shifts[variable], shift = region, 0.0
+            held = self.limit.held_in(region, reliability.regions)
+            u = region.radius * np.array([region.direction, *region.cuts])
+            for primes, draw in enumerate(self.limit.responses.inputs.at(u)):
+                row = name = copies.name(self.name, tag + "'" * primes, draw)
+                if region in sharing:
+                    new.gaps[row := f"{name} - {variable}"] = name, variable
+                sides = vars(new.constraints.get(row, Limits(np.array(-np.inf), np.array(np.inf))))
+                own, tighter = ("upper", np.minimum) if side > 0 else ("lower", np.maximum)
+                new.constraints[row] = Limits(**sides | {own: tighter(sides[own], held + shift)})
+                self.rows.append(row)
+        if self.shifts:
+            total, name = (
+                _Total({n: self._line(r) for n, r in self.shifts.items()}),
+                f"the index of {self.name}",
+            )
+            new.disciplines.append(Discipline(name, total, list(self.shifts), name))
+            new.constrain(name, lower=index_of(left))
+        return None
+
+    def _state_quantile(self, copies: Copies, limits: Limits) -> None:
+        """Hold the model of the quantile. The entries that it leaves out hold as they are."""
+        boundary, limit, new = self.reliability.boundary, self.limit, copies.new
+        self.rows, self.quantile = [copies.name(self.name)], None
+        if (model := boundary.model) is None:
+            new.constraints[self.rows[0]] = limits
+            return
+        lower, upper = (each.copy() for each in limits.fitted(self.name, limit.shape))
+        lower[model.entries[model.rates < 0]], upper[model.entries[model.rates > 0]] = (
+            -np.inf,
+            np.inf,
+        )
+        new.constraints[self.rows[0]] = Limits(
+            lower.reshape(limit.shape), upper.reshape(limit.shape)
+        )
+        array, names = array_of(self.name, copies.known), {}
+        for count, draw in enumerate(limit.responses.inputs.at(boundary.u), 1):
+            names[f"draw {count}"] = copies.name(array, copies.tag(draw), draw)
+        copies.eliminate(names.values())
+        if array != self.name:
+            places = places_in(self.name, np.shape(limit.responses.nominal[array]))
+            model = replace(model, entries=places.ravel()[model.entries])
+        self.quantile = name = f"the quantile of {self.name}"
+        new.disciplines.append(
+            Discipline(name, model.value, names, {"value": name}, model.jacobian)
+        )
+        new.constrain(name, lower=0)
+
+    def read(self, values: Values, multipliers: Values) -> None:
+        """Take the targets that the optimizer has chosen."""
+        self.is_binding = np.array(np.any([multipliers[row] for row in self.rows], axis=0))
+        if self.quantile and multipliers[self.quantile]:
+            self.is_binding.flat[self.limit.entries[self.limit.varies]] = True
+        self.has_shifted = False
+        for variable, region in self.shifts.items():
+            offset, rate = self._line(region)
+            target = offset + rate * values[variable] + region.correction
+            self.has_shifted |= (
+                self.is_active and abs(target - region.target) > settings.SETTLED_SHIFT
+            )
+            region.target = target
+
+    def multipliers(self, found: Mapping[str, Any]) -> Any:
+        own = sum(found.get(row, 0.0) for row in dict.fromkeys(self.rows))
+        return own + found.get(self.quantile or "", 0.0) * self.reliability.boundary.rates
+
+    def _line(self, region: Region) -> tuple[float, float]:
+        """Return a region's corrected index, as a + b * shift."""
+        return region.radius - region.correction, -self.limit.sides[region.component] / region.slope
+
+
+@dataclass(frozen=True)
+class _Total:
+    """The index of the sum of the regions' probabilities."""
+
+    lines: Mapping[str, tuple[float, float]]
+
+    def __call__(self, /, **shifts: float) -> float:
+        return index_of(sum(tail(a + b * shifts[name]) for name, (a, b) in self.lines.items()))

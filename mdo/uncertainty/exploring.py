@@ -1,0 +1,72 @@
+"""The search for failures that the design points, and the lines through them, do not explain."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mdo.uncertainty import settings
+from mdo.uncertainty.design_points import search, unit
+from mdo.uncertainty.inputs import normal_points
+from mdo.uncertainty.limit_state import LimitState, Region
+from mdo.uncertainty.line_sampling import Lines
+from mdo.uncertainty.mixtures import Mixture
+from mdo.uncertainty.subsets import Draws, subset_run
+from mdo_subsystems.arrays import Floats
+from mdo_subsystems.calls.plans import Plan, together
+
+
+def wide_draws(limit: LimitState, target: float, seed: int) -> Plan[Draws]:
+    """Draw so widely that any half-space at the reliability index `target` gets many draws."""
+    deviation = max(target / settings.WIDE_INDEX, 1)
+    u = deviation * normal_points(limit.size, settings.WIDE_DRAWS, seed, 1)
+    weights = Mixture.round(limit.size, deviation).weights(u) / len(u)
+    return Draws.at(limit, np.clip(u, -target - 1, target + 1), weights)
+
+
+def scouting_draws(limit: LimitState, allowed: float, seed: int) -> Plan[Draws]:
+    """Make plain draws, and a small run of subset simulation from those that come nearest to failing.
+
+    It follows the output itself, and so finds a peak that no slope at the medians points to.
+    """
+    first = normal_points(limit.size, settings.PLAIN_DRAWS, seed, 3)
+    rng = np.random.default_rng([seed, 4])
+    return subset_run(limit, first, settings.SCOUTING_CHAINS, (1.0, allowed), rng)
+
+
+def other_regions(
+    limit: LimitState, regions: Sequence[Region], draws: Draws, target: float
+) -> Plan[list[Region]]:
+    """Search for design points from the draws that fail furthest outside the known regions."""
+    beyond = _beyond(draws.u, regions).max(axis=1)
+    is_seed = np.isfinite(draws.margins) & (draws.margins < 0) & (beyond < 0)
+    seeds: list[Floats] = []
+    for u in draws.u[is_seed][np.argsort(beyond[is_seed], kind="stable")]:
+        if all(unit(u) @ unit(each) < settings.ALIGNED for each in seeds):
+            seeds.append(u)
+    return together(_region_of(limit, u, target) for u in seeds[: settings.MOST_SEEDS])
+
+
+def unexplained(draws: Draws, regions: Sequence[Region], lines: Sequence[Lines]) -> float:
+    """Return the probability of the draws that fail well before any line of their region does."""
+    earliest = np.array([each.roots.min() for each in lines]) - settings.EARLY
+    along = draws.u @ np.array([each.direction for each in regions]).T
+    return draws.only((along < earliest).all(axis=1)).below(0)
+
+
+def _beyond(u: Floats, regions: Sequence[Region]) -> Floats:
+    """Return how far each u lies beyond each region's tangent plane."""
+    return np.column_stack([u @ each.direction - each.index for each in regions])
+
+
+def _region_of(limit: LimitState, u: Floats, target: float) -> Plan[Region]:
+    """Begin on the tangent plane at u. Among many inputs, u itself points almost anywhere."""
+    [margins] = yield from limit.margins(u[None])
+    own = int(limit.scaled(margins).argmin())
+    gradient = (yield from limit.gradients(u, margins))[:, own]
+    slope = np.linalg.norm(gradient)
+    direction = unit(-gradient if slope else u)
+    index = direction @ u + margins[own] / slope if slope else target
+    region = Region(own, direction, float(np.clip(index, target, target + settings.FAR)))
+    yield from search(limit, region)
+    region.target = target
+    return region
