@@ -14,7 +14,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mdo_subsystems.arrays import TINY, Entries, Floats, Indices, selection
+from mdo_subsystems.arrays import TINY, Entries, Floats, Indices, Sparse, concatenated, selection
 from mdo_subsystems.calls.plans import Plan, together
 from mdo_subsystems.elements.group import settings
 from mdo_subsystems.elements.group.maps import LazyMap
@@ -54,7 +54,9 @@ class Sensitivities:
         seeds = Entries(np.arange(len(places)), places, self.scale[places])
         self.seeds = seeds.matrix((len(places), len(values)))
         self.solution: Floats = self.seeds.toarray()
-        self.couplings: dict[tuple[int, int], Floats] = {}
+        self.couplings: dict[tuple[int, int], Floats] = dict.fromkeys(
+            self._links(len(values)), np.empty((0, 0))
+        )
         self.left: Floats = np.zeros(len(places))  # of each row, outside the bases or in error
         self.amplification = 1.0
 
@@ -80,7 +82,7 @@ class Sensitivities:
         gain, error = np.zeros(len(scale)), np.zeros((len(self.left), len(wanted)))
         for each in self.maps:
             np.add.at(gain, each.put, np.linalg.norm(each.images, axis=0))
-            errors = each.errors @ selection(each.put, len(scale))[:, wanted]
+            errors = _scattered(each.errors, each.put, len(scale))[:, wanted]
             error += np.abs(each.weights) @ errors
         gain = self.amplification * gain[wanted]
         tables = self.solution[:, wanted], error + np.outer(self.left, gain)
@@ -91,6 +93,17 @@ class Sensitivities:
         tangents = np.zeros((len(self.local.x), len(scale)))
         tangents[self.free] = self.solution / units[:, None]
         return jacobian, bounds, gain * np.linalg.norm((noise / scale)[self._fields()]), tangents
+
+    def _links(self, count: int) -> list[tuple[int, int]]:
+        """Return each pair of members of which the first takes what the second puts."""
+
+        def incidence(entries: list[Indices]) -> Sparse:
+            owners = np.repeat(np.arange(len(entries)), list(map(len, entries)))
+            return selection(owners, len(entries)).T @ selection(concatenated(entries), count)
+
+        taken, put = [each.taken for each in self.maps], [each.put for each in self.maps]
+        readers, writers = (incidence(taken) @ incidence(put).T).nonzero()
+        return list(zip(readers.tolist(), writers.tolist(), strict=True))
 
     def _fields(self) -> Indices:
         """Return the entries that pass from one member to another."""
@@ -135,7 +148,7 @@ class Sensitivities:
         for each in self.maps:
             if len(each.basis) and not each.multiplier.is_exact:
                 squares = (each.errors / scale[each.put]) ** 2
-                total += each.weights**2 @ (squares @ selection(names[each.put], total.shape[1]))
+                total += each.weights**2 @ _scattered(squares, names[each.put], total.shape[1])
         return np.sqrt(total)
 
     def _extend(self, member: LazyMap, new: Floats) -> Plan[None]:
@@ -143,13 +156,16 @@ class Sensitivities:
             return
         images = yield from member.extend(new, self.scale)
         if not (self.scale[member.put] > 0).all():
-            self._learn_scales(images @ selection(member.put, len(self.scale)))
+            self._learn_scales(_scattered(images, member.put, len(self.scale)))
 
     def _solve_on_maps(self) -> None:
         """Solve c = Q (seeds + W' c) for the weights c of all bases."""
-        maps, count = self.maps, len(self.scale)
-        places = range(len(maps))
-        feedback = np.block([[self._coupling(i, k) for i in places] for k in places])
+        maps = self.maps
+        ends = np.cumsum([0, *(len(each.basis) for each in maps)])
+        feedback = np.zeros((ends[-1], ends[-1]))
+        for reader, writer in self.couplings:
+            rows, columns = (slice(ends[each], ends[each + 1]) for each in (writer, reader))
+            feedback[rows, columns] = self._coupling(reader, writer)
         seeds = self.seeds.toarray()
         pushes = np.hstack([self._scaled(seeds, each.taken) @ each.basis.T for each in maps])
         matrix = np.eye(len(feedback)) - feedback
@@ -157,23 +173,29 @@ class Sensitivities:
         if self.amplification > settings.SINGULAR:
             raise self.network.singular(range(len(self.network.members)))
         weights = np.linalg.solve(matrix.T, pushes.T).T
-        splits = np.cumsum([len(each.basis) for each in maps])[:-1]
         self.solution = seeds
-        for each, own in zip(maps, np.split(weights, splits, axis=1), strict=True):
+        for each, own in zip(maps, np.split(weights, ends[1:-1], axis=1), strict=True):
             each.weights = own
-            self.solution += (own @ each.images) @ selection(each.put, count)
+            np.add.at(self.solution.T, each.put, (own @ each.images).T)
 
     def _coupling(self, reader: int, writer: int) -> Floats:
         """Return the reader's weights for each of the writer's images; only new ones are formed."""
         into, out = self.maps[reader], self.maps[writer]
-        old = self.couplings.get((reader, writer), np.empty((0, 0)))
+        old = self.couplings[reader, writer]
         block = np.zeros((len(out.basis), len(into.basis)))
-        if block.shape != old.shape and np.isin(into.taken, out.put).any():
+        if block.shape != old.shape:
             scale = np.where(self.scale > 0, self.scale, np.inf)[into.taken]
-            link = selection(out.put, len(self.scale)) @ selection(into.taken, len(self.scale)).T
+            passed = _scattered(out.images, out.put, len(self.scale))[:, into.taken] / scale
             rows, columns = old.shape
-            block[rows:] = (out.images[rows:] @ link / scale) @ into.basis.T
-            block[:rows, columns:] = out.images[:rows] @ (link @ (into.basis[columns:] / scale).T)
+            block[rows:] = passed[rows:] @ into.basis.T
+            block[:rows, columns:] = passed[:rows] @ into.basis[columns:].T
         block[: len(old), : old.shape[1]] = old
         self.couplings[reader, writer] = block
         return block
+
+
+def _scattered(rows: Floats, places: Indices, count: int) -> Floats:
+    """Return rows of `count` entries, to which each column is added at its place."""
+    found = np.zeros((count, len(rows)))
+    np.add.at(found, places, rows.T)
+    return found.T
