@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import mdo
+from mdo_subsystems.external.text import holds
 
 FIELD, COLUMN = mdo.Field("out", after="MASS"), mdo.Column("out", "stress")
 TABLE = "node stress\n1 1.5\n2 -2.5\n"
@@ -196,3 +197,26 @@ def test_fortran_fields_that_touch_read_back(read, seed):
 
     text = "U\n" + "".join(e_format(v) + "\n" * (i % 5 == 4) for i, v in enumerate(values))
     assert read(mdo.Field("out", "U", shape=40), text) == pytest.approx(values, rel=1e-8, abs=0)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+def test_short_files_of_any_length_keep_their_letters(read, encoding):
+    rng = np.random.default_rng(0)
+    for label in ["T [°C]", "Größe", "A [m²]", "µ", "Coût (€)", "<?xml encoding='latin-1'?> é"]:
+        for digits in range(1, 9):
+            value = round(rng.uniform(1, 99), digits)
+            assert read(mdo.Field("out", label), f"{label} = {value}\n".encode(encoding)) == value
+
+
+def test_a_hole_in_a_file_does_not_join_two_numbers(read):
+    with pytest.raises(mdo.EvaluationError):
+        read(FIELD, "MASS 1.2\0\0\0\00034\n")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+def test_a_phrase_is_found_across_the_pieces_of_a_long_log(encoding, tmp_path, monkeypatch):
+    monkeypatch.setattr("mdo_subsystems.external.settings.PIECE", 16)
+    for lines in range(12):
+        (tmp_path / "log").write_bytes(("Maß\n" * lines + "Lösung fehlt\n").encode(encoding))
+        assert holds(tmp_path / "log", ["NaN", "Lösung fehlt"]) == ("Lösung fehlt", lines + 1)
+        assert holds(tmp_path / "log", ["Lösung da"]) is None

@@ -22,7 +22,7 @@ from mdo_subsystems.external.file import File
 from mdo_subsystems.external.processes import MARK, end_tree, watched
 from mdo_subsystems.external.reader import Reader
 from mdo_subsystems.external.templates import Template
-from mdo_subsystems.external.text import encoding_of, holds
+from mdo_subsystems.external.text import decoded, holds, normalized
 
 STDERR = "stderr.txt"
 
@@ -155,7 +155,7 @@ def _end_of(path: Path) -> str:
             data = stream.read()
     except OSError:
         return ""
-    lines = data.decode(encoding_of(data), "replace").strip().splitlines()[-settings.STDERR_LINES :]
+    lines = normalized(decoded(data).text).strip().splitlines()[-settings.STDERR_LINES :]
     return (
         "".join(["\nits standard error ends:", *(f"\n  {line}" for line in lines)]) if lines else ""
     )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mdo_subsystems.errors import EvaluationError, ProblemError
-from mdo_subsystems.external.text import encoding_of
+from mdo_subsystems.external.text import decoded
 
 _PRINTF_FIELD = re.compile(r"%%|%[-+ #0]*(\d*)(?:\.\d+)?[a-zA-Z]")
 
@@ -27,10 +27,12 @@ class Template:
     def load(cls, path: Path, inputs: Collection[str]) -> "Template":
         from jinja2 import TemplateSyntaxError, meta
 
-        data = path.read_bytes()
-        encoding = encoding_of(data)
-        # Old programs take a byte-order mark for part of the first card.
-        template = cls(path.name, data.decode(encoding), encoding.removesuffix("-sig"))
+        # UTF-8 is written without its byte-order mark, which old programs take for part of a card.
+        template = cls(path.name, *decoded(path.read_bytes()))
+        if "{\0{" in template.source:
+            raise ProblemError(
+                f"template {path} is UTF-16 without a byte-order mark; save it with one, or as UTF-8"
+            )
         try:
             environment = _compiled(template.source).environment
         except TemplateSyntaxError as error:

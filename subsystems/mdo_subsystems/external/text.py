@@ -5,39 +5,41 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import inf
 from pathlib import Path
+from typing import NamedTuple
 
 from mdo_subsystems.errors import EvaluationError, TooLargeError
 from mdo_subsystems.external import settings
 
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Those that the manual lists. The library takes UTF-16 and UTF-32 only with a byte-order mark.
+# Without that need, almost any file of an even length would fit them.
+ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
+# The same as they stand within a file, where there is no mark.
+UNMARKED = ("utf_8", "cp1252", "utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be")
 LOOKALIKES = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\ufeff": "", "\x1a": ""})
 
 
-def encoding_of(data: bytes) -> str:
-    for mark, encoding in MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:200]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if abs(even - odd) > len(head) // 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            codecs.getincrementaldecoder(encoding)().decode(data, final=len(data) != settings.PIECE)
-        except UnicodeDecodeError:
-            continue
-        return encoding
-    return "latin-1"
+class Decoded(NamedTuple):
+    text: str  # without a byte-order mark
+    encoding: str
+
+
+def decoded(data: bytes) -> Decoded:
+    """Turn bytes into text, in the first of the `ENCODINGS` that they fit."""
+    from charset_normalizer import from_bytes  # only processes that read files need it
+
+    # Tables of numbers do not look like prose, so no encoding is rejected or chosen for the looks
+    # of its text. Nor is a declaration believed, since programs copy those from their input.
+    fitting = from_bytes(data, cp_isolation=ENCODINGS, threshold=inf, preemptive_behaviour=False)
+    match = min(fitting, key=lambda each: ENCODINGS.index(each.encoding))  # any bytes are Latin-1
+    return Decoded(str(match), codecs.lookup(match.encoding).name)
 
 
 def normalized(text: str) -> str:
+    """Give line ends, accents, minus signs and spaces one spelling each."""
+    # A single NUL is padding, as UTF-16 without a mark has it. A run of them is a hole, and stays.
+    text = re.sub(r"\0(?<!\0\0)(?!\0)", "", text)
     text = unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text)).translate(LOOKALIKES)
     # Between digits, a no-break space may separate thousands. It stays, and is refused there.
     return re.sub(
@@ -46,18 +48,26 @@ def normalized(text: str) -> str:
 
 
 def holds(path: Path, phrases: Sequence[str]) -> tuple[str, int] | None:
-    """Return the first of these phrases that a file of any size holds, with its line."""
+    """Return the first of these phrases that a file of any size holds, with its line.
+
+    The file is not decoded. Each phrase is looked for as every encoding would spell it, so it is
+    also found in a log to which programs have written in different ones.
+    """
+    spellings = {
+        phrase.replace("\n", end).encode(encoding, "backslashreplace"): phrase
+        for phrase in phrases
+        for encoding in UNMARKED
+        for end in ("\n", "\r\n")
+    }
+    overlap, tail, line = max(map(len, spellings)), b"", 1
     with path.open("rb") as stream:
-        encoding = encoding_of(stream.read(settings.PIECE))
-    overlap, tail, line = max(map(len, phrases)), "", 1
-    with path.open(encoding=encoding, errors="replace") as text:
-        while piece := text.read(settings.PIECE):
+        while piece := stream.read(settings.PIECE):
             piece = tail + piece
-            found = ((piece.find(each), each) for each in phrases if each in piece)
+            found = ((piece.find(own), each) for own, each in spellings.items() if own in piece)
             for place, phrase in sorted(found):
-                return phrase, line + piece.count("\n", 0, place)
+                return phrase, line + piece.count(b"\n", 0, place)
             tail = piece[-overlap:]
-            line += piece.count("\n") - tail.count("\n")
+            line += piece.count(b"\n") - tail.count(b"\n")
     return None
 
 
@@ -75,12 +85,11 @@ class Text:
                     f"{settings.LARGEST_BYTES // 2**20} MB; let the program print less, or "
                     "read it with a function of the call's directory"
                 )
-            data = (directory / name).read_bytes()
-            return cls(name, normalized(data.decode(encoding_of(data))))
+            return cls(name, normalized(decoded((directory / name).read_bytes()).text))
         except FileNotFoundError:
             raise EvaluationError(f"{name} was not written") from None
-        except (OSError, UnicodeDecodeError) as error:
-            raise EvaluationError(f"{name} cannot be read, and may be truncated: {error}") from None
+        except OSError as error:
+            raise EvaluationError(f"{name} cannot be read: {error}") from None
 
     def line_at(self, position: int) -> int:
         return self.content.count("\n", 0, position) + 1
