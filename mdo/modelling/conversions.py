@@ -30,13 +30,20 @@ hme = 7.273894e-4 m ** 2 / s
 """
 
 
-def conversion(source: str, target: str, where: str) -> Conversion:
-    """Where Pint and OpenMDAO read a name differently, Pint's meaning is tried first."""
+def conversion(source: str, target: str, where: str, of_difference: bool = False) -> Conversion:
+    """Where Pint and OpenMDAO read a name differently, Pint's meaning is tried first.
+
+    A difference of two values, such as a standard deviation, is converted without the units'
+    offsets: a difference of 2 degC is one of 2 K.
+    """
     complaints = []
     for as_openmdao in (False, True):
         try:
             zero, other = (_registry(as_openmdao).Quantity(0.0, unit) for unit in (source, target))
-            found = _levels(zero, other) or _affine(zero, other)
+            if of_difference:
+                found = _differences(zero, other)
+            else:
+                found = _levels(zero, other) or _affine(zero, other)
             return replace(found, factor=found.factor * _cycles(zero, other))
         except Exception as error:  # Pint's parser raises many kinds
             complaints.append(error)
@@ -51,6 +58,21 @@ def _affine(zero: Any, other: Any) -> Conversion:
     offset = zero.to(other.units)
     factor = (_one(zero) - zero).to((offset - offset).units)
     return Conversion(float(factor.magnitude), float(offset.magnitude))
+
+
+def _differences(zero: Any, other: Any) -> Conversion:
+    if not _is_level(zero) and not _is_level(other):
+        step = (_one(zero) - zero).to((_one(other) - other).units)
+        return Conversion(float(step.magnitude))
+    if not (_is_level(zero) and _is_level(other)):
+        raise ValueError("a difference of levels is a ratio, so both units must be levels, like dB")
+    if not (zero.dimensionless or other.dimensionless):
+        zero.to(other.units)  # this raises if they are levels of different things
+    first, second = (
+        log(_one(each).to_root_units().magnitude / each.to_root_units().magnitude)
+        for each in (zero, other)
+    )
+    return Conversion(first / second)
 
 
 def _is_level(zero: Any) -> bool:

@@ -40,14 +40,14 @@ def nominal(problem: Problem) -> Problem:
             n: parsed(n)[1] for n in (*plain.objective, *plain.constraints) if parsed(n)[0] in KINDS
         }
         plain.objective = tuple(dict.fromkeys(labels.get(name, name) for name in plain.objective))
-        plain.constraints = {
-            labels[name]: limits
-            for name, limits in plain.constraints.items()
-            if parsed(name)[0] == "mean"
-        } | {name: limits for name, limits in plain.constraints.items() if name not in labels}
+        # A limit on the output itself goes before one on its mean. One on its `std` is left out.
+        origins = {labels[name]: name for name in plain.constraints if parsed(name)[0] == "mean"}
+        origins |= {name: name for name in plain.constraints if name not in labels}
+        plain.constraints = {label: problem.constraints[name] for label, name in origins.items()}
         plain.limit_units = {
-            (label, side): unit
-            for (name, side), unit in plain.limit_units.items()
-            if (label := labels.get(name, name)) in plain.constraints
+            (label, side): problem.limit_units[name, side]
+            for label, name in origins.items()
+            for side in ("lower", "upper")
+            if (name, side) in problem.limit_units
         }
     return plain

@@ -1,17 +1,20 @@
 """Each name has one unit: its writer's, or the stated one. Readers get it converted."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from mdo.modelling.conversions import conversion
 from mdo.modelling.entries import array_of
 from mdo.modelling.limits import Limits, Variable
+from mdo.modelling.moments import Moment
 from mdo.modelling.problem import Problem
+from mdo.modelling.terms import parsed
 from mdo_subsystems.calls.code import Conversion
 from mdo_subsystems.errors import ProblemError
 
 
 class Units:
-    def __init__(self, problem: Problem, known: set[str]) -> None:
+    def __init__(self, problem: Problem, known: set[str], moments: Mapping[str, Moment]) -> None:
         self.problem, self.known = problem, known
         self.of: dict[str, str] = {}
         self._origins: dict[str, str] = {}
@@ -25,6 +28,9 @@ class Units:
                     self.of[name], self._origins[name] = each.units[own], repr(each.name)
         self.warnings: list[str] = []
         self._agree_among_readers(written)
+        for term, moment in moments.items():
+            if (name := next(iter(moment.shares))) in self.of:
+                self.of[term], self._origins[term] = self.of[name], self._origins[name]
 
     def to_reader(self, name: str, unit: str | None, reader: str) -> Conversion | None:
         if unit is None or self.of.get(name, unit) == unit:
@@ -32,7 +38,7 @@ class Units:
         where = (
             f"{self._origins[name]} gives {name!r} in {self.of[name]}, but {reader} takes {unit}"
         )
-        return conversion(self.of[name], unit, where)
+        return conversion(self.of[name], unit, where, of_difference=parsed(name)[0] == "std")
 
     def converted_problem(self) -> Problem:
         """Return the problem with its guesses and constraints in their names' own units."""

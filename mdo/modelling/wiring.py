@@ -105,7 +105,7 @@ def wire(problem: Problem) -> Wiring:
         return [array_of(name, values) for each in within for name in each]
 
     objective, limited = sources(problem.objective), sources(problem.constraints)
-    goals, units = {*objective, *limited}, Units(problem, values)
+    goals, units = {*objective, *limited}, Units(problem, values, moments)
     used = goals.union(*(each.inputs.values() for each in problem.disciplines))
     used |= {array_of(residual, writer) for residual in problem.states.values()}
     files = frozenset(

@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import mdo
+from mdo.modelling.moments import nominal
+from mdo.modelling.wiring import wire
 
 FOOT = 0.3048
 
@@ -143,3 +146,50 @@ def test_turns_and_levels_convert_with_their_derivatives_or_are_refused(
             mdo.analyze(problem)
     else:
         assert mdo.analyze(problem)["f"] == pytest.approx(received) and mdo.check(problem).ok
+
+
+def scattered(own, under):
+    """T = 300 + q / x, where q has the mean 30 and the standard deviation 10."""
+    heat = mdo.Discipline("heat", lambda x, q: 300 + q / x, ["x", "q"], ["T"], units={"T": own})
+    problem = mdo.Problem([heat])
+    problem.variable("x", 20, lower=0.1, upper=100)
+    problem.minimize("x")
+    if under == "scenarios":
+        problem.scenarios({"low": {"q": 20}, "high": {"q": 40}})
+    else:
+        problem.uncertain("q", stats.norm(30, 10))
+    return problem
+
+
+@pytest.mark.parametrize("under", ["scenarios", "uncertainty"])
+@pytest.mark.parametrize(
+    ("own", "term", "limit", "stated"),
+    [
+        ("K", mdo.std("T"), 2, "degC"),
+        ("degC", mdo.std("T"), 3.6, "degF"),
+        ("degC", mdo.std("T"), 2, "delta_degC"),
+        ("dBm", mdo.std("T"), 2, "dB"),
+        ("K", mdo.mean("T", std=3), 312 - 273.15, "degC"),
+    ],
+)
+def test_a_limit_on_a_std_is_a_difference_and_one_on_a_mean_is_not(own, term, limit, stated, under):
+    problem = scattered(own, under)
+    problem.constrain(term, upper=limit, units=stated)
+    result = mdo.solve(problem)
+    assert result.success and result["x"] == pytest.approx(5, rel=2e-3)
+    assert result.description.units[term] == own
+
+
+def test_the_std_of_a_level_is_no_power():
+    problem = scattered("dBm", "scenarios")
+    problem.constrain(mdo.std("T"), upper=2, units="mW")
+    with pytest.raises(mdo.ProblemError, match="difference of levels"):
+        mdo.solve(problem)
+
+
+def test_the_unit_of_a_moments_limit_is_not_that_of_its_outputs():
+    problem = scattered("degC", "uncertainty")
+    problem.constrain("T", upper=310)
+    problem.constrain(mdo.std("T"), upper=2, units="delta_degC")
+    problem.constrain(mdo.mean("T"), upper=900, units="K")
+    assert wire(nominal(problem)).problem.constraints["T"].upper == 310
