@@ -16,6 +16,7 @@ from mdo.cli.problem_file import load_problem
 from mdo.cli.running import running
 from mdo.cli.values import swept
 from mdo.cli.watching import follow
+from mdo_subsystems.terminal import visible_lines
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -180,7 +181,7 @@ def report(
         loaded, output = mdo.load(record), output or record.with_suffix(".html")
         check_targets([output, csv], [record])
         export(loaded, output, csv)
-    print(loaded.to_json() if as_json else f"{loaded.status}: {loaded.message}")
+    print(loaded.to_json() if as_json else visible_lines(f"{loaded.status}: {loaded.message}"))
 
 
 @app.command()

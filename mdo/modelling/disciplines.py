@@ -10,6 +10,7 @@ from typing import Any, TypeAlias, TypedDict, Unpack
 from mdo_subsystems.arguments import require_positive
 from mdo_subsystems.calls.code import Function
 from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.terminal import visible
 
 Names: TypeAlias = str | Sequence[str] | Mapping[str, str]
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -129,7 +130,7 @@ class Discipline:
 
     def __repr__(self) -> str:
         inputs, outputs = (", ".join(names.values()) for names in (self.inputs, self.outputs))
-        return f"<{type(self).__name__} {self.name}: {inputs} -> {outputs}>"
+        return visible(f"<{type(self).__name__} {self.name}: {inputs} -> {outputs}>")
 
     def _check(self) -> None:
         derivatives = (each for each in (self.jacobian, self.jvp, self.vjp) if each is not None)

@@ -11,6 +11,7 @@ from mdo.modelling.wiring import Wiring, wire
 from mdo.partitioning.costs import by_cost
 from mdo.partitioning.hypergraph import Hypergraph
 from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.terminal import visible
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Partition:
             lines.append(f"eliminated: {', '.join(self.eliminated)}")
         if self.unsized:
             lines.append(f"eliminated if they turn out wide: {', '.join(self.unsized)}")
-        return "\n".join(lines)
+        return "\n".join(map(visible, lines))
 
 
 def partition(problem: Problem, parts: int | None = None) -> Partition:

@@ -17,6 +17,7 @@ from mdo.results.uncertainty import Uncertainty
 from mdo_subsystems.calls.ledger import Ledger, Span
 from mdo_subsystems.calls.messages import Kind
 from mdo_subsystems.status import Status
+from mdo_subsystems.terminal import visible, visible_lines
 
 CALL_COUNTS = ("calls", "jacobian_calls", "jvp_calls", "vjp_calls")  # one member for each `Kind`
 
@@ -42,7 +43,7 @@ class Violation(NamedTuple):
             (f"the {kind} {self.label}", "value") if self.is_coupling else (self.label, "limit")
         )
         share = f"{self.excess / self.size:.1g} of its {own}" if self.size else f"its {own} is 0"
-        return f"in {name} ({share})"
+        return visible(f"in {name} ({share})")
 
     def __str__(self) -> str:
         return f"{self.excess:.2g}{self.unit} {self.place}"
@@ -99,7 +100,7 @@ class Failure:
         text = (
             f"discipline {self.discipline!r} failed at {inputs or 'its constants'}: {self.message}"
         )
-        return f"{text}\n{self.traceback}".rstrip()
+        return visible_lines(f"{text}\n{self.traceback}".rstrip())
 
 
 def failures_in(ledger: Ledger, reads: Sequence[Sequence[str]]) -> list[Failure]:

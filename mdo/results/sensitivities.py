@@ -9,6 +9,7 @@ import numpy as np
 from mdo.modelling.values import Values
 from mdo.results import settings
 from mdo.results.study_summary import aligned
+from mdo_subsystems.terminal import visible
 
 
 @dataclass(frozen=True)
@@ -41,4 +42,6 @@ class Sensitivities:
     def __str__(self) -> str:
         headings, *body = self.table()
         rows = [dict(zip(headings, row, strict=True)) for row in body[: settings.MOST_ROWS]]
-        return "\n".join([*aligned(rows), *(f"warning: {each}" for each in self.warnings)])
+        more = [f"... and {len(body) - len(rows)} more"] * (len(body) > len(rows))
+        warnings = (visible(f"warning: {each}") for each in self.warnings)
+        return "\n".join([*aligned(rows), *more, *warnings])

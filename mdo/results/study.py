@@ -16,6 +16,7 @@ from mdo.results.study_summary import study_summary
 from mdo_subsystems.calls.ledger import Span
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.status import Status
+from mdo_subsystems.terminal import visible
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -82,4 +83,4 @@ class Study(StudyFindings[Result]):
         return study_summary(self)
 
     def __repr__(self) -> str:
-        return f"<Study by {self.kind}: {self.message}>"
+        return f"<Study by {self.kind}: {visible(self.message)}>"

@@ -1,18 +1,22 @@
 """A study as a short table."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from mdo.results import settings
 from mdo.results.findings import Findings
 from mdo.results.study_findings import StudyFindings, entries
+from mdo_subsystems.errors import listed
+from mdo_subsystems.terminal import visible
 
 
 def study_summary(study: StudyFindings[Findings]) -> str:
-    if study.optima:
-        rows = [{"reached": each.reached} | headline(study, each.result) for each in study.optima]
+    if optima := study.optima:
+        key, results = "reached", [(str(each.reached), each.result) for each in optima]
     else:
-        rows = [{"status": each.status.value} | headline(study, each) for each in study]
+        key, results = "status", [(each.status.value, each) for each in study]
+    shown = results[: settings.MOST_ROWS]
+    rows = [{key: first} | headline(study, result) for first, result in shown]
     calls = sum(
         sum(each.values()) for each in (study.jacobian_calls, study.jvp_calls, study.vjp_calls)
     )
@@ -21,17 +25,29 @@ def study_summary(study: StudyFindings[Findings]) -> str:
         effort += f", and {vain} that idle workers made ahead, in vain"
     if reused := sum(study.reused_calls.values()):
         effort += f"; {reused} more were reused from earlier records"
-    more = [f"... and {len(rows) - settings.MOST_ROWS} more"] * (len(rows) > settings.MOST_ROWS)
-    table = aligned(rows[: settings.MOST_ROWS]) if rows else []
-    return "\n".join([f"{study.kind}: {study.message}", *table, *more, effort, *study.events])
+    lines = [f"{study.kind}: {study.message}", *(aligned(rows) if rows else [])]
+    lines += [f"... and {len(results) - len(shown)} more"] * (len(results) > len(shown))
+    if left_out := columns_left_out(study, (result for _, result in shown)):
+        lines += [f"columns left out: {listed(left_out)}; to_csv and to_frame have them all"]
+    return "\n".join(map(visible, [*lines, effort, *study.events]))
 
 
 def headline(study: StudyFindings[Findings], result: Findings) -> dict[str, Any]:
     """Return what was set, what came of it, and the first entries of the design."""
+    return dict(list(_columns(study, result).items())[: settings.MOST_COLUMNS])
+
+
+def columns_left_out(study: StudyFindings[Findings], results: Iterable[Findings]) -> list[str]:
+    """Return the labels for which the `headline` of one of these results has no room."""
+    beyond = (list(_columns(study, each))[settings.MOST_COLUMNS :] for each in results)
+    return list(dict.fromkeys(label for labels in beyond for label in labels))
+
+
+def _columns(study: StudyFindings[Findings], result: Findings) -> dict[str, Any]:
     row = entries(result, [*study.varied, *study.goals])
     if not study.goals and study.description.objective and result.history:
         row[objective_label(study)] = result.objective
-    return dict(list((row | entries(result, study.inputs)).items())[: settings.MOST_COLUMNS])
+    return row | entries(result, study.inputs)
 
 
 def objective_label(study: StudyFindings[Findings]) -> str:
@@ -46,5 +62,6 @@ def cell(value: Any) -> str:
 def aligned(rows: Sequence[dict[str, Any]]) -> list[str]:
     headings = list(dict.fromkeys(name for row in sorted(rows, key=len)[::-1] for name in row))
     lines = [headings, *([cell(row.get(name, "")) for name in headings] for row in rows)]
+    lines = [list(map(visible, line)) for line in lines]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return ["  " + "  ".join(map(str.rjust, line, widths)) for line in lines]

@@ -12,10 +12,11 @@ from mdo.results.fit import Fit
 from mdo.results.scenario_table import cells, scenario_table
 from mdo.results.study_summary import cell
 from mdo.results.uncertainty import Uncertainty
+from mdo_subsystems.terminal import first_line, visible, visible_lines
 
 
 def summary(result: Findings) -> str:
-    lines = [f"{result.status}: {result.message}"]
+    lines = status_lines(result)
     unit = result.description.unit
     for name in result.description.objective[:1] if result.history else ():
         lines += [f"objective   {result.objective:.9g}{unit(name)}"]
@@ -35,8 +36,11 @@ def summary(result: Findings) -> str:
         "active constraints", [(row.label, _standing(row, unit(row.label))) for row in active]
     )
     headings, *body = cells(scenario_table(result))
+    more = len(headings) - settings.MOST_COLUMNS
+    shown = ", ".join(headings[2 : settings.MOST_COLUMNS])
+    shown += f"; {more} more in scenarios_to_csv" * (more > 0)
     lines += section(
-        f"scenarios, the tightest first ({', '.join(headings[2 : settings.MOST_COLUMNS])})",
+        f"scenarios, the tightest first ({shown})",
         [
             (
                 name,
@@ -64,11 +68,15 @@ def summary(result: Findings) -> str:
         lines += section(title, [(name, str(count)) for name, count in counts.items() if count])
     lines += section(
         f"failures ({len(result.failures)})",
-        [(each.discipline, each.message.partition("\n")[0]) for each in result.failures],
+        [(each.discipline, first_line(each.message)) for each in result.failures],
     )
     lines += section("events", [("", event) for event in result.events])
     lines += section("advice", [("", line) for line in result.advice])
-    return "\n".join(lines)
+    return "\n".join(map(visible, lines))
+
+
+def status_lines(result: Findings) -> list[str]:
+    return visible_lines(f"{result.status}: {result.message}").split("\n")
 
 
 def _fit_lines(fit: Fit, description: Description) -> list[str]:
@@ -137,7 +145,8 @@ def _standing(row: Limit, unit: str) -> str:
 def section(title: str, rows: Sequence[tuple[str, str]]) -> list[str]:
     if not rows:
         return []
-    width = max(len(name) for name, _ in rows[: settings.MOST_LINES])
-    lines = [title, *(f"  {name:{width}}  {text}" for name, text in rows[: settings.MOST_LINES])]
+    shown = [(visible(name), visible(text)) for name, text in rows[: settings.MOST_LINES]]
+    width = max(len(name) for name, _ in shown)
+    lines = [visible(title), *(f"  {name:{width}}  {text}" for name, text in shown)]
     left_out = len(rows) - settings.MOST_LINES
     return lines + [f"  ... and {left_out} more"] * (left_out > 0)

@@ -27,6 +27,7 @@ from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.evaluator import Evaluator
 from mdo_subsystems.model.element import LocalFunction
 from mdo_subsystems.model.model import Point
+from mdo_subsystems.terminal import visible_lines
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class Check:
         lines += [f"eliminated: {', '.join(self.eliminated)}"] * bool(self.eliminated)
         lines += [f"warning: {text}" for text in self.warnings]
         lines += [f"error: {text}" for text in self.errors]
-        return "\n".join([*lines, "ok" if self.ok else "not ok"])
+        return visible_lines("\n".join([*lines, "ok" if self.ok else "not ok"]))
 
 
 def check(problem: Problem, *, workers: int | None = None, address: str | None = None) -> Check:

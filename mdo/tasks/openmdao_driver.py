@@ -11,6 +11,7 @@ from mdo.modelling.disciplines import Discipline
 from mdo.results.result import Result
 from mdo.tasks.solving import solve
 from mdo_subsystems.errors import EvaluationError, ProblemError
+from mdo_subsystems.terminal import visible_lines
 
 SUPPORTED = (
     "optimization",
@@ -67,7 +68,8 @@ def openmdao_driver(**solve_arguments: Any) -> Any:
                 with suppress(EvaluationError):
                     model.values(**result.design)
             if not result.success:
-                warnings.warn(f"mdo ended as {result.status}: {result.message}", stacklevel=3)
+                ending = visible_lines(f"mdo ended as {result.status}: {result.message}")
+                warnings.warn(ending, stacklevel=3)
             self.fail = not result.success
             return self.fail
 

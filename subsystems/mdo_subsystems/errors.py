@@ -3,13 +3,21 @@
 from collections.abc import Sequence
 
 from mdo_subsystems import settings
+from mdo_subsystems.terminal import visible, visible_lines
 
 
-class ProblemError(ValueError):
+class _PrintableError(Exception):
+    """Its message may quote names and files, and Python prints it to the terminal as it is."""
+
+    def __str__(self) -> str:
+        return visible_lines(super().__str__())
+
+
+class ProblemError(_PrintableError, ValueError):
     """A mistake in a problem or in how it is run. The message names the cause and the mend."""
 
 
-class EvaluationError(RuntimeError):
+class EvaluationError(_PrintableError, RuntimeError):
     """The disciplines gave no usable value at a point."""
 
 
@@ -25,7 +33,7 @@ class TooLargeError(EvaluationError):
     """A call wrote more than can be read. Repeating it would not help."""
 
 
-class ClusterError(RuntimeError):
+class ClusterError(_PrintableError, RuntimeError):
     """Ray cannot be reached, or cannot provide the workers that the problem needs."""
 
 
@@ -44,4 +52,4 @@ class StrayedError(Exception):
 def listed(names: Sequence[str]) -> str:
     """Join names for a message, and count those that would make it too long."""
     more = len(names) - settings.MOST_NAMED
-    return ", ".join(names[: settings.MOST_NAMED]) + f" and {more} more" * (more > 0)
+    return visible(", ".join(names[: settings.MOST_NAMED])) + f" and {more} more" * (more > 0)

@@ -11,7 +11,7 @@ from mdo.results.report.charts import PALETTE
 from mdo.results.report.pages import render
 from mdo.results.report.scatter import Dot, Scatter
 from mdo.results.study_findings import StudyFindings, entries, reason_of
-from mdo.results.study_summary import cell, headline, objective_label
+from mdo.results.study_summary import cell, columns_left_out, headline, objective_label
 
 Study = StudyFindings[Findings]
 
@@ -37,6 +37,7 @@ def study_html(study: Study, whole_page: bool = True) -> str:
         best=study.best and headline(study, study.best),
         rows=rows,
         columns=list(dict.fromkeys(name for row in rows for name in row[2])),
+        left_out=columns_left_out(study, study),
         cell=cell,
         **parts[study.kind](study),
     )
