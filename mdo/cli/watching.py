@@ -10,22 +10,23 @@ from typing import Any
 
 from mdo.cli import settings
 from mdo.record import Record, activity
-from mdo.record.loading import load_with_budget
+from mdo.record.loading import Reader
 from mdo.results.findings import Failure, Iteration
 from mdo.results.study import Study
-from mdo.results.summary import design_rows, section
+from mdo.results.summary import design_rows, section, status_lines
 from mdo.tasks.progress import HEADINGS, LINE, cells
 from mdo_subsystems.status import Status
+from mdo_subsystems.terminal import first_line, visible
 
 CLEAR_SCREEN = "\x1b[H\x1b[2J"
 
 
 def follow(path: Path, once: bool) -> None:
     """A terminal is redrawn. A log gets a new block for each change."""
-    shown = None
+    reader, shown = Reader(path), None
     while True:
         began = time.monotonic()
-        found, spent, limits = load_with_budget(path)
+        found, spent, limits = reader.read()
         is_running = found.status == Status.RUNNING
         workers = activity.read(path) if is_running else {}
         lines = _study(found) if isinstance(found, Study) else _run(found)
@@ -34,7 +35,7 @@ def follow(path: Path, once: bool) -> None:
         if sys.stdout.isatty() or (lines, workers) != shown:
             if shown is not None and sys.stdout.isatty():
                 print(CLEAR_SCREEN, end="")
-            print("\n".join([*lines, *_workers(workers), ""]), flush=True)
+            print("\n".join(map(visible, [*lines, *_workers(workers), ""])), flush=True)
         if once or not is_running:
             return
         shown = lines, workers
@@ -42,7 +43,7 @@ def follow(path: Path, once: bool) -> None:
 
 
 def _run(record: Record) -> list[str]:
-    lines = [f"{record.status}: {record.message}"]
+    lines = status_lines(record)
     if record.history:
         rows = [HEADINGS, *map(cells, record.history[-settings.WATCHED_ROWS :])]
         lines += [LINE.format(*row).rstrip() for row in rows]
@@ -78,10 +79,7 @@ def _failures(found: Record | Study) -> list[str]:
         Counter(each.discipline for each in failures),
         {f.discipline: f for f in failures},
     )
-    rows = [
-        (n, f"{count}, the last: {last[n].message.partition(chr(10))[0]}")
-        for n, count in counts.items()
-    ]
+    rows = [(n, f"{count}, the last: {first_line(last[n].message)}") for n, count in counts.items()]
     return section("failures", rows) + section("events", [("", each) for each in found.events])
 
 

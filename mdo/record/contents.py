@@ -4,8 +4,6 @@ import json
 import re
 import sqlite3
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +12,7 @@ from mdo.engine.warm_start import WarmStart
 from mdo.record import store
 from mdo.record.evaluations import Evaluations
 from mdo.record.rows import warm_start_of
+from mdo.record.source import Source
 from mdo.results.findings import Iteration
 from mdo_subsystems.calls.ledger import Span
 
@@ -55,31 +54,66 @@ class Contents:
     timeline: list[Span]
     events: list[str]
     evaluations: Evaluations
+    source: Source
 
     @classmethod
-    def read(cls, connection: sqlite3.Connection, path: Path) -> "Contents":
-        def table(name: str) -> list[Any]:
-            return connection.execute(f"SELECT * FROM {name} ORDER BY rowid").fetchall()
+    def read(cls, path: Path, before: "Contents | None" = None) -> "Contents":
+        """Read and check a record. With what it held `before`, read only what can have changed."""
+        source = Source(path)
+        with source.connected() as connection:
 
-        with store.reading(path):
+            def table(name: str, skipped: int = 0) -> list[Any]:
+                query = f"SELECT * FROM {name} ORDER BY rowid LIMIT -1 OFFSET ?"
+                return connection.execute(query, (skipped,)).fetchall()
+
             with connection:
                 connection.execute("BEGIN")
+                if store.is_blank(connection):
+                    return cls([], [], [], [], [], Evaluations.read(connection, source, 0), source)
                 store.verify(connection, path)
-                runs, history, spans, events = map(table, ("runs", "history", "timeline", "events"))
-                members = table("members") if store.has_members(connection) else []
+                if before is None or not before._is_start_of(connection):
+                    store.check_pages(connection)
+                    before = None
+                old: tuple[list[Iteration], list[Span], list[str]] = [], [], []
+                if before is not None:  # the last iteration may have been verified since
+                    old = before.history[:-1], before.timeline, before.events
+                history, spans, events = map(
+                    table, ("history", "timeline", "events"), map(len, old)
+                )
+                runs, members = (
+                    table("runs"),
+                    table("members") if store.has_members(connection) else [],
+                )
                 [last] = connection.execute("SELECT max(id) FROM evaluations").fetchone()
+            known = before.evaluations.entries if before else ()
             return cls(
                 [
                     RunRow(*(json.loads(v) if isinstance(v, str) else v for v in r[1:]))
                     for r in runs
                 ],
                 [MemberRow(*row) for row in members],
-                [Iteration.restored(json.loads(entry)) for _, entry in history],
-                [Span(*row) for row in spans],
-                [text for (text,) in events],
+                [*old[0], *(Iteration.restored(json.loads(entry)) for _, entry in history)],
+                [*old[1], *(Span(*row) for row in spans)],
+                [*old[2], *(text for (text,) in events)],
                 # These rows never change, so they need not hold up a running writer.
-                Evaluations.read(connection, path, last or 0),
+                Evaluations.read(connection, source, last or 0, known),
+                source,
             )
+
+    def _is_start_of(self, connection: sqlite3.Connection) -> bool:
+        """Tell whether the record has only grown, and was not replaced by that of another run."""
+        if not self.evaluations.entries:
+            return False
+        last, query = self.evaluations.entries[-1], "SELECT seconds FROM evaluations WHERE id = ?"
+        return bool(connection.execute(query, (last.row,)).fetchone() == (last.outcome.seconds,))
+
+    def warm_start(self, member: int = 0) -> WarmStart | None:
+        query = "SELECT outline, numbers FROM experience WHERE member = ?"
+        with self.source.connected() as connection:
+            if not store.has_members(connection):
+                return None
+            row = connection.execute(query, (member,)).fetchone()
+            return None if row is None else warm_start_of(*row)
 
     @property
     def latest(self) -> dict[str, Any] | None:
@@ -100,22 +134,11 @@ class Contents:
         return counts
 
 
-@contextmanager
-def opened(path: Path) -> Iterator[tuple[sqlite3.Connection, Contents]]:
-    """Open a record for reading."""
+def contents_of(path: Path, before: Contents | None = None) -> Contents:
+    """Read a record whose run has begun."""
     if not path.is_file():
         raise store.RecordError(f"there is no record at {path}")
-    with store.reading(path), closing(store.connect(path)) as connection:
-        contents = None if store.is_blank(connection) else Contents.read(connection, path)
-        if contents is None or not contents.runs:
-            raise store.RecordError(f"the record {path} is empty: its run has not begun")
-        yield connection, contents
-
-
-def read_warm_start(connection: sqlite3.Connection, path: Path, member: int) -> WarmStart | None:
-    query = "SELECT outline, numbers FROM experience WHERE member = ?"
-    with store.reading(path):
-        if not store.has_members(connection):
-            return None
-        row = connection.execute(query, (member,)).fetchone()
-        return None if row is None else warm_start_of(*row)
+    contents = Contents.read(path, before)
+    if not contents.runs:
+        raise store.RecordError(f"the record {path} is empty: its run has not begun")
+    return contents

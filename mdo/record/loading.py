@@ -1,15 +1,16 @@
 """Reading a record, also while its run is going on."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mdo.modelling.disciplines import PathLike
 from mdo.modelling.values import Values
 from mdo.record import store
-from mdo.record.contents import Contents, opened
+from mdo.record.contents import Contents, contents_of
 from mdo.record.versions import Noted, model_number
 from mdo.results.description import Description, number
 from mdo.results.findings import Violation, counts_in, failures_in
@@ -57,23 +58,37 @@ class Record(Result):
 
 def load(path: PathLike) -> Record | Study:
     """Read the record of a run or of a study. Its status is `running` while that is writing."""
-    return load_with_budget(Path(path))[0]
+    return Reader(Path(path)).read().found
 
 
-def load_with_budget(path: Path) -> tuple[Record | Study, dict[str, int], dict[str, int]]:
-    """Also return the calls that count toward `max_calls`, and its limits."""
-    in_use = path.is_file() and store.is_in_use(path)
-    with opened(path) as (_, contents):
+class Reading(NamedTuple):
+    found: Record | Study
+    spent: dict[str, int]  # the calls that count toward `max_calls`
+    limits: dict[str, int]
+
+
+class Reader:
+    """Follows a record. The first reading checks the whole file, and later ones what is new."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._contents: Contents | None = None
+        self._restored = cache(lambda text: Result.restored(json.loads(text)))
+
+    def read(self) -> Reading:
+        in_use = self.path.is_file() and store.is_in_use(self.path)
+        self._contents = contents = contents_of(self.path, self._contents)
         stop = Stop(Status.INTERRUPTED, "the run was killed, and can be resumed")
-        if in_use or store.is_in_use(path):
+        if in_use or store.is_in_use(self.path):
             stop = Stop(Status.RUNNING, "the run is still going on")
-        ledger = Ledger(list(contents.runs[-1].description["disciplines"]))
-        ledger.enter(contents.evaluations.outlines())
-        settings = contents.runs[-1].settings
-        budget = ledger.by_name(contents.spent), settings.get("max_calls", {})
-        if "study" not in settings:
-            return _record(contents, ledger, stop, contents.latest), *budget
-        return _study(contents, ledger, stop), *budget
+        with store.reading(self.path):
+            ledger = Ledger(list(contents.runs[-1].description["disciplines"]))
+            ledger.enter(contents.evaluations.outlines())
+            settings = contents.runs[-1].settings
+            budget = ledger.by_name(contents.spent), settings.get("max_calls", {})
+            if "study" not in settings:
+                return Reading(_record(contents, ledger, stop, contents.latest), *budget)
+            return Reading(_study(contents, ledger, stop, self._restored), *budget)
 
 
 def point_of(state: Mapping[str, Any]) -> dict[str, Any]:
@@ -120,7 +135,9 @@ def _record(contents: Contents, ledger: Ledger, stop: Stop, state: dict[str, Any
     )
 
 
-def _study(contents: Contents, ledger: Ledger, stop: Stop) -> Record | Study:
+def _study(
+    contents: Contents, ledger: Ledger, stop: Stop, restored: Callable[[str], Result]
+) -> Record | Study:
     """An unfinished one holds the runs that have ended. A search of choices is its best run."""
     run, counts = contents.runs[-1], counts_in(ledger)
     if run.result is not None:
@@ -128,12 +145,11 @@ def _study(contents: Contents, ledger: Ledger, stop: Stop) -> Record | Study:
     else:
         model = model_number([Noted.of(each).model for each in contents.runs])
         current = (each for each in contents.members if each.name == each.name_of(each.case, model))
-        ended = (json.loads(each.result) for each in current if each.result)
         study = Study(
             **run.settings["study"]["outline"],
             status=stop.status,
             message=stop.message,
-            results=tuple(map(Result.restored, ended)),
+            results=tuple(restored(each.result) for each in current if each.result),
             description=Description(**run.description),
             **counts,
         )

@@ -33,6 +33,7 @@ class Members:
             elif row.result is not None and row.case not in self.rows:
                 self.outdated[row.case] = row
         self.ids = {case: row.id for case, row in self.rows.items()}
+        self.last_id = max((row.id for row in writer.old.members), default=0)
         whole = ("study", "max_calls")  # settings of the study, and not of its runs
         self.settings = dumps({k: each for k, each in writer.settings.items() if k not in whole})
         cases: dict[int | None, str] = {row.id: row.case for row in writer.old.members}
@@ -101,9 +102,9 @@ class Members:
 
     def end(self, name: str, result: Result, warm_start: WarmStart | None) -> None:
         member, self.writer.has_results = self._id(name), True
-        with self.writer.transaction() as execute:
+        with self.writer.transaction():
             row = self.settings, result.to_json(), member
-            execute("UPDATE members SET settings = ?, result = ? WHERE id = ?", row)
+            self.writer.execute("UPDATE members SET settings = ?, result = ? WHERE id = ?", row)
             self.writer.keep_warm_start(warm_start, member)
 
     def finish(self, study: Study) -> None:
@@ -120,9 +121,11 @@ class Members:
         self._begin()
         if name not in self.ids:
             own = MemberRow.name_of(name, self.model)
-            with self.writer.transaction() as execute:
-                added = execute("INSERT INTO members (name) VALUES (?)", (own,))
-            self.ids[name] = added.lastrowid or 0
+            self.last_id = number = self.last_id + 1
+            with self.writer.transaction():
+                query = "INSERT OR IGNORE INTO members (id, name) VALUES (?, ?)"
+                self.writer.execute(query, (number, own))
+            self.ids[name] = number
         return self.ids[name]
 
     def _save(self, name: str, executor: Executor, finished: Finished) -> None:

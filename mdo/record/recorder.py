@@ -6,7 +6,7 @@ processor's rounding, it goes on from the last recorded point with what had been
 It does so too after an edit of a discipline, whose recorded answers then play no part.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import takewhile
@@ -20,7 +20,7 @@ from mdo.record.evaluations import Answers
 from mdo.record.loading import point_of
 from mdo.record.rows import dumps
 from mdo.record.writer import Writer
-from mdo.results.findings import rank
+from mdo.results.findings import Iteration, rank
 from mdo.results.result import Result
 from mdo_coordinators.feasibility import CLOSING
 from mdo_subsystems.errors import StrayedError
@@ -136,19 +136,23 @@ class Recorder:
 
     def _keep(self, run: Run) -> bool:
         entry, recorded = run.history[-1], self.old.history
+
+        def following(first: int) -> Iterator[Iteration]:
+            return (recorded[place] for place in range(first, len(recorded)))
+
         # With a larger budget, the run goes on from where the closing steps branched off.
         if entry.phase != CLOSING:
-            run.history[-1:] = takewhile(lambda e: e.phase == CLOSING, recorded[entry.iteration :])
+            run.history[-1:] = takewhile(lambda e: e.phase == CLOSING, following(entry.iteration))
             run.history.append(entry := replace(entry, iteration=len(run.history)))
         if entry.iteration < len(recorded):
             if entry.design != recorded[entry.iteration].design:
                 raise StrayedError
             run.history[-1] = recorded[entry.iteration]
-            run.ledger.sealed = any(e.phase != CLOSING for e in recorded[entry.iteration + 1 :])
+            run.ledger.sealed = any(e.phase != CLOSING for e in following(entry.iteration + 1))
             return False
         run.ledger.replaying, self.written, self.writer.has_results = False, len(run.history), True
-        with self.writer.transaction() as execute:
-            execute(
+        with self.writer.transaction():
+            self.writer.execute(
                 "INSERT OR REPLACE INTO history VALUES (?, ?)",
                 (entry.iteration, dumps(vars(entry))),
             )
@@ -162,10 +166,8 @@ class Recorder:
         if result.description is not writer.description:  # wide couplings have joined subsystems
             writer.description = result.description
             writer.update("description", vars(result.description))
-        writer.connection.executemany(
-            "INSERT INTO timeline VALUES (?, ?, ?, ?)", result.timeline[self.saved_spans :]
-        )
-        writer.connection.executemany(
-            "INSERT INTO events VALUES (?)", zip(result.events[self.saved_events :])
-        )
+        for span in result.timeline[self.saved_spans :]:
+            writer.execute("INSERT INTO timeline VALUES (?, ?, ?, ?)", span)
+        for event in result.events[self.saved_events :]:
+            writer.execute("INSERT INTO events VALUES (?)", (event,))
         self.saved_spans, self.saved_events = len(result.timeline), len(result.events)

@@ -19,8 +19,8 @@ from mdo.engine.warm_start import WarmStart
 from mdo.modelling.entries import array_of
 from mdo.modelling.values import Values
 from mdo.modelling.wiring import Wiring
-from mdo.record import settings
-from mdo.record.contents import opened, read_warm_start
+from mdo.record import settings, store
+from mdo.record.contents import contents_of
 from mdo.record.evaluations import Entry
 from mdo.record.fingerprint import Fingerprint, fingerprints
 from mdo.record.rechecking import changes
@@ -66,8 +66,9 @@ class _Record:
         self, path: Path, wiring: Wiring, present: Sequence[Fingerprint], recheck: bool
     ) -> None:
         self.path, self.wiring, self.recheck = path, wiring, recheck
-        with opened(path) as (connection, contents):
-            self.contents, self.warm_start = contents, read_warm_start(connection, path, 0)
+        self.contents = contents = contents_of(path)
+        self.warm_start = contents.warm_start()
+        with store.reading(path):
             self.then = Description(**contents.runs[-1].description)
             self.constants = self._constants()
         self.versions = Versions(contents, wiring, present, trusts_unseen=not recheck)

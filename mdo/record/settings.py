@@ -8,6 +8,10 @@ MOST_TRIES = 4  # Derived: recorded calls to repeat; at 30% of failures, all fai
 HELD_BYTES = 32 * 2**20  # Derived: of evaluations, a small share of any memory; others are reread.
 PIECE_BYTES = 4 * 2**20  # Derived: milliseconds of reading, after which a writer has its turn.
 BUSY_SECONDS = 60.0  # Derived: far longer than any transaction, even on a network's disk.
+# Derived: how long a run waits for a reader before it goes on with a backlog. That is enough for a
+# refresh of `mdo watch`; and at the run's end, for the check of a record of some gigabytes.
+YIELD_SECONDS, LAST_YIELD_SECONDS = 0.2, 5.0
+ROW_OVERHEAD = 1000  # Derived: bytes; more than the header and the numbers of a row take.
 DURABLE_SECONDS = 0.05  # Derived: a call that takes this long outweighs a wait for the disk.
 ACTIVITY_SECONDS = 1.0  # Derived: what a reader can follow.
 

@@ -38,16 +38,14 @@ CREATE TABLE events (text TEXT NOT NULL);
 COMMIT;
 """
 # Version 2 only added kinds of calls, which a reader of version 1 would take for Jacobians.
-TO_VERSION_3 = """
-BEGIN;
-ALTER TABLE evaluations ADD COLUMN member INTEGER;
-CREATE TABLE members (
+TO_VERSION_3 = (
+    "ALTER TABLE evaluations ADD COLUMN member INTEGER",
+    """CREATE TABLE members (
     id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, settings TEXT, result TEXT
-);
-CREATE TABLE experience (member INTEGER PRIMARY KEY, outline TEXT NOT NULL, numbers BLOB NOT NULL);
-PRAGMA user_version = 3;
-COMMIT;
-"""
+)""",
+    "CREATE TABLE experience "
+    "(member INTEGER PRIMARY KEY, outline TEXT NOT NULL, numbers BLOB NOT NULL)",
+)
 # Version 4 has the same tables. It may hold the answers of several versions of a discipline, which
 # a reader of version 3 would mix.
 
@@ -74,10 +72,10 @@ def has_members(connection: sqlite3.Connection) -> bool:
     return bool(connection.execute("PRAGMA user_version").fetchone()[0] >= 3)
 
 
-def migrate(connection: sqlite3.Connection) -> None:
-    if not has_members(connection):
-        connection.executescript(TO_VERSION_3)
-    connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+def migration(connection: sqlite3.Connection) -> list[str]:
+    """Return the statements that bring a record to the present format."""
+    steps = () if has_members(connection) else TO_VERSION_3
+    return [*steps, f"PRAGMA user_version = {FORMAT_VERSION}"]
 
 
 def verify(connection: sqlite3.Connection, path: Path) -> None:
@@ -90,6 +88,10 @@ def verify(connection: sqlite3.Connection, path: Path) -> None:
         )
     if application != APPLICATION_ID or version < 1:
         raise RecordError(f"{path} is not an mdo record, or is damaged")
+
+
+def check_pages(connection: sqlite3.Connection) -> None:
+    """Look for damage in the whole file, which takes as long as reading it."""
     [conclusion] = connection.execute("PRAGMA quick_check(1)").fetchone()
     if conclusion != "ok":
         raise sqlite3.DatabaseError(conclusion)
@@ -124,7 +126,11 @@ def _lock(path: Path) -> "BaseFileLock":
     from filelock import FileLock  # slow to import
 
     # A lock on the database itself would get in the way of SQLite's own, on NFS.
-    return FileLock(f"{path.resolve()}.lock")
+    return FileLock(_lock_file(path))
+
+
+def _lock_file(path: Path) -> Path:
+    return Path(f"{path.resolve()}.lock")
 
 
 def _require_locks(path: Path) -> None:
@@ -174,11 +180,18 @@ def _acquired(lock: "BaseFileLock", path: Path) -> bool:
 
 
 def is_in_use(path: Path) -> bool:
-    lock = _lock(path)
-    if not Path(lock.lock_file).exists():
-        return False
+    """Tell whether a run holds the record. A killed one leaves its lock file, but not its lock.
+
+    The test needs no right to write, and any number of readers can make it at once.
+    """
     try:
-        with lock.acquire(timeout=0):
-            return False
-    except OSError:  # a timeout is one too
-        return True
+        with _lock_file(path).open("rb") as file:
+            if os.name == "posix":
+                import fcntl
+
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            else:
+                file.read(1)  # Windows refuses to read a byte that is locked
+    except OSError as error:
+        return not isinstance(error, FileNotFoundError)
+    return False

@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -12,13 +12,14 @@ from typing import Any
 from mdo.engine.warm_start import WarmStart
 from mdo.modelling.wiring import Wiring
 from mdo.record import activity, settings, store
-from mdo.record.contents import Contents, read_warm_start
+from mdo.record.backlog import Backlog, Statement, Transactions
+from mdo.record.contents import Contents
 from mdo.record.data_files import DataFiles
 from mdo.record.evaluations import Entry, Evaluations
 from mdo.record.fingerprint import fingerprints
 from mdo.record.rechecking import changes
 from mdo.record.rows import dumps, evaluation_row, warm_start_row
-from mdo.record.settings import MOST_TRIES
+from mdo.record.settings import MOST_TRIES, ROW_OVERHEAD
 from mdo.record.store import RecordError
 from mdo.record.versions import Noted, Version, Versions
 from mdo.results.description import Description
@@ -56,9 +57,9 @@ class Writer:
         settings: Mapping[str, Any],
         recheck: bool,
     ) -> None:
-        self.path, self.connection, self.wiring = path, connection, wiring
+        self.path, self.wiring = path, wiring
         self.description, self.settings = description, json.loads(dumps(settings))
-        self.old = Contents.read(connection, path)
+        self.old = Contents.read(path)
         self.recheck = recheck
         if self.old.runs:
             self._require_same_task()
@@ -69,8 +70,13 @@ class Writer:
         self.versions = Versions(self.old, wiring, self.fingerprints, trusts_all=not recheck)
         self.files = DataFiles(self.fingerprints, self.versions)
         self.row: int | None = None
-        self.durable = False
         self.has_results = False
+        with self.old.source.connected() as latest:
+            self._migration = store.migration(latest)
+        with store.writing(path):
+            self.transactions = Transactions(connection, path)
+        self._statements: list[Statement] = []  # of the present transaction
+        self._longest_row = connection.getlimit(sqlite3.SQLITE_LIMIT_LENGTH) - ROW_OVERHEAD
 
     @classmethod
     @contextmanager
@@ -107,6 +113,7 @@ class Writer:
                     connection.execute("PRAGMA synchronous = OFF")
                 if blank:
                     with store.writing(path):
+                        Backlog(path).remove()
                         connection.executescript(store.SCHEMA)
                 writer = cls(path, connection, wiring, description, settings, recheck)
                 if not writer.old.runs:
@@ -119,29 +126,40 @@ class Writer:
                         yield writer
                 except (ProblemError, ClusterError) as error:
                     # A mistake in the very first calls must not block the mended run.
-                    is_worthless = blank and not writer.has_results and not writer.durable
+                    is_worthless = blank and not (
+                        writer.has_results or writer.transactions.is_durable
+                    )
                     if is_worthless and not isinstance(error, RecordError):
                         path.unlink()
+                        Backlog(path).remove()
                     raise
 
     @contextmanager
-    def transaction(self) -> Iterator[Callable[..., sqlite3.Cursor]]:
-        with store.writing(self.path), self.connection:
-            yield self.connection.execute
+    def transaction(self) -> Iterator[None]:
+        """Write all that is executed within, or none of it."""
+        self._statements = []
+        yield
+        with store.writing(self.path):
+            self.transactions.commit(self._statements)
+
+    def execute(self, query: str, parameters: Sequence[Any] = ()) -> None:
+        """Within a transaction."""
+        self._statements.append((query, parameters))
 
     def begin(self, first_iteration: int, start: Mapping[str, Any]) -> None:
+        number = len(self.old.runs) + 1
         texts = map(dumps, (vars(self.description), self.settings, self._noted()))
-        row = self.row, *texts, first_iteration, dumps(start)
-        with self.transaction() as execute:
-            store.migrate(self.connection)
-            self.row = execute(
-                "INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, NULL)", row
-            ).lastrowid
+        row = number, *texts, first_iteration, dumps(start)
+        with self.transaction():
+            for step in self._migration if self.row is None else ():
+                self.execute(step)
+            self.execute("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, NULL)", row)
+        self.row = number
 
     def update(self, column: str, value: Any) -> None:
         """Within a transaction, set a column of this run's row."""
         query = f"UPDATE runs SET {column} = ? WHERE id = ?"
-        self.connection.execute(query, (dumps(value), self.row))
+        self.execute(query, (dumps(value), self.row))
 
     def _noted(self) -> dict[str, Any]:
         versions = {
@@ -160,22 +178,23 @@ class Writer:
             # On a full disk, the error that has ended the run is the one to report.
             with suppress(RecordError), self.transaction():
                 self.update("fingerprints", self._noted())
+        with suppress(RecordError), store.writing(self.path):
+            self.transactions.finish()
 
     def save(
         self, ledger: Ledger, finished: Finished, length: int = 0, member: int | None = None
     ) -> None:
         is_dear = any(outcome.seconds > settings.DURABLE_SECONDS for _, outcome in finished)
-        if is_dear and not self.durable:
-            self.connection.execute("PRAGMA synchronous = FULL")
-            self.durable = True
-        with self.transaction() as execute:
+        if is_dear and not self.transactions.is_durable:
+            self.transactions.make_durable()
+        with self.transaction():
             for call, outcome in finished:
                 row = *evaluation_row(length, call, outcome), member
-                try:
-                    execute(
+                if sum(len(e) for e in row if isinstance(e, bytes | str)) <= self._longest_row:
+                    self.execute(
                         "INSERT INTO evaluations VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row
                     )
-                except (sqlite3.DataError, OverflowError):  # beyond SQLite's limit for one row
+                else:
                     what = call.kind.label if call.kind else "outputs"
                     event = (
                         f"the record cannot hold the {what} of {ledger.names[call.discipline]!r}, "
@@ -191,10 +210,10 @@ class Writer:
         """Within a transaction."""
         if warm_start is not None:
             row = member, *warm_start_row(warm_start)
-            self.connection.execute("INSERT OR REPLACE INTO experience VALUES (?, ?, ?)", row)
+            self.execute("INSERT OR REPLACE INTO experience VALUES (?, ?, ?)", row)
 
     def warm_start(self, member: int = 0) -> WarmStart | None:
-        return read_warm_start(self.connection, self.path, member)
+        return self.old.warm_start(member)
 
     def know_files(self, executor: Executor, evaluations: Evaluations) -> None:
         """Tell the executor which recorded call would make each file again."""
