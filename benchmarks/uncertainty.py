@@ -1,16 +1,17 @@
 """Design under uncertainty: whether a success keeps its probability, and what that costs."""
 
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
 import mdo
-from benchmarks.problems import chance
+from benchmarks.problems import chance, scatter
 from benchmarks.tables import table
 
-SEEDS = range(10_000, 10_500)
+SEEDS, MOMENT_SEEDS = range(10_000, 10_500), range(10_000, 10_180)
 
 
 class Trial(NamedTuple):
@@ -18,13 +19,14 @@ class Trial(NamedTuple):
     success: bool
     excess: float  # the exact probability of failure, over the allowed one
     loss: float  # of the objective, as a share of the exact optimum
+    waste: float  # likewise, if only half of the allowed failures were allowed
     calls: int
     miss: float  # of the probability that `solve` states, in its standard errors; NaN without one
     miss_of_propagate: float = np.nan  # at the same design, with another seed
 
     @property
     def false(self):
-        return self.success and (self.excess > 1.5 or self.loss > 0.05)
+        return self.success and (self.excess > 1.5 or self.waste > 0.02)
 
 
 def trial(seed, family=None, allowed=None, propagates=False):
@@ -42,9 +44,38 @@ def trial(seed, family=None, allowed=None, propagates=False):
         result.success,
         failing / case.allowed,
         result.objective / case.least(result["x"]) - 1,
+        result.objective / case.least(result["x"], 0.5) - 1,
         result.calls["model"],
         miss(result),
         miss(mdo.propagate(case.problem, result, seed)) if propagates else np.nan,
+    )
+
+
+class MomentTrial(NamedTuple):
+    family: str
+    success: bool
+    loss: float  # of the true objective at the design, as a share of the exact optimum
+    calls: int
+    misses: list[float]  # of the mean and the deviation that `solve` states, in standard errors
+    misses_of_propagate: list[float]
+
+
+def moment_trial(seed):
+    family, problem, exact = scatter.draw(seed)
+    result = mdo.solve(problem)
+    true = exact(result["x"])
+
+    def misses(found):
+        stated = np.array([found.mean["y"], found.std["y"]])
+        return list((stated - true) / [found.mean_errors["y"], found.std_errors["y"]])
+
+    return MomentTrial(
+        family,
+        result.success,
+        true.sum() / 3 - 1,
+        result.calls["model"],
+        misses(result.uncertainty) if result.uncertainty else [],
+        misses(mdo.propagate(problem, result, seed)),
     )
 
 
@@ -92,32 +123,55 @@ def classics():
     return table(["Problem", "Solver", "Objective", "Failures over allowed", "Calls"], rows)
 
 
-def seeded():
-    with ProcessPoolExecutor() as pool:
-        trials = list(pool.map(trial, SEEDS))
+def covered(misses):
+    """The share of the stated figures that lie within three of their errors of the truth."""
+    stated = np.array([each for each in np.hstack(misses) if not np.isnan(each)])
+    return f"{np.mean(np.abs(stated) <= 3):.1%}"
+
+
+def by_family(trials, headings, cells):
     rows = []
-    for name in [*(family.__name__ for family in chance.FAMILIES), "all"]:
+    for name in [*dict.fromkeys(each.family for each in trials), "all"]:
         own = [each for each in trials if name in (each.family, "all")]
         solved = [each for each in own if each.success]
+        calls = f"{np.median([each.calls for each in own]):,.0f}"
         rows.append(
-            [
-                name.replace("_", " "),
-                f"{len(solved)} of {len(own)}",
-                f"{max(each.excess for each in solved):.2f}",
-                f"{max(each.loss for each in solved):.2%}",
-                f"{np.median([each.calls for each in own]):,.0f}",
-            ]
+            [name.replace("_", " "), f"{len(solved)} of {len(own)}", *cells(own, solved), calls]
         )
-    return table(
-        [
-            "Family",
-            "Success",
-            "Most failures over allowed",
-            "Most above the optimum",
-            "Median calls",
+    within = ["Within 3 errors: `solve`", "`propagate`"]
+    return table(["Family", "Success", *headings, *within, "Median calls"], rows)
+
+
+def probability_table(trials):
+    return by_family(
+        trials,
+        ["Most failures over allowed", "Median above the optimum"],
+        lambda own, solved: [
+            f"{max(each.excess for each in solved):.2f}",
+            f"{np.median([each.loss for each in solved]):.2%}",
+            covered([each.miss for each in own]),
+            covered([each.miss_of_propagate for each in own]),
         ],
-        rows,
     )
+
+
+def moment_table(trials):
+    return by_family(
+        trials,
+        ["Most above the optimum"],
+        lambda own, solved: [
+            f"{max(each.loss for each in solved):.2%}",
+            covered([each.misses for each in own]),
+            covered([each.misses_of_propagate for each in own]),
+        ],
+    )
+
+
+def seeded():
+    with ProcessPoolExecutor() as pool:
+        trials = list(pool.map(partial(trial, propagates=True), SEEDS))
+        moments = list(pool.map(moment_trial, MOMENT_SEEDS))
+    return f"{probability_table(trials)}\n\n{moment_table(moments)}"
 
 
 def robust():

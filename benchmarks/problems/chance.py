@@ -75,11 +75,11 @@ class Case:
     failing: Callable  # design -> the exact probability of failure
     cost: Callable
 
-    def least(self, start):
-        """Return the exact optimum nearest to a design."""
+    def least(self, start, share=1.0):
+        """Return the exact optimum nearest to a design, with that share of the allowed failures."""
 
         def room(x):
-            return np.log(self.allowed) - np.log(max(self.failing(x), 1e-300))
+            return np.log(share * self.allowed) - np.log(max(self.failing(x), 1e-300))
 
         limit = {"type": "ineq", "fun": room}
         options = {"eps": 1e-6, "ftol": 1e-9}
@@ -370,6 +370,52 @@ def one_load(rng):
     return lambda x, w: w / (x[0] * x[1]), {"w": load}, {"upper": 1}, lambda x: load.sf(x[0] * x[1])
 
 
+def rectangle(rng):
+    """Two clearances, each of which fails on both sides: four regions in one output."""
+    ratio, offsets = rng.uniform(0.7, 1.3), rng.uniform(-0.4, 0.4, 2)
+
+    def model(x, w):
+        return np.abs((w + offsets) * [1, ratio]).max() / (x[0] * x[1])
+
+    def failing(x):
+        room = x[0] * x[1] / np.array([1, ratio])
+        outside = stats.norm.sf(room - offsets) + stats.norm.sf(room + offsets)
+        return outside.sum() - outside.prod()
+
+    return model, _normals(2), {"upper": 1}, failing
+
+
+def second_largest(rng):
+    """One member may yield, but not two."""
+    size, load = rng.integers(3, 9), stats.gumbel_r(5, rng.uniform(0.3, 0.8))
+
+    def model(x, w):
+        return np.sort(w)[-2] / (x[0] * x[1])
+
+    loads = stats.gumbel_r(np.full(size, 5), load.args[1])
+    return model, {"w": loads}, {"upper": 1}, lambda x: stats.binom.sf(1, size, load.sf(x.prod()))
+
+
+def ripple(rng):
+    """A load with a periodic part, as of a gear's teeth, under a lognormal factor."""
+    waves, height, sigma = rng.uniform(1.5, 5), rng.uniform(0.3, 1.5), rng.uniform(0.03, 0.1)
+    v = np.linspace(-8, 8, 6401)
+
+    def load(v):
+        return 10 + 0.5 * v + height * np.sin(waves * v)
+
+    def model(x, w, factor):
+        return factor * load(w) / (x[0] * x[1])
+
+    def failing(x):
+        beyond = stats.norm.sf(np.log(x[0] * x[1] / load(v)) / sigma)
+        return integrate.trapezoid(stats.norm.pdf(v) * beyond, v)
+
+    return model, {"w": stats.norm(), "factor": stats.lognorm(sigma)}, {"upper": 1}, failing
+
+
+# The method's constants were not fitted on these.
+HELD_OUT = [rectangle, second_largest, ripple]
 FAMILIES = [
     lognormal,
     gamma_sum,
@@ -390,6 +436,7 @@ FAMILIES = [
     bundle,
     redundant,
     one_load,
+    *HELD_OUT,
 ]
 ALLOWED = (0.3, 0.05, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 

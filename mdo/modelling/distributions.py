@@ -66,7 +66,7 @@ class Distribution:
             )
         if given.dim != len(names) or len(set(names)) < len(names):
             raise ProblemError(
-                f"the distribution of {listed(names)} has {given.dim} entries; name each of them once"
+                f"the distribution of {listed(names)} has {given.dim} entries; name each once"
             )
         return cls._split(Values(Index(dict.fromkeys(names, ())), given.mean), given.cov)
 
@@ -123,7 +123,10 @@ class Distribution:
         return cls(given, np.where(exists, mean, median))
 
     def at(self, u: Floats) -> Floats:
-        """Return independent entries for each row of u. Each tail has a function, to keep digits."""
+        """Return independent entries for each row of u.
+
+        Each tail has a function of its own, to keep digits.
+        """
         from scipy.special import ndtr  # slow to import
 
         names = ("ppf", "isf") if hasattr(self.given, "ppf") else ("icdf", "iccdf")

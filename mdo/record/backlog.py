@@ -8,8 +8,8 @@ So a transaction that finds the record held is appended to a backlog, a file bes
 the run goes on. The next transaction that finds the record free enters the whole backlog first. A
 backlog outlives a kill: readers take it into account, and a resumed run carries on with it.
 
-A backlog has one line of JSON for each transaction. Its first line says how far the record had come,
-so that it is entered only once, even if the run is killed between entering and removing it.
+A backlog has one line of JSON for each transaction. Its first line says how far the record had
+come, so that it is entered only once, even if the run is killed between entering and removing it.
 """
 
 import json

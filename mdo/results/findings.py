@@ -132,6 +132,18 @@ class Limit:
     upper: float
     multiplier: float
     is_accepted: bool = False  # as part of a design that was found feasible
+    probability: float | None = None  # with which it must hold; `value` is then the nominal one
+    is_maximized: bool = False  # the objective
+
+    @property
+    def raising_helps(self) -> bool:
+        """Tell whether a higher limit would give a better objective."""
+        return (self.multiplier > 0) == self.is_maximized
+
+    @property
+    def condition(self) -> str:
+        """What follows the limit, where that is written out."""
+        return f" with probability {self.probability:.12g}" if self.probability else ""
 
     @classmethod
     def listed(
@@ -154,6 +166,8 @@ class Limit:
     @property
     def state(self) -> str:
         """One of "violated", "equal", "lower", "upper", or "" when it is free."""
+        if self.probability and self.multiplier:
+            return "upper" if self.raising_helps else "lower"
         gap, side = min((self.value - self.lower, "lower"), (self.upper - self.value, "upper"))
         size = abs(np.nan_to_num(getattr(self, side))) or 1.0
         is_held = self.multiplier and -gap <= settings.NOISY_MARGIN * size
@@ -290,8 +304,18 @@ class Findings:
 
     def limits(self, described: Mapping[str, dict[str, Any]]) -> list[Limit]:
         """List the entries of `description.variables` or of `description.constraints`."""
-        rows = Limit.listed(described, self.values, self.multipliers)
-        return [replace(row, is_accepted=True) for row in rows] if self.feasible else rows
+        is_feasible, problem = self.feasible, self.description
+        return [
+            replace(
+                row,
+                is_accepted=is_feasible,
+                is_maximized=problem.sense != "minimize",
+                probability=problem.probabilities.get(name) if entry is constraint else None,
+            )
+            for name, entry in described.items()
+            for constraint in [problem.constraints.get(name)]
+            for row in Limit.listed({name: entry}, self.values, self.multipliers)
+        ]
 
 
 def rank(result: Findings) -> tuple[int, float]:

@@ -94,7 +94,11 @@ def uncertainty_lines(found: Uncertainty, description: Description) -> list[str]
     limits = [
         (
             name,
-            f"{1 - found.probabilities[name]:.3g} +- {found.probability_errors[name]:.1g}"
+            (
+                f"at most {1 - found.probabilities[name]:.2g}"
+                if each.get("is_bound")
+                else f"{1 - found.probabilities[name]:.3g} +- {found.probability_errors[name]:.1g}"
+            )
             + (f", of {1 - each['required']:.3g} allowed" if each["required"] else ""),
         )
         for name, each in sorted(
@@ -104,7 +108,7 @@ def uncertainty_lines(found: Uncertainty, description: Description) -> list[str]
     moments = [
         (
             row.label,
-            f"{row.mean:.7g} +- {row.mean_error:.1g}, {row.std:.5g} +- {row.std_error:.1g}"
+            f"{_moment(row.mean, row.mean_error, 7)}, {_moment(row.std, row.std_error, 5)}"
             + description.unit(row.label)
             + f"; from {row.causes}" * bool(row.causes),
         )
@@ -113,6 +117,10 @@ def uncertainty_lines(found: Uncertainty, description: Description) -> list[str]
     return section("probability of failure", limits) + section(
         "mean and standard deviation", moments
     )
+
+
+def _moment(value: float, error: float, digits: int) -> str:
+    return "does not exist" if np.isnan(value) else f"{value:.{digits}g} +- {error:.1g}"
 
 
 def design_rows(design: Mapping[str, Any], description: Description) -> list[tuple[str, str]]:
@@ -139,7 +147,7 @@ def _standing(row: Limit, unit: str) -> str:
         return f"{row.value:.8g}{unit}, outside [{row.lower:g}, {row.upper:g}]"
     relation = {"equal": "==", "lower": ">=", "upper": "<="}[row.state]
     limit = row.upper if row.state == "upper" else row.lower
-    return f"{relation} {limit:g}{unit}, multiplier {row.multiplier:.6g}"
+    return f"{relation} {limit:g}{unit}{row.condition}, multiplier {row.multiplier:.6g}"
 
 
 def section(title: str, rows: Sequence[tuple[str, str]]) -> list[str]:

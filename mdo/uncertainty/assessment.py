@@ -62,7 +62,7 @@ class Assessment:
             )
 
     def in_full(self, samples: int | None) -> Plan[Uncertainty]:
-        """Describe all outputs. Their errors decide on the number of samples, unless that is given."""
+        """Describe all outputs. Unless it is given, their errors set the number of samples."""
         wiring, nominal = self.responses.wiring, self.responses.nominal
         outputs = [name for name in wiring.writer if name in nominal]
         goals = [name for name in nominal if name in wiring.goals] or outputs

@@ -24,7 +24,7 @@ def wide_draws(limit: LimitState, target: float, seed: int) -> Plan[Draws]:
 
 
 def scouting_draws(limit: LimitState, allowed: float, seed: int) -> Plan[Draws]:
-    """Make plain draws, and a small run of subset simulation from those that come nearest to failing.
+    """Make plain draws, and a small run of subset simulation from those nearest to failing.
 
     It follows the output itself, and so finds a peak that no slope at the medians points to.
     """

@@ -20,7 +20,7 @@ def first_order_shares(sample: Sample, columns: Indices) -> tuple[Floats, Floats
     """Return the shares and their errors, with a row for each input and a column for each entry.
 
     The part of the quadrature's model is taken over many more points, which cost no call. The
-    errors are the jackknife's over the blocks, with what is lost on every second knot added.
+    errors are the jackknife's over the blocks, with what twice the knots would change added.
     """
     inputs, found = sample.responses.inputs, sample.moments()
     mean, is_controlled = found.values[0, columns], found.is_controlled[columns]
@@ -34,17 +34,18 @@ def first_order_shares(sample: Sample, columns: Indices) -> tuple[Floats, Floats
     variances = block_means(weights * (y**2 - model**2)) + block_means(free_weights * free_model**2)
     own, free = sample.u @ inputs.marginals, free @ inputs.marginals
 
-    def shares(column: int, knots: tuple[float, ...]) -> tuple[Floats, Floats]:
+    def shares(column: int, knots: Floats) -> tuple[Floats, Floats]:
         splines = _orthonormal(own[:, column], knots)
         of_rest, excess = _regressed(splines, weights, y - model)
         of_model = _products(_orthonormal(free[:, column], knots), free_weights * free_model)
         return _jackknifed((of_rest + of_model)[:, 1:], variances - excess)
 
-    fine, coarse = (
-        np.stack([shares(column, knots) for column in range(inputs.size)], axis=1)
-        for knots in (settings.KNOTS, settings.KNOTS[::2])
+    knots = np.array(settings.KNOTS)
+    given, finer = (
+        np.stack([shares(column, each) for column in range(inputs.size)], axis=1)
+        for each in (knots, np.union1d(knots, (knots[1:] + knots[:-1]) / 2))
     )
-    return fine[0].clip(0, 1), np.hypot(fine[1], fine[0] - coarse[0])
+    return given[0].clip(0, 1), np.hypot(given[1], given[0] - finer[0])
 
 
 def _products(first: Floats, second: Floats) -> Floats:
@@ -66,14 +67,14 @@ def _regressed(splines: Floats, weights: Floats, y: Floats) -> tuple[Floats, Flo
     return products - excess, (fit * excess).sum(axis=1)
 
 
-def _orthonormal(u: Floats, knots: tuple[float, ...]) -> Floats:
+def _orthonormal(u: Floats, knots: Floats) -> Floats:
     """Return splines that are orthonormal under the normal density. The first is the constant."""
     grid, density = normal_grid()
     on_grid = _splines(grid, knots)
     return _splines(u, knots) @ np.linalg.inv(np.linalg.cholesky(on_grid.T * density @ on_grid)).T
 
 
-def _splines(u: Floats, knots: tuple[float, ...]) -> Floats:
+def _splines(u: Floats, knots: Floats) -> Floats:
     """Return the constant, and the B-splines but for a middle one, which those make up."""
     from scipy.interpolate import BSpline  # slow to import
 

@@ -70,8 +70,8 @@ class MomentGoal:
         ):
             if factor and not exists.all():
                 raise EvaluationError(
-                    f"there is no {self.term}: the tails of {self.labels[0]} are too heavy for it to "
-                    f"have a {what}; give it a limit with probability=, or truncate its inputs"
+                    f"there is no {self.term}: the tails of {self.labels[0]} are too heavy for a "
+                    f"{what}; give it a limit with probability=, or truncate its inputs"
                 )
         return np.reshape(self.factors @ found.values, self.shape)
 

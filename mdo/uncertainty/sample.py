@@ -1,9 +1,9 @@
 """Means, deviations and quantiles, by importance sampling from a density with wide tails.
 
-With the weights w, a mean is either sum w y / sum w, or that of the quadrature's model plus the mean
-of w (y - model). The second is far more accurate for a smooth output, and worse for one that the
-model extrapolates badly, so each entry takes the one that suits it. The points are scrambled Sobol
-sequences in independent blocks, and the scatter between the blocks gives the errors.
+With the weights w, a mean is either sum w y / sum w, or that of the quadrature's model plus the
+mean of w (y - model). The second is far more accurate for a smooth output, and worse for one that
+the model extrapolates badly, so each entry takes the one that suits it. The points are scrambled
+Sobol sequences in independent blocks, and the scatter between the blocks gives the errors.
 """
 
 from collections.abc import Sequence

@@ -52,9 +52,7 @@ UNSEEN = 0.05  # Fitted on uncertainty: the share of the failures that a run's c
 ROUGH = 4.0  # Derived: a survey's estimate is seldom off by such a factor.
 CLUSTERED_POINTS, MOST_CLUSTERS = 256, 32  # Derived: eight points for a cluster.
 LEAST_CLUSTER = 3  # Derived: fewer independent points give no deviation worth having.
-STRETCH = (
-    1.5  # Derived: above the root of 2, which keeps a normal target's weights square-summable.
-)
+STRETCH = 1.5  # Derived: above the root of 2, so that the weights have a finite variance.
 STACKING_STEPS = 20  # Fitted on uncertainty.
 DEFENSIVE = 0.3  # Cited: from 0.1 to 0.5 of a mixture is not adapted (Hesterberg, 1995).
 LARGEST_EXPONENT = 600.0  # Derived: sums of such exponentials do not overflow.

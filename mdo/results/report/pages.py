@@ -62,7 +62,7 @@ def result_html(
         plots=charts.convergence(result.history),
         phases=charts.phase_colours(result.history),
         variables=variables,
-        binding=[(row, _trade(row, description.sense)) for row in binding],
+        binding=[(row, _trade(row)) for row in binding],
         effort=effort,
         scenarios=scenario_table(result),
         sensitivities=sensitivities,
@@ -126,14 +126,13 @@ def _headline(result: Findings) -> str:
     return f"{opening}: the objective is {result.objective:.7g} after {count}."
 
 
-def _trade(row: Limit, sense: str) -> str:
+def _trade(row: Limit) -> str:
     """Say what one more unit of room is worth, to first order."""
     if row.state == "violated":
         return f"violated by {max(row.lower - row.value, row.value - row.upper):.3g}"
     if not row.multiplier:
         return "nothing to gain"
-    raising_helps = (row.multiplier < 0) == (sense == "minimize")
-    return f"{'raise' if raising_helps else 'lower'} it by 1, gain {abs(row.multiplier):.4g}"
+    return f"{'raise' if row.raising_helps else 'lower'} it by 1, gain {abs(row.multiplier):.4g}"
 
 
 def _position(row: Limit) -> float | None:

@@ -31,7 +31,7 @@ class Template:
         template = cls(path.name, *decoded(path.read_bytes()))
         if "{\0{" in template.source:
             raise ProblemError(
-                f"template {path} is UTF-16 without a byte-order mark; save it with one, or as UTF-8"
+                f"template {path} is UTF-16 without a byte-order mark; save it as UTF-8"
             )
         try:
             environment = _compiled(template.source).environment

@@ -1,0 +1,103 @@
+"""Failure that design points do not describe, against closed forms."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import mdo
+
+slow = pytest.mark.slow
+WIND = stats.weibull_min(2, scale=9)
+
+
+def sized(load, inputs, probability, start=20):
+    """The least size that carries a load with a probability."""
+    model = mdo.Discipline("model", lambda size, w: load(w) / size, ["size", "w"], ["usage"])
+    problem = mdo.Problem([model])
+    problem.variable("size", start, lower=0.1, upper=100)
+    problem.uncertain("w", inputs)
+    problem.constrain("usage", upper=1, probability=probability)
+    problem.minimize("size")
+    return problem
+
+
+def thrust(wind):
+    return np.interp(wind, [0, 11, 25, 60], [0, 1, 0.4, 0.3])
+
+
+def two_modes(w):
+    return max(10 + w[:15].sum() / 15**0.5, 4.4 + 3 * w[15:].sum() / 15**0.5)
+
+
+@pytest.mark.parametrize(
+    ("load", "inputs", "allowed", "failing"),
+    [
+        pytest.param(
+            thrust, WIND, 0.01, lambda s: WIND.cdf(11 + 14 * (1 - s) / 0.6) - WIND.cdf(11 * s),
+            id="a load that peaks",
+        ),
+        pytest.param(
+            two_modes, stats.norm(np.zeros(30)), 1e-3,
+            lambda s: 1 - stats.norm.cdf(s - 10) * stats.norm.cdf((s - 4.4) / 3),
+            id="a second mode among 30 inputs", marks=slow,
+        ),
+        pytest.param(
+            lambda w: w, stats.norm(np.full(40, 10.0)), 1e-3,
+            lambda s: 1 - stats.norm.cdf(s - 10) ** 40,
+            id="forty bolts", marks=slow,
+        ),
+        pytest.param(
+            np.ptp, stats.norm(np.zeros(10)), 1e-3, stats.studentized_range(10, np.inf).sf,
+            id="the range of ten heights", marks=slow,
+        ),
+    ],
+)  # fmt: skip
+def test_a_design_is_found_and_fails_as_often_as_it_says(load, inputs, allowed, failing):
+    result = mdo.solve(sized(load, inputs, 1 - allowed))
+    true, said = failing(result["size"]), 1 - result.probabilities["usage"]
+    assert result.success and 0.4 < true / allowed < 1.25
+    assert abs(said - true) <= 4 * result.probability_errors["usage"]
+    assert "@" not in str(result)
+    has_left = any("design points do not describe usage" in each for each in result.events)
+    assert has_left == ("subset simulation" in result.uncertainty.limits["usage"]["method"])
+
+
+def test_propagate_sees_a_band_of_failure():
+    problem = sized(lambda t: np.exp(-(((t - 70) / 8) ** 2)), heat := stats.norm(80, 10), 0.99)
+    found, half = mdo.propagate(problem, {"size": 0.6}), 8 * np.sqrt(-np.log(0.6))
+    true = 1 - heat.cdf(70 + half) + heat.cdf(70 - half)
+    assert abs(found.probabilities["usage"] - true) <= 4 * found.probability_errors["usage"] < 0.15
+    assert found.unmet == ["usage"]
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=slow) for n in range(1, 8))])
+def test_the_error_covers_the_truth_for_a_sum_of_twenty_exponentials(seed):
+    problem = sized(lambda w: 1 / w.sum(), stats.expon(scale=np.ones(20)), 0.999)
+    found = mdo.propagate(problem, {"size": 1 / 8.951}, seed=seed)
+    miss = 1 - found.probabilities["usage"] - stats.gamma(20).cdf(8.951)
+    assert abs(miss) <= 4 * found.probability_errors["usage"] < 1e-3
+
+
+def test_propagate_judges_a_design_outside_the_bounds():
+    found = mdo.propagate(sized(lambda w: w, stats.norm(110, 5), 0.999), {"size": 120})
+    assert found.design["size"] == 120
+    assert 1 - found.probabilities["usage"] == pytest.approx(stats.norm.sf(2), rel=0.03)
+
+
+def test_a_probability_too_small_to_measure_is_given_as_a_bound(tmp_path):
+    found = mdo.propagate(sized(lambda w: w, stats.uniform(1, 1), 0.999), {"size": 5})
+    assert found.limits["usage"]["is_bound"] and found.probabilities["usage"] > 1 - 1e-6
+    found.report(tmp_path / "p.html")
+    assert "at most" in str(found) and "at most" in (tmp_path / "p.html").read_text()
+
+
+@pytest.mark.parametrize("sense", ["minimize", "maximize"])
+def test_the_limit_that_holds_the_design_back_is_named_with_its_probability(sense, tmp_path):
+    problem = sized(lambda w: w, stats.norm(10, 1), 0.999)
+    getattr(problem, sense)("size", weights=[1 if sense == "minimize" else -1])
+    result = mdo.solve(problem)
+    result.report(tmp_path / "r.html")
+    page = (tmp_path / "r.html").read_text()
+    assert "usage  <= 1 with probability 0.999" in str(result)
+    assert "usage ≤ 1 with probability 0.999" in page and "raise it by 1, gain 13" in page
+    assert "design point" not in page
