@@ -49,7 +49,7 @@ class Result(Findings):
             "status": Status(data["status"]),
             "worst_violation": Violation.restored(data.get("worst_violation")),
             "uncertainty": Uncertainty.restored(data.get("uncertainty")),
-            "fit": Fit.restored(data.get("fit")),
+            "fit": Fit.restored(data.get("fit"), members["values"]),
             "history": tuple(map(Iteration.restored, data["history"])),
             "failures": [Failure(**each) for each in failures],
             "timeline": [Span(**each) for each in data["timeline"]],

@@ -9,7 +9,6 @@ from mdo.modelling.values import Index, Values
 from mdo.results.description import plain
 from mdo.results.uncertainty import Uncertainty
 from mdo.uncertainty import settings
-from mdo.uncertainty.estimates import Estimate
 from mdo.uncertainty.importance import first_order_shares
 from mdo.uncertainty.limit_state import LimitState
 from mdo.uncertainty.moment_goal import MomentGoal
@@ -54,12 +53,15 @@ class Assessment:
     def of_design(self) -> Plan[None]:
         """Estimate the probabilities at a design that no optimizer has put on its limits."""
         yield from together(each.assess() for each in self.limits)
-        # A draw without a value may be a failure, so it counts as one, and as an error.
-        for each, (_, unknown) in zip(self.limits, (yield from self.out_of_range()), strict=True):
-            assert each.estimate is not None
-            each.estimate = Estimate.sum(
-                [each.estimate, Estimate(unknown * (not each.objection), unknown)]
-            )
+        # Lines stop at the edge of a code's range, but draws beyond it count as failures.
+        blind = [
+            each
+            for each, (_, beyond) in zip(self.limits, (yield from self.out_of_range()), strict=True)
+            if not each.objection and each.estimate and beyond > each.estimate.error
+        ]
+        for each in blind:
+            each.reject_design_points("a code has no value at some draws")
+        yield from together(each.assess() for each in blind)
 
     def in_full(self, samples: int | None) -> Plan[Uncertainty]:
         """Describe all outputs. Unless it is given, their errors set the number of samples."""

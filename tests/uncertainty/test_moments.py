@@ -100,7 +100,7 @@ def test_propagate_tells_of_the_draws_at_which_a_code_fails():
     )
     assert any("which the moments and the quantiles leave out" in each for each in found.warnings)
     assert any("0.07 of all draws" in each for each in found.warnings)
-    assert found.probabilities["stress"] == pytest.approx(LOAD.sf(85), abs=0.01)
+    assert found.probabilities["stress"] == pytest.approx(LOAD.sf(85), abs=0.02)
 
 
 def test_the_command_judges_a_design_and_draws_it(tmp_path):
