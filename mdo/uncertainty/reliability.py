@@ -133,10 +133,12 @@ class Reliability:
             self._follow(self.predicted)
             if abs(index_of(self.allowed) - before) <= 2 * settings.SETTLED_SHIFT:
                 break
+        for _ in range(2):  # the second time, to an error that suits what the first has found
+            if not self.objection:
+                yield from self._sample_lines(self.regions)
+                assert self.estimate is not None
+                self._follow(self.estimate.probability)
         if not self.objection:
-            yield from self._sample_lines(self.regions)
-        if not self.objection:
-            self._follow(self.demand)
             yield from self._explore()
         if self.objection:
             sampling = ShapeFree(self.limit, (1.0, settings.LEAST_PROBABILITY), self.seed)
