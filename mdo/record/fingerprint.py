@@ -71,9 +71,10 @@ class Fingerprint:
     def named_files(self) -> list[str]:
         """Return the files that its texts name, alone or under a folder that they name."""
         found, folders = set[str](), [""]
+        texts = self._texts | {each.lstrip(os.sep) for each in self._texts}  # as in a + "/b"
         for _ in range(settings.JOINED_TEXTS):
             # Unlike pathlib, os.path takes any text, however long or strange.
-            paths = set(starmap(os.path.join, product(folders, self._texts))) - set(folders)
+            paths = set(starmap(os.path.join, product(folders, texts))) - set(folders)
             found.update(filter(os.path.isfile, paths))
             folders = list(filter(os.path.isdir, paths))
         return sorted(each for each in found if may_be_data(Path(each)))

@@ -12,6 +12,7 @@ import csv
 import ctypes
 import hashlib
 import io
+import os
 import random
 import shutil
 import sys
@@ -70,6 +71,7 @@ class Survey:
         """`arrays` is shared by the walks of several disciplines, to digest each array once."""
         self.texts: set[str] = set()
         self._declared = {str(path): path.name for path in declared}
+        self._environment = {name: f"={value!r}" for name, value in os.environ.items()}
         self._arrays, self._sentinels = arrays, count()
         # By `id`. Each object is kept alive, or another might get its `id`.
         self._known: dict[int, tuple[Any, Part]] = {}
@@ -87,7 +89,8 @@ class Survey:
             if str(item) in self._declared:  # its content is compared, wherever it lies
                 return repr(self._declared[str(item)])
             self.texts.add(str(item))
-            return repr(item)
+            # A text that names an environment variable may be there to read it.
+            return repr(item) + self._environment.get(str(item), "")
         is_plain_array = type(item) is np.ndarray and not item.dtype.hasobject
         known = self._arrays if is_plain_array else self._known
         if id(item) not in known:

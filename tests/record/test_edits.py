@@ -86,6 +86,14 @@ def of_warm_cache(values):
     return polar(table)
 
 
+def of_joined_name(values):
+    in_file(values)
+    folder = os.getcwd()
+    table = functools.cache(lambda: np.loadtxt(folder + "/drag.txt"))
+    table()
+    return polar(table)
+
+
 def of_other_program(values):
     Path("data").mkdir(exist_ok=True)
     in_file(values, "data/drag.txt")
@@ -147,6 +155,11 @@ HOLDERS = {
     "declared file": lambda v: (
         in_file(v) or polar(lambda: np.loadtxt("drag.txt"), files="drag.txt")
     ),
+    "environment": lambda v: (
+        os.environ.update(DRAG_TABLE=" ".join(map(str, v)))
+        or polar(lambda: np.array(os.environ["DRAG_TABLE"].split(), float))
+    ),
+    "warm cache of a joined name": of_joined_name,
     "file of a computed name": of_computed_name,
     "file in a warm cache": of_warm_cache,
     "file of another program": of_other_program,

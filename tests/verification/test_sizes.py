@@ -155,3 +155,44 @@ def test_lazy_starts_in_any_units_give_no_false_success():
     trials = [lazy_starts.trial(seed) for seed in range(18)]
     assert not [each for each in trials if each.false]
     assert sum(each.success for each in trials) >= 15
+
+
+def test_a_number_density_from_a_start_of_1_is_neither_unbounded_nor_infeasible():
+    gas = single(lambda x: (-x[0], 1.38e-23 * 300 * x[0]), [1], 0, g=(None, 1e5))
+    plasma = single(lambda x: (x[0], 1e-28 * x[0] ** 2), [1], 0, g=(1e12, None))
+    for problem, density in (gas, 1e5 / 1.38e-23 / 300), (plasma, 1e20):
+        result = mdo.solve(problem)
+        assert result.success and result["x"] == pytest.approx([density], rel=1e-5)
+
+
+def test_a_column_that_starts_on_tiny_bounds_grows_to_its_limits():
+    def column(x):
+        radius, wall = x
+        euler, local = np.pi**3 * 2.1e11 * radius**3 * wall / 9, 7.9e11 * wall**2
+        return 1.5e5 * radius * wall, np.array([euler, local]) - 1e5
+
+    result, wall = mdo.solve(single(column, [0, 0], [1e-6, 1e-7], g=(0, None))), 7.9e6**-0.5
+    radius = (9e5 / (np.pi**3 * 2.1e11 * wall)) ** (1 / 3)
+    assert result.success and result["x"] == pytest.approx([radius, wall], rel=1e-4)
+
+
+def test_a_steep_row_that_misses_its_limit_by_all_of_it_is_not_feasible():
+    tank = single(lambda x: (x @ [1e6, 1e11], 4e17 * x.prod()), [1, 1], 0, g=(1, 1))
+    result = mdo.solve(tank)
+    assert result.feasible == (abs(result["g"] - 1) < 1e-3)
+
+
+@pytest.mark.parametrize("start", [[1, 1, 1], [3e-3, 4e-12, 2e-4]])
+def test_a_fit_whose_parameters_run_away_is_no_success(start):
+    seconds, measured = 5e-9 * TIMES, decay(TIMES, 3.3, 1.25) + 0.2 + SCATTER
+    result = mdo.solve(fit(lambda x: x[0] * np.exp(-seconds / x[1]) + x[2] - measured, start))
+    assert result.success == (result.objective <= SCATTER @ SCATTER)
+
+
+def test_a_model_that_nothing_moves_at_its_start_never_gets_nan():
+    def residuals(x):
+        assert np.isfinite(x).all()
+        return x[0] * x[1] ** 6 * (TIMES + 1) - 1e-21
+
+    result = mdo.solve(fit(residuals, [0, 0]))
+    assert not result.failures and not result.success

@@ -8,6 +8,8 @@ from mdo_coordinators.verification import settings
 from mdo_coordinators.verification.candidate import Candidate
 from mdo_coordinators.verification.reduced_hessian import ReducedHessian
 from mdo_subsystems.arrays import largest
+from mdo_subsystems.derivatives.errors import value_errors
+from mdo_subsystems.scaling.settings import MISJUDGED
 
 
 def objective_size(candidate: Candidate) -> float:
@@ -30,6 +32,20 @@ def accuracy_of(candidate: Candidate, hessian: ReducedHessian) -> float:
         largest(here.worst_excess / rows),
         candidate.mismatch,
     )
+
+
+def against_values(candidate: Candidate, gain: float) -> float:
+    """Return the least error that a possible gain means, whatever the derivatives say.
+
+    Where a code blows up nearby, those are no measure of the objective, and a gain beyond its own
+    values is never small. Where a fit's parameters have run away, their cancellation makes both the
+    derivatives and the errors, and the gain itself must be small.
+    """
+    system, point = candidate.system, candidate.point
+    values = max(abs(system.reference().first_objective), abs(candidate.here.objective))
+    now, then = (largest(value_errors(each)) for each in (point, system.history.start))
+    has_run_away = candidate.program.is_sum_of_squares and now > MISJUDGED * then
+    return (1 if has_run_away else settings.LARGEST_ERROR) * gain / values if values else 0.0
 
 
 def rounded_up(value: float, digits: int) -> float:

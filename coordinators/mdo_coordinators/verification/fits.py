@@ -109,8 +109,8 @@ class FitChecks:
     def _halfway_down(self, column: int) -> Point | None:
         """Shrink a parameter until the residuals have made half of the change that they can.
 
-        That is found by bisection on the logarithm. There is no plateau if it lies within a decade
-        of either end: the residuals then answer at once, or grow without limit.
+        If they grow without limit, that is half of their own size. It is found by bisection on the
+        logarithm. There is no plateau if they answer within a decade.
         """
 
         def shrunk(decades: float) -> tuple[Point | None, float]:
@@ -121,10 +121,12 @@ class FitChecks:
 
         near, far = 1.0, settings.WIDEST_PLATEAU
         end, whole = shrunk(far)
-        if end is None or whole <= CLEAR * self._rounding(end) or shrunk(near)[1] > whole / 2:
+        if end is not None and whole <= CLEAR * self._rounding(end):
             return None
         edge, change = shrunk(far := far - 1)
-        if change < whole / 2:
+        if end is None or change < whole / 2:
+            whole = self.size
+        if change < whole / 2 or shrunk(near)[1] > whole / 2:
             return None
         for _ in range(settings.EDGE_HALVINGS):
             point, change = shrunk(middle := (near + far) / 2)

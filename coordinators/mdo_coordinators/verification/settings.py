@@ -11,6 +11,7 @@ NARROW_MISS = 1e-3  # Derived: of a limit; twice the most that printing four dig
 FINEST_STEP = 1e-12  # Derived: of a variable; a step that changes no earlier digit is its last.
 LEAP = 0.99  # Derived: the longest trial; a variable shrinks 100-fold in it, and keeps its sign.
 SHORTER_TRIAL = 0.1  # Derived: a parabola's gain is then found to within a factor of 3.
+NOISY_PROBE = 0.1  # Derived: of a size; the root of LARGEST_ERROR, so noise adds no more to it.
 WIDEST_PLATEAU = 24.0  # Derived: decades, twice as many as from pico to one.
 EDGE_HALVINGS = 9  # Derived: they find a plateau's edge to within 12%.
 # Fitted on lazy_starts: steps after the first-order test is met. If the objective still falls by

@@ -42,8 +42,10 @@ class Sizes(NamedTuple):
         size += float(np.abs(candidate.weights) @ noise) / settings.LARGEST_ERROR
         lengths = _lengths(gains, size) if is_small.any() else here.scale.copy()
         is_doubtful = (is_small & (lengths < longest))[: system.design_size].any()
-        if is_first or is_doubtful or size < candidate.floor / MISJUDGED:
-            size += _variation(candidate, own)
+        # Under noise the size bounds the accuracy, so any fall of it is worth a call.
+        is_smaller = size < candidate.floor / (1 if noise.any() else MISJUDGED)
+        if is_first or is_doubtful or is_smaller:
+            size += _variation(candidate, own, settings.NOISY_PROBE if noise.any() else NEAR)
             lengths = _lengths(gains, size)
         lengths[dependent] = here.dependent_sizes
         # So little of a scale is what rounding leaves of a coupling that is 0.
@@ -92,6 +94,8 @@ def _lengths(gains: Gains, size: float) -> Floats:
     if not size:
         return here.scale.copy()
     rates = np.maximum(here.objective_terms / size, np.sqrt(gains.curvatures / size) / here.scale)
+    # Of a variable that is 0 and that nothing answers to, the curvature is only a guess.
+    rates *= (here.point.x != 0) | (abs(here.point.derivatives()).sum(axis=0) != 0)
     lengths: Floats = 1 / (rates + TINY)
     return lengths
 
@@ -112,11 +116,11 @@ def at_zero(candidate: Candidate) -> Point | None:
     return point if is_as_feasible and is_far_lower else None
 
 
-def _variation(candidate: Candidate, own: Floats) -> float:
+def _variation(candidate: Candidate, own: Floats, share: float) -> float:
     """Return what moves by these sizes do to the Lagrangian, if it is a parabola over them."""
-    wanted = NEAR * uneven(len(own)) * np.minimum(own / candidate.scale, 1)
+    wanted = share * uneven(len(own)) * np.minimum(own / candidate.scale, 1)
     wanted[candidate.program.dependent] = 0
     if not wanted.any() or not (move := candidate.allowed(wanted, within_limits=False)).any():
         return 0.0
     point = candidate.visit(move, (1, -1))
-    return 0.0 if point is None else abs(candidate.rise(point)) / NEAR**2
+    return 0.0 if point is None else abs(candidate.rise(point)) / share**2

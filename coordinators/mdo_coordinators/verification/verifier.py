@@ -4,7 +4,7 @@ A method only proposes points and multipliers. Their residuals are measured here
 finds better derivatives, scales or a lower point, the method goes on from there.
 """
 
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Generator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -14,17 +14,24 @@ from mdo_coordinators.coupled.analysis import CoupledSystem
 from mdo_coordinators.feasibility import restored
 from mdo_coordinators.system import Method, System
 from mdo_coordinators.verification import kinks, saddles, settings
-from mdo_coordinators.verification.accuracy import accuracy_of, is_small, objective_size, rounded_up
+from mdo_coordinators.verification.accuracy import (
+    accuracy_of,
+    against_values,
+    is_small,
+    objective_size,
+    rounded_up,
+)
 from mdo_coordinators.verification.bundle import Bundle
 from mdo_coordinators.verification.candidate import Candidate
 from mdo_coordinators.verification.differences import check_differences
+from mdo_coordinators.verification.evidence import lacking_evidence, without_effect
 from mdo_coordinators.verification.fits import FitChecks
 from mdo_coordinators.verification.gains import Gains
 from mdo_coordinators.verification.jacobians import check_jacobians
 from mdo_coordinators.verification.reduced_hessian import ReducedHessian
 from mdo_coordinators.verification.scales import ScaleChecks
 from mdo_coordinators.verification.sizes import Sizes, at_zero, small_variables
-from mdo_subsystems.arrays import Floats, Indices, largest
+from mdo_subsystems.arrays import Floats, largest
 from mdo_subsystems.derivatives.errors import is_noisy
 from mdo_subsystems.errors import AnalysisError, EvaluationError, listed
 from mdo_subsystems.evaluation import refinement
@@ -243,11 +250,11 @@ class Verifier:
             return _Restart(refined)
         if lower := self._find_downhill(candidate):
             return self._downhill(candidate, lower)
-        if (lacking := self._lacking_evidence(untested)) is not None:
+        if (lacking := lacking_evidence(candidate, self.scales, untested)) is not None:
             return Conclusion(Stop(Status.STALLED, lacking))
         message = (
             f"the optimality conditions hold to {settings.STRONG * system.tolerance:g} "
-            f"on a kink of {names}, with the derivatives of both sides{self._without_effect()}"
+            f"on a kink of {names}, with the derivatives of both sides{without_effect(self.scales)}"
         )
         return Conclusion(Stop(Status.OPTIMAL, message))
 
@@ -288,13 +295,13 @@ class Verifier:
         if refined := self.scales.too_small(candidate):
             return _Restart(refined)
         if stop is not None:
-            return Conclusion(stop._replace(message=stop.message + self._without_effect()))
-        if (lacking := self._lacking_evidence(untested)) is not None:
+            return Conclusion(stop._replace(message=stop.message + without_effect(self.scales)))
+        if (lacking := lacking_evidence(candidate, self.scales, untested)) is not None:
             return Conclusion(Stop(Status.STALLED, lacking))
         if not is_exact:
             return self._check_under_noise(candidate)
         message = f"the optimality conditions hold to {system.tolerance:g}"
-        return Conclusion(Stop(Status.OPTIMAL, message + self._without_effect()))
+        return Conclusion(Stop(Status.OPTIMAL, message + without_effect(self.scales)))
 
     def _check_fit(self, candidate: Candidate) -> _Restart | None:
         """A run that has left a plateau, and found nothing better, goes back there."""
@@ -364,13 +371,9 @@ class Verifier:
             gain = min(gain, candidate.here.objective)
         if -candidate.rise(candidate.lowest) > gain and self._is_new(candidate):
             return self._downhill(candidate, candidate.lowest)  # the bound is refuted
-        # Where a code blows up nearby, its derivatives are no measure of the objective. A gain
-        # beyond the objective's own values is never small.
-        first, tolerance = self.system.reference().first_objective, self.system.tolerance
-        if values := max(abs(first), abs(candidate.here.objective)):
-            accuracy = max(accuracy, settings.LARGEST_ERROR * gain / values)
-        accuracy = rounded_up(max(accuracy, tolerance), 1)
-        tail = f"the objective could gain up to {gain:.2g}{self._without_effect()}"
+        tolerance = self.system.tolerance
+        accuracy = rounded_up(max(accuracy, against_values(candidate, gain), tolerance), 1)
+        tail = f"the objective could gain up to {gain:.2g}{without_effect(self.scales)}"
         if accuracy <= max(settings.LARGEST_ERROR, tolerance):
             head = f"the optimality conditions hold to {accuracy:.1g}, as far as noise allows"
             return Conclusion(Stop(Status.OPTIMAL, f"{head}; {tail}"), gain)
@@ -407,31 +410,3 @@ class Verifier:
         if (excess := largest(move := candidate.move_to(lower)) / self.system.move_limit) > 1:
             lower = candidate.visit(move / excess) or lower
         return _Restart(self.evaluator.differentiate(lower, candidate.point), "perturbation")
-
-    def _lacking_evidence(self, untested: Indices) -> str | None:
-        """Say why the gradient, small as it is, shows nothing."""
-        system = self.system
-        if len(untested):
-            return (
-                f"the outputs do not change under small steps of {self._named(untested)}, "
-                "and the disciplines fail at longer ones"
-            )
-        for index in system.model.differenced:
-            element = system.model.elements[index]
-            if element.precision is None and element.accuracy.noise is None:
-                return (
-                    f"{system.name(index)!r} fails at too many points near here for its noise to "
-                    "be measured; declare its precision"
-                )
-        free = (system.program.upper > system.program.lower)[: system.design_size].sum()
-        if free and len(self.scales.without_effect()) == free:
-            return f"nothing changes near this point{self._without_effect()}"
-        return None
-
-    def _without_effect(self) -> str:
-        columns = self.scales.without_effect()
-        return f"; no output answers to {self._named(columns)}" if len(columns) else ""
-
-    def _named(self, columns: Iterable[int]) -> str:
-        labels = self.system.labels()[0]
-        return listed([labels[column] for column in columns])

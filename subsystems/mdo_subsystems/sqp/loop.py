@@ -7,9 +7,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mdo_subsystems.arrays import Floats, largest, uneven
+from mdo_subsystems.arrays import Floats, largest
 from mdo_subsystems.curvature.secants import Secants
-from mdo_subsystems.derivatives.probes import inward
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.evaluator import Functions
 from mdo_subsystems.model.model import Point
@@ -24,6 +23,7 @@ from mdo_subsystems.sqp.direction import (
 from mdo_subsystems.sqp.least_squares import falls_quickly, seems_linear
 from mdo_subsystems.sqp.line_search import Merit, Search, merit_of, search
 from mdo_subsystems.sqp.optimality import Measured, measure
+from mdo_subsystems.sqp.perturbation import aside
 from mdo_subsystems.sqp.program import Linearization
 from mdo_subsystems.sqp.state import Iterate, Iterates, State
 from mdo_subsystems.sqp.trust_region import next_radius
@@ -213,12 +213,9 @@ class Loop:
         """Step aside, once: a stationary point of the violation need not be its minimum."""
         if self._perturbed or now.residuals.infeasibility <= self.tolerance:
             return False
-        self._perturbed, here, functions = True, self.state.here, self.functions
-        length = min(settings.PERTURBATION, self.state.move_limit)
-        lengths = length * here.scale * uneven(len(here.scale))
-        x = here.point.x + inward(lengths, here.point.x, here.program.lower, here.program.upper)
+        self._perturbed = True
         try:
-            point = functions.differentiate(functions.evaluate(x, here.point))
+            point = self.functions.differentiate(aside(self.state, self.functions, self.tolerance))
         except EvaluationError:
             return False
         self.state = self.state.restarted(self._linearized(point))

@@ -171,7 +171,8 @@ def _row_sizes(here: Linearization, reference: ReferenceScales) -> tuple[Floats,
     noise = np.minimum(2 * (here.program.select @ here.point.noise), np.maximum(size, 1))
     own = np.where(limits > 0, np.minimum(variations, here.row_terms), variations)
     unit = np.clip(np.maximum(own, limits), TINY, 1.0)
-    return noise, np.maximum(unit, np.minimum(settings.ROUNDING_SHARE * variations, size))
+    rounding = settings.ROUNDING_SHARE * np.minimum(variations, here.row_terms)
+    return noise, np.maximum(unit, np.minimum(rounding, size))
 
 
 def _with_states(here: Linearization, violations: Floats, noise: Floats, unit: Floats) -> Floats:

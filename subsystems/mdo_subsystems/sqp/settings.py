@@ -38,6 +38,7 @@ FREEDOM = 100  # Fitted on mid_sized: the damping lets the steepest variable cro
 LEAN = 0.3  # Fitted on mid_sized: where feasibility is indifferent, toward a better objective.
 FLAT_ROW = 1e-2  # Fitted on mid_sized: of its violation, the least scale of a row.
 PERTURBATION = 0.1  # Fitted on hock_schittkowski: far enough to break a symmetry.
+STRIDE = 10.0  # Derived: a square then goes from FLAT of a gap to all of it in one longer step.
 
 # Termination
 # Fitted on stress: an error that falls to this share has fallen by more than chance.
@@ -48,7 +49,7 @@ PATIENCE = 25  # Derived: steps; about as many renew the quasi-Newton memory.
 CREEPING = 0.99  # Fitted on mid_sized: a restoration that keeps this over half of them is over.
 # Fitted on hock_schittkowski: the objective's spread, and its gain of that.
 CYCLE, DRIFT = 1e-4, 0.1
-UNBOUNDED_GROWTH = 1e15  # Derived: of a variable, whose start is then lost in rounding.
+UNBOUNDED_GROWTH = 1e30  # Derived: of a variable; from 1, beyond the atoms in a cubic metre.
 # Fitted on mid_sized: rates of descent too small to follow, to count.
 STATIONARY, FLAT = 1e-5, 1e-2
 NOISE_MARGIN = 5  # Fitted on stress: a line search needs a gain of this many times the noise.

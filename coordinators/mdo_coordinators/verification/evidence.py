@@ -1,0 +1,48 @@
+"""Reasons why a gradient, small as it is, may show nothing."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from mdo_coordinators.system import System
+from mdo_coordinators.verification.candidate import Candidate
+from mdo_coordinators.verification.scales import ScaleChecks
+from mdo_subsystems.arrays import Indices
+from mdo_subsystems.errors import listed
+
+
+def lacking_evidence(candidate: Candidate, scales: ScaleChecks, untested: Indices) -> str | None:
+    """Return such a reason. `untested` are the variables whose differences could not be checked."""
+    system, here = candidate.system, candidate.here
+    if len(untested):
+        return (
+            f"the outputs do not change under small steps of {_named(system, untested)}, "
+            "and the disciplines fail at longer ones"
+        )
+    for index in system.model.differenced:
+        element = system.model.elements[index]
+        if element.precision is None and element.accuracy.noise is None:
+            return (
+                f"{system.name(index)!r} fails at too many points near here for its noise to "
+                "be measured; declare its precision"
+            )
+    free = (system.program.upper > system.program.lower)[: system.design_size].sum()
+    if free and len(scales.without_effect()) == free:
+        return f"nothing changes near this point{without_effect(scales)}"
+    # As where a product of parameters starts at 0: no probe knows how long it would have to be.
+    is_unmoved = np.array_equal(here.point.x, system.history.start.x)
+    is_fit = free and system.program.is_sum_of_squares and here.objective > 0
+    if is_fit and is_unmoved and not here.objective_terms.any():
+        return "no residual has a slope at the start; give the parameters other starts"
+    return None
+
+
+def without_effect(scales: ScaleChecks) -> str:
+    """Return the part of a message that names the variables to which nothing answers."""
+    columns = scales.without_effect()
+    return f"; no output answers to {_named(scales.system, columns)}" if len(columns) else ""
+
+
+def _named(system: System, columns: Iterable[int]) -> str:
+    labels = system.labels()[0]
+    return listed([labels[column] for column in columns])
