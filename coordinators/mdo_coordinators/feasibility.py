@@ -11,9 +11,11 @@ from mdo_coordinators.system import System
 from mdo_subsystems.arrays import largest
 from mdo_subsystems.derivatives.broyden import broyden_update
 from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.model.model import Point
 from mdo_subsystems.sqp.direction import find_restoration
 from mdo_subsystems.sqp.line_search import Merit, merit_of
 from mdo_subsystems.sqp.optimality import Measured, relative_violations
+from mdo_subsystems.sqp.program import Linearization
 from mdo_subsystems.sqp.state import Iterate, State
 from mdo_subsystems.sqp.trust_region import next_radius
 
@@ -75,6 +77,22 @@ def restored(system: System, last: Measured) -> Generator[Iterate, None, None]:
             yield iterate
         if iterate is None:
             return
+
+
+def last_within_limits(system: System, feasible: Point, beyond: Linearization) -> Point:
+    """Bisect from a feasible point toward one beyond the limits, for where those begin to fail.
+
+    A long step may leap over a limit onto a flat part of it, from which no slope leads back.
+    """
+    program, outside = system.program, beyond.point.x
+    for _ in range(settings.BISECTIONS):
+        middle, is_within = (feasible.x + outside) / 2, False
+        with suppress(EvaluationError):
+            point = system.evaluator.evaluate(middle, feasible)
+            excess = program.excess(program.constraints(point))
+            is_within = bool((excess <= system.tolerance * beyond.excess)[beyond.excess > 0].all())
+        feasible, outside = (point, outside) if is_within else (feasible, middle)
+    return feasible
 
 
 def toward_feasibility(system: System, state: State, most: int) -> Iterator[Iterate]:

@@ -6,3 +6,4 @@ GROUP_SWEEPS = 4  # Fitted on fields: about, in one analysis of a loop.
 CLOSING_STEPS = 8  # Derived: each of Broyden's steps gains about a digit, and six are needed.
 MOST_RESERVED = 0.25  # Derived: of a small budget; a run must have most of it to get anywhere.
 MOST_MISSES = 3  # Derived: in a row; each has halved the step, and corrected the Jacobian along it.
+BISECTIONS = 10  # Derived: they find where a limit begins to fail to a thousandth of a step.

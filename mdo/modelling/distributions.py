@@ -139,7 +139,8 @@ class Distribution:
         if self.covariance is None:
             return self.at(np.outer([-3, 0, 3], np.ones(self.mean.size)))
         steps = symmetric_root(self.covariance)[:, self.places]
-        return self.mean.ravel() + np.vstack([-3 * steps, 0 * steps[:1], 3 * steps])
+        values: Floats = self.mean.ravel() + np.vstack([-3 * steps, 0 * steps[:1], 3 * steps])
+        return values
 
 
 def normal_grid(count: int = settings.GRID_POINTS) -> tuple[Floats, Floats]:

@@ -78,7 +78,7 @@ class Contents:
                 if before is not None:  # the last iteration may have been verified since
                     old = before.history[:-1], before.timeline, before.events
                 history, spans, events = map(
-                    table, ("history", "timeline", "events"), map(len, old)
+                    table, ("history", "timeline", "events"), [len(each) for each in old]
                 )
                 runs, members = (
                     table("runs"),

@@ -157,7 +157,8 @@ class Assessment:
             if name not in (each.limit.name for each in self.limits):
                 found.entries[name] = int(np.argmax(np.nan_to_num(deviations[own])))
             column = own.start + found.entries[name]
-            if moments.exist[1, column] and deviations[column] > settings.FLAT * abs(means[column]):
+            least = self.responses.resolution * abs(means[column])
+            if moments.exist[1, column] and deviations[column] > least:
                 columns[name] = column
         if columns:
             shares, errors = first_order_shares(sample, np.array(list(columns.values())))

@@ -20,7 +20,7 @@ import numpy as np
 from mdo.uncertainty import settings
 from mdo.uncertainty.limit_state import LimitState, Region, index_of
 from mdo.uncertainty.subsets import Draws
-from mdo_subsystems.arrays import Floats, Indices
+from mdo_subsystems.arrays import Floats, Indices, sum_by
 from mdo_subsystems.calls.plans import Plan
 
 
@@ -62,8 +62,8 @@ class Boundary:
         entries, limits = limit.entries[limit.varies], limit.limits[limit.varies]
         self.model = Quantile(entries, limits, rates, exponents, tau, constant, size)
         shares = np.exp(exponents[:, None] + (quantile - constant - margins[has_value]) / tau)
-        self.rates = -np.bincount(entries, shares.sum(axis=0) * rates / size, self.rates.size)
-        self.rates = self.rates.reshape(limit.shape)
+        forces = -shares.sum(axis=0) * rates / size
+        self.rates = sum_by(entries, forces, self.rates.size).reshape(limit.shape)
 
     def _chosen(self, near: Draws, quantile: float) -> Plan[Draws]:
         """Resample by weight, in the order of the entries that fail, so that each has its share."""

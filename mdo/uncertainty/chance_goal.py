@@ -70,8 +70,8 @@ class ChanceGoal:
                 self.shifts[variable], shift = region, 0.0
             held = self.limit.held_in(region, reliability.regions)
             u = region.radius * np.array([region.direction, *region.cuts])
-            for primes, draw in enumerate(self.limit.responses.inputs.at(u)):
-                row = name = copies.name(self.name, tag + "'" * primes, draw)
+            for cut, draw in enumerate(self.limit.responses.inputs.at(u)):
+                row = name = copies.name(self.name, tag + "+" * cut, draw)
                 if region in sharing:
                     new.gaps[row := f"{name} - {variable}"] = name, variable
                 sides = vars(new.constraints.get(row, Limits(np.array(-np.inf), np.array(np.inf))))

@@ -133,4 +133,5 @@ def _built(scatter: Floats, value: Floats) -> Floats:
 
 def without_copies(text: str) -> str:
     """Put the user's own names in place of those of their copies, in a label or a message."""
-    return re.sub(r"( - shift)?@(design point|draw) \d+(\.\d+)*'*", "", text)
+    text = re.sub(r"the (quantile|index) of (.+?) \(of 'the \1 of \2'\)", r"\2", text)
+    return re.sub(r"( - shift)?@(design point|draw) \d+(\.\d+)*\+*", "", text)

@@ -21,6 +21,7 @@ def first_order_shares(sample: Sample, columns: Indices) -> tuple[Floats, Floats
 
     The part of the quadrature's model is taken over many more points, which cost no call. The
     errors are the jackknife's over the blocks, with what twice the knots would change added.
+    Where that change is beyond doubt, the finer splines give the share.
     """
     inputs, found = sample.responses.inputs, sample.moments()
     mean, is_controlled = found.values[0, columns], found.is_controlled[columns]
@@ -43,9 +44,14 @@ def first_order_shares(sample: Sample, columns: Indices) -> tuple[Floats, Floats
     knots = np.array(settings.KNOTS)
     given, finer = (
         np.stack([shares(column, each) for column in range(inputs.size)], axis=1)
-        for each in (knots, np.union1d(knots, (knots[1:] + knots[:-1]) / 2))
+        for each in (
+            knots,
+            np.unique([*knots, *(knots[1:] + knots[:-1]) / 2, *settings.TAIL_KNOTS]),
+        )
     )
-    return given[0].clip(0, 1), np.hypot(given[1], given[0] - finer[0])
+    gaps, doubt = np.abs(given[0] - finer[0]), settings.BOUND_ERRORS * finer[1]
+    share, error = np.where(gaps > doubt, finer, given)
+    return share.clip(0, 1), np.hypot(error, np.minimum(gaps, doubt))
 
 
 def _products(first: Floats, second: Floats) -> Floats:

@@ -74,11 +74,11 @@ class LimitState:
             raise self.responses.out_of_range(
                 self.responses.inputs.at(origin[None])[0], "the likeliest"
             )
-        self.flat = settings.FLAT * np.maximum(np.abs(self.limits), np.abs(margins))
+        self.flat = self.responses.resolution * np.maximum(np.abs(self.limits), np.abs(margins))
         self.median, self.varies = margins, np.zeros(len(margins), bool)
         gradients = yield from self.gradients(origin, margins, step=1.0)
         self.slopes = self.norms(gradients)
-        allowed = self.tolerance * np.abs(self.limits) + ROUNDING_AT_ZERO + self.flat
+        allowed = self.tolerance * np.abs(self.limits).clip(max=1) + ROUNDING_AT_ZERO + self.flat
         self.allowance = (allowed + is_held * np.maximum(-margins, 0)) * (self.slopes == 0)
         self.directions = -gradients / np.where(self.slopes, self.slopes, np.inf)
         return self.distances(margins + self.allowance)

@@ -18,7 +18,7 @@ from mdo.uncertainty import settings
 from mdo.uncertainty.estimates import Estimate
 from mdo.uncertainty.inputs import normal_points
 from mdo.uncertainty.limit_state import LimitState, Region, index_of, tail
-from mdo_subsystems.arrays import TINY, Floats
+from mdo_subsystems.arrays import TINY, Floats, Mask
 from mdo_subsystems.calls.plans import Plan
 
 
@@ -29,6 +29,7 @@ class Lines(NamedTuple):
     is_accurate: bool  # if not, the lines differ too much for their scatter to be trusted
     bases: Floats  # the v
     roots: Floats  # the t(v)
+    is_crossing: Mask  # not so where a line fails from the start of its region on, or never
 
 
 def sampled(
@@ -52,12 +53,29 @@ def sampled(
         if is_accurate or len(roots) >= settings.MOST_LINES:
             error = max(found.error, settings.LEAST_ERROR * min(found[0], 1 - found[0]))
             found = found._replace(error=max(error, tail(highest)))
-            return Lines(found, is_accurate, bases[: len(roots)], roots)
+            bases = bases[: len(roots)]
+            is_crossing = (_cell_start(bases, regions, region, highest) < roots) & (roots < highest)
+            return Lines(found, is_accurate, bases, roots, is_crossing)
 
 
 def farthest(allowed: float) -> float:
     """Return the t beyond which no line looks."""
     return index_of(allowed) + settings.FAR + 1
+
+
+def misses_roots(limit: LimitState, region: Region, lines: Lines) -> Plan[bool]:
+    """Tell whether the first lines do not go from safe to failing where the secants have ended.
+
+    Those end too early on an output that is flat, and then rises. The roots are tried to either
+    side, so far that it would change a probability by three times its least error.
+    """
+    rows = np.flatnonzero(lines.is_crossing)[: settings.TRIED_ROOTS]
+    bases, roots = lines.bases[rows], lines.roots[rows]
+    gaps = settings.BOUND_ERRORS * settings.LEAST_ERROR / np.maximum(np.abs(roots), 1)
+    u = np.vstack([bases + t[:, None] * region.direction for t in (roots - gaps, roots + gaps)])
+    is_safe = limit.scaled((yield from limit.margins(u))).min(axis=1) >= 0
+    # A single line may end beside a corner of the limit, where it matters little.
+    return bool(2 * (~is_safe[: len(rows)] | is_safe[len(rows) :]).sum() > len(rows))
 
 
 def recovers(limit: LimitState, region: Region, lines: Lines, allowed: float) -> Plan[bool]:

@@ -33,7 +33,13 @@ class Mixture(NamedTuple):
         """Return components with equal shares. The axes need not have the length 1."""
         ones, lengths = np.ones(len(centres)), np.linalg.norm(axes, axis=1, keepdims=True)
         axes = np.where(lengths > 0, axes / (lengths + TINY), np.eye(1, axes.shape[1]))
-        return cls(ones / max(len(ones), 1), centres, axes, along * ones, across * ones)
+        return cls(
+            ones / max(len(ones), 1),
+            centres,
+            axes,
+            np.multiply(along, ones),
+            np.multiply(across, ones),
+        )
 
     @classmethod
     def round(cls, size: int, deviation: float) -> "Mixture":
@@ -53,7 +59,9 @@ class Mixture(NamedTuple):
 
         own, z = np.searchsorted(np.cumsum(self.shares)[:-1], ndtr(points[:, 0])), points[:, 1:]
         stretch = (self.along - self.across)[own] * (z * self.axes[own]).sum(axis=1)
-        return self.centres[own] + self.across[own, None] * z + stretch[:, None] * self.axes[own]
+        u: Floats = self.centres[own] + self.across[own, None] * z
+        u += stretch[:, None] * self.axes[own]
+        return u
 
     def ratios(self, u: Floats) -> Floats:
         """Return each component's density over the standard normal one, in a row for each u."""
@@ -67,7 +75,9 @@ class Mixture(NamedTuple):
         return ratios
 
     def weights(self, u: Floats) -> Floats:
-        return 1 / np.maximum(self.ratios(u) @ self.shares, np.exp(-settings.LARGEST_EXPONENT))
+        ratios = self.ratios(u) @ self.shares
+        weights: Floats = 1 / np.maximum(ratios, np.exp(-settings.LARGEST_EXPONENT))
+        return weights
 
 
 class Points(NamedTuple):

@@ -83,10 +83,12 @@ class MomentGoal:
         """Tell whether sampling agrees with the statistic. Correct that for the next cycle."""
         found, sample = np.ravel((yield from self.measure())), self.sample
         (mean, deviation), errors = sample.moments(self.shares).values, self.errors
-        floor, scale = settings.FLAT * np.abs(mean), np.abs(self.factors).sum()
+        floor, scale = self.responses.resolution * np.abs(mean), np.abs(self.factors).sum()
 
         def miss(moments: Floats) -> Floats:
-            return np.abs(found - self.factors @ [moments[0], np.sqrt(moments[1].clip(min=0))])
+            modelled = self.factors @ [moments[0], np.sqrt(moments[1].clip(min=0))]
+            misses: Floats = np.abs(found - modelled)
+            return misses
 
         def is_adequate(moments: Floats, share: float) -> bool:
             """A rare and large value inflates the deviation, and must not excuse its own miss."""

@@ -13,7 +13,7 @@ from mdo.uncertainty.design_points import search, unit
 from mdo.uncertainty.estimates import Estimate
 from mdo.uncertainty.exploring import other_regions, scouting_draws, unexplained, wide_draws
 from mdo.uncertainty.limit_state import LimitState, Region, index_of, tail
-from mdo.uncertainty.line_sampling import Lines, recovers, sampled
+from mdo.uncertainty.line_sampling import Lines, misses_roots, recovers, sampled
 from mdo.uncertainty.shape_free import ShapeFree
 from mdo_subsystems.arrays import TINY, Floats
 from mdo_subsystems.calls.plans import Plan, together
@@ -192,7 +192,9 @@ class Reliability:
             if self.objection:
                 return None
         assert self.estimate is not None
-        pairs = zip(self.regions, self.lines, strict=True)
+        pairs = list(zip(self.regions, self.lines, strict=True))
+        if any((yield from together(misses_roots(limit, *each) for each in pairs))):
+            return self.reject_design_points("it bends sharply where it begins to fail")
         if any((yield from together(recovers(limit, *each, self.allowed) for each in pairs))):
             return self.reject_design_points("it holds again beyond where it fails")
         wide = wide_draws(limit, self._radius, self.seed)

@@ -31,6 +31,8 @@ class Responses:
         self.formulation = Formulation(freed, first, settings.ANALYSIS_TOLERANCE)
         self.solver = CoupledSystem(self.formulation.system(executor, None))
         self.run = self.solver.evaluator.run
+        # A smaller change, as a share of an output, says nothing of its inputs.
+        self.resolution = settings.FLAT if wiring.couplings else settings.ROUNDED
         self.columns = concatenated(
             map(self.formulation.variables.positions, self.inputs.distributions)
         )

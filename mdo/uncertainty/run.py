@@ -17,7 +17,7 @@ from mdo.engine.warm_start import WarmStart
 from mdo.modelling.values import Values
 from mdo.modelling.wiring import Wiring, wire
 from mdo.partitioning import partition_wired
-from mdo.results.findings import Iteration, Violation
+from mdo.results.findings import Iteration, Limit, Violation
 from mdo.results.result import Result
 from mdo.results.uncertainty import Uncertainty
 from mdo.uncertainty import settings
@@ -86,7 +86,7 @@ class UncertainRun(Run):
                 break
         found = responses.run(assessment.outline())
         self.uncertainty = replace(found, nominal_objective=self.nominal_objective)
-        self.is_accepted = is_feasible and is_safe
+        self.is_accepted = is_safe and (is_feasible or self._meets_other_limits())
         self.ledger.events += found.warnings
         return self._verdict(stop, agrees, [line for m in assessment.moments for line in m.doubt()])
 
@@ -236,7 +236,21 @@ class UncertainRun(Run):
             each.window += settings.WINDOW / 4 * (not each.objection)
         return is_safe, agrees
 
+    def _meets_other_limits(self) -> bool:
+        """Tell whether the limits without a probability hold, whatever the last cycle has found."""
+        described, chances = self.description.constraints, {goal.name for goal in self.goals}
+        others = {name: each for name, each in described.items() if name not in chances}
+        if self.nominal is None or any(name not in self.nominal for name in others):
+            return False
+        return all(row.is_met(self.tolerance) for row in Limit.listed(others, self.nominal, {}))
+
     def _verdict(self, stop: Stop, agrees: bool, doubts: list[str]) -> Stop:
+        if self.is_accepted and stop.status == Status.INFEASIBLE:
+            message = (
+                "the design meets all limits, but those with a probability show no way to a better "
+                "one; if such an output is flat, as max(a - b, 0) is, limit a - b instead"
+            )
+            return Stop(Status.STALLED, message)
         if agrees:
             return stop._replace(message="; ".join([stop.message, "sampling agrees", *doubts]))
         found = [

@@ -103,7 +103,7 @@ class Sample:
         at_nodes, at_points = (np.isnan(each).all(axis=1) for each in (self.nodes, self.values))
         u = self.u[at_points]
         if self.mixture.weights(u).sum() <= settings.NO_VALUE * len(self.u):
-            return self.quadrature.draws[at_nodes]
+            u = u[:0]
         draws = self.responses.inputs.at(u[np.argsort((u**2).sum(axis=1), kind="stable")])
         return np.vstack([self.quadrature.draws[at_nodes], draws])
 
@@ -131,7 +131,7 @@ class Sample:
     def is_accurate(self, shares: Sequence[float]) -> bool:
         (mean, deviation), errors, *_ = self.moments(shares)
         allowed = np.outer([settings.MEAN_ERROR, settings.STD_ERROR], deviation)
-        return not (errors > allowed + settings.FLAT * np.abs(mean)).any()
+        return not (errors > allowed + self.responses.resolution * np.abs(mean)).any()
 
     def quantiles(self, levels: Sequence[float] | Floats) -> Floats:
         """Return a row for each level."""
@@ -176,7 +176,8 @@ class Sample:
         """Return the model's errors, over the deviations that it knows of."""
         mean, variance = self.quadrature.rule().moments(self.nodes, [1.0])
         missed = (yield from self._at(u)) - self.modelled(self.responses.inputs.independent(u))
-        size = np.sqrt(variance.clip(min=0)) + settings.FLAT * np.abs(mean) + np.sqrt(TINY)
+        size = np.sqrt(variance.clip(min=0)) + self.responses.resolution * np.abs(mean)
+        size += np.sqrt(TINY)
         return np.array(missed / size)
 
     def _index(self, names: Sequence[str]) -> Index:

@@ -1,7 +1,8 @@
 """The constants of design under uncertainty. Lengths are in the standard normal space of u."""
 
 ANALYSIS_TOLERANCE = 1e-10  # Derived: so that differences over STEP stay below FLAT.
-FLAT = 1e-9  # Derived: a slope below this share of its output is rounding.
+FLAT = 1e-9  # Derived: a slope below this share of its output is what such an analysis leaves.
+ROUNDED = 1e-14  # Derived: the same without couplings; the rounding of some dozens of operations.
 RETRIES, NUDGE = 4, 1e-3  # Derived: a code that fails one call in ten then fails one draw in 1e5.
 BISECTIONS = 6  # Derived: they find the edge of a code's range to about STEP.
 OUT_OF_RANGE = 0.1  # Derived: of the allowed failures; about the error of their estimate.
@@ -31,6 +32,7 @@ WIDENING = 0.6  # Derived: over the root of the dimension, it keeps the weights'
 LEAST_ERROR = 0.01  # Derived: of a probability; what the roots, and the regions left out, may add.
 ROOT_TOLERANCE = 0.05  # Derived: a secant's last step, after which its error is far smaller.
 MOST_ROOT_STEPS, JUMP = 12, 2.0  # Derived: enough to jump across the range, and then to bisect.
+TRIED_ROOTS = 3  # Derived: the fewest lines that have a majority.
 LOWEST_ROOT = -4.0  # Derived: a line that fails from there on fails with a probability of 0.99997.
 
 # The search for other regions of failure
@@ -85,6 +87,7 @@ TAIL_STEP = 0.5  # Derived: the tail's probability changes by a factor of 20 ove
 LEAST_DECAY = 0.05  # Derived: a tail's power is not known better than to this share.
 MODEL_SAMPLES = 4096  # Derived: they give the model's shares to about 0.003.
 KNOTS = (-3.0, -2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 3.0)  # Derived: 30 samples apart.
+TAIL_KNOTS = (-5.0, -4.0, 4.0, 5.0)  # Derived: as far out as the wide draws reach.
 RIDGE = 0.05  # Derived: it keeps a fit small in a tail without draws, and costs little elsewhere.
 MOST_ENTRIES = 10_000  # Derived: of an output that no goal names; 80 MB of samples.
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)  # Derived: the customary levels.

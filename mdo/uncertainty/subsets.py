@@ -67,7 +67,8 @@ def subset_run(
     The levels end at the first of the two probabilities in `depths` once they have reached
     failure, and at the second if they have not. They also end on a plateau of the margin.
     """
-    level, left, step = (yield from Draws.at(limit, first, 1 / len(first))), [], settings.CHAIN_STEP
+    level = yield from Draws.at(limit, first, 1 / len(first))
+    left, step = list[Draws](), settings.CHAIN_STEP
     while True:
         threshold = np.sort(level.margins)[chains]
         is_seed = level.margins < threshold

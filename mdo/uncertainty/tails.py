@@ -50,7 +50,8 @@ def remainders(outputs: Outputs, size: int, deviations: Floats) -> Plan[Floats]:
 
     def moves(rows: Floats, radius: float) -> Plan[Floats]:
         values = yield from outputs(np.vstack([base, np.where(rows, radius * rows, base)]))
-        return np.nan_to_num(np.abs(values[1:] - values[0]))
+        changes: Floats = np.nan_to_num(np.abs(values[1:] - values[0]))
+        return changes
 
     outer, beyond = (yield from moves(sides, GRID_RADIUS)), tail(GRID_RADIUS)
     matters = np.sqrt(beyond) * outer > settings.AGREEMENT * deviations

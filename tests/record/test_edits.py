@@ -88,7 +88,7 @@ def of_warm_cache(values):
 
 def of_joined_name(values):
     in_file(values)
-    folder = os.getcwd()
+    folder = str(Path.cwd())
     table = functools.cache(lambda: np.loadtxt(folder + "/drag.txt"))
     table()
     return polar(table)

@@ -101,3 +101,43 @@ def test_the_limit_that_holds_the_design_back_is_named_with_its_probability(sens
     assert "usage  <= 1 with probability 0.999" in str(result)
     assert "usage ≤ 1 with probability 0.999" in page and "raise it by 1, gain 13" in page
     assert "design point" not in page
+
+
+def of_one_input(output, start, bounds, distribution, **limits):
+    problem = mdo.Problem([mdo.Discipline("model", output, ["x", "w"], "y")])
+    problem.variable("x", start, *bounds)
+    problem.uncertain("w", distribution)
+    problem.constrain("y", probability=0.999, **limits)
+    problem.minimize("x")
+    return problem
+
+
+def test_a_scatter_in_the_tenth_digit_counts():
+    problem = of_one_input(
+        lambda x, w: 1e8 - x + w, 0, (-1, 1), stats.norm(0, 0.02), upper=1e8 + 0.02
+    )
+    assert mdo.propagate(problem).probabilities["y"] == pytest.approx(stats.norm.cdf(1), abs=5e-3)
+    result = mdo.solve(problem)
+    assert result.success and result["x"] == pytest.approx(0.02 * stats.norm.isf(1e-3) - 0.02, 0.02)
+
+
+def test_the_error_covers_the_truth_for_an_output_that_is_flat_and_then_rises():
+    storm = stats.norm(1000, 300)
+    found = mdo.propagate(of_one_input(lambda x, w: max(w - x, 0), 1900, (0, 1e4), storm, upper=1))
+    assert abs(storm.cdf(1901) - found.probabilities["y"]) <= 4 * found.probability_errors["y"]
+
+
+def test_a_design_point_on_the_guard_of_a_formula_is_left():
+    arrivals = stats.norm(100, 15)
+    problem = of_one_input(lambda x, w: 1 / max(x - w, 1e-3), 300, (50, 1e3), arrivals, upper=0.5)
+    result = mdo.solve(problem)
+    assert result.success and 0.4 < arrivals.sf(result["x"] - 2) / 1e-3 < 1.25
+
+
+@slow
+def test_a_design_that_sampling_finds_safe_is_never_called_infeasible():
+    level = stats.gumbel_r(2.8, 0.4)
+    weir = of_one_input(lambda x, w: 1.7 * max(w - x, 0) ** 1.5, 10, (0, 20), level, upper=0.01)
+    result = mdo.solve(weir)
+    assert result.status != "infeasible" and result.feasible
+    assert level.sf(result["x"] + (0.01 / 1.7) ** (2 / 3)) < 1.25e-3

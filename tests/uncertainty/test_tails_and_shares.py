@@ -90,6 +90,11 @@ def test_importance_is_the_first_order_share(function, distribution, shares):
         assert abs(said - share) <= 3 * error + 0.005 < 0.2
 
 
+def test_a_share_that_lies_in_a_far_tail_is_found():
+    found = mdo.propagate(of(lambda w: np.exp(-(10 ** ((27 - w) / 10))), stats.norm(0, 4)))
+    assert 1 - found.importance["y"]["w"] <= 4 * found.importance_errors["y"]["w"] < 0.15
+
+
 def test_importance_is_of_the_entry_that_limits_the_design():
     problem = of(lambda w: np.array([100 + w[0], 20 + 2 * w[1]]), stats.norm([0, 0]))
     problem.constrain("y", upper=110, probability=0.999)

@@ -196,3 +196,16 @@ def test_a_model_that_nothing_moves_at_its_start_never_gets_nan():
 
     result = mdo.solve(fit(residuals, [0, 0]))
     assert not result.failures and not result.success
+
+
+@pytest.mark.parametrize("start", [102, 227.25])
+def test_a_leap_over_a_limit_onto_a_guard_is_taken_back(start):
+    queue = single(lambda x: (x[0], 1 / max(x[0] - 146, 1e-3)), [start], 50, 1e3, g=(None, 0.5))
+    result = mdo.solve(queue)
+    assert result.success and result["x"] == pytest.approx([148], rel=1e-5)
+
+
+def test_a_limit_that_is_flat_on_its_safe_side_does_not_cycle():
+    result = mdo.solve(single(lambda x: (x[0], max(1698 - x[0], 0)), [500], 0, 1e4, g=(None, 0)))
+    assert result.success and result.iterations < 60
+    assert result["x"] == pytest.approx([1698], rel=1e-5)

@@ -123,10 +123,12 @@ class FitChecks:
         end, whole = shrunk(far)
         if end is not None and whole <= CLEAR * self._rounding(end):
             return None
+        if (at_once := shrunk(near)[1]) > whole / 2:
+            return None
         edge, change = shrunk(far := far - 1)
         if end is None or change < whole / 2:
             whole = self.size
-        if change < whole / 2 or shrunk(near)[1] > whole / 2:
+        if not at_once <= whole / 2 <= change:
             return None
         for _ in range(settings.EDGE_HALVINGS):
             point, change = shrunk(middle := (near + far) / 2)

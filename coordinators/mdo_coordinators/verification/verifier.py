@@ -4,14 +4,14 @@ A method only proposes points and multipliers. Their residuals are measured here
 finds better derivatives, scales or a lower point, the method goes on from there.
 """
 
-from collections.abc import Generator, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeVar, cast
+from collections.abc import Generator
+from dataclasses import replace
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from mdo_coordinators.coupled.analysis import CoupledSystem
-from mdo_coordinators.feasibility import restored
+from mdo_coordinators.feasibility import last_within_limits, restored
 from mdo_coordinators.system import Method, System
 from mdo_coordinators.verification import kinks, saddles, settings
 from mdo_coordinators.verification.accuracy import (
@@ -24,6 +24,7 @@ from mdo_coordinators.verification.accuracy import (
 from mdo_coordinators.verification.bundle import Bundle
 from mdo_coordinators.verification.candidate import Candidate
 from mdo_coordinators.verification.differences import check_differences
+from mdo_coordinators.verification.entries import Conclusion, Entry
 from mdo_coordinators.verification.evidence import lacking_evidence, without_effect
 from mdo_coordinators.verification.fits import FitChecks
 from mdo_coordinators.verification.gains import Gains
@@ -40,28 +41,6 @@ from mdo_subsystems.sqp.direction import Parts
 from mdo_subsystems.sqp.optimality import Measured, measure
 from mdo_subsystems.sqp.state import Iterate
 from mdo_subsystems.status import Status, Stop
-
-
-@dataclass(frozen=True)
-class Entry(Measured):
-    """A method's iterate, with the residuals that were measured here."""
-
-    phase: str | None
-    details: Mapping[str, Any]
-    is_estimated: bool = False
-
-    @classmethod
-    def estimated(cls, system: System, iterate: Iterate) -> "Entry":
-        """Without true derivatives, only the constraints can be judged."""
-        here, multipliers = system.linearized(iterate.point), iterate.multipliers
-        found = measure(here, multipliers, None, system.reference()).residuals
-        residuals = replace(found, optimality=np.inf, unexplained=np.inf)
-        return cls(here, multipliers, residuals, iterate.phase, iterate.details, True)
-
-
-class Conclusion(NamedTuple):
-    stop: Stop
-    possible_gain: float = float("nan")  # of the objective, where noise limits the accuracy
 
 
 class _Restart(NamedTuple):
@@ -86,6 +65,8 @@ class Verifier:
         self.left_at = np.inf  # the objective where a way downhill was last seen
         self.barred: Stop | None = None  # the end, if the method fails where bundle steps have
         self.plateau: Point | None = None  # of a fit, which the run has just left
+        self.feasible: Point | None = None  # the last such iterate
+        self.has_gone_back = False  # toward that, from where no step led to the limits
 
     def run(self) -> Generator[Entry, None, Conclusion]:
         restart = _Restart(self.system.history.start, "start", keeps_curvature=True)
@@ -108,6 +89,10 @@ class Verifier:
         self, last: Measured, stop: Stop | None
     ) -> Generator[Entry, None, Conclusion | _Restart]:
         """Measure the sizes at a method's last point, and check it by those."""
+        if stop and stop.status == Status.INFEASIBLE and self.feasible and not self.has_gone_back:
+            self.has_gone_back = True
+            point = last_within_limits(self.system, self.feasible, last.here)
+            return _Restart(self.evaluator.differentiate(point), "restoration")
         if restart := self._resized(last):
             return restart
         now = self._measured(last.here.point, last.multipliers)
@@ -158,6 +143,8 @@ class Verifier:
                 yield Entry(
                     last.here, last.multipliers, last.residuals, iterate.phase, iterate.details
                 )
+                if last.residuals.infeasibility <= system.tolerance:
+                    self.feasible = iterate.point
                 if last.residuals.met(system.tolerance) and not self._can_gain(last):
                     return last, None
                 is_step = iterate.phase not in (None, "start", "perturbation")

@@ -72,13 +72,15 @@ class Progress:
         return len(norms) == norms.maxlen and norms[-1] > kept * norms[0]
 
     def _cycles(self, objective: float) -> bool:
-        """Steps do so where the multipliers are unbounded."""
+        """Steps do so where the multipliers are unbounded, or a limit is flat on its safe side."""
         values = self._objectives
         values.append(objective)
         spread = max(values) - min(values)
         is_level = spread <= settings.CYCLE * abs(values[0])
         is_level &= values[0] - values[-1] <= settings.DRIFT * spread
-        return len(values) == values.maxlen and is_level
+        earlier = np.array(values)
+        alternates = largest(earlier[2:] - earlier[:-2]) <= settings.CYCLE * spread
+        return len(values) == values.maxlen and (is_level or alternates)
 
 
 def is_stationary(direction: Direction | None) -> bool:
