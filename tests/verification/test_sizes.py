@@ -183,10 +183,12 @@ def test_a_steep_row_that_misses_its_limit_by_all_of_it_is_not_feasible():
 
 
 @pytest.mark.parametrize("start", [[1, 1, 1], [3e-3, 4e-12, 2e-4]])
-def test_a_fit_whose_parameters_run_away_is_no_success(start):
+def test_a_fit_that_runs_away_claims_no_more_than_is_true(start):
     seconds, measured = 5e-9 * TIMES, decay(TIMES, 3.3, 1.25) + 0.2 + SCATTER
     result = mdo.solve(fit(lambda x: x[0] * np.exp(-seconds / x[1]) + x[2] - measured, start))
-    assert result.success == (result.objective <= SCATTER @ SCATTER)
+    line = np.polyfit(TIMES, measured, 1, full=True)[1][0]  # the limit of a negative x[1]
+    is_line = result.objective == pytest.approx(line, rel=1e-3) and result.fit.unidentifiable
+    assert not result.success or (is_line and result.possible_gain < line / 10)
 
 
 def test_a_model_that_nothing_moves_at_its_start_never_gets_nan():

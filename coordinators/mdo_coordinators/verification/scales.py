@@ -39,6 +39,7 @@ class ScaleChecks:
         """A variable that has hardly moved may be far from its origin, and not large."""
         travelled = np.ptp(self.history.places, axis=0) / candidate.scale
         still = (travelled < NEAR) & ~candidate.held & ~self.shortened
+        still &= candidate.scale > self.system.model.scales.least  # so it is only a guess
         self.shortened |= still
         return self._shrunk(candidate.point, self.history.start, still)
 
