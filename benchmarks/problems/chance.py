@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import integrate, optimize, stats
+from scipy import integrate, optimize, special, stats
 
 import mdo
 from examples import cantilever as example
@@ -414,8 +414,45 @@ def ripple(rng):
     return model, {"w": stats.norm(), "factor": stats.lognorm(sigma)}, {"upper": 1}, failing
 
 
-# The method's constants were not fitted on these.
-HELD_OUT = [rectangle, second_largest, ripple]
+def weakest_link(rng):
+    """A chain of up to forty links with Weibull strengths, under a lognormal load."""
+    size, shape, sigma = rng.integers(3, 41), rng.uniform(10, 20), rng.uniform(0.05, 0.2)
+
+    def model(x, links, load):
+        return 4 * load / (links.min() * x[0] * x[1])
+
+    inputs = {"links": stats.weibull_min(np.full(size, shape)), "load": stats.lognorm(sigma)}
+    failing = _over_factor(sigma, lambda level: -np.expm1(-size * (4 / level) ** shape))
+    return model, inputs, {"upper": 1}, failing
+
+
+def von_mises(rng):
+    """A shaft's equivalent stress, from bending and torsion that may change their signs."""
+    bending, torsion = stats.norm(rng.uniform(0, 4), 1.5), stats.norm(rng.uniform(0, 2), 0.8)
+    angles = np.linspace(-np.pi / 2, np.pi / 2, 2001)
+
+    def failing(x):
+        shear, room = x.prod() / 3**0.5 * np.sin(angles), x.prod() * np.cos(angles)
+        inside = torsion.pdf(shear) * (bending.sf(room) + bending.cdf(-room))
+        return integrate.trapezoid(inside, shear) + torsion.cdf(shear[0]) + torsion.sf(shear[-1])
+
+    inputs = {"b": bending, "t": torsion}
+    return lambda x, b, t: np.hypot(b, 3**0.5 * t) / x.prod(), inputs, {"upper": 1}, failing
+
+
+def stack(rng):
+    """Parts with uniform tolerances must fit into a slot (Irwin and Hall's distribution)."""
+    size = rng.integers(3, 9)
+    counts = np.arange(size + 1)
+
+    def failing(x):
+        terms = np.clip(min(2 * size - x.prod(), size) - counts, 0, None) ** size
+        return (-1.0) ** counts * special.comb(size, counts) @ terms / special.factorial(size)
+
+    parts = stats.uniform(np.ones(size), 1)
+    return lambda x, w: x.prod() - w.sum(), {"w": parts}, {"lower": 0}, failing
+
+
 FAMILIES = [
     lognormal,
     gamma_sum,
@@ -436,7 +473,13 @@ FAMILIES = [
     bundle,
     redundant,
     one_load,
-    *HELD_OUT,
+    rectangle,
+    second_largest,
+    ripple,
+    # These were written after the method was fixed.
+    weakest_link,
+    von_mises,
+    stack,
 ]
 ALLOWED = (0.3, 0.05, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 

@@ -71,7 +71,11 @@ class Survey:
         """`arrays` is shared by the walks of several disciplines, to digest each array once."""
         self.texts: set[str] = set()
         self._declared = {str(path): path.name for path in declared}
-        self._environment = {name: f"={value!r}" for name, value in os.environ.items()}
+        self._environment = {
+            name: f"={value!r}"
+            for name, value in os.environ.items()
+            if not name.startswith(settings.JOB_VARIABLES)
+        }
         self._arrays, self._sentinels = arrays, count()
         # By `id`. Each object is kept alive, or another might get its `id`.
         self._known: dict[int, tuple[Any, Part]] = {}

@@ -21,3 +21,5 @@ DIGEST_LENGTH = 20  # Derived: hexadecimal digits; an edit keeps a digest once i
 KEPT_CODES = 4096  # Derived: functions whose instructions stay parsed; more than a model has.
 MOST_CHANGES = 1000  # Derived: places that a run may change, for a pattern of some ten kilobytes.
 JOINED_TEXTS = 3  # Derived: that make up one path, as in a project's folder, "data" and a name.
+# Derived: the beginnings of the environment variables that a scheduler sets anew for each job.
+JOB_VARIABLES = ("SLURM_", "PBS_", "LSB_", "SGE_", "JOB_ID", "TMPDIR", "HOSTNAME")

@@ -16,11 +16,28 @@ from mdo_subsystems.calls.plans import Plan, together
 
 
 def wide_draws(limit: LimitState, target: float, seed: int) -> Plan[Draws]:
-    """Draw so widely that any half-space at the reliability index `target` gets many draws."""
+    """Draw so widely that any half-space at the reliability index `target` gets many draws.
+
+    With few inputs, half as many more go on a sphere just beyond the target, where even a narrow
+    region must show if it matters. They have no weight, and only begin searches.
+    """
     deviation = max(target / settings.WIDE_INDEX, 1)
     u = deviation * normal_points(limit.size, settings.WIDE_DRAWS, seed, 1)
     weights = Mixture.round(limit.size, deviation).weights(u) / len(u)
-    return Draws.at(limit, np.clip(u, -target - 1, target + 1), weights)
+    around = _directions(limit.size, len(u) // 2 * (1 < limit.size <= settings.FEW_INPUTS), seed)
+    u = np.vstack([np.clip(u, -target - 1, target + 1), (target + settings.SHELL) * around])
+    return Draws.at(limit, u, np.append(weights, np.zeros(len(around))))
+
+
+def _directions(size: int, count: int, seed: int) -> Floats:
+    """Return unit vectors that are spread evenly: each is the furthest from those before it."""
+    offered = normal_points(size, settings.MOST_SAMPLES, seed, 5)
+    offered /= np.linalg.norm(offered, axis=1, keepdims=True)
+    chosen, nearness = list[int](), np.full(len(offered), -1.0)
+    for _ in range(count):
+        chosen.append(int(nearness.argmin()))
+        nearness = np.maximum(nearness, offered @ offered[chosen[-1]])
+    return offered[chosen]
 
 
 def scouting_draws(limit: LimitState, allowed: float, seed: int) -> Plan[Draws]:
@@ -46,6 +63,20 @@ def other_regions(
     return together(_region_of(limit, u, target) for u in seeds[: settings.MOST_SEEDS])
 
 
+def remembered(known: Floats, failing: Floats) -> Floats:
+    """Add the likeliest of some failing draws to the known ones, if they lie apart from each other.
+
+    Among many inputs that is of no use: a density around one draw has no weight.
+    """
+    new: list[Floats] = []
+    for u in failing[np.argsort((failing**2).sum(axis=1), kind="stable")]:
+        if len(new) == settings.NEW_FAILURES or len(u) > settings.FEW_INPUTS:
+            break
+        if all(np.linalg.norm(u - each) > 1 for each in new):
+            new.append(u)
+    return np.vstack([known, *new])[-settings.MOST_CUTS * settings.NEW_FAILURES :]
+
+
 def unexplained(draws: Draws, regions: Sequence[Region], lines: Sequence[Lines]) -> float:
     """Return the probability of the draws that fail well before any line of their region does."""
     earliest = np.array([each.roots.min() for each in lines]) - settings.EARLY
@@ -59,14 +90,20 @@ def _beyond(u: Floats, regions: Sequence[Region]) -> Floats:
 
 
 def _region_of(limit: LimitState, u: Floats, target: float) -> Plan[Region]:
-    """Begin on the tangent plane at u. Among many inputs, u itself points almost anywhere."""
+    """Begin at u itself if the inputs are few, and so stay within a narrow region.
+
+    Among many inputs, u points almost anywhere, and the search begins on its tangent plane.
+    """
     [margins] = yield from limit.margins(u[None])
     own = int(limit.scaled(margins).argmin())
-    gradient = (yield from limit.gradients(u, margins))[:, own]
-    slope = np.linalg.norm(gradient)
-    direction = unit(-gradient if slope else u)
-    index = direction @ u + margins[own] / slope if slope else target
-    region = Region(own, direction, float(np.clip(index, target, target + settings.FAR)))
+    if limit.size <= settings.FEW_INPUTS:
+        region = Region(own, unit(u), float(np.linalg.norm(u)))
+    else:
+        gradient = (yield from limit.gradients(u, margins))[:, own]
+        slope = np.linalg.norm(gradient)
+        direction = unit(-gradient if slope else u)
+        index = direction @ u + margins[own] / slope if slope else target
+        region = Region(own, direction, float(np.clip(index, target, target + settings.FAR)))
     yield from search(limit, region)
     region.target = target
     return region

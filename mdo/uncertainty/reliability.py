@@ -11,7 +11,13 @@ from mdo.uncertainty import settings
 from mdo.uncertainty.boundary import Boundary
 from mdo.uncertainty.design_points import search, unit
 from mdo.uncertainty.estimates import Estimate
-from mdo.uncertainty.exploring import other_regions, scouting_draws, unexplained, wide_draws
+from mdo.uncertainty.exploring import (
+    other_regions,
+    remembered,
+    scouting_draws,
+    unexplained,
+    wide_draws,
+)
 from mdo.uncertainty.limit_state import LimitState, Region, index_of, tail
 from mdo.uncertainty.line_sampling import Lines, misses_roots, recovers, sampled
 from mdo.uncertainty.shape_free import ShapeFree
@@ -30,6 +36,7 @@ class Reliability:
         self.miss = np.inf  # of the aim, in the index
         self.objection = ""  # to the design points, once there is one
         self.likeliest: int | None = None  # the margin that fails in most draws, without them
+        self.failures: Floats = np.empty((0, limit.size))  # some u, at this design or at others
         self.boundary, self.checks = Boundary(limit), 0
         self.is_rough = self.is_at_bound = False  # only surveyed; just short of a bounded output
 
@@ -111,19 +118,19 @@ class Reliability:
                 region.cuts = [*region.cuts, direction][-settings.MOST_CUTS :]
         self.miss = miss if miss > settings.LEAST_GAIN else np.inf
 
-    def check(self, is_active: bool) -> Plan[None]:
+    def check(self, is_active: bool, is_last: bool) -> Plan[None]:
         """Sample, and correct the next cycle's model of the limit by what that finds."""
         if not self.objection:
             yield from self._sample_lines(self.regions)
         if self.objection:
-            yield from self._steer(is_active)
+            yield from self._steer(is_active, is_last)
 
-    def confirm(self, is_active: bool) -> Plan[None]:
+    def confirm(self, is_active: bool, is_last: bool) -> Plan[None]:
         """Test the last check's assumptions. If they do not hold, check again without them."""
         if not self.objection:
             yield from self._explore()
             if self.objection:
-                yield from self._steer(is_active)
+                yield from self._steer(is_active, is_last)
 
     def assess(self) -> Plan[None]:
         """Estimate the probability of a given design, with spheres that follow its own index."""
@@ -142,27 +149,33 @@ class Reliability:
             yield from self._explore()
         if self.objection:
             sampling = ShapeFree(self.limit, (1.0, settings.LEAST_PROBABILITY), self.seed)
-            yield from sampling.survey()
+            yield from sampling.survey(self.regions, self.failures)
             self._follow(sampling.estimate.probability)
             yield from self._add_regions()
             level = max(sampling.draws.quantile(settings.LEAST_PROBABILITY), 0)
-            yield from sampling.refine(level, self.regions, settings.LEAST_PROBABILITY)
+            yield from sampling.refine(
+                level, self.regions, self.failures, settings.LEAST_PROBABILITY
+            )
             yield from self._take(sampling)
 
-    def _steer(self, is_active: bool) -> Plan[None]:
-        """Sample down to the allowed probability. Far from that, a survey shows the way."""
+    def _steer(self, is_active: bool, is_last: bool) -> Plan[None]:
+        """Sample down to the allowed probability.
+
+        Far from that, a survey shows the way. It is too rough for a figure that is reported.
+        """
         self.checks += 1
         allowed, depth = self.allowed, self.allowed / 2
         sampling = ShapeFree(self.limit, (depth, depth), self.seed, self.checks)
-        yield from sampling.survey()
+        yield from sampling.survey(self.regions, self.failures)
         ratio = sampling.estimate.probability / allowed
         self.is_rough = ratio > settings.ROUGH or (is_active and ratio < 1 / settings.ROUGH)
         # A bounded output jumps from always safe to often failing, so no ratio says how far it is.
         self.is_rough &= abs(sampling.draws.quantile(allowed)) > 2 * self.boundary.resolution
+        self.is_rough &= not is_last
         if not self.is_rough:
             yield from self._add_regions()
             level = max(sampling.draws.quantile(2 * allowed), 0)
-            yield from sampling.refine(level, self.regions, allowed)
+            yield from sampling.refine(level, self.regions, self.failures, allowed)
         yield from self._take(sampling)
         assert self.estimate is not None
         draws = sampling.draws
@@ -177,6 +190,7 @@ class Reliability:
     def _take(self, sampling: ShapeFree) -> Plan[None]:
         self.estimate, draws = sampling.estimate, sampling.draws
         worst = draws.only(draws.margins <= max(draws.quantile(self.allowed), 0))
+        self.failures = remembered(self.failures, worst.u)
         critical = self.limit.scaled((yield from self.limit.margins(worst.u))).argmin(axis=1)
         self.likeliest = int(np.bincount(critical, worst.weights).argmax())
 
@@ -201,10 +215,12 @@ class Reliability:
         for draws in (yield from together([wide, scouting_draws(limit, self.allowed, self.seed)])):
             if unexplained(draws, self.regions, self.lines) > self.estimate.error:
                 self.reject_design_points("draws fail far from every design point")
+                self.failures = remembered(self.failures, draws.u[draws.margins < 0])
         return None
 
     def _add_regions(self) -> Plan[bool]:
-        draws = yield from wide_draws(self.limit, self._radius, self.seed)
+        draws = yield from wide_draws(self.limit, self._radius, self.seed + self.checks)
+        self.failures = remembered(self.failures, draws.u[draws.margins < 0])
         found = yield from other_regions(self.limit, self.regions, draws, self._radius)
         new = self._distinct(found, self.regions)
         self.regions = self.regions + new

@@ -209,9 +209,9 @@ class UncertainRun(Run):
         run, goals = assessment.responses.run, self.goals
         moments = all(run(together(each.check() for each in assessment.moments)))
         before = self._models(assessment)
-        run(together(goal.reliability.check(goal.is_active) for goal in goals))
+        run(together(goal.reliability.check(goal.is_active, is_last) for goal in goals))
         if is_confirmed := not is_first or (moments and all(goal.agrees for goal in goals)):
-            run(together(goal.reliability.confirm(goal.is_active) for goal in goals))
+            run(together(goal.reliability.confirm(goal.is_active, is_last) for goal in goals))
         for goal in goals:
             each = goal.reliability
             is_in_vain = stop.status == Status.INFEASIBLE and each.is_called_unsafe_wrongly
@@ -220,7 +220,7 @@ class UncertainRun(Run):
                 is_in_vain or (is_last and not goal.agrees and not is_out_of_reach)
             ):
                 each.reject_design_points("they do not come to agree with sampling")
-                run(each.check(goal.is_active))
+                run(each.check(goal.is_active, is_last))
         found = zip(assessment.limits, before, run(assessment.out_of_range()), strict=True)
         for each, method, (cause, probability) in found:
             if probability > settings.OUT_OF_RANGE * each.allowed:

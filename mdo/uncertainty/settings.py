@@ -37,6 +37,9 @@ LOWEST_ROOT = -4.0  # Derived: a line that fails from there on fails with a prob
 
 # The search for other regions of failure
 WIDE_DRAWS, WIDE_INDEX = 128, 1.2  # Derived: they miss a half-space at the target with 2e-7.
+FEW_INPUTS = 4  # Derived: with more, draws on a sphere lie further apart than regions are wide.
+SHELL = 0.5  # Derived: so far beyond the target, a region with a fifth of the failures has begun.
+NEW_FAILURES = 4  # Derived: as MOST_SEEDS; the failing draws of one sample that are remembered.
 MOST_SEEDS = 4  # Fitted on uncertainty: the failing draws from which searches begin.
 PLAIN_DRAWS, SCOUTING_CHAINS = 128, 8  # Fitted on uncertainty: a tenth of a run's calls, and more.
 EARLY = 0.3  # Derived: a line that fails so much before all others fails about 3 times as often.
@@ -50,7 +53,7 @@ BATCH, MOST_BATCHES, MOST_RUNS = 512, 16, 32  # Fitted on uncertainty: some 60,0
 SHAPE_FREE_ERROR = 0.12  # Derived: 1.5 times an accepted probability lies four such errors off.
 LARGEST_WEIGHT = 64.0  # Derived: over the probability; MOST_BATCHES then reach SHAPE_FREE_ERROR.
 UNCOVERED, MOST_FITS = 0.2, 3  # Fitted on uncertainty: a mixture that misses more is fitted again.
-UNSEEN = 0.05  # Fitted on uncertainty: the share of the failures that a run's chains may all miss.
+UNSEEN = 0.05  # Fitted on uncertainty: the least share of the failures that a run may miss.
 ROUGH = 4.0  # Derived: a survey's estimate is seldom off by such a factor.
 CLUSTERED_POINTS, MOST_CLUSTERS = 256, 32  # Derived: eight points for a cluster.
 LEAST_CLUSTER = 3  # Derived: fewer independent points give no deviation worth having.

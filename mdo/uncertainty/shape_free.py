@@ -31,17 +31,26 @@ class ShapeFree:
         self.mixture: Mixture | None = None
         self.level, self.largest = 0.0, 0.0  # the margin to sample up to; the largest weight
 
-    def survey(self) -> Plan[None]:
+    def survey(self, regions: Sequence[Region], failures: Floats) -> Plan[None]:
+        """The chains may pass by a narrow region, so draws are also made where some have failed."""
         self.runs = yield from self._runs(2, settings.SURVEY_CHAINS)
+        if len(failures):
+            seen = max(self.draws.below(0), self.depths[1])
+            self.mixture = self._given(regions, failures, seen)
+            self.batches = yield from self._batches(1)
+            self.largest = settings.LARGEST_WEIGHT * max(seen, self._sampled.below(0))
+            self._heed(spared=0)
 
-    def refine(self, level: float, regions: Sequence[Region], allowed: float) -> Plan[None]:
+    def refine(
+        self, level: float, regions: Sequence[Region], failures: Floats, allowed: float
+    ) -> Plan[None]:
         """Sample the margins below `level`, until the error is a small share of `allowed`.
 
         If failure is likelier than that, the error becomes that share of its probability.
         """
         self.level, seen = level, self.draws.below(level)
         halves = [[self._points(run, settings.CHAIN_DEPENDENCE)] for run in self.runs]
-        given = self._given(regions, max(seen, allowed))
+        given = self._given(regions, failures, max(seen, allowed))
         for fits in range(settings.MOST_FITS):
             for _ in range(1 + (not fits)):  # the survey alone gives a rough mixture
                 self.mixture = fitted([Points.joined(each) for each in halves], given, self.rng)
@@ -53,6 +62,7 @@ class ShapeFree:
             if self._uncovered(self.runs[0]).below(level) <= settings.UNCOVERED * seen:
                 break
             halves[fits % 2].append(self._points(self.runs[0], settings.CHAIN_DEPENDENCE))
+        self._heed()
         while not self.estimate.suffices(allowed, settings.SHAPE_FREE_ERROR):
             of_batches, of_runs = (each.error for each in self._parts())
             has_batches = len(self.batches) < settings.MOST_BATCHES
@@ -61,8 +71,20 @@ class ShapeFree:
                 self.runs += yield from self._runs(len(self.runs), settings.CHAINS)
             elif has_batches and of_batches > of_runs / 2:
                 self.batches += yield from self._batches(len(self.batches))
+                self._heed()
             else:
                 break
+
+    def _heed(self, spared: int = 1) -> None:
+        """Let importance sampling measure all, if its draws fail where the chains have seen little.
+
+        Its very largest weights are `spared`, since any one of them may be chance.
+        """
+        draws = self._sampled
+        is_beyond = (draws.weights * len(draws.u) > self.largest) & (draws.margins < 0)
+        weights = np.sort(draws.weights[is_beyond])[::-1]
+        if weights[spared:].sum() > self._parts()[1].bound:
+            self.largest = float(weights[0]) * len(draws.u)
 
     @property
     def draws(self) -> Draws:
@@ -97,8 +119,18 @@ class ShapeFree:
         one_more = covered.weights[covered.margins < self.level].max(initial=0)
         sampled = Estimate(float(terms.sum()), float(np.hypot(np.sqrt(variance), one_more)))
         rest = self._of_runs([self._uncovered(each) for each in self.runs])
-        unseen = settings.UNSEEN * (sampled.probability + rest.probability) / len(self.runs)
-        return sampled, rest._replace(error=float(np.hypot(rest.error, unseen)))
+        whole = sampled.probability + rest.probability
+        return sampled, rest._replace(error=float(np.hypot(rest.error, self._unseen(rest, whole))))
+
+    def _unseen(self, rest: Estimate, whole: float) -> float:
+        """Return the error from ways of failing that no chain has followed.
+
+        At each level some lines of descent die out, so a run ends with about chains / levels of
+        them, as in Kingman's coalescent. Their count outside the mixture has Poisson's error.
+        """
+        levels = -np.log(max(whole, settings.LEAST_PROBABILITY)) / np.log(settings.CHAIN_LENGTH)
+        count = len(self.runs) / max(levels / settings.CHAINS, settings.UNSEEN)
+        return float(np.sqrt(whole * (rest.probability * count + whole)) / count)
 
     def _of_runs(self, parts: Sequence[Draws]) -> Estimate:
         """Average over runs. A few may agree by chance, so one more counts, which is far off."""
@@ -109,13 +141,16 @@ class ShapeFree:
         blind = is_blind * np.mean([each.weights.min() for each in self.runs]) / count
         return Estimate(float(found.mean()), float(np.hypot(np.sqrt(variance / count), blind)))
 
-    def _given(self, regions: Sequence[Region], probability: float) -> Mixture:
-        """Return a component at each design point, and a wide one for what nobody has seen."""
+    def _given(self, regions: Sequence[Region], failures: Floats, probability: float) -> Mixture:
+        """Return components at the design points and the failures, and a wide one for the rest."""
         index, size = max(index_of(probability), 0), self.limit.size
         axes = np.array([each.direction for each in regions])
         radii = np.clip([each.index for each in regions], index, index + settings.FAR)
         wide = Mixture.round(size, np.sqrt(1 + max(index**2 / size, index * np.sqrt(2 / size))))
-        return Mixture.joined([(2.0, Mixture.of(radii[:, None] * axes, axes)), (1.0, wide)])
+        at_points = Mixture.of(radii[:, None] * axes, axes)
+        return Mixture.joined(
+            [(2.0, at_points), (3.0, Mixture.of(failures, failures)), (1.0, wide)]
+        )
 
     def _points(self, draws: Draws, dependence: float = 1.0) -> Points:
         """Return the draws below the level, which count as Kish's effective number of them."""

@@ -29,8 +29,10 @@ STUDIES[sys.argv[2]](logged, record="study.db")
 
 
 def logged(problem):
-    """The moment of a kill comes from the environment, so that it is no edit of the model."""
-    return before_each_call(problem, lambda *call: killing_at(int(os.getenv("KILL", "0")))(*call))
+    """The moment of a kill is in a variable of a computed name, so it is no edit of the model."""
+    return before_each_call(
+        problem, lambda *call: killing_at(int(os.getenv("kill".upper(), "0")))(*call)
+    )
 
 
 def as_it_is(problem):

@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 import mdo
+from benchmarks import uncertainty
+from benchmarks.problems import chance
 
 slow = pytest.mark.slow
 WIND = stats.weibull_min(2, scale=9)
@@ -60,6 +62,13 @@ def test_a_design_is_found_and_fails_as_often_as_it_says(load, inputs, allowed, 
     assert "@" not in str(result)
     has_left = any("design points do not describe usage" in each for each in result.events)
     assert has_left == ("subset simulation" in result.uncertainty.limits["usage"]["method"])
+
+
+@slow
+@pytest.mark.parametrize(("seed", "allowed"), [(207, 1e-6), (215, 1e-6), (10043, 1e-5)])
+def test_a_narrow_band_beside_a_broad_slope_is_not_lost(seed, allowed):
+    found = uncertainty.trial(seed, chance.band, allowed)
+    assert found.success and found.excess < 1.25 and abs(found.miss) < 4
 
 
 def test_propagate_sees_a_band_of_failure():
