@@ -192,6 +192,7 @@ def test_each_scenario_has_its_own_state():
     assert result["s"] == pytest.approx([2, 3])
 
 
+@pytest.mark.slow
 def test_samples_draws_and_sensitivities_solve_the_states():
     problem = cubic()
     assert [each["s"] for each in mdo.sample(problem, [{"x": 2}, {"x": 30}])] == pytest.approx(
@@ -202,7 +203,7 @@ def test_samples_draws_and_sensitivities_solve_the_states():
     ] == pytest.approx(-10, 1e-4)
     problem.uncertain("load", load := stats.norm(1, 0.1))
     problem.constrain("s", lower=2, probability=0.99)
-    assert mdo.propagate(problem, {"x": 12}).probabilities["s"] == pytest.approx(
+    assert mdo.propagate(problem, {"x": 12}, samples=16).probabilities["s"] == pytest.approx(
         load.sf(10 / 12), 1e-3
     )
     assert mdo.solve(problem)["x"] == pytest.approx(10 / load.ppf(0.01), rel=3e-3)

@@ -119,6 +119,7 @@ def test_a_probability_out_of_reach_is_infeasible_and_says_what_was_reached():
     assert "stress fails with probability 0.06" in result.message
 
 
+@pytest.mark.slow
 def test_a_limit_that_only_passes_or_fails_is_never_passed_wrongly():
     result = mdo.solve(bar(lambda area, load: (100.0 * (load / area > 50), 2 * area)))
     assert not result.success or LOAD.cdf(50 * result["area"]) > 0.9985
@@ -150,6 +151,7 @@ def test_a_code_may_fail_where_its_limit_has_failed_already():
     assert result.success and result["area"] == pytest.approx(AREA, rel=3e-3)
 
 
+@pytest.mark.slow
 def test_a_failure_at_a_rare_draw_is_told():
     result = mdo.solve(ranged(60, np.inf))
     assert result.success and any("no value at a draw with load = " in e for e in result.events)

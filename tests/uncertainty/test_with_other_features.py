@@ -12,7 +12,12 @@ from tests.uncertainty.bars import AREA, LOAD, PROBABILITY, bar
 
 
 @pytest.mark.parametrize(
-    "build", [chance.two_variables, lambda: chance.draw(9).problem, lambda: chance.robust(3)[0]]
+    "build",
+    [
+        chance.two_variables,
+        pytest.param(lambda: chance.draw(9).problem, marks=pytest.mark.slow),
+        lambda: chance.robust(3)[0],
+    ],
 )
 def test_workers_change_nothing(build, ray_session):
     alone, shared = mdo.solve(build()), mdo.solve(build(), workers=2)
