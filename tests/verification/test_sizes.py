@@ -211,3 +211,12 @@ def test_a_limit_that_is_flat_on_its_safe_side_does_not_cycle():
     result = mdo.solve(single(lambda x: (x[0], max(1698 - x[0], 0)), [500], 0, 1e4, g=(None, 0)))
     assert result.success and result.iterations < 60
     assert result["x"] == pytest.approx([1698], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [100062, 100140, 100201],
+    ids=["noise of larger residuals", "a coefficient of 1e21", "a rate on its bound"],
+)
+def test_a_fit_is_not_left_where_its_checks_cannot_see(seed):
+    assert not lazy_starts.trial(seed).false

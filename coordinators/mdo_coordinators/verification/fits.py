@@ -28,7 +28,9 @@ class FitChecks:
     """Moves are in scaled variables, and changes are those of the weighted residuals."""
 
     def __init__(self, candidate: Candidate, fit: LinearFit) -> None:
-        self.candidate, self.fit, self.least = candidate, fit, candidate.least_gain
+        self.candidate, self.fit = candidate, fit
+        # The noise may have been measured at far larger residuals, and no noise halves a sum.
+        self.least = min(candidate.least_gain, abs(candidate.here.objective) / 2)
         self.merit = Merit(candidate.program, 2 * np.abs(candidate.multipliers))
         self.size = float(np.linalg.norm(fit.residuals))
         # The Jacobian's error can hide the share 1 / margin^2 of the sum along a direction.
@@ -141,10 +143,8 @@ class FitChecks:
         So it is with a rate of 0 in a exp(-rate t) + c. Reflect the point along the redundancy.
         """
         candidate, free = self.candidate, self.fit.directions[:, self.fit.margins <= 1]
-        if (
-            not free.size
-            or not (candidate.held & (candidate.program.upper > candidate.program.lower)).any()
-        ):
+        is_on_bound = candidate.on_bound & (candidate.program.upper > candidate.program.lower)
+        if not free.size or not is_on_bound.any():
             return None
         move = -2 * free @ np.linalg.lstsq(free, candidate.point.x / candidate.scale, rcond=None)[0]
         point = candidate.visit(move) if largest(move) > FELT else None

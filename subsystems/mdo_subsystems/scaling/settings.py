@@ -3,6 +3,7 @@
 FELT = 1e-2  # Fitted on stress: a move of one scale should change some output by this share.
 GROWTH = 30.0  # Fitted on stress: from one trial move to the next.
 MOST_GROWTH = 1e9  # Derived: three decades beyond the units of the stress test, either way.
+WIDEST_GROWTH = 1e36  # Derived: the coefficient of a cube of picometres; reached in long strides.
 # Fitted on stress: of an output, or of its linear change; more is a large remainder.
 NONLINEAR = 0.5
 LEVELS = 7  # Derived: shorter trial moves; the shortest has 4 digits left beside its variable.

@@ -123,13 +123,13 @@ def _felt(local: LocalFunction, column: int, sizes: Floats) -> Plan[float]:
     # A start that is its own scale is given up sooner, while nothing changes at all.
     length, usual = scale, scale * (most if abs(x) < scale else np.sqrt(most))
     room, before = max(local.upper[column] - x, x - local.lower[column]), 0.0
-    while length <= min(room, usual * most):
+    while length <= min(room, scale * settings.WIDEST_GROWTH):
         if (found := (yield from _either_side(local, _alone(local, column, length)))) is None:
             break
         share = largest(found[1] / (settings.FELT * sizes + TINY))
         if share > 1:
             return float(max(length / share, min(length, settings.GROWTH * before) or length))
-        usual = max(usual, length * most) if share and length <= scale * most**2 else usual
+        usual = max(usual, length * most) if share else usual
         is_usual = length < min(usual, scale * most)
         before, length = length, length * settings.GROWTH ** (1 if is_usual else 3)
     return np.inf
