@@ -24,12 +24,8 @@ def from_gemseo(
     """
     if not hasattr(discipline, "linearize"):
         raise ProblemError(f"{discipline!r:.80} is not a GEMSEO discipline; pass an instance")
-    if jacobian is None:
-        has_own = sum("_compute_jacobian" in vars(base) for base in type(discipline).__mro__) > 1
-        # Some fill it while they run, and say so by this attribute.
-        run = getattr(discipline._run, "__code__", None)
-        has_own |= run is not None and "_has_jacobian" in run.co_names
-        jacobian = has_own and getattr(discipline, "py_jac", True) is not None
+    _require_solved_states(discipline)
+    jacobian = _has_jacobian(discipline) if jacobian is None else jacobian
     model, grammars = _Gemseo(discipline), discipline.io
     inputs, defaults = list(grammars.input_grammar), dict(grammars.input_grammar.defaults)
     wrapped = Discipline(
@@ -45,6 +41,30 @@ def from_gemseo(
     wrapped.optional = frozenset(inputs) - required
     wrapped.defaults = {key: np.real(value) for key, value in defaults.items()}
     return wrapped
+
+
+def _has_jacobian(discipline: Any) -> bool:
+    """A chain or an MDA has one only if each of its members has."""
+    has_own = sum("_compute_jacobian" in vars(base) for base in type(discipline).__mro__) > 1
+    # Some fill it while they run, and say so by this attribute.
+    run = getattr(discipline._run, "__code__", None)
+    has_own |= run is not None and "_has_jacobian" in run.co_names
+    has_own &= getattr(discipline, "py_jac", True) is not None
+    return has_own and all(map(_has_jacobian, getattr(discipline, "disciplines", ())))
+
+
+def _require_solved_states(discipline: Any) -> None:
+    """GEMSEO leaves a discipline's residuals to an MDA around it, which we would leave behind."""
+    if hasattr(discipline, "normed_residual"):  # it is such an MDA
+        return
+    for member in getattr(discipline, "disciplines", ()):
+        _require_solved_states(member)
+    if not discipline.io.state_equations_are_solved:
+        for residual, state in discipline.io.residual_to_state_variable.items():
+            raise ProblemError(
+                f"{discipline.name!r} leaves its state {state!r} to a solver, by the residual "
+                f"{residual!r}; wrap it in GEMSEO's MDANewtonRaphson, or use problem.state"
+            )
 
 
 @dataclass(frozen=True)

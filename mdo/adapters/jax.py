@@ -1,6 +1,6 @@
 """A JAX function as a discipline, with derivatives by JAX."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -39,6 +39,8 @@ class _Traced:
     function: Function
     outputs: tuple[str, ...]
     needs_values: bool = False  # of its numeric parameters
+    sizes: frozenset[str] = frozenset()  # those of them that it can take only as integers
+    tried: frozenset[str] = frozenset()  # for that
 
     def values(self, /, **inputs: Any) -> Any:
         return self._run(_values, inputs, {})
@@ -62,7 +64,19 @@ class _Traced:
                 others = {name: value for name, value in constants.items() if name not in traced}
                 return _compiled(self, action, _Static(others))(variables, traced, seeds)
         whole = {n: int(v) for n, v in traced.items() if isinstance(v, float) and v.is_integer()}
-        found = _compiled(self, action, _Static(constants | whole))(variables, {}, seeds)
+
+        def run(what: Function, sizes: Set[str], given: Arrays) -> Any:
+            static = constants | {name: whole[name] for name in sizes & whole.keys()}
+            return _compiled(self, what, _Static(static))(variables, {}, given)
+
+        if not self.tried.issuperset(whole):
+            # Any other stays a float: as an integer it might overflow, or round what it meets.
+            self.sizes = self.tried = frozenset(whole)
+            for name in whole:
+                with suppress(TypeError, IndexError):
+                    run(_shapes, fewer := self.sizes - {name}, {})
+                    self.sizes = fewer
+        found = run(action, self.sizes, seeds)
         self.needs_values = bool(traced)
         return found
 
@@ -104,13 +118,19 @@ def _values(function: Callable[[Arrays], Arrays], numbers: Arrays, _: Arrays) ->
     return function(numbers)
 
 
+def _shapes(function: Callable[[Arrays], Arrays], numbers: Arrays, _: Arrays) -> Arrays:
+    """Only trace it, which compiles and computes nothing of it."""
+    _jax().eval_shape(function, numbers)
+    return {}
+
+
 def _jacobian(function: Callable[[Arrays], Arrays], numbers: Arrays, _: Arrays) -> Arrays:
     jax = _jax()
     outputs = jax.eval_shape(function, numbers)
     is_wide = sum(v.size for v in outputs.values()) < sum(v.size for v in numbers.values())
-    blocks = (jax.jacrev if is_wide or _is_reverse_only(function, numbers) else jax.jacfwd)(
-        function
-    )(numbers)
+    is_reverse = _is_reverse_only(function, numbers)
+    is_reverse |= is_wide and not _is_forward_only(function, numbers)
+    blocks = (jax.jacrev if is_reverse else jax.jacfwd)(function)(numbers)
     return {
         output: {name: block.reshape(outputs[output].size, -1) for name, block in row.items()}
         for output, row in blocks.items()
@@ -134,8 +154,24 @@ def _is_reverse_only(function: Callable[[Arrays], Arrays], numbers: Arrays) -> b
     return False
 
 
+def _is_forward_only(function: Callable[[Arrays], Arrays], numbers: Arrays) -> bool:
+    """A `while_loop` has no reverse mode."""
+    try:
+        _jax().eval_shape(_jax().jacrev(function), numbers)
+    except ValueError:
+        return True
+    return False
+
+
 def _vjp(function: Callable[[Arrays], Arrays], numbers: Arrays, cotangents: Arrays) -> Any:
-    return _jax().vjp(function, numbers)[1](cotangents)[0]
+    jax = _jax()
+    if not _is_forward_only(function, numbers):
+        return jax.vjp(function, numbers)[1](cotangents)[0]
+
+    def weighted(inputs: Arrays) -> Any:
+        return sum(jax.numpy.vdot(cotangents[n], each) for n, each in function(inputs).items())
+
+    return jax.jacfwd(weighted)(numbers)
 
 
 def _jax() -> Any:

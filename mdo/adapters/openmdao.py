@@ -87,32 +87,38 @@ def keep_faint_partials(problem: Any) -> None:
 
 def has_partials(problem: Any, inputs: Iterable[str], outputs: Iterable[str], name: str) -> bool:
     """Tell whether each component between these sources declares some, and warn if not."""
+    lacking = lacking_partials(problem, outputs)
+    for source in (each for each in inputs if each in lacking):
+        warnings.warn(f"{lacking[source]}, so {name!r} is differenced", stacklevel=3)
+        return False
+    return True
+
+
+def lacking_partials(problem: Any, outputs: Iterable[str]) -> dict[str, str]:
+    """Return the sources that reach these outputs through a component without any, and which."""
     import networkx as nx  # slow to import
 
     def owner(variable: str) -> str:
         return variable.rpartition(".")[0]
 
     model, graph = problem.model, nx.DiGraph()
-    starts = set(inputs)
     for target, source in model._conn_global_abs_in2out.items():
-        graph.add_edge("(inputs)" if source in starts else owner(source), owner(target))
+        graph.add_edges_from([(owner(source), source), (source, owner(target))])
     graph.add_edges_from((owner(each), "(outputs)") for each in outputs)
-    graph.add_nodes_from(["(inputs)", "(outputs)"])
-    between = nx.descendants(graph, "(inputs)") & nx.ancestors(graph, "(outputs)")
+    graph.add_node("(outputs)")
+    needed, lacking = nx.ancestors(graph, "(outputs)"), dict[str, str]()
     systems = list(model.system_iter(include_self=True, recurse=True))
     approximated = tuple(
         f"{s.pathname}." if s.pathname else "" for s in systems if s._owns_approx_jac
     )
     for each in systems:
         path = each.pathname
-        if path not in between or each.matrix_free or path.startswith(approximated):
+        if path not in needed or each.matrix_free or path.startswith(approximated):
             continue
         if not any(wrt in each._var_abs2meta["input"] for _, wrt in each._subjacs_info):
-            warnings.warn(
-                f"{path!r} declares no partials, so {name!r} is differenced", stacklevel=3
-            )
-            return False
-    return True
+            why = f"{path!r} declares no partials"
+            lacking = dict.fromkeys(nx.ancestors(graph, path), why) | lacking
+    return lacking
 
 
 def _describe(discipline: Discipline, problem: Any) -> None:

@@ -11,7 +11,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from mdo.adapters.openmdao import has_partials, set_up
+from mdo.adapters.openmdao import has_partials, lacking_partials, set_up
 from mdo.adapters.openmdao_declared import Declared
 from mdo.adapters.openmdao_running import Runner, independent_inputs, source_unit
 from mdo.modelling.disciplines import Discipline, Options
@@ -85,6 +85,11 @@ class DrivenModel:
     def stated(self, discipline: Discipline) -> Problem:
         problem, outputs = Problem([discipline]), discipline.outputs
         discipline.optional = frozenset(self.others)
+        sources = independent_inputs(self.problem)
+        lacking = lacking_partials(self.problem, [each.source for each in self.responses.values()])
+        discipline.lacks_partials = {
+            name: lacking[sources[name]] for name in self.others if sources[name] in lacking
+        }
         units = {
             n: source_unit(self.problem, n) for n in self.others if n not in self.runner.discrete
         }

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mdo.modelling.problem import Problem
+from mdo.studies.settings import MOST_RUNS
 from mdo_subsystems.errors import ProblemError
 
 FORMS = "write NAME=A,B,C or NAME=FIRST:LAST:COUNT"
@@ -47,5 +48,7 @@ def _numbers(word: str) -> list[float]:
         if ":" not in word:
             return [float(word)]
         first, last, count = word.split(":")
-        return list(np.linspace(float(first), float(last), int(count)).tolist())
+        # One value too many is enough for the sweep to refuse them.
+        size = min(int(count), MOST_RUNS + 1)
+        return list(np.linspace(float(first), float(last), size).tolist())
     raise ProblemError(f"{word!r} is no number, range or option; {FORMS}")

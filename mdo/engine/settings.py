@@ -18,3 +18,4 @@ LEAST_STATE = 1e-3  # Derived: of a state's largest entry; a smaller one is typi
 MOST_FITTED = 1000  # Derived: parameters, whose correlations then take 20 MB of a record.
 LEAST_SINGULAR_VALUE = 1e-10  # Derived: of unit columns; above the rounding of a long computation.
 LARGEST_TILT = 1e-2  # Derived: a parameter with more of a part in a free direction is itself free.
+MOST_WORKERS = 10_000  # Derived: each is a process, and one coordinator feeds them all.

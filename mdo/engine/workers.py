@@ -20,7 +20,7 @@ class Workers:
 
     def __post_init__(self) -> None:
         if self.count is not None:
-            require_count("workers", self.count, least=1)
+            require_count("workers", self.count, least=1, most=settings.MOST_WORKERS)
         require_positive("resource_timeout", self.resource_timeout)
 
     @contextmanager

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mdo.modelling import settings
+from mdo_subsystems.arguments import at_most
 from mdo_subsystems.errors import ProblemError
 
 Option: TypeAlias = int | float | str
@@ -23,7 +24,8 @@ class Choice:
     def of(cls, name: str, options: Iterable[Any], start: Any) -> "Choice":
         if isinstance(options, str | bytes) or not isinstance(options, Iterable):
             raise ProblemError(f"the options of {name!r} are {options!r:.80}; give a list of them")
-        listed = [each.item() if isinstance(each, np.generic) else each for each in options]
+        listed = at_most(f"options of {name!r}", options, settings.MOST_OPTIONS)
+        listed = [each.item() if isinstance(each, np.generic) else each for each in listed]
         if not listed:
             raise ProblemError(f"{name!r} has no options; give at least one")
         for each in listed:

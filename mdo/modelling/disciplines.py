@@ -89,6 +89,7 @@ class Discipline:
         self.resources = {key: value for key, value in demands.items() if value}
         self.files = existing_paths(files, name)
         self.optional: frozenset[str] = frozenset()  # inputs that have a default
+        self.lacks_partials: dict[str, str] = {}  # inputs that its Jacobian is wrong for, and why
         self.defaults: dict[str, Any] = {}  # starts for inputs that turn out to be couplings
         self.file_outputs: frozenset[str] = frozenset()
         self.is_factory = False

@@ -12,6 +12,7 @@ from mdo.modelling import settings
 from mdo.modelling.limits import Limits
 from mdo.modelling.terms import parsed
 from mdo.modelling.values import Index, Values
+from mdo_subsystems.arguments import require_count
 from mdo_subsystems.arrays import Floats, Indices, Shape
 from mdo_subsystems.errors import ProblemError, listed
 
@@ -107,6 +108,8 @@ class Distribution:
                 f"{what} is {given!r:.80}; give a distribution of scipy.stats with its parameters, "
                 "such as norm(10, 2), or multivariate_normal(mean, cov) for correlated entries"
             )
+        size = np.size(given.support()[0])
+        require_count(f"the number of entries in {what}", size, 1, settings.MOST_UNCERTAIN)
         with np.errstate(all="ignore"):
             mean, median = np.array(given.mean(), float), np.array(given.median(), float)
         exists = np.isfinite(mean)

@@ -218,7 +218,13 @@ class Problem:
         read = {name for each in self.disciplines for name in each.inputs.values()}
         read -= {name for each in self.disciplines for name in each.outputs.values()}
         inputs = dict.fromkeys(sorted(read - set(self.variables))) | self.parameters
-        self.cases = Scenarios.of(cases, local, weights, inputs)
+        units = {
+            name: each.units[own]
+            for each in self.disciplines
+            for own, name in each.inputs.items()
+            if own in each.units
+        }
+        self.cases = Scenarios.of(cases, local, weights, inputs, units | self.units)
 
     def minimize(self, *names: str, weights: ArrayLike | None = None) -> None:
         """Minimize the sum of these scalar outputs or terms, each times its weight."""

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from mdo.modelling import settings
 from mdo.modelling.sheets import Sheet
 from mdo.modelling.suggestions import suggestion
+from mdo_subsystems.arguments import require_count
 from mdo_subsystems.errors import ProblemError
-
-SUMS = ("total", "totals", "grand total", "sum")
-NAME_HEADINGS = ("case", "load case", "scenario", "name", "id", "number", "no", "no.", "#")
 
 
 @dataclass(frozen=True)
@@ -24,17 +23,23 @@ class Scenarios:
 
     @classmethod
     def of(
-        cls, cases: Any, local: Iterable[str], weights: Any, inputs: Mapping[str, Any]
+        cls,
+        cases: Any,
+        local: Iterable[str],
+        weights: Any,
+        inputs: Mapping[str, Any],
+        units: Mapping[str, str],
     ) -> "Scenarios":
         """`inputs` holds whatever a scenario may set, with its usual value if that is known."""
         if isinstance(cases, str | os.PathLike):
-            cases, listed = _read(cases, inputs)
+            cases, listed = _read(cases, inputs, units)
             weights = listed if weights is None else weights
         if not isinstance(cases, Mapping) or not cases:
             raise ProblemError(
                 f"the scenarios are {cases!r:.80}; give a CSV file, "
                 'or a dict such as {"gust": {"load": 2.5}}'
             )
+        require_count("the number of scenarios", len(cases), 1, settings.MOST_SCENARIOS)
         _require_distinct(map(str, cases))
         for name, values in cases.items():
             if not isinstance(values, Mapping) or not str(name):
@@ -70,17 +75,15 @@ def _shares(names: Sequence[Any], given: Any) -> dict[str, float]:
     return dict(zip(map(str, names), (weights / weights.sum()).tolist(), strict=True))
 
 
-def _read(path: Any, inputs: Mapping[str, Any]) -> tuple[dict[str, Any], list[float] | None]:
+def _read(
+    path: Any, inputs: Mapping[str, Any], units: Mapping[str, str]
+) -> tuple[dict[str, Any], list[float] | None]:
     """A column `weight` holds the weights, unless that is an input."""
-    sheet = Sheet(path, {"weight": 1.0, **inputs}, {}, NAME_HEADINGS)
+    sheet = Sheet(path, {"weight": 1.0, **inputs}, {}, units)
     rows = list(sheet.rows().values())
     if not rows:
         raise ProblemError(f"{path} has no row below its headings")
     _require_distinct(names := sheet.names() or [str(n + 1) for n in range(len(rows))])
-    if names[-1].casefold().strip(":") in SUMS:
-        raise ProblemError(
-            f"the last row of {path}, {names[-1]!r}, may be a sum; remove or rename it"
-        )
     has_weights = "weight" not in inputs and "weight" in rows[0]
     weights = [row.pop("weight") for row in rows] if has_weights else None
     return dict(zip(names, rows, strict=True)), weights

@@ -3,20 +3,35 @@
 import csv
 import io
 import re
+from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import islice
+from math import isclose
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from mdo.modelling import settings
+from mdo.modelling.cells import decimal_marks, is_number, looks_like_a_quantity, number_in
 from mdo.modelling.choices import Choice
+from mdo.modelling.conversions import conversion
 from mdo.modelling.disciplines import PathLike
+from mdo.modelling.entries import array_of
 from mdo.modelling.suggestions import suggestion
 from mdo_subsystems.errors import EvaluationError, ProblemError
-from mdo_subsystems.external.numbers import could_be_grouped
 from mdo_subsystems.external.text import Text, normalized
 
 DELIMITERS = ";\t|,"  # of equally good ones the first, since a comma may be a decimal mark
-NUMBER = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[EeDd][+-]?[0-9]+)?")
+NAME_HEADINGS = ("case", "load case", "scenario", "name", "id", "number", "no", "no.", "#")
+# Brackets that hold only digits, colons, commas and signs name entries, and not a unit.
+WITH_UNIT = re.compile(r"(.+?)\s*(?:\((.+)\)|\[(-|[^][]*[^][0-9:, -][^][]*)\])")
+SUMS = re.compile(r"(grand |sub-?)?totals?:?|sum:?", re.IGNORECASE)
+SUMMARIES = re.compile(r"total|sum|mean|av(era)?ge?|gesamt|mittel|moyenne|media", re.IGNORECASE)
+
+
+class Column(NamedTuple):
+    label: str  # an input, or entries of one
+    unit: str | None  # as its heading gives it
 
 
 class Sheet:
@@ -27,64 +42,99 @@ class Sheet:
         path: PathLike,
         stated: Mapping[str, Any],
         choices: Mapping[str, Choice],
+        units: Mapping[str, str],
         passed_over: Collection[str] = (),
         spelling: Callable[[str], str] = str,
     ) -> None:
         """`stated` holds each input's usual value, and `spelling` gives our own heading for it."""
-        self.path, self.stated, self.choices = Path(path), stated, choices
-        self.passed_over, self.spellings = passed_over, {spelling(each): each for each in stated}
+        self.path, self.stated, self.choices, self.units = Path(path), stated, choices, units
+        self.passed_over, self._conversion = passed_over, cache(conversion)
+        # By a heading as we write it, or else as it is; and the same in any case of letters.
+        self._spellings: list[tuple[Callable[[str], str], dict[str, set[str]]]] = []
+        for same in (str, str.casefold):
+            for spelt in (spelling, str):
+                self._spellings.append((same, names := dict[str, set[str]]()))
+                for name in stated:
+                    names.setdefault(same(spelt(name)), set()).add(name)
         if not self.path.is_file():
             raise ProblemError(f"there is no file {path}")
+        if self.path.stat().st_size > settings.LARGEST_TABLE:
+            raise ProblemError(f"{path} is larger than {settings.LARGEST_TABLE:,} bytes; split it")
         try:
             content = Text.read(self.path.parent, self.path.name).content
             if content.startswith(("PK\x03\x04", "\xd0\xcf\x11")) or "\0" in content:
                 raise ProblemError(f"{path} is no text; save it from the spreadsheet as CSV")
-            tables = [self._split(content, each) for each in DELIMITERS]
+            if content.rstrip().count("\n") > settings.MOST_ROWS:
+                raise ProblemError(f"{path} has over {settings.MOST_ROWS:,} rows; split it")
+            tables = {each: self._split(content, each) for each in DELIMITERS}
         except (EvaluationError, csv.Error) as error:
             raise ProblemError(f"{path} cannot be read as CSV: {error}") from None
-        self.table = max(
-            tables, key=lambda table: max(map(self._inputs_in, table.values()), default=0)
-        )
+        self.delimiter = max(tables, key=lambda each: max(self._counts(tables[each]).values()))
+        self.table = tables[self.delimiter]
 
     @cached_property
     def heading_line(self) -> int:
-        return max(self.table, key=lambda line: self._inputs_in(self.table[line]), default=0)
+        counts = self._counts(self.table)
+        return max(counts, key=counts.__getitem__)
 
-    def names(self) -> list[str]:
-        """Return the cells of the first column that is no input, if it has one in every row."""
-        labels = self._labels(self.heading_line)
-        body = [cells for line, cells in self.table.items() if line > self.heading_line]
-        columns = (
-            [[*row, *[""] * len(labels)][at] for row in body]
-            for at, n in enumerate(labels)
-            if not n
-        )
-        return next((column for column in columns if all(column)), [])
-
-    def rows(self) -> dict[str, dict[str, Any]]:
-        first = self.heading_line
-        if not first or not self._inputs_in(self.table[first]):
+    @cached_property
+    def columns(self) -> list[Column | None]:
+        """The columns of results, as a study writes them, are passed over, and so are remarks."""
+        if not (line := self.heading_line):
             top: list[str] = next(iter(self.table.values()), [])
             hint = next(filter(None, (suggestion(cell, self.stated) for cell in top)), "")
             raise ProblemError(
                 f"no row of {self.path} names a variable, choice or parameter{hint}; "
                 f"head its columns with names such as {', '.join(list(self.stated)[:3])}"
             )
-        labels = self._labels(first)
-        body = {line: cells for line, cells in self.table.items() if line > first}
-        has_commas = any(
-            "," in cell and NUMBER.fullmatch(cell) and not could_be_grouped(cell)
-            for cells in body.values()
-            for cell in cells
-        )
-        rows = {}
-        for line, cells in body.items():
-            place = f"{self.path}, line {line}"
-            if any(cells[len(labels) :]):
-                raise ProblemError(f"{place} has more cells than there are headings")
-            pairs = zip(labels, cells + [""] * len(labels), strict=False)
-            rows[place] = {n: self._value(n, cell, has_commas, place) for n, cell in pairs if n}
-        return rows
+        cells, results = self.table[line], {*self.passed_over, *NAME_HEADINGS}
+        while not cells[-1]:
+            cells = cells[:-1]
+        columns = [self._column(cell) for cell in cells]
+        labels = [each and each.label for each in columns]
+        for at, (cell, label) in enumerate(zip(cells, labels, strict=True)):
+            if label is not None and labels.count(label) > 1:
+                raise ProblemError(f"{self.path}, line {line}: two columns name {label!r}")
+            plain = cell.removeprefix("'").removeprefix("design.").partition("[")[0]
+            if label or not cell or not results.isdisjoint([plain, cell, cell.casefold()]):
+                continue
+            own = (each for row in self._below.values() for each in row[at : at + 1])
+            if (hint := suggestion(cell, self.stated)) or any(map(looks_like_a_quantity, own)):
+                raise ProblemError(
+                    f"{self.path}, line {line}: the column {cell!r} is no variable, choice or "
+                    f"parameter{hint}; rename or remove it"
+                )
+        return columns
+
+    def names(self) -> list[str]:
+        """Return the cells of the first column that is no input, if it has one in every row."""
+        others = (self._cells(at) for at, column in enumerate(self.columns) if not column)
+        return next((cells for cells in others if all(cells)), [])
+
+    def rows(self) -> dict[str, dict[str, Any]]:
+        inputs = {at: column for at, column in enumerate(self.columns) if column}
+        # Not by the other columns: a case may be numbered 1.2 in any locale.
+        proven = decimal_marks(cell for at in inputs for cell in self._cells(at))
+        marks = {at: proven or self._likely_marks(self._cells(at)) for at in inputs}
+        rows: dict[int, dict[str, Any]] = {}
+        for line, cells in self._below.items():
+            try:
+                self._require_one_row(cells, inputs)
+                padded = cells + [""] * len(self.columns)
+                rows[line] = {
+                    own.label: self._value(own, padded[at], marks[at]) for at, own in inputs.items()
+                }
+            except ProblemError as error:
+                raise ProblemError(f"{self.path}, line {line}: {error}") from None
+        self._require_no_summary(rows)
+        return {f"{self.path}, line {line}": row for line, row in rows.items()}
+
+    @cached_property
+    def _below(self) -> dict[int, list[str]]:
+        return {line: cells for line, cells in self.table.items() if line > self.heading_line}
+
+    def _cells(self, at: int) -> list[str]:
+        return [row[at] if at < len(row) else "" for row in self._below.values()]
 
     @staticmethod
     def _split(content: str, delimiter: str) -> dict[int, list[str]]:
@@ -92,61 +142,103 @@ class Sheet:
         rows = ((reader.line_num, [cell.strip() for cell in row]) for row in reader)
         return {line: cells for line, cells in rows if any(cells)}
 
-    def _inputs_in(self, cells: Sequence[str]) -> int:
-        return sum(self._label(cell) is not None for cell in cells)
+    def _counts(self, table: Mapping[int, Sequence[str]]) -> dict[int, int]:
+        """Return how many inputs each of the first lines names. The line 0 stands for none."""
+        first = islice(table.items(), settings.MOST_TITLE_ROWS)
+        return {0: 0} | {line: sum(map(bool, map(self._column, cells))) for line, cells in first}
 
-    def _label(self, cell: str) -> str | None:
+    def _column(self, heading: str) -> Column | None:
+        if label := self._label(heading, with_entries=False):
+            return Column(label, None)
+        if (match := WITH_UNIT.fullmatch(heading)) and (label := self._label(match[1])):
+            unit = (match[2] or match[3]).strip()
+            return Column(label, None if unit == "-" else unit)
+        return Column(label, None) if (label := self._label(heading)) else None
+
+    def _label(self, cell: str, with_entries: bool = True) -> str | None:
         """Return the input that a heading names, as we write it or in another case of letters."""
         name, bracket, rest = cell.partition("[")
-        for same in (str, str.casefold):
-            for text, tail in ((cell, ""), (name.rstrip(), bracket + rest)):
-                found = {own for spelt, own in self.spellings.items() if same(spelt) == same(text)}
-                found = found or {own for own in self.stated if same(own) == same(text)}
-                if len(found) == 1:
-                    return found.pop() + tail
+        for same, names in self._spellings:
+            for text, tail in [(cell, ""), (name.rstrip(), bracket + rest)][: 1 + with_entries]:
+                if len(found := names.get(same(text), ())) == 1:
+                    return next(iter(found)) + tail
         return None
 
-    def _labels(self, line: int) -> list[str | None]:
-        """The columns of results, as a study writes them, are passed over, and so are remarks."""
-        cells, results = self.table[line], set(self.passed_over)
-        while not cells[-1]:
-            cells = cells[:-1]
-        labels = [self._label(cell) for cell in cells]
-        body = [row for number, row in self.table.items() if number > line]
-        for at, (cell, label) in enumerate(zip(cells, labels, strict=True)):
-            has_numbers = any(NUMBER.fullmatch(each) for row in body for each in row[at : at + 1])
-            is_remark = not has_numbers and not suggestion(cell, self.stated)
-            plain = cell.removeprefix("'").removeprefix("design.").partition("[")[0]
-            if (
-                label is None
-                and cell
-                and not is_remark
-                and results.isdisjoint([plain, cell, cell.casefold()])
-            ):
-                raise ProblemError(
-                    f"{self.path}, line {line}: the column {cell!r} is no variable, choice or "
-                    f"parameter{suggestion(cell, self.stated)}; rename or remove it"
-                )
-            if label is not None and labels.count(label) > 1:
-                raise ProblemError(f"{self.path}, line {line}: two columns name {label!r}")
-        return labels
+    def _likely_marks(self, cells: Sequence[str]) -> set[str]:
+        """Between commas, `1.500` has a decimal point, unless its column has whole numbers."""
+        has_whole = any(is_number(each) and "." not in each for each in cells)
+        return set() if has_whole or self.delimiter != "," or "," in "".join(cells) else {"."}
 
-    def _value(self, label: str, cell: str, has_commas: bool, place: str) -> Any:
+    def _require_one_row(self, cells: Sequence[str], inputs: Collection[int]) -> None:
+        if any(cells[len(self.columns) :]):
+            raise ProblemError("it has more cells than there are headings")
+        numeric = [at for at in inputs if at < len(cells) and is_number(cells[at])]
+        for text in (line for cell in cells for line in cell.splitlines()[1:]):
+            parts = [each.strip(' "') for each in text.split(self.delimiter)]
+            if len(parts) > max(inputs) and all(is_number(parts[at]) for at in numeric):
+                raise ProblemError(
+                    f"a quotation mark above is not closed, and has taken in the row {text!r:.60}"
+                )
+
+    def _require_no_summary(self, rows: Mapping[int, Mapping[str, Any]]) -> None:
+        """A row of sums or means is set apart by its name, by having none, or by an empty line."""
+        remarks = [self._cells(at) for at, column in enumerate(self.columns) if not column]
+        names = next((cells for cells in remarks if all(cells[:2])), None)
+        lines, totals = list(rows), defaultdict[str, float](float)
+        for count, (line, row) in enumerate(rows.items()):
+            texts = [cells[count] for cells in remarks]
+            is_apart = line - 1 > lines[count - 1] or (names is not None and not names[count])
+            is_apart |= any(map(SUMMARIES.search, texts))
+            numbers = {label: each for label, each in row.items() if isinstance(each, float)}
+            is_summary = is_apart and row != rows[lines[0]] and _sums_up(numbers, totals, count)
+            if is_summary or any(map(SUMS.fullmatch, texts)):
+                raise ProblemError(
+                    f"{self.path}, line {line}: this row may be a sum or a mean of those above; "
+                    "remove it, or else give it another name and no empty line above"
+                )
+            for label, each in numbers.items():
+                totals[label] += each
+
+    def _value(self, column: Column, cell: str, marks: set[str]) -> Any:
+        label = column.label
         choice, stated = self.choices.get(label), self.stated.get(label)
         if not cell:
-            raise ProblemError(f"{place}: {label!r} has no value")
+            raise ProblemError(f"{label!r} has no value")
         names = [each for each in (choice.options if choice else ()) if isinstance(each, str)]
         for name in (each for each in names if cell in (each, f"'{each}", normalized(each))):
             return name
         if isinstance(stated, bool) and cell.casefold() in ("true", "false"):
             return cell.casefold() == "true"
-        if (names and not NUMBER.fullmatch(cell)) or (choice is None and isinstance(stated, str)):
+        if (names and not is_number(cell)) or (choice is None and isinstance(stated, str)):
             return cell
-        if not NUMBER.fullmatch(cell):
-            raise ProblemError(f"{place}: {label!r} is {cell!r}, which is no plain number")
-        if ("." in cell and has_commas) or (could_be_grouped(cell) and not has_commas):
+        if not is_number(cell):
+            raise ProblemError(f"{label!r} is {cell!r}, which is no plain number")
+        unit = "%" if cell.endswith("%") else column.unit
+        return self._converted(label, number_in(cell, marks), unit)
+
+    def _converted(self, label: str, value: float, unit: str | None) -> float:
+        """Return a value in its input's own unit. For an input without one, 5% is 0.05."""
+        own = self.units.get(array_of(label, self.stated))
+        if unit is None or unit == own:
+            return value
+        if own is None and unit == "%":
+            return value / 100
+        if own is None:
             raise ProblemError(
-                f"{place}: {cell!r} can be read in more than one way; save the file with one "
-                "decimal mark, and without separators of thousands"
+                f"the column of {label!r} is in {unit}, but that has no unit; give it units=, "
+                "or take the unit out of the heading"
             )
-        return float(re.sub("[Dd]", "e", cell.replace(",", ".")))
+        where = f"the column of {label!r} is in {unit}, and that input in {own}"
+        return float(self._conversion(unit, own, where).of(value))
+
+
+def _sums_up(numbers: Mapping[str, float], totals: Mapping[str, float], count: int) -> bool:
+    """Tell whether each number is the total or the mean of the `count` numbers above it."""
+    return (
+        count > 1
+        and any(numbers.values())
+        and all(
+            any(isclose(each, totals[label] / by, rel_tol=settings.SHOWN) for by in (1, count))
+            for label, each in numbers.items()
+        )
+    )

@@ -1,13 +1,16 @@
 """Who provides each name and who reads it, checked before any discipline is called."""
 
 import inspect
+import warnings
 from collections import Counter
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
+from mdo.modelling import settings
 from mdo.modelling.disciplines import Discipline
 from mdo.modelling.entries import array_of
 from mdo.modelling.expansion import expanded
@@ -17,6 +20,7 @@ from mdo.modelling.squares import squared_in
 from mdo.modelling.suggestions import suggestion
 from mdo.modelling.terms import parsed
 from mdo.modelling.units import Units
+from mdo_subsystems.arguments import require_count
 from mdo_subsystems.calls.code import Code, Function
 from mdo_subsystems.errors import ProblemError
 
@@ -89,7 +93,9 @@ def wire(problem: Problem) -> Wiring:
         raise ProblemError(f"{problem!r:.80} is not an mdo.Problem")
     if not problem.disciplines:
         raise ProblemError("the problem has no disciplines; pass them to mdo.Problem([...])")
-    problem = expanded(problem)
+    problem = _with_usable_jacobians(expanded(problem))
+    uncertain = sum(each.mean.size for each in problem.distributions.values())
+    require_count("the number of uncertain inputs", uncertain, 0, settings.MOST_UNCERTAIN)
     for name, count in Counter(each.name for each in problem.disciplines).items():
         if count > 1:
             raise ProblemError(f"{count} disciplines are named {name!r}; give each its own name")
@@ -216,6 +222,19 @@ def _writers(problem: Problem) -> dict[str, int]:
         if count > 1:
             raise ProblemError(f"{count} states have the residual {residual!r}; give each its own")
     return writer | {name: writer[array_of(own, writer)] for name, own in problem.states.items()}
+
+
+def _with_usable_jacobians(problem: Problem) -> Problem:
+    """Have a discipline differenced if its Jacobian would be wrong for one of the variables."""
+    varied = {*problem.variables, *(n for d in problem.disciplines for n in d.outputs.values())}
+    for index, each in enumerate(problem.disciplines):
+        lacking = [why for own, why in each.lacks_partials.items() if each.inputs[own] in varied]
+        if each.has_jacobian and lacking:
+            warnings.warn(f"{lacking[0]}, so {each.name!r} is differenced", stacklevel=1)
+            problem = problem.with_values({})
+            problem.disciplines[index] = differenced = copy(each)
+            differenced.has_jacobian = False
+    return problem
 
 
 def _code(

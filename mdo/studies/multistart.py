@@ -42,7 +42,7 @@ def multistart(problem: Problem, starts: int, seed: int = 0, **arguments: Any) -
     options = options_of(arguments)
     wiring, first = seeded(problem, options.start)
     require_goal(problem)
-    require_count("starts", starts, least=1)
+    require_count("starts", starts, least=1, most=settings.MOST_RUNS)
     space = Space(wiring.problem, first)
     points = [first, *(first | each for each in space.points(starts - 1, seed))]
     cases = [

@@ -50,7 +50,7 @@ def pareto(
         arguments: Those of `mdo.solve`.
     """
     options, goals = options_of(arguments), _goals(minimize, maximize)
-    require_count("points", points, least=len(goals))
+    require_count("points", points, least=len(goals), most=settings.MOST_RUNS)
     if not isinstance(problem, Problem):
         raise ProblemError(f"{problem!r:.80} is not an mdo.Problem")
     whole = problem.with_values({})

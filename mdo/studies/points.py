@@ -16,6 +16,7 @@ from mdo.modelling.wiring import Wiring
 from mdo.results.spreadsheets import as_text, heading
 from mdo.results.study_findings import COLUMNS
 from mdo.studies import settings
+from mdo_subsystems.arguments import at_most
 from mdo_subsystems.errors import ProblemError
 
 
@@ -23,10 +24,11 @@ def own_points(points: Any, wiring: Wiring) -> list[dict[str, Any]]:
     """Return each point's variables, choices and parameters, checked."""
     if isinstance(points, str | Path) or hasattr(points, "__fspath__"):
         problem, results = wiring.problem, {*COLUMNS, *wiring.writer, *wiring.problem.terms}
-        known = _stated(problem), problem.choices, results
+        known = _stated(problem), problem.choices, wiring.units.of, results
         rows = Sheet(points, *known, lambda name: as_text(heading(name, COLUMNS))).rows()
     elif isinstance(points, Iterable) and not isinstance(points, Mapping):
         listed = points.to_dict("records") if hasattr(points, "columns") else points  # type: ignore[attr-defined]
+        listed = at_most("points", listed, settings.MOST_POINTS)
         rows = {f"point {number}": each for number, each in enumerate(listed)}
     else:
         raise ProblemError(

@@ -8,6 +8,7 @@ from mdo.modelling.disciplines import PathLike
 from mdo.modelling.problem import Problem
 from mdo.results.result import Result
 from mdo.results.study import Study
+from mdo.studies import settings
 from mdo.studies.conducting import Harvest, Outline, conduct, counted, digest
 from mdo.studies.points import own_points
 from mdo.studies.runner import Case, StudyRunner
@@ -36,7 +37,7 @@ def sample(
     options = options_of(arguments)
     wiring, starts = seeded(problem, options.start)
     if isinstance(points, Integral):
-        require_count("points", points, least=1)
+        require_count("points", points, least=1, most=settings.MOST_POINTS)
         for name in (space := Space(wiring.problem, starts)).unbounded:
             raise ProblemError(f"{name!r} needs both bounds, for points to be spread between them")
         listed = space.points(int(points), seed)

@@ -32,3 +32,7 @@ ATTEMPTS = 3  # Derived: at a gap, from between its points, and along the front 
 LAST_SHARE = 0.9  # Fitted on studies: of the way; a piece that ends at a break is followed so far.
 WIDE = 0.7  # Fitted on studies: of a surface's widest gap; a narrower one waits for a later round.
 TWINS = 0.25  # Fitted on studies: of the even spacing; two nearer points tell no more than one.
+
+# The limits on what a user may ask for. Each is far above what costly codes allow in a week.
+MOST_POINTS = 100_000  # Derived: of a sample; their results then take some hundreds of megabytes.
+MOST_RUNS = 10_000  # Derived: the same for the optimizations of a sweep, a front or a multistart.

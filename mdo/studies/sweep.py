@@ -27,6 +27,7 @@ from mdo.studies.runner import Case, Finding, StudyRunner
 from mdo.studies.verdicts import has_optimum, still_open, strongest
 from mdo.tasks.given_start import seeded, starts_in
 from mdo.tasks.solving import options_of
+from mdo_subsystems.arguments import at_most
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.errors import ProblemError
 
@@ -43,7 +44,8 @@ def sweep(problem: Problem, values: Mapping[str, Iterable[Any]], **arguments: An
     problem = expanded(problem)
     axes = _axes(values, problem)
     wiring, seed = seeded(_held(problem, axes), options.start)
-    grid = list(product(*(range(len(each)) for each in axes.values())))
+    combinations = product(*(range(len(each)) for each in axes.values()))
+    grid = at_most("combinations of the values", combinations, settings.MOST_RUNS)
     colds = []
     for places in grid:
         point = {name: axes[name][at] for name, at in zip(axes, places, strict=True)}
@@ -107,7 +109,7 @@ def _axes(values: Any, problem: Problem) -> dict[str, list[Any]]:
             raise ProblemError(f"{name!r} is no parameter, so it cannot be swept{hint}; {advice}")
         if isinstance(listed, str | Mapping) or not isinstance(listed, Iterable):
             raise ProblemError(f"the values of {name!r} are {listed!r:.80}; give a list of them")
-        axes[name] = list(listed)
+        axes[name] = at_most(f"values of {name!r}", listed, settings.MOST_RUNS)
         if name in problem.choices:
             axes[name] = [problem.choices[name].at(each).value for each in axes[name]]
         if not axes[name]:

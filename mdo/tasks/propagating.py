@@ -30,11 +30,11 @@ def propagate(
     Args:
         design: Values, a result, or a file of one; by default the problem's start.
         seed: Of the quasi-random points.
-        samples: For moments and quantiles, raised to a power of 2. By default 256 to 1,024.
+        samples: For moments and quantiles, raised to a power of 2. By default 512 to 1,024.
     """
     require_count("seed", seed, least=0)
     if samples is not None:
-        require_count("samples", samples, least=1)
+        require_count("samples", samples, least=1, most=settings.MOST_SAMPLES)
     wiring, starts = seeded(problem, design)
     if not wiring.problem.distributions:
         raise ProblemError(

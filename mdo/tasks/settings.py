@@ -11,3 +11,4 @@ VISIBLE_ROWS, SCREEN_SECONDS, LOG_SECONDS = 15, 0.5, 30.0  # Derived: what a rea
 SMALL_IN_ROW, SMALL_FOR_OUTPUT = 1e-3, 1e-5  # Derived: the errors of differences hide less.
 ERROR_MARGIN = 3  # Derived: the error bound of a difference rests on an estimated noise.
 LIMIT_TOLERANCE = 1e-6  # Derived: that of `solve`, for a limit that no uncertain input moves.
+MOST_SAMPLES = 2**17  # Derived: of `propagate`; over a thousand then lie beyond the 1% quantile.

@@ -156,6 +156,32 @@ def test_the_driver_raises_a_components_exception():
         problem.run_driver()
 
 
+def test_an_input_without_partials_is_differenced_once_it_is_a_variable():
+    class Double(om.ExplicitComponent):
+        def setup(self):
+            self.add_input("k")
+            self.add_output("m")
+
+        def compute(self, inputs, outputs):
+            outputs["m"] = 2 * inputs["k"]
+
+    def build():
+        made = om.Problem(reports=False)
+        made.model.add_subsystem("double", Double(), promotes=["*"])
+        goal = om.ExecComp("f = (x - m)**2 + (m - 6)**2 + x**2")
+        made.model.add_subsystem("goal", goal, promotes=["*"])
+        made.model.add_design_var("x", lower=-10, upper=10)
+        made.model.add_objective("f")
+        return made
+
+    problem = mdo.problem_from_openmdao(build)
+    assert mdo.solve(problem).jacobian_calls["model"] > 0
+    problem.variable("k", [1.0], -10, 10)
+    with pytest.warns(UserWarning, match="'double' declares no partials"):
+        result = mdo.solve(problem)
+    assert result.success and result["k"] == pytest.approx([2], abs=1e-4)
+
+
 def scenario(formulation="DisciplinaryOpt", objective="f", more=(), **options):
     """f = (x - c)^2 with c = 3, and g = x."""
     gemseo = pytest.importorskip("gemseo")
@@ -239,6 +265,65 @@ def test_an_unconverged_mda_fails_the_call():
     assert loop(99)(x=1.0)["y"] == pytest.approx(2, rel=1e-5)
     with pytest.raises(mdo.EvaluationError, match="residual"):
         loop(2)(x=1.0)
+
+
+def part(function, inputs, outputs, residuals=()):
+    """A GEMSEO discipline without a Jacobian."""
+    pytest.importorskip("gemseo")
+    from gemseo.core.discipline import Discipline
+
+    class Part(Discipline):
+        def _run(self, input_data):
+            return dict(zip(outputs, function(**input_data), strict=True))
+
+    made = Part()
+    made.io.input_grammar.update_from_names(inputs)
+    made.io.output_grammar.update_from_names(outputs)
+    made.io.input_grammar.defaults = dict.fromkeys(inputs, np.ones(1))
+    made.io.residual_to_state_variable = dict(residuals)
+    return made
+
+
+def test_a_chain_has_a_jacobian_only_if_its_members_have():
+    bowl = part(lambda x: [(x - 2) ** 2], ["x"], ["f"])
+    from gemseo.core.chains.chain import MDOChain
+
+    problem = mdo.Problem([mdo.from_gemseo(MDOChain([bowl]))])
+    problem.variable("x", [0.5])
+    problem.minimize("f")
+    assert mdo.solve(problem)["x"] == pytest.approx([2], abs=1e-5)
+
+
+def test_a_state_that_gemseo_leaves_to_a_solver_is_refused_until_it_has_one():
+    state = part(lambda x, w: [w, w - 2 * x], ["x", "w"], ["w", "r"], {"r": "w"})
+    from gemseo.core.chains.chain import MDOChain
+
+    for each in (state, MDOChain([state])):
+        with pytest.raises(mdo.ProblemError, match="leaves its state 'w' to a solver"):
+            mdo.from_gemseo(each)
+    state.io.state_equations_are_solved = True
+    assert "r" in mdo.from_gemseo(state).outputs
+
+
+def test_jax_keeps_whole_floats_and_differentiates_a_while_loop():
+    pytest.importorskip("jax")
+    program = """
+import jax, jax.numpy as jnp, mdo
+
+def model(x, n, modulus, rate):
+    a = jnp.sum((x - 1) ** 2) + 4
+    root = jax.lax.while_loop(lambda s: jnp.abs(s * s - a) > 1e-13, lambda s: (s + a / s) / 2, a)
+    return root + jnp.square(modulus) / 210e9**2 + jnp.full(n, rate).at[0].add(0.5).sum()
+
+problem = mdo.Problem([mdo.from_jax(model, ["y"])])
+problem.variable("x", [0.0, 0.0])
+for name, value in {"n": 3, "modulus": 210e9, "rate": 2.0}.items():
+    problem.parameter(name, value)
+problem.minimize("y")
+print(mdo.solve(problem).objective)
+"""
+    done = run_python("-c", program)
+    assert float(done.stdout or "nan") == pytest.approx(2 + 1 + 6.5), done.stderr
 
 
 def test_jax_with_a_custom_vjp_a_size_and_a_dict(tmp_path):

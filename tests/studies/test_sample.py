@@ -80,10 +80,10 @@ def test_a_studys_own_file_reads_back(tmp_path):
     ("text", "message"),
     [
         ("x;least\n1,234;3\n", "line 2: '1,234' can be read in more than one way"),
-        ("x;least\n1.234;3,5\n", "line 2: '1.234' can be read in more than one way"),
-        ("x,least\n1,5,3\n", "line 2 has more cells"),
+        ("x;least\n1.25;3,5\n", "line 2: '1.25' can be read in more than one way"),
+        ("x,least\n1,5,3\n", "line 2: it has more cells"),
         ("x,least\n1\n", "line 2: 'least' has no value"),
-        ("x\n5%\n", "no plain number"),
+        ("x\n5 m\n", "no plain number"),
         ("x\n11\n", r"line 2: x is 11, outside its bounds \[0, 10\]"),
         ("x,lest\n1,2\n", "did you mean 'least'"),
         ("x,x\n1,2\n", "two columns"),
