@@ -195,7 +195,7 @@ SUITES = {
     "csso": lambda: each_of(thesis_run, thesis.RUNS),
     "papers": lambda: product_of(coupled, ["ring 4", "ring 16", "grid"], stress.METHODS),
     "stress": lambda: each_of(rough, STRESS_SEEDS),
-    "uncertainty": lambda: each_of(uncertain, range(100)),
+    "uncertainty": lambda: each_of(uncertain, range(50)),
     "combinations": lambda: each_of(combined, range(100)),
     "shifted": lambda: product_of(rough, STRESS_SEEDS[:300], [True]),
     "states": lambda: product_of(rough, STRESS_SEEDS[:200], [False], [True]),

@@ -9,7 +9,7 @@ import mdo
 from benchmarks.problems.lazy_starts import FAMILIES, draw
 from benchmarks.tables import table
 
-SEEDS = range(100_000, 102_000)
+SEEDS = range(110_000, 112_000)
 # Of the least objective, of a limit, and of a derivative. A stated gain is allowed as well.
 EXCESS, VIOLATION, SLOPE_ERROR = 1e-4, 1e-4, 0.03
 

@@ -453,6 +453,21 @@ def stack(rng):
     return lambda x, w: x.prod() - w.sum(), {"w": parts}, {"lower": 0}, failing
 
 
+def heat_sink(rng):
+    """A bounded power, with a beta distribution, heats a chip through skewed resistances."""
+    size, shape, duty = rng.integers(2, 13), rng.uniform(1, 4), stats.beta(*rng.uniform(1, 5, 2))
+    unit = 3 / (size * shape)
+
+    def failing(x):
+        def density(q):
+            return duty.pdf(q) * special.gammaincc(size * shape, x.prod() / (1 + q) / unit)
+
+        return integrate.quad(density, 0, 1, epsabs=0, epsrel=1e-9)[0]
+
+    inputs = {"q": duty, "contacts": stats.gamma(np.full(size, shape), scale=unit)}
+    return lambda x, q, contacts: (1 + q) * contacts.sum() / x.prod(), inputs, {"upper": 1}, failing
+
+
 FAMILIES = [
     lognormal,
     gamma_sum,
@@ -476,10 +491,11 @@ FAMILIES = [
     rectangle,
     second_largest,
     ripple,
-    # These were written after the method was fixed.
     weakest_link,
+    # These were written after the method was fixed.
     von_mises,
     stack,
+    heat_sink,
 ]
 ALLOWED = (0.3, 0.05, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 

@@ -40,14 +40,15 @@ def _directions(size: int, count: int, seed: int) -> Floats:
     return offered[chosen]
 
 
-def scouting_draws(limit: LimitState, allowed: float, seed: int) -> Plan[Draws]:
+def scouting_draws(limit: LimitState, depth: float, seed: int) -> Plan[Draws]:
     """Make plain draws, and a small run of subset simulation from those nearest to failing.
 
     It follows the output itself, and so finds a peak that no slope at the medians points to.
+    It ends once it has reached failure, or else the probability `depth`.
     """
     first = normal_points(limit.size, settings.PLAIN_DRAWS, seed, 3)
     rng = np.random.default_rng([seed, 4])
-    return subset_run(limit, first, settings.SCOUTING_CHAINS, (1.0, allowed), rng)
+    return subset_run(limit, first, settings.SCOUTING_CHAINS, (1.0, depth), rng)
 
 
 def other_regions(

@@ -211,9 +211,16 @@ class Reliability:
             return self.reject_design_points("it bends sharply where it begins to fail")
         if any((yield from together(recovers(limit, *each, self.allowed) for each in pairs))):
             return self.reject_design_points("it holds again beyond where it fails")
-        wide = wide_draws(limit, self._radius, self.seed)
-        for draws in (yield from together([wide, scouting_draws(limit, self.allowed, self.seed)])):
-            if unexplained(draws, self.regions, self.lines) > self.estimate.error:
+        # Where failure is said to matter, the chains go on until they have seen some.
+        depth = settings.NEGLIGIBLE * self.allowed
+        depth = depth if self.estimate.probability > depth else self.allowed
+        spread, scouted = yield from together(
+            [wide_draws(limit, self._radius, self.seed), scouting_draws(limit, depth, self.seed)]
+        )
+        # So small a run may find far too little failure, but it still shows where that lies.
+        shortfall = max(self.estimate.probability / (scouted.below(0) or np.inf), 1)
+        for draws, factor in ((spread, 1), (scouted, shortfall)):
+            if factor * unexplained(draws, self.regions, self.lines) > self.estimate.error:
                 self.reject_design_points("draws fail far from every design point")
                 self.failures = remembered(self.failures, draws.u[draws.margins < 0])
         return None

@@ -150,3 +150,13 @@ def test_a_design_that_sampling_finds_safe_is_never_called_infeasible():
     result = mdo.solve(weir)
     assert result.status != "infeasible" and result.feasible
     assert level.sf(result["x"] + (0.01 / 1.7) ** (2 / 3)) < 1.25e-3
+
+
+@slow
+def test_a_few_of_many_hidden_modes_do_not_pass_for_all():
+    """With this seed, searches find 3 of the 18 links, and the chains see little failure."""
+    case, x = chance.draw(20047, chance.weakest_link), np.full(2, 4.4451)
+    found = mdo.propagate(case.problem, {"x": x}, 20047)
+    assert 1 - found.probabilities["g"] == pytest.approx(
+        case.failing(x), abs=3 * found.probability_errors["g"]
+    )
