@@ -7,6 +7,7 @@
 import ast as _ast
 from importlib import import_module as _import_module
 from pathlib import Path as _Path
+from threading import RLock as _RLock
 
 _HOMES: dict[str, str] = {
     alias.name: statement.module
@@ -15,12 +16,15 @@ _HOMES: dict[str, str] = {
     for alias in statement.names
 }
 __all__ = sorted(_HOMES)
+# Two threads that enter a package by different modules may each find the other's half imported.
+_IMPORTING = _RLock()
 
 
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'mdo' has no attribute {name!r}")
-    globals()[name] = found = getattr(_import_module(_HOMES[name]), name)
+    with _IMPORTING:
+        globals()[name] = found = getattr(_import_module(_HOMES[name]), name)
     return found
 
 

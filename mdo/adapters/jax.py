@@ -39,7 +39,7 @@ class _Traced:
     function: Function
     outputs: tuple[str, ...]
     needs_values: bool = False  # of its numeric parameters
-    sizes: frozenset[str] = frozenset()  # those of them that it can take only as integers
+    sizes: frozenset[str] = frozenset()  # those of them that it needs as integers: sizes, indices
     tried: frozenset[str] = frozenset()  # for that
 
     def values(self, /, **inputs: Any) -> Any:
@@ -63,7 +63,11 @@ class _Traced:
             with suppress(TypeError, IndexError):  # JAX's errors of tracing are of these kinds
                 others = {name: value for name, value in constants.items() if name not in traced}
                 return _compiled(self, action, _Static(others))(variables, traced, seeds)
-        whole = {n: int(v) for n, v in traced.items() if isinstance(v, float) and v.is_integer()}
+        whole = {
+            name: int(value) if isinstance(value, float) else value.astype(int)
+            for name, value in traced.items()
+            if np.isfinite(value).all() and np.all(value == np.round(value))
+        }
 
         def run(what: Function, sizes: Set[str], given: Arrays) -> Any:
             static = constants | {name: whole[name] for name in sizes & whole.keys()}

@@ -21,6 +21,7 @@ class Runner:
         self.solvers = list(_outermost_solvers(problem.model))
         self._vectors = problem.model.get_nonlinear_vectors()[:2]
         self._solved: Mapping[str, Any] | None = None
+        self._backward = list(_backward_connections(problem.model, self.solvers))
 
     def set(self, name: str, value: Any) -> None:
         """Set an input in the unit of its source, which is the one that derivatives are in."""
@@ -50,6 +51,7 @@ class Runner:
             with self._converging():
                 solve()
             outputs = read()
+            self._require_one_pass(outputs, solve, read)
             if all(np.isfinite(each).all() for each in outputs.values()):
                 self._solved = inputs
             return outputs
@@ -57,6 +59,33 @@ class Runner:
             for vector, good in zip(self._vectors, before, strict=True):
                 now = vector.asarray()
                 np.copyto(now, good, where=self._solved is None or ~np.isfinite(now))
+
+    def _require_one_pass(
+        self,
+        outputs: Mapping[str, Any],
+        solve: Callable[[], object],
+        read: Callable[[], dict[str, Any]],
+    ) -> None:
+        """Without a solver, a component that runs before its source reads the last call's value.
+
+        Some models do so harmlessly. One more run shows that, once for each such connection.
+        """
+        get = self.problem.get_val
+        stale = [
+            target
+            for target in self._backward
+            if not np.allclose(get(target, from_src=False), get(target), settings.ROUNDED, 0)
+        ]
+        if not stale:
+            return
+        solve()
+        again = read()
+        if not all(np.allclose(again[n], v, settings.ROUNDED, 0, True) for n, v in outputs.items()):
+            raise ProblemError(
+                f"{stale[0]!r} is read before {self.problem.model.get_source(stale[0])!r} is "
+                "computed; add the subsystems in their order, or give their loop a nonlinear solver"
+            )
+        self._backward = [each for each in self._backward if each not in stale]
 
     @contextmanager
     def _converging(self) -> Iterator[None]:
@@ -90,6 +119,17 @@ def _outermost_solvers(model: Any) -> Iterable[Any]:
         if solver is not None and "atol" in solver.options and not path.startswith(taken):
             taken += (path,)
             yield system
+
+
+def _backward_connections(model: Any, solvers: Iterable[Any]) -> Iterable[str]:
+    """Return the inputs that are read before they are computed, with no solver around both."""
+    order = {each.pathname: at for at, each in enumerate(model.system_iter(recurse=True))}
+    solved = [f"{each.pathname}." if each.pathname else "" for each in solvers]
+    for target, source in model._conn_global_abs_in2out.items():
+        reader, writer = (order.get(each.rpartition(".")[0], 0) for each in (target, source))
+        is_solved = any(target.startswith(each) and source.startswith(each) for each in solved)
+        if reader < writer and not is_solved and target in model._var_allprocs_abs2meta["input"]:
+            yield target
 
 
 def independent_inputs(problem: Any) -> dict[str, str]:

@@ -13,6 +13,7 @@ _GROUPED = re.compile(
 )
 # A number with anything around it that a format may add: a currency, brackets, or a short unit.
 _QUANTITY = re.compile(r"[^\w\s]{0,2} ?[0-9][0-9.,' \u00a0\u202f\u2019]*" + _EXPONENT + r"\S{0,4}")
+_DATE = re.compile(r"[0-9]{1,4}([./-])[0-9]{1,2}\1[0-9]{2,4}")
 
 
 def is_number(cell: str) -> bool:
@@ -22,7 +23,7 @@ def is_number(cell: str) -> bool:
 
 def looks_like_a_quantity(cell: str) -> bool:
     """Tell whether a column with this cell is data, and no remark."""
-    return is_number(cell) or _QUANTITY.fullmatch(cell) is not None
+    return is_number(cell) or bool(_QUANTITY.fullmatch(cell) and not _DATE.fullmatch(cell))
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from math import isclose, log, tau
 from typing import Any
 
@@ -28,6 +28,7 @@ mup = 1.4106203e-26 J / T; mub = 9.274096e-24 J / T; mun = 5.050951e-27 J / T
 gammap = 267512700 rad / s / T; gammapc = 267519650 rad / s / T; phi0 = 2.0678538e-15 Wb
 hme = 7.273894e-4 m ** 2 / s
 """
+DEGREES = re.compile(r"(?:[°º]|\bdeg) ?([CF])\b")  # as typed for a temperature
 
 
 def conversion(source: str, target: str, where: str, of_difference: bool = False) -> Conversion:
@@ -48,6 +49,15 @@ def conversion(source: str, target: str, where: str, of_difference: bool = False
         except Exception as error:  # Pint's parser raises many kinds
             complaints.append(error)
     raise ProblemError(f"{where}: {complaints[0]}")
+
+
+def is_unit(text: str, like: str | None = None) -> bool:
+    """Tell whether the text names a unit, which if `like` is given must convert to that."""
+    try:
+        conversion(text, like or text, "")
+    except ProblemError:
+        return False
+    return True
 
 
 def _one(zero: Any) -> Any:
@@ -116,6 +126,8 @@ def _registry(as_openmdao: bool) -> Any:
     registry: Any = pint.UnitRegistry(on_redefinition="ignore")
     for spelling in re.split("; |\n", (SPELLINGS + RARE_SPELLINGS * as_openmdao).strip()):
         registry.define(spelling)
+    registry.preprocessors.append(lambda unit: unit.replace("℃", "degC").replace("℉", "degF"))
+    registry.preprocessors.append(partial(DEGREES.sub, r"deg\1"))
     if as_openmdao:  # Pint's is of the Gaussian system, and cannot be redefined
         registry.preprocessors.append(lambda unit: unit.replace("gauss", "maxwell_per_cm2"))
     return registry

@@ -3,30 +3,30 @@
 import csv
 import io
 import re
-from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache, cached_property
 from itertools import islice
-from math import isclose
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from mdo.modelling import settings
 from mdo.modelling.cells import decimal_marks, is_number, looks_like_a_quantity, number_in
 from mdo.modelling.choices import Choice
-from mdo.modelling.conversions import conversion
+from mdo.modelling.conversions import conversion, is_unit
 from mdo.modelling.disciplines import PathLike
 from mdo.modelling.entries import array_of
 from mdo.modelling.suggestions import suggestion
+from mdo.modelling.summary_rows import summary_line
 from mdo_subsystems.errors import EvaluationError, ProblemError
 from mdo_subsystems.external.text import Text, normalized
 
 DELIMITERS = ";\t|,"  # of equally good ones the first, since a comma may be a decimal mark
 NAME_HEADINGS = ("case", "load case", "scenario", "name", "id", "number", "no", "no.", "#")
-# Brackets that hold only digits, colons, commas and signs name entries, and not a unit.
-WITH_UNIT = re.compile(r"(.+?)\s*(?:\((.+)\)|\[(-|[^][]*[^][0-9:, -][^][]*)\])")
-SUMS = re.compile(r"(grand |sub-?)?totals?:?|sum:?", re.IGNORECASE)
-SUMMARIES = re.compile(r"total|sum|mean|av(era)?ge?|gesamt|mittel|moyenne|media", re.IGNORECASE)
+REMARK_HEADINGS = ("remark", "remarks", "comment", "comments", "note", "notes", "date")
+SPACES = re.compile(r"\A[^\S\r\n]+")
+# As in `F (kN)`, `F [kN]`, `F / kN`, `F in kN` and `eta %`. Brackets that hold only digits, colons,
+# commas and signs name entries, and not a unit.
+WITH_UNIT = re.compile(r"(.+?)\s*(?:\((.+)\)|\[(-|[^][]*[^][0-9:, -][^][]*)\]|(?:/| in )(.+)|(%))")
 
 
 class Column(NamedTuple):
@@ -87,10 +87,10 @@ class Sheet:
                 f"no row of {self.path} names a variable, choice or parameter{hint}; "
                 f"head its columns with names such as {', '.join(list(self.stated)[:3])}"
             )
-        cells, results = self.table[line], {*self.passed_over, *NAME_HEADINGS}
+        cells, results = self.table[line], {*self.passed_over, *NAME_HEADINGS, *REMARK_HEADINGS}
         while not cells[-1]:
             cells = cells[:-1]
-        columns = [self._column(cell) for cell in cells]
+        columns = self._headed[: len(cells)]
         labels = [each and each.label for each in columns]
         for at, (cell, label) in enumerate(zip(cells, labels, strict=True)):
             if label is not None and labels.count(label) > 1:
@@ -101,10 +101,10 @@ class Sheet:
             own = (each for row in self._below.values() for each in row[at : at + 1])
             if (hint := suggestion(cell, self.stated)) or any(map(looks_like_a_quantity, own)):
                 raise ProblemError(
-                    f"{self.path}, line {line}: the column {cell!r} is no variable, choice or "
-                    f"parameter{hint}; rename or remove it"
+                    f"{self.path}, line {line}: the column {cell!r} is no input that this table "
+                    f"can set{hint}; rename or remove it"
                 )
-        return columns
+        return [self._with_unit(each, at) for at, each in enumerate(columns)]
 
     def names(self) -> list[str]:
         """Return the cells of the first column that is no input, if it has one in every row."""
@@ -126,12 +126,59 @@ class Sheet:
                 }
             except ProblemError as error:
                 raise ProblemError(f"{self.path}, line {line}: {error}") from None
-        self._require_no_summary(rows)
+        remarks = [self._cells(at) for at, column in enumerate(self.columns) if not column]
+        if summary := summary_line(rows, remarks):
+            raise ProblemError(
+                f"{self.path}, line {summary}: this row may be a sum or a mean of those above; "
+                "remove it, or if it is a case, make it the first and give it another name"
+            )
         return {f"{self.path}, line {line}": row for line, row in rows.items()}
 
     @cached_property
+    def _headed(self) -> list[Column | None]:
+        return [self._column(cell) for cell in self.table[self.heading_line]]
+
+    @cached_property
+    def _units_line(self) -> int | None:
+        """The line just below or above the headings, if it gives the units of their numbers."""
+        lines = (self.heading_line + 1, self.heading_line - 1)
+        return next((line for line in lines if self._gives_units(self.table.get(line, []))), None)
+
+    def _gives_units(self, cells: Sequence[str]) -> bool:
+        texts = {
+            each.label: cell.strip("[]()")
+            for each, cell in zip(self._headed, cells, strict=False)
+            if each and cell and not self._takes_text(each.label)
+        }
+        if not texts or any(map(looks_like_a_quantity, texts.values())):
+            return False
+        # A title such as "Points" stands alone in the first cell, and may be a unit by chance.
+        own = None if any(cells[1:]) else self._unit_of(next(iter(texts)))
+        return (any(cells[1:]) or own is not None) and all(
+            text == "-" or is_unit(text, own) for text in texts.values()
+        )
+
+    def _with_unit(self, column: Column | None, at: int) -> Column | None:
+        cells = self.table[self._units_line] if self._units_line else []
+        if column is None or column.unit or at >= len(cells) or self._takes_text(column.label):
+            return column
+        return Column(column.label, _unit_in(cells[at].strip("[]()")))
+
+    def _takes_text(self, label: str) -> bool:
+        choice = self.choices.get(label)
+        return not choice.is_ordered if choice else isinstance(self.stated.get(label), str | bool)
+
+    def _unit_of(self, label: str) -> str | None:
+        return self.units.get(array_of(label, self.stated))
+
+    @cached_property
     def _below(self) -> dict[int, list[str]]:
-        return {line: cells for line, cells in self.table.items() if line > self.heading_line}
+        first = max(self.heading_line, self._units_line or 0)
+        return {line: cells for line, cells in self.table.items() if line > first}
+
+    @cached_property
+    def _numbers_its_rows(self) -> bool:
+        return all(cell.startswith("#") for cell in self._cells(0))
 
     def _cells(self, at: int) -> list[str]:
         return [row[at] if at < len(row) else "" for row in self._below.values()]
@@ -139,7 +186,8 @@ class Sheet:
     @staticmethod
     def _split(content: str, delimiter: str) -> dict[int, list[str]]:
         reader = csv.reader(io.StringIO(content), delimiter=delimiter, skipinitialspace=True)
-        rows = ((reader.line_num, [cell.strip() for cell in row]) for row in reader)
+        # A line break at the start of a cell stays, since it shows that a quotation is open.
+        rows = ((reader.line_num, [SPACES.sub("", c.rstrip()) for c in row]) for row in reader)
         return {line: cells for line, cells in rows if any(cells)}
 
     def _counts(self, table: Mapping[int, Sequence[str]]) -> dict[int, int]:
@@ -148,11 +196,11 @@ class Sheet:
         return {0: 0} | {line: sum(map(bool, map(self._column, cells))) for line, cells in first}
 
     def _column(self, heading: str) -> Column | None:
+        heading = heading.removeprefix("# ").strip()  # as NumPy writes the first one
         if label := self._label(heading, with_entries=False):
             return Column(label, None)
         if (match := WITH_UNIT.fullmatch(heading)) and (label := self._label(match[1])):
-            unit = (match[2] or match[3]).strip()
-            return Column(label, None if unit == "-" else unit)
+            return Column(label, _unit_in(match[match.lastindex or 0]))
         return Column(label, None) if (label := self._label(heading)) else None
 
     def _label(self, cell: str, with_entries: bool = True) -> str | None:
@@ -172,6 +220,8 @@ class Sheet:
     def _require_one_row(self, cells: Sequence[str], inputs: Collection[int]) -> None:
         if any(cells[len(self.columns) :]):
             raise ProblemError("it has more cells than there are headings")
+        if cells[0].startswith("#") and not self._numbers_its_rows:
+            raise ProblemError("it may be commented out; remove the row, or else its '#'")
         numeric = [at for at in inputs if at < len(cells) and is_number(cells[at])]
         for text in (line for cell in cells for line in cell.splitlines()[1:]):
             parts = [each.strip(' "') for each in text.split(self.delimiter)]
@@ -179,25 +229,6 @@ class Sheet:
                 raise ProblemError(
                     f"a quotation mark above is not closed, and has taken in the row {text!r:.60}"
                 )
-
-    def _require_no_summary(self, rows: Mapping[int, Mapping[str, Any]]) -> None:
-        """A row of sums or means is set apart by its name, by having none, or by an empty line."""
-        remarks = [self._cells(at) for at, column in enumerate(self.columns) if not column]
-        names = next((cells for cells in remarks if all(cells[:2])), None)
-        lines, totals = list(rows), defaultdict[str, float](float)
-        for count, (line, row) in enumerate(rows.items()):
-            texts = [cells[count] for cells in remarks]
-            is_apart = line - 1 > lines[count - 1] or (names is not None and not names[count])
-            is_apart |= any(map(SUMMARIES.search, texts))
-            numbers = {label: each for label, each in row.items() if isinstance(each, float)}
-            is_summary = is_apart and row != rows[lines[0]] and _sums_up(numbers, totals, count)
-            if is_summary or any(map(SUMS.fullmatch, texts)):
-                raise ProblemError(
-                    f"{self.path}, line {line}: this row may be a sum or a mean of those above; "
-                    "remove it, or else give it another name and no empty line above"
-                )
-            for label, each in numbers.items():
-                totals[label] += each
 
     def _value(self, column: Column, cell: str, marks: set[str]) -> Any:
         label = column.label
@@ -218,7 +249,7 @@ class Sheet:
 
     def _converted(self, label: str, value: float, unit: str | None) -> float:
         """Return a value in its input's own unit. For an input without one, 5% is 0.05."""
-        own = self.units.get(array_of(label, self.stated))
+        own = self._unit_of(label)
         if unit is None or unit == own:
             return value
         if own is None and unit == "%":
@@ -232,13 +263,5 @@ class Sheet:
         return float(self._conversion(unit, own, where).of(value))
 
 
-def _sums_up(numbers: Mapping[str, float], totals: Mapping[str, float], count: int) -> bool:
-    """Tell whether each number is the total or the mean of the `count` numbers above it."""
-    return (
-        count > 1
-        and any(numbers.values())
-        and all(
-            any(isclose(each, totals[label] / by, rel_tol=settings.SHOWN) for by in (1, count))
-            for label, each in numbers.items()
-        )
-    )
+def _unit_in(text: str) -> str | None:
+    return None if text.strip() in ("", "-") else text.strip()

@@ -52,6 +52,20 @@ def test_a_solver_that_only_misses_an_impossible_tolerance_does_not():
     assert result.success and result["x"] == pytest.approx(1)
 
 
+@pytest.mark.parametrize("second", ["u = 2 * x", "u = x + 0.1 * f"])
+def test_a_value_that_is_read_before_it_is_computed_is_refused(second):
+    def build(first):
+        problem = model(first, second, "g = (x - 1)**2")
+        problem.model.add_design_var("x", lower=0, upper=9)
+        return problem
+
+    (wrong := build("f = (u - 5)**2 + x**2")).model.add_objective("f")
+    with pytest.raises(mdo.ProblemError, match=r"'group.part0.u' is read before 'group.part1.u'"):
+        mdo.solve(mdo.problem_from_openmdao(lambda: wrong))
+    (harmless := build("f = u")).model.add_objective("g")
+    assert mdo.solve(mdo.problem_from_openmdao(lambda: harmless))["x"] == pytest.approx(1)
+
+
 def test_a_nan_does_not_stay_in_a_loop():
     class Root(om.ExplicitComponent):
         def setup(self):
@@ -310,14 +324,14 @@ def test_jax_keeps_whole_floats_and_differentiates_a_while_loop():
     program = """
 import jax, jax.numpy as jnp, mdo
 
-def model(x, n, modulus, rate):
+def model(x, n, modulus, rate, nodes):
     a = jnp.sum((x - 1) ** 2) + 4
     root = jax.lax.while_loop(lambda s: jnp.abs(s * s - a) > 1e-13, lambda s: (s + a / s) / 2, a)
-    return root + jnp.square(modulus) / 210e9**2 + jnp.full(n, rate).at[0].add(0.5).sum()
+    return root + jnp.square(modulus) / 210e9**2 + jnp.full(n, rate).at[nodes].add(0.25).sum()
 
 problem = mdo.Problem([mdo.from_jax(model, ["y"])])
 problem.variable("x", [0.0, 0.0])
-for name, value in {"n": 3, "modulus": 210e9, "rate": 2.0}.items():
+for name, value in {"n": 3, "modulus": 210e9, "rate": 2.0, "nodes": [0, 2]}.items():
     problem.parameter(name, value)
 problem.minimize("y")
 print(mdo.solve(problem).objective)

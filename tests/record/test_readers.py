@@ -13,7 +13,7 @@ import pytest
 import mdo
 from mdo.record import evaluations, store
 from mdo.record.loading import Reader
-from tests.support import ROOT, iterates, scalar_problem, total_calls
+from tests.support import ROOT, iterates, run_python, scalar_problem, total_calls
 
 
 @pytest.fixture
@@ -147,3 +147,15 @@ def test_a_resume_reads_calls_that_are_not_held_in_a_few_large_pieces(path, monk
     assert iterates(again) == iterates(first) and total_calls(again) == 0
     assert counts["connect"] < total_calls(first) / 10
     assert counts["evaluation_of"] < 2.2 * total_calls(first)
+
+
+def test_threads_may_first_use_the_reader_and_the_writer_at_once():
+    program = """
+from concurrent.futures import ThreadPoolExecutor
+import mdo
+
+found = ThreadPoolExecutor(3).map(lambda name: getattr(mdo, name), ["sample", "load", "solve"])
+print(all(map(callable, found)))
+"""
+    done = run_python("-c", program)
+    assert done.stdout.strip() == "True", done.stderr
