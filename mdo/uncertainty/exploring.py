@@ -15,16 +15,16 @@ from mdo_subsystems.arrays import Floats
 from mdo_subsystems.calls.plans import Plan, together
 
 
-def wide_draws(limit: LimitState, target: float, seed: int) -> Plan[Draws]:
+def wide_draws(limit: LimitState, target: float, seed: int, on_sphere: int) -> Plan[Draws]:
     """Draw so widely that any half-space at the reliability index `target` gets many draws.
 
-    With few inputs, half as many more go on a sphere just beyond the target, where even a narrow
+    With few inputs, `on_sphere` more go on a sphere just beyond the target, where even a narrow
     region must show if it matters. They have no weight, and only begin searches.
     """
     deviation = max(target / settings.WIDE_INDEX, 1)
     u = deviation * normal_points(limit.size, settings.WIDE_DRAWS, seed, 1)
     weights = Mixture.round(limit.size, deviation).weights(u) / len(u)
-    around = _directions(limit.size, len(u) // 2 * (1 < limit.size <= settings.FEW_INPUTS), seed)
+    around = _directions(limit.size, on_sphere * (1 < limit.size <= settings.FEW_INPUTS), seed)
     u = np.vstack([np.clip(u, -target - 1, target + 1), (target + settings.SHELL) * around])
     return Draws.at(limit, u, np.append(weights, np.zeros(len(around))))
 
@@ -78,11 +78,16 @@ def remembered(known: Floats, failing: Floats) -> Floats:
     return np.vstack([known, *new])[-settings.MOST_CUTS * settings.NEW_FAILURES :]
 
 
-def unexplained(draws: Draws, regions: Sequence[Region], lines: Sequence[Lines]) -> float:
-    """Return the probability of the draws that fail well before any line of their region does."""
-    earliest = np.array([each.roots.min() for each in lines]) - settings.EARLY
+def unexplained(
+    draws: Draws, regions: Sequence[Region], lines: Sequence[Lines], level: float
+) -> float:
+    """Return the probability of the draws that fail well before any line of their region does.
+
+    A margin below `level` counts as failing. The lines reach that so much sooner.
+    """
+    earliest = np.array([each.roots.min() for each in lines]) - settings.EARLY - level
     along = draws.u @ np.array([each.direction for each in regions]).T
-    return draws.only((along < earliest).all(axis=1)).below(0)
+    return draws.only((along < earliest).all(axis=1)).below(level)
 
 
 def _beyond(u: Floats, regions: Sequence[Region]) -> Floats:

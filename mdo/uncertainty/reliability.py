@@ -205,28 +205,39 @@ class Reliability:
             yield from self._sample_lines(self.regions)
             if self.objection:
                 return None
-        assert self.estimate is not None
         pairs = list(zip(self.regions, self.lines, strict=True))
         if any((yield from together(misses_roots(limit, *each) for each in pairs))):
             return self.reject_design_points("it bends sharply where it begins to fail")
         if any((yield from together(recovers(limit, *each, self.allowed) for each in pairs))):
             return self.reject_design_points("it holds again beyond where it fails")
+        return (yield from self._look_elsewhere())
+
+    def _look_elsewhere(self) -> Plan[None]:
+        """Object to the design points if draws that know nothing of them fail in other places."""
+        assert self.estimate is not None
+        limit, (probability, error) = self.limit, self.estimate
         # Where failure is said to matter, the chains go on until they have seen some.
-        depth = settings.NEGLIGIBLE * self.allowed
-        depth = depth if self.estimate.probability > depth else self.allowed
-        spread, scouted = yield from together(
-            [wide_draws(limit, self._radius, self.seed), scouting_draws(limit, depth, self.seed)]
-        )
-        # So small a run may find far too little failure, but it still shows where that lies.
-        shortfall = max(self.estimate.probability / (scouted.below(0) or np.inf), 1)
-        for draws, factor in ((spread, 1), (scouted, shortfall)):
-            if factor * unexplained(draws, self.regions, self.lines) > self.estimate.error:
+        matters = probability > settings.NEGLIGIBLE * self.allowed
+        depth = self.allowed * (settings.NEGLIGIBLE if matters else 1)
+        wide = wide_draws(limit, self._radius, self.seed, self._on_sphere)
+        spread, scouted = yield from together([wide, scouting_draws(limit, depth, self.seed)])
+        # So small a run may find far too little failure, or none, but it shows where that lies.
+        is_short = matters and not scouted.below(0)
+        nearest = float(np.nextafter(scouted.quantile(depth), np.inf)) if is_short else 0.0
+        shortfall = max(probability / (scouted.below(nearest) or np.inf), 1)
+        for draws, level, factor in ((spread, 0.0, 1), (scouted, nearest, shortfall)):
+            if factor * unexplained(draws, self.regions, self.lines, level) > error:
                 self.reject_design_points("draws fail far from every design point")
-                self.failures = remembered(self.failures, draws.u[draws.margins < 0])
-        return None
+                self.failures = remembered(self.failures, draws.u[draws.margins < level])
+
+    @property
+    def _on_sphere(self) -> int:
+        """Without design points, more draws add little to the calls."""
+        return settings.MOST_ON_SPHERE if self.objection else settings.ON_SPHERE
 
     def _add_regions(self) -> Plan[bool]:
-        draws = yield from wide_draws(self.limit, self._radius, self.seed + self.checks)
+        seed = self.seed + self.checks
+        draws = yield from wide_draws(self.limit, self._radius, seed, self._on_sphere)
         self.failures = remembered(self.failures, draws.u[draws.margins < 0])
         found = yield from other_regions(self.limit, self.regions, draws, self._radius)
         new = self._distinct(found, self.regions)

@@ -38,6 +38,7 @@ LOWEST_ROOT = -4.0  # Derived: a line that fails from there on fails with a prob
 # The search for other regions of failure
 WIDE_DRAWS, WIDE_INDEX = 128, 1.2  # Derived: they miss a half-space at the target with 2e-7.
 FEW_INPUTS = 4  # Derived: with more, draws on a sphere lie further apart than regions are wide.
+ON_SPHERE, MOST_ON_SPHERE = 64, 512  # Derived: a twentieth of a run's calls, in its two modes.
 SHELL = 0.5  # Derived: so far beyond the target, a region with a fifth of the failures has begun.
 NEW_FAILURES = 4  # Derived: as MOST_SEEDS; the failing draws of one sample that are remembered.
 MOST_SEEDS = 4  # Fitted on uncertainty: the failing draws from which searches begin.
@@ -60,6 +61,7 @@ LEAST_CLUSTER = 3  # Derived: fewer independent points give no deviation worth h
 STRETCH = 1.5  # Derived: above the root of 2, so that the weights have a finite variance.
 STACKING_STEPS = 20  # Fitted on uncertainty.
 DEFENSIVE = 0.3  # Cited: from 0.1 to 0.5 of a mixture is not adapted (Hesterberg, 1995).
+NARROW = 0.2  # Derived: of a deviation; the chains step by about that, and miss what is narrower.
 LARGEST_EXPONENT = 600.0  # Derived: sums of such exponentials do not overflow.
 
 # Steering by draws on the boundary of failure

@@ -53,7 +53,8 @@ class ShapeFree:
         given = self._given(regions, failures, max(seen, allowed))
         for fits in range(settings.MOST_FITS):
             for _ in range(1 + (not fits)):  # the survey alone gives a rough mixture
-                self.mixture = fitted([Points.joined(each) for each in halves], given, self.rng)
+                mixture = fitted([Points.joined(each) for each in halves], given, self.rng)
+                self.mixture = _with_missed(mixture, failures, max(seen, allowed))
                 self.batches = yield from self._batches(1)
                 for number, half in enumerate(halves):
                     half.append(self._points(self.batches[0].only(slice(number, None, 2))))
@@ -172,3 +173,15 @@ class ShapeFree:
         return together(
             Draws.at(self.limit, u, mixture.weights(u) / len(u)) for u in map(mixture.draws, points)
         )
+
+
+def _with_missed(mixture: Mixture, failures: Floats, probability: float) -> Mixture:
+    """Add components at the known failures that the mixture would hardly draw.
+
+    The chains have passed such a region by, so it may be narrow. Half of its draws stay close.
+    """
+    missed = failures[mixture.weights(failures) > settings.LARGEST_WEIGHT * probability]
+    if not len(missed):
+        return mixture
+    around = [Mixture.of(missed, missed, 1.0, across) for across in (1.0, settings.NARROW)]
+    return Mixture.joined([(1.0, mixture), *((settings.DEFENSIVE / 2, each) for each in around)])

@@ -160,3 +160,10 @@ def test_a_few_of_many_hidden_modes_do_not_pass_for_all():
     assert 1 - found.probabilities["g"] == pytest.approx(
         case.failing(x), abs=3 * found.probability_errors["g"]
     )
+
+
+@slow
+def test_chains_that_ride_a_ridge_without_failing_still_object():
+    """The ridge is a quarter of a deviation wide, and holds four fifths of the failures."""
+    found = uncertainty.trial(21019, chance.band)
+    assert found.success and found.excess < 1.15 and abs(found.miss) < 4
