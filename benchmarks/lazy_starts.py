@@ -34,14 +34,21 @@ def trial(seed):
             false = "a restart finds a better design"
         false = false or _fault(case, again)
     if success and case.slopes:
-        found = mdo.sensitivities(case.problem, result, "p")
-        slopes = np.array([found.objective["p"], found.design["x"]["p"]])
+        slopes = _slopes(case, result)
         errors = np.abs(slopes / list(case.slopes.values()) - 1)
         success = bool(np.isfinite(slopes).all())
         false = false or "a derivative is wrong" * bool((errors > SLOPE_ERROR).any())
     success = success and case.truth(result.design)[0] - case.least <= _allowed(case, result)
     calls = max(result.calls.values())
     return Trial(family, case.is_exact, success, false, calls, result.iterations)
+
+
+def _slopes(case, result):
+    try:
+        found = mdo.sensitivities(case.problem, result, "p")
+    except mdo.ProblemError:  # a refusal is no success, but no wrong answer either
+        return np.full(2, np.nan)
+    return np.array([found.objective["p"], found.design["x"]["p"]])
 
 
 def _allowed(case, result):
