@@ -25,7 +25,9 @@ def test_the_classics_keep_their_probabilities_in_few_calls(name):
     assert result.uncertainty.nominal_objective == pytest.approx({2: 5.1765, 4: 7.8235}[size], 1e-4)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize(
+    "seed", [0, 2, 5, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 3, 4, 6, 7, 8, 9))]
+)
 def test_a_success_fails_about_as_often_as_allowed(seed):
     found = uncertainty.trial(seed)
     assert found.success and 0.55 < found.excess < 1.15 and found.waste < 0

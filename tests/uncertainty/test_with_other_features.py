@@ -14,7 +14,7 @@ from tests.uncertainty.bars import AREA, LOAD, PROBABILITY, bar
 @pytest.mark.parametrize(
     "build",
     [
-        chance.two_variables,
+        pytest.param(chance.two_variables, marks=pytest.mark.slow),
         pytest.param(lambda: chance.draw(9).problem, marks=pytest.mark.slow),
         lambda: chance.robust(3)[0],
     ],
@@ -25,7 +25,7 @@ def test_workers_change_nothing(build, ray_session):
     assert shared.uncertainty.to_dict() == alone.uncertainty.to_dict()
 
 
-@pytest.mark.parametrize("last", [2, 9, 15])
+@pytest.mark.parametrize("last", [9, *(pytest.param(n, marks=pytest.mark.slow) for n in (2, 15))])
 def test_a_resumed_run_repeats_no_call(last, tmp_path):
     whole, entries, record = mdo.solve(chance.cantilever()), itertools.count(), tmp_path / "r.db"
     first = mdo.solve(chance.cantilever(), record=record, callback=lambda _: next(entries) == last)
@@ -117,6 +117,7 @@ def test_a_sample_is_feasible_only_with_its_probability():
     assert study[0].probabilities["stress"] == pytest.approx(LOAD.cdf(110), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_front_trades_a_mean_against_a_deviation():
     problem = bar()
     front = mdo.pareto(problem, ["mass", mdo.std("stress")], points=3)
