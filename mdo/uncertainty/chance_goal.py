@@ -84,7 +84,7 @@ class ChanceGoal:
                 f"the index of {self.name}",
             )
             new.disciplines.append(Discipline(name, total, list(self.shifts), name))
-            new.constrain(name, lower=index_of(left))
+            new.constrain(name, lower=_index_of_sum(left))
         return None
 
     def _state_quantile(self, copies: Copies, limits: Limits) -> None:
@@ -145,4 +145,9 @@ class _Total:
     lines: Mapping[str, tuple[float, float]]
 
     def __call__(self, /, **shifts: float) -> float:
-        return index_of(sum(tail(a + b * shifts[name]) for name, (a, b) in self.lines.items()))
+        return _index_of_sum(sum(tail(a + b * shifts[n]) for n, (a, b) in self.lines.items()))
+
+
+def _index_of_sum(total: float) -> float:
+    """Return the index of 1 - exp(-total), which exists even where the sum exceeds 1."""
+    return index_of(-np.expm1(-total))

@@ -205,3 +205,8 @@ def test_limits_far_from_linear_are_corrected_for(output, inputs, failing):
     problem.minimize("x")
     result = mdo.solve(problem)
     assert result.success and 0.45 < failing(result["x"]) / 1e-4 < 1.25
+
+
+def test_regions_whose_first_shares_add_up_to_over_one_are_still_solved():
+    found = uncertainty.trial(22134, chance.members, 0.3)
+    assert found.success and 0.55 < found.excess < 1.15
