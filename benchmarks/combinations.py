@@ -28,7 +28,8 @@ TASKS = {
 }
 PLANNED = {"solve": 1, "sweep": POINTS, "multistart": POINTS, "sample": 4 * POINTS, "pareto": 12}
 # Of the main discipline in a run: about ten iterations of central differences, and of sweeps.
-MOST_CALLS, FACTORS = 150, {"fields": 3, "uncertainty": 4}
+# A probability's check by sampling adds about a thousand.
+MOST_CALLS, FACTORS = 150, {"fields": 3, "uncertainty": 8}
 
 
 class Trial(NamedTuple):

@@ -195,11 +195,11 @@ SUITES = {
     "csso": lambda: each_of(thesis_run, thesis.RUNS),
     "papers": lambda: product_of(coupled, ["ring 4", "ring 16", "grid"], stress.METHODS),
     "stress": lambda: each_of(rough, STRESS_SEEDS),
-    "uncertainty": lambda: each_of(uncertain, range(50)),
+    "uncertainty": lambda: each_of(uncertain, uncertainty.SEEDS[:50]),
     "combinations": lambda: each_of(combined, range(100)),
     "shifted": lambda: product_of(rough, STRESS_SEEDS[:300], [True]),
     "states": lambda: product_of(rough, STRESS_SEEDS[:200], [False], [True]),
-    "lazy_starts": lambda: each_of(from_lazy_start, range(300)),
+    "lazy_starts": lambda: each_of(from_lazy_start, lazy_starts.SEEDS[:300]),
     "least_squares": lambda: each_of(fitted, least_squares.PROBLEMS),
 }
 
