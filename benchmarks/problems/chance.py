@@ -83,14 +83,15 @@ class Case:
 
         limit = {"type": "ineq", "fun": room}
         options = {"eps": 1e-6, "ftol": 1e-9}
-        return optimize.minimize(
-            self.cost,
-            start,
-            method="SLSQP",
-            bounds=[BOUNDS] * 2,
-            constraints=limit,
-            options=options,
-        ).fun
+        # A long step may land where every draw fails, and no slope leads back.
+        for reach in (100, 1.5, 1.1):
+            bounds = np.clip(np.outer(start, [1 / reach, reach]), *BOUNDS)
+            found = optimize.minimize(
+                self.cost, start, method="SLSQP", bounds=bounds, constraints=limit, options=options
+            )
+            if room(found.x) > -1e-2:
+                return found.fun
+        raise RuntimeError(f"no exact optimum was found from {start}")
 
 
 def _over_normal(function):

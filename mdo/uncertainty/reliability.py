@@ -37,11 +37,12 @@ class Reliability:
         self.objection = ""  # to the design points, once there is one
         self.likeliest: int | None = None  # the margin that fails in most draws, without them
         self.failures: Floats = np.empty((0, limit.size))  # some u, at this design or at others
-        self.boundary, self.checks = Boundary(limit), 0
+        self.boundary, self.checks, self.on_sphere = Boundary(limit), 0, settings.ON_SPHERE
         self.is_rough = self.is_at_bound = False  # only surveyed; just short of a bounded output
 
     def reject_design_points(self, objection: str) -> None:
         self.objection = self.objection or objection
+        self.on_sphere = settings.MOST_ON_SPHERE  # which add little to the calls from now on
 
     @property
     def method(self) -> str:
@@ -133,7 +134,12 @@ class Reliability:
                 yield from self._steer(is_active, is_last)
 
     def assess(self) -> Plan[None]:
-        """Estimate the probability of a given design, with spheres that follow its own index."""
+        """Estimate the probability of a given design, with spheres that follow its own index.
+
+        No earlier design has shown where it may fail, and a design that seems very safe has a
+        large sphere. So the draws on that are many.
+        """
+        self.on_sphere = settings.MOST_ON_SPHERE
         for _ in range(settings.MOST_SEARCH_STEPS):
             yield from self.locate(is_held=False)
             before = index_of(self.allowed)
@@ -219,7 +225,7 @@ class Reliability:
         # Where failure is said to matter, the chains go on until they have seen some.
         matters = probability > settings.NEGLIGIBLE * self.allowed
         depth = self.allowed * (settings.NEGLIGIBLE if matters else 1)
-        wide = wide_draws(limit, self._radius, self.seed, self._on_sphere)
+        wide = wide_draws(limit, self._radius, self.seed, self.on_sphere)
         spread, scouted = yield from together([wide, scouting_draws(limit, depth, self.seed)])
         # So small a run may find far too little failure, or none, but it shows where that lies.
         is_short = matters and not scouted.below(0)
@@ -230,14 +236,9 @@ class Reliability:
                 self.reject_design_points("draws fail far from every design point")
                 self.failures = remembered(self.failures, draws.u[draws.margins < level])
 
-    @property
-    def _on_sphere(self) -> int:
-        """Without design points, more draws add little to the calls."""
-        return settings.MOST_ON_SPHERE if self.objection else settings.ON_SPHERE
-
     def _add_regions(self) -> Plan[bool]:
         seed = self.seed + self.checks
-        draws = yield from wide_draws(self.limit, self._radius, seed, self._on_sphere)
+        draws = yield from wide_draws(self.limit, self._radius, seed, self.on_sphere)
         self.failures = remembered(self.failures, draws.u[draws.margins < 0])
         found = yield from other_regions(self.limit, self.regions, draws, self._radius)
         new = self._distinct(found, self.regions)

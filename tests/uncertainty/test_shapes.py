@@ -167,3 +167,14 @@ def test_chains_that_ride_a_ridge_without_failing_still_object():
     """The ridge is a quarter of a deviation wide, and holds four fifths of the failures."""
     found = uncertainty.trial(21019, chance.band)
     assert found.success and found.excess < 1.15 and abs(found.miss) < 4
+
+
+@slow
+@pytest.mark.parametrize("seed", [4, 22215])
+def test_a_narrow_band_is_found_in_a_design_that_is_otherwise_very_safe(seed):
+    """Outside the band it fails in 3e-11 of all cases, and with it in 8e-5."""
+    case, x = chance.draw(22215, chance.band), np.array([2.2861, 6.7217])
+    found = mdo.propagate(case.problem, {"x": x}, seed)
+    assert 1 - found.probabilities["g"] == pytest.approx(
+        case.failing(x), abs=4 * found.probability_errors["g"]
+    )
