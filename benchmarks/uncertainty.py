@@ -11,7 +11,7 @@ import mdo
 from benchmarks.problems import chance, scatter
 from benchmarks.tables import table
 
-SEEDS, MOMENT_SEEDS = range(23_000, 23_500), range(20_000, 20_180)
+SEEDS, MOMENT_SEEDS = range(24_000, 24_500), range(20_000, 20_180)
 
 
 class Trial(NamedTuple):

@@ -31,7 +31,7 @@ def wide_draws(limit: LimitState, target: float, seed: int, on_sphere: int) -> P
 
 def _directions(size: int, count: int, seed: int) -> Floats:
     """Return unit vectors that are spread evenly: each is the furthest from those before it."""
-    offered = normal_points(size, settings.MOST_SAMPLES, seed, 5)
+    offered = normal_points(size, settings.OFFERED_DIRECTIONS, seed, 5)
     offered /= np.linalg.norm(offered, axis=1, keepdims=True)
     chosen, nearness = list[int](), np.full(len(offered), -1.0)
     for _ in range(count):
@@ -51,17 +51,35 @@ def scouting_draws(limit: LimitState, depth: float, seed: int) -> Plan[Draws]:
     return subset_run(limit, first, settings.SCOUTING_CHAINS, (1.0, depth), rng)
 
 
-def other_regions(
-    limit: LimitState, regions: Sequence[Region], draws: Draws, target: float
-) -> Plan[list[Region]]:
-    """Search for design points from the draws that fail furthest outside the known regions."""
+def other_failures(
+    limit: LimitState, regions: Sequence[Region], draws: Draws, seed: int
+) -> Plan[list[Floats]]:
+    """Return some likely failures, from the draws that fail furthest outside the known regions."""
     beyond = _beyond(draws.u, regions).max(axis=1)
     is_seed = np.isfinite(draws.margins) & (draws.margins < 0) & (beyond < 0)
     seeds: list[Floats] = []
     for u in draws.u[is_seed][np.argsort(beyond[is_seed], kind="stable")]:
         if all(unit(u) @ unit(each) < settings.ALIGNED for each in seeds):
             seeds.append(u)
-    return together(_region_of(limit, u, target) for u in seeds[: settings.MOST_SEEDS])
+    return together(_descended(limit, u, seed) for u in seeds[: settings.MOST_SEEDS])
+
+
+def _descended(limit: LimitState, u: Floats, seed: int) -> Plan[Floats]:
+    """Follow a region from a failing u toward the medians, by draws on ever smaller spheres.
+
+    On a narrow ridge the gradient points across it, and so tells nothing of how far it goes on.
+    Among many inputs, draws around u would not be even enough to stay on one.
+    """
+    around = settings.SHELL / 2 * normal_points(limit.size, settings.NEAR_DRAWS, seed, 6)
+    while 1 < limit.size <= settings.FEW_INPUTS and np.linalg.norm(u) > settings.SHELL:
+        near = u + around
+        near *= (np.linalg.norm(u) - settings.SHELL) / np.linalg.norm(near, axis=1, keepdims=True)
+        margins = limit.scaled((yield from limit.margins(near))).min(axis=1)
+        margins[~np.isfinite(margins)] = 0
+        if margins.min() >= 0:
+            break
+        u = near[margins.argmin()]
+    return u
 
 
 def remembered(known: Floats, failing: Floats) -> Floats:
@@ -95,10 +113,11 @@ def _beyond(u: Floats, regions: Sequence[Region]) -> Floats:
     return np.column_stack([u @ each.direction - each.index for each in regions])
 
 
-def _region_of(limit: LimitState, u: Floats, target: float) -> Plan[Region]:
-    """Begin at u itself if the inputs are few, and so stay within a narrow region.
+def region_of(limit: LimitState, u: Floats, target: float) -> Plan[Region]:
+    """Search for the design point of the region in which u fails.
 
-    Among many inputs, u points almost anywhere, and the search begins on its tangent plane.
+    With few inputs the search begins at u itself, and so stays within a narrow region.
+    Among many, u points almost anywhere, and the search begins on its tangent plane.
     """
     [margins] = yield from limit.margins(u[None])
     own = int(limit.scaled(margins).argmin())

@@ -12,7 +12,8 @@ from mdo.uncertainty.boundary import Boundary
 from mdo.uncertainty.design_points import search, unit
 from mdo.uncertainty.estimates import Estimate
 from mdo.uncertainty.exploring import (
-    other_regions,
+    other_failures,
+    region_of,
     remembered,
     scouting_draws,
     unexplained,
@@ -239,8 +240,9 @@ class Reliability:
     def _add_regions(self) -> Plan[bool]:
         seed = self.seed + self.checks
         draws = yield from wide_draws(self.limit, self._radius, seed, self.on_sphere)
-        self.failures = remembered(self.failures, draws.u[draws.margins < 0])
-        found = yield from other_regions(self.limit, self.regions, draws, self._radius)
+        others = yield from other_failures(self.limit, self.regions, draws, seed)
+        self.failures = remembered(self.failures, np.vstack([draws.u[draws.margins < 0], *others]))
+        found = yield from together(region_of(self.limit, u, self._radius) for u in others)
         new = self._distinct(found, self.regions)
         self.regions = self.regions + new
         return bool(new)

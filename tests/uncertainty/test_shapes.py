@@ -178,3 +178,13 @@ def test_a_narrow_band_is_found_in_a_design_that_is_otherwise_very_safe(seed):
     assert 1 - found.probabilities["g"] == pytest.approx(
         case.failing(x), abs=4 * found.probability_errors["g"]
     )
+
+
+@slow
+def test_a_ridge_that_is_met_far_out_is_followed_to_where_it_begins():
+    """It begins at an index of 3.6 and holds two thirds of the failures. The sphere is at 5.1."""
+    case, x = chance.draw(23385, chance.band), np.array([2.0269, 6.2869])
+    found = mdo.propagate(case.problem, {"x": x}, 5)
+    assert 1 - found.probabilities["g"] == pytest.approx(
+        case.failing(x), abs=4 * found.probability_errors["g"]
+    )
