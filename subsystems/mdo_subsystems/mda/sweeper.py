@@ -84,9 +84,12 @@ class Sweeper:
         given = self.given_scale[entries]
         # A state's start may be far below its solution, or far above.
         is_given = (given > 0) & ~self.network.is_state[entries]
-        own = np.maximum(self.sizes[entries], np.abs(self.values[entries]))
         guessed = np.where(is_given, given, np.maximum(given, sizes))
-        return np.where(np.isfinite(own), own, guessed)
+        # A measured size only shortens a scale. On a fine grid it can be a million times the state.
+        measured = self.sizes[entries]
+        own = np.minimum(measured, np.where(guessed > 0, guessed, np.inf))
+        own = np.maximum(own, np.abs(self.values[entries]))
+        return np.where(np.isfinite(measured), own, guessed)
 
     def local(self, index: int) -> LocalFunction:
         """Return a member as a function near its last call."""
