@@ -185,7 +185,9 @@ class UncertainRun(Run):
             self.nominal_objective = found["objective"]
         for goal in self.goals:
             goal.read(found["values"], found["multipliers"])
+        before = self._models(assessment)
         responses.run(together(each.locate(found["meets_limits"]) for each in assessment.limits))
+        self._note_new_methods(assessment, before)
         return bool(found["meets_limits"])
 
     def _is_settled(self, stop: Stop, is_nominal: bool) -> bool:
@@ -197,6 +199,15 @@ class UncertainRun(Run):
     @staticmethod
     def _models(assessment: Assessment) -> list[str]:
         return [each.method for each in assessment.limits]
+
+    def _note_new_methods(self, assessment: Assessment, before: list[str]) -> None:
+        """Enter an event for each limit that is no longer measured as it was `before`."""
+        self.ledger.events += [
+            f"design points do not describe {each.limit.name}, since {each.objection}; "
+            f"it is measured by {each.method} from here on"
+            for each, method in zip(assessment.limits, before, strict=True)
+            if each.method != method
+        ]
 
     def _check(
         self, assessment: Assessment, stop: Stop, is_first: bool, is_last: bool
@@ -221,15 +232,12 @@ class UncertainRun(Run):
             ):
                 each.reject_design_points("they do not come to agree with sampling")
                 run(each.check(goal.is_active, is_last))
-        found = zip(assessment.limits, before, run(assessment.out_of_range()), strict=True)
-        for each, method, (cause, probability) in found:
+        self._note_new_methods(assessment, before)
+        for each, (cause, probability) in zip(
+            assessment.limits, run(assessment.out_of_range()), strict=True
+        ):
             if probability > settings.OUT_OF_RANGE * each.allowed:
                 raise EvaluationError(cause)
-            if each.method != method:
-                self.ledger.events.append(
-                    f"design points do not describe {each.limit.name}, since {each.objection}; "
-                    f"it is measured by {each.method} from here on"
-                )
         is_safe = is_confirmed and moments and all(e.agrees(False) for e in assessment.limits)
         agrees = is_safe and all(goal.agrees for goal in goals)
         for each in assessment.limits:
