@@ -206,7 +206,7 @@ SUITES = {
 
 def summary(scores):
     mean = np.exp(np.mean(np.log([each.calls for each in scores])))
-    return {"calls": round(float(mean), 2), "solved": sum(each.solved for each in scores)}
+    return {"calls": round(float(mean), 2), "solved": sum(bool(e.solved) for e in scores)}
 
 
 def faults(scores, recorded):

@@ -166,7 +166,7 @@ def test_a_few_of_many_hidden_modes_do_not_pass_for_all():
 def test_chains_that_ride_a_ridge_without_failing_still_object():
     """The ridge is a quarter of a deviation wide, and holds four fifths of the failures."""
     found = uncertainty.trial(21019, chance.band)
-    assert found.success and found.excess < 1.15 and abs(found.miss) < 4
+    assert found.success and not found.false and abs(found.miss) < 4
 
 
 @slow
