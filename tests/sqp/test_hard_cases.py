@@ -95,6 +95,12 @@ def test_infeasible(problem):
     assert result.calls["model"] < 400
 
 
+def test_no_steps_are_spent_on_the_objective_beside_a_limit_that_no_variable_moves():
+    result = mdo.solve(single(lambda x: (((x - [2, 3, 5]) ** 2).sum(), 1.5), [1] * 3, g=(None, 1)))
+    assert result.status == "infeasible"
+    assert "restoration" not in [each.phase for each in result.history]
+
+
 @pytest.mark.parametrize("method", [*SYSTEM_METHODS, "sequential"])
 def test_unbounded(method):
     assert mdo.solve(scalar_problem(lambda x: -x, start=0), method).status == "unbounded"

@@ -71,11 +71,15 @@ def _step(state: State, sizes: Floats, nearest: Floats, curvature: Hessian) -> R
     count, rows, unit = len(scale), len(sizes), largest(violations)
     box = ScaledQP.build(here, curvature, state.radius).qp
     padded, normals = curvature.padded(rows), rescaled(here.normals, 1 / sizes, scale)
-    gradient = normals.T @ violations
+    gradient, size = normals.T @ violations, np.linalg.norm(violations)
+    descent = -gradient / size**2
+    room = np.where(descent > 0, program.upper - here.point.x, here.point.x - program.lower) / scale
+    rate = np.abs(descent) @ np.minimum(room, 1)
     steepest = largest(gradient) * min(unit, 1) / (settings.FREEDOM * state.radius)
     least = max(steepest, settings.LEAST_CURVATURE * min(unit, 1))
     damping = diagonal(np.append(np.full(count, least), np.ones(rows)))
-    objective = here.gradient * scale
+    # The objective only bends a step that lowers the violation. By itself it is no reason for one.
+    objective = here.gradient * scale * (rate > settings.STATIONARY)
     lean = settings.LEAN * min(unit, state.radius, 1) * objective / (largest(objective) or 1)
     # The slack s is the present violation plus a change, so that the QP starts out feasible.
     qp = QP(
@@ -89,10 +93,7 @@ def _step(state: State, sizes: Floats, nearest: Floats, curvature: Hessian) -> R
     )
     if (solution := solve_qp(qp)) is None:
         return None
-    size, solution = np.linalg.norm(violations), solution.within(rows, count)
+    solution = solution.within(rows, count)
     left = np.linalg.norm(here.excess_after(solution.step * scale) / sizes) / size
-    descent = -gradient / size**2
-    room = np.where(descent > 0, program.upper - here.point.x, here.point.x - program.lower) / scale
-    rate = np.abs(descent) @ np.minimum(room, 1)
     problem = ScaledQP(here, box, 1.0, sizes)
     return RestoringStep(problem, solution, Restoring(sizes, float(left), float(rate)))
