@@ -70,7 +70,7 @@ class Runner:
 
         Some models do so harmlessly. One more run shows that, once for each such connection.
         """
-        get = self.problem.get_val
+        get = self.problem.model.get_val
         stale = [
             target
             for target in self._backward
