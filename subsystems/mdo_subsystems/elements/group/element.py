@@ -10,6 +10,7 @@ from mdo_subsystems.calls.messages import Call, Kind
 from mdo_subsystems.calls.plans import Plan, together
 from mdo_subsystems.derivatives import noise
 from mdo_subsystems.derivatives.differences import FORWARD, difference
+from mdo_subsystems.derivatives.settings import ROUNDING
 from mdo_subsystems.elements.group import settings
 from mdo_subsystems.elements.group.products import Multiplier
 from mdo_subsystems.elements.group.sensitivities import Sensitivities
@@ -92,6 +93,7 @@ class Group(Element):
         jacobian, error, rounding, tangents = equations.totals(errors)
         rounding = rounding + TOLERANCE * np.abs(local.outputs) * self.is_looped
         rounding += (errors * self.network.is_state)[self.exposed]
+        rounding += self._magnified_rounding(multipliers, interior.solution.values)[self.exposed]
         mismatch = (
             0.0 if tangents is None else self._mismatch(errors, tangents * local.scale[:, None])
         )
@@ -149,6 +151,21 @@ class Group(Element):
         """Return the noise of the network's vector."""
         solution = replace(_own(local.interior).solution, noise=0.0)
         return self._analysis(solution, local.scale).errors(range(len(self.members)))
+
+    def _magnified_rounding(
+        self, multipliers: Sequence[Multiplier | LoopMultiplier], values: Floats
+    ) -> Floats:
+        """Return what the rounding of the couplings that a member reads does to those it writes.
+
+        Large terms may cancel in a member, as in a quadrature with negative weights. The total
+        derivatives do not show that, so the model of errors would miss it.
+        """
+        errors, found = ROUNDING * np.abs(values), np.zeros(len(values))
+        errors[: len(self.columns)] = 0  # the total derivatives account for the inputs
+        for each in multipliers:
+            if isinstance(each, Multiplier):
+                found[each.rows] = each.magnified(errors[each.columns])
+        return found
 
     def _multipliers(
         self, local: LocalFunction, is_adjoint: bool

@@ -55,6 +55,13 @@ class Multiplier:
         matrix, error = (each.T if self.kind == Kind.VJP else each for each in self.matrices)
         return (matrix @ directions.T).T, (error @ np.abs(directions).T).T
 
+    def magnified(self, errors: Floats) -> Floats:
+        """Return |J| errors, what errors of its inputs do to its outputs, or 0 if J is unknown."""
+        found: Floats = (
+            abs(self.matrices[0]) @ errors if self.matrices else np.zeros(len(self.rows))
+        )
+        return found
+
     def _differences(self, directions: Floats) -> Plan[tuple[Floats, Floats]]:
         """A direction that would leave a range in both senses is split into two that do not."""
         local, count = self.local, len(directions)
