@@ -8,10 +8,10 @@ import numpy as np
 from scipy import optimize
 
 import mdo
-from benchmarks.problems import chance, scatter
+from benchmarks.problems import chance, limit_states, scatter
 from benchmarks.tables import table
 
-SEEDS, MOMENT_SEEDS = range(24_000, 24_500), range(20_000, 20_180)
+SEEDS, MOMENT_SEEDS = range(24_000, 24_500), range(31_000, 31_500)
 
 
 class Trial(NamedTuple):
@@ -30,7 +30,7 @@ class Trial(NamedTuple):
 
 
 def trial(seed, family=None, allowed=None, propagates=False):
-    case = chance.draw(seed, family, allowed)
+    case = limit_states.draw(seed, family, allowed)
     result = mdo.solve(case.problem)
     failing = case.failing(result["x"])
 

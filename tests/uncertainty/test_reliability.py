@@ -8,7 +8,7 @@ from scipy import stats
 
 import mdo
 from benchmarks import uncertainty
-from benchmarks.problems import chance
+from benchmarks.problems import chance, limit_states
 from benchmarks.problems.wrapping import printed
 from tests.uncertainty.bars import AREA, LOAD, PROBABILITY, bar, stress
 
@@ -208,5 +208,5 @@ def test_limits_far_from_linear_are_corrected_for(output, inputs, failing):
 
 
 def test_regions_whose_first_shares_add_up_to_over_one_are_still_solved():
-    found = uncertainty.trial(22134, chance.members, 0.3)
+    found = uncertainty.trial(22134, limit_states.members, 0.3)
     assert found.success and 0.55 < found.excess < 1.15

@@ -6,7 +6,7 @@ from scipy import stats
 
 import mdo
 from benchmarks import uncertainty
-from benchmarks.problems import chance
+from benchmarks.problems import limit_states
 
 slow = pytest.mark.slow
 WIND = stats.weibull_min(2, scale=9)
@@ -67,7 +67,7 @@ def test_a_design_is_found_and_fails_as_often_as_it_says(load, inputs, allowed, 
 @slow
 @pytest.mark.parametrize(("seed", "allowed"), [(207, 1e-6), (215, 1e-6), (10043, 1e-5)])
 def test_a_narrow_band_beside_a_broad_slope_is_not_lost(seed, allowed):
-    found = uncertainty.trial(seed, chance.band, allowed)
+    found = uncertainty.trial(seed, limit_states.band, allowed)
     assert found.success and found.excess < 1.25 and abs(found.miss) < 4
 
 
@@ -155,7 +155,7 @@ def test_a_design_that_sampling_finds_safe_is_never_called_infeasible():
 @slow
 def test_a_few_of_many_hidden_modes_do_not_pass_for_all():
     """With this seed, searches find 3 of the 18 links, and the chains see little failure."""
-    case, x = chance.draw(20047, chance.weakest_link), np.full(2, 4.4451)
+    case, x = limit_states.draw(20047, limit_states.weakest_link), np.full(2, 4.4451)
     found = mdo.propagate(case.problem, {"x": x}, 20047)
     assert 1 - found.probabilities["g"] == pytest.approx(
         case.failing(x), abs=3 * found.probability_errors["g"]
@@ -165,7 +165,7 @@ def test_a_few_of_many_hidden_modes_do_not_pass_for_all():
 @slow
 def test_chains_that_ride_a_ridge_without_failing_still_object():
     """The ridge is a quarter of a deviation wide, and holds four fifths of the failures."""
-    found = uncertainty.trial(21019, chance.band)
+    found = uncertainty.trial(21019, limit_states.band)
     assert found.success and not found.false and abs(found.miss) < 4
 
 
@@ -173,7 +173,7 @@ def test_chains_that_ride_a_ridge_without_failing_still_object():
 @pytest.mark.parametrize("seed", [4, 22215])
 def test_a_narrow_band_is_found_in_a_design_that_is_otherwise_very_safe(seed):
     """Outside the band it fails in 3e-11 of all cases, and with it in 8e-5."""
-    case, x = chance.draw(22215, chance.band), np.array([2.2861, 6.7217])
+    case, x = limit_states.draw(22215, limit_states.band), np.array([2.2861, 6.7217])
     found = mdo.propagate(case.problem, {"x": x}, seed)
     assert 1 - found.probabilities["g"] == pytest.approx(
         case.failing(x), abs=4 * found.probability_errors["g"]
@@ -183,7 +183,7 @@ def test_a_narrow_band_is_found_in_a_design_that_is_otherwise_very_safe(seed):
 @slow
 def test_a_ridge_that_is_met_far_out_is_followed_to_where_it_begins():
     """It begins at an index of 3.6 and holds two thirds of the failures. The sphere is at 5.1."""
-    case, x = chance.draw(23385, chance.band), np.array([2.0269, 6.2869])
+    case, x = limit_states.draw(23385, limit_states.band), np.array([2.0269, 6.2869])
     found = mdo.propagate(case.problem, {"x": x}, 5)
     assert 1 - found.probabilities["g"] == pytest.approx(
         case.failing(x), abs=4 * found.probability_errors["g"]

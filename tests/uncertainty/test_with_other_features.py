@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import mdo
-from benchmarks.problems import chance
+from benchmarks.problems import chance, limit_states
 from tests.uncertainty.bars import AREA, LOAD, PROBABILITY, bar
 
 
@@ -15,7 +15,7 @@ from tests.uncertainty.bars import AREA, LOAD, PROBABILITY, bar
     "build",
     [
         pytest.param(chance.two_variables, marks=pytest.mark.slow),
-        pytest.param(lambda: chance.draw(9).problem, marks=pytest.mark.slow),
+        pytest.param(lambda: limit_states.draw(9).problem, marks=pytest.mark.slow),
         lambda: chance.robust(3)[0],
     ],
 )
