@@ -1,13 +1,17 @@
 """The regression gate: `mdo` alone on each benchmark, against the figures in gate.json.
 
-    python -m benchmarks.gate [--write] [--cases FILE] [SUITE ...]
+    python -m benchmarks.gate [--write] [--cases FILE] [--same-as FILE] [SUITE ...]
 
 A suite fails if the geometric mean of its calls is more than 5% above the recorded one, if it
 solves two cases fewer (or 1% fewer, of hundreds), or if any success is false.
+
+To show that a change leaves the numerics alone, write `--cases FILE` before it, and give that file
+to `--same-as` after it. Each case must then make the same calls in the same order, to the last bit.
 """
 
 import argparse
 import contextlib
+import hashlib
 import io
 import json
 import logging
@@ -19,6 +23,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # before NumPy starts its threads
 
@@ -48,6 +53,7 @@ from benchmarks.problems.families import grid
 from benchmarks.problems.fields import shape_chain
 from benchmarks.problems.wrapping import printed
 from examples.ring import ring
+from mdo_subsystems.calls.code import Code
 
 RECORDED = Path(__file__).with_suffix(".json")
 MORE_CALLS = 1.05
@@ -61,6 +67,19 @@ class Score(NamedTuple):
     solved: bool
     objective: float = float("nan")
     false: bool = False
+    sequence: str = ""  # a digest of all calls, in their order
+
+
+def with_sequence(case):
+    """Run a case, and add the digest of its calls to its score."""
+    digest, run = hashlib.sha256(), Code.run
+
+    def noted(code, call, constants=None):
+        digest.update(f"{code.name} {call.kind}".encode() + call.numbers.tobytes())
+        return run(code, call, constants)
+
+    with mock.patch.object(Code, "run", noted):
+        return case()._replace(sequence=digest.hexdigest()[:16])
 
 
 def solved(build, method="sdp"):
@@ -217,22 +236,32 @@ def faults(scores, recorded):
     return found + ["too few solved"] * (now["solved"] < recorded["solved"] - allowed)
 
 
+def other_calls(scores, before):
+    differing = [name for name in scores if scores[name].sequence != Score(*before[name]).sequence]
+    return [f"other calls in {', '.join(differing)}"] * bool(differing)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}")
     parser.add_argument("--write", action="store_true", help="record the figures as the new ones")
     parser.add_argument("--cases", type=Path, help="also write each case's score to this file")
+    parser.add_argument("--same-as", type=Path, help="a file of --cases, whose calls must repeat")
     arguments, recorded, every, failed = parser.parse_args(), {}, {}, False
     if RECORDED.exists():
         recorded = json.loads(RECORDED.read_text())
     with ProcessPoolExecutor() as pool:
         for name in arguments.suites or SUITES:
             began = time.perf_counter()
-            running = {case: pool.submit(run) for case, run in SUITES[name]().items()}
+            running = {
+                case: pool.submit(with_sequence, run) for case, run in SUITES[name]().items()
+            }
             every[name] = scores = {case: each.result() for case, each in running.items()}
             now = summary(scores.values())
             before = recorded.get(name, now)
             found = faults(scores, before)
+            if arguments.same_as:
+                found += other_calls(scores, json.loads(arguments.same_as.read_text())[name])
             failed |= bool(found)
             print(
                 f"{name}: {now['calls']} calls ({now['calls'] / before['calls'] - 1:+.1%}), "
