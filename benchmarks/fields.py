@@ -15,6 +15,7 @@ from benchmarks.problems.loops import cooled_wall, radiating_fin, slider_bearing
 from benchmarks.problems.wrapping import printed
 from benchmarks.tables import table
 from examples.elastic_wing import wing
+from mdo.modelling.problem import statement_of
 
 STATIONS = (20, 400, 2000)
 LOOPS = {
@@ -51,7 +52,9 @@ class Counted:
         return counted
 
     def inputs(self, discipline):
-        own = [name for name in discipline.inputs if name not in self.problem.variables]
+        own = [
+            name for name in discipline.inputs if name not in statement_of(self.problem).variables
+        ]
         return own + ["x"] * (len(own) < len(discipline.inputs))
 
     def run(self, discipline, values):

@@ -25,6 +25,8 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
+from mdo.results.findings import derivative_calls
+
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # before NumPy starts its threads
 
 import numpy as np
@@ -84,7 +86,7 @@ def with_sequence(case):
 
 def solved(build, method="sdp"):
     result = mdo.solve(build(), method)
-    most = max(count + result.derivative_calls(name) for name, count in result.calls.items())
+    most = max(count + derivative_calls(result, name) for name, count in result.calls.items())
     return Score(most, result.success, result.objective)
 
 

@@ -12,6 +12,7 @@ import mdo
 from benchmarks.problems.implicit import bratu, bratu_solution, diodes
 from benchmarks.tables import table
 from examples import pipe_network as pipes
+from mdo.modelling.problem import statement_of
 
 KINDS = {
     "jacobian": "`jacobian`",
@@ -28,10 +29,10 @@ def as_states():
 
 def as_variables():
     problem = pipes.problem.with_values({})
-    for name, residual in pipes.problem.states.items():
-        problem.variable(name, problem.guesses.pop(name).start)
+    for name, residual in statement_of(pipes.problem).states.items():
+        problem.variable(name, statement_of(problem).guesses.pop(name).start)
         problem.constrain(residual, equals=0)
-    problem.states.clear()
+    statement_of(problem).states.clear()
     return (result := mdo.solve(problem)), max(result.calls.values())
 
 
@@ -47,7 +48,7 @@ def hidden():
 
     problem = pipes.problem.with_values({})
     problem.disciplines[:2] = [mdo.discipline(["head"])(network)]
-    problem.states, problem.guesses = {}, {}
+    statement_of(problem).states, statement_of(problem).guesses = {}, {}
     return mdo.solve(problem), len(calls)
 
 
@@ -57,7 +58,7 @@ def analyzed(kind):
     began, found = time.perf_counter(), mdo.analyze(problem)
     seconds, name = time.perf_counter() - began, problem.disciplines[0].name
     exact = bratu_solution(1, np.arange(1, 10_001) / 10_001) if exact is None else exact
-    error = np.abs(found[next(iter(problem.states))] - exact).max()
+    error = np.abs(found[next(iter(statement_of(problem).states))] - exact).max()
     derivatives = sum(
         each[name] for each in (found.jacobian_calls, found.jvp_calls, found.vjp_calls)
     )

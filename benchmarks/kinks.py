@@ -8,6 +8,7 @@ from scipy.stats import gmean
 import mdo
 from benchmarks.problems.tables import KINDS, draw
 from benchmarks.tables import table
+from mdo.results.findings import derivative_calls
 
 SEEDS = range(100)
 EXACT = 1e-5  # of the objective; a success that is further off than this and its message is false
@@ -23,7 +24,7 @@ class Trial(NamedTuple):
 
 
 def most_calls(result):
-    return max(count + result.derivative_calls(name) for name, count in result.calls.items())
+    return max(count + derivative_calls(result, name) for name, count in result.calls.items())
 
 
 def trial(seed, jacobians):

@@ -13,6 +13,7 @@ from scipy import optimize, sparse
 
 import mdo
 from benchmarks.ipopt import ipopt
+from mdo.modelling.problem import statement_of
 
 TOLERANCE = 1e-9  # on the objective; with less, SLSQP stops short of six digits
 MOST_ITERATIONS = 3000
@@ -22,9 +23,9 @@ class Flat:
     """A problem whose couplings all have guesses, as flat arrays under the problem's names."""
 
     def __init__(self, problem):
-        self.problem, self.calls, self.last = problem, Counter(), {}
-        self.design, self.couplings = list(problem.variables), list(problem.guesses)
-        self.declared = problem.variables | problem.guesses
+        self.problem, self.calls, self.last = statement_of(problem), Counter(), {}
+        self.design, self.couplings = list(self.problem.variables), list(self.problem.guesses)
+        self.declared = self.problem.variables | self.problem.guesses
         self.start = {name: each.start.ravel() for name, each in self.declared.items()}
         self.sizes = {name: start.size for name, start in self.start.items()}
         for each in problem.disciplines:
@@ -33,7 +34,7 @@ class Flat:
             }
         self.calls.clear()
         self.last.clear()
-        self.has_jacobians = problem.disciplines[0].has_jacobian
+        self.has_jacobians = problem.disciplines[0].jacobian is not None
 
     def bounds(self, name):
         limits = (

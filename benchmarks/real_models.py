@@ -13,6 +13,7 @@ from benchmarks.business_jet import idf_scenario
 from benchmarks.problems import aerostruct
 from benchmarks.problems import real_models as models
 from benchmarks.tables import table
+from mdo.results.findings import derivative_calls
 
 SPLIT = "OpenAeroStruct, the same as two disciplines"
 OPENMDAO = {
@@ -36,7 +37,7 @@ def by_mdo(name):
     else:
         problem = mdo.problem_from_openmdao(OPENMDAO[name])
     result = mdo.solve(problem, time_limit=TIME_LIMIT)
-    calls = max(count + result.derivative_calls(each) for each, count in result.calls.items())
+    calls = max(count + derivative_calls(result, each) for each, count in result.calls.items())
     return f"{result.objective:.7g}" + f" (`{result.status}`)" * (not result.success), calls
 
 

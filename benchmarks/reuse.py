@@ -10,6 +10,9 @@ from benchmarks.tables import table
 from benchmarks.unequal_costs import example
 from examples.aircraft import aircraft
 from examples.elastic_wing import wing
+from mdo.modelling.disciplines import traits_of
+from mdo.modelling.problem import statement_of
+from mdo.results.findings import derivative_calls
 
 SHARE = 0.05
 # The problem; an active constraint and its new limit; a cheap discipline and one of its inputs.
@@ -29,7 +32,7 @@ def changed(problem, name, scaled):
     """Let a discipline take one input for 5% larger than it is."""
     [place] = (index for index, each in enumerate(problem.disciplines) if each.name == name)
     old = problem.disciplines[place]
-    built = old.function() if old.is_factory else old.function
+    built = old.function() if traits_of(old).is_factory else old.function
     function = built[0] if isinstance(built, tuple) else built
 
     def edited(**inputs):
@@ -38,7 +41,9 @@ def changed(problem, name, scaled):
     inputs = {
         own: each
         for own, each in old.inputs.items()
-        if own not in old.optional or each in problem.guesses or each in problem.variables
+        if own not in traits_of(old).optional
+        or each in statement_of(problem).guesses
+        or each in statement_of(problem).variables
     }
     problem.disciplines[place] = mdo.Discipline(name, edited, inputs, old.outputs)
     return problem, name
@@ -46,7 +51,7 @@ def changed(problem, name, scaled):
 
 def paid(result, left_out):
     return max(
-        count + result.derivative_calls(name) + result.check_calls[name]
+        count + derivative_calls(result, name) + result.check_calls[name]
         for name, count in result.calls.items()
         if name != left_out
     )

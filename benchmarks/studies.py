@@ -8,7 +8,9 @@ import mdo
 from benchmarks.parallel import slowed, working_seconds
 from benchmarks.problems import studies as problems
 from benchmarks.tables import table
-from mdo.studies.space import Space
+from mdo.drivers.studies.space import Space
+from mdo.modelling.problem import statement_of
+from mdo.spec.stating import spec_of
 
 POINTS, BUDGET = 20, 5  # of a front; and NSGA-II's calls for each of ours
 NSGA_SEEDS = range(5)
@@ -20,7 +22,10 @@ def calls(found):
 
 
 def multistart_row(name, problem, starts):
-    study, points = mdo.multistart(problem, starts), Space(problem, {}).points(starts - 1, 0)
+    study, points = (
+        mdo.multistart(problem, starts),
+        Space(spec_of(problem), {}).points(starts - 1, 0),
+    )
     apart = sum(calls(mdo.solve(problem, start=each)) for each in [None, *points])
     return [f"{name}: {len(study.optima)} optima from {starts} starts", calls(study), apart]
 
@@ -41,7 +46,7 @@ def by_nsga(problem, budget, seed):
     from pymoo.core.problem import ElementwiseProblem
     from pymoo.optimize import minimize
 
-    [model], variable = problem.disciplines, problem.variables["x"]
+    [model], variable = problem.disciplines, statement_of(problem).variables["x"]
     lower, upper = variable.limits.fitted("x", variable.start.shape)
 
     class Stated(ElementwiseProblem):

@@ -10,6 +10,7 @@ from scipy import optimize
 import mdo
 from benchmarks.problems import chance, limit_states, scatter
 from benchmarks.tables import table
+from mdo.modelling.problem import statement_of
 
 SEEDS, MOMENT_SEEDS = range(24_000, 24_500), range(31_000, 31_500)
 
@@ -112,7 +113,7 @@ def classics():
     rows = []
     for name, (build, margins_at, size, cost, _) in chance.CLASSICS.items():
         problem = build()
-        result, variables = mdo.solve(problem), problem.variables.values()
+        result, variables = mdo.solve(problem), statement_of(problem).variables.values()
         start = np.array([each.start for each in variables])
         bounds = [(each.limits.lower, each.limits.upper) for each in variables]
         ours = np.array(list(result.design.values())), max(result.calls.values())

@@ -12,6 +12,7 @@ from benchmarks.problems.sizing import cooled_stack, launcher, panelled_wing, sh
 from benchmarks.tables import table
 from examples.aircraft import aircraft
 from examples.ring import ring
+from mdo.results.findings import derivative_calls
 
 COSTLY, CHEAP = 1000, 1
 DUCT_SIZES = (8, 24, 80)
@@ -52,7 +53,7 @@ def measure(build, costly, method):
     for each in problem.disciplines:
         each.cost = COSTLY if each.name in costly else CHEAP
     result = mdo.solve(problem, method)
-    calls = {name: count + result.derivative_calls(name) for name, count in result.calls.items()}
+    calls = {name: count + derivative_calls(result, name) for name, count in result.calls.items()}
     weighted = sum(each.cost * calls[each.name] for each in problem.disciplines)
     return result, sum(calls[each] for each in costly), weighted
 

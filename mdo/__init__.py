@@ -5,9 +5,11 @@
 # (The lazy_loader package does the same, but only for names from within one package.)
 
 import ast as _ast
+import sys as _sys
 from importlib import import_module as _import_module
 from pathlib import Path as _Path
 from threading import RLock as _RLock
+from types import ModuleType as _ModuleType
 
 _HOMES: dict[str, str] = {
     alias.name: statement.module
@@ -26,6 +28,16 @@ def __getattr__(name: str) -> object:
     with _IMPORTING:
         globals()[name] = found = getattr(_import_module(_HOMES[name]), name)
     return found
+
+
+class _Package(_ModuleType):
+    def __setattr__(self, name: str, value: object) -> None:
+        """Importing the module `mdo.solve` must not put it in the place of that function."""
+        if name not in _HOMES or not isinstance(value, _ModuleType):
+            super().__setattr__(name, value)
+
+
+_sys.modules[__name__].__class__ = _Package
 
 
 def __dir__() -> list[str]:

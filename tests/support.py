@@ -13,6 +13,7 @@ import psutil
 
 import mdo
 from benchmarks.problems.wrapping import wrapped
+from mdo.results.findings import derivative_calls
 from mdo_subsystems.calls.messages import Outcome
 from mdo_subsystems.calls.plans import carry_out
 from mdo_subsystems.elements.plain import Plain
@@ -77,7 +78,7 @@ def before_each_call(problem, action, **options):
 
 
 def total_calls(result):
-    return sum(count + result.derivative_calls(name) for name, count in result.calls.items())
+    return sum(count + derivative_calls(result, name) for name, count in result.calls.items())
 
 
 def most_calls(result):

@@ -5,6 +5,7 @@ from scipy import optimize, stats
 
 import mdo
 from examples import cantilever as example
+from mdo.modelling.problem import statement_of
 
 THREE_SIGMA = stats.norm.cdf(3)
 
@@ -44,7 +45,7 @@ def two_variables_margins(x, u):
 
 
 def cantilever_margins(x, u):
-    loads = (each.given for each in example.problem.distributions.values())
+    loads = (each.given for each in statement_of(example.problem).distributions.values())
     draws = (d.mean() + d.std() * row for d, row in zip(loads, u, strict=True))
     _, usage, tip = example.beam(*x, *draws)
     return np.array([1 - usage, 1 - tip / 2.2535])

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import stats
 
 import mdo
+from mdo.modelling.disciplines import traits_of
 from mdo_subsystems.calls.artifacts import FileArtifact
 
 PROFILE = np.linspace(0.5, 1.5, 40)
@@ -29,7 +30,7 @@ def mesher(inputs, units):
         return {"mesh": mesh}
 
     discipline = mdo.Discipline("mesher", write, inputs, ["mesh"], units=units)
-    discipline.file_outputs = frozenset(["mesh"])
+    traits_of(discipline).file_outputs = frozenset(["mesh"])
     return discipline
 
 

@@ -28,9 +28,8 @@ def infeasibility(state: State) -> float:
 
 def reserve(system: System) -> dict[int, int]:
     """Return the calls of each discipline that a run keeps back for `closing`."""
-    limits = system.executor.ledger.budget.limits
     return {
-        index: min(wanted, int(settings.MOST_RESERVED * limits[index]))
+        index: min(wanted, int(settings.MOST_RESERVED * system.executor.limit(index)))
         for index, wanted in _wanted_reserve(system).items()
     }
 
@@ -40,7 +39,7 @@ def _wanted_reserve(system: System) -> dict[int, int]:
         index: settings.CLOSING_STEPS * (1 + settings.GROUP_SWEEPS * element.is_looped)
         for element in system.model.elements
         for index in element.disciplines
-        if index in system.executor.ledger.budget.limits
+        if system.executor.limit(index) < np.inf
     }
 
 

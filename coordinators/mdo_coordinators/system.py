@@ -12,7 +12,7 @@ from mdo_coordinators.screening import Screening
 from mdo_subsystems.arrays import Indices, Mask
 from mdo_subsystems.curvature.history import History
 from mdo_subsystems.evaluation.evaluator import Evaluator
-from mdo_subsystems.execution.executor import Executor
+from mdo_subsystems.execution.executor import Oracle
 from mdo_subsystems.mda.network import StateName
 from mdo_subsystems.model.model import Model, Point
 from mdo_subsystems.sqp.direction import Parts, estimate_multipliers
@@ -42,7 +42,7 @@ class System:
     """
 
     evaluator: Evaluator
-    executor: Executor
+    executor: Oracle
     program: Program
     coupled_rows: Indices  # the output that each copy stands for
     subsystems: tuple[Subsystem, ...]

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from mdo.adapters.settings import NEARLY_CONVERGED
-from mdo.modelling.disciplines import Discipline, Options
+from mdo.modelling.disciplines import Discipline, DisciplineOptions, traits_of
 from mdo_subsystems.errors import EvaluationError, ProblemError
 
 
@@ -16,7 +16,7 @@ def from_gemseo(
     name: str | None = None,
     jacobian: bool | None = None,
     timeout: float | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[DisciplineOptions],
 ) -> Discipline:
     """Wrap a GEMSEO discipline. An input that the problem does not provide keeps its default.
 
@@ -38,8 +38,8 @@ def from_gemseo(
         **options,
     )
     required = set(grammars.input_grammar.required_names) - set(defaults)
-    wrapped.optional = frozenset(inputs) - required
-    wrapped.defaults = {key: np.real(value) for key, value in defaults.items()}
+    traits_of(wrapped).optional = frozenset(inputs) - required
+    traits_of(wrapped).defaults = {key: np.real(value) for key, value in defaults.items()}
     return wrapped
 
 

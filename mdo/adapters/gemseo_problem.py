@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mdo.adapters.gemseo import from_gemseo
-from mdo.modelling.disciplines import Discipline
-from mdo.modelling.problem import Problem
+from mdo.modelling.disciplines import Discipline, traits_of
+from mdo.modelling.problem import Problem, statement_of
 from mdo_subsystems.errors import ProblemError
 
 
@@ -69,9 +69,9 @@ def _take_over(process: Any, problem: Problem, written: set[str]) -> None:
             )
         if name in written:
             for each in readers:
-                each.defaults[name] = np.real(value)
-        elif name not in problem.variables and not all(
-            np.array_equal(each.defaults.get(name, []), value) for each in readers
+                traits_of(each).defaults[name] = np.real(value)
+        elif name not in statement_of(problem).variables and not all(
+            np.array_equal(traits_of(each).defaults.get(name, []), value) for each in readers
         ):
             problem.parameter(name, np.real(value))
 
@@ -127,7 +127,7 @@ def _constrain(problem: Problem, function: _Affine, is_equality: bool) -> None:
     lower = np.where(is_equality | (factor < 0), limit, -np.inf)
     upper = np.where(is_equality | (factor > 0), limit, np.inf)
     for name in names:
-        known = problem.constraints.get(name)
+        known = statement_of(problem).constraints.get(name)
         sides = (
             (np.maximum(lower, known.lower), np.minimum(upper, known.upper))
             if known

@@ -10,7 +10,14 @@ import cloudpickle
 import numpy as np
 
 from mdo.adapters import settings
-from mdo.modelling.disciplines import Discipline, Names, Options, discipline, name_map
+from mdo.modelling.disciplines import (
+    Discipline,
+    DisciplineOptions,
+    Names,
+    discipline,
+    name_map,
+    traits_of,
+)
 from mdo_subsystems.calls.code import Function, varied
 
 Arrays = dict[str, Any]
@@ -23,14 +30,15 @@ def from_jax(
     name: str | None = None,
     inputs: Names | None = None,
     timeout: float | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[DisciplineOptions],
 ) -> Discipline:
     """As `mdo.discipline`. It switches JAX to double precision, and compiles once per worker."""
     _jax()
     model = _Traced(function, tuple(name_map(outputs, "the outputs of a JAX function")))
     options = {"jvp": model.jvp, "vjp": model.vjp, **options}
     built = discipline(outputs, name=name, inputs=inputs, timeout=timeout, **options)(function)
-    built.function, built.jacobian, built.has_jacobian = model.values, model.jacobian, True
+    built.function, built.jacobian = model.values, model.jacobian
+    traits_of(built).has_jacobian = True
     return built
 
 

@@ -9,7 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from mdo.adapters.openmdao_running import Runner, discrete_names, source_unit
-from mdo.modelling.disciplines import Discipline, Names, Options, name_map
+from mdo.modelling.disciplines import Discipline, DisciplineOptions, Names, name_map, traits_of
 from mdo_subsystems.arrays import TINY
 from mdo_subsystems.calls.code import Function, varied
 from mdo_subsystems.errors import ProblemError
@@ -23,7 +23,7 @@ def from_openmdao(
     name: str | None = None,
     jacobian: bool = True,
     timeout: float | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[DisciplineOptions],
 ) -> Discipline:
     """Wrap the OpenMDAO problem, group or component that `factory()` builds on each worker.
 
@@ -122,17 +122,17 @@ def lacking_partials(problem: Any, outputs: Iterable[str]) -> dict[str, str]:
 
 
 def _describe(discipline: Discipline, problem: Any) -> None:
-    model, discrete = problem.model, discrete_names(problem)
+    model, discrete, traits = problem.model, discrete_names(problem), traits_of(discipline)
     inputs = [own for own in discipline.inputs if own not in discrete]
     sources = {own: model.get_source(own) for own in [*inputs, *discipline.outputs]}
     inherited = {own: unit for own in sources if (unit := source_unit(problem, own))}
     discipline.units = inherited | discipline.units
     for own in inputs:
         value = problem.get_val(own, units=source_unit(problem, own))
-        discipline.defaults[discipline.inputs[own]] = np.array(value)
+        traits.defaults[discipline.inputs[own]] = np.array(value)
     ends = ([sources[own] for own in names] for names in (inputs, discipline.outputs))
-    if discipline.has_jacobian:
-        discipline.has_jacobian = has_partials(problem, next(ends), next(ends), discipline.name)
+    if traits.has_jacobian:
+        traits.has_jacobian = has_partials(problem, next(ends), next(ends), discipline.name)
 
 
 def _functions(factory: Callable[[], Any], outputs: list[str]) -> tuple[Function, Function]:

@@ -14,7 +14,7 @@ import numpy as np
 from mdo.adapters.openmdao import has_partials, lacking_partials, set_up
 from mdo.adapters.openmdao_declared import Declared
 from mdo.adapters.openmdao_running import Runner, independent_inputs, source_unit
-from mdo.modelling.disciplines import Discipline, Options
+from mdo.modelling.disciplines import Discipline, DisciplineOptions, traits_of
 from mdo.modelling.problem import Problem
 from mdo_subsystems.calls.code import Function, varied
 from mdo_subsystems.errors import ProblemError
@@ -25,7 +25,7 @@ def problem_from_openmdao(
     *,
     name: str = "model",
     timeout: float | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[DisciplineOptions],
 ) -> Problem:
     """Take the design variables, constraints and objective of the model that `factory()` builds.
 
@@ -84,10 +84,10 @@ class DrivenModel:
 
     def stated(self, discipline: Discipline) -> Problem:
         problem, outputs = Problem([discipline]), discipline.outputs
-        discipline.optional = frozenset(self.others)
+        traits_of(discipline).optional = frozenset(self.others)
         sources = independent_inputs(self.problem)
         lacking = lacking_partials(self.problem, [each.source for each in self.responses.values()])
-        discipline.lacks_partials = {
+        traits_of(discipline).lacks_partials = {
             name: lacking[sources[name]] for name in self.others if sources[name] in lacking
         }
         units = {

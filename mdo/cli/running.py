@@ -11,16 +11,16 @@ import mdo
 from mdo.cli.common import Address, Csv, File, Json, Parts, Workers, check_targets, export, guarded
 from mdo.cli.problem_file import load_problem
 from mdo.cli.values import budget
-from mdo.engine.methods import METHODS
-from mdo.engine.settings import RESOURCE_TIMEOUT
-from mdo.tasks.settings import MAX_ITERATIONS
+from mdo.runtime.methods import METHODS
+from mdo.runtime.settings import MAX_ITERATIONS, RESOURCE_TIMEOUT
+from mdo_subsystems.settings import TOLERANCE
 
 
 def _shared(
     method: Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")] = "sdp",
     workers: Workers = None,
     address: Address = None,
-    tolerance: Annotated[float, typer.Option(help="On optimality and feasibility.")] = 1e-6,
+    tolerance: Annotated[float, typer.Option(help="On optimality and feasibility.")] = TOLERANCE,
     max_iterations: Annotated[int, typer.Option(help="Stop after this many.")] = MAX_ITERATIONS,
     time_limit: Annotated[float | None, typer.Option(help="Stop after this many seconds.")] = None,
     max_calls: Annotated[

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mdo.modelling.problem import Problem
-from mdo.studies.settings import MOST_RUNS
+from mdo.drivers.studies.settings import MOST_RUNS
+from mdo.modelling.problem import Problem, statement_of
 from mdo_subsystems.errors import ProblemError
 
 FORMS = "write NAME=A,B,C or NAME=FIRST:LAST:COUNT"
@@ -19,7 +19,8 @@ def swept(texts: list[str], problem: Problem) -> dict[str, list[Any]]:
         name, _, listed = text.rpartition("=")
         if not name or not listed or name in values:
             raise ProblemError(f"{text!r} names no new parameter with its values; {FORMS}")
-        options = problem.choices[name].options if name in problem.choices else ()
+        choice = statement_of(problem).choices.get(name)
+        options = choice.options if choice else ()
         words, stated = [word.strip() for word in listed.split(",")], problem.parameters.get(name)
         if isinstance(stated, str):
             values[name] = words

@@ -10,11 +10,12 @@ from typing import Any
 
 from mdo.cli import settings
 from mdo.record import Record, activity
-from mdo.record.loading import Reader
+from mdo.record.loading import RecordReader
 from mdo.results.findings import Failure, Iteration
 from mdo.results.study import Study
-from mdo.results.summary import design_rows, section, status_lines
-from mdo.tasks.progress import HEADINGS, LINE, cells
+from mdo.results.summary import status_lines
+from mdo.results.text import design_rows, section
+from mdo.runtime.progress import HEADINGS, LINE, cells
 from mdo_subsystems.status import Status
 from mdo_subsystems.terminal import first_line, visible
 
@@ -23,7 +24,7 @@ CLEAR_SCREEN = "\x1b[H\x1b[2J"
 
 def follow(path: Path, once: bool) -> None:
     """A terminal is redrawn. A log gets a new block for each change."""
-    reader, shown = Reader(path), None
+    reader, shown = RecordReader(path), None
     while True:
         began = time.monotonic()
         found, spent, limits = reader.read()

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import null_space
 
 from mdo.engine import settings
-from mdo.engine.formulation import Formulation
-from mdo.modelling.values import Values
+from mdo.engine.indexing import Indexing
+from mdo.names.values import Values
 from mdo.results.fit import Fit
 from mdo_coordinators.coupled.analysis import CoupledSystem
 from mdo_coordinators.system import System
@@ -18,7 +18,7 @@ from mdo_subsystems.mda.factors import SingularError
 from mdo_subsystems.sqp.optimality import Measured
 
 
-def fit_of(formulation: Formulation, system: System, last: Measured) -> Fit | None:
+def fit_of(index: Indexing, system: System, last: Measured) -> Fit | None:
     """Return None without squares, or for a fit too large to decompose."""
     squares, point, design = system.program.squares, last.here.point, system.design_size
     if squares is None or design > settings.MOST_FITTED:
@@ -40,28 +40,24 @@ def fit_of(formulation: Formulation, system: System, last: Measured) -> Fit | No
     freedom = len(jacobian) - root.shape[1]
     deviation = np.sqrt(system.program.squared(point.outputs) / freedom) if freedom else np.nan
 
-    spread, labels = np.linalg.norm(root, axis=1), np.array(formulation.design.labels())
+    auxiliaries = index.wiring.spec.auxiliaries
+    spread, labels = np.linalg.norm(root, axis=1), np.array(index.design.labels())
     standard_errors = np.full(design, np.nan)
     standard_errors[free[~is_open]] = (deviation * spread * candidate.scale[free] / lengths)[
         ~is_open
     ]
-    is_own = ~np.isin(formulation.design.names(), list(formulation.problem.terms))[free]
-    units = (root / (spread[:, None] + TINY))[is_own & ~is_open]
-    named = Values(formulation.design, standard_errors)
-    names = [name for name in named if name not in formulation.problem.terms]
-    estimates, known_units = (
-        Values(formulation.design, point.x[:design]),
-        formulation.wiring.units.of,
-    )
+    is_own = ~np.isin(index.design.names(), auxiliaries)[free]
+    directions = (root / (spread[:, None] + TINY))[is_own & ~is_open]
+    named, estimates = Values(index.design, standard_errors), Values(index.design, point.x[:design])
+    names = [name for name in named if name not in auxiliaries]
     return Fit(
         Values.of({name: named[name] for name in names}),
         labels[free[is_own & ~is_open]].tolist(),
-        np.clip(units @ units.T, -1, 1),
+        np.clip(directions @ directions.T, -1, 1),
         labels[free[is_own & is_open]].tolist(),
         float(deviation),
         freedom,
         Values.of({name: estimates[name] for name in names}),
-        {name: known_units[name] for name in names if name in known_units},
     )
 
 

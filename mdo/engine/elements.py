@@ -9,9 +9,8 @@ import numpy as np
 
 from mdo.engine import settings
 from mdo.engine.first_calls import FirstCalls
-from mdo.modelling.entries import array_of
-from mdo.modelling.values import Index
-from mdo.modelling.wiring import Wiring
+from mdo.names.values import Index
+from mdo.wiring.wiring import Wiring
 from mdo_subsystems.arrays import EPSILON, Floats, Mask, Shape, Sparse, concatenated, uneven
 from mdo_subsystems.calls.contract import read_blocks, spans
 from mdo_subsystems.calls.messages import Kind, Layout
@@ -48,8 +47,8 @@ class Elements:
 
     def build(self, members: list[int], tolerance: float) -> tuple[Element, Interior | None]:
         """Return the element of these disciplines, with its interior at their first calls."""
-        first = self.wiring.problem.disciplines[members[0]]
-        if len(members) > 1 and first.name in self.wiring.problem.one_simulator:
+        first = self.wiring.spec.disciplines[members[0]]
+        if len(members) > 1 and first.shares_probes:
             stacked = tuple(self.single(index, self.variables, self.exposed) for index in members)
             shared: dict[str, Any] = vars(stacked[0]) | {"size": sum(e.size for e in stacked)}
             return Stack(**shared, members=stacked), None
@@ -73,7 +72,7 @@ class Elements:
     def single(
         self, index: int, columns: Index, kept_names: Collection[str], alone: bool = False
     ) -> Plain:
-        discipline, reads = self.wiring.problem.disciplines[index], self.wiring.reads[index]
+        discipline, reads = self.wiring.spec.disciplines[index], self.wiring.reads[index]
         outputs = self.wiring.outputs(index)
         given = tuple(self.start.values[name].shape for name in reads)
         layout = Layout(given, tuple(self.shapes[name] for name in outputs))
@@ -103,7 +102,7 @@ class Elements:
         return plain
 
     def _reads_state(self, index: int) -> bool:
-        return not self.wiring.problem.states.keys().isdisjoint(self.wiring.reads[index])
+        return not self.wiring.spec.states.keys().isdisjoint(self.wiring.reads[index])
 
     def _assembled(self, plain: Plain) -> Assembled:
         """States need sparse matrices: in their loop, and in whatever reads them as variables."""
@@ -133,9 +132,9 @@ class Elements:
         inputs = [name for name in read if name not in self.eliminated]
         written = [name for index in order for name in wiring.outputs(index)]
         states = [n for index in order for n in wiring.states(index) if n in self.eliminated]
-        residuals = {name: wiring.problem.states[name] for name in states}
+        residuals = {name: wiring.spec.states[name] for name in states}
         needed = [n for n in [*written, *states] if n in self.eliminated or n in self.exposed]
-        computed = {*needed, *(array_of(each, wiring.writer) for each in residuals.values())}
+        computed = {*needed, *(each.name for each in residuals.values())}
         kept = Index({name: self.shapes[name] for name in written if name in computed})
         # A narrow coupling between two members is both an input and an output.
         sources = Index({name: values[name].shape for name in inputs})
@@ -149,7 +148,7 @@ class Elements:
         exposed, before = self._mask(needed, self.exposed), (sources.size, 0)
         network = Network(
             members,
-            [wiring.codes[index].name for index in order],
+            [wiring.names[index] for index in order],
             np.pad(
                 concatenated(kept.positions(residuals.get(n, n)) for n in needed),
                 before,
@@ -162,7 +161,8 @@ class Elements:
             is_file=np.pad(self._mask(needed, wiring.files), before),
             scheme=self.scheme,
             states=tuple(
-                StateName(n, residuals[n], inner.slices[n].start, self.shapes[n]) for n in states
+                StateName(n, residuals[n].label, inner.slices[n].start, self.shapes[n])
+                for n in states
             ),
         )
         whole = bool(network.is_file.any())
@@ -210,7 +210,7 @@ class Elements:
         return np.array(declared.limits.fitted(name, self.shapes[name]))
 
     def _pattern(self, index: int, layout: Layout) -> Sparse:
-        code, sparsity = self.wiring.codes[index], self.wiring.problem.disciplines[index].sparsity
+        code, sparsity = self.wiring.codes[index], self.wiring.spec.disciplines[index].sparsity
         rows, columns = spans(code.outputs, layout.outputs), spans(code.inputs, layout.inputs)
         height, width = (max((b for _, b in each.values()), default=0) for each in (rows, columns))
         try:
@@ -232,7 +232,7 @@ def sweep_order(wiring: Wiring, members: list[int], eliminated: Collection[str])
     import networkx as nx  # slow to import
 
     condensed = nx.condensation(wiring.graph(eliminated).subgraph(members))
-    files, guessed = wiring.graph(wiring.files), wiring.problem.guesses.keys() & set(eliminated)
+    files, guessed = wiring.graph(wiring.files), wiring.spec.guesses.keys() & set(eliminated)
     order: list[int] = []
     for generation in nx.topological_generations(condensed):
         components = [sorted(condensed.nodes[each]["members"]) for each in generation]

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from mdo.engine import settings
 from mdo.modelling.limits import finite
-from mdo.modelling.values import Values
-from mdo.modelling.wiring import Wiring
+from mdo.names.values import Values
+from mdo.wiring.wiring import Wiring
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.calls.messages import Call, Caller, Layout, Outcome, unflatten
 from mdo_subsystems.errors import EvaluationError, ProblemError
@@ -18,10 +18,9 @@ from mdo_subsystems.errors import EvaluationError, ProblemError
 class FirstCalls:
     """Input values, and every discipline's outcome at exactly those values."""
 
-    def __init__(self, wiring: Wiring, caller: Caller, seed: Mapping[str, ArrayLike]) -> None:
+    def __init__(self, wiring: Wiring, caller: Caller, start: Mapping[str, ArrayLike]) -> None:
         self.wiring, self.caller = wiring, caller
-        problem = wiring.problem
-        self.declared = problem.guesses | problem.variables
+        self.declared = wiring.spec.declared
         self.values: dict[str, Floats] = {}
         self.outcomes: dict[int, Outcome] = {}
         self.readers: defaultdict[str, list[int]] = defaultdict(list)
@@ -31,7 +30,7 @@ class FirstCalls:
         for name, variable in self.declared.items():
             if variable.start is not None:
                 self._set(name, variable.start)
-        self._apply(seed)
+        self._apply(start)
         self._reshapes: defaultdict[str, int] = defaultdict(int)
 
         candidates: Iterable[int] = range(len(wiring.reads))
@@ -49,13 +48,13 @@ class FirstCalls:
 
     def states(self) -> dict[str, Floats]:
         """Return their starts, each of which must have the size of its residual."""
-        outputs, states = Values.of(self.outputs() if self.wiring.problem.states else {}), {}
-        for name, residual in self.wiring.problem.states.items():
+        outputs, states = Values.of(self.outputs() if self.wiring.spec.states else {}), {}
+        for name, residual in self.wiring.spec.states.items():
             states[name] = self.values[name]
             if states[name].size != (size := np.size(outputs[residual])):
                 raise ProblemError(
                     f"the state {name!r} has {states[name].size} entries, but its residual "
-                    f"{residual!r} has {size}; each entry needs one equation"
+                    f"{residual.label!r} has {size}; each entry needs one equation"
                 )
         return states
 
@@ -64,8 +63,8 @@ class FirstCalls:
         values = map(np.asarray, unflatten(outcome.outputs, outcome.shapes))
         return zip(self.wiring.outputs(index), values, strict=True)
 
-    def _apply(self, seed: Mapping[str, ArrayLike]) -> None:
-        for name, given in seed.items():
+    def _apply(self, start: Mapping[str, ArrayLike]) -> None:
+        for name, given in start.items():
             value, stated = finite(given, f"the start of {name!r}"), self.values.get(name)
             if stated is not None and not _fits(stated, value):
                 raise ProblemError(
@@ -88,11 +87,7 @@ class FirstCalls:
         self.values[name] = self._within_range(name, value)
 
     def _call(self, index: int) -> Call:
-        discipline = self.wiring.problem.disciplines[index]
-        defaults = dict(discipline.defaults)
-        for own, conversion in self.wiring.codes[index].conversions.items():
-            if (name := discipline.inputs[own]) in defaults:
-                defaults[name] = conversion.inverse.of(defaults[name])
+        defaults = self.wiring.spec.disciplines[index].defaults
         inputs = [
             self.values[name]
             if name in self.values
@@ -114,7 +109,7 @@ class FirstCalls:
         return self._absorb(outcomes)
 
     def _deserves_retry(self, call: Call, outcome: Outcome) -> bool:
-        retries = self.wiring.codes[call.discipline].retries
+        retries = self.wiring.spec.disciplines[call.discipline].retries
         return outcome.failed and retries > 0 and not outcome.faults[-1].timed_out
 
     def _enter_loops(self) -> list[str]:
@@ -154,7 +149,7 @@ class FirstCalls:
                 is_settled = guessed or self._reshapes[name] > settings.MOST_RESHAPES
                 if present is not None and is_settled:
                     raise ProblemError(
-                        f"discipline {self.wiring.codes[index].name!r} returns {name!r} in shape "
+                        f"discipline {self.wiring.names[index]!r} returns {name!r} in shape "
                         f"{value.shape}, but it is read in shape {present.shape}; "
                         "give problem.guess the shape that is returned"
                     )

@@ -9,8 +9,6 @@ MOST_DIFFERENCED_INPUTS, MOST_DIFFERENCED_ENTRIES = 500_000, 500_000_000
 ON_BOUND = 1e-6  # Derived: in scales, the usual tolerance; a nearer bound has its multiplier shown.
 # Derived: 1.6 MB of curvature, which a record takes anew in every iteration.
 MOST_NUMBERS = 200_000
-RESOURCE_TIMEOUT = 300.0  # Derived: seconds, in which a cloud's autoscaler starts a node.
-USUAL_WORKERS = 8  # Fitted on parallel: that one run keeps busy with differences.
 START_TOLERANCE = 1e-2  # Fitted on implicit: of the analysis that gives the states their start.
 LEAST_STATE = 1e-3  # Derived: of a state's largest entry; a smaller one is typical by chance.
 
@@ -18,4 +16,3 @@ LEAST_STATE = 1e-3  # Derived: of a state's largest entry; a smaller one is typi
 MOST_FITTED = 1000  # Derived: parameters, whose correlations then take 20 MB of a record.
 LEAST_SINGULAR_VALUE = 1e-10  # Derived: of unit columns; above the rounding of a long computation.
 LARGEST_TILT = 1e-2  # Derived: a parameter with more of a part in a free direction is itself free.
-MOST_WORKERS = 10_000  # Derived: each is a process, and one coordinator feeds them all.

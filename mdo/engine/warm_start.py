@@ -9,7 +9,7 @@ import numpy as np
 
 from mdo.engine import settings
 from mdo.engine.formulation import Formulation
-from mdo.modelling.values import Values
+from mdo.names.values import Values
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import Entries, Floats
 from mdo_subsystems.curvature.history import History
@@ -38,6 +38,7 @@ class WarmStart:
     radius: float = FIRST_RADIUS  # of the first step
     origin: Floats | None = None
     samples: tuple[Sequence[Floats] | None, ...] = ()  # of each element that has a surrogate
+    others: Sequence["WarmStart"] = ()  # if the run has solved problems of other layouts on its way
 
     @classmethod
     def of(cls, formulation: Formulation, system: System, point: Point) -> "WarmStart":
@@ -45,7 +46,7 @@ class WarmStart:
         secants = system.history.secants
         return cls(
             _layout(formulation),
-            dict(Values(formulation.variables, point.x)),
+            dict(Values(formulation.index.variables, point.x)),
             model.scales.typical,
             model.scales.least,
             tuple(
@@ -62,7 +63,12 @@ class WarmStart:
 
     def without_accuracies(self) -> "WarmStart":
         """Under far other constants, a discipline may round or fail as it did not before."""
-        return replace(self, accuracies=(None,) * len(self.accuracies))
+        others = [each.without_accuracies() for each in self.others]
+        return replace(self, accuracies=(None,) * len(self.accuracies), others=others)
+
+    def without_samples(self) -> "WarmStart":
+        """A surrogate's samples hold only under the constants at which they were taken."""
+        return replace(self, samples=(), others=[each.without_samples() for each in self.others])
 
     def without(self, changed: Sequence[bool]) -> "WarmStart":
         """Forget the noise and the samples of the elements that have changed."""
@@ -72,11 +78,13 @@ class WarmStart:
 
         return replace(self, accuracies=kept(self.accuracies), samples=kept(self.samples))
 
-    def fits(self, formulation: Formulation) -> bool:
-        return self.layout == _layout(formulation)
+    def fitting(self, formulation: Formulation) -> "WarmStart | None":
+        """Return this one or one of its `others`, if that has the layout of the formulation."""
+        layout = _layout(formulation)
+        return next((each for each in (self, *self.others) if each.layout == layout), None)
 
     def applied(
-        self, formulation: Formulation, system: System, earlier: Sequence[Floats]
+        self, formulation: Formulation, system: System, visited: Sequence[Floats]
     ) -> System:
         """Return the system with this knowledge, and its start differentiated without trials."""
         evaluator, model = system.evaluator, system.model
@@ -88,7 +96,7 @@ class WarmStart:
         noises = {i: evaluator.model.elements[i].accuracy.noise for i in model.differenced}
         unsure = (index for index, noise in noises.items() if noise is None or noise.any())
         start = evaluator.with_measured_noise(formulation.start, unsure)
-        history = History(evaluator.differentiate(start, insist=True), earlier)
+        history = History(evaluator.differentiate(start, insist=True), visited)
         # An entry that has changed was not always 0. That holds where the accuracies do.
         history.secants = secants = self.secants
         is_known = np.array([each is not None for each in self.accuracies], float)
@@ -99,5 +107,6 @@ class WarmStart:
 
 
 def _layout(formulation: Formulation) -> str:
-    parts = formulation.variables.shapes, formulation.computed.shapes, formulation.outputs.shapes
-    return hashlib.sha256(repr((parts, formulation.units)).encode()).hexdigest()
+    index = formulation.index
+    parts = index.variables.shapes, index.computed.shapes, index.outputs.shapes
+    return hashlib.sha256(repr((parts, index.members)).encode()).hexdigest()

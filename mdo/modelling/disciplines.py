@@ -3,7 +3,7 @@
 import inspect
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from copy import copy
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict, Unpack
 
@@ -16,7 +16,7 @@ Names: TypeAlias = str | Sequence[str] | Mapping[str, str]
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
-class Options(TypedDict, total=False):
+class DisciplineOptions(TypedDict, total=False):
     """The keyword-only arguments of `Discipline`, for functions that pass them on."""
 
     precision: float | None
@@ -29,6 +29,22 @@ class Options(TypedDict, total=False):
     vjp: Function | None
     cost: float | None
     units: Mapping[str, str] | None
+
+
+@dataclass
+class Traits:
+    """What is known of a discipline beyond its arguments. Adapters fill much of it in."""
+
+    has_jacobian: bool
+    is_factory: bool = False
+    """Its function builds the real one, on the worker that is to call it."""
+    optional: frozenset[str] = frozenset()
+    """The inputs that have a default, so that the problem need not provide them."""
+    defaults: dict[str, Any] = field(default_factory=dict)
+    """Starts for those inputs that turn out to be couplings, by the problem's names."""
+    lacks_partials: dict[str, str] = field(default_factory=dict)
+    """The inputs for which its Jacobian is wrong, each with the reason."""
+    file_outputs: frozenset[str] = frozenset()
 
 
 class Discipline:
@@ -88,12 +104,7 @@ class Discipline:
         demands = {"CPU": cpus, "GPU": gpus, **(resources or {})}
         self.resources = {key: value for key, value in demands.items() if value}
         self.files = existing_paths(files, name)
-        self.optional: frozenset[str] = frozenset()  # inputs that have a default
-        self.lacks_partials: dict[str, str] = {}  # inputs that its Jacobian is wrong for, and why
-        self.defaults: dict[str, Any] = {}  # starts for inputs that turn out to be couplings
-        self.file_outputs: frozenset[str] = frozenset()
-        self.is_factory = False
-        self.has_jacobian = jacobian is not None
+        self._traits = Traits(has_jacobian=jacobian is not None)
         self._check()
 
     @staticmethod
@@ -106,27 +117,18 @@ class Discipline:
         timeout: float | None = None,
         *,
         files: Iterable[PathLike] = (),
-        **options: Unpack[Options],
+        **options: Unpack[DisciplineOptions],
     ) -> "Discipline":
         """Build the function where it runs, once per worker.
 
         `factory()` returns the function or, with `jacobian=True`, `(function, jacobian)`.
         """
         built = Discipline(name, factory, inputs, outputs, None, timeout, files=files, **options)
-        built.is_factory, built.has_jacobian = True, jacobian
+        built._traits = Traits(has_jacobian=jacobian, is_factory=True)
         return built
 
-    def renamed(self, name: str, rename: Callable[[str], str]) -> "Discipline":
-        """Return a copy that has other names in the problem."""
-        other = copy(self)
-        other.name = name
-        other.inputs = {own: rename(each) for own, each in self.inputs.items()}
-        other.outputs = {own: rename(each) for own, each in self.outputs.items()}
-        other.defaults = {rename(each): value for each, value in self.defaults.items()}
-        return other
-
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        built = self.function() if self.is_factory else self.function
+        built = self.function() if self._traits.is_factory else self.function
         return (built[0] if isinstance(built, tuple) else built)(*args, **kwargs)
 
     def __repr__(self) -> str:
@@ -171,7 +173,7 @@ def discipline(
     jacobian: Function | None = None,
     timeout: float | None = None,
     files: Iterable[PathLike] = (),
-    **options: Unpack[Options],
+    **options: Unpack[DisciplineOptions],
 ) -> Callable[[Function], Discipline]:
     """Make a function a `Discipline`. Its parameters are its inputs.
 
@@ -192,11 +194,16 @@ def discipline(
             label, function, names, outputs, jacobian, timeout, files=files, **options
         )
         if inputs is None:
-            built.optional = frozenset(p.name for p in parameters if p.default is not p.empty)
+            optional = frozenset(p.name for p in parameters if p.default is not p.empty)
+            traits_of(built).optional = optional
         built.__doc__ = function.__doc__
         return built
 
     return decorate
+
+
+def traits_of(discipline: Discipline) -> Traits:
+    return discipline._traits
 
 
 def existing_paths(paths: Iterable[PathLike], owner: str) -> tuple[Path, ...]:

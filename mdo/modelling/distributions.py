@@ -10,8 +10,8 @@ import numpy as np
 
 from mdo.modelling import settings
 from mdo.modelling.limits import Limits
-from mdo.modelling.terms import parsed
-from mdo.modelling.values import Index, Values
+from mdo.names.parsing import applied_in
+from mdo.names.values import Index, Values
 from mdo_subsystems.arguments import require_count
 from mdo_subsystems.arrays import Floats, Indices, Shape
 from mdo_subsystems.errors import ProblemError, listed
@@ -174,6 +174,6 @@ def checked_probability(name: str, probability: Any, limits: Limits) -> float:
             f"{name!r} is an equality, which holds with probability 0 under any scatter; "
             f"give it a lower= and an upper= limit, or constrain mdo.mean({name!r})"
         )
-    if parsed(name)[0] in ("mean", "std"):
+    if applied_in(name).function in ("mean", "std"):
         raise ProblemError(f"{name!r} is one number for each design, so it takes no probability")
     return float(probability)

@@ -7,7 +7,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Unpack
 
-from mdo.modelling.disciplines import Discipline, Names, Options, PathLike, existing_paths, name_map
+from mdo.modelling.disciplines import (
+    Discipline,
+    DisciplineOptions,
+    Names,
+    PathLike,
+    existing_paths,
+    name_map,
+)
 from mdo_subsystems.arguments import require_positive
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.external.file import File
@@ -52,7 +59,7 @@ class Executable(Discipline):
         environment: Mapping[str, str] | None = None,
         scratch: PathLike | None = None,
         fails_on: str | Iterable[str] = (),
-        **options: Unpack[Options],
+        **options: Unpack[DisciplineOptions],
     ) -> None:
         if not isinstance(outputs, Mapping) or not all(
             isinstance(r, Reader | File) or (callable(r) and not isinstance(r, type))
@@ -88,7 +95,7 @@ class Executable(Discipline):
         )
         shipped = [*supporting, *filter(_is_own_program, map(Path, arguments))]
         super().__init__(name, program, own_inputs, list(outputs), files=shipped, **options)
-        self.file_outputs = frozenset(
+        self._traits.file_outputs = frozenset(
             own for own, each in outputs.items() if isinstance(each, File)
         )
 

@@ -27,11 +27,15 @@ class Limits:
         return lower, upper
 
 
+UNLIMITED = Limits(np.array(-np.inf), np.array(np.inf))
+
+
 @dataclass(frozen=True)
 class Variable:
     start: Floats | None
     limits: Limits
     scale: Floats | float = 0.0  # its size, or 0 if that is to be found
+    unit: str | None = None  # of a guess that is not yet in its coupling's own
 
 
 def finite(value: ArrayLike, what: str) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +12,12 @@ from numpy.typing import ArrayLike
 from mdo.modelling.choices import Choice, Option
 from mdo.modelling.disciplines import Discipline, PathLike
 from mdo.modelling.distributions import Distribution, Estimated, checked_probability
-from mdo.modelling.limits import Limits, Variable, checked_limits, checked_variable, finite
+from mdo.modelling.limits import checked_limits, checked_variable, finite
 from mdo.modelling.scenarios import Scenarios
-from mdo.modelling.terms import Term
+from mdo.modelling.statement import Statement, Subsystem, new_value, parameter_value
 from mdo_subsystems.errors import ProblemError, listed
 from mdo_subsystems.own_optimizer import METHODS
 from mdo_subsystems.subproblem import Optimizer
-
-
-@dataclass(frozen=True)
-class Subsystem:
-    """Disciplines that are optimized together, over the design variables that they own."""
-
-    name: str
-    disciplines: list[str]
-    variables: list[str]
-    optimizer: Optimizer | None = None
 
 
 class Problem:
@@ -37,38 +27,32 @@ class Problem:
     """
 
     def __init__(self, disciplines: Iterable[Discipline]) -> None:
-        self.disciplines: list[Discipline] = (
-            [disciplines] if isinstance(disciplines, Discipline) else list(disciplines)
-        )
-        for each in self.disciplines:
+        self._stated = Statement([])
+        self.disciplines = [disciplines] if isinstance(disciplines, Discipline) else [*disciplines]
+
+    @property
+    def disciplines(self) -> list[Discipline]:
+        """Assign another list to solve the same problem with other codes."""
+        return self._stated.disciplines
+
+    @disciplines.setter
+    def disciplines(self, disciplines: list[Discipline]) -> None:
+        for each in disciplines:
             if not isinstance(each, Discipline):
                 raise ProblemError(
                     f"{each!r} is not a discipline; decorate it with @mdo.discipline(outputs=[...])"
                 )
-        self.variables: dict[str, Variable] = {}
-        self.choices: dict[str, Choice] = {}
-        self.parameters: dict[str, Any] = {}
-        self.guesses: dict[str, Variable] = {}  # of couplings and states
-        self.states: dict[str, str] = {}  # the residual of each
-        self.constraints: dict[str, Limits] = {}
-        self.objective: tuple[str, ...] = ()
-        self.sign = 1.0  # of the objective in what is minimized
-        self.weights: dict[str, float] = {}  # of the objective's names, where they are not 1
-        self.cases: Scenarios | None = None
-        # Of a parameter, which holds the mean; or of what is added to a design variable.
-        self.distributions: dict[str, Distribution] = {}
-        self.probabilities: dict[str, float] = {}  # with which constraints must hold
-        self.subsystems: list[Subsystem] = []
-        self.eliminations: dict[str, bool] = {}
-        self.one_simulator: list[str] = []  # `minimize`'s functions that share their probes
-        self.units: dict[str, str] = {}  # of variables and parameters
-        self.guess_units: dict[str, str] = {}
-        self.limit_units: dict[tuple[str, str], str] = {}  # by constraint and side
-        # What the expansion of scenarios leaves in their place.
-        self.shares: dict[str, float] = {}  # each scenario's weight
-        self.scenario_of: dict[str, str] = {}  # of each repeated discipline
-        self.terms: dict[str, Term] = {}
-        self.gaps: dict[str, tuple[str, str]] = {}  # constraints on a name less a variable
+        self._stated.disciplines = list(disciplines)
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        """The value of each parameter. An uncertain one has its mean."""
+        return dict(self._stated.parameters)
+
+    @property
+    def cases(self) -> Scenarios | None:
+        """The scenarios as they were understood: their `cases` and their `weights`, by name."""
+        return self._stated.scenarios
 
     def variable(
         self,
@@ -87,12 +71,12 @@ class Problem:
         variable plus a draw of `scatter`, a `scipy.stats` distribution, for each entry.
         """
         first = finite(start, f"the start of {name!r}")
-        self.variables[name] = checked_variable(name, first, lower, upper, scale)
-        self.distributions.pop(name, None)
+        self._stated.variables[name] = checked_variable(name, first, lower, upper, scale)
+        self._stated.distributions.pop(name, None)
         if scatter is not None:
             what = f"the scatter of {name!r}"
-            self.distributions[name] = Distribution.of(scatter, what, first.shape)
-        _state_unit(self.units, name, units)
+            self._stated.distributions[name] = Distribution.of(scatter, what, first.shape)
+        _state_unit(self._stated.units, name, units)
 
     def choice(
         self,
@@ -109,26 +93,14 @@ class Problem:
         choice = Choice.of(name, options, start)
         if units is not None and not choice.is_ordered:
             raise ProblemError(f"choice {name!r} has a unit, but its options are no numbers")
-        self.choices[name] = choice
-        _state_unit(self.units, name, units)
+        self._stated.choices[name] = choice
+        _state_unit(self._stated.units, name, units)
 
     def parameter(self, name: str, value: Any, *, units: str | None = None) -> None:
         """Give an input a constant value. Anything but numbers is passed on as it is."""
-        try:
-            numeric = isinstance(value, int | float | list | tuple | np.ndarray | np.number)
-            numeric = numeric and np.asarray(value).dtype.kind in "iuf"
-        except ValueError:
-            numeric = False
-        if numeric:
-            value = np.array(value, float)
-            if np.isnan(value).any():
-                raise ProblemError(f"parameter {name!r} is NaN; give it a number")
-            value = value if value.ndim else float(value)
-        if units is not None and not numeric:
-            raise ProblemError(f"parameter {name!r} has a unit, but is no number")
-        self.parameters[name] = value
-        self.distributions.pop(name, None)
-        _state_unit(self.units, name, units)
+        self._stated.parameters[name] = parameter_value(name, value, units)
+        self._stated.distributions.pop(name, None)
+        _state_unit(self._stated.units, name, units)
 
     def uncertain(
         self,
@@ -159,7 +131,7 @@ class Problem:
             )
         for each, checked in found.items():
             self.parameter(each, checked.mean, units=own_units.get(each, units))
-            self.distributions[each] = checked
+            self._stated.distributions[each] = checked
 
     def guess(
         self,
@@ -173,8 +145,8 @@ class Problem:
     ) -> None:
         """Give a coupling variable a start and shape, and a range that its readers never leave."""
         start = None if value is None else finite(value, f"the guess of {name!r}")
-        self.guesses[name] = checked_variable(name, start, lower, upper, scale)
-        _state_unit(self.guess_units, name, units)
+        guess = checked_variable(name, start, lower, upper, scale)
+        self._stated.guesses[name] = replace(guess, unit=_checked_unit(name, units))
 
     def state(
         self,
@@ -193,14 +165,14 @@ class Problem:
                 f"the residual of {name!r} is {residual!r:.80}; give an output's name"
             )
         self.guess(name, finite(start, f"the start of {name!r}"), lower, upper, scale=scale)
-        self.states[name] = residual
-        _state_unit(self.units, name, units)
+        self._stated.states[name] = residual
+        _state_unit(self._stated.units, name, units)
 
     def coupling(self, name: str, *, eliminate: bool) -> None:
         """Have a coupling solved for at every point, or made a variable, whatever its width."""
         if not isinstance(eliminate, bool):
             raise ProblemError(f"eliminate is {eliminate!r} for {name!r}; give True or False")
-        self.eliminations[name] = eliminate
+        self._stated.eliminations[name] = eliminate
 
     def scenarios(
         self,
@@ -217,22 +189,24 @@ class Problem:
         """
         read = {name for each in self.disciplines for name in each.inputs.values()}
         read -= {name for each in self.disciplines for name in each.outputs.values()}
-        inputs = dict.fromkeys(sorted(read - set(self.variables))) | self.parameters
+        inputs = dict.fromkeys(sorted(read - set(self._stated.variables))) | self._stated.parameters
         units = {
             name: each.units[own]
             for each in self.disciplines
             for own, name in each.inputs.items()
             if own in each.units
         }
-        self.cases = Scenarios.of(cases, local, weights, inputs, units | self.units)
+        self._stated.scenarios = Scenarios.of(
+            cases, local, weights, inputs, units | self._stated.units
+        )
 
     def minimize(self, *names: str, weights: ArrayLike | None = None) -> None:
         """Minimize the sum of these scalar outputs or terms, each times its weight."""
-        (self.objective, self.weights), self.sign = _objective(names, weights), 1.0
+        self._optimize(names, weights, 1.0)
 
     def maximize(self, *names: str, weights: ArrayLike | None = None) -> None:
         """Maximize the sum of these scalar outputs or terms, each times its weight."""
-        (self.objective, self.weights), self.sign = _objective(names, weights), -1.0
+        self._optimize(names, weights, -1.0)
 
     def constrain(
         self,
@@ -252,18 +226,21 @@ class Problem:
             raise ProblemError(f"constrain {name!r} with lower= and/or upper=, or else equals=")
         if equals is not None:
             lower = upper = finite(equals, f"the target of {name!r}")
+        sides = dict(self._stated.limit_units.get(name, {}))
         for side, limit in (("lower", lower), ("upper", upper)):
             if limit is not None:
-                _state_unit(self.limit_units, (name, side), units)
-        if (earlier := self.constraints.get(name)) is not None:
+                _state_unit(sides, side, _checked_unit(name, units))
+        if (earlier := self._stated.constraints.get(name)) is not None:
             lower = earlier.lower if lower is None else lower
             upper = earlier.upper if upper is None else upper
         limits = checked_limits(name, lower, upper)
         if (
-            probability := self.probabilities.get(name) if probability is None else probability
+            probability := self._stated.probabilities.get(name)
+            if probability is None
+            else probability
         ) is not None:
-            self.probabilities[name] = checked_probability(name, probability, limits)
-        self.constraints[name] = limits
+            self._stated.probabilities[name] = checked_probability(name, probability, limits)
+        self._stated.constraints[name], self._stated.limit_units[name] = limits, sides
 
     def subsystem(
         self,
@@ -284,29 +261,25 @@ class Problem:
         members = [disciplines] if isinstance(disciplines, str | Discipline) else disciplines
         names = [each.name if isinstance(each, Discipline) else each for each in members]
         owned = [variables] if isinstance(variables, str) else list(variables or ())
-        self.subsystems.append(Subsystem(name, names, owned, optimizer))
-
-    @property
-    def constants(self) -> dict[str, Any]:
-        """What one continuous optimization leaves as it is: the parameters and the choices."""
-        return self.parameters | {name: each.value for name, each in self.choices.items()}
+        self._stated.subsystems.append(Subsystem(name, names, owned, optimizer))
 
     def with_values(self, values: Mapping[str, Any]) -> "Problem":
         """Return a copy in which these parameters and choices have other values."""
-        other = copy(self)
-        vars(other).update({name: copy(member) for name, member in vars(self).items()})
+        stated = (other := copy(self))._stated
         for name, value in values.items():
-            if name in self.choices:
-                other.choices[name] = self.choices[name].at(value)
-            elif name in self.distributions:
-                raise ProblemError(f"{name!r} is uncertain, so it cannot be given values too")
+            if name in stated.choices:
+                stated.choices[name] = stated.choices[name].at(value)
             else:
-                other.parameter(name, value, units=self.units.get(name))
+                stated.parameters[name] = new_value(name, value, stated.distributions, stated.units)
         return other
 
     def report(self, path: PathLike, parts: int | None = None) -> None:
         """Draw the structure as one self-contained HTML page. No discipline is called."""
         Path(path).write_text(self._html(parts, whole_page=True), "utf-8", "backslashreplace")
+
+    def _optimize(self, names: Sequence[str], weights: ArrayLike | None, sign: float) -> None:
+        stated = self._stated
+        (stated.objective, stated.weights), stated.sign = _objective(names, weights), sign
 
     def _repr_html_(self) -> str | None:
         try:
@@ -315,25 +288,41 @@ class Problem:
             return None  # a problem that is still being stated shows its plain form
 
     def _html(self, parts: int | None, whole_page: bool) -> str:
-        from mdo.results.report import problem_html
+        from mdo.tasks.structure import problem_html
 
         return problem_html(self, parts, whole_page)
 
+    def __copy__(self) -> "Problem":
+        """What is stated of a copy afterwards leaves this one as it is."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), _stated=self._stated.copy())
+        return other
+
     def __repr__(self) -> str:
-        variables = len(self.variables) + len(self.choices)
+        variables = len(self._stated.variables) + len(self._stated.choices)
         return (
             f"<Problem: {len(self.disciplines)} disciplines, {variables} variables, "
-            f"{len(self.constraints)} constraints>"
+            f"{len(self._stated.constraints)} constraints>"
         )
 
 
-def _state_unit(units: dict[Any, str], key: object, unit: str | None) -> None:
-    if unit is None:
+def statement_of(problem: Problem) -> Statement:
+    if not isinstance(problem, Problem):
+        raise ProblemError(f"{problem!r:.80} is not an mdo.Problem")
+    return problem._stated
+
+
+def _state_unit(units: dict[str, str], key: str, unit: str | None) -> None:
+    if (checked := _checked_unit(key, unit)) is None:
         units.pop(key, None)
-    elif isinstance(unit, str) and unit:
-        units[key] = unit
     else:
-        raise ProblemError(f'the unit of {key!r} is {unit!r}; give text such as "m/s"')
+        units[key] = checked
+
+
+def _checked_unit(name: str, unit: str | None) -> str | None:
+    if unit is not None and not (isinstance(unit, str) and unit):
+        raise ProblemError(f'the unit of {name!r} is {unit!r}; give text such as "m/s"')
+    return unit
 
 
 def _objective(

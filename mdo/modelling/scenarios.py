@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from mdo.modelling import settings
-from mdo.modelling.sheets import Sheet
-from mdo.modelling.suggestions import suggestion
+from mdo.modelling.tables.sheets import Sheet
+from mdo.names.suggestions import suggestion
 from mdo_subsystems.arguments import require_count
 from mdo_subsystems.errors import ProblemError
 

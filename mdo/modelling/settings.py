@@ -3,10 +3,6 @@
 TYPED = 1e-9  # Derived: relative; a typed 0.3 means the option that was computed as 3 * 0.1.
 MOST_LISTED = 12  # Derived: options in a message, about a line of them.
 
-NARROW = 8  # Fitted on fields: entries; no analysis is as cheap as this many columns.
-# Fitted on fields: the same with Jacobians, until blocks grow huge.
-WIDE_CHAIN, WIDE_LOOP = 64, 500
-FEW = 200  # Derived: variables or constraints; total derivatives are dense, and so cost as many.
 MOST_OPTIONS = 100_000  # Derived: of a choice; more than any catalogue of parts lists.
 
 # Distributions, as functions of a standard normal variable

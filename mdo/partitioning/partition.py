@@ -4,12 +4,13 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from mdo.modelling import elimination
-from mdo.modelling.problem import Problem, Subsystem
-from mdo.modelling.suggestions import suggestion
-from mdo.modelling.wiring import Wiring, wire
+from mdo.modelling.statement import Subsystem
+from mdo.names.suggestions import suggestion
 from mdo.partitioning.costs import by_cost
 from mdo.partitioning.hypergraph import Hypergraph
+from mdo.spec.spec import Spec
+from mdo.wiring import elimination
+from mdo.wiring.wiring import Wiring
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.terminal import visible
 
@@ -51,18 +52,11 @@ class Partition:
         return "\n".join(map(visible, lines))
 
 
-def partition(problem: Problem, parts: int | None = None) -> Partition:
-    """Return the problem's own subsystems or else balanced ones, `parts` of them if given.
-
-    No discipline is called, so a coupling variable without a guess counts as a scalar.
-    """
-    return partition_wired(wire(problem), parts)
-
-
 def partition_wired(wiring: Wiring, parts: int | None = None) -> Partition:
+    """Return the stated subsystems, or else one for each block, or else a balanced cut."""
     sizes = elimination.declared_sizes(wiring)
     found = joined(_cut(wiring, parts), wiring, elimination.eliminated(wiring, sizes))
-    decided = {*sizes, *found.eliminated, *wiring.problem.eliminations}
+    decided = {*sizes, *found.eliminated, *wiring.spec.eliminations}
     return replace(found, unsized=[name for name in wiring.couplings if name not in decided])
 
 
@@ -75,72 +69,67 @@ def joined(found: Partition, wiring: Wiring, eliminated: list[str]) -> Partition
     home = {name: i for i, each in enumerate(found.subsystems) for name in each.disciplines}
     ties = nx.empty_graph(len(found.subsystems))
     for group in elimination.groups(wiring, eliminated):
-        nx.add_path(ties, [home[wiring.codes[index].name] for index in group])
+        nx.add_path(ties, [home[wiring.names[index]] for index in group])
     subsystems: list[Subsystem] = []
     for component in sorted(map(sorted, nx.connected_components(ties))):
         parts = [found.subsystems[index] for index in component]
         subsystems.append(
             Subsystem(
                 " + ".join(each.name for each in parts)
-                if wiring.problem.subsystems
+                if wiring.spec.subsystems
                 else f"subsystem {len(subsystems) + 1}",
                 [name for each in parts for name in each.disciplines],
                 [name for each in parts for name in each.variables],
                 parts[0].optimizer if len(parts) == 1 else None,
             )
         )
-    return replace(_completed(wiring.problem, found.graph, subsystems), eliminated=eliminated)
+    return replace(_completed(wiring.spec, found.graph, subsystems), eliminated=eliminated)
 
 
 def _cut(wiring: Wiring, parts: int | None) -> Partition:
-    problem, graph = wiring.problem, _graph(wiring)
-    count = len(problem.disciplines)
+    spec, graph = wiring.spec, _graph(wiring)
+    count = len(spec.disciplines)
     if parts is not None and (not isinstance(parts, int) or not 1 <= parts <= count):
         raise ProblemError(f"parts is {parts!r}; give a number from 1 to the {count} disciplines")
-    if problem.subsystems:
-        if parts not in (None, len(problem.subsystems)):
+    if spec.subsystems:
+        if parts not in (None, len(spec.subsystems)):
             raise ProblemError("the problem is partitioned by hand; leave out parts")
-        return _completed(problem, graph, _checked(problem))
-    if problem.scenario_of and parts is None:
+        return _completed(spec, graph, _checked(spec))
+    if parts is None and any(each.block for each in spec.disciplines):
         groups: dict[str, list[str]] = {}
-        for each in problem.disciplines:
-            case = problem.scenario_of.get(each.name)
-            groups.setdefault("shared" if case is None else f"scenario {case}", []).append(
-                each.name
-            )
-        return _completed(
-            problem, graph, [Subsystem(name, own, []) for name, own in groups.items()]
-        )
+        for each in spec.disciplines:
+            groups.setdefault(each.block or "shared", []).append(each.name)
+        return _completed(spec, graph, [Subsystem(name, own, []) for name, own in groups.items()])
     hypergraph = Hypergraph.from_networkx(graph)
-    labels = by_cost(hypergraph, [each.cost for each in problem.disciplines], parts)
+    labels = by_cost(hypergraph, [each.cost for each in spec.disciplines], parts)
     members: dict[int, list[str]] = {}
-    for each, label in zip(problem.disciplines, labels, strict=True):
+    for each, label in zip(spec.disciplines, labels, strict=True):
         members.setdefault(label, []).append(each.name)
     subsystems = [
         Subsystem(f"subsystem {number}", names, [])
         for number, names in enumerate(members.values(), 1)
     ]
-    return _completed(problem, graph, subsystems)
+    return _completed(spec, graph, subsystems)
 
 
 def _graph(wiring: Wiring) -> Any:
     """Functions are vertices and variables hyperedges (Nelson and Papalambros, 1.2)."""
     import networkx as nx  # slow to import
 
-    problem, graph = wiring.problem, nx.Graph()
-    graph.add_nodes_from((("discipline", code.name) for code in wiring.codes), bipartite=0)
-    declared = problem.guesses | problem.variables
-    for name in [*problem.variables, *wiring.couplings]:
+    spec, graph = wiring.spec, nx.Graph()
+    graph.add_nodes_from((("discipline", name) for name in wiring.names), bipartite=0)
+    declared = spec.declared
+    for name in [*spec.variables, *wiring.couplings]:
         start = declared[name].start if name in declared else None
         graph.add_node(("variable", name), bipartite=1, size=1 if start is None else start.size)
     pins = [(index, name) for index, names in enumerate(wiring.reads) for name in names]
-    pins = [(index, name) for index, name in pins if name not in problem.parameters]
+    pins = [(index, name) for index, name in pins if name not in spec.parameters]
     pins += [(wiring.writer[name], name) for name in wiring.couplings]
-    graph.add_edges_from((("discipline", wiring.codes[i].name), ("variable", n)) for i, n in pins)
+    graph.add_edges_from((("discipline", wiring.names[i]), ("variable", n)) for i, n in pins)
     return graph
 
 
-def _completed(problem: Problem, graph: Any, subsystems: list[Subsystem]) -> Partition:
+def _completed(spec: Spec, graph: Any, subsystems: list[Subsystem]) -> Partition:
     """Find the linking variables, and give each subsystem the design that only it reads."""
     home = {name: index for index, each in enumerate(subsystems) for name in each.disciplines}
     owner = {name: index for index, each in enumerate(subsystems) for name in each.variables}
@@ -156,7 +145,7 @@ def _completed(problem: Problem, graph: Any, subsystems: list[Subsystem]) -> Par
             )
         if len(users) > 1:
             linking.append(name)
-        elif users and name in problem.variables and name not in owner:
+        elif users and name in spec.variables and name not in owner:
             owned[users.pop()].append(name)
     complete = [
         replace(each, variables=names) for each, names in zip(subsystems, owned, strict=True)
@@ -164,14 +153,14 @@ def _completed(problem: Problem, graph: Any, subsystems: list[Subsystem]) -> Par
     return Partition(complete, linking, graph)
 
 
-def _checked(problem: Problem) -> list[Subsystem]:
-    subsystems = problem.subsystems
+def _checked(spec: Spec) -> list[Subsystem]:
+    subsystems = list(spec.subsystems)
     for name, count in Counter(each.name for each in subsystems).items():
         if count > 1:
             raise ProblemError(f"{count} subsystems are named {name!r}; give each its own name")
     known = {
-        "discipline": {each.name for each in problem.disciplines},
-        "design variable": set(problem.variables),
+        "discipline": {each.name for each in spec.disciplines},
+        "design variable": set(spec.variables),
     }
     homes: dict[tuple[str, str], str] = {}
     for each in subsystems:
@@ -190,7 +179,7 @@ def _checked(problem: Problem) -> list[Subsystem]:
                         "keep it in one subsystem"
                     )
                 homes[kind, name] = each.name
-    for discipline in problem.disciplines:
+    for discipline in spec.disciplines:
         if ("discipline", discipline.name) not in homes:
             raise ProblemError(
                 f"discipline {discipline.name!r} is in no subsystem; add it to one, "

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mdo.record import settings
-from mdo_subsystems.calls.ledger import Ledger
+from mdo_subsystems.calls.activity import Activity
 
 
 def _file(record: Path) -> Path:
@@ -16,7 +16,7 @@ def _file(record: Path) -> Path:
 
 
 @contextmanager
-def published(record: Path, ledger: Ledger) -> Iterator[None]:
+def published(record: Path, activity: Activity) -> Iterator[None]:
     """Write from a thread, since this one may be within a call. No run fails for it."""
     file, has_ended = _file(record), threading.Event()
     draft = file.with_suffix(".activity-new")
@@ -24,7 +24,7 @@ def published(record: Path, ledger: Ledger) -> Iterator[None]:
     def publish() -> None:
         written = None
         while not has_ended.wait(settings.ACTIVITY_SECONDS):
-            if (workers := dict(ledger.at_work)) != written:
+            if (workers := dict(activity.at_work)) != written:
                 with suppress(OSError):
                     draft.write_text(json.dumps(written := workers))
                     draft.replace(file)

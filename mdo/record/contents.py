@@ -13,8 +13,9 @@ from mdo.record import store
 from mdo.record.evaluations import Evaluations
 from mdo.record.rows import warm_start_of
 from mdo.record.source import Source
+from mdo.results.decoding import decoded
 from mdo.results.findings import Iteration
-from mdo_subsystems.calls.ledger import Span
+from mdo_subsystems.calls.account import Span
 
 
 class RunRow(NamedTuple):
@@ -37,12 +38,12 @@ class MemberRow(NamedTuple):
     result: str | None
 
     @staticmethod
-    def name_of(case: str, model: int) -> str:
-        """After an edit, a case has a row for each model. See `Versions.model_number`."""
-        return f"{case} | model {model}" if model else case
+    def name_of(run: str, model: int) -> str:
+        """After an edit, a run has a row for each model. See `Versions.model_number`."""
+        return f"{run} | model {model}" if model else run
 
     @property
-    def case(self) -> str:
+    def run(self) -> str:
         return re.sub(r" \| model \d+$", "", self.name)
 
 
@@ -92,7 +93,7 @@ class Contents:
                     for r in runs
                 ],
                 [MemberRow(*row) for row in members],
-                [*old[0], *(Iteration.restored(json.loads(entry)) for _, entry in history)],
+                [*old[0], *(decoded(json.loads(entry), Iteration) for _, entry in history)],
                 [*old[1], *(Span(*row) for row in spans)],
                 [*old[2], *(text for (text,) in events)],
                 # These rows never change, so they need not hold up a running writer.

@@ -16,7 +16,7 @@ from mdo_subsystems.calls.messages import Call, Key, Outcome
 NOTHING = np.empty(0)
 
 
-class Entry(NamedTuple):
+class RecordedCall(NamedTuple):
     row: int
     length: int  # of the history, at the time
     member: int | None  # of a study
@@ -48,11 +48,15 @@ class _Pieces:
 @dataclass(frozen=True)
 class Evaluations(Sequence[tuple[Call, Outcome]]):
     pieces: _Pieces
-    entries: Sequence[Entry]
+    entries: Sequence[RecordedCall]
 
     @classmethod
     def read(
-        cls, connection: sqlite3.Connection, source: Source, last: int, known: Sequence[Entry] = ()
+        cls,
+        connection: sqlite3.Connection,
+        source: Source,
+        last: int,
+        known: Sequence[RecordedCall] = (),
     ) -> "Evaluations":
         """Check every row up to the last, but for the first ones if they are `known`."""
         entries, held = list(known), settings.HELD_BYTES if known else 0
@@ -65,7 +69,7 @@ class Evaluations(Sequence[tuple[Call, Outcome]]):
                 outcome = outcome._replace(outputs=outputs, jacobian=None)
             member = row[10] if len(row) > 10 else None
             is_held = held <= settings.HELD_BYTES
-            entries.append(Entry(row[0], length, member, key, call, outcome, is_held))
+            entries.append(RecordedCall(row[0], length, member, key, call, outcome, is_held))
         return cls(_Pieces(source), entries)
 
     def __len__(self) -> int:
@@ -90,11 +94,11 @@ class Evaluations(Sequence[tuple[Call, Outcome]]):
             raise store.RecordError(f"the record {path} has been replaced; load it again")
         return found
 
-    def only(self, entries: Iterable[Entry]) -> "Evaluations":
+    def only(self, entries: Iterable[RecordedCall]) -> "Evaluations":
         return Evaluations(self.pieces, list(entries))
 
     def outlines(self) -> list[tuple[Call, Outcome]]:
-        """Return what a ledger needs to count them."""
+        """Return what an account needs to count them."""
         return [(each.call, each.outcome) for each in self.entries]
 
 

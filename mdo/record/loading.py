@@ -1,24 +1,24 @@
-"""Reading a record, also while its run is going on."""
+"""Snapshot a record, also while its run is going on."""
 
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from math import nan
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from mdo.modelling.disciplines import PathLike
-from mdo.modelling.values import Values
+from mdo.names.values import Values
 from mdo.record import store
 from mdo.record.contents import Contents, contents_of
 from mdo.record.versions import Noted, model_number
-from mdo.results.description import Description, number
-from mdo.results.findings import Violation, counts_in, failures_in
-from mdo.results.fit import Fit
+from mdo.results.decoding import decoded, decoded_members
+from mdo.results.description import Description
+from mdo.results.findings import POINT, counts_in, failures_in
 from mdo.results.result import Result
 from mdo.results.study import Study
-from mdo.results.uncertainty import Uncertainty
-from mdo_subsystems.calls.ledger import Ledger
+from mdo_subsystems.calls.account import Account
 from mdo_subsystems.calls.messages import Call, Kind, Outcome
 from mdo_subsystems.status import Status, Stop
 
@@ -40,13 +40,13 @@ class Record(Result):
     """The result so far of all runs on a record. Counts and failures are those of all runs."""
 
     settings: Mapping[str, Any]
-    finished: Sequence[tuple[Call, Outcome]]
+    _finished: Sequence[tuple[Call, Outcome]]
 
     @property
     def evaluations(self) -> list[Evaluation]:
         wiring = list(self.description.disciplines.items())
         evaluations = []
-        for call, outcome in self.finished:
+        for call, outcome in self._finished:
             (name, names), outputs = wiring[call.discipline], None
             inputs = Values.named(names["inputs"], call.inputs, call.layout.inputs)
             if outcome.outputs is not None and call.kind == Kind.VALUE:
@@ -58,54 +58,47 @@ class Record(Result):
 
 def load(path: PathLike) -> Record | Study:
     """Read the record of a run or of a study. Its status is `running` while that is writing."""
-    return Reader(Path(path)).read().found
+    return RecordReader(Path(path)).read().found
 
 
-class Reading(NamedTuple):
+class Snapshot(NamedTuple):
     found: Record | Study
     spent: dict[str, int]  # the calls that count toward `max_calls`
     limits: dict[str, int]
 
 
-class Reader:
+class RecordReader:
     """Follows a record. The first reading checks the whole file, and later ones what is new."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._contents: Contents | None = None
-        self._restored = cache(lambda text: Result.restored(json.loads(text)))
+        self._restored = cache(lambda text: decoded(json.loads(text), Result))
 
-    def read(self) -> Reading:
+    def read(self) -> Snapshot:
         in_use = self.path.is_file() and store.is_in_use(self.path)
         self._contents = contents = contents_of(self.path, self._contents)
         stop = Stop(Status.INTERRUPTED, "the run was killed, and can be resumed")
         if in_use or store.is_in_use(self.path):
             stop = Stop(Status.RUNNING, "the run is still going on")
         with store.reading(self.path):
-            ledger = Ledger(list(contents.runs[-1].description["disciplines"]))
-            ledger.enter(contents.evaluations.outlines())
+            account = Account(list(contents.runs[-1].description["disciplines"]))
+            account.enter(contents.evaluations.outlines())
             settings = contents.runs[-1].settings
-            budget = ledger.by_name(contents.spent), settings.get("max_calls", {})
+            budget = account.by_name(contents.spent), settings.get("max_calls", {})
             if "study" not in settings:
-                return Reading(_record(contents, ledger, stop, contents.latest), *budget)
-            return Reading(_study(contents, ledger, stop, self._restored), *budget)
+                return Snapshot(_record(contents, account, stop, contents.latest), *budget)
+            return Snapshot(_study(contents, account, stop, self._restored), *budget)
 
 
-def point_of(state: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the members of a result that describe its point, from a record's state of a run."""
-    numbers = ("objective", "violation", "optimality", "possible_gain")
-    return {
-        **{name: number(state.get(name)) for name in numbers},
-        **{name: Values.of(state[name]) for name in ("values", "multipliers")},
-        "worst_violation": Violation.restored(state.get("worst_violation")),
-        "meets_limits": state.get("meets_limits"),
-        "uncertainty": Uncertainty.restored(state.get("uncertainty")),
-        "fit": Fit.restored(state.get("fit"), Values.of(state["values"])),
-        "eliminated": state.get("eliminated", []),
-    }
+def recorded_point(state: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the members of a result that describe its point, from a single run's state."""
+    return decoded_members({name: state[name] for name in POINT if name in state})
 
 
-def _record(contents: Contents, ledger: Ledger, stop: Stop, state: dict[str, Any] | None) -> Record:
+def _record(
+    contents: Contents, account: Account, stop: Stop, state: dict[str, Any] | None
+) -> Record:
     run = contents.runs[-1]
     description = Description(**run.description)
     starts = {name: each["start"] for name, each in description.variables.items()}
@@ -113,16 +106,17 @@ def _record(contents: Contents, ledger: Ledger, stop: Stop, state: dict[str, Any
     if run.result is not None and run.result["status"] != Status.RUNNING:
         stop = Stop(Status(run.result["status"]), run.result["message"])
     reads = [each["inputs"] for each in description.disciplines.values()]
+    unmeasured: dict[str, Any] = dict.fromkeys(["objective", "violation", "optimality"], nan)
     none = dict.fromkeys(description.names, 0)
     return Record(
         stop.status,
         stop.message,
         run.settings["method"],
-        **point_of(state),
+        **unmeasured | recorded_point(state),
         history=tuple(contents.history),
-        **counts_in(ledger),
-        call_seconds=ledger.times(),
-        failures=failures_in(ledger, reads),
+        **counts_in(account),
+        call_seconds=account.times(),
+        failures=failures_in(account, reads),
         events=contents.events,
         timeline=contents.timeline,
         seconds=state["seconds"],
@@ -131,20 +125,20 @@ def _record(contents: Contents, ledger: Ledger, stop: Stop, state: dict[str, Any
         vain_calls=none | state.get("vain_calls", {}),
         reused_calls=none | state.get("reused_calls", {}),
         settings=run.settings,
-        finished=contents.evaluations,
+        _finished=contents.evaluations,
     )
 
 
 def _study(
-    contents: Contents, ledger: Ledger, stop: Stop, restored: Callable[[str], Result]
+    contents: Contents, account: Account, stop: Stop, restored: Callable[[str], Result]
 ) -> Record | Study:
-    """An unfinished one holds the runs that have ended. A search of choices is its best run."""
-    run, counts = contents.runs[-1], counts_in(ledger)
+    """An unfinished one holds the runs that have ended. That of a `solve` is its best run."""
+    run, counts = contents.runs[-1], counts_in(account)
     if run.result is not None:
-        study = replace(Study.restored(run.result), **counts)
+        study = replace(decoded(run.result, Study), **counts)
     else:
         model = model_number([Noted.of(each).model for each in contents.runs])
-        current = (each for each in contents.members if each.name == each.name_of(each.case, model))
+        current = (each for each in contents.members if each.name == each.name_of(each.run, model))
         study = Study(
             **run.settings["study"]["outline"],
             status=stop.status,
@@ -156,6 +150,6 @@ def _study(
     if study.kind != "solve":
         return study
     if not (best := study[0] if run.result else study.best):
-        return _record(contents, ledger, stop, None)
+        return _record(contents, account, stop, None)
     best = best if run.result else replace(best, status=stop.status, message=stop.message)
-    return Record(**vars(best) | counts, settings=run.settings, finished=contents.evaluations)
+    return Record(**vars(best) | counts, settings=run.settings, _finished=contents.evaluations)

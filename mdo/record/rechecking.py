@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from mdo.modelling.wiring import Wiring
 from mdo.record import settings
+from mdo.wiring.wiring import Wiring
 from mdo_subsystems.arrays import Entries, Floats, largest
 from mdo_subsystems.calls.contract import spans
 from mdo_subsystems.calls.messages import Call, Key, Kind, Layout, Outcome
@@ -41,7 +41,7 @@ def changes(
         return outcomes
 
     plans = (_recheck(wiring, index, own, index in edited) for index, own in answered.items())
-    with executor.ledger.apart():
+    with executor.ledger.checking():
         found = zip(answered, carry_out(together(plans), caller), strict=True)
     return {index: complaint for index, complaint in found if complaint}, list(made.values())
 
@@ -51,7 +51,7 @@ def _recheck(wiring: Wiring, index: int, answered: Answered, edited: bool) -> Pl
     values, jacobians, *products = ([each for each in answered if each[0].kind == k] for k in Kind)
     if not values:
         return None
-    discipline, code = wiring.problem.disciplines[index], wiring.codes[index]
+    discipline, code = wiring.spec.disciplines[index], wiring.codes[index]
     shapes = values[-1][1].shapes
     # What nothing uses may be a timing or a count, which differs from call to call.
     places = spans(code.outputs, shapes).items()
@@ -143,7 +143,7 @@ def _recheck_jacobian(element: Plain, tries: Answered, share: float) -> Plan[str
 
 
 def _local_function(wiring: Wiring, element: Plain, x: Floats, outputs: Floats) -> LocalFunction:
-    declared = wiring.problem.guesses | wiring.problem.variables
+    declared = wiring.spec.declared
     lower, upper = np.full(len(x), -np.inf), np.full(len(x), np.inf)
     names, shapes = wiring.reads[element.discipline], element.layout.inputs
     stops = np.cumsum([np.prod(shape, dtype=int) for shape in shapes])

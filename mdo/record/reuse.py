@@ -14,35 +14,38 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mdo.engine.run import GIVEN_UP
 from mdo.engine.warm_start import WarmStart
-from mdo.modelling.entries import array_of
-from mdo.modelling.values import Values
-from mdo.modelling.wiring import Wiring
+from mdo.names.values import Values
 from mdo.record import settings, store
 from mdo.record.contents import contents_of
-from mdo.record.evaluations import Entry
+from mdo.record.evaluations import RecordedCall
 from mdo.record.fingerprint import Fingerprint, fingerprints
 from mdo.record.rechecking import changes
 from mdo.record.versions import Versions
-from mdo.results.description import Description, described_constant, plain
+from mdo.results.description import Description
+from mdo.results.encoding import plain
+from mdo.wiring.wiring import Wiring
 from mdo_subsystems.calls.messages import Call, Key, Kind, Outcome
 from mdo_subsystems.execution.executor import Executor
-from mdo_subsystems.status import Status
+from mdo_subsystems.status import GIVEN_UP, Status
 
 
 class End(NamedTuple):
     """Where an earlier run ended, and what it had learned."""
 
-    values: dict[str, Any]
+    start: dict[str, Any]
     warm_start: WarmStart | None
-    changed: set[int]  # the disciplines whose noise it does not know
+    edited: set[int]  # the disciplines whose noise it does not know
 
 
-class EarlierRecords:
-    def __init__(self, paths: Sequence[Path], wiring: Wiring, recheck: bool) -> None:
+class ReusedRecords:
+    """The records of `reuse=`, beside the present problem with its wiring and its description."""
+
+    def __init__(
+        self, paths: Sequence[Path], wiring: Wiring, description: Description, recheck: bool
+    ) -> None:
         present = fingerprints(wiring) if paths else []
-        self.records = [_Record(path, wiring, present, recheck) for path in paths]
+        self.records = [_Record(path, wiring, description, present, recheck) for path in paths]
 
     def check(self, executor: Executor) -> None:
         """Leave out the disciplines that have changed, and say so."""
@@ -51,7 +54,7 @@ class EarlierRecords:
 
     def answers(self, wiring: Wiring) -> Mapping[Key, Outcome]:
         """Return those that hold under this wiring's constants."""
-        places: dict[Key, tuple[_Record, Entry]] = {}
+        places: dict[Key, tuple[_Record, RecordedCall]] = {}
         for record in self.records:
             for index, entries in record.holding(wiring).items():
                 places |= {(index, each.key[1], each.key[2]): (record, each) for each in entries}
@@ -63,9 +66,14 @@ class EarlierRecords:
 
 class _Record:
     def __init__(
-        self, path: Path, wiring: Wiring, present: Sequence[Fingerprint], recheck: bool
+        self,
+        path: Path,
+        wiring: Wiring,
+        now: Description,
+        present: Sequence[Fingerprint],
+        recheck: bool,
     ) -> None:
-        self.path, self.wiring, self.recheck = path, wiring, recheck
+        self.path, self.wiring, self.now, self.recheck = path, wiring, now, recheck
         self.contents = contents = contents_of(path)
         self.warm_start = contents.warm_start()
         with store.reading(path):
@@ -74,7 +82,7 @@ class _Record:
         self.versions = Versions(contents, wiring, present, trusts_unseen=not recheck)
         self.reasons = {i: why for i in range(len(wiring.codes)) if (why := self._edit(i))}
         numbers = {code.name: index for index, code in enumerate(wiring.codes)}
-        self.entries: defaultdict[int, list[Entry]] = defaultdict(list)
+        self.entries: defaultdict[int, list[RecordedCall]] = defaultdict(list)
         self.called: set[int] = set()
         for each in contents.evaluations.entries:
             index = numbers.get(self.then.names[each.call.discipline])
@@ -90,22 +98,21 @@ class _Record:
         for index, reason in sorted(self.reasons.items()):
             if index in self.called:
                 name = self.wiring.codes[index].name
-                executor.ledger.events.append(
+                executor.ledger.account.events.append(
                     f"{name!r} {reason}, so its calls in {self.path} are left out"
                 )
 
-    def holding(self, wiring: Wiring) -> dict[int, list[Entry]]:
+    def holding(self, wiring: Wiring) -> dict[int, list[RecordedCall]]:
         # Of an object, a description has only the type. The fingerprint covers the stated one.
-        stated = self.wiring.problem.parameters
+        stated, described = self.wiring.spec.parameters, self.now.parameters
         present = {
-            name: described_constant(each) if each is stated.get(name) else plain(each)
-            for name, each in wiring.problem.parameters.items()
+            name: described[name] if name in described and each is stated[name] else plain(each)
+            for name, each in wiring.spec.parameters.items()
         }
-        present |= {name: each.value for name, each in wiring.problem.choices.items()}
         found = {}
         for index, entries in self.entries.items():
             if (sources := wiring.with_file_makers(index)).isdisjoint(self.reasons):
-                read = {n for i in sources for n in wiring.problem.disciplines[i].inputs.values()}
+                read = {n for i in sources for n in wiring.spec.disciplines[i].inputs.values()}
                 alike = {
                     member
                     for member, then in self.constants.items()
@@ -114,14 +121,16 @@ class _Record:
                 found[index] = [each for each in entries if each.member in alike]
         return found
 
-    def answered(self, index: int, entries: Iterable[Entry]) -> Iterator[tuple[Call, Outcome]]:
+    def answered(
+        self, index: int, entries: Iterable[RecordedCall]
+    ) -> Iterator[tuple[Call, Outcome]]:
         for each in entries:
             call, outcome = self.contents.evaluations.only([each])[0]
             yield call._replace(discipline=index), outcome
 
     def end(self) -> End | None:
         """A variable whose stated start has been edited keeps that."""
-        state, problem = self.contents.latest, self.wiring.problem
+        state, spec = self.contents.latest, self.wiring.spec
         if not state or not self.contents.history:
             return None
         if state["status"] in (*GIVEN_UP, Status.UNBOUNDED) and not state.get("meets_limits"):
@@ -130,13 +139,13 @@ class _Record:
         last = {**state["values"], **(known.last if known else {})}
         values = {
             name: last[name]
-            for name, each in problem.variables.items()
+            for name, each in spec.variables.items()
             if name in self.then.variables
             and np.array_equal(np.array(self.then.variables[name]["start"]), np.asarray(each.start))
         }
-        if len(values) == len(problem.variables):
+        if len(values) == len(spec.variables):
             for name in (each for each in self.wiring.couplings if each in last):
-                guess = problem.guesses[name].start if name in problem.guesses else None
+                guess = spec.guesses[name].start if name in spec.guesses else None
                 if guess is None or guess.size == np.size(last[name]):
                     values[name] = last[name]
         finite = {n: v for n, v in values.items() if np.isfinite(np.array(v, float)).all()}
@@ -146,7 +155,7 @@ class _Record:
     def _constants(self) -> dict[int | None, dict[str, Any]]:
         """Return those of each run. What a study varies is unknown for one that has not ended."""
         study = self.contents.runs[-1].settings.get("study", {"outline": {"varied": []}})
-        unknown = dict.fromkeys([*study["outline"]["varied"], *self.then.choices], object())
+        unknown = dict.fromkeys(study["outline"]["varied"], object())
         found: dict[int | None, dict[str, Any]] = {None: self.then.parameters}
         for row in self.contents.members:
             given = json.loads(row.result)["given"] if row.result else {}
@@ -158,7 +167,7 @@ class _Record:
         names = {"inputs": wiring.reads[index], "outputs": wiring.outputs(index)}
         resized = (
             np.shape(self.then.variables[name]["start"]) != np.shape(np.asarray(each.start))
-            for name, each in wiring.problem.variables.items()
+            for name, each in wiring.spec.variables.items()
             if name in names["inputs"] and name in self.then.variables
         )
         if self.then.disciplines.get(code.name) != names or any(resized):
@@ -167,10 +176,8 @@ class _Record:
 
     def _drop_unusable(self) -> None:
         """An output that nothing used may have been NaN."""
-        then, written = self.then, self.wiring.writer
-        used = {array_of(name, written) for name in (*then.objective, *then.constraints)}
-        used.update(name for each in then.disciplines.values() for name in each["inputs"])
-        newly = {*self.wiring.goals, *self.wiring.couplings} - used
+        written = self.wiring.writer
+        newly = {*self.wiring.goals, *self.wiring.couplings} - self.then.used_names()
         for index in {written[name] for name in newly if name in written}:
             entries = self.entries[index]
             self.entries[index] = [
@@ -189,10 +196,9 @@ class _Record:
         self.reasons |= changes(self.wiring, executor, latest)[0]
         self.reasons |= {i: "has other constants or bounds now" for i in latest if not latest[i]}
 
-    def _latest(self, index: int, entries: list[Entry]) -> list[tuple[Call, Outcome]]:
+    def _latest(self, index: int, entries: list[RecordedCall]) -> list[tuple[Call, Outcome]]:
         """Return the last few calls that lie within the present bounds."""
-        problem = self.wiring.problem
-        declared = problem.guesses | problem.variables
+        declared = self.wiring.spec.declared
 
         def is_inside(call: Call) -> bool:
             values = Values.named(self.wiring.reads[index], call.inputs, call.layout.inputs)
@@ -209,7 +215,7 @@ class _Record:
 
 
 class _Answers(Mapping[Key, Outcome]):
-    def __init__(self, places: Mapping[Key, tuple[_Record, Entry]]) -> None:
+    def __init__(self, places: Mapping[Key, tuple[_Record, RecordedCall]]) -> None:
         self._places = places
 
     def __getitem__(self, key: Key) -> Outcome:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mdo.engine.warm_start import WarmStart
-from mdo.results.description import plain
+from mdo.results.encoding import plain
 from mdo_subsystems.arrays import Entries, Shape
 from mdo_subsystems.calls.messages import Call, Fault, Kind, Layout, Outcome
 from mdo_subsystems.curvature.secants import Secants

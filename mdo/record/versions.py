@@ -13,10 +13,10 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
-from mdo.modelling.wiring import Wiring
 from mdo.record.contents import Contents, RunRow
-from mdo.record.evaluations import Entry
+from mdo.record.evaluations import RecordedCall
 from mdo.record.fingerprint import Fingerprint, Pattern
+from mdo.wiring.wiring import Wiring
 from mdo_subsystems.paths import digest
 
 # The digest of each data file. None stands for one that a call has written, which is no data.
@@ -95,7 +95,7 @@ class Versions:
     def is_current(self, run: RunRow) -> bool:
         return Noted.of(run).model == self.model
 
-    def holds(self, entry: Entry, index: int) -> bool:
+    def holds(self, entry: RecordedCall, index: int) -> bool:
         """Tell whether a recorded call is an answer of the present discipline with this index."""
         then = self.runs[bisect_left(self._firsts, entry.row) - 1].disciplines
         return all(n in then and then[n].number == self.model[n] for n in self._makers[index])

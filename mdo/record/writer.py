@@ -7,15 +7,14 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mdo.engine.warm_start import WarmStart
-from mdo.modelling.wiring import Wiring
 from mdo.record import activity, settings, store
 from mdo.record.backlog import Backlog, Statement, Transactions
 from mdo.record.contents import Contents
 from mdo.record.data_files import DataFiles
-from mdo.record.evaluations import Entry, Evaluations
+from mdo.record.evaluations import Evaluations, RecordedCall
 from mdo.record.fingerprint import fingerprints
 from mdo.record.rechecking import changes
 from mdo.record.rows import dumps, evaluation_row, warm_start_row
@@ -23,28 +22,23 @@ from mdo.record.settings import MOST_TRIES, ROW_OVERHEAD
 from mdo.record.store import RecordError
 from mdo.record.versions import Noted, Version, Versions
 from mdo.results.description import Description
+from mdo.wiring.wiring import Wiring
 from mdo_subsystems.calls.file_log import FileLog
-from mdo_subsystems.calls.ledger import Finished, Ledger
-from mdo_subsystems.calls.messages import Call, Outcome
+from mdo_subsystems.calls.ledger import Ledger
+from mdo_subsystems.calls.messages import Call, Finished, Outcome
 from mdo_subsystems.errors import ClusterError, ProblemError
 from mdo_subsystems.execution.executor import Executor
 
 START_ANEW = "start a new record, with reuse= (--reuse) or start= (--start) naming this one"
-IDENTITY = (
-    "disciplines",
-    "variables",
-    "choices",
-    "guesses",
-    "parameters",
-    "constraints",
-    "objective",
-    "sense",
-    "weights",
-    "scenarios",
-    "distributions",
-    "probabilities",
-    "states",
-)
+
+
+class Recording(NamedTuple):
+    """A record, and the arguments of `solve` that say what to do with it."""
+
+    path: Path
+    resume: bool
+    overwrite: bool
+    recheck: bool
 
 
 class Writer:
@@ -82,15 +76,13 @@ class Writer:
     @contextmanager
     def open(
         cls,
-        path: Path,
-        resume: bool,
-        overwrite: bool,
-        recheck: bool,
+        recording: Recording,
         wiring: Wiring,
         description: Description,
         settings: Mapping[str, Any],
         ledger: Ledger,
     ) -> Iterator["Writer"]:
+        path, resume, overwrite, recheck = recording
         if path.is_dir() or not path.parent.is_dir():
             raise RecordError(
                 f"the record {path} cannot be written; give a file in an existing folder"
@@ -121,7 +113,7 @@ class Writer:
                 writer._announce(ledger)
                 ledger.budget.spent += writer.old.spent
                 try:
-                    with activity.published(path, ledger), ExitStack() as ending:
+                    with activity.published(path, ledger.activity), ExitStack() as ending:
                         ending.callback(writer._end)
                         yield writer
                 except (ProblemError, ClusterError) as error:
@@ -196,11 +188,12 @@ class Writer:
                     )
                 else:
                     what = call.kind.label if call.kind else "outputs"
+                    name = self.wiring.names[call.discipline]
                     event = (
-                        f"the record cannot hold the {what} of {ledger.names[call.discipline]!r}, "
+                        f"the record cannot hold the {what} of {name!r}, "
                         "for its size; a resumed run makes those calls again"
                     )
-                    ledger.events += [event] * (event not in ledger.events)
+                    ledger.account.events += [event] * (event not in ledger.account.events)
                 self.files.enter(call.discipline, outcome.files or {})
             if self.files.has_news:
                 self.update("fingerprints", self._noted())
@@ -221,7 +214,7 @@ class Writer:
         makers = (each for each in evaluations.entries if codes[each.call.discipline].file_outputs)
         executor.file_store.enter(evaluations.only(makers))
 
-    def holding(self, entries: Iterable[Entry]) -> list[Entry]:
+    def holding(self, entries: Iterable[RecordedCall]) -> list[RecordedCall]:
         """Return those that the present disciplines have answered, and no other version of them."""
         return [each for each in entries if self.versions.holds(each, each.call.discipline)]
 
@@ -234,10 +227,12 @@ class Writer:
         )
         called = {each.call.discipline for each in self.old.evaluations.entries}
         for index in sorted(called & self.versions.doubts.keys()):
-            ledger.events.append(f"{ledger.names[index]!r} {self.versions.doubts[index]}; {done}")
+            ledger.account.events.append(
+                f"{self.wiring.names[index]!r} {self.versions.doubts[index]}; {done}"
+            )
 
     def check(
-        self, executor: Executor, entries: Sequence[Entry], skipped: Collection[int] = ()
+        self, executor: Executor, entries: Sequence[RecordedCall], skipped: Collection[int] = ()
     ) -> tuple[set[int], Finished]:
         """Have each discipline repeat some of these recorded calls, and refuse other answers.
 
@@ -276,17 +271,8 @@ class Writer:
             raise RecordError(f"the record {self.path} is {what}; choose another name")
 
     def _require_same_problem(self) -> None:
-        recorded = self.old.runs[-1].description
-        present = json.loads(dumps(vars(self.description)))
-        for key in IDENTITY:
-            then, now = recorded.get(key, {}), present[key]
-            names = []
-            if isinstance(now, dict):
-                names = [name for name in then | now if then.get(name) != now.get(name)]
-            if then != now or (key in ("disciplines", "variables") and list(then) != list(now)):
-                listed = ", ".join(map(repr, names[:5]))
-                where = f": {listed}" if names else " or their order" * (then == now)
-                raise RecordError(
-                    f"the record {self.path} is of another problem, "
-                    f"which differs in its {key}{where}; {START_ANEW}"
-                )
+        if difference := self.description.difference_from(self.old.runs[-1].description):
+            raise RecordError(
+                f"the record {self.path} is of another problem, "
+                f"which differs in its {difference}; {START_ANEW}"
+            )

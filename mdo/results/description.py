@@ -1,16 +1,39 @@
 """A problem as plain data: what results, records and reports know about it."""
 
-from dataclasses import dataclass, field, is_dataclass
-from pathlib import PurePath
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from mdo.modelling.limits import Limits, Variable
-from mdo.modelling.terms import parsed
-from mdo.modelling.wiring import Wiring
+from mdo.names.parsing import array_of, split_case
+from mdo.names.refs import at
+from mdo.names.suggestions import suggestion
 from mdo.partitioning import Partition
+from mdo.results.encoding import plain
+from mdo.spec.terms import have_one_shape
+from mdo.wiring.wiring import Wiring
 from mdo_subsystems.arrays import Floats
+from mdo_subsystems.errors import listed
+
+# The members in which a problem may not differ from that of a record which it resumes.
+IDENTITY = (
+    "disciplines",
+    "variables",
+    "choices",
+    "guesses",
+    "parameters",
+    "constraints",
+    "objective",
+    "sense",
+    "weights",
+    "scenarios",
+    "distributions",
+    "probabilities",
+    "states",
+)
 
 
 @dataclass(frozen=True)
@@ -38,39 +61,83 @@ class Description:
     squares: list[str] = field(default_factory=list)  # the residuals of a fit
 
     @classmethod
-    def of(cls, wiring: Wiring, partition: Partition) -> "Description":
-        problem = wiring.problem
+    def of(cls, wiring: Wiring, partition: Partition | None) -> "Description":
+        """Describe a reduced spec. The reductions' inverses add what they have taken out."""
+        spec, limited = wiring.spec, wiring.spec.constraints
         return cls(
             {
-                code.name: {"inputs": wiring.reads[index], "outputs": wiring.outputs(index)}
-                for index, code in enumerate(wiring.codes)
+                name: {"inputs": wiring.reads[index], "outputs": wiring.outputs(index)}
+                for index, name in enumerate(wiring.names)
             },
-            {name: _variable(each) for name, each in problem.variables.items()},
-            {name: _variable(each) for name, each in problem.guesses.items()},
-            {name: described_constant(value) for name, value in problem.parameters.items()},
-            {name: _limits(each) for name, each in problem.constraints.items()},
-            list(problem.objective),
-            "minimize" if problem.sign > 0 else "maximize",
-            partition.to_dict()["subsystems"],
-            partition.linking,
-            {each.name: float(each.cost) for each in problem.disciplines if each.cost},
-            wiring.units.of,
-            {name: list(each.options) for name, each in problem.choices.items()},
-            {name: weight for name, weight in problem.weights.items() if weight != 1},
-            problem.shares,
-            [name for name in problem.terms if name in problem.variables],
-            {name: _rounded(each.quantiles()) for name, each in problem.distributions.items()},
-            problem.probabilities,
-            problem.states,
-            [parsed(term)[1] for term in wiring.squares],
+            {name: _variable(each) for name, each in spec.variables.items()},
+            {name: _variable(each) for name, each in spec.guesses.items()},
+            {name: _constant(value) for name, value in spec.parameters.items()},
+            {name: _limits(each.limits) for name, each in limited.items()},
+            [goal.term.label for goal in spec.objective],
+            "minimize" if spec.sign > 0 else "maximize",
+            partition.to_dict()["subsystems"] if partition else [],
+            partition.linking if partition else [],
+            costs={each.name: float(each.cost) for each in spec.disciplines if each.cost},
+            weights={goal.term.label: goal.weight for goal in spec.objective if goal.weight != 1},
+            bounds=spec.auxiliaries,
+            distributions={n: _rounded(each.quantiles()) for n, each in spec.distributions.items()},
+            probabilities={n: each.probability for n, each in limited.items() if each.probability},
+            states={name: residual.label for name, residual in spec.states.items()},
         )
-
-    def unit(self, label: str) -> str:
-        return unit_of(label, self.units)
 
     @property
     def names(self) -> list[str]:
+        """Of the disciplines."""
         return list(self.disciplines)
+
+    @property
+    def design(self) -> list[str]:
+        """The names of all that the user lets the optimizer decide."""
+        return [name for name in (*self.variables, *self.choices) if name not in self.bounds]
+
+    def amount(self, label: str, number: str) -> str:
+        """Return the text of a number, followed by the unit that this name or its entries have."""
+        return number + unit_of(label, self.units)
+
+    def heading(self, label: str) -> str:
+        """Return the title of a column or an axis, such as "mass in kg"."""
+        return f"{label} in{unit}" if (unit := unit_of(label, self.units)) else label
+
+    def look_up(self, name: str, values: Mapping[str, Any]) -> Any:
+        """Return the value of a name, with or without a scenario.
+
+        A name that each scenario has gives all their values, in their order: as one array if they
+        have one shape, and as a list if not. One that they share may be asked for in any of them.
+        """
+        if name in values:
+            return values[name]
+        shared, case = split_case(name, self.scenarios)
+        if case in self.scenarios and shared in values:
+            return values[shared]
+        if self.scenarios and all(at(name, each) in values for each in self.scenarios):
+            parts = [values[at(name, each)] for each in self.scenarios]
+            return np.array(parts) if have_one_shape(parts) else parts
+        raise KeyError(f"there is no value for {name!r}{suggestion(name, values)}")
+
+    def used_names(self) -> set[str]:
+        """Return all that a discipline reads, or that the objective or a constraint names."""
+        outputs = {name for each in self.disciplines.values() for name in each["outputs"]}
+        used = {array_of(label, outputs) for label in (*self.objective, *self.constraints)}
+        return used.union(*(each["inputs"] for each in self.disciplines.values()))
+
+    def difference_from(self, recorded: Mapping[str, Any]) -> str | None:
+        """Say where a recorded description is of another problem, if it is."""
+        present = json.loads(json.dumps(plain(self)))
+        for key in IDENTITY:
+            then, now = recorded.get(key, {}), present[key]
+            if isinstance(now, dict) and then != now:
+                names = [name for name in then | now if then.get(name) != now.get(name)]
+                return f"{key}: {listed(list(map(repr, names)))}"
+            if then != now:
+                return key
+            if key in ("disciplines", "variables") and list(then) != list(now):
+                return f"{key} or their order"
+        return None
 
 
 def unit_of(label: str, units: dict[str, str]) -> str:
@@ -78,37 +145,6 @@ def unit_of(label: str, units: dict[str, str]) -> str:
     while label not in units and label.endswith("]"):
         label = label.rpartition("[")[0]
     return f" {units[label]}" if label in units else ""
-
-
-def limits_of(entry: dict[str, Any], like: Any) -> tuple[Floats, Floats]:
-    """Return the flat limits of a described variable or constraint, for a value `like`."""
-    lower, upper = np.array(entry["lower"], float), np.array(entry["upper"], float)
-    limits = Limits(
-        np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
-    )
-    return limits.fitted("", np.shape(like))
-
-
-def plain(value: Any) -> Any:
-    """Convert to what strict JSON holds: lists for arrays, and None for NaN and infinity."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, float):
-        return value if value - value == 0 else None
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, PurePath):
-        return str(value)
-    if is_dataclass(value):
-        value = vars(value)
-    if hasattr(value, "items"):
-        return {key: plain(item) for key, item in value.items()}
-    return value
-
-
-def number(value: float | None) -> float:
-    """Undo `plain`."""
-    return float("nan") if value is None else value
 
 
 def _rounded(values: Floats) -> list[float]:
@@ -124,7 +160,7 @@ def _variable(variable: Variable) -> dict[str, Any]:
     return {"start": plain(variable.start), **_limits(variable.limits)}
 
 
-def described_constant(value: Any) -> Any:
+def _constant(value: Any) -> Any:
     simple = value is None or isinstance(value, float | str | bool)
     numeric = isinstance(value, np.ndarray) and value.dtype.kind in "fb"
     return plain(value) if simple or numeric else type(value).__name__

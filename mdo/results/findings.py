@@ -1,25 +1,41 @@
 """What a run found, in the user's names, units and sign: the data that every view reads."""
 
-from collections import ChainMap
+from collections import ChainMap, Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mdo.modelling.terms import looked_up
-from mdo.modelling.values import Values
+from mdo.names.values import Values
 from mdo.results import settings
 from mdo.results.advice import cost_advice
-from mdo.results.description import Description, limits_of, number
+from mdo.results.description import Description
 from mdo.results.fit import Fit
+from mdo.results.limits import Limit
 from mdo.results.uncertainty import Uncertainty
-from mdo_subsystems.calls.ledger import Ledger, Span
+from mdo_subsystems.calls.account import Account, Span
 from mdo_subsystems.calls.messages import Kind
 from mdo_subsystems.status import Status
 from mdo_subsystems.terminal import visible, visible_lines
 
 CALL_COUNTS = ("calls", "jacobian_calls", "jvp_calls", "vjp_calls")  # one member for each `Kind`
+# The members that a result and a study have in common, which say what they have taken.
+EFFORTS = (*CALL_COUNTS, "vain_calls", "check_calls", "reused_calls", "events", "timeline")
+# The members that describe a result's point.
+POINT = (
+    "objective",
+    "violation",
+    "optimality",
+    "possible_gain",
+    "values",
+    "multipliers",
+    "meets_limits",
+    "worst_violation",
+    "eliminated",
+    "uncertainty",
+    "fit",
+)
 
 
 class Violation(NamedTuple):
@@ -31,10 +47,6 @@ class Violation(NamedTuple):
     unit: str = ""
     is_coupling: bool = False
     is_state: bool = False  # then the excess is how far it would have to move
-
-    @classmethod
-    def restored(cls, data: Sequence[Any] | None) -> "Violation | None":
-        return None if data is None else cls(*data)
 
     @property
     def place(self) -> str:
@@ -74,14 +86,6 @@ class Iteration:
     def __getitem__(self, name: str) -> Any:
         return self.design[name]
 
-    @classmethod
-    def restored(cls, data: Mapping[str, Any]) -> "Iteration":
-        numbers = {
-            key: number(data[key]) for key in ("objective", "violation", "optimality", "step")
-        }
-        worst = {"worst_violation": Violation.restored(data.get("worst_violation"))}
-        return cls(**{**data, **numbers, **worst, "design": Values.of(data["design"])})
-
 
 @dataclass(frozen=True)
 class Failure:
@@ -103,84 +107,34 @@ class Failure:
         return visible_lines(f"{text}\n{self.traceback}".rstrip())
 
 
-def failures_in(ledger: Ledger, reads: Sequence[Sequence[str]]) -> list[Failure]:
+def failures_in(account: Account, reads: Sequence[Sequence[str]]) -> list[Failure]:
     """`reads` holds the names of each discipline's inputs."""
     return [
         Failure(
-            ledger.names[call.discipline],
+            account.names[call.discipline],
             Values.named(reads[call.discipline], call.inputs, call.layout.inputs),
             (f"in its {call.kind.label}: " if call.kind else "") + fault.message,
             fault.traceback,
             fault.timed_out or fault.lost_worker,
         )
-        for call, fault in ledger.faults
+        for call, fault in account.faults
     ]
 
 
-def counts_in(ledger: Ledger) -> dict[str, Any]:
+def counts_in(account: Account) -> dict[str, Any]:
     """Return the members of a result that count each kind of call."""
-    return {name: ledger.counts(kind) for name, kind in zip(CALL_COUNTS, Kind, strict=True)}
+    return {name: account.counts(kind) for name, kind in zip(CALL_COUNTS, Kind, strict=True)}
 
 
-@dataclass(frozen=True)
-class Limit:
-    """One entry of a design variable or constraint, beside its limits."""
-
-    label: str
-    value: float
-    lower: float
-    upper: float
-    multiplier: float
-    is_accepted: bool = False  # as part of a design that was found feasible
-    probability: float | None = None  # with which it must hold; `value` is then the nominal one
-    is_maximized: bool = False  # the objective
-
-    @property
-    def raising_helps(self) -> bool:
-        """Tell whether a higher limit would give a better objective."""
-        return (self.multiplier > 0) == self.is_maximized
-
-    @property
-    def condition(self) -> str:
-        """What follows the limit, where that is written out."""
-        return f" with probability {self.probability:.12g}" if self.probability else ""
-
-    @classmethod
-    def listed(
-        cls, described: Mapping[str, dict[str, Any]], values: Values, multipliers: Mapping[str, Any]
-    ) -> list["Limit"]:
-        rows: list[Limit] = []
-        for name, entry in described.items():
-            if name in values:
-                value = Values.of({name: values[name]})
-                own = np.broadcast_to(multipliers.get(name, 0.0), np.shape(value[name]))
-                columns = value.flat, *limits_of(entry, value[name]), own.ravel()
-                rows += map(cls, value.index.labels(), *(each.tolist() for each in columns))
-        return rows
-
-    def is_met(self, tolerance: float) -> bool:
-        """Without derivatives, the limit is the only size to judge by. One of 0 allows rounding."""
-        nearest = min(max(self.value, self.lower), self.upper)
-        return abs(self.value - nearest) <= (tolerance * abs(nearest) or settings.ROUNDING_AT_ZERO)
-
-    @property
-    def state(self) -> str:
-        """One of "violated", "equal", "lower", "upper", or "" when it is free."""
-        if self.probability and self.multiplier:
-            return "upper" if self.raising_helps else "lower"
-        gap, side = min((self.value - self.lower, "lower"), (self.upper - self.value, "upper"))
-        size = abs(np.nan_to_num(getattr(self, side))) or 1.0
-        is_held = self.multiplier and -gap <= settings.NOISY_MARGIN * size
-        if not (self.is_accepted or is_held or self.is_met(settings.ACTIVE_MARGIN)):
-            return "violated"
-        if self.lower == self.upper:
-            return "equal"
-        near = (
-            settings.NOISY_MARGIN * max(size, 1)
-            if self.multiplier
-            else settings.ACTIVE_MARGIN * size
-        )
-        return side if gap <= near else ""
+def efforts_in(account: Account) -> dict[str, Any]:
+    """Return the `EFFORTS`."""
+    return counts_in(account) | {
+        "vain_calls": account.by_name(account.vain),
+        "check_calls": account.by_name(account.checks),
+        "reused_calls": account.by_name(Counter(index for index, _, _ in account.reused)),
+        "events": list(account.events),
+        "timeline": list(account.spans),
+    }
 
 
 @dataclass(frozen=True, repr=False)
@@ -269,16 +223,11 @@ class Findings:
 
     @property
     def design(self) -> dict[str, Any]:
-        names = [*self.description.variables, *self.description.choices]
-        return {
-            name: self[name]
-            for name in names
-            if name in self and name not in self.description.bounds
-        }
+        return {name: self[name] for name in self.description.design if name in self}
 
     def __getitem__(self, name: str) -> Any:
         values = ChainMap[str, Any](self.given, self.values)  # type: ignore[arg-type]
-        return looked_up(name, values, self.description.scenarios)
+        return self.description.look_up(name, values)
 
     def __contains__(self, name: object) -> bool:
         return name in self.given or name in self.values
@@ -289,7 +238,7 @@ class Findings:
         if self.method not in ("sdp", "csso"):  # the others have no steps on surrogates
             return []
         counts = {
-            name: self.calls[name] + self.derivative_calls(name) for name in self.call_seconds
+            name: self.calls[name] + derivative_calls(self, name) for name in self.call_seconds
         }
         per_call = {name: self.call_seconds[name] / max(n, 1) for name, n in counts.items()}
         per_iteration = {name: n / (self.iterations + 1) for name, n in counts.items()}
@@ -297,25 +246,27 @@ class Findings:
         sizes = {name: np.size(each["start"]) for name, each in self.description.variables.items()}
         return cost_advice(per_iteration, per_call, reads, sizes, self.description.costs)
 
-    def derivative_calls(self, discipline: str) -> int:
-        """Return the calls of a discipline's Jacobian and products together."""
-        counts = self.jacobian_calls, self.jvp_calls, self.vjp_calls
-        return sum(each.get(discipline, 0) for each in counts)
 
-    def limits(self, described: Mapping[str, dict[str, Any]]) -> list[Limit]:
-        """List the entries of `description.variables` or of `description.constraints`."""
-        is_feasible, problem = self.feasible, self.description
-        return [
-            replace(
-                row,
-                is_accepted=is_feasible,
-                is_maximized=problem.sense != "minimize",
-                probability=problem.probabilities.get(name) if entry is constraint else None,
-            )
-            for name, entry in described.items()
-            for constraint in [problem.constraints.get(name)]
-            for row in Limit.listed({name: entry}, self.values, self.multipliers)
-        ]
+def derivative_calls(result: Findings, discipline: str) -> int:
+    """Return the calls of a discipline's Jacobian and products together."""
+    counts = result.jacobian_calls, result.jvp_calls, result.vjp_calls
+    return sum(each.get(discipline, 0) for each in counts)
+
+
+def limits_in(result: Findings, described: Mapping[str, dict[str, Any]]) -> list[Limit]:
+    """List the entries of `description.variables` or of `description.constraints`."""
+    is_feasible, problem = result.feasible, result.description
+    return [
+        replace(
+            row,
+            is_accepted=is_feasible,
+            is_maximized=problem.sense != "minimize",
+            probability=problem.probabilities.get(name) if entry is constraint else None,
+        )
+        for name, entry in described.items()
+        for constraint in [problem.constraints.get(name)]
+        for row in Limit.listed({name: entry}, result.values, result.multipliers)
+    ]
 
 
 def rank(result: Findings) -> tuple[int, float]:

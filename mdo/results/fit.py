@@ -1,14 +1,12 @@
 """How well the data determine the parameters of a least-squares fit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from mdo.modelling.values import Values
+from mdo.names.values import Values
 from mdo.results import settings
-from mdo.results.description import number
 from mdo_subsystems.arrays import Floats
 
 
@@ -27,9 +25,9 @@ class Fit:
     deviation: float
     """Of one weighted residual."""
     degrees_of_freedom: int
-    estimates: Values
+    estimates: Values = field(default_factory=lambda: Values.of({}))
     """By variable."""
-    units: Mapping[str, str]
+    units: Mapping[str, str] = field(default_factory=dict)
     """Of the variables that have one."""
 
     @property
@@ -48,20 +46,3 @@ class Fit:
         pairs = zip(*np.nonzero(sizes >= settings.STRONG_CORRELATION), strict=True)
         found = [(self.labels[i], self.labels[j], float(self.correlations[i, j])) for i, j in pairs]
         return sorted(found, key=lambda each: -abs(each[2]))
-
-    @staticmethod
-    def restored(data: Mapping[str, Any] | None, values: Values) -> "Fit | None":
-        """`values` are those of the result."""
-        if data is None:
-            return None
-        count = len(data["labels"])
-        return Fit(
-            **{
-                "units": {},  # records of format 3 have none
-                **data,
-                "estimates": Values.of({name: values[name] for name in data["standard_errors"]}),
-                "standard_errors": Values.of(data["standard_errors"]),
-                "correlations": np.array(data["correlations"], float).reshape(count, count),
-                "deviation": number(data["deviation"]),
-            }
-        )

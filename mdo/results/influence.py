@@ -6,7 +6,7 @@ import numpy as np
 
 from mdo.results import settings
 from mdo.results.findings import Findings
-from mdo.results.study_findings import StudyFindings, entries
+from mdo.results.study_findings import StudyFindings, entries, inputs_of
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.errors import ProblemError
 
@@ -35,7 +35,7 @@ def influence(study: StudyFindings[Findings], output: str) -> Influence | None:
 
 def varying(study: StudyFindings[Findings], results: list[Findings]) -> dict[str, list[Any]]:
     """Return the values of each entry of the inputs that is not the same in all these results."""
-    rows = [entries(each, study.inputs) for each in results]
+    rows = [entries(each, inputs_of(study)) for each in results]
     labels = (label for label in (rows[0] if rows else ()) if all(label in row for row in rows))
     columns = {label: [row[label] for row in rows] for label in labels}
     return {label: each for label, each in columns.items() if len(set(map(str, each))) > 1}

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from mdo.modelling.disciplines import PathLike
-from mdo.modelling.terms import looked_up
-from mdo.modelling.values import Values
+from mdo.names.values import Values
 from mdo.results.description import Description
-from mdo.results.summary import design_rows, section, uncertainty_lines
+from mdo.results.sections.uncertainty import uncertainty_lines, uncertainty_shown
+from mdo.results.text import design_rows, section
 from mdo.results.uncertainty import Uncertainty
 
 
@@ -24,7 +24,7 @@ class Propagation(Uncertainty):
     description: Description
 
     def __getitem__(self, name: str) -> Any:
-        return looked_up(name, self.values, self.description.scenarios)
+        return self.description.look_up(name, self.values)
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), allow_nan=False)
@@ -37,9 +37,10 @@ class Propagation(Uncertainty):
         return self._html(whole_page=False)
 
     def _html(self, whole_page: bool) -> str:
-        from mdo.results.report import propagation_html  # Jinja2 is slow to import
+        from mdo.results.report import design_html  # Jinja2 is slow to import
 
-        return propagation_html(self, self.design, self.description, whole_page)
+        shown = uncertainty_shown(self)
+        return design_html("propagation.html", self.design, self.description, whole_page, **shown)
 
     def __str__(self) -> str:
         lines = section("design", design_rows(self.design, self.description))

@@ -1,23 +1,17 @@
 """A run's findings, with their views as text, JSON, CSV and HTML."""
 
 import json
-from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 from mdo.modelling.disciplines import PathLike
-from mdo.modelling.values import Values
-from mdo.results.description import Description, number, plain
-from mdo.results.findings import Failure, Findings, Iteration, Violation
-from mdo.results.fit import Fit
-from mdo.results.scenario_table import cells, scenario_table
+from mdo.results.encoding import plain
+from mdo.results.findings import Findings
+from mdo.results.sections.scenarios import cells, scenario_table
 from mdo.results.sensitivities import Sensitivities
 from mdo.results.spreadsheets import write_history, write_rows
 from mdo.results.summary import summary
-from mdo.results.uncertainty import Uncertainty
-from mdo_subsystems.calls.ledger import Span
-from mdo_subsystems.status import Status
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,33 +23,10 @@ class Result(Findings):
         data = {each.name: getattr(self, each.name) for each in fields(Result)}
         data |= {
             "status": self.status.value,
-            "history": [vars(entry) for entry in self.history],
-            "failures": [vars(failure) for failure in self.failures],
             "timeline": [span._asdict() for span in self.timeline],
-            "description": vars(self.description),
         }
         head = {"success": self.success, "iterations": self.iterations, "design": self.design}
         return dict(plain(head | data))
-
-    @staticmethod
-    def restored(data: Mapping[str, Any]) -> "Result":
-        """Undo `to_dict`."""
-        members = {each.name: data[each.name] for each in fields(Result) if each.name in data}
-        numbers = ("objective", "violation", "optimality", "possible_gain")
-        members |= {name: number(data[name]) for name in numbers}
-        members |= {name: Values.of(data[name]) for name in ("values", "multipliers")}
-        failures = (each | {"inputs": Values.of(each["inputs"])} for each in data["failures"])
-        members |= {
-            "status": Status(data["status"]),
-            "worst_violation": Violation.restored(data.get("worst_violation")),
-            "uncertainty": Uncertainty.restored(data.get("uncertainty")),
-            "fit": Fit.restored(data.get("fit"), members["values"]),
-            "history": tuple(map(Iteration.restored, data["history"])),
-            "failures": [Failure(**each) for each in failures],
-            "timeline": [Span(**each) for each in data["timeline"]],
-            "description": Description(**data["description"]),
-        }
-        return Result(**members)
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), allow_nan=False)

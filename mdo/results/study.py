@@ -1,21 +1,18 @@
 """A study's findings, with their views as text, JSON, CSV, a data frame and HTML."""
 
 import json
-from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 from mdo.modelling.disciplines import PathLike
-from mdo.results.description import Description, plain
+from mdo.results.encoding import plain
 from mdo.results.influence import Influence, influence
 from mdo.results.result import Result
 from mdo.results.spreadsheets import write_rows
-from mdo.results.study_findings import StudyFindings
+from mdo.results.study_findings import StudyFindings, rows_of
 from mdo.results.study_summary import study_summary
-from mdo_subsystems.calls.ledger import Span
 from mdo_subsystems.errors import ProblemError
-from mdo_subsystems.status import Status
 from mdo_subsystems.terminal import visible
 
 
@@ -30,20 +27,8 @@ class Study(StudyFindings[Result]):
     def to_dict(self) -> dict[str, Any]:
         """Return everything as plain data. NaN and infinity become None."""
         data = {each.name: getattr(self, each.name) for each in fields(self)}
-        data |= {"status": self.status.value, "description": vars(self.description), "results": []}
+        data |= {"status": self.status.value, "results": []}
         return dict(plain(data)) | {"results": [each.to_dict() for each in self]}
-
-    @staticmethod
-    def restored(data: Mapping[str, Any]) -> "Study":
-        """Undo `to_dict`."""
-        members = {
-            **data,
-            "status": Status(data["status"]),
-            "results": tuple(map(Result.restored, data["results"])),
-            "description": Description(**data["description"]),
-            "timeline": [Span(*each) for each in data["timeline"]],
-        }
-        return Study(**members)
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), allow_nan=False)
@@ -67,7 +52,7 @@ class Study(StudyFindings[Result]):
         Path(path).write_text(self._html(whole_page=True), "utf-8", "backslashreplace")
 
     def _table(self) -> tuple[list[str], list[dict[str, Any]]]:
-        rows = self.rows()
+        rows = rows_of(self)
         fullest_first = sorted(rows, key=len, reverse=True) or [{"number": 0}]
         return list(dict.fromkeys(name for row in fullest_first for name in row)), rows
 

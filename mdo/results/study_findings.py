@@ -6,12 +6,12 @@ from typing import Any, Generic, NamedTuple, TypeVar, overload
 
 import numpy as np
 
-from mdo.modelling.values import Values
+from mdo.names.values import Values
 from mdo.results import settings
 from mdo.results.description import Description
-from mdo.results.findings import Findings, rank
+from mdo.results.findings import Findings, derivative_calls, rank
 from mdo.results.spreadsheets import heading
-from mdo_subsystems.calls.ledger import Span
+from mdo_subsystems.calls.account import Span
 from mdo_subsystems.status import Status
 
 R = TypeVar("R", bound=Findings, covariant=True)
@@ -100,31 +100,28 @@ class StudyFindings(Generic[R], Sequence[R]):
         ]
         return sorted(found, key=lambda each: rank(each.result))
 
-    @property
-    def inputs(self) -> list[str]:
-        """The names that differ from result to result by design."""
-        description = self.description
-        return list(dict.fromkeys([*self.varied, *description.choices, *description.variables]))
 
-    def cost(self, result: Findings) -> float:
-        """Return the objective, with the sign under which less is better."""
-        return result.objective if self.description.sense == "minimize" else -result.objective
+def inputs_of(study: StudyFindings[Findings]) -> list[str]:
+    """The names that differ from result to result by design."""
+    design = sorted(study.description.design, key=lambda name: name in study.description.variables)
+    return list(dict.fromkeys([*study.varied, *design]))
 
-    def rows(self) -> list[dict[str, Any]]:
-        """Return each result's status, inputs and narrow outputs. What it lacks is left out."""
-        rows = []
-        for number, each in enumerate(self):
-            outputs = (n for n in each.values if np.size(each[n]) <= settings.WIDEST_OUTPUT)
-            names = dict.fromkeys([*self.inputs, *self.goals, *outputs])
-            row: dict[str, Any] = {"number": number}
-            row |= {"status": each.status.value, "feasible": each.feasible}
-            row |= {heading(label, COLUMNS): value for label, value in entries(each, names).items()}
-            row |= {} if self.goals else {"objective": each.objective}
-            calls = sum(count + each.derivative_calls(name) for name, count in each.calls.items())
-            reason = each.message if each.status != Status.EVALUATION_FAILED else reason_of(each)
-            row |= {"violation": each.violation, "calls": calls, "message": reason}
-            rows.append(row | {"violated": str(each.worst_violation or "")})
-        return rows
+
+def rows_of(study: StudyFindings[Findings]) -> list[dict[str, Any]]:
+    """Return each result's status, inputs and narrow outputs. What it lacks is left out."""
+    rows = []
+    for number, each in enumerate(study):
+        outputs = (n for n in each.values if np.size(each[n]) <= settings.WIDEST_OUTPUT)
+        names = dict.fromkeys([*inputs_of(study), *study.goals, *outputs])
+        row: dict[str, Any] = {"number": number}
+        row |= {"status": each.status.value, "feasible": each.feasible}
+        row |= {heading(label, COLUMNS): value for label, value in entries(each, names).items()}
+        row |= {} if study.goals else {"objective": each.objective}
+        calls = sum(count + derivative_calls(each, name) for name, count in each.calls.items())
+        reason = each.message if each.status != Status.EVALUATION_FAILED else reason_of(each)
+        row |= {"violation": each.violation, "calls": calls, "message": reason}
+        rows.append(row | {"violated": str(each.worst_violation or "")})
+    return rows
 
 
 def entries(result: Findings, names: Any) -> dict[str, Any]:

@@ -1,11 +1,12 @@
 """A study as a short table."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from mdo.results import settings
 from mdo.results.findings import Findings
-from mdo.results.study_findings import StudyFindings, entries
+from mdo.results.study_findings import StudyFindings, entries, inputs_of
+from mdo.results.text import aligned
 from mdo_subsystems.errors import listed
 from mdo_subsystems.terminal import visible
 
@@ -47,21 +48,9 @@ def _columns(study: StudyFindings[Findings], result: Findings) -> dict[str, Any]
     row = entries(result, [*study.varied, *study.goals])
     if not study.goals and study.description.objective and result.history:
         row[objective_label(study)] = result.objective
-    return row | entries(result, study.inputs)
+    return row | entries(result, inputs_of(study))
 
 
 def objective_label(study: StudyFindings[Findings]) -> str:
     names = study.description.objective
     return names[0] if len(names) == 1 else "objective"
-
-
-def cell(value: Any) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
-
-
-def aligned(rows: Sequence[dict[str, Any]]) -> list[str]:
-    headings = list(dict.fromkeys(name for row in sorted(rows, key=len)[::-1] for name in row))
-    lines = [headings, *([cell(row.get(name, "")) for name in headings] for row in rows)]
-    lines = [list(map(visible, line)) for line in lines]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return ["  " + "  ".join(map(str.rjust, line, widths)) for line in lines]

@@ -2,29 +2,28 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mdo.engine.first_calls import FirstCalls
 from mdo.engine.formulation import Formulation
-from mdo.engine.settings import START_TOLERANCE
-from mdo.engine.workers import Workers
-from mdo.modelling.moments import nominal
 from mdo.modelling.problem import Problem
-from mdo.modelling.terms import looked_up
-from mdo.modelling.values import Values
-from mdo.modelling.wiring import Wiring
+from mdo.names.values import Values
+from mdo.reductions import expanded
+from mdo.reductions.held import with_choices_held
+from mdo.results.description import Description
 from mdo.results.findings import counts_in, failures_in
+from mdo.runtime.given_start import Start, posed
+from mdo.runtime.workers import Workers
 from mdo.tasks import settings
-from mdo.tasks.given_start import Seed, seeded
+from mdo.wiring.wiring import Wiring
 from mdo_coordinators.coupled.analysis import CoupledSystem
-from mdo_coordinators.system import System
 from mdo_subsystems.arguments import require_choice
 from mdo_subsystems.arrays import selection
+from mdo_subsystems.calls.account import Account
 from mdo_subsystems.calls.ledger import Ledger
 from mdo_subsystems.derivatives.differences import CENTRAL
 from mdo_subsystems.errors import EvaluationError
@@ -41,13 +40,13 @@ class Analysis:
     """`[output][variable]`, shaped as the output followed by the variable."""
     calls: Mapping[str, int]
     jacobian_calls: Mapping[str, int]
-    jvp_calls: Mapping[str, int] = field(default_factory=dict)
-    vjp_calls: Mapping[str, int] = field(default_factory=dict)
-    eliminated: Sequence[str] = ()
-    scenarios: Sequence[str] = ()
+    jvp_calls: Mapping[str, int]
+    vjp_calls: Mapping[str, int]
+    eliminated: Sequence[str]
+    description: Description
 
     def __getitem__(self, name: str) -> Any:
-        return looked_up(name, self.values, self.scenarios)
+        return self.description.look_up(name, self.values)
 
     def __repr__(self) -> str:
         return f"<Analysis {self.values!r:.2000}>"
@@ -73,7 +72,7 @@ def analyze(
     problem: Problem,
     scheme: Scheme = "gauss-seidel",
     *,
-    start: Seed = None,
+    start: Start = None,
     workers: int | None = None,
     address: str | None = None,
 ) -> Analysis:
@@ -83,60 +82,47 @@ def analyze(
     singular raises `AnalysisError`, and a failing discipline `EvaluationError`.
     """
     require_choice("scheme", scheme, SCHEMES)
-    wiring, seed = seeded(nominal(problem), start)
-    pool = Workers(workers, address)
-    with started(wiring, pool, seed, whole=True, scheme=scheme) as (formulation, system):
-        formulation.solve_states(system, START_TOLERANCE)
+    instance = posed(expanded(problem, is_nominal=True), start).reduced(with_choices_held)
+    with explained(instance.wiring, Workers(workers, address)) as executor:
+        calls = FirstCalls(instance.wiring, executor.call, instance.start)
+        formulation = Formulation(calls, settings.ANALYSIS_TOLERANCE, whole=True, scheme=scheme)
+        index, system = formulation.index, formulation.system(executor, None)
+        formulation.solve_states(system)
         first = formulation.calibrated(system)
         differenced = system.evaluator.widen(CENTRAL, system.model.differenced)
         solver = CoupledSystem(system, scheme)
         point = solver.differentiate(solver.solve(first.x, first), None if differenced else first)
 
     def totals(output: str) -> dict[str, Any]:
-        if output in formulation.states:
-            partials = selection(formulation.variables.positions(output), len(point.x))
+        if output in index.states:
+            partials = selection(index.variables.positions(output), len(point.x))
         else:
-            partials = point.derivatives()[formulation.outputs.slices[output]]
+            partials = point.derivatives()[index.outputs.slices[output]]
         rows = solver.totals(point, partials)
         blocks = {
-            name: rows[:, columns].reshape(formulation.shapes[output] + formulation.shapes[name])
-            for name, columns in formulation.design.slices.items()
+            name: rows[:, columns].reshape(index.shapes[output] + index.shapes[name])
+            for name, columns in index.design.slices.items()
         }
         return {name: block if block.ndim else float(block) for name, block in blocks.items()}
 
-    ledger = system.executor.ledger
-    derivatives = _OnDemand(formulation.outputs.shapes | formulation.states, totals)
-    values, eliminated = formulation.values(formulation.tightened(point)), formulation.eliminated
-    scenarios = list(wiring.problem.shares)
     return Analysis(
-        values, derivatives, **counts_in(ledger), eliminated=eliminated, scenarios=scenarios
+        index.values(formulation.tightened(point)),
+        _OnDemand(index.outputs.shapes | index.states, totals),
+        **counts_in(executor.ledger.account),
+        eliminated=index.eliminated,
+        description=instance.description(),
     )
 
 
 @contextmanager
-def started(
-    wiring: Wiring,
-    workers: Workers,
-    seed: Mapping[str, ArrayLike],
-    whole: bool,
-    scheme: Scheme = "gauss-seidel",
-) -> Iterator[tuple[Formulation, System]]:
-    """Call each discipline once."""
-    with explained(wiring, workers) as executor:
-        first = FirstCalls(wiring, executor.call, seed)
-        formulation = Formulation(wiring, first, settings.ANALYSIS_TOLERANCE, whole, scheme)
-        yield formulation, formulation.system(executor, None)
-
-
-@contextmanager
 def explained(wiring: Wiring, workers: Workers) -> Iterator[Executor]:
-    """An `EvaluationError` from within gets the failure behind it."""
-    ledger = Ledger([code.name for code in wiring.codes])
+    """Open the workers for a task that is no run, and add its cause to an `EvaluationError`."""
+    ledger = Ledger(Account(wiring.names))
     try:
         with workers.open(wiring.codes, ledger) as executor, np.errstate(all="ignore"):
             yield executor
     except EvaluationError as error:
-        if not ledger.faults:
+        if not ledger.account.faults:
             raise
-        cause = failures_in(ledger, wiring.reads)[-1]
+        cause = failures_in(ledger.account, wiring.reads)[-1]
         raise type(error)(f"{error}\n{cause}") from None

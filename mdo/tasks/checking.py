@@ -7,18 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from mdo.engine.first_calls import FirstCalls
 from mdo.engine.formulation import Formulation
-from mdo.engine.settings import START_TOLERANCE
-from mdo.engine.workers import Workers
-from mdo.modelling.entries import array_of
-from mdo.modelling.moments import nominal
 from mdo.modelling.problem import Problem
-from mdo.modelling.wiring import Wiring, require_goal, wire
+from mdo.reductions import expanded
+from mdo.reductions.held import held_values, with_choices_held
+from mdo.reductions.units import unit_warnings
 from mdo.results.advice import cost_advice
-from mdo.results.description import plain
+from mdo.results.encoding import plain
+from mdo.runtime.given_start import posed
+from mdo.runtime.workers import Workers
+from mdo.spec.stating import require_goal
 from mdo.tasks import settings
-from mdo.tasks.analyzing import started
+from mdo.tasks.analyzing import explained
 from mdo.tasks.derivative_checks import JacobianCheck, compare
+from mdo.wiring.wiring import Wiring
 from mdo_coordinators.coupled.analysis import CoupledSystem
 from mdo_coordinators.surrogates.models import calls_per_iteration
 from mdo_coordinators.system import System
@@ -88,24 +91,25 @@ class Check:
 
 def check(problem: Problem, *, workers: int | None = None, address: str | None = None) -> Check:
     """Call each discipline, and test supplied Jacobians. Wrong wiring raises `ProblemError`."""
-    wire(problem)  # for mistakes in what is uncertain
-    wiring = wire(nominal(problem))
+    posed(problem)  # for the mistakes that the nominal problem would not show
+    instance = posed(stated := expanded(problem, is_nominal=True))
     require_goal(problem)
-    found = Check([], [*_statement_warnings(wiring), *wiring.units.warnings], {}, {})
+    wiring = instance.reduced(with_choices_held).wiring
+    found = Check([], [*_statement_warnings(instance.wiring), *unit_warnings(stated.spec)], {}, {})
     try:
-        with started(wiring, Workers(workers, address), {}, whole=False) as (formulation, system):
-            ledger = system.executor.ledger
+        with explained(wiring, Workers(workers, address)) as executor:
+            first = FirstCalls(wiring, executor.call, {})
+            formulation = Formulation(first, settings.ANALYSIS_TOLERANCE)
+            system, timings = formulation.system(executor, None), executor.ledger.activity.timings
             found.seconds.update(
-                {name: ledger.timings.of(i) or 0.0 for i, name in enumerate(ledger.names)}
+                {name: timings.of(i) or 0.0 for i, name in enumerate(wiring.names)}
             )
-            for name, source in formulation.sources.items():
-                value = None if name in wiring.files else formulation.first[name][()]
-                found.readings[name] = OutputReading(value, source)
-            formulation.solve_states(system, START_TOLERANCE)
+            found.readings.update(_readings(first))
+            formulation.solve_states(system)
             point = formulation.calibrated(system)
-            if formulation.states:
+            if formulation.index.states:
                 CoupledSystem(system).require_regular(point)
-            found.eliminated.extend(formulation.eliminated)
+            found.eliminated.extend(formulation.index.eliminated)
             for local in system.model.near(point, range(len(system.model.elements))):
                 for own in local.element.parts(local):
                     _check_derivatives(found, wiring, own, system.evaluator)
@@ -114,6 +118,13 @@ def check(problem: Problem, *, workers: int | None = None, address: str | None =
     except EvaluationError as error:
         found.errors.append(str(error))
     return found
+
+
+def _readings(first: FirstCalls) -> Iterator[tuple[str, OutputReading]]:
+    wiring, outputs = first.wiring, first.outputs()
+    for index, outcome in sorted(first.outcomes.items()):
+        for name, source in zip(wiring.outputs(index), outcome.sources, strict=False):
+            yield name, OutputReading(None if name in wiring.files else outputs[name][()], source)
 
 
 def _check_derivatives(
@@ -141,32 +152,30 @@ def _cost_advice(wiring: Wiring, formulation: Formulation, seconds: dict[str, fl
         for index in element.disciplines
     }
     reads = {code.name: names for code, names in zip(wiring.codes, wiring.reads, strict=True)}
-    sizes = {name: prod(shape) for name, shape in formulation.design.shapes.items()}
-    declared = {each.name for each in wiring.problem.disciplines if each.cost}
+    sizes = {name: prod(shape) for name, shape in formulation.index.design.shapes.items()}
+    declared = {each.name for each in wiring.spec.disciplines if each.cost}
     return cost_advice(per_iteration, seconds, reads, sizes, declared)
 
 
 def _statement_warnings(wiring: Wiring) -> Iterator[str]:
-    problem, used = wiring.problem, wiring.goals.union(*wiring.reads)
-    used |= {array_of(each, wiring.writer) for each in problem.states.values()}
-    inputs = {name for each in problem.disciplines for name in each.inputs.values()}
-    for name, variable in problem.variables.items():
+    spec, used = wiring.spec, wiring.used
+    for name, variable in spec.variables.items():
         if name not in used:
             yield f"variable {name!r} is unused: no discipline reads it"
         start, limits = np.asarray(variable.start), variable.limits
         if np.any((start < limits.lower) | (start > limits.upper)):
             yield f"variable {name!r} starts outside its bounds, and is moved inside"
-    for name in problem.constants:
-        if name not in inputs:
-            kind = "choice" if name in problem.choices else "parameter"
+    for name in held_values(spec):
+        if name not in used:
+            kind = "parameter" if name in spec.parameters else "choice"
             yield f"{kind} {name!r} is unused: no discipline reads it"
-    for each in problem.disciplines:
+    for each in spec.disciplines:
         if used.isdisjoint(each.outputs.values()):
             yield f"discipline {each.name!r} is unused: its outputs feed nothing, yet it is called"
 
 
 def _derivative_warnings(formulation: Formulation, system: System, point: Point) -> Iterator[str]:
-    design, scale = formulation.design, system.evaluator.scale(point.x)
+    design, scale = formulation.index.design, system.evaluator.scale(point.x)
     rows, columns, values = Entries.of(point.derivatives())
     sizes = np.maximum(np.abs(point.outputs), row_norms(point.derivatives(), scale))
     shares = values * scale[columns] / np.maximum(sizes[rows], TINY)

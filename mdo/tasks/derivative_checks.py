@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mdo.modelling.values import Index
-from mdo.modelling.wiring import Wiring
+from mdo.names.values import Index
 from mdo.tasks import settings
+from mdo.wiring.wiring import Wiring
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.calls.messages import Kind
 from mdo_subsystems.calls.plans import Plan, attempt, together

@@ -9,7 +9,7 @@ from mdo.adapters.openmdao import keep_faint_partials
 from mdo.adapters.openmdao_problem import DrivenModel
 from mdo.modelling.disciplines import Discipline
 from mdo.results.result import Result
-from mdo.tasks.solving import solve
+from mdo.solve import solve
 from mdo_subsystems.errors import EvaluationError, ProblemError
 from mdo_subsystems.terminal import visible_lines
 

@@ -1,24 +1,27 @@
 """`propagate`: one design under uncertainty."""
 
-from mdo.engine.workers import Workers
+from dataclasses import replace
+
 from mdo.modelling.problem import Problem
 from mdo.partitioning import partition_wired
-from mdo.results.description import Description
+from mdo.reductions.held import with_choices_held
 from mdo.results.findings import failures_in
 from mdo.results.propagation import Propagation
+from mdo.runtime.given_start import Start, posed
+from mdo.runtime.workers import Workers
 from mdo.tasks import settings
 from mdo.tasks.analyzing import explained
-from mdo.tasks.given_start import Seed, seeded
 from mdo.uncertainty.assessment import Assessment
 from mdo.uncertainty.responses import Responses
 from mdo_subsystems.arguments import require_count
 from mdo_subsystems.calls.messages import Kind
 from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.settings import TOLERANCE
 
 
 def propagate(
     problem: Problem,
-    design: Seed = None,
+    design: Start = None,
     seed: int = 0,
     *,
     samples: int | None = None,
@@ -35,25 +38,23 @@ def propagate(
     require_count("seed", seed, least=0)
     if samples is not None:
         require_count("samples", samples, least=1, most=settings.MOST_SAMPLES)
-    wiring, starts = seeded(problem, design)
-    if not wiring.problem.distributions:
+    instance = posed(problem, design).reduced(with_choices_held)
+    if not (wiring := instance.wiring).spec.distributions:
         raise ProblemError(
             "nothing is uncertain; call problem.uncertain, or give a variable scatter="
         )
     with explained(wiring, Workers(workers, address)) as executor:
-        responses = Responses(wiring, executor, starts)
-        assessment = Assessment(responses, settings.LIMIT_TOLERANCE, seed, every_limit=True)
+        responses = Responses(wiring, executor, instance.start)
+        assessment = Assessment(responses, TOLERANCE, seed, every_limit=True)
         found = responses.run(assessment.in_full(samples))
     if found.warnings:
         found.warnings.append(
-            str(failures_in(executor.ledger, wiring.reads)[-1]).partition("\n")[0]
+            str(failures_in(executor.ledger.account, wiring.reads)[-1]).partition("\n")[0]
         )
-    description, nominal = Description.of(wiring, partition_wired(wiring)), responses.nominal
-    chosen = {
-        name: nominal[name] for name in description.variables if name not in description.bounds
-    }
-    chosen |= {name: each.value for name, each in wiring.problem.choices.items()}
-    calls = executor.ledger.counts(Kind.VALUE)
+    description = replace(instance, partition=partition_wired(wiring)).description()
+    nominal, calls = responses.nominal, executor.ledger.account.counts(Kind.VALUE)
+    values = {**wiring.spec.parameters, **nominal}
+    chosen = {name: values[name] for name in description.design}
     return Propagation(
         **vars(found), values=nominal, design=chosen, calls=calls, description=description
     )

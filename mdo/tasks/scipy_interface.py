@@ -4,7 +4,7 @@ import inspect
 import sys
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,12 @@ from scipy import sparse
 from mdo.modelling.disciplines import Discipline
 from mdo.modelling.limits import finite
 from mdo.modelling.problem import Problem
-from mdo.results.findings import Iteration
+from mdo.reductions.instance import Instance
+from mdo.results.findings import Iteration, limits_in
 from mdo.results.result import Result
-from mdo.tasks.solving import optimize, options_of, solve
+from mdo.runtime.given_start import posed
+from mdo.runtime.options import Options
+from mdo.solve import solve_instance
 from mdo_coordinators.system import Method
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.calls.code import Function
@@ -31,7 +34,7 @@ SCIPY_NAMES = {
     "ftol": "tolerance",
     "gtol": "tolerance",
 }
-PASSED_ON = inspect.signature(solve).parameters.keys() - {"problem", "callback", "start"}
+PASSED_ON = {each.name for each in fields(Options)} - {"callback", "start"}
 
 
 def minimize(
@@ -74,20 +77,16 @@ def minimize(
     for discipline, lower, upper in rows:
         problem.constrain(discipline.name, lower, upper)
     problem.minimize("f")
-    plain = (
-        each for each in problem.disciplines if not each.has_jacobian and each.sparsity is None
-    )
-    problem.one_simulator = [each.name for each in plain]
     problem.subsystem("all", problem.disciplines)
 
     listener = None if callback is None else _Listener(callback, OptimizeResult)
-    result, iterate = optimize(problem, options_of(settings | {"callback": listener}))
+    result, _, slope = solve_instance(_posed(problem), Options(**settings, callback=listener))
     if result.status == Status.INTERRUPTED and not (listener and listener.has_stopped):
         raise KeyboardInterrupt  # as SciPy does, so that a loop around this call ends too
     return OptimizeResult(
         x=result["x"],
         fun=result.objective,
-        jac=np.full(len(start), np.nan) if iterate is None else iterate.here.gradient,
+        jac=np.full(len(start), np.nan) if slope is None else slope.gradient,
         success=result.success,
         status=list(Status).index(result.status),
         message=f"{result.status}: {result.message}",
@@ -100,6 +99,16 @@ def minimize(
         bound_multipliers=result.multipliers.get("x"),
         result=result,
     )
+
+
+def _posed(problem: Problem) -> Instance:
+    """Functions without derivatives often come from one simulation, so probe them together."""
+    instance = posed(problem)
+    disciplines = tuple(
+        replace(each, shares_probes=not each.has_jacobian and each.sparsity is None)
+        for each in instance.spec.disciplines
+    )
+    return instance.restated(replace(instance.spec, disciplines=disciplines))
 
 
 def _settings(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
@@ -220,5 +229,5 @@ class _Listener:
 
 def _multipliers(result: Result) -> Floats:
     """Return d(fun)/d(limit) per constraint row, equalities first, as SLSQP orders them."""
-    rows = result.limits(result.description.constraints)
+    rows = limits_in(result, result.description.constraints)
     return np.array([row.multiplier for row in sorted(rows, key=lambda r: r.lower != r.upper)])

@@ -6,17 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from mdo.engine.workers import Workers
+from mdo.engine.first_calls import FirstCalls
+from mdo.engine.formulation import Formulation
+from mdo.modelling.limits import checked_variable
 from mdo.modelling.problem import Problem
-from mdo.modelling.suggestions import suggestion
-from mdo.modelling.terms import at
-from mdo.modelling.values import Index
-from mdo.modelling.wiring import require_goal, wire
+from mdo.names.suggestions import suggestion
+from mdo.names.values import Index
+from mdo.reductions.held import at_values, with_choices_held
+from mdo.reductions.jacobians import with_usable_jacobians
 from mdo.results.findings import counts_in
 from mdo.results.result import Result
 from mdo.results.sensitivities import Sensitivities
-from mdo.tasks.analyzing import started
-from mdo.tasks.given_start import starts_in
+from mdo.runtime.given_start import posed
+from mdo.runtime.workers import Workers
+from mdo.spec.spec import Spec
+from mdo.spec.stating import require_goal
+from mdo.tasks import settings
+from mdo.tasks.analyzing import explained
+from mdo.wiring.wiring import Wiring
 from mdo_coordinators.sensitivities.known_optimum import known_optimum
 from mdo_coordinators.sensitivities.parametric import Parametric
 from mdo_subsystems.errors import ProblemError
@@ -36,8 +43,8 @@ def sensitivities(
     """
     if not isinstance(result, Result) or not result.success:
         raise ProblemError(f"{result!r:.80} is no optimum, so it has no sensitivities")
-    stated = wire(problem).problem.with_values(result.given)
-    require_goal(stated)
+    stated = at_values(posed(problem).spec, result.given)
+    require_goal(problem)
     if stated.distributions:
         raise ProblemError("an optimum under uncertainty has no sensitivities; use mdo.sweep")
     for name in stated.variables.keys() - result.values.keys():
@@ -45,19 +52,16 @@ def sensitivities(
     names = [parameters] if isinstance(parameters, str) else list(parameters)
     if not (copies := {name: _copies(name, stated) for name in names}):
         raise ProblemError("name at least one parameter")
-    asked, freed = (
-        Index({n: np.shape(stated.parameters[own[0]]) for n, own in copies.items()}),
-        stated.with_values({}),
-    )
-    for name in dict.fromkeys(name for own in copies.values() for name in own):
-        freed.variable(name, freed.parameters.pop(name), units=stated.units.get(name))
-    wiring = wire(freed)
-    seed = starts_in(result.values, wiring)
-    with started(wiring, Workers(workers, address), seed, whole=False) as (formulation, system):
-        shifts = np.zeros((formulation.variables.size, asked.size))
+    asked = Index({name: np.shape(stated.parameters[own[0]]) for name, own in copies.items()})
+    wiring = Wiring(_freed(stated, [name for own in copies.values() for name in own]))
+    with explained(wiring, Workers(workers, address)) as executor:
+        first = FirstCalls(wiring, executor.call, wiring.starts_in(result.values))
+        formulation = Formulation(first, settings.ANALYSIS_TOLERANCE)
+        index, system = formulation.index, formulation.system(executor, None)
+        shifts = np.zeros((index.variables.size, asked.size))
         for name, own in copies.items():
             for each in own:
-                shifts[formulation.variables.positions(each), asked.positions(name)] = 1
+                shifts[index.variables.positions(each), asked.positions(name)] = 1
         # The parameters are held while the optimum is measured, since no Jacobian need cover them.
         free, x, is_held = system.model, formulation.start.x, shifts.any(axis=1)
         lower, upper = (np.where(is_held, x, each) for each in (free.lower, free.upper))
@@ -73,25 +77,29 @@ def sensitivities(
         return {name: block if block.ndim else float(block) for name, block in blocks.items()}
 
     design = {
-        name: by_parameter(
-            found.variables[formulation.variables.slices[name]], formulation.shapes[name]
-        )
+        name: by_parameter(found.variables[index.variables.slices[name]], index.shapes[name])
         for name in stated.variables
-        if name not in stated.terms
+        if name not in stated.auxiliaries
     }
     objective = by_parameter(stated.sign * found.objective, ())
-    return Sensitivities(objective, design, found.warnings, **counts_in(system.executor.ledger))
+    return Sensitivities(objective, design, found.warnings, **counts_in(executor.ledger.account))
 
 
-def _copies(name: str, problem: Problem) -> list[str]:
-    own = [
-        each
-        for each in (name, *(at(name, case) for case in problem.shares))
-        if each in problem.parameters
-    ]
+def _freed(spec: Spec, names: list[str]) -> Spec:
+    """Make these parameters variables, and hold the choices."""
+    values = {name: np.array(spec.parameters[name]) for name in names}
+    freed = {name: checked_variable(name, each, None, None, None) for name, each in values.items()}
+    others = {name: each for name, each in spec.parameters.items() if name not in freed}
+    spec = replace(spec, variables={**spec.variables, **freed}, parameters=others)
+    return with_usable_jacobians(with_choices_held(spec)[0])[0]
+
+
+def _copies(name: str, spec: Spec) -> list[str]:
+    """Return the parameters that a name stands for: itself, and its copies."""
+    own = [each for each in (name, *spec.copies.get(name, ())) if each in spec.parameters]
     if not own:
-        raise ProblemError(f"{name!r} is no parameter{suggestion(name, problem.parameters)}")
-    if not all(isinstance(problem.parameters[each], float | np.ndarray) for each in own):
+        raise ProblemError(f"{name!r} is no parameter{suggestion(name, spec.parameters)}")
+    if not all(isinstance(spec.parameters[each], float | np.ndarray) for each in own):
         raise ProblemError(
             f"the parameter {name!r} is no number, so nothing has a derivative by it"
         )

@@ -1,1 +1,1 @@
-"""Design under uncertainty: moments and probabilities, and their rewrite as scenarios."""
+"""Design under uncertainty: how moments and probabilities are measured, and stated as goals."""

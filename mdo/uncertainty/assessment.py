@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mdo.modelling.terms import at, have_one_shape
-from mdo.modelling.values import Index, Values
-from mdo.results.description import plain
+from mdo.names.values import Index, Values
+from mdo.results.encoding import plain
 from mdo.results.uncertainty import Uncertainty
+from mdo.spec.terms import Moment, have_one_shape
 from mdo.uncertainty import settings
 from mdo.uncertainty.importance import first_order_shares
 from mdo.uncertainty.limit_state import LimitState
@@ -26,25 +26,27 @@ class Assessment:
         self, responses: Responses, tolerance: float, seed: int = 0, every_limit: bool = False
     ) -> None:
         """Limits without a probability are left out, unless `every_limit` is wanted."""
-        self.responses, wiring = responses, responses.wiring
-        self.problem = problem = wiring.problem
+        self.responses, self.spec = responses, responses.wiring.spec
         self.quadrature, self.seed = Quadrature(responses.inputs), seed
+        moments = {term.label: term for term in self.spec.terms if isinstance(term, Moment)}
         self.moments = [
-            MomentGoal(term, each, self.quadrature, responses, seed)
-            for term, each in wiring.moments.items()
+            MomentGoal(each, self.quadrature, responses, seed) for each in moments.values()
         ]
+        limited = self.spec.constraints
         plain_limits = (
             name
-            for name, limits in problem.constraints.items()
+            for name, each in limited.items()
             if every_limit
-            and name not in wiring.moments
-            and name not in problem.gaps
-            and (limits.lower < limits.upper).all()
+            and name not in moments
+            and not each.minus
+            and (each.limits.lower < each.limits.upper).all()
         )
-        names = dict.fromkeys([*problem.probabilities, *plain_limits])
+        names = dict.fromkeys(
+            [*(n for n, each in limited.items() if each.probability), *plain_limits]
+        )
         states = (LimitState(responses, name, tolerance) for name in names)
         self.limits = [
-            Reliability(each, 1 - problem.probabilities.get(each.name, 0.5), seed)
+            Reliability(each, 1 - (limited[each.name].probability or 0.5), seed)
             for each in states
             if len(each.limits)
         ]
@@ -79,13 +81,10 @@ class Assessment:
         )
         yield from self.of_design()
         found = self.found([whole])
-        for name in whole.names:
-            bare = name.rpartition("@")[0]
-            cases = [at(bare, case) for case in self.problem.shares]
-            is_in_each = cases and name == cases[0] and set(cases) <= set(whole.names)
-            if is_in_each and have_one_shape(nominal[each] for each in cases):
-                moments = whole.of(cases).moments(list(self.problem.shares.values()))
-                _enter(Index({bare: np.shape(nominal[name])}), moments, found)
+        for name, shares in self.spec.copies.items():
+            if shares.keys() <= set(whole.names) and have_one_shape(nominal[n] for n in shares):
+                moments = whole.of(list(shares)).moments(list(shares.values()))
+                _enter(Index({name: np.shape(nominal[next(iter(shares))])}), moments, found)
         return found
 
     def out_of_range(self) -> Plan[list[tuple[str, float]]]:
@@ -115,7 +114,7 @@ class Assessment:
             name, is_bound = limit.name, not estimate.is_known
             found.probabilities[name] = 1 - (estimate.bound if is_bound else estimate.probability)
             found.probability_errors[name] = estimate.bound if is_bound else estimate.error
-            lower, upper = self.problem.constraints[name].fitted(name, limit.shape)
+            lower, upper = self.spec.constraints[name].limits.fitted(name, limit.shape)
             sample = next(own for own in samples if name in own.names).of([name])
             levels = (np.arange(settings.FIRST_SAMPLES) + 0.5) / settings.FIRST_SAMPLES
             found.limits[name] = plain(
@@ -123,18 +122,17 @@ class Assessment:
                     "label": Index({name: limit.shape}).label(entry),
                     "lower": lower[entry],
                     "upper": upper[entry],
-                    "required": self.problem.probabilities.get(name),
+                    "required": self.spec.constraints[name].probability,
                     "samples": sample.quantiles(levels)[:, entry],
                     "is_bound": is_bound,
                     "method": each.method,
                 }
             )
-        for name in list(found.probabilities):
-            bare, _, case = name.rpartition("@")
-            least = found.probabilities.get(bare, np.inf)
-            if case in self.problem.shares and found.probabilities[name] < least:
-                found.probabilities[bare] = found.probabilities[name]
-                found.probability_errors[bare] = found.probability_errors[name]
+        for name, copies in self.spec.copies.items():
+            if own := [each for each in copies if each in found.probabilities]:
+                least = min(own, key=found.probabilities.__getitem__)
+                found.probabilities[name] = found.probabilities[least]
+                found.probability_errors[name] = found.probability_errors[least]
         return found
 
     def _describe(self, sample: Sample, found: Uncertainty) -> None:

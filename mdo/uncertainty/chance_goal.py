@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from mdo.modelling.disciplines import Discipline
-from mdo.modelling.entries import array_of, places_in
-from mdo.modelling.limits import Limits
-from mdo.modelling.terms import at
-from mdo.modelling.values import Values
+from mdo.modelling.limits import Limits, checked_limits, checked_variable
+from mdo.names.refs import Ref, at
+from mdo.names.values import Values
+from mdo.reductions.draws.copies import Copies
+from mdo.spec.spec import Constraint, DisciplineSpec
 from mdo.uncertainty import settings
-from mdo.uncertainty.copies import Copies
 from mdo.uncertainty.limit_state import Region, index_of, tail
 from mdo.uncertainty.reliability import Reliability
 from mdo_subsystems.arrays import Mask
@@ -46,14 +45,11 @@ class ChanceGoal:
         return self.reliability.agrees(self.is_active)
 
     def state(self, copies: Copies, number: int) -> None:
-        new, limits, reliability = (
-            copies.new,
-            copies.stated.constraints[self.name],
-            self.reliability,
-        )
+        reliability, stated = self.reliability, copies.stated.constraints[self.name]
+        [ref] = stated.term.refs
         self.rows, self.shifts = [], {}
         if not reliability.regions or reliability.objection:
-            return self._state_quantile(copies, limits)
+            return self._state_quantile(copies, ref, stated.limits)
         sharing, left = reliability.allocation()
         for count, region in enumerate(reliability.regions, 1):
             tag, side = f"design point {number}.{count}", self.limit.sides[region.component]
@@ -66,54 +62,51 @@ class ChanceGoal:
             if region in sharing:
                 ends = (index_of(left * s) + region.correction for s in (1, settings.LEAST_SHARE))
                 bounds = sorted(-side * region.slope * (end - region.radius) for end in ends)
-                new.variable(variable, shift, *bounds, scale=region.slope)
+                lower, upper = bounds
+                copies.variables[variable] = checked_variable(
+                    variable, np.array(shift), lower, upper, region.slope
+                )
                 self.shifts[variable], shift = region, 0.0
             held = self.limit.held_in(region, reliability.regions)
             u = region.radius * np.array([region.direction, *region.cuts])
             for cut, draw in enumerate(self.limit.responses.inputs.at(u)):
-                row = name = copies.name(self.name, tag + "+" * cut, draw)
-                if region in sharing:
-                    new.gaps[row := f"{name} - {variable}"] = name, variable
-                sides = vars(new.constraints.get(row, Limits(np.array(-np.inf), np.array(np.inf))))
+                there = copies.at_draw(ref, tag + "+" * cut, draw)
+                minus = variable if region in sharing else None
+                row = f"{there.label} - {minus}" if minus else there.label
+                sides = vars(copies.constraints.get(row, Constraint(there)).limits)
                 own, tighter = ("upper", np.minimum) if side > 0 else ("lower", np.maximum)
-                new.constraints[row] = Limits(**sides | {own: tighter(sides[own], held + shift)})
+                limits = Limits(**sides | {own: tighter(sides[own], held + shift)})
+                copies.constraints[row] = Constraint(there, limits, minus)
                 self.rows.append(row)
         if self.shifts:
-            total, name = (
-                _Total({n: self._line(r) for n, r in self.shifts.items()}),
-                f"the index of {self.name}",
-            )
-            new.disciplines.append(Discipline(name, total, list(self.shifts), name))
-            new.constrain(name, lower=_index_of_sum(left))
+            total = _Total({name: self._line(each) for name, each in self.shifts.items()})
+            name, shifts = f"the index of {self.name}", {name: name for name in self.shifts}
+            _add_limit(copies, DisciplineSpec.of(name, total, shifts, name), _index_of_sum(left))
         return None
 
-    def _state_quantile(self, copies: Copies, limits: Limits) -> None:
+    def _state_quantile(self, copies: Copies, ref: Ref, limits: Limits) -> None:
         """Hold the model of the quantile. The entries that it leaves out hold as they are."""
-        boundary, limit, new = self.reliability.boundary, self.limit, copies.new
-        self.rows, self.quantile = [copies.name(self.name)], None
+        boundary, limit = self.reliability.boundary, self.limit
+        self.rows, self.quantile = [copies.at_draw(ref).label], None
         if (model := boundary.model) is None:
-            new.constraints[self.rows[0]] = limits
+            copies.constraints[ref.label] = Constraint(ref, limits)
             return
         lower, upper = (each.copy() for each in limits.fitted(self.name, limit.shape))
         lower[model.entries[model.rates < 0]], upper[model.entries[model.rates > 0]] = (
             -np.inf,
             np.inf,
         )
-        new.constraints[self.rows[0]] = Limits(
-            lower.reshape(limit.shape), upper.reshape(limit.shape)
-        )
-        array, names = array_of(self.name, copies.known), {}
-        for count, draw in enumerate(limit.responses.inputs.at(boundary.u), 1):
-            names[f"draw {count}"] = copies.name(array, copies.tag(draw), draw)
+        others = Limits(lower.reshape(limit.shape), upper.reshape(limit.shape))
+        copies.constraints[ref.label] = Constraint(ref, others)
+        names = {
+            f"draw {count}": copies.at_draw(ref, copies.tag(draw), draw).name
+            for count, draw in enumerate(limit.responses.inputs.at(boundary.u), 1)
+        }
         copies.eliminate(names.values())
-        if array != self.name:
-            places = places_in(self.name, np.shape(limit.responses.nominal[array]))
-            model = replace(model, entries=places.ravel()[model.entries])
+        places = ref.places(np.shape(limit.responses.nominal[ref.name]))
+        model = replace(model, entries=places.ravel()[model.entries])
         self.quantile = name = f"the quantile of {self.name}"
-        new.disciplines.append(
-            Discipline(name, model.value, names, {"value": name}, model.jacobian)
-        )
-        new.constrain(name, lower=0)
+        _add_limit(copies, DisciplineSpec.of(name, model.value, names, name, model.jacobian), 0)
 
     def read(self, values: Values, multipliers: Values) -> None:
         """Take the targets that the optimizer has chosen."""
@@ -136,6 +129,13 @@ class ChanceGoal:
     def _line(self, region: Region) -> tuple[float, float]:
         """Return a region's corrected index, as a + b * shift."""
         return region.radius - region.correction, -self.limit.sides[region.component] / region.slope
+
+
+def _add_limit(copies: Copies, discipline: DisciplineSpec, least: float) -> None:
+    """Add a discipline whose one output has its name, and a lower limit on that."""
+    name = discipline.name
+    copies.disciplines.append(discipline)
+    copies.constraints[name] = Constraint(Ref(name), checked_limits(name, least, None))
 
 
 @dataclass(frozen=True)

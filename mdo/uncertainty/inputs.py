@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from mdo.modelling.distributions import normal_grid, symmetric_root
-from mdo.modelling.problem import Problem
-from mdo.modelling.values import Index
+from mdo.names.values import Index
+from mdo.spec.spec import Spec
 from mdo_subsystems.arrays import TINY, Floats, concatenated
 
 
@@ -19,12 +19,12 @@ class Inputs:
     input, and it loses no digits if metres stand beside pascals.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.distributions = own = problem.distributions
+    def __init__(self, spec: Spec) -> None:
+        self.distributions = own = spec.distributions
         self.index = Index({name: each.mean.shape for name, each in own.items()})
         self.size = self.index.size
         self.mean = np.concatenate([each.mean for each in own.values()], axis=None)
-        self.nominal = self.mean * [name not in problem.variables for name in self.index.names()]
+        self.nominal = self.mean * [name not in spec.variables for name in self.index.names()]
         self.axes: Floats = np.eye(self.size)
         self.marginals: Floats = np.eye(
             self.size

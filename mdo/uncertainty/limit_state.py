@@ -50,7 +50,7 @@ class LimitState:
     def __init__(self, responses: Responses, name: str, tolerance: float) -> None:
         self.responses, self.name, self.tolerance = responses, name, tolerance
         self.shape, self.size = np.shape(responses.nominal[name]), responses.inputs.size
-        both = np.array(responses.wiring.problem.constraints[name].fitted(name, self.shape))
+        both = np.array(responses.wiring.spec.constraints[name].limits.fitted(name, self.shape))
         is_upper, self.entries = np.nonzero(np.isfinite(both))
         self.sides: Floats = 2.0 * is_upper - 1
         self.limits: Floats = both[is_upper, self.entries]

@@ -3,11 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from mdo.modelling.moments import Moment
-from mdo.modelling.statistics import statistic
-from mdo.modelling.terms import factors, require_one_shape
+from mdo.reductions.draws.copies import Copies
+from mdo.reductions.statistics import statistic
+from mdo.spec.terms import Moment, require_one_shape
 from mdo.uncertainty import settings
-from mdo.uncertainty.copies import Copies
 from mdo.uncertainty.quadrature import Quadrature, Rule
 from mdo.uncertainty.responses import Responses
 from mdo.uncertainty.sample import Sample
@@ -20,17 +19,16 @@ class MomentGoal:
     """The optimizer sees a statistic of some draws, plus what sampling has found that to miss.
 
     The draws are at first the nodes of the quadrature. A large correction depends on the design, so
-    then pairs, or samples too, become scenarios. Each check samples afresh, so that the optimizer
+    then pairs, or samples too, become draws. Each check samples afresh, so that the optimizer
     cannot have fitted the design to its draws.
     """
 
     def __init__(
-        self, term: str, moment: Moment, quadrature: Quadrature, responses: Responses, seed: int
+        self, moment: Moment, quadrature: Quadrature, responses: Responses, seed: int
     ) -> None:
-        self.term, self.moment, self.factors = term, moment, np.array(factors(term))
+        self.term, self.moment, self.factors = moment.label, moment, np.array(moment.factors)
         self.quadrature, self.responses, self.seed = quadrature, responses, seed
-        self.labels = [name + moment.entries for name in moment.shares]
-        self.shares = list(moment.shares.values())
+        self.labels, self.shares = [ref.label for ref in moment.refs], list(moment.parts.values())
         require_one_shape({label: responses.nominal[label] for label in self.labels})
         self.shape = np.shape(responses.nominal[self.labels[0]])
         self.rule, self.samples, self.checks = quadrature.rule(), 0, 0  # of the statistic
@@ -41,8 +39,8 @@ class MomentGoal:
     def state(self, copies: Copies) -> None:
         rule = self.rule
         names = [
-            copies.name(name, copies.tag(draw), draw)
-            for name in self.moment.shares
+            copies.at_draw(ref, copies.tag(draw), draw).name
+            for ref in self.moment.refs
             for draw in rule.draws
         ]
         # An input that the output does not rest on leaves it the nominal one.
@@ -52,10 +50,7 @@ class MomentGoal:
         form = merged.T @ sparse.kron(diagonal(np.array(self.shares)), rule.form, "csr") @ merged
         copies.eliminate(weights)
         corrections = self.corrections.reshape(2, *self.shape)
-        unit = copies.wiring.units.of.get(next(iter(self.moment.shares)))
-        copies.new.disciplines.append(
-            statistic(self.term, weights, self.moment.entries, unit, form, corrections)
-        )
+        copies.disciplines.append(statistic(self.moment, weights, form, corrections))
 
     def measure(self) -> Plan[Floats]:
         self.checks += 1

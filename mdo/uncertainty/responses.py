@@ -7,34 +7,36 @@ from typing import Any
 import numpy as np
 
 from mdo.engine.first_calls import FirstCalls
-from mdo.engine.formulation import UNLIMITED, Formulation
-from mdo.modelling.limits import Variable
-from mdo.modelling.values import Values
-from mdo.modelling.wiring import Wiring
+from mdo.engine.formulation import Formulation
+from mdo.modelling.limits import UNLIMITED, Variable
+from mdo.names.parsing import array_of
+from mdo.names.values import Values
+from mdo.spec.spec import Constraint, Spec
+from mdo.spec.terms import Moment
 from mdo.uncertainty import settings
 from mdo.uncertainty.inputs import Inputs
+from mdo.wiring.wiring import Wiring
 from mdo_coordinators.coupled.analysis import CoupledSystem
 from mdo_subsystems.arrays import Floats, concatenated, uneven
 from mdo_subsystems.calls.plans import Plan, attempt, together
 from mdo_subsystems.errors import EvaluationError, listed
-from mdo_subsystems.execution.executor import Executor
+from mdo_subsystems.execution.executor import Oracle
 from mdo_subsystems.model.model import Point
 
 
 class Responses:
     """`nominal` holds all values at the present design."""
 
-    def __init__(self, wiring: Wiring, executor: Executor, seed: Mapping[str, Any]) -> None:
-        self.wiring, self.inputs = wiring, Inputs(wiring.problem)
-        freed = _freed(wiring)
-        first = FirstCalls(freed, executor.call, {**within_bounds(wiring, {}), **seed})
-        self.formulation = Formulation(freed, first, settings.ANALYSIS_TOLERANCE)
-        self.solver = CoupledSystem(self.formulation.system(executor, None))
+    def __init__(self, wiring: Wiring, oracle: Oracle, start: Mapping[str, Any]) -> None:
+        self.wiring, self.inputs = wiring, Inputs(wiring.spec)
+        first = FirstCalls(_freed(wiring.spec), oracle.call, {**within_bounds(wiring, {}), **start})
+        self.formulation = Formulation(first, settings.ANALYSIS_TOLERANCE)
+        self.solver = CoupledSystem(self.formulation.system(oracle, None))
         self.run = self.solver.evaluator.run
         # A smaller change, as a share of an output, says nothing of its inputs.
         self.resolution = settings.FLAT if wiring.couplings else settings.ROUNDED
         self.columns = concatenated(
-            map(self.formulation.variables.positions, self.inputs.distributions)
+            map(self.formulation.index.variables.positions, self.inputs.distributions)
         )
         self.point = self.formulation.start
         self.base = self.point.x  # the design, the nominal inputs, and the couplings there
@@ -44,7 +46,7 @@ class Responses:
     def move_to(self, values: Mapping[str, Any]) -> None:
         """Take the design from these values, and a start for the couplings."""
         x, formulation = self.base.copy(), self.formulation
-        for name, places in formulation.variables.slices.items():
+        for name, places in formulation.index.variables.slices.items():
             if name in values:
                 x[places] = np.ravel(values[name])
         self.base = x
@@ -54,8 +56,8 @@ class Responses:
         self.base = self.point.x.copy()
         self.base[self.columns] = x[self.columns]
         found, parameters = (
-            formulation.values(replace(self.point, x=self.base)),
-            self.wiring.problem.parameters,
+            formulation.index.values(replace(self.point, x=self.base)),
+            self.wiring.spec.parameters,
         )
         self.nominal = Values.of({name: found[name] for name in found if name not in parameters})
 
@@ -64,8 +66,9 @@ class Responses:
         return self.at_draws(self.inputs.at(u), names)
 
     def at_draws(self, draws: Floats, names: Sequence[str]) -> Plan[Floats]:
-        needed, formulation = self.wiring.upstream(names), self.formulation
-        wanted = [i for i, unit in enumerate(formulation.units) if not needed.isdisjoint(unit)]
+        needed = self.wiring.upstream(array_of(name, self.wiring.writer) for name in names)
+        index = self.formulation.index
+        wanted = [i for i, each in enumerate(index.members) if not needed.isdisjoint(each)]
         width = sum(np.size(self.nominal[name]) for name in names)
 
         def outputs(draw: Floats) -> Plan[Floats]:
@@ -73,7 +76,7 @@ class Responses:
                 point := (yield from attempt(self._analysis(draw, wanted, settings.NUDGE)))
             ) is None:
                 return np.full(width, np.nan)
-            values = formulation.values(point)
+            values = index.values(point)
             return np.concatenate([values[name] for name in names], axis=None)
 
         return np.reshape((yield from together(map(outputs, draws))), (-1, width))
@@ -92,7 +95,7 @@ class Responses:
         return (yield from solving(settings.RETRIES * nudge))
 
     def out_of_range(self, draw: Floats, how_likely: str) -> EvaluationError:
-        inputs, variables = self.inputs, self.wiring.problem.variables
+        inputs, variables = self.inputs, self.wiring.spec.variables
         pairs = zip(inputs.index.names(), inputs.index.labels(), strict=True)
         labels = [
             f"the scatter of {label}" if name in variables else label for name, label in pairs
@@ -109,23 +112,29 @@ class Responses:
         )
 
 
-def within_bounds(wiring: Wiring, seed: Mapping[str, Any]) -> dict[str, Any]:
+def within_bounds(wiring: Wiring, start: Mapping[str, Any]) -> dict[str, Any]:
     """Return the start of a run: these values or the problem's, moved inside the bounds."""
-    values = dict(seed)
-    for name, each in wiring.problem.variables.items():
+    values = dict(start)
+    for name, each in wiring.spec.variables.items():
         shape = np.shape(each.start)  # type: ignore[arg-type]
-        if (start := np.ravel(seed.get(name, each.start))).size == np.prod(shape):
-            values[name] = np.clip(start, *each.limits.fitted(name, shape)).reshape(shape)
+        if (flat := np.ravel(start.get(name, each.start))).size == np.prod(shape):
+            values[name] = np.clip(flat, *each.limits.fitted(name, shape)).reshape(shape)
     return values
 
 
-def _freed(wiring: Wiring) -> Wiring:
+def _freed(spec: Spec) -> Wiring:
     """Make each uncertain input a variable. What is built may lie outside a variable's bounds."""
-    problem = wiring.problem.with_values({})
-    drawn = {name: Variable(each.mean, UNLIMITED) for name, each in problem.distributions.items()}
-    freed = {name: replace(each, limits=UNLIMITED) for name, each in problem.variables.items()}
-    problem.variables = freed | drawn | freed
-    problem.objective = tuple(name for name in problem.objective if name not in wiring.moments)
-    for term in wiring.moments:
-        problem.constraints.pop(term, None)
-    return replace(wiring, problem=problem)
+    drawn = {name: Variable(each.mean, UNLIMITED) for name, each in spec.distributions.items()}
+    freed = {name: replace(each, limits=UNLIMITED) for name, each in spec.variables.items()}
+    # One analysis has no moments. A constraint without limits keeps their outputs in the model.
+    moments = {term.label: term for term in spec.terms if isinstance(term, Moment)}
+    kept = {ref.label: Constraint(ref) for term in moments.values() for ref in term.refs}
+    plain = replace(
+        spec,
+        variables=freed | drawn | freed,
+        parameters=spec.constants,
+        distributions={},
+        objective=tuple(goal for goal in spec.objective if goal.term.label not in moments),
+        constraints=kept | {n: each for n, each in spec.constraints.items() if n not in moments},
+    )
+    return Wiring(plain)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdo.modelling.settings import GRID_RADIUS
-from mdo.modelling.values import Index
+from mdo.names.values import Index
 from mdo.uncertainty import settings
 from mdo.uncertainty.inputs import normal_points
 from mdo.uncertainty.mixtures import Mixture

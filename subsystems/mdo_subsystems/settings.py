@@ -8,3 +8,4 @@ WORTHWHILE = 10.0  # Fitted on unequal_costs: the ratio of costs beyond which su
 
 EQUALITY_ROOM = 1e-10  # Derived: turns an equality into two inequalities, far below any tolerance.
 HESSIAN_STEP = 1e-5  # Derived: in scales, about the cube root of the machine's epsilon.
+TOLERANCE = 1e-6  # Chosen: the default of `solve`.

@@ -20,6 +20,11 @@ class Status(StrEnum):
     CALL_LIMIT = "call_limit"
 
 
+# The ends that come from outside a run, and those at which its method has found no way on.
+CUT_SHORT = (Status.INTERRUPTED, Status.TIME_LIMIT, Status.CALL_LIMIT, Status.CLUSTER_FAILED)
+GIVEN_UP = (Status.INFEASIBLE, Status.STALLED, Status.EVALUATION_FAILED)
+
+
 class Stop(NamedTuple):
     """A reason to end. Only verification may turn it into `optimal`."""
 

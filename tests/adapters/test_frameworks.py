@@ -3,6 +3,7 @@ import pytest
 
 import mdo
 from benchmarks import business_jet
+from mdo.modelling.problem import statement_of
 from tests.support import OPTIMA, example
 
 
@@ -17,7 +18,7 @@ def test_the_business_jet_takes_fewer_calls_than_under_gemseo():
 def test_gemseo_disciplines_run_on_workers_from_their_own_defaults(ray_session):
     pytest.importorskip("gemseo")
     problem = example("business_jet")
-    problem.guesses.clear()
+    statement_of(problem).guesses.clear()
     result = mdo.solve(problem, workers=2)
     assert result.objective == pytest.approx(3963.380, rel=1e-6)
     assert all(result.jacobian_calls.values())

@@ -151,7 +151,7 @@ def test_a_gemseo_scenario(formulation):
 
 def test_a_gemseo_jacobian_that_is_filled_while_running():
     fraction = pytest.importorskip("gemseo.problems.topology_optimization.volume_fraction_disc")
-    assert mdo.from_gemseo(fraction.VolumeFraction(n_x=3, n_y=2)).has_jacobian
+    assert mdo.from_gemseo(fraction.VolumeFraction(n_x=3, n_y=2)).jacobian is not None
 
 
 def test_jax_and_a_light_import(tmp_path):

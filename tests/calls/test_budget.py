@@ -10,6 +10,8 @@ import pytest
 import mdo
 from examples.elastic_wing import wing
 from examples.ring import ring
+from mdo.modelling.disciplines import traits_of
+from mdo.modelling.problem import statement_of
 from tests.support import METHODS, OPTIMA, before_each_call, example, iterates, most_calls
 
 
@@ -21,10 +23,10 @@ def counted(problem, **options):
 def confirmed(problem, result):
     """Tell whether a fresh analysis of the design meets the limits, with the same objective."""
     fresh = mdo.analyze(problem, start=result.design)
-    objective = sum(fresh[name] for name in problem.objective)
+    objective = sum(fresh[name] for name in statement_of(problem).objective)
     return objective == pytest.approx(result.objective, rel=1e-5) and all(
         np.all((limits.lower - 1e-5 <= fresh[name]) & (fresh[name] <= limits.upper + 1e-5))
-        for name, limits in problem.constraints.items()
+        for name, limits in statement_of(problem).constraints.items()
     )
 
 
@@ -41,7 +43,7 @@ def test_no_method_exceeds_it_or_calls_a_design_feasible_that_is_not(method, bud
 
 def without_jacobians(problem):
     for each in problem.disciplines:
-        each.has_jacobian = False
+        traits_of(each).has_jacobian = False
     return problem
 
 

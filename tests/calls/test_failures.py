@@ -10,6 +10,7 @@ import mdo
 from benchmarks.problems.papers import single
 from benchmarks.problems.wrapping import printed
 from examples.ring import ring
+from mdo.modelling.problem import statement_of
 from tests.support import METHODS, OPTIMA, RING_OPTIMA, before_each_call, example, scalar_problem
 
 
@@ -98,7 +99,7 @@ def test_no_call_leaves_the_bounds_or_a_range(method):
 
     def watch(name, inputs):
         for key, value in inputs.items():
-            declared = (problem.variables | problem.guesses).get(key)
+            declared = (statement_of(problem).variables | statement_of(problem).guesses).get(key)
             if declared and np.any(
                 (value < declared.limits.lower) | (value > declared.limits.upper)
             ):

@@ -8,6 +8,8 @@ import mdo
 from benchmarks.problems.fields import HeatedRod, shape_chain
 from benchmarks.problems.wrapping import printed
 from examples.elastic_wing import wing
+from mdo.modelling.problem import statement_of
+from mdo.results.findings import derivative_calls
 from mdo_subsystems.execution.executor import InProcess
 from tests.support import before_each_call, example, iterates
 
@@ -27,7 +29,7 @@ def test_the_wing_takes_few_calls_at_any_width(stations):
 @pytest.mark.parametrize("alpha", [4.2, 5.05, 5.3])
 def test_derivatives_that_are_loose_on_purpose_do_not_call_for_central_differences(alpha):
     problem = wing(30)
-    problem.variables["alpha"].start[...] = alpha
+    statement_of(problem).variables["alpha"].start[...] = alpha
     result = mdo.solve(problem)
     assert result.success and max(result.calls.values()) <= 240
 
@@ -144,7 +146,7 @@ def test_products_take_the_place_of_differences(products, rod_optimum, tmp_path)
     used = {kind for kind in ("jvp", "vjp") if getattr(result, f"{kind}_calls")["thermal"]}
     assert used == set(products[-1:])
     again = mdo.solve(problem, record=tmp_path / "run.db", resume=True)
-    assert iterates(again) == iterates(result) and not again.derivative_calls("thermal")
+    assert iterates(again) == iterates(result) and not derivative_calls(again, "thermal")
 
 
 def test_adjoints_do_not_grow_with_the_design():

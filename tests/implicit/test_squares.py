@@ -9,6 +9,7 @@ from benchmarks import least_squares
 from benchmarks.problems.least_squares import PROBLEMS
 from benchmarks.problems.wrapping import printed
 from examples import kinetics
+from mdo.modelling.problem import statement_of
 
 T = np.linspace(0, 4, 30)
 Y = 2.5 * np.exp(-1.3 * T) + 0.5 + np.random.default_rng(0).normal(0, 0.03, len(T))
@@ -148,7 +149,7 @@ def test_squares_can_be_limited_maximized_and_put_within_other_terms():
     problem.constrain(mdo.squares("r"), upper=2)
     problem.minimize("p[0]", "p[1]")
     assert mdo.solve(problem)["p"] == pytest.approx([0, 1], abs=1e-5)
-    problem.constraints.clear()
+    statement_of(problem).constraints.clear()
     problem.maximize(mdo.squares("r"))
     assert mdo.solve(problem).objective == pytest.approx(41)
     problem.disciplines = [mdo.Discipline("model", lambda p, aim: p - aim, ["p", "aim"], ["r"])]

@@ -11,6 +11,7 @@ import mdo
 from benchmarks.problems.implicit import BRATU_RATE, bratu, bratu_solution, diodes
 from benchmarks.problems.wrapping import printed
 from examples import pipe_network as pipes
+from mdo.results.findings import derivative_calls
 
 LEAST_PRICE = 496.320185  # by SLSQP around scipy.optimize.root
 
@@ -98,7 +99,7 @@ def test_ten_thousand_states_take_few_calls_and_little_memory(kind):
     rate = (bratu_solution(1 + 1e-5, x) - bratu_solution(1 - 1e-5, x)).sum() / 2e-5 / 10_001
     assert found.derivatives["mean"]["rate"] == pytest.approx(rate, rel=1e-5)
     assert result.success and result.objective == pytest.approx(BRATU_RATE, rel=1e-6)
-    assert max(result.calls.values()) + result.derivative_calls("heat") < 2000 and peak < 5e8
+    assert max(result.calls.values()) + derivative_calls(result, "heat") < 2000 and peak < 5e8
 
 
 @pytest.mark.parametrize("eliminate", [False, True])

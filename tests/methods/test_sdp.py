@@ -8,6 +8,7 @@ import mdo
 from benchmarks.problems.families import grid, tree
 from benchmarks.problems.thesis import design_of, random_quadratic
 from examples.ring import ring
+from mdo.modelling.problem import statement_of
 from tests.support import (
     OPTIMA,
     RING_OPTIMA,
@@ -37,7 +38,7 @@ def test_sellar_in_the_users_terms():
     assert isinstance(result["x"], float)
     assert (result["y1"], result["y2"]) == pytest.approx((3.16, 3.75527777))
     assert result.status == "optimal"
-    for text in ("optimal", "3.18339", "y1  >= 3.16", f"first   {result.calls['first']} + 0"):
+    for text in ("optimal", "3.18339", "y1  >= 3.16", f"first   {result.calls['first']}\n"):
         assert text in str(result)
     assert json.loads(result.to_json())["design"]["z"] == result["z"].tolist()
     with pytest.raises(KeyError, match="did you mean 'cost'"):
@@ -172,7 +173,7 @@ def test_a_subsystem_brings_its_own_optimizer(optimizer):
         return minimize(fun, x0, method="SLSQP", **options).x
 
     problem = example("speed_reducer")
-    problem.subsystems.pop()
+    statement_of(problem).subsystems.pop()
     problem.subsystem(
         "output shaft", ["shaft2"], optimizer=own if optimizer == "own" else optimizer
     )

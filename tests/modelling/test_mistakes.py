@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mdo
+from mdo.modelling.problem import statement_of
 from tests.support import example, scalar_problem
 
 
@@ -29,7 +30,7 @@ MISTAKES = [
     (lambda p: p.variable("z", [1, 2], lower=[0, 0, 0]), r"'z' has shape \(2,\)"),
     (lambda p: p.variable("y1", 1), "'y1' is both a variable and an output.*problem.guess"),
     (lambda p: p.parameter("x", 1), "'x' is both a variable and a parameter"),
-    (lambda p: setattr(p, "objective", ()), "no objective"),
+    (lambda p: setattr(statement_of(p), "objective", ()), "no objective"),
     (lambda p: p.minimize("cots"), "objective names 'cots'.*'cost'"),
     (lambda p: p.minimize("z"), r"objective 'z' has shape \(2,\)"),
     (lambda p: p.constrain("y3", upper=1), "constraint names 'y3'"),

@@ -9,6 +9,7 @@ from scipy import optimize, stats
 
 import mdo
 from benchmarks.problems import multipoint
+from mdo.modelling.problem import statement_of
 from tests.support import METHODS, iterates, total_calls
 
 TARGETS = {"low": 0.0, "mid": 1.0, "high": 4.0}
@@ -118,7 +119,7 @@ def test_studies_choices_budgets_and_records(tmp_path):
     with pytest.raises(mdo.RecordError, match="scenarios"):
         mdo.solve(other, record=tmp_path / "run.db", resume=True)
     discrete = misses(local=["x"])
-    del discrete.variables["x"]
+    del statement_of(discrete).variables["x"]
     discrete.choice("x", [0, 3])
     discrete.minimize(mdo.worst("miss"))
     assert mdo.solve(discrete).objective == pytest.approx(1)
@@ -267,7 +268,7 @@ def test_arrays_of_unequal_lengths_come_as_a_list_and_show_in_every_view(tmp_pat
     assert_misfits(mdo.load(tmp_path / "fit.db"), 3)
     assert_misfits(mdo.analyze(problem), 1)
     assert_misfits(study[0], 2)
-    assert study.rows()[0]["misfit@short[1]"] == -5 and "short" in str(result)
+    assert study.to_frame()["misfit@short[1]"][0] == -5 and "short" in str(result)
     assert len(result.to_dict()["values"]["misfit@short"]) == 2
     result.report(tmp_path / "fit.html")
     result.scenarios_to_csv(tmp_path / "fit.csv")

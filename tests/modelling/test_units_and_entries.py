@@ -3,8 +3,9 @@ import pytest
 from scipy import stats
 
 import mdo
-from mdo.modelling.moments import nominal
-from mdo.modelling.wiring import wire
+from mdo.modelling.problem import statement_of
+from mdo.reductions import expanded
+from mdo.runtime.given_start import posed
 
 FOOT = 0.3048
 
@@ -54,7 +55,7 @@ def test_limits_and_guesses_in_other_units_reach_the_record_and_the_report(tmp_p
     record = mdo.load(tmp_path / "run.db")
     assert record["T"] == pytest.approx(122) and "<= 122 degF" in str(record)
     assert record.description.guesses["T"]["start"] == pytest.approx(80.33)
-    assert problem.constraints["T"].upper == 50
+    assert statement_of(problem).constraints["T"].upper == 50
     record.report(tmp_path / "run.html")
     assert "degF" in (tmp_path / "run.html").read_text()
 
@@ -192,4 +193,4 @@ def test_the_unit_of_a_moments_limit_is_not_that_of_its_outputs():
     problem.constrain("T", upper=310)
     problem.constrain(mdo.std("T"), upper=2, units="delta_degC")
     problem.constrain(mdo.mean("T"), upper=900, units="K")
-    assert wire(nominal(problem)).problem.constraints["T"].upper == 310
+    assert posed(expanded(problem, is_nominal=True)).spec.constraints["T"].limits.upper == 310

@@ -11,6 +11,7 @@ import typer
 
 import mdo
 from mdo.cli import app
+from mdo.results.findings import limits_in
 
 SPECIAL = ("__call__", "__getitem__", "__contains__", "__iter__", "__len__", "__bool__")
 SIMPLE = (bool, int, float, str, type(None))
@@ -47,7 +48,7 @@ def samples():
     problem.variable("x", 1, lower=0.5)
     problem.minimize("f")
     result, check = mdo.solve(problem), mdo.check(problem)
-    limit = result.limits(result.description.variables)[0]
+    limit = limits_in(result, result.description.variables)[0]
     held = [result.values, result.description, result.timeline[0], limit, check.jacobians["d"]]
     data = {
         "Result.to_dict": result.to_dict(),

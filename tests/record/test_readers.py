@@ -12,7 +12,7 @@ import pytest
 
 import mdo
 from mdo.record import evaluations, store
-from mdo.record.loading import Reader
+from mdo.record.loading import RecordReader
 from tests.support import ROOT, iterates, run_python, scalar_problem, total_calls
 
 
@@ -129,7 +129,7 @@ def test_a_colleague_sees_a_killed_run_as_interrupted(within_commit, path, monke
 
 
 def test_a_watcher_checks_the_file_once_and_each_call_once(path, monkeypatch):
-    reader, readings = Reader(path), []
+    reader, readings = RecordReader(path), []
     counts = counting(monkeypatch, (store, "check_pages"), (evaluations, "evaluation_of"))
     result = mdo.solve(valley(), record=path, callback=lambda _: readings.append(reader.read()))
     assert reader.read().found.to_dict() == result.to_dict() and len(readings) > 5

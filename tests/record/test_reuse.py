@@ -8,6 +8,7 @@ import pytest
 import mdo
 from examples.aircraft import aircraft
 from examples.elastic_wing import wing
+from mdo.results.findings import derivative_calls
 from tests.support import ROOT, example, iterates
 
 
@@ -16,7 +17,7 @@ def centre():
 
 
 def paid(result, name):
-    return result.calls[name] + result.derivative_calls(name) + result.check_calls[name]
+    return result.calls[name] + derivative_calls(result, name) + result.check_calls[name]
 
 
 def pair(first=lambda x, a: ((x - a) ** 2).sum(), second=lambda y: (y - centre()) ** 2):

@@ -6,6 +6,7 @@ import pytest
 import mdo
 from benchmarks.problems import papers
 from examples.elastic_wing import wing
+from mdo.modelling.problem import statement_of
 from tests.support import most_calls
 
 pytestmark = pytest.mark.slow
@@ -15,7 +16,7 @@ def jittered(problem, seed):
     rng = np.random.default_rng(seed)
     return {
         name: each.start * (1 + np.finfo(float).eps * rng.integers(-4, 5, np.shape(each.start)))
-        for name, each in problem.variables.items()
+        for name, each in statement_of(problem).variables.items()
     }
 
 

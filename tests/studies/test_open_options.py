@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import mdo
-from mdo.modelling.wiring import wire
-from mdo.studies.runner import Finding
-from mdo.studies.verdicts import concluded, has_optimum
+from mdo.drivers.choices.verdicts import concluded
+from mdo.drivers.standing import has_optimum
+from mdo.engine.found import Solved
+from mdo.runtime.given_start import posed
 from mdo_subsystems.status import Status
 
 
@@ -126,7 +127,7 @@ def test_a_bound_on_what_a_stalled_run_could_gain_can_show_it_to_be_worse(gain, 
     problem = kinds(lambda x: None)
     good, plain = mdo.sweep(problem, {"kind": ["good", "plain"]})  # at 1 and at 2
     stalled = replace(plain, status=Status.STALLED, possible_gain=gain)
-    result = concluded([[Finding(good)], [Finding(stalled)]], "", wire(problem), None).result
+    result = concluded([[Solved(good)], [Solved(stalled)]], "", posed(problem).wiring, None).result
     assert result.success == is_worse == ("shown to be worse: kind='plain'" in result.message)
 
 

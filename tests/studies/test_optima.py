@@ -5,7 +5,8 @@ import pytest
 
 import mdo
 from benchmarks.problems.studies import camel, sellar, stated
-from mdo.studies.space import Space
+from mdo.drivers.studies.space import Space
+from mdo.spec.stating import spec_of
 from tests.support import scalar_problem, total_calls
 
 
@@ -17,7 +18,10 @@ def test_the_camels_minima_are_listed_once_each_in_fewer_calls():
     assert study.best.objective == heights[0] and len(study) == 32
     assert sum(each.reached for each in study.optima) == 32
     assert sum(each.success for each in study) == 6
-    apart = [mdo.solve(camel(), start=each) for each in [None, *Space(camel(), {}).points(31, 0)]]
+    apart = [
+        mdo.solve(camel(), start=each)
+        for each in [None, *Space(spec_of(camel()), {}).points(31, 0)]
+    ]
     assert study.calls["model"] <= 0.7 * sum(map(total_calls, apart))
     for leader, own, whole in zip(study.leaders, study, apart, strict=True):
         assert study[leader]["x"] == pytest.approx(whole["x"], abs=1e-4)

@@ -11,6 +11,7 @@ from scipy import optimize
 
 import mdo
 from mdo.record import store
+from mdo.results.findings import limits_in
 
 
 def stated(function, inputs, outputs, **options):
@@ -27,7 +28,7 @@ def test_choices_meet_a_small_limit(limit):
     assert result.success and result["n"] == 32  # the least n above sqrt(1000)
     assert [each.feasible for each in study] == [each["n"] >= 32 for each in study]
     for each in study:
-        [row] = each.limits(each.description.constraints)
+        [row] = limits_in(each, each.description.constraints)
         assert (row.state == "violated") == ("violates" in each.message) != each.feasible
 
 

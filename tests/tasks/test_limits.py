@@ -44,7 +44,7 @@ def test_a_file_system_without_locks_is_named(tmp_path, monkeypatch):
 
 
 def test_a_long_round_shows_its_progress(monkeypatch, capsys):
-    monkeypatch.setattr("mdo.tasks.settings.LOG_SECONDS", 0)
+    monkeypatch.setattr("mdo.runtime.settings.LOG_SECONDS", 0)
     problem = scalar_problem(lambda x: x @ x, [1.0] * 20)
     mdo.solve(problem, progress=True, max_iterations=0)
     assert "13 of this round's 20 calls" in capsys.readouterr().err

@@ -8,6 +8,7 @@ from scipy import stats
 
 import mdo
 from benchmarks.problems import chance
+from mdo.modelling.problem import statement_of
 from tests.support import run_python
 from tests.uncertainty.bars import LOAD, bar, stress
 
@@ -45,8 +46,8 @@ def test_a_deviation_can_be_limited_beside_a_probability():
 
 def test_a_mean_plus_deviations_is_one_term():
     problem = bar()
-    problem.constraints.clear()
-    problem.probabilities.clear()
+    statement_of(problem).constraints.clear()
+    statement_of(problem).probabilities.clear()
     problem.constrain(term := mdo.mean("stress", std=3), upper=50)
     result = mdo.solve(problem)
     assert (

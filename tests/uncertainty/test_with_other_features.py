@@ -8,6 +8,7 @@ from scipy import stats
 
 import mdo
 from benchmarks.problems import chance, limit_states
+from mdo.modelling.problem import statement_of
 from tests.uncertainty.bars import AREA, LOAD, PROBABILITY, bar
 
 
@@ -105,7 +106,7 @@ def test_sweeps_starts_and_choices_keep_the_probability():
     assert areas == pytest.approx([AREA, 2 * AREA], rel=3e-3)
     assert mdo.multistart(bar(), 3).best["area"] == pytest.approx(AREA, rel=3e-3)
     problem = bar()
-    del problem.variables["area"]
+    del statement_of(problem).variables["area"]
     problem.choice("area", [2.0, 2.5, 2.7, 3.0])
     result = mdo.solve(problem)
     assert result.success and result["area"] == 2.7

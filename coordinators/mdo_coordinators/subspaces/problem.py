@@ -8,7 +8,7 @@ from scipy import sparse
 from mdo_coordinators.subspaces import settings
 from mdo_coordinators.system import Subsystem, System
 from mdo_subsystems.arrays import Entries, Floats, Indices, Sparse, largest, selection
-from mdo_subsystems.calls.ledger import Span
+from mdo_subsystems.calls.account import Span
 from mdo_subsystems.curvature.secants import Secants
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.model.scales import Scales

@@ -7,20 +7,16 @@ from functools import cache
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
-from mdo.modelling.problem import Problem
-from mdo.modelling.values import Values
-from mdo.modelling.wiring import wire
-from mdo.partitioning import partition_wired
+from mdo.names.values import Values
+from mdo.results.charts import plots, settings
+from mdo.results.charts.coupling import Matrix
 from mdo.results.description import Description
-from mdo.results.findings import Findings, Limit
-from mdo.results.report import charts, settings
-from mdo.results.report.coupling import Matrix
-from mdo.results.report.histograms import histogram
-from mdo.results.report.residuals import residual_plots
-from mdo.results.scenario_table import scenario_table
-from mdo.results.sensitivities import Sensitivities
-from mdo.results.uncertainty import Uncertainty
+from mdo.results.findings import Findings, derivative_calls, limits_in
+from mdo.results.limits import Limit
+from mdo.results.sections import SECTIONS
+from mdo.results.sensitivities import Sensitivities, table_of
 
 VERDICTS = {
     "optimal": "Found an optimum",
@@ -43,13 +39,13 @@ def result_html(
     result: Findings, whole_page: bool = True, sensitivities: Sensitivities | None = None
 ) -> str:
     description = result.description
-    variables = result.limits(description.variables)
-    constraints = result.limits(description.constraints)
+    variables = limits_in(result, description.variables)
+    constraints = limits_in(result, description.constraints)
     binding = [row for row in constraints + variables if row.state and result.history]
     binding.sort(key=lambda row: (row.state != "violated", -abs(row.multiplier)))
     failed = Counter(failure.discipline for failure in result.failures)
     effort = [
-        (name, count, result.derivative_calls(name), result.call_seconds[name], failed[name])
+        (name, count, derivative_calls(result, name), result.call_seconds[name], failed[name])
         for name, count in result.calls.items()
     ]
     effort.sort(key=lambda row: (-row[4], -row[3]))
@@ -59,42 +55,32 @@ def result_html(
         description,
         result=result,
         headline=_headline(result),
-        plots=charts.convergence(result.history),
-        phases=charts.phase_colours(result.history),
+        plots=plots.convergence(result.history),
+        phases=plots.phase_colours(result.history),
         variables=variables,
         binding=[(row, _trade(row)) for row in binding],
         effort=effort,
-        scenarios=scenario_table(result),
+        sections=_sections(result),
         sensitivities=sensitivities,
-        residuals=residual_plots(result),
+        slopes=sensitivities and table_of(sensitivities),
         failures=result.failures[-settings.MOST_FAILURES :],
-        timeline=charts.timeline(result.timeline),
+        timeline=plots.timeline(result.timeline),
         shares=_responsibilities(result),
     )
 
 
-def problem_html(problem: Problem, parts: int | None, whole_page: bool = True) -> str:
-    wiring = wire(problem)
-    description = Description.of(wiring, partition_wired(wiring, parts))
-    starts = Values.of({name: each["start"] for name, each in description.variables.items()})
-    variables = Limit.listed(description.variables, starts, {})
-    return render("problem.html", whole_page, description, variables=variables)
-
-
-def propagation_html(
-    found: Uncertainty, design: Mapping[str, Any], description: Description, whole_page: bool
+def design_html(
+    template: str,
+    design: Mapping[str, Any],
+    description: Description,
+    whole_page: bool,
+    **values: Any,
 ) -> str:
+    """Fill a template that shows a design, but no result of an optimization."""
     numbers = Values.of({name: design[name] for name in description.variables if name in design})
     variables = Limit.listed(description.variables, numbers, {})
-    choices = {name: design[name] for name in description.choices}
-    return render(
-        "propagation.html",
-        whole_page,
-        description,
-        found=found,
-        variables=variables,
-        choices=choices,
-    )
+    given = {name: value for name, value in design.items() if name not in numbers}
+    return render(template, whole_page, description, variables=variables, given=given, **values)
 
 
 def render(template: str, whole_page: bool, description: Description, **values: Any) -> str:
@@ -113,9 +99,18 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"figure": charts.figure, "position": _position, "listing": _listing}
-    environment.filters["histogram"] = histogram
+    environment.filters |= {"figure": plots.figure, "position": _position, "listing": _listing}
     return environment
+
+
+def _sections(result: Findings) -> list[Markup]:
+    shown = {name: each.shown(result) for name, each in SECTIONS.items()}
+    shared = {"result": result, "problem": result.description}
+    return [
+        Markup(_environment().get_template(f"{name}.html").render(shared | values))
+        for name, values in shown.items()
+        if values is not None
+    ]
 
 
 def _headline(result: Findings) -> str:
@@ -153,7 +148,7 @@ def _responsibilities(result: Findings) -> Mapping[str, Any] | None:
     if entry is None:
         return None
     names = [subsystem["name"] for subsystem in result.description.subsystems]
-    colours = {name: charts.PALETTE[i % len(charts.PALETTE)] for i, name in enumerate(names)}
+    colours = {name: plots.PALETTE[i % len(plots.PALETTE)] for i, name in enumerate(names)}
     details, rows = entry.details, []
     for constraint, shares in details["r"].items():
         largest = sorted(shares, key=lambda name: -shares[name])[: settings.MOST_SHARES]

@@ -4,16 +4,17 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import combinations, pairwise
 from typing import Any
 
-from mdo.results.findings import Findings
+from mdo.results.charts import settings
+from mdo.results.charts.plots import PALETTE
+from mdo.results.charts.scatter import Dot, Scatter
+from mdo.results.findings import Findings, limits_in, rank
 from mdo.results.influence import influence, varying
-from mdo.results.report import settings
-from mdo.results.report.charts import PALETTE
 from mdo.results.report.pages import render
-from mdo.results.report.scatter import Dot, Scatter
-from mdo.results.study_findings import StudyFindings, entries, reason_of
-from mdo.results.study_summary import cell, columns_left_out, headline, objective_label
+from mdo.results.study_findings import StudyFindings, entries, inputs_of, reason_of
+from mdo.results.study_summary import columns_left_out, headline, objective_label
+from mdo.results.text import cell
 
-Study = StudyFindings[Findings]
+AnyStudy = StudyFindings[Findings]
 
 TITLES = {
     "sample": "A sample of designs",
@@ -24,7 +25,7 @@ TITLES = {
 BLUE, GREY = PALETTE[0], PALETTE[-1]
 
 
-def study_html(study: Study, whole_page: bool = True) -> str:
+def study_html(study: AnyStudy, whole_page: bool = True) -> str:
     names = {"varied": _joined(study.varied), "goals": _joined(list(study.goals))}
     rows = [(i, each, headline(study, each), _note(study, each)) for i, each in enumerate(study)]
     parts = {"sample": _sample, "multistart": _multistart, "sweep": _sweep, "pareto": _pareto}
@@ -43,7 +44,7 @@ def study_html(study: Study, whole_page: bool = True) -> str:
     )
 
 
-def _sample(study: Study) -> dict[str, Any]:
+def _sample(study: AnyStudy) -> dict[str, Any]:
     answered = [each for each in study if each.history]
     columns, description, findings = varying(study, answered), study.description, []
     names = [
@@ -51,7 +52,9 @@ def _sample(study: Study) -> dict[str, Any]:
         *description.constraints,
         *(answered[0].values if answered else ()),
     ]
-    outputs = entries(answered[0], (n for n in names if n not in study.inputs)) if answered else {}
+    outputs = (
+        entries(answered[0], (n for n in names if n not in inputs_of(study))) if answered else {}
+    )
     for label in list(outputs)[: settings.MOST_OUTPUTS]:
         found = influence(study, label)
         shares = found.shares if found else {}
@@ -65,11 +68,11 @@ def _sample(study: Study) -> dict[str, Any]:
     return {"findings": findings}
 
 
-def _multistart(study: Study) -> dict[str, Any]:
+def _multistart(study: AnyStudy) -> dict[str, Any]:
     # The record of an unfinished study does not tell yet which start led where.
     optima = [(each.result, each.reached) for each in study.optima]
-    optima = optima or [(each, 0) for each in sorted(study, key=study.cost) if each.success]
-    designs = [entries(result, study.inputs) for result, _ in optima[: settings.MOST_OPTIMA]]
+    optima = optima or [(each, 0) for each in sorted(study, key=rank) if each.success]
+    designs = [entries(result, inputs_of(study)) for result, _ in optima[: settings.MOST_OPTIMA]]
     return {
         "optima": [
             (result, count, _active(result)) for result, count in optima[: settings.MOST_OPTIMA]
@@ -81,7 +84,7 @@ def _multistart(study: Study) -> dict[str, Any]:
     }
 
 
-def _sweep(study: Study) -> dict[str, Any]:
+def _sweep(study: AnyStudy) -> dict[str, Any]:
     solved = [each for each in study if each.success]
     axis = max(study.varied, key=lambda name: len({cell(each[name]) for each in solved}))
     others = [name for name in study.varied if name != axis]
@@ -107,7 +110,7 @@ def _sweep(study: Study) -> dict[str, Any]:
     return {"plots": list(filter(None, plots)), "regimes": regimes, "changes": changes}
 
 
-def _pareto(study: Study) -> dict[str, Any]:
+def _pareto(study: AnyStudy) -> dict[str, Any]:
     solved, first = [each for each in study if each.success], next(iter(study.goals))
     regimes, colour = _regimes(study, solved)
 
@@ -124,7 +127,7 @@ def _pareto(study: Study) -> dict[str, Any]:
 
 
 def _regimes(
-    study: Study, results: Sequence[Findings]
+    study: AnyStudy, results: Sequence[Findings]
 ) -> tuple[dict[tuple[str, ...], str], Callable[[Findings], str]]:
     """Give each set of active limits a colour; grey, once the colours have run out."""
     active = {id(each): _active(each, study.goals) for each in results}
@@ -133,24 +136,23 @@ def _regimes(
 
 
 def _plot(
-    study: Study,
+    study: AnyStudy,
     results: Sequence[Findings],
     label: str,
     against: str,
     colour: Callable[[Findings], str],
     lines: dict[int, int] | None = None,
 ) -> Scatter | None:
-    best, dots, unit = study.best, [], study.description.unit
+    best, dots, heading = study.best, [], study.description.heading
     for each in results[: settings.MOST_DOTS]:
         x, y = (_value(study, each, name) for name in (against, label))
         text = f"{against} = {cell(x)}, {label} = {cell(y)}"
         line = None if lines is None else lines[id(each)]
         dots.append(Dot(x, y, text, colour(each), line, each is best and lines is None))
-    titles = (name + (f" in{unit(name)}" if unit(name) else "") for name in (label, against))
-    return Scatter.of(next(titles), next(titles), dots)
+    return Scatter.of(heading(label), heading(against), dots)
 
 
-def _value(study: Study, result: Findings, label: str) -> Any:
+def _value(study: AnyStudy, result: Findings, label: str) -> Any:
     if label == objective_label(study) and not study.goals and label not in result:
         return result.objective
     values = list(entries(result, [label]).values())
@@ -163,12 +165,14 @@ def _active(result: Findings, goals: Collection[str] = ()) -> tuple[str, ...]:
     return tuple(
         f"{row.label} {'≤' if row.state == 'upper' else '≥'} {getattr(row, row.state):g}"
         for limits in described
-        for row in result.limits({name: each for name, each in limits.items() if name not in goals})
+        for row in limits_in(
+            result, {name: each for name, each in limits.items() if name not in goals}
+        )
         if row.state in ("lower", "upper")
     )
 
 
-def _note(study: Study, result: Findings) -> str:
+def _note(study: AnyStudy, result: Findings) -> str:
     if result.success:
         return ", ".join(_active(result, study.goals)[:4]) or "optimal, with no limit active"
     return reason_of(result) if result.status == "evaluation_failed" else result.message

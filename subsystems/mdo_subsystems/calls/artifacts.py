@@ -45,18 +45,10 @@ class FileArtifact(os.PathLike[str]):
 
 
 def unpack(data: bytes, folder: str | Path) -> None:
-    """Write a tar archive's files, with their run bits. `extractall` is safe from Python 3.11.4."""
+    """Write the files of one of our own tar archives. It is as trusted as the pickle it came in."""
     with tarfile.open(fileobj=io.BytesIO(data)) as archive:
-        for member in archive:
-            target = Path(os.path.normpath(Path(folder, member.name)))
-            if not target.is_relative_to(folder):
-                continue
-            (target if member.isdir() else target.parent).mkdir(parents=True, exist_ok=True)
-            if source := archive.extractfile(member):
-                with target.open("wb") as copy:
-                    shutil.copyfileobj(source, copy)
-                target.chmod(0o755 if member.mode & 0o100 else 0o644)
-                os.utime(target, (member.mtime, member.mtime))
+        archive.extraction_filter = lambda member, _: member
+        archive.extractall(folder)
 
 
 def _arrived(name: str, number: float, data: bytes) -> FileArtifact:

@@ -1,9 +1,12 @@
-"""The most calls that a run, or a study, may make of each discipline."""
+"""The time that a run or a study may take, and the calls that it may make of each discipline."""
 
+import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+
+from mdo_subsystems.errors import TimeLimitError
 
 
 @dataclass
@@ -11,8 +14,13 @@ class Budget:
     """Every attempt counts, at values and at derivatives alike."""
 
     limits: Mapping[int, int] = field(default_factory=dict)
+    deadline: float = float("inf")  # on the clock of `time.monotonic`
     spent: Counter[int] = field(default_factory=Counter)
     promised: Counter[int] = field(default_factory=Counter)  # to work in flight
+
+    def check_time(self) -> None:
+        if time.monotonic() > self.deadline:
+            raise TimeLimitError
 
     def room(self, discipline: int) -> float:
         taken = self.spent[discipline] + self.promised[discipline]

@@ -2,7 +2,8 @@
 
 import pickle
 from collections import OrderedDict, defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeAlias
 
 from mdo_subsystems.arrays import Shape
@@ -37,8 +38,25 @@ class Cache:
         return True
 
     def put(self, call: Call, key: Key, outcome: Outcome) -> None:
+        self._store.in_flight.pop(full := self._full(call, key), None)
         if not outcome.failed:  # A file that is needed again is made again.
-            self._store.put(self._full(call, key), outcome._replace(artifacts=()), self._number)
+            self._store.put(full, outcome._replace(artifacts=()), self._number)
+
+    @contextmanager
+    def flying(self, calls: Iterable[Call]) -> Iterator[None]:
+        """Let the other runs see that this one is making these calls, until each is `put`."""
+        flights, keys = self._store.in_flight, [self._full(call, call.key) for call in calls]
+        flights |= dict.fromkeys(keys, self._number)
+        try:
+            yield
+        finally:
+            for key in (each for each in keys if flights.get(each) == self._number):
+                del flights[key]
+
+    def is_in_flight(self, call: Call, key: Key) -> bool:
+        """Tell whether another run is making this call at present."""
+        flights = self._store.in_flight
+        return bool(flights) and flights.get(self._full(call, key), self._number) != self._number
 
     def parts(self, groups: list[Collection[int]]) -> list["Cache"]:
         """Return its latest answers for each group of disciplines, few enough to be sent along."""
@@ -66,6 +84,7 @@ class _Answer(NamedTuple):
 class _Store:
     def __init__(self) -> None:
         self.answers, self.size, self.runs = OrderedDict[FullKey, _Answer](), 0, 0
+        self.in_flight: dict[FullKey, int] = {}  # with the run that makes each
 
     def put(self, key: FullKey, outcome: Outcome, run: int) -> None:
         if key not in self.answers:

@@ -1,159 +1,85 @@
-"""The account of a run: calls, failures, the workers' time, and answers known beforehand."""
+"""All the bookkeeping of one run's calls, in the one object that its executor is given."""
 
-import time
-from collections import ChainMap, Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias, cast
 
+from mdo_subsystems.calls.account import Account
+from mdo_subsystems.calls.activity import Activity
 from mdo_subsystems.calls.budget import Budget
-from mdo_subsystems.calls.cache import Cache
-from mdo_subsystems.calls.messages import Call, Fault, Key, Kind, Outcome, Settings
-from mdo_subsystems.calls.timings import Timings
-from mdo_subsystems.errors import ProblemError, TimeLimitError
-
-Finished: TypeAlias = Sequence[tuple[Call, Outcome]]
-
-
-class Span(NamedTuple):
-    """A stretch of work on one worker, in seconds since the epoch."""
-
-    worker: str
-    task: str
-    start: float
-    end: float
+from mdo_subsystems.calls.known import KnownAnswers, Replay
+from mdo_subsystems.calls.messages import Call, Finished, Key, Kind, Outcome, Settings
+from mdo_subsystems.errors import ProblemError
 
 
 @dataclass
 class Ledger:
-    names: Sequence[str]
-    deadline: float = float("inf")
-    known: Mapping[Key, Outcome] = field(default_factory=dict)
-    replaying: bool = False  # the run is retracing a recorded one
-    sealed: bool = False  # recorded iterations lie ahead, so a new call means that it has strayed
-    cache: Cache | None = field(default_factory=Cache)
-    earlier: Mapping[Key, Outcome] = field(default_factory=dict)  # of other records
-    reused: set[Key] = field(default_factory=set)  # those of them that were asked for
+    """The runs of a study share the budget, the activity and the cache. The rest is their own."""
+
+    account: Account
     budget: Budget = field(default_factory=Budget)
-    reserve: Mapping[int, int] = field(default_factory=dict)  # of it, to end at a feasible design
-    save: Callable[[Finished], None] | None = None
-    calls: Counter[tuple[int, Kind]] = field(default_factory=Counter)
-    borrowed: Counter[tuple[int, Kind]] = field(
-        default_factory=Counter
-    )  # of those, from other runs
-    checks: Counter[int] = field(default_factory=Counter)
-    vain: Counter[int] = field(default_factory=Counter)  # made ahead, and not needed
-    seconds: dict[tuple[int, Kind], float] = field(default_factory=dict)
-    faults: list[tuple[Call, Fault]] = field(default_factory=list)
-    spans: list[Span] = field(default_factory=list)
-    events: list[str] = field(default_factory=list)
-    # For each worker that is not idle: its task, and since when.
-    at_work: dict[str, tuple[str, float] | None] = field(default_factory=dict)
-    timings: Timings = field(default_factory=Timings)
-    round: tuple[int, int] = (0, 0)  # the finished calls of the present round, and all of them
-    watcher: Callable[[], None] | None = None  # is told whenever calls finish
+    activity: Activity = field(default_factory=Activity)
+    known: KnownAnswers = field(default_factory=KnownAnswers)
+    replay: Replay = field(default_factory=Replay)
+    reserve: Mapping[int, int] = field(default_factory=dict)
+    """The calls of each discipline that the run keeps back, to end at a feasible design."""
+    listeners: list[Callable[[Finished], None]] = field(default_factory=list)
+    """Each is told of the calls that finish. The record comes first."""
+    round: tuple[int, int] = (0, 0)
+    """How many calls of the present round have finished, and how many it has."""
     _answered: set[tuple[int, Kind]] = field(default_factory=set)
 
     def sibling(self, constants: Settings) -> "Ledger":
-        """Return the account of one run of this study, which has these constants of its own."""
-        return Ledger(
-            self.names,
-            self.deadline,
-            cache=self.cache and self.cache.under(constants),
-            budget=self.budget,
-            at_work=self.at_work,
-            timings=self.timings,
-        )
+        """Return the ledger of one run of this study, which has these constants of its own."""
+        known = KnownAnswers(self.known.cache and self.known.cache.under(constants))
+        return Ledger(Account(self.account.names), self.budget, self.activity, known)
 
-    def enter(self, finished: Finished, is_recorded: bool = False) -> None:
-        """Count finished calls, and save them before anything else can go wrong."""
+    def enter(self, finished: Finished, is_paid: bool = False) -> None:
+        """Take in finished calls, at once, since anything may go wrong afterwards.
+
+        Those that the budget has been charged for already are `is_paid`.
+        """
+        self.account.enter(finished)
         for call, outcome in finished:
-            kind = call.discipline, call.kind
-            self.calls[kind] += outcome.attempts
-            self.budget.spent[call.discipline] += outcome.attempts * (not is_recorded)
-            self.seconds[kind] = self.seconds.get(kind, 0.0) + outcome.seconds
-            self.timings.enter(*kind, outcome.seconds)
-            if outcome.faults:
-                bare = call._replace(artifacts=(), seed=None)
-                self.faults += [(bare, fault) for fault in outcome.faults]
-        if self.save is not None:
-            self.save(finished)
+            self.budget.spent[call.discipline] += outcome.attempts * (not is_paid)
+            self.activity.timings.enter(call.discipline, call.kind, outcome.seconds)
+            if self.known.cache is not None:
+                self.known.cache.put(call, call.key, outcome)
         self.round = self.round[0] + len(finished), self.round[1]
-        if self.watcher is not None:
-            self.watcher()
-
-    def answer(self, call: Call, key: Key) -> Outcome | None:
-        """Return the outcome of a call that need not be made."""
-        if self.cache is None:
-            return None
-        return self.known.get(key) or self.earlier.get(key) or self.cache.get(call, key)
+        for listener in self.listeners:
+            listener(finished)
 
     def note_known(self, call: Call, key: Key, outcome: Outcome) -> None:
-        """A run counts what it borrows, since which run asks first is a matter of timing."""
-        if key in self.earlier:
-            self.reused.add(key)
-        elif self.cache is not None and self.cache.borrows(call, key) and key not in self.known:
-            for counts in (self.calls, self.borrowed):
+        """Note a call that was answered without being made.
+
+        A run counts what it borrows from another, since which asks first is a matter of timing.
+        """
+        account, known = self.account, self.known
+        if key in known.reused:
+            account.reused.add(key)
+        elif known.cache is not None and known.cache.borrows(call, key) and key not in known.own:
+            for counts in (account.calls, account.borrowed):
                 counts[call.discipline, call.kind] += outcome.attempts
 
     def check_contract(self, call: Call, outcome: Outcome) -> None:
-        """A discipline that has never answered properly is a mistake, not a failure."""
+        """Raise `ProblemError` for a wrong kind of answer, unless there has been a right one."""
         kind = call.discipline, call.kind
         if not outcome.failed:
             self._answered.add(kind)
         elif outcome.faults[-1].mistake and kind not in self._answered:
             what = f"the {call.kind.label} of discipline" if call.kind else "discipline"
-            raise ProblemError(
-                f"{what} {self.names[call.discipline]!r}: {outcome.faults[-1].message}"
-            )
+            name = self.account.names[call.discipline]
+            raise ProblemError(f"{what} {name!r}: {outcome.faults[-1].message}")
 
     @contextmanager
-    def apart(self) -> Iterator[None]:
-        """Count the calls made within as checks, which are no part of the run. All are made."""
-        calls, faults, spans = self.calls.copy(), len(self.faults), len(self.spans)
-        seconds, cache, self.cache = self.seconds.copy(), self.cache, None
-        try:
+    def checking(self) -> Iterator[None]:
+        """Make every call within, even a known one, as a check that is no part of the run."""
+        with self.account.checking(), self.known.ignored():
             yield
-        finally:
-            for (discipline, _), count in (self.calls - calls).items():
-                self.checks[discipline] += count
-            self.calls, self.seconds, self.cache = calls, seconds, cache
-            del self.faults[faults:], self.spans[spans:]
 
     def adopt(self, checks: Finished) -> None:
-        """Count calls that were made `apart` as the run's own after all, and keep their answers."""
+        """Count calls that were made while `checking` as the run's own after all."""
         for call, outcome in checks:
-            self.checks[call.discipline] -= outcome.attempts
-            if self.cache is not None:
-                self.cache.put(call, call.key, outcome)
+            self.account.checks[call.discipline] -= outcome.attempts
         if checks:
-            self.enter(checks, is_recorded=True)
-
-    @contextmanager
-    def knowing(self, answers: dict[Key, Outcome]) -> Iterator[None]:
-        before = self.known
-        self.known = ChainMap(answers, cast(dict[Key, Outcome], before)) if answers else before
-        try:
-            yield
-        finally:
-            self.known = before
-
-    def check_time(self) -> None:
-        if time.monotonic() > self.deadline:
-            raise TimeLimitError
-
-    def counts(self, kind: Kind) -> dict[str, int]:
-        return {name: self.calls[index, kind] for index, name in enumerate(self.names)}
-
-    def by_name(self, counts: Counter[int]) -> dict[str, int]:
-        return {name: counts[index] for index, name in enumerate(self.names)}
-
-    def reused_by_name(self) -> dict[str, int]:
-        return self.by_name(Counter(discipline for discipline, _, _ in self.reused))
-
-    def times(self) -> dict[str, float]:
-        return {
-            name: sum(self.seconds.get((index, kind), 0.0) for kind in Kind)
-            for index, name in enumerate(self.names)
-        }
+            self.enter(checks, is_paid=True)

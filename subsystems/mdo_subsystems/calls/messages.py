@@ -92,6 +92,7 @@ class Outcome(NamedTuple):
         return self.outputs is None and self.jacobian is None
 
 
+Finished: TypeAlias = Sequence[tuple[Call, Outcome]]
 Caller: TypeAlias = Callable[[Sequence[Call]], list[Outcome]]
 # Is told how to list the calls that are likely to follow the next ones, Jacobians first.
 Prefetcher: TypeAlias = Callable[[Callable[[], Iterable[Call]]], None]

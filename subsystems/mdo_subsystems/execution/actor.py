@@ -22,8 +22,8 @@ import piqp  # noqa: F401 - loaded at start-up, so that no job waits for it
 from threadpoolctl import threadpool_limits
 
 import mdo_subsystems.subproblem  # noqa: F401 - likewise
+from mdo_subsystems.calls.account import Span
 from mdo_subsystems.calls.code import Code
-from mdo_subsystems.calls.ledger import Span
 from mdo_subsystems.calls.messages import Call, Outcome, Settings
 from mdo_subsystems.execution import settings
 from mdo_subsystems.execution.executor import process_name

@@ -113,7 +113,7 @@ class Dispatcher:
 
     def _show_work(self) -> None:
         at_work, firsts = (
-            self.fleet.ledger.at_work,
+            self.fleet.ledger.activity.at_work,
             {a: m.tickets[0] for a, m in self._busy.values()},
         )
         for number, actor in enumerate(self.fleet.actors, 1):
@@ -169,7 +169,7 @@ class Dispatcher:
             raise
         except (ray.exceptions.RayError, StopIteration) as error:
             self.fleet.require_head()
-            self.fleet.ledger.events.append(
+            self.fleet.ledger.account.events.append(
                 f"a worker was lost ({type(error).__name__}); "
                 "it was replaced and its work sent again"
             )

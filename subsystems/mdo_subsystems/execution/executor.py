@@ -5,12 +5,14 @@ import socket
 import time
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from typing import TypeAlias, TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Protocol, TypeAlias, TypeVar
 
+from mdo_subsystems.calls.account import Span
 from mdo_subsystems.calls.code import Code
-from mdo_subsystems.calls.ledger import Ledger, Span
-from mdo_subsystems.calls.messages import Call, Fault, Outcome, Settings
+from mdo_subsystems.calls.ledger import Ledger
+from mdo_subsystems.calls.messages import Call, Fault, Key, Outcome, Settings
 from mdo_subsystems.errors import CallLimitError, StrayedError
 from mdo_subsystems.execution.file_store import FileStore
 from mdo_subsystems.execution.jobs import Job
@@ -18,6 +20,23 @@ from mdo_subsystems.execution.jobs import Job
 T = TypeVar("T")
 # Returns once the condition holds. Meanwhile, the workers' news must be taken in.
 Wait: TypeAlias = Callable[[Callable[[], bool]], None]
+
+
+class Oracle(Protocol):
+    """All that the numerics may ask of the disciplines. `Executor` explains the methods."""
+
+    @property
+    def codes(self) -> Sequence[Code]: ...
+
+    def call(self, calls: Sequence[Call]) -> list[Outcome]: ...
+
+    def run(self, jobs: Sequence[Job[T]]) -> list[tuple[T, Span]]: ...
+
+    def prefetch(self, calls: Callable[[], Iterable[Call]]) -> None: ...
+
+    def limit(self, discipline: int) -> float: ...
+
+    def reserve(self, calls: Mapping[int, int]) -> None: ...
 
 
 class Executor(ABC):
@@ -48,28 +67,50 @@ class Executor(ABC):
         self.file_store.close()
 
     def call(self, calls: Sequence[Call]) -> list[Outcome]:
-        """Make each call once, unless its answer is known."""
-        ledger, keys = self.ledger, [call.key for call in calls]
+        """Make each call once, unless its answer is known or another run is about to get it."""
+        keys = [call.key for call in calls]
         asked = dict(zip(keys, calls, strict=True))
-        answers = {key: each for key, c in asked.items() if (each := ledger.answer(c, key))}
-        new = {key: call for key, call in asked.items() if key not in answers}
-        if new and ledger.sealed:
+        answers = self._answers(asked)
+        # What has failed for the other run is not known afterwards, and is made here.
+        while awaited := {key: call for key, call in asked.items() if key not in answers}:
+            self.wait(partial(self._have_landed, awaited))
+            answers |= self._answers(awaited)
+        for key, call in asked.items():
+            self.ledger.check_contract(call, answers[key])
+        return [answers[key] for key in keys]
+
+    def reserve(self, calls: Mapping[int, int]) -> None:
+        """Keep so many calls of each discipline out of the budget, until this is called again."""
+        self.ledger.reserve = calls
+
+    def limit(self, discipline: int) -> float:
+        """Return the most calls of a discipline that the whole budget allows."""
+        return self.ledger.budget.limits.get(discipline, float("inf"))
+
+    def run(self, jobs: Sequence[Job[T]]) -> list[tuple[T, Span]]:
+        """Run jobs, and say where and when each ran."""
+        return [self._run_here(job) for job in jobs]
+
+    def _answers(self, asked: Mapping[Key, Call]) -> dict[Key, Outcome]:
+        """Answer all these calls but those that another run is making."""
+        ledger = self.ledger
+        answers = {key: each for key, c in asked.items() if (each := ledger.known.get(c, key))}
+        if len(answers) < len(asked) and ledger.replay.is_sealed:
             raise StrayedError
         for key, outcome in answers.items():
             ledger.note_known(asked[key], key, outcome)
         # An answer of another run or of a record names files that this run may have to make.
         self.file_store.enter((asked[key], outcome) for key, outcome in answers.items())
+        new = {k: c for k, c in asked.items() if k not in answers and not self._is_in_flight(c, k)}
         ledger.round = 0, len(new)
-        answers |= zip(new, self._supplied(list(new.values())), strict=True)
-        for key, call in asked.items():
-            ledger.check_contract(call, answers[key])
-            if key in new and ledger.cache is not None:
-                ledger.cache.put(call, key, answers[key])
-        return [answers[key] for key in keys]
+        return answers | dict(zip(new, self._supplied(list(new.values())), strict=True))
 
-    def run(self, jobs: Sequence[Job[T]]) -> list[tuple[T, Span]]:
-        """Run jobs, and say where and when each ran."""
-        return [self._run_here(job) for job in jobs]
+    def _is_in_flight(self, call: Call, key: Key) -> bool:
+        cache = self.ledger.known.cache
+        return cache is not None and cache.is_in_flight(call, key)
+
+    def _have_landed(self, calls: Mapping[Key, Call]) -> bool:
+        return not any(self._is_in_flight(call, key) for key, call in calls.items())
 
     def _supplied(self, calls: Sequence[Call]) -> list[Outcome]:
         """Make the calls with the files that they read, which may have to be made again first."""
@@ -101,7 +142,7 @@ class Executor(ABC):
             return self._compute([c._replace(may_retry=c.discipline not in single) for c in calls])
 
     def _run_here(self, job: Job[T]) -> tuple[T, Span]:
-        start, spans, first = time.time(), self.ledger.spans, len(self.ledger.spans)
+        start, spans, first = time.time(), self.ledger.account.spans, len(self.ledger.account.spans)
         answer = job(self.call)
         spans[first:] = [span._replace(task=job.name) for span in spans[first:]]
         return answer, Span(process_name(), job.name, start, time.time())
@@ -124,14 +165,14 @@ class InProcess(Executor):
     def _compute(self, calls: Sequence[Call]) -> list[Outcome]:
         ledger, outcomes, start = self.ledger, [], time.time()
         for call in calls:
-            ledger.check_time()
+            ledger.budget.check_time()
             code = self.codes[call.discipline]
-            ledger.at_work["this process"] = code.name, time.time()
+            ledger.activity.at_work["this process"] = code.name, time.time()
             outcomes.append(code.run(call, self.settings.get(call.discipline)))
-            ledger.at_work["this process"] = None
+            ledger.activity.at_work["this process"] = None
             ledger.enter([(call, outcomes[-1])])
         if calls:
-            ledger.spans.append(Span(process_name(), "calls", start, time.time()))
+            ledger.account.spans.append(Span(process_name(), "calls", start, time.time()))
         return outcomes
 
 

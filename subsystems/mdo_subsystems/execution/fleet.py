@@ -89,7 +89,7 @@ class Fleet:
 
     def wait(self, streams: Sequence[Any]) -> list[Any]:
         """Wait a moment for one of these streams, while seeing to the actors that are starting."""
-        self.ledger.check_time()
+        self.ledger.budget.check_time()
         if time.monotonic() - self._heard > settings.HEARTBEAT_SECONDS:
             self.require_head()
             self._grow()
@@ -193,7 +193,7 @@ class Fleet:
             if self._archive is None:
                 archive, notes = self.shipment.archive()
                 self._archive = ray.put(archive)
-                self.ledger.events += notes
+                self.ledger.account.events += notes
             self._load(actor, self._archive)
 
     def _shortage(self, demand: Demand) -> str:

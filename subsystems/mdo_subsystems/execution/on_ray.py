@@ -9,9 +9,10 @@ from typing import TypeVar
 
 import ray
 
+from mdo_subsystems.calls.account import Span
 from mdo_subsystems.calls.cache import Cache
 from mdo_subsystems.calls.code import Code
-from mdo_subsystems.calls.ledger import Ledger, Span
+from mdo_subsystems.calls.ledger import Ledger
 from mdo_subsystems.calls.messages import Call, Fault, Key, Kind, Outcome, Settings
 from mdo_subsystems.errors import CallLimitError
 from mdo_subsystems.execution import settings
@@ -81,7 +82,7 @@ class OnRay(Executor):
     def run(self, jobs: Sequence[Job[T]]) -> list[tuple[T, Span]]:
         """Run jobs on the actors. One that cannot run there runs here, with its calls there."""
         demands, ledger = self.dispatcher.fleet.demands, self.ledger
-        if ledger.replaying or ledger.earlier:  # the actors do not know the records' answers
+        if ledger.replay.is_under_way or ledger.known.reused:  # no actor knows a record's answers
             return super().run(jobs)
         tickets, promised = dict[int, AnyTicket](), Counter[int]()
         for position, job in enumerate(self._to_send(jobs)):
@@ -103,7 +104,7 @@ class OnRay(Executor):
             if isinstance(answer, Exception):
                 raise answer
         # Jobs are deterministic, so a lost one retraces its finished calls without repeating them.
-        with self.ledger.knowing(self._of_jobs if len(answers) < len(jobs) else {}):
+        with self.ledger.known.including(self._of_jobs if len(answers) < len(jobs) else {}):
             return [answers.get(i) or self._run_here(job) for i, job in enumerate(jobs)]
 
     def _to_send(self, jobs: Sequence[Job[T]]) -> list[SentJob[T]]:
@@ -111,7 +112,7 @@ class OnRay(Executor):
         ledger, limited = self.ledger, self.ledger.budget.limits
         users = Counter(index for job in jobs for index in job.disciplines if index in limited)
         left = {i: max(int(ledger.budget.room(i)) - ledger.reserve.get(i, 0), 0) for i in users}
-        caches = (ledger.cache or Cache()).parts([job.disciplines for job in jobs])
+        caches = (ledger.known.cache or Cache()).parts([job.disciplines for job in jobs])
         return [
             SentJob(
                 job,
@@ -127,22 +128,25 @@ class OnRay(Executor):
         tickets = [each or self._ticket(call) for call, each in zip(calls, claimed, strict=True)]
         for ticket in filter(None, claimed):
             ticket.is_wanted = True
-            self.ledger.vain[ticket.discipline] -= 1
+            self.ledger.account.vain[ticket.discipline] -= 1
         self._open = sum(ticket.answer is None for ticket in tickets)
         self._send([each for each, known in zip(tickets, claimed, strict=True) if not known])
-        if early := [(each.work, each.answer) for each in tickets if each.answer is not None]:
-            self.ledger.enter(early)
-        self.wait(lambda: not self._open)
+        with (self.ledger.known.cache or Cache()).flying(calls):
+            if early := [(each.work, each.answer) for each in tickets if each.answer is not None]:
+                self.ledger.enter(early)
+            self.wait(lambda: not self._open)
         return [ticket.answer for ticket in tickets if ticket.answer is not None]  # all, by now
 
     def receive(self, message: Message, report: Report | None) -> None:
         if report is not None and report.span is not None:
-            self.ledger.spans.append(report.span)
+            self.ledger.account.spans.append(report.span)
         for call, outcome in report.finished if report else ():
             code = self.codes[call.discipline]
             if outcome.failed and outcome.faults[-1].timed_out and code.timeout is not None:
                 message.tainted = True
-                self.ledger.events.append(f"{code.name!r} timed out; its worker was replaced")
+                self.ledger.account.events.append(
+                    f"{code.name!r} timed out; its worker was replaced"
+                )
         if message.method == "run":
             self._receive_jobs(message.tickets, report)
         elif report is None:
@@ -158,10 +162,7 @@ class OnRay(Executor):
             self.ledger.budget.spent.update(job.attempts)
             return
         self.ledger.enter(report.finished)
-        for call, outcome in report.finished:
-            self._of_jobs[key := call.key] = outcome
-            if self.ledger.cache is not None:
-                self.ledger.cache.put(call, key, outcome)
+        self._of_jobs |= {call.key: outcome for call, outcome in report.finished}
         if report.span is not None:
             tickets.pop(0).answer = report.answer, report.span
             self._open -= 1
@@ -206,7 +207,8 @@ class OnRay(Executor):
             for call in islice(worthwhile, kept)
             if call.key not in self._prefetched
             and call.discipline not in self.ledger.budget.limits  # none may be in vain
-            and self.ledger.answer(call, call.key) is None
+            and self.ledger.known.get(call, call.key) is None
+            and not self._is_in_flight(call, call.key)
         )
         while (call := next(prefetched, None)) is not None and call.kind == Kind.JACOBIAN:
             value = slow[call.discipline]
@@ -225,12 +227,12 @@ class OnRay(Executor):
     def _unwanted(self, call: Call) -> CallTicket:
         ticket = self._prefetched[call.key] = self._ticket(call)
         ticket.is_wanted = False
-        self.ledger.vain[call.discipline] += 1
+        self.ledger.account.vain[call.discipline] += 1
         return ticket
 
     def _ticket(self, call: Call) -> CallTicket:
         return Ticket(call, call.discipline, self._seconds(call.discipline, call.kind))
 
     def _seconds(self, discipline: int, kind: Kind = Kind.VALUE) -> float:
-        timings = self.ledger.timings
+        timings = self.ledger.activity.timings
         return timings.of(discipline, kind) or timings.of(discipline) or settings.UNMEASURED_SECONDS

@@ -1,0 +1,1 @@
+"""The search over discrete choices, around any driver of one continuous optimization."""

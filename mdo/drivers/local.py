@@ -1,0 +1,170 @@
+"""The innermost driver: one method, from the start of a plain problem to a verified optimum."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from mdo.drivers.incumbents import Incumbents
+from mdo.engine.covariance import fit_of
+from mdo.engine.first_calls import FirstCalls
+from mdo.engine.formulation import Formulation
+from mdo.engine.found import Found, Progress
+from mdo.engine.readout import multipliers_at, slope_at, worst_violation
+from mdo.engine.warm_start import WarmStart
+from mdo.names.values import Values
+from mdo.partitioning import joined, partition_wired
+from mdo.reductions.instance import Instance
+from mdo.results.description import Description
+from mdo.results.encoding import plain
+from mdo.runtime.run import Run
+from mdo_coordinators.feasibility import closing, reserve
+from mdo_coordinators.system import System
+from mdo_coordinators.verification import Entry, Verifier
+from mdo_subsystems.curvature.history import History
+from mdo_subsystems.errors import AnalysisError, CallLimitError, StructureError, listed
+from mdo_subsystems.sqp.state import Iterate
+from mdo_subsystems.status import Status, Stop
+
+
+def optimize_locally(instance: Instance, run: Run) -> Found:
+    formulated = run.attempt(lambda: formulate(instance, run))
+    if isinstance(formulated, Stop):
+        return instance.at_start(formulated)
+    local = _LocalOptimization(*formulated, run)
+    return local.found(run.attempt(local.optimize))
+
+
+def formulate(instance: Instance, run: Run) -> tuple[Instance, Formulation, System]:
+    """Make the first calls. They may show wide couplings, which join subsystems of the instance."""
+    wiring = instance.wiring
+    partition = instance.partition or partition_wired(wiring)
+    first = FirstCalls(wiring, run.oracle.call, wiring.starts_in(instance.start))
+    formulation = Formulation(first, run.options.tolerance)
+    partition = joined(partition, wiring, formulation.index.eliminated)
+    system = formulation.system(run.oracle, partition)
+    return replace(instance, partition=partition), formulation, system
+
+
+class _LocalOptimization:
+    def __init__(
+        self, instance: Instance, formulation: Formulation, system: System, run: Run
+    ) -> None:
+        self.instance, self.formulation, self.system, self.run = instance, formulation, system, run
+        self.description = Description.of(instance.wiring, instance.partition)
+        self.incumbents, self.possible_gain = Incumbents(system.tolerance), float("nan")
+        # The calls that are kept back from the budget while the last iterate is infeasible.
+        self.reserve = reserve(system) if system.program.row_lower.size else {}
+
+    def optimize(self) -> Stop:
+        oracle = self.run.oracle
+        try:
+            oracle.reserve(self.reserve)
+            self.system = self._started()
+            return self._follow()
+        except CallLimitError:
+            oracle.reserve({})
+            with suppress(CallLimitError):
+                for iterate in self._closing():
+                    self._report(iterate)
+            raise
+        finally:
+            oracle.reserve({})
+
+    def found(self, stop: Stop) -> Found:
+        (stop, iterate), index = self.incumbents.returned(stop), self.formulation.index
+        if iterate is None or (last := self.incumbents.last) is None:
+            return self.instance.at_start(stop)
+        point = iterate.here.point
+        is_fitted = stop.status in (Status.OPTIMAL, Status.STALLED) and not iterate.is_estimated
+        return Found(
+            stop,
+            self.description,
+            index.values(point),
+            meets_limits=self.incumbents.is_feasible(iterate) or stop.status == Status.OPTIMAL,
+            objective=self.instance.spec.sign * iterate.here.objective,
+            violation=iterate.residuals.violation,
+            optimality=np.nan if iterate.is_estimated else iterate.residuals.optimality,
+            possible_gain=self.possible_gain,
+            multipliers=multipliers_at(index, iterate),
+            worst_violation=worst_violation(self.formulation, point),
+            eliminated=index.eliminated,
+            fit=fit_of(index, self.system, iterate) if is_fitted else None,
+            warm_start=WarmStart.of(self.formulation, self.system, last.here.point),
+            slope=slope_at(index, iterate),
+        )
+
+    def _started(self) -> System:
+        """Return the system with its start differentiated, and with its scales and its noise."""
+        instance, formulation, system = self.instance, self.formulation, self.system
+        if known := instance.warm_start and instance.warm_start.fitting(formulation):
+            edited = [
+                not set(each).isdisjoint(instance.edited) for each in formulation.index.members
+            ]
+            return known.without(edited).applied(formulation, system, instance.visited)
+        try:
+            formulation.solve_states(system)
+        except StructureError:
+            raise
+        except AnalysisError as error:
+            # Another design may have a solution, and the optimizer can look for that.
+            self.run.events.append(f"at the start, {error}")
+        return replace(system, history=History(formulation.calibrated(system), instance.visited))
+
+    def _follow(self) -> Stop:
+        run, limit = self.run, None
+        iterates = Verifier(run.options.resolved, self.system).run()
+        while True:
+            try:
+                iterate = next(iterates)
+            except StopIteration as end:
+                stop, self.possible_gain = end.value
+                return self._explained(stop)
+            if limit is not None and iterate.phase is not None:
+                return limit
+            run.oracle.reserve({} if self.incumbents.is_feasible(iterate) else self.reserve)
+            limit = self._report(iterate) or limit
+            # A last point that may be optimal is still verified.
+            if not iterate.residuals.met_within_noise(self.system.tolerance):
+                if limit is not None:
+                    return limit
+                run.check_time()
+
+    def _closing(self) -> Iterator[Entry]:
+        """Spend the reserve on steps toward a feasible design."""
+        system = self.system
+        if self.incumbents.last is None:  # no derivative is known, but couplings can be converged
+            start = replace(system.history.start, jacobian=sparse.csr_array(system.model.shape))
+            system = replace(system, history=History(start))
+            first = Iterate(start, np.zeros(len(system.program.row_lower)), "start")
+            yield Entry.estimated(system, first)
+        last = self.incumbents.last
+        assert last is not None
+        yield from (Entry.estimated(system, each) for each in closing(system, last))
+
+    def _report(self, iterate: Entry) -> Stop | None:
+        """Enter an iterate, and return what is to end the run there, if anything is."""
+        self.incumbents.enter(iterate)
+        residuals, design = iterate.residuals, self.formulation.index.design
+        if iterate.phase is None:  # the last point again, measured more accurately
+            self.run.revise(self.instance, residuals.optimality, self.found)
+            return None
+        progress = Progress(
+            iterate.phase,
+            self.instance.spec.sign * iterate.here.objective,
+            residuals.violation,
+            None if iterate.is_estimated else residuals.optimality,
+            Values(design, iterate.here.point.x[: design.size].copy()),
+            plain(iterate.details),
+            worst_violation(self.formulation, iterate.here.point),
+            self.incumbents.is_feasible(iterate),
+        )
+        return self.run.report(self.instance, progress, self.found)
+
+    def _explained(self, stop: Stop) -> Stop:
+        if not stop.rows:
+            return stop
+        conflicting = listed(self.formulation.index.blame(stop.rows))
+        return Stop(stop.status, f"{stop.message}; in conflict: {conflicting}")

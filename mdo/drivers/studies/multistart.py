@@ -1,0 +1,204 @@
+"""`multistart`: optimizations from many starts, and the distinct optima that they reach.
+
+A run stops at its first iterate that is plainly heading for the optimum of an earlier start. On
+workers it may get there before that optimum is known. It then waits if it can tell, and is cut back
+afterwards if not. So the results are those of one run after another.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mdo.drivers.nesting import optimum
+from mdo.drivers.standing import still_open
+from mdo.drivers.studies import settings
+from mdo.drivers.studies.naming import digest
+from mdo.drivers.studies.space import Space
+from mdo.drivers.wording import counted, tally
+from mdo.engine.found import Slope
+from mdo.modelling.problem import Problem
+from mdo.names.values import Values
+from mdo.reductions.draws.inverse import RESTART
+from mdo.reductions.instance import Instance
+from mdo.results.findings import Iteration
+from mdo.results.result import Result
+from mdo.results.study import Study
+from mdo.runtime.conducting import Harvest, Outline, conduct
+from mdo.runtime.ending import EndedError
+from mdo.runtime.given_start import posed
+from mdo.runtime.options import Options
+from mdo.runtime.run import Run, Watcher
+from mdo.runtime.runtime import Runtime
+from mdo.spec.stating import require_goal
+from mdo_subsystems.arguments import require_count
+from mdo_subsystems.arrays import Floats
+from mdo_subsystems.status import Status, Stop
+
+
+def multistart(problem: Problem, starts: int, seed: int = 0, **arguments: Any) -> Study:
+    """Optimize from the problem's own start, and from others that are spread within the bounds.
+
+    `study.optima` lists each distinct optimum, with the starts that led there.
+
+    Args:
+        starts: How many, in all.
+        seed: Of the spread starts.
+        arguments: Those of `mdo.solve`.
+    """
+    options = Options.of(arguments)
+    instance = posed(problem, options.start)
+    require_goal(problem)
+    require_count("starts", starts, least=1, most=settings.MOST_RUNS)
+    space = Space(instance.spec, instance.start)
+    points = [{**instance.start, **each} for each in [{}, *space.points(starts - 1, seed)]]
+    runs = [
+        replace(instance, name=f"start {i}: {digest(each)}", start=each)
+        for i, each in enumerate(points)
+    ]
+
+    def plan(runtime: Runtime) -> Harvest:
+        runtime.expect(starts)
+        field = _Field(runtime, space)
+        results = runtime.scheduler.map(lambda i: field.run(i, runs[i]), range(starts))
+        leaders = [field.leader(number) for number in range(starts)]
+        found = counted(sum(each.success for each in results), "optimum", "distinct optima")
+        message = f"{found} from {counted(starts, 'start')}"
+        others = [each for each, leader in zip(results, leaders, strict=True) if leader is None]
+        message += f"; {tally(others)}" * bool(others) + still_open(results)
+        return Harvest(results, message, leaders)
+
+    return conduct(Outline("multistart", starts), instance, options, plan)
+
+
+@dataclass(frozen=True)
+class _Sighting:
+    """An iterate, with all that it takes to tell where it is heading."""
+
+    result: Result
+    design: Floats
+    before: "_Sighting | None"
+    slope: Slope | None
+
+
+class _Field:
+    def __init__(self, runtime: Runtime, space: Space) -> None:
+        self.runtime, self.space = runtime, space
+        self.places: dict[int, Floats] = {}  # of the runs that have not been concluded
+        self.results: dict[int, Result] = {}
+        self.concluded = 0  # the runs before the first that has not been
+
+    def run(self, number: int, instance: Instance) -> Result:
+        follower = _Follower(self, number)
+        result = optimum(instance, self.runtime, follower).result
+        if result.candidates:  # no single run was followed
+            result = follower.conclude(result)
+        self.results[number] = result
+        self.places.pop(number, None)
+        while self.concluded in self.results:
+            self.concluded += 1
+        return result
+
+    def await_a_result(self) -> None:
+        count = len(self.results)
+        self.runtime.wait(lambda: len(self.results) > count)
+
+    def optima_before(self, number: int) -> dict[int, Result]:
+        return {i: each for i, each in sorted(self.results.items()) if i < number and each.success}
+
+    def leader(self, number: int) -> int | None:
+        result = self.results[number]
+        if result.status != Status.KNOWN_OPTIMUM:
+            return number if result.success else None
+        known = self.optima_before(number)
+        return min(known, key=lambda other: self.distance(result, known[other]))
+
+    def design(self, result: Result | Iteration) -> Floats:
+        return Values.of({name: result[name] for name in self.space.index.shapes}).flat
+
+    def distance(self, one: Result, other: Result) -> float:
+        if one.given != other.given:
+            return np.inf
+        return self.space.distance(self.design(one), self.design(other))
+
+    def approaches(self, seen: _Sighting, place: Floats) -> bool:
+        now = self.space.distance(seen.design, place)
+        before = self.space.distance((seen.before or seen).design, place)
+        return now <= max(settings.SAME, min(settings.NEAR, settings.CLOSING * before))
+
+    def heads_for(self, seen: _Sighting, known: Result) -> bool:
+        if seen.slope is None:
+            return self._restarts_alike(seen, known)
+        if not self.approaches(seen, place := self.design(known)):
+            return False
+        if self.space.distance(seen.design, place) <= settings.SAME:
+            return self.is_same(seen.result, known)
+        return all(self._lies_in_basin(each.slope, known) for each in (seen, seen.before or seen))
+
+    def _lies_in_basin(self, slope: Slope | None, known: Result) -> bool:
+        """In a bowl around the optimum, f - f* is half of g'(x - x*); against bounds, all of it."""
+        assert slope is not None
+        there = Values.of({name: known[name] for name in slope.x}).flat
+        rise = slope.lagrangian - self.space.spec.sign * known.objective
+        lever = float(slope.lagrangian_gradient @ (slope.x.flat - there))
+        return settings.LEAST_RATIO * lever < rise < settings.LARGEST_RATIO * lever
+
+    def _restarts_alike(self, seen: _Sighting, known: Result) -> bool:
+        """Judge a run that optimizes in cycles, and so has no one slope toward its end.
+
+        Its next cycle follows from the design at which the last has ended. So if the known run has
+        begun a cycle from the same design, this one will go the same way.
+        """
+        restarts = (each for each in known.history if each.phase == RESTART)
+        return seen.result.history[-1].phase == RESTART and any(
+            self.space.distance(seen.design, self.design(each)) <= settings.SAME
+            for each in restarts
+        )
+
+    def is_same(self, result: Result, known: Result) -> bool:
+        """Two ends of runs may lie apart where the objective is flat, or noisy."""
+        size = max(abs(known.objective), abs(known.history[0].objective - known.objective))
+        noise = np.nansum([result.possible_gain, known.possible_gain])
+        allowed = self.runtime.options.tolerance * size + noise
+        is_level = abs(result.objective - known.objective) <= allowed
+        radius = settings.NEAR if noise else settings.ALIKE
+        return bool(is_level and self.distance(result, known) <= radius)
+
+
+class _Follower(Watcher):
+    def __init__(self, field: _Field, number: int) -> None:
+        self.field, self.number, self.sightings = field, number, list[_Sighting]()
+
+    def see(self, run: Run) -> None:
+        field, (result, _, slope) = self.field, run.so_far()
+        result, before = replace(result, status=Status.KNOWN_OPTIMUM), self.sightings[-1:]
+        seen = _Sighting(result, field.design(run.history[-1]), next(iter(before), None), slope)
+        self.sightings.append(seen)
+        field.places[self.number] = seen.design
+
+        def is_known() -> bool:
+            return any(field.heads_for(seen, e) for e in field.optima_before(self.number).values())
+
+        def follows() -> bool:
+            ahead = (place for other, place in field.places.items() if other < self.number)
+            return any(field.approaches(seen, place) for place in ahead)
+
+        while not is_known() and follows() and field.runtime.stop is None:
+            field.await_a_result()
+        if is_known() or field.runtime.stop is not None:
+            raise EndedError(field.runtime.stop or Stop(Status.KNOWN_OPTIMUM, ""))
+
+    def conclude(self, result: Result) -> Result:
+        field = self.field
+        field.runtime.wait(lambda: field.concluded >= self.number)
+        known = field.optima_before(self.number)
+        for seen in self.sightings:
+            for other in (i for i, each in known.items() if field.heads_for(seen, each)):
+                message = f"it stopped early, heading for the optimum that start {other} found"
+                return replace(seen.result, message=message)
+        for other in (
+            i for i, each in known.items() if result.success and field.is_same(result, each)
+        ):
+            message = f"it ended at the optimum that start {other} found"
+            return replace(result, status=Status.KNOWN_OPTIMUM, message=message)
+        return result

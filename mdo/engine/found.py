@@ -1,0 +1,69 @@
+"""What a driver hands back, in the terms of the spec that it was given."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from math import nan
+from typing import Any, NamedTuple
+
+from mdo.engine.warm_start import WarmStart
+from mdo.names.values import Values
+from mdo.results.description import Description
+from mdo.results.findings import Violation
+from mdo.results.fit import Fit
+from mdo.results.result import Result
+from mdo.results.uncertainty import Uncertainty
+from mdo_subsystems.arrays import Floats
+from mdo_subsystems.status import Stop
+
+
+class Progress(NamedTuple):
+    """One iterate. The run adds its number and its cost, to make an `Iteration` of it."""
+
+    phase: str
+    objective: float
+    violation: float
+    optimality: float | None  # None if no derivatives were taken there
+    design: Values
+    details: Mapping[str, Any]
+    worst_violation: Violation | None
+    feasible: bool | None
+
+
+class Slope(NamedTuple):
+    """What is minimized, to first order, at one point."""
+
+    x: Values  # the design, the states and the couplings' copies
+    gradient: Floats
+    lagrangian: float
+    lagrangian_gradient: Floats
+
+
+@dataclass(frozen=True)
+class Found:
+    """Why a driver has ended, and the point that it returns. `Result` explains the members."""
+
+    stop: Stop
+    description: Description
+    values: Values
+    meets_limits: bool = False
+    """The one verdict on feasibility. Whatever ranks or shows results reads it."""
+    objective: float = nan
+    violation: float = nan
+    optimality: float = nan
+    possible_gain: float = nan
+    multipliers: Values = field(default_factory=lambda: Values.of({}))
+    worst_violation: Violation | None = None
+    eliminated: Sequence[str] = ()
+    given: Mapping[str, Any] = field(default_factory=dict)
+    fit: Fit | None = None
+    uncertainty: Uncertainty | None = None
+    warm_start: WarmStart | None = None
+    slope: Slope | None = None
+
+
+class Solved(NamedTuple):
+    """A whole run in the user's terms, with what it can hand on to other runs."""
+
+    result: Result
+    warm_start: WarmStart | None = None
+    slope: Slope | None = None

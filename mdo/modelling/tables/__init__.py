@@ -1,0 +1,1 @@
+"""Reading the tables in which users list points or load cases."""

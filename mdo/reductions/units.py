@@ -1,0 +1,146 @@
+"""Each name has one unit: its writer's, or the stated one. Readers get it converted.
+
+After this reduction, every number in a spec is in the unit of its name. A discipline that takes
+another one has a conversion for that input.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mdo.engine.found import Found, Progress
+from mdo.modelling.conversions import conversion
+from mdo.modelling.limits import Limits, Variable
+from mdo.names.parsing import applied_in
+from mdo.reductions.inverse import Inverse
+from mdo.results.description import Description, unit_of
+from mdo.results.findings import Violation
+from mdo.spec.spec import Constraint, DisciplineSpec, Spec
+from mdo.spec.terms import Moment
+from mdo_subsystems.calls.code import Conversion
+from mdo_subsystems.errors import ProblemError
+
+
+def in_own_units(spec: Spec) -> tuple[Spec, Inverse]:
+    units = _Units(spec)
+    reduced = replace(
+        spec,
+        disciplines=tuple(map(units.discipline, spec.disciplines)),
+        guesses={name: units.guess(name, each) for name, each in spec.guesses.items()},
+        constraints={label: units.constraint(each) for label, each in spec.constraints.items()},
+        units=units.of,
+    )
+    return reduced, _UnitsInverse(units.of)
+
+
+def unit_warnings(spec: Spec) -> list[str]:
+    """Say where only one end of a connection states a unit, in a spec that is not yet reduced."""
+    return _Units(spec).warnings
+
+
+@dataclass(frozen=True)
+class _UnitsInverse(Inverse):
+    units: dict[str, str]
+
+    def progress(self, progress: Progress) -> Progress:
+        return progress._replace(worst_violation=self._with_unit(progress.worst_violation))
+
+    def description(self, description: Description) -> Description:
+        return replace(description, units=self.units)
+
+    def found(self, found: Found) -> Found:
+        if (fit := found.fit) is not None:
+            fit = replace(fit, units={n: self.units[n] for n in fit.estimates if n in self.units})
+        worst = self._with_unit(found.worst_violation)
+        return replace(super().found(found), worst_violation=worst, fit=fit)
+
+    def _with_unit(self, violation: Violation | None) -> Violation | None:
+        return violation and violation._replace(unit=unit_of(violation.label, self.units))
+
+
+class _Units:
+    def __init__(self, spec: Spec) -> None:
+        self.of = dict(spec.units)
+        self._origins = dict.fromkeys(spec.units, "the problem")  # who says so, for a message
+        for each in spec.disciplines:
+            for own, name in each.outputs.items():
+                if own in each.units:
+                    self.of[name], self._origins[name] = each.units[own], repr(each.name)
+        self.warnings: list[str] = []
+        self._agree_among_readers(spec)
+        for term in spec.terms:
+            if isinstance(term, Moment) and (name := term.refs[0].name) in self.of:
+                self.of[term.label], self._origins[term.label] = self.of[name], self._origins[name]
+
+    def discipline(self, discipline: DisciplineSpec) -> DisciplineSpec:
+        conversions, defaults = {}, dict(discipline.defaults)
+        for own, name in discipline.inputs.items():
+            if found := self._to(name, discipline.units.get(own), repr(discipline.name)):
+                conversions[own] = found
+                if name in defaults:
+                    defaults[name] = found.inverse.of(defaults[name])
+        return replace(discipline, conversions=conversions, defaults=defaults)
+
+    def guess(self, name: str, guess: Variable) -> Variable:
+        if guess.unit is None:
+            return guess
+        back = self._from(guess.unit, name, "its guess")
+        return Variable(
+            None if guess.start is None else back.of(guess.start),
+            Limits(back.of(guess.limits.lower), back.of(guess.limits.upper)),
+            guess.scale * back.rate(1 if guess.start is None else guess.start),
+        )
+
+    def constraint(self, constraint: Constraint) -> Constraint:
+        term, limits = constraint.term, constraint.limits
+        name = term.label if isinstance(term, Moment) else term.refs[0].name
+        sides: Mapping[str, Any] = {
+            side: self._from(unit, name, "its constraint").of(getattr(limits, side))
+            for side, unit in constraint.units.items()
+        }
+        return replace(constraint, limits=replace(limits, **sides), units={})
+
+    def _to(self, name: str, unit: str | None, reader: str) -> Conversion | None:
+        if unit is None or self.of.get(name, unit) == unit:
+            return None
+        where = (
+            f"{self._origins[name]} gives {name!r} in {self.of[name]}, but {reader} takes {unit}"
+        )
+        is_difference = applied_in(name).function == "std"
+        return conversion(self.of[name], unit, where, of_difference=is_difference)
+
+    def _from(self, unit: str, name: str, user: str) -> Conversion:
+        if name not in self.of:
+            raise ProblemError(f"{name!r} has no unit, but {user} is in {unit}; give it units= too")
+        return (self._to(name, unit, user) or Conversion()).inverse
+
+    def _agree_among_readers(self, spec: Spec) -> None:
+        """A variable or a parameter without a unit takes that of its readers, if they have one."""
+        stated = set(self.of)
+        provided = {*spec.outputs, *spec.declared, *spec.parameters, *spec.choices}
+        reads = [
+            (name, each.units.get(own), each.name)
+            for each in spec.disciplines
+            for own, name in each.inputs.items()
+            if name in provided
+        ]
+        for name, unit, reader in reads:
+            if unit is None or name in stated:
+                continue
+            if name in spec.outputs:
+                self.warnings.append(
+                    f"{reader!r} takes {name!r} in {unit}, but its writer states no unit"
+                )
+                continue
+            self.of.setdefault(name, unit)
+            self._origins.setdefault(name, repr(reader))
+            if (self._to(name, unit, repr(reader)) or Conversion()) != Conversion():
+                raise ProblemError(
+                    f"{self._origins[name]} takes {name!r} in {self.of[name]}, and {reader!r} in "
+                    f"{unit}; say with units= which the problem gives"
+                )
+        self.warnings += [
+            f"{name!r} is in {self.of[name]}, but {reader!r} states no unit for it"
+            for name, unit, reader in reads
+            if unit is None and name in self.of
+        ]

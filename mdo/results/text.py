@@ -1,0 +1,43 @@
+"""The pieces of which summaries are made: sections, tables, and the rows of a design."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mdo.results import settings
+from mdo.results.description import Description
+from mdo_subsystems.terminal import visible
+
+
+def section(title: str, rows: Sequence[tuple[str, str]]) -> list[str]:
+    """Return a title over its first rows, or nothing if there are no rows."""
+    if not rows:
+        return []
+    shown = [(visible(name), visible(text)) for name, text in rows[: settings.MOST_LINES]]
+    width = max(len(name) for name, _ in shown)
+    lines = [visible(title), *(f"  {name:{width}}  {text}" for name, text in shown)]
+    left_out = len(rows) - settings.MOST_LINES
+    return lines + [f"  ... and {left_out} more"] * (left_out > 0)
+
+
+def design_rows(design: Mapping[str, Any], description: Description) -> list[tuple[str, str]]:
+    with np.printoptions(threshold=12, precision=7, linewidth=200):
+        return [(name, description.amount(name, _number(value))) for name, value in design.items()]
+
+
+def cell(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def aligned(rows: Sequence[dict[str, Any]]) -> list[str]:
+    """Return a table with a column for each key."""
+    headings = list(dict.fromkeys(name for row in sorted(rows, key=len)[::-1] for name in row))
+    lines = [headings, *([cell(row.get(name, "")) for name in headings] for row in rows)]
+    lines = [list(map(visible, line)) for line in lines]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return ["  " + "  ".join(map(str.rjust, line, widths)) for line in lines]
+
+
+def _number(value: object) -> str:
+    return f"{value:.8g}" if isinstance(value, float) else " ".join(str(value).split())

@@ -1,0 +1,1 @@
+"""The structure of a plain problem: who provides each name and who reads it."""
