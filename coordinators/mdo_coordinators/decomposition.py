@@ -43,7 +43,7 @@ class Decomposition:
         merit = Merit(here.program, updated_penalty(state, direction))
         promise = merit.predicted_decrease(here, direction.step)
         parts = [system.model.part(each.elements, each.local) for each in subsystems]
-        least_gain = settings.WORTHWHILE * promise / len(parts)
+        least_gain = settings.LEAST_SUBSYSTEM_GAIN * promise / len(parts)
         jobs = [
             self._subproblem(subsystem, part, state, merit, least_gain)
             for subsystem, part in zip(subsystems, parts, strict=True)

@@ -1,9 +1,27 @@
-"""The constants of the decomposed phase, and of steps toward feasibility."""
+"""The constants of the modules beside this one."""
 
-WORTHWHILE = 0.1  # Fitted on calls: of its part of the global step's gain, for a subsystem to step.
-PAYING = 0.5  # Fitted on calls: decomposition goes on while it gains this share of the global step.
-GROUP_SWEEPS = 4  # Fitted on fields: about, in one analysis of a loop.
-CLOSING_STEPS = 8  # Derived: each of Broyden's steps gains about a digit, and six are needed.
-MOST_RESERVED = 0.25  # Derived: of a small budget; a run must have most of it to get anywhere.
-MOST_MISSES = 3  # Derived: in a row; each has halved the step, and corrected the Jacobian along it.
-BISECTIONS = 10  # Derived: they find where a limit begins to fail to a thousandth of a step.
+# The decomposed phase
+
+# A subsystem takes a step only if that promises this share of its part of the global step's gain.
+# Fitted on calls.
+LEAST_SUBSYSTEM_GAIN = 0.1
+# The phase goes on while the subsystems together gain this share of what the global step promises.
+# Fitted on calls.
+PAYING = 0.5
+
+# Steps toward feasibility
+
+# The sweeps that one analysis of a loop is expected to take. Fitted on fields.
+GROUP_SWEEPS = 4
+# The steps for which a run keeps calls back, to end at a feasible point.
+# Chosen: each of Broyden's steps gains about a digit, and six are needed.
+CLOSING_STEPS = 8
+# The largest share of a budget that is kept back.
+# Chosen: a run must have most of a small budget to get anywhere.
+MOST_RESERVED = 0.25
+# The failed steps in a row after which they are given up.
+# Chosen: each has halved the step, and corrected the Jacobian along it.
+MOST_MISSES = 3
+# The halvings in the search for where a limit begins to fail.
+# Chosen: they find it to a thousandth of a step.
+BISECTIONS = 10

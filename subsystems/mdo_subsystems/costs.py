@@ -13,9 +13,11 @@ def costly(seconds: Sequence[float]) -> Mask:
     times = np.asarray(seconds, float)
     order = np.argsort(times, kind="stable")
     cheap = np.cumsum(times[order])[:-1]
-    needed = settings.WORTHWHILE * (cheap + settings.OVERHEAD)
+    needed = settings.COSTLY_RATIO * (cheap + settings.OVERHEAD)
     enough = np.flatnonzero(times.sum() - cheap >= needed)
     # Equals stay on one side, and costs without any gap are no case for surrogates.
-    enough = enough[times[order][enough + 1] >= np.sqrt(settings.WORTHWHILE) * times[order][enough]]
+    enough = enough[
+        times[order][enough + 1] >= np.sqrt(settings.COSTLY_RATIO) * times[order][enough]
+    ]
     chosen: Mask = times > (times[order][enough[-1]] if len(enough) else np.inf)
     return chosen

@@ -10,7 +10,7 @@ from mdo_subsystems.calls.plans import Plan, together
 from mdo_subsystems.mda.analysis import Analysis
 from mdo_subsystems.mda.factors import Factors, SingularError, total_derivatives
 from mdo_subsystems.mda.network import Network, Scheme
-from mdo_subsystems.mda.settings import TOLERANCE
+from mdo_subsystems.mda.settings import LOOP_TOLERANCE
 from mdo_subsystems.mda.sweeper import Solution
 from mdo_subsystems.model.element import Evaluation
 from mdo_subsystems.model.model import Point
@@ -39,7 +39,7 @@ class CoupledSystem:
         x: Floats,
         near: Point,
         wanted: Collection[int] | None = None,
-        tolerance: float = TOLERANCE,
+        tolerance: float = LOOP_TOLERANCE,
     ) -> Plan[Point]:
         """Elements that are not `wanted` keep their outputs at `near`."""
         model, evaluator = self.system.model, self.evaluator

@@ -9,7 +9,7 @@ from scipy import sparse
 from mdo_coordinators.coupled.analysis import CoupledSystem
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import Floats, Indices, selection
-from mdo_subsystems.mda.settings import TOLERANCE
+from mdo_subsystems.mda.settings import LOOP_TOLERANCE
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.sqp.program import Linearization, Program
 from mdo_subsystems.sqp.state import Iterate, Iterates
@@ -108,9 +108,9 @@ class Reduced:
         factors = (
             self.coupled.factors(full) if system.states and full.jacobian is not None else None
         )
-        slack[design:] = (gaps if factors is None else factors.spread(gaps)) + TOLERANCE * np.abs(
-            full.x[design:]
-        )
+        slack[design:] = (
+            gaps if factors is None else factors.spread(gaps)
+        ) + LOOP_TOLERANCE * np.abs(full.x[design:])
         noise = abs(self.of_outputs) @ full.noise
         jacobian = error = None
         if full.jacobian is not None:

@@ -55,7 +55,7 @@ class Sequential(Method):
                 if (refined := subspaces.refined(here)) is None:
                     return _settled(largest(here.excess) > system.tolerance)
                 yield subspaces.iterate(here := refined, None)
-            elif min(gaps) <= settings.CYCLE * gaps[0]:
+            elif min(gaps) <= settings.CYCLE_DISTANCE * gaps[0]:
                 return Stop(
                     Status.STALLED,
                     "the subsystems undo each other's moves in a cycle; "

@@ -6,14 +6,12 @@ from mdo_coordinators.system import System
 from mdo_coordinators.verification.candidate import Candidate
 from mdo_coordinators.verification.gains import Gains
 from mdo_coordinators.verification.scales import ScaleChecks
-from mdo_coordinators.verification.settings import (
-    LARGEST_ERROR,
-    MOST_RESTARTS,
-)
+from mdo_coordinators.verification.settings import MOST_RESTARTS
 from mdo_coordinators.verification.sizes import Sizes
 from mdo_subsystems.derivatives.differences import CENTRAL
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.scaling.calibration import rescaled
+from mdo_subsystems.settings import LARGEST_ERROR
 from mdo_subsystems.sqp.direction import estimate_multipliers
 from mdo_subsystems.sqp.optimality import measure
 

@@ -20,9 +20,7 @@ import numpy as np
 from mdo_coordinators.sensitivities import settings
 from mdo_coordinators.sensitivities.tangents import Tangents
 from mdo_coordinators.verification.candidate import Candidate
-from mdo_coordinators.verification.settings import (
-    LONGEST_STEP,
-)
+from mdo_coordinators.verification.settings import LONGEST_SECOND_DIFFERENCE
 from mdo_subsystems.arrays import EPSILON, TINY, Floats, Mask, largest
 from mdo_subsystems.calls.plans import Plan, attempt, together
 from mdo_subsystems.derivatives.errors import value_errors
@@ -67,7 +65,9 @@ class Parametric:
         self.units = np.append(optimum.unit, optimum.linearized.row_scale[optimum.binding])
         self.noise = np.append(optimum.uncertainty, 2 * errors[optimum.binding]) / self.units
         # For second differences, this step balances noise against truncation.
-        self.first = min(2 * max(largest(self.noise), EPSILON) ** (1 / 4), LONGEST_STEP)
+        self.first = min(
+            2 * max(largest(self.noise), EPSILON) ** (1 / 4), LONGEST_SECOND_DIFFERENCE
+        )
 
     def derivatives(self) -> Derivatives:
         here, sizes = self.here, np.abs(self.shifts).max(axis=0)
@@ -147,7 +147,7 @@ class Parametric:
         if count > settings.MOST_FREEDOMS:
             raise _NoDesignError(f"there are over {settings.MOST_FREEDOMS} degrees of freedom")
         is_felt, basis = moves.any(axis=0), basis / np.abs(basis).max(axis=0)
-        own = self._sampled(basis, self.first, LONGEST_STEP)
+        own = self._sampled(basis, self.first, LONGEST_SECOND_DIFFERENCE)
         own += self._sampled(moves[:, is_felt], 1.0, 1.0)
         lengths = np.array([each.length for each in _answered(own)])
         lines = np.hstack([basis, moves[:, is_felt]]) * lengths
@@ -186,7 +186,7 @@ class Parametric:
 
     def _established(self, whose: str, found: _Estimates, others: Floats, is_open: Mask) -> Floats:
         """Return the derivatives, with NaN for those whose error is too large."""
-        sizes = np.maximum(np.abs(found.values), settings.NEARLY_ACTIVE * others)
+        sizes = np.maximum(np.abs(found.values), settings.NOTABLE_ERROR * others)
         shares = np.nan_to_num(found.errors / (sizes + TINY)) * ~is_open
         shares[self.system.design_size if len(shares) > 1 else 1 :] = 0  # couplings are not shown
         is_lost = shares > settings.LARGEST_DOUBT
@@ -195,7 +195,7 @@ class Parametric:
             f"some of {whose} derivatives by {{}} are NaN: two step lengths disagree, "
             "or noise hides them",
         )
-        if (worst := largest(shares[~is_lost])) > settings.NEARLY_ACTIVE:
+        if (worst := largest(shares[~is_lost])) > settings.NOTABLE_ERROR:
             self.warnings.append(f"noise may change {whose} derivatives by {worst:.0%}")
         return np.where(is_lost | is_open, np.nan, found.values)
 

@@ -6,9 +6,7 @@ from scipy.sparse.linalg import splu
 
 from mdo_coordinators.sensitivities import settings
 from mdo_coordinators.verification.candidate import Candidate
-from mdo_coordinators.verification.settings import (
-    EXHAUSTED,
-)
+from mdo_coordinators.verification.settings import NUMERICAL_ZERO
 from mdo_subsystems.arrays import Floats, Mask, diagonal, selection
 
 
@@ -20,7 +18,7 @@ class Tangents:
         rows = optimum.linearized.qp.normals[np.flatnonzero(optimum.binding)]
         self.normals = sparse.vstack([rows, selection(held, self.count)], format="csr")
         # A small regularization lets limits be dependent.
-        corner = diagonal(np.full(self.normals.shape[0], -(EXHAUSTED**2)))
+        corner = diagonal(np.full(self.normals.shape[0], -(NUMERICAL_ZERO**2)))
         blocks = [[diagonal(np.ones(self.count)), self.normals.T], [self.normals, corner]]
         self.factors = splu(sparse.block_array(blocks).tocsc())
 
@@ -32,7 +30,7 @@ class Tangents:
         wanted = np.pad(-changes, ((0, self.normals.shape[0] - len(changes)), (0, 0)))
         moves = self.factors.solve(np.pad(wanted, ((self.count, 0), (0, 0))))[: self.count]
         missed = np.abs(self.normals @ moves - wanted).max(axis=0, initial=0)
-        allowed = (settings.NEARLY_ACTIVE * np.abs(changes) + errors).max(axis=0, initial=0)
+        allowed = (settings.NOTABLE_ERROR * np.abs(changes) + errors).max(axis=0, initial=0)
         return moves, missed > allowed
 
     def basis(self) -> Floats:
@@ -41,5 +39,5 @@ class Tangents:
         padded = np.pad(trials, ((0, self.normals.shape[0]), (0, 0)))
         projected = self.factors.solve(padded)[: self.count]
         vectors, values, _ = np.linalg.svd(projected, full_matrices=False)
-        chosen: Floats = vectors[:, values > settings.NEARLY_ACTIVE]
+        chosen: Floats = vectors[:, values > settings.NULL_SPACE_CUTOFF]
         return chosen

@@ -50,7 +50,7 @@ class Subspaces:
         )
         self.row_owner: Indices = (by_output + by_variable + by_state - 1).astype(np.intp)
         in_objective = sum_by(model.owner, 1.0 * program.in_objective, len(home)) > 0
-        self.surrogates = Surrogates(system, settings.LARGEST_RADIUS)
+        self.surrogates = Surrogates(system, settings.LARGEST_SUBSPACE_RADIUS)
         self._last: tuple[Point, Floats] | None = None  # where surrogates were last used
         self.members: list[Subspace] = []
         loops = self.reduced.coupled.network.state_loops if system.states else []
@@ -67,7 +67,7 @@ class Subspaces:
 
     def objective_size(self, here: Linearization) -> float:
         """Return the objective's variation, kept from vanishing at an unconstrained minimum."""
-        least = settings.LEAST_VARIATION * self.reference.objective
+        least = settings.LEAST_OBJECTIVE_VARIATION * self.reference.objective
         return max(largest(here.gradient * here.scale), least)
 
     def iterate(self, here: Linearization, phase: str | None, **details: Any) -> Iterate:
@@ -77,7 +77,7 @@ class Subspaces:
     def moved(self, here: Linearization, move: Floats) -> Linearization:
         """Analyze and differentiate the system after a move, halved for as long as that fails."""
         reduced = self.reduced
-        for length in 0.5 ** np.arange(settings.MOST_HALVINGS):
+        for length in 0.5 ** np.arange(settings.MOST_MOVE_HALVINGS):
             with suppress(EvaluationError):
                 point = reduced.evaluate(here.point.x + length * move, here.point)
                 return reduced.linearized(reduced.differentiate(point, here.point))

@@ -71,7 +71,7 @@ class SubspaceProblem:
         scale = self.system.evaluator.scale(self.full.x)[self.part.columns]
         sizes = abs(program.normals(self.start)) @ scale
         is_task = np.arange(len(sizes)) < task_rows
-        penalty = np.where(is_task, settings.TASK_PENALTY, settings.COUPLING_PENALTY)
+        penalty = np.where(is_task, settings.ELASTIC_PENALTY, settings.COUPLING_PENALTY)
         job = Subproblem(
             subsystem.name,
             self.part.model,
@@ -80,7 +80,7 @@ class SubspaceProblem:
             Secants.none(len(scale)),
             multipliers=np.zeros(len(sizes)),
             penalty=penalty * objective_size / np.where(sizes > 0, sizes, 1.0),
-            max_steps=settings.MOST_STEPS,
+            max_steps=settings.MOST_SUBSPACE_STEPS,
             shortest_step=self.task.accuracy,
             optimizer=subsystem.optimizer,
         )

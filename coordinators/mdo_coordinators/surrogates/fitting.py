@@ -42,9 +42,12 @@ class Fitter:
 
 def affordable(outputs: int, inputs: int) -> int:
     """Return how many earlier points to use. Each adds two dimensions to a wide fit's span."""
-    for points in range(settings.MOST_POINTS, 1, -1):
+    for points in range(settings.MOST_KRIGED_POINTS, 1, -1):
         kriged = outputs * (points * (1 + min(inputs, 2 * points))) ** 2
-        if kriged <= settings.MOST_KRIGED and outputs * inputs * points <= settings.MOST_NUMBERS:
+        if (
+            kriged <= settings.MOST_KRIGED
+            and outputs * inputs * points <= settings.MOST_SURROGATE_NUMBERS
+        ):
             return points
     return 1
 

@@ -31,14 +31,20 @@ class Surrogates:
     """Holds their trust region: a box around the inputs of the costly disciplines."""
 
     def __init__(
-        self, system: System, largest_radius: float = settings.LARGEST_RADIUS, of_all: bool = False
+        self,
+        system: System,
+        largest_radius: float = settings.LARGEST_SURROGATE_RADIUS,
+        of_all: bool = False,
     ) -> None:
         """With `of_all`, every discipline gets one."""
         self.system, self.radius, self.largest_radius = system, FIRST_RADIUS, largest_radius
         elements = system.model.elements
         self.seconds = np.array([calls_per_iteration(each) for each in elements], float)
         self.seconds *= [each.cost or UNDECLARED_COST * len(each.disciplines) for each in elements]
-        fits = [e.cost and 0 < e.size * len(e.columns) <= settings.MOST_NUMBERS for e in elements]
+        fits = [
+            e.cost and 0 < e.size * len(e.columns) <= settings.MOST_SURROGATE_NUMBERS
+            for e in elements
+        ]
         self.costly: Mask = costs.costly(self.seconds.tolist()) & np.array(fits, bool)
         if of_all:
             self.costly = np.array([each.size > 0 for each in elements])

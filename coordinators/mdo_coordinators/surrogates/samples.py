@@ -67,7 +67,7 @@ class Samples:
         sites = Sites(places[near], axes[near])
         extent = distances[near].max() if is_value[near].sum() > 1 else radius
         data = local.outputs, self.depends, sites, seen[near].T, errors[near].T
-        return interpolant(local.x, local.scale, *data, max(extent, settings.SHORTEST_STEP))
+        return interpolant(local.x, local.scale, *data, max(extent, settings.SHORTEST_VALUE_STEP))
 
     def geometry_points(self, local: LocalFunction, length: float) -> list[Floats]:
         """Return points beside x, in the directions that nearby observations span least."""

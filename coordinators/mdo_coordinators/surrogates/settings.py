@@ -1,38 +1,84 @@
 """The constants of fitting local surrogates, and of steps on them. Lengths are in scales."""
 
-# The fit
-MOST_NUMBERS = 20_000_000  # Derived: 160 MB in one surrogate; a wider one keeps fewer points.
-MOST_KRIGED = 3_000_000  # Derived: entries in the matrices of all outputs, about a second's work.
-MOST_POINTS = 20  # Derived: before the present one, about as many as a quasi-Newton memory.
-FORM_FADING = 0.3  # Fitted on unequal_costs: of a form's earlier errors, with each new point.
-NEARLY_ZERO = 1e-2  # Fitted on unequal_costs: so small a value has no useful logarithm.
-# Fitted on real_models: of a gradient, what an inner tolerance leaves in a value.
+# The fit to gradients
+
+# The most numbers in one surrogate; a wider one keeps fewer points. Chosen: 160 MB.
+MOST_SURROGATE_NUMBERS = 20_000_000
+# The most entries in the covariance matrices of all outputs. Chosen: about a second's work.
+MOST_KRIGED = 3_000_000
+# The most earlier points that a fit uses. Chosen: about as many as a quasi-Newton memory.
+MOST_KRIGED_POINTS = 20
+# Each output takes the form, linear or logarithmic, that has predicted best. The weight of an
+# earlier error falls by this factor with each new point. Fitted on unequal_costs.
+FORM_FADING = 0.3
+# A value below this share of its scale gets no logarithmic axis. Fitted on unequal_costs.
+NEARLY_ZERO = 1e-2
+# The error that a code's inner tolerance leaves in a value, as a share of its scaled gradient.
+# Fitted on real_models.
 VALUE_ERROR = 1e-5
-CROSS_SHARE = 0.1  # Fitted on unequal_costs: of an input's own curvature, that of its products.
-USUAL_SHARE = 0.7  # Fitted on unequal_costs: |y| / |s| overrates the curvature along a step.
-LEAST_COSINE = 0.3  # Fitted on unequal_costs: between s and y; less is the mark of a saddle.
-STEP_FADING = 0.5  # Fitted on unequal_costs: of a step's weight, with each later step.
+# The expected size of a mixed second derivative, as a share of the inputs' own curvatures.
+# Fitted on unequal_costs.
+CROSS_SHARE = 0.1
+# The curvature that is expected where no step has been, as a share of what the steps s and their
+# gradient changes y suggest. Fitted on unequal_costs: |y| / |s| overrates it.
+USUAL_SHARE = 0.7
+# In that estimate, the cosine between s and y counts as at least this.
+# Fitted on unequal_costs: less is the mark of a saddle.
+LEAST_COSINE = 0.3
+# The factor by which a step's weight in that estimate falls with each later step.
+# Fitted on unequal_costs.
+STEP_FADING = 0.5
 
 # The fit to values
-MOST_INPUTS = 20  # Fitted on black_boxes: its widest; the curvature of more takes too many values.
-PER_INPUT, FEWEST_OBSERVATIONS = 8, 20  # Fitted on black_boxes: twice as many do no better.
-MOST_INTERPOLATED = 500_000  # Derived: entries in the matrices of all outputs, about 0.1 s of work.
-# Derived: a round has one point more for so many inputs, so that four rounds match a gradient.
+
+# The most variables of a problem whose surrogates are fitted to values.
+# Fitted on black_boxes: its widest problem; the curvature of more takes too many values.
+MOST_INPUTS = 20
+# A fit uses the first number of observations for each input, and the second besides.
+# Fitted on black_boxes: twice as many do no better.
+PER_INPUT, FEWEST_OBSERVATIONS = 8, 20
+# The most entries in the covariance matrices of all outputs. Chosen: about 0.1 s of work.
+MOST_INTERPOLATED = 500_000
+# Each round samples one more point for every so many inputs.
+# Chosen: four rounds then tell as much as a gradient.
 INPUTS_PER_POINT = 4
 
 # The steps
-LARGEST_RADIUS = 10.0  # Derived: the span of a logarithmic axis.
-COPY_RADIUS = 20.0  # Fitted on unequal_costs: couplings may move this many times as far.
-CHEAP_SHARE = 0.4  # Fitted on unequal_costs: of the costly calls' time, for a step's cheap ones.
-MOST_ITERATIONS, SUBSYSTEM_STEPS = 60, 20  # Fitted on unequal_costs: in one step.
-INNER_SHARE = 0.03  # Fitted on unequal_costs: of error^1.5, the tolerance of the inner problem.
-MOST_TRIALS = 3  # Fitted on unequal_costs: rejections before a QP step is taken instead.
+
+# The largest radius of the surrogates' trust region. Chosen: about the span of a logarithmic axis.
+LARGEST_SURROGATE_RADIUS = 10.0
+# Coupling variables may move this many times as far. Fitted on unequal_costs.
+COPY_RADIUS = 20.0
+# The time that a step may spend on cheap disciplines, as a share of that of the costly calls.
+# Fitted on unequal_costs.
+CHEAP_SHARE = 0.4
+# The most iterations on the surrogates in one step, and the most steps of a subsystem in each.
+# Fitted on unequal_costs.
+MOST_INNER_ITERATIONS, SUBSYSTEM_STEPS = 60, 20
+# The problem on the surrogates is solved to this share of e^1.5, for the present optimality error
+# e. Fitted on unequal_costs.
+INNER_SHARE = 0.03
+# The rejected steps after which a QP step is taken instead. Fitted on unequal_costs.
+MOST_REJECTIONS = 3
 
 # The steps on values
-FIRST_RADIUS, LEAST_RADIUS = 1.0, 1e-2  # Fitted on black_boxes: the least is that after a gradient.
-SHORTEST_STEP = 1e-3  # Derived: the step of a difference in six digits; a gradient then says more.
-MISS, MOST_MISSES = 0.1, 2  # Fitted on black_boxes: so many such ratios in a row end the steps.
-STEPS_PER_INPUT = 3  # Fitted on black_boxes: the most between two gradients.
-INTERIOR = 0.9  # Derived: of the radius; an inexact step this long was limited by it.
-INNER_ITERATIONS, INNER_ERROR = 12, 1e-3  # Fitted on black_boxes: of the problem on the surrogates.
-RESTORING_STEPS = 4  # Fitted on black_boxes: toward feasibility, before a gradient is bought.
+
+# The radius of their trust region at the start, and at least after each new gradient.
+# Fitted on black_boxes.
+FIRST_VALUE_RADIUS, LEAST_VALUE_RADIUS = 1.0, 1e-2
+# A shorter step ends them.
+# Chosen: that is the step of a difference of six digits, so a gradient then says more.
+SHORTEST_VALUE_STEP = 1e-3
+# They also end once steps achieve less than this share of the predicted decrease, this many times
+# in a row. Fitted on black_boxes.
+POOR_AGREEMENT, MOST_POOR_STEPS = 0.1, 2
+# The most steps between two gradients, for each input. Fitted on black_boxes.
+STEPS_PER_INPUT = 3
+# A step shorter than this share of the radius was not limited by it.
+# Chosen: an inexact step may end a little inside the region.
+INTERIOR = 0.9
+# The most iterations on the surrogates in one such step, and the optimality error that sets their
+# tolerance. Fitted on black_boxes.
+VALUE_ITERATIONS, INNER_ERROR = 12, 1e-3
+# The most steps toward feasibility before a gradient is paid for. Fitted on black_boxes.
+RESTORING_STEPS = 4

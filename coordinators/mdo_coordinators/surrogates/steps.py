@@ -52,7 +52,7 @@ class SurrogateSteps:
         seconds, costly = surrogates.seconds, surrogates.costly
         per_call = seconds[~costly].sum() + OVERHEAD
         affordable = settings.CHEAP_SHARE * seconds[costly].sum() / per_call
-        self.iterations = int(min(affordable, settings.MOST_ITERATIONS))
+        self.iterations = int(min(affordable, settings.MOST_INNER_ITERATIONS))
         self.inner: State | None = None  # where the last inner problem ended
 
     def __call__(self, state: State, direction: Direction) -> Steps:
@@ -67,7 +67,7 @@ class SurrogateSteps:
         details = no_work()
         fits = surrogates.fitted(here.point, here.weights(direction.multipliers))
         error = measure(here, direction.multipliers, state.before, state.reference).residuals.error
-        for _ in range(settings.MOST_TRIALS):
+        for _ in range(settings.MOST_REJECTIONS):
             if (trial := self._proposed(state, fits, error, details)) is None:
                 break
             with suppress(EvaluationError):
@@ -136,7 +136,9 @@ class SurrogateSteps:
         tolerance = max(settings.INNER_SHARE * min(error, 1) ** 1.5, system.tolerance / 3)
         loop, spent = Loop(start, system.evaluator, tolerance), 0
         decomposition = Decomposition(system, min(self.iterations, settings.SUBSYSTEM_STEPS))
-        for iterate in islice(loop.run("global", decomposition), 2 * settings.MOST_ITERATIONS):
+        for iterate in islice(
+            loop.run("global", decomposition), 2 * settings.MOST_INNER_ITERATIONS
+        ):
             runs = iterate.details.get("subsystems", [])
             details["subsystems"] += runs
             spent += (iterate.phase != "start") + max((run["steps"] for run in runs), default=0)

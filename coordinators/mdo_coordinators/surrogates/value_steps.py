@@ -52,7 +52,7 @@ class ValueSteps(SurrogateSteps):
         super().__init__(system, surrogates)
         elements = {index: system.model.elements[index] for index in surrogates.fitters}
         self.samples = {index: Samples(each) for index, each in elements.items()}
-        self.iterations, surrogates.radius = settings.INNER_ITERATIONS, settings.FIRST_RADIUS
+        self.iterations, surrogates.radius = settings.VALUE_ITERATIONS, settings.FIRST_VALUE_RADIUS
         widest = max(len(each.columns) for each in elements.values())
         self.most_steps = settings.STEPS_PER_INPUT * (widest + 1)
         self.has_fallen_back = False  # the last step was a QP's
@@ -64,7 +64,7 @@ class ValueSteps(SurrogateSteps):
         self._enter(here.point, list(self.samples))
         if self.has_fallen_back and state.before is not None:
             surrogates.resize(here.point.x - state.before.point.x, here.scale, 1.0)
-        surrogates.radius = max(surrogates.radius, settings.LEAST_RADIUS)
+        surrogates.radius = max(surrogates.radius, settings.LEAST_VALUE_RADIUS)
         self.has_fallen_back = True
         if self.rest:
             self.rest -= 1
@@ -107,15 +107,15 @@ class ValueSteps(SurrogateSteps):
             if point is not None and not self._is_accepted(replace(state, recent=()), trial, point):
                 point = None
             self._resize(state, trial, point, details)
-            misses = misses + 1 if details["agreement"] < settings.MISS else 0
+            misses = misses + 1 if details["agreement"] < settings.POOR_AGREEMENT else 0
             if point is not None:
                 state = self._moved(state, trial, point)
                 yield Iterate(point, state.multipliers, PHASE, details, is_estimated=True)
                 details = no_work()
-            if step < settings.SHORTEST_STEP:
+            if step < settings.SHORTEST_VALUE_STEP:
                 self.rest = misses
                 return state, is_interior and not misses
-            if misses >= settings.MOST_MISSES:
+            if misses >= settings.MOST_POOR_STEPS:
                 break
         if state is first:
             self.rest, self.pause = self.pause, 2 * self.pause + 1
@@ -137,7 +137,7 @@ class ValueSteps(SurrogateSteps):
             for index, local in zip(indices, model.near(modelled, indices), strict=True)
             for x in (
                 self.samples[index].geometry_points(local, step)
-                if step >= settings.SHORTEST_STEP
+                if step >= settings.SHORTEST_VALUE_STEP
                 else []
             )
         ]

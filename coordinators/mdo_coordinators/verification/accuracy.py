@@ -10,6 +10,7 @@ from mdo_coordinators.verification.reduced_hessian import ReducedHessian
 from mdo_subsystems.arrays import largest
 from mdo_subsystems.derivatives.errors import value_errors
 from mdo_subsystems.scaling.settings import MISJUDGED
+from mdo_subsystems.settings import LARGEST_ERROR
 
 
 def objective_size(candidate: Candidate) -> float:
@@ -18,7 +19,7 @@ def objective_size(candidate: Candidate) -> float:
 
 def is_small(candidate: Candidate, hessian: ReducedHessian, share: float) -> bool:
     small = hessian.gain(candidate) <= share * objective_size(candidate)
-    return small and accuracy_of(candidate, hessian) <= settings.LARGEST_ERROR
+    return small and accuracy_of(candidate, hessian) <= LARGEST_ERROR
 
 
 def accuracy_of(candidate: Candidate, hessian: ReducedHessian) -> float:
@@ -45,7 +46,7 @@ def against_values(candidate: Candidate, gain: float) -> float:
     values = max(abs(system.reference().first_objective), abs(candidate.here.objective))
     now, then = (largest(value_errors(each)) for each in (point, system.history.start))
     has_run_away = candidate.program.is_sum_of_squares and now > MISJUDGED * then
-    return (1 if has_run_away else settings.LARGEST_ERROR) * gain / values if values else 0.0
+    return (1 if has_run_away else LARGEST_ERROR) * gain / values if values else 0.0
 
 
 def rounded_up(value: float, digits: int) -> float:

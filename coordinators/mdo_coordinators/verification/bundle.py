@@ -74,7 +74,7 @@ class Bundle:
             self.samples = [centre := system.evaluator.redo(self.centre, idle)]
             self.centre = centre
         self.unit = self.stiffness = Candidate(system, start).unit  # u starts at a natural size
-        self.length = settings.PROBE  # of the last step
+        self.length = settings.FIRST_BUNDLE_STEP  # of the last step
         self.by_element = selection(system.model.owner, len(system.model.elements)).T
         self.random = np.random.default_rng(0)
         is_first_noise = self.by_element @ system.history.start.noise > 0
@@ -92,7 +92,7 @@ class Bundle:
         system, unmixed, idle, least = self.system, 0, 0, np.inf
         last = self._measured()
         jumps: Floats = np.zeros(len(system.model.elements))
-        while idle < settings.IDLE_STEPS:
+        while idle < settings.IDLE_BUNDLE_STEPS:
             here = Candidate(system, last)
             if (step := self._step(here, cuts := self._cuts(here))) is None:
                 break
@@ -119,11 +119,14 @@ class Bundle:
                 unmixed := unmixed + 1 if is_serious and not is_mixed else 0
             ) > settings.UNMIXED_STEPS:
                 return Ending(last, False, np.empty(0, np.intp))
-        return Ending(last, False, np.flatnonzero(jumps > PROGRESS * jumps.max()))
+        return Ending(last, False, np.flatnonzero(jumps > settings.BLAMED_JUMP * jumps.max()))
 
     def _size(self, here: Candidate) -> float:
         """Return the objective's size, as far as the variables account for it."""
-        return min(max(abs(here.here.objective), here.floor, settings.PROBE * self.unit), self.unit)
+        return min(
+            max(abs(here.here.objective), here.floor, settings.LEAST_BUNDLE_SIZE * self.unit),
+            self.unit,
+        )
 
     def _measured(self) -> Measured:
         here = self.system.linearized(self.centre)
@@ -169,7 +172,7 @@ class Bundle:
         if (solution := solve_qp(qp)) is None:
             return None
         duals, shares = np.split(solution.duals[: -len(qp.lower)], [len(problem.row_scale)])
-        shares = np.where(shares > settings.EXHAUSTED, shares, 0).reshape(-1, elements)
+        shares = np.where(shares > settings.NUMERICAL_ZERO, shares, 0).reshape(-1, elements)
         if not shares.any(axis=0).all():
             return None
         shares /= shares.sum(axis=0)
@@ -206,7 +209,7 @@ class Bundle:
             sample = self.beside(trial, step.move) if is_differenced else trial
             self.samples.append(self.system.evaluator.differentiate(sample))
         except EvaluationError:
-            self.stiffness *= settings.GROWTH
+            self.stiffness *= settings.FAILURE_STIFFENING
             return False
         self.length = max(largest(step.move), settings.ASIDE)
         gain, predicted = -here.rise(trial), step.predicted

@@ -19,7 +19,12 @@ from mdo_subsystems.arrays import TINY, Floats, largest
 from mdo_subsystems.derivatives.errors import value_errors
 from mdo_subsystems.derivatives.settings import CLEAR
 from mdo_subsystems.model.model import Point
-from mdo_subsystems.scaling.settings import FELT, GROWTH, MOST_GROWTH, MOST_TRIALS
+from mdo_subsystems.scaling.settings import (
+    FELT,
+    MOST_TRIED_VARIABLES,
+    TRIAL_GROWTH,
+    USUAL_SCALE_RANGE,
+)
 from mdo_subsystems.sqp.gauss_newton import LinearFit
 from mdo_subsystems.sqp.line_search import Merit
 
@@ -59,7 +64,7 @@ class FitChecks:
         """Backtrack along the step. A trial that fails is corrected, to follow a bent valley."""
         candidate, fit = self.candidate, self.fit
         move, gain = fit.completion(0 * candidate.scale)
-        length = min(1, settings.LEAP / (largest(move) + TINY))
+        length = min(1, settings.LONGEST_FIT_TRIAL / (largest(move) + TINY))
         # Where the step is very long, even the first trial gains only a trifle of it.
         enough = min(self.least, length * gain / 2 + candidate.uncertainty)
         while gain > self.least and length * gain > enough:
@@ -75,7 +80,7 @@ class FitChecks:
     def along_doubtful_directions(self) -> Point | None:
         """Take the Gauss-Newton step again, with the secants of long moves in these directions."""
         candidate, fit = self.candidate, self.fit
-        ends = list(filter(None, map(self._far_along, self.doubtful.T[:MOST_TRIALS])))
+        ends = list(filter(None, map(self._far_along, self.doubtful.T[:MOST_TRIED_VARIABLES])))
         if not ends:
             return None
         sure = fit.moves.shape[1] - int((fit.margins > 1)[-self.doubtful.shape[1] :].sum())
@@ -94,18 +99,20 @@ class FitChecks:
         """Return a point at which a saturated parameter has an effect. It need not be better."""
         candidate = self.candidate
         is_open = (np.abs(self.doubtful) > FELT).any(axis=1) & (candidate.point.x != 0)
-        columns = np.flatnonzero(is_open[: candidate.system.design_size])[:MOST_TRIALS]
+        columns = np.flatnonzero(is_open[: candidate.system.design_size])[:MOST_TRIED_VARIABLES]
         return next(filter(None, map(self._halfway_down, columns)), None) or self._mirrored()
 
     def _far_along(self, direction: Floats) -> Point | None:
         """Return the last of ever longer moves that keeps the residuals about as large."""
-        found, length = None, settings.LEAP
-        while length < MOST_GROWTH and (found is None or self._distance(found) < FELT * self.size):
+        found, length = None, settings.LONGEST_FIT_TRIAL
+        while length < USUAL_SCALE_RANGE and (
+            found is None or self._distance(found) < FELT * self.size
+        ):
             inside = (t for t in (1, -1) if self.candidate.is_within_bounds(t * length * direction))
             if (point := self.candidate.visit(length * direction, list(inside))) is None:
                 break
             is_level = self._distance(point) <= self._rounding(point)
-            found, length = point, length * GROWTH ** (1 + 2 * is_level)
+            found, length = point, length * TRIAL_GROWTH ** (1 + 2 * is_level)
         return found if found and self._distance(found) > self._rounding(found) else None
 
     def _halfway_down(self, column: int) -> Point | None:

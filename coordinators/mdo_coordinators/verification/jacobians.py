@@ -18,7 +18,7 @@ from mdo_subsystems.derivatives.probes import inward
 from mdo_subsystems.derivatives.settings import FAINT_NOISE
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.model.model import Point
-from mdo_subsystems.sqp.settings import NEAR
+from mdo_subsystems.sqp.settings import LOCAL_MOVE
 
 
 class _Step(NamedTuple):
@@ -174,6 +174,6 @@ class _Test:
     def _stiffness(self, step: _Step, longest: Floats) -> Floats:
         """Return the mismatch that is small against what a move of 1% does to the Jacobian."""
         longest = np.maximum(longest, settings.SHORTEST_MOVE)
-        change = self.by_element(step.curvature) * NEAR / longest
+        change = self.by_element(step.curvature) * LOCAL_MOVE / longest
         values: Floats = self.share * change
         return values

@@ -13,7 +13,7 @@ from mdo_subsystems.arrays import Floats, Mask, uneven
 from mdo_subsystems.calls.plans import attempt
 from mdo_subsystems.curvature.history import History
 from mdo_subsystems.derivatives.probes import inward
-from mdo_subsystems.derivatives.settings import NEAR
+from mdo_subsystems.derivatives.settings import NEAR_MOVE
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.sqp.optimality import measure, relative_violations
@@ -53,8 +53,8 @@ def violated_rows(system: System, point: Point, differentiated: Callable[[], Poi
 def _changes(system: System, point: Point) -> Floats | None:
     """Return what a move of one scale does to the rows, from one short move."""
     model, evaluator = system.model, system.evaluator
-    lengths = NEAR * uneven(len(point.x)) * evaluator.scale(point.x)
+    lengths = NEAR_MOVE * uneven(len(point.x)) * evaluator.scale(point.x)
     x = point.x + inward(lengths, point.x, model.lower, model.upper)
     if (there := evaluator.run(attempt(evaluator.evaluation(x, point)))) is None:
         return None
-    return (system.program.constraints(there) - system.program.constraints(point)) / NEAR
+    return (system.program.constraints(there) - system.program.constraints(point)) / NEAR_MOVE

@@ -33,7 +33,7 @@ def negative_curvature(candidate: Candidate, length: float) -> Floats | None:
         new = wanted
         for _ in range(2):  # once more for what rounding has left
             new = projected(new - (basis @ new) @ basis)
-        if (size := np.linalg.norm(new)) <= settings.EXHAUSTED * np.linalg.norm(wanted):
+        if (size := np.linalg.norm(new)) <= settings.NUMERICAL_ZERO * np.linalg.norm(wanted):
             break
         basis = np.vstack([basis, new / size])
         wanted = hessian @ basis[-1]

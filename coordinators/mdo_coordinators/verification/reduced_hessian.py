@@ -30,7 +30,7 @@ class ReducedHessian:
         while basis.shape[1] <= settings.MOST_DIRECTIONS:
             move = candidate.allowed(rng.normal(size=len(basis)), within_limits=False)
             move -= basis @ (move @ basis)
-            if largest(move) < settings.EXHAUSTED:
+            if largest(move) < settings.NUMERICAL_ZERO:
                 break
             basis = np.column_stack([basis, move / np.linalg.norm(move)])
         return cls(basis, np.zeros(basis.shape[1]), basis.shape[1] <= settings.MOST_DIRECTIONS)
@@ -49,7 +49,11 @@ class ReducedHessian:
         for lines in (basis[:, :1], basis):
             balanced = 2 * (candidate.uncertainty / size) ** (1 / 4)
             length = max(balanced, settings.RESOLVED * resolution)
-            length = float(np.clip(length, settings.SHORTEST_STEP, settings.LONGEST_STEP))
+            length = float(
+                np.clip(
+                    length, settings.SHORTEST_SECOND_DIFFERENCE, settings.LONGEST_SECOND_DIFFERENCE
+                )
+            )
             if (found := _second_differences(candidate, lines, length)) is None:
                 return self
             sums, shift = found
@@ -84,7 +88,7 @@ class ReducedHessian:
                 ends = yield from together(attempt(candidate.after(move)) for move in moves)
                 if all(candidate.rise(end) > bound for end in ends if end):
                     break
-                bound *= settings.GROWTH
+                bound *= settings.PROBE_GROWTH
             return bound - gain
 
         pairs = zip(self.directions.T, self.curvatures, strict=True)

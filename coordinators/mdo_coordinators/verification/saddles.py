@@ -15,7 +15,7 @@ from mdo_coordinators.verification.negative_curvature import negative_curvature
 from mdo_subsystems.arrays import TINY, Floats, largest, sum_by, uneven
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.sqp.line_search import Merit
-from mdo_subsystems.sqp.settings import NEAREST
+from mdo_subsystems.sqp.settings import SHORTEST_LOCAL_MOVE
 
 
 def find_downhill(candidate: Candidate) -> Point | None:
@@ -59,7 +59,7 @@ def _among_the_untried(candidate: Candidate, length: float) -> Point | None:
     products = basis @ np.array(changes).T
     values, vectors = linalg.eigh((products + products.T) / 2, basis @ basis.T)
     error = 2 * largest(candidate.error * untried.variables) / length  # of a curvature
-    if quadratic and values[0] > settings.FLAT * values[-1] + error:
+    if quadratic and values[0] > settings.FLAT_CURVATURE * values[-1] + error:
         return None
     softest = vectors[:, 0] @ basis
     others = [] if quadratic else [untried.draw(rng) for _ in range(min(untried.count - 1, 2))]
@@ -82,7 +82,7 @@ def _beyond_the_noise(candidate: Candidate, move: Floats) -> Point | None:
     while point is not None and candidate.noise and largest(move) < settings.LONGEST_PROBE:
         if abs(_below_the_tangent(candidate, point)) > _margin(candidate, point):
             break
-        move = settings.GROWTH * move
+        move = settings.PROBE_GROWTH * move
         point = candidate.visit(candidate.allowed(move))
     return point
 
@@ -95,7 +95,7 @@ class _Untried:
         free[candidate.program.dependent] = False
         paths = (np.array(candidate.system.history.places) - x) / candidate.scale
         extent = np.linalg.norm(paths, axis=0)
-        nearby = (np.abs(paths) > NEAREST) & (np.abs(paths) < settings.LONGEST_PROBE)
+        nearby = (np.abs(paths) > SHORTEST_LOCAL_MOVE) & (np.abs(paths) < settings.LONGEST_PROBE)
         unmoved = extent <= settings.UNMOVED * length
         loose = free & (unmoved | ~nearby.any(axis=0) | candidate.on_bound | (x == 0))
         moved = np.flatnonzero(free & ~loose)
@@ -133,7 +133,10 @@ def _both_ways(candidate: Candidate, directions: list[Floats], length: float) ->
         for wanted in (sign * length * direction / largest(direction) for sign in (1, -1)):
             turned = np.where(candidate.on_bound, inward * np.abs(wanted), wanted)
             for move in map(candidate.allowed, (turned, wanted)):
-                if all(largest(move - each) > settings.NEW * length for each in [0 * move, *known]):
+                if all(
+                    largest(move - each) > settings.NEW_SHARE * length
+                    for each in [0 * move, *known]
+                ):
                     known.append(move)
                     yield move
 
@@ -150,10 +153,12 @@ def _new_move(
         rest[candidate.program.dependent] = 0
         return rest
 
-    if largest(rest := outside(wanted)) <= settings.NEW * largest(wanted):
+    if largest(rest := outside(wanted)) <= settings.NEW_SHARE * largest(wanted):
         return None
     allowed = _both_ways(candidate, [rest], length)
-    return next((move for move in allowed if largest(outside(move)) > settings.NEW * length), None)
+    return next(
+        (move for move in allowed if largest(outside(move)) > settings.NEW_SHARE * length), None
+    )
 
 
 def _fall(candidate: Candidate, point: Point) -> float:
@@ -173,7 +178,9 @@ def _further(candidate: Candidate, point: Point) -> Point:
     """Go on along the same move while it pays: next to a saddle, the gradient is still tiny."""
     merit = Merit(candidate.program, 2 * np.abs(candidate.multipliers))
     for _ in range(settings.MOST_GROWTHS):
-        beyond = candidate.visit(candidate.allowed(settings.GROWTH * candidate.move_to(point)))
+        beyond = candidate.visit(
+            candidate.allowed(settings.PROBE_GROWTH * candidate.move_to(point))
+        )
         if beyond is None or merit.at(beyond) >= merit.at(point):
             break
         point = beyond

@@ -6,10 +6,10 @@ from mdo_coordinators.system import System
 from mdo_coordinators.verification import settings
 from mdo_coordinators.verification.candidate import Candidate
 from mdo_subsystems.arrays import TINY, Floats, Indices, Mask
-from mdo_subsystems.derivatives.settings import NEAR
+from mdo_subsystems.derivatives.settings import NEAR_MOVE
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.scaling import calibration, rules, trials
-from mdo_subsystems.scaling.settings import FELT, MOST_TRIALS
+from mdo_subsystems.scaling.settings import FELT, MOST_TRIED_VARIABLES
 
 
 class ScaleChecks:
@@ -38,7 +38,7 @@ class ScaleChecks:
     def too_large(self, candidate: Candidate) -> Point | None:
         """A variable that has hardly moved may be far from its origin, and not large."""
         travelled = np.ptp(self.history.places, axis=0) / candidate.scale
-        still = (travelled < NEAR) & ~candidate.held & ~self.shortened
+        still = (travelled < NEAR_MOVE) & ~candidate.held & ~self.shortened
         still &= candidate.scale > self.system.model.scales.least  # so it is only a guess
         self.shortened |= still
         return self._shrunk(candidate.point, self.history.start, still)
@@ -67,7 +67,7 @@ class ScaleChecks:
         supplied = quiet & ~model.read_by(model.differenced)
         now = rules.effects(rules.relative_jacobian(point, model.scales), scale, importance)
         quiet[supplied] = False
-        quiet[np.flatnonzero(supplied & (now > effects / 2))[:MOST_TRIALS]] = True
+        quiet[np.flatnonzero(supplied & (now > effects / 2))[:MOST_TRIED_VARIABLES]] = True
         lengths = self.evaluator.run(trials.felt_lengths(model, point, quiet, importance))
         self.lengthened |= quiet
         self.felt |= np.isfinite(lengths)
@@ -87,7 +87,7 @@ class ScaleChecks:
         unsure = (support < 1) & ~candidate.held & ~self.stretched
         unsure[candidate.program.dependent] = False
         columns, lengths = np.flatnonzero(unsure), np.full(len(unsure), np.inf)
-        for column in columns[np.argsort(support[columns])][:MOST_TRIALS]:
+        for column in columns[np.argsort(support[columns])][:MOST_TRIED_VARIABLES]:
             if (length := _distance_to_curvature(candidate, column) / margin) > 1:
                 lengths[column], self.stretched[column] = length * candidate.scale[column], True
         return calibration.rescaled(self.evaluator, point, scales.grown(point.x, lengths))
@@ -103,10 +103,10 @@ class ScaleChecks:
 def _distance_to_curvature(candidate: Candidate, column: int) -> float:
     """Return the first move, of ever longer ones, over which curvature or a limit ends any gain."""
     alone, felt = 1.0 * (np.arange(len(candidate.scale)) == column), 0.0
-    for length in settings.GROWTH ** np.arange(settings.MOST_SCALE_GROWTHS + 1):
+    for length in settings.PROBE_GROWTH ** np.arange(settings.MOST_SCALE_GROWTHS + 1):
         both = (candidate.allowed(sign * length * alone) for sign in (1, -1))
         moves = sorted(both, key=lambda move: -abs(move[column]))
-        open_moves = (move for move in moves if abs(move[column]) > length / settings.GROWTH)
+        open_moves = (move for move in moves if abs(move[column]) > length / settings.PROBE_GROWTH)
         if (point := next(filter(None, map(candidate.visit, open_moves)), None)) is None:
             break
         move, rise = candidate.move_to(point), candidate.rise(point)

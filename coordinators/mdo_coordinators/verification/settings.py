@@ -1,72 +1,193 @@
 """The constants of verification. Lengths are in scales."""
 
-MOST_RESTARTS = 30  # Derived: it only ends a cycle; no benchmark needs a third of them.
-STRONG = 100  # Fitted on stress: times the tolerance, the least multiplier that holds a limit.
-COPY_WEIGHT = 1e-4  # Derived: couplings follow the design, so count as 1% in a move's length.
-GROWTH = 4.0  # Fitted on stress: from one probe to the next longer.
+from mdo_subsystems.derivatives.settings import NEAR_MOVE
+from mdo_subsystems.settings import LARGEST_ERROR
+from mdo_subsystems.sqp.settings import BACKTRACKING
 
-NARROW_MISS = 1e-3  # Derived: of a limit; twice the most that printing four digits can be off.
+# How often a method is started again after a check.
+# Chosen: it only ends a cycle; no benchmark needs a third of them.
+MOST_RESTARTS = 30
+# The factor from one probe to the next longer one. Fitted on stress.
+PROBE_GROWTH = 4.0
+# A sampled point that misses a limit by less than this share of it may be excused by noise.
+# Derived: printing four digits is off by at most 5e-4, and noise counts twice.
+NARROW_MISS = 1e-3
+
+# A candidate for the optimum
+
+# A limit is strongly active if its scaled multiplier exceeds this many times the tolerance.
+# Fitted on stress.
+STRONG = 100
+# The weight of a coupling variable in the squared length of a move.
+# Chosen: couplings follow the design, so their moves count as 1%.
+COPY_WEIGHT = 1e-4
+# What a QP or a projection leaves of a number of order 1 that should be 0.
+# Chosen: well above the error of those solves.
+NUMERICAL_ZERO = 1e-6
 
 # Gains
-FINEST_STEP = 1e-12  # Derived: of a variable; a step that changes no earlier digit is its last.
-LEAP = 0.99  # Derived: the longest trial; a variable shrinks 100-fold in it, and keeps its sign.
-SHORTER_TRIAL = 0.1  # Derived: a parabola's gain is then found to within a factor of 3.
-NOISY_PROBE = 0.1  # Derived: of a size; the root of LARGEST_ERROR, so noise adds no more to it.
-WIDEST_PLATEAU = 24.0  # Derived: decades, twice as many as from pico to one.
-EDGE_HALVINGS = 9  # Derived: they find a plateau's edge to within 12%.
-# Fitted on lazy_starts: steps after the first-order test is met. If the objective still falls by
-# a large share in each, it is on its way to 0, and is no measure of anything.
+
+# A step that changes each variable by a smaller share has nothing left to gain.
+# Chosen: it changes only their last digits.
+FINEST_STEP = 1e-12
+# The longest first trial in the checks of a fit.
+# Chosen: a variable shrinks 100-fold in it, and keeps its sign.
+LONGEST_FIT_TRIAL = 0.99
+# The factor from one such trial to the next.
+# Chosen: a parabola's gain is then found to within a factor of 3.
+SHORTER_TRIAL = 0.1
+# The move by which a noisy objective's size is measured, as a share of each variable's size.
+# Derived: the result is divided by its square, so noise adds no more to that size than an accepted
+# error does.
+NOISY_PROBE = LARGEST_ERROR ** (1 / 2)
+# The decades by which a saturated parameter is shrunk, in the search for its plateau's edge.
+# Chosen: twice as many as from pico to one.
+WIDEST_PLATEAU = 24.0
+# The halvings in that search. Chosen: they find the edge to within 12%.
+EDGE_HALVINGS = 9
+# The most steps after the first-order test is met. If the objective still falls by a large share in
+# each, it is on its way to 0, and is no measure of anything. Fitted on lazy_starts.
 MOST_FURTHER_STEPS = 4
 
 # Supplied Jacobians
-JACOBIAN_PROBE = 1e-3  # Derived: outputs of four digits move, and the trapezoidal rule has six.
-CONSIDERABLE = 1e-2  # Fitted on hock_schittkowski: of a step's longest move, to test a column.
-SHORTEST_MOVE = 1e-9  # Derived: over a shorter one, rounding leaves a derivative under 7 digits.
-KINK_SHARE, CURVE_SHARE = 0.5, 0.1  # Derived: of (J1 - J0) s, what a kink or a cubic term can add.
+
+# The length of the probe that tests them.
+# Chosen: outputs of four digits move over it, and the trapezoidal rule is right to six.
+JACOBIAN_PROBE = 1e-3
+# A step tests a variable's column if it moves that variable by this share of its longest move.
+# Fitted on hock_schittkowski.
+CONSIDERABLE = 1e-2
+# A shorter move tests nothing. Chosen: rounding leaves a derivative over it fewer than 7 digits.
+SHORTEST_MOVE = 1e-9
+# The share of (J1 - J0) s by which a kink can make the trapezoidal rule miss over a step s.
+# Derived: the true slope is then J0 or J1, and the rule takes their mean.
+KINK_SHARE = 0.5
+# The same for a long probe of a smooth function. Chosen: what its cubic term can add.
+CURVE_SHARE = 0.1
 
 # Saddle points
-PROBE, LONGEST_PROBE = 1e-2, 0.3  # Fitted on stress: noise asks for more than the first.
-MOST_PROBES = 8  # Fitted on stress: each costs an iteration's calls.
-MOST_GROWTHS = 12  # Derived: from PROBE to beyond the largest trust region.
-UNMOVED = 0.1  # Fitted on stress: of a probe; the error of differences moves a variable this far.
-TIED = 1e-4  # Fitted on stress: two variables' paths, each of length 1, that differ by less.
-NEW = 0.03  # Fitted on stress: of a direction must lie outside those probed, to be worth a probe.
-QUADRATIC = 0.45  # Derived: of s'y, a parabola rises by 1/2 and a cubic by 1/3.
-FLAT = 0.05  # Fitted on stress: of the largest curvature; less may be that of a cubic.
-PAIRS = 12  # Fitted on hock_schittkowski: the latest, which show the curvature at the end.
-FEWER_PAIRS = 2 / 3  # Fitted on hock_schittkowski: the share of them that must show the same.
-KRYLOV_DIMENSIONS = 30  # Derived: Lanczos' method then tells -1% of the largest curvature from 0.
-EXHAUSTED = 1e-6  # Derived: what a QP or a projection leaves of a vector that is not new.
+
+# The length of a probe for a way downhill, and the longest that noise may ask for.
+# Fitted on stress.
+PROBE, LONGEST_PROBE = 1e-2, 0.3
+# The most probes that are differentiated. Fitted on stress: each costs an iteration's calls.
+MOST_PROBES = 8
+# How often a move downhill is lengthened. Chosen: from PROBE to beyond the largest trust region.
+MOST_GROWTHS = 12
+# A variable has stayed if the run has moved it by less than this share of a probe.
+# Fitted on stress: the error of differences moves it that far.
+UNMOVED = 0.1
+# Two variables have moved as one if their paths, each scaled to length 1, differ by less.
+# Fitted on stress.
+TIED = 1e-4
+# A direction is worth a probe if this share of it lies outside those that were probed.
+# Fitted on stress.
+NEW_SHARE = 0.03
+# The Lagrangian is quadratic along a probe s with the gradient change y if it rises by this share
+# of s'y. Chosen: a parabola rises by 1/2, and a cubic by 1/3.
+QUADRATIC = 0.45
+# A curvature below this share of the largest does not show a minimum.
+# Fitted on stress: it may be that of a cubic.
+FLAT_CURVATURE = 0.05
+# The latest secant pairs, which are searched for negative curvature. Fitted on hock_schittkowski.
+PAIRS = 12
+# That curvature must still show with as few as this share of them. Fitted on hock_schittkowski.
+FEWER_PAIRS = 2 / 3
+# The steps of Lanczos' method in that search.
+# Chosen: it then tells -1% of the largest curvature from 0.
+KRYLOV_DIMENSIONS = 30
 
 # Scales
-DEEP_CUT = 0.1  # Derived: of a step; a line search cuts no deeper in one trial.
-CURVATURE_MARGIN = 2  # Derived: a line's minimum then lies within a quarter of the move.
-MOST_SCALE_GROWTHS = 5  # Fitted on stress.
+
+# A step that the line search has cut to this share is a reason to look at the scales.
+# Derived: one trial cuts no deeper.
+DEEP_CUT = BACKTRACKING[0]
+# A move spans a minimum if the curvature's effect over it is this many times the gradient's.
+# Chosen: the minimum then lies within a quarter of the move.
+CURVATURE_MARGIN = 2
+# How often such a move is lengthened. Fitted on stress.
+MOST_SCALE_GROWTHS = 5
 
 # Noise
-LARGEST_ERROR = 1e-2  # Derived: the manual's promise; a less accurate point is no success.
-SMALL_GAIN, LOOSE_GAIN = 1e-4, 1e-3  # Fitted on stress: of the objective; not worth a Hessian.
-STIFFNESS_SHARE = 1e-3  # Derived: an objective that ends at 0 is as large as a move of 3% makes it.
-MOST_DIRECTIONS = 8  # Derived: k of them take k (k + 1) values, about two iterations at 8.
-SHORTEST_STEP, LONGEST_STEP = 1e-3, 0.2  # Fitted on stress: of second differences.
-SIDES = (1, -1, 0.75, -0.75)  # Derived: their nodes; the shorter two stand in for any that fail.
-RESOLVED = 10  # Fitted on stress: such a step spans this many stairs of a rounded input.
-FINE_STAIR = 1e-2  # Derived: a third of the step that tests differences, which shows wider ones.
-SOFTENING = 0.5  # Fitted on stress: the curvature may be so much smaller on the way to the minimum.
-NOISE_FACTOR = 3  # Fitted on stress: a measured noise is an estimate from few samples.
-MOST_NEWTON_STEPS = 6  # Fitted on stress.
 
-# Kinks
-KINK_STEP = 0.2  # Fitted on kinks: over a longer step, curvature hides one.
-SHORTER = 0.5  # Fitted on kinks and real_models: of a step that proved smooth, the next to test.
-LEAST_JUMP = 0.03  # Fitted on kinks: of the gradient; steps pass over a slighter one.
-OFF_CENTRE = 0.1  # Fitted on kinks: tangents that meet nearer the middle are not worth a call.
-SHARP = 0.2  # Derived: a kink has 0, and any power or exponential over 1/3.
-STIFFEST = 10  # Fitted on kinks: times the objective's variation, a curvature that is no jump.
-ASIDE = 1e-5  # Derived: a thousand forward steps, so hardly one of them straddles a kink.
-KINK_PROBE = ASIDE / 10  # Derived: a test of a Jacobian from there stays on one side.
-KINK_TEST = 10 * ASIDE  # Derived: a method that stalls on a kink is far nearer to it.
-LOCALITY = 0.1  # Fitted on kinks: at the usual tolerance, cuts then lie within 0.003.
-SERIOUS, FAR_CUT = 0.1, 10  # Cited: Kiwiel (1990), of the predicted decrease.
-STIFFNESS_CHANGE = 2  # Fitted on kinks: at most, in one step.
-UNMIXED_STEPS, IDLE_STEPS = 2, 25  # Fitted on kinks: in a row, before the steps are given up.
+# A possible gain below the first share of the objective is not worth measuring the Hessian, nor is
+# one below the second if the gradient is level. Fitted on stress.
+SMALL_GAIN, LOOSE_GAIN = 1e-4, 1e-3
+# An objective that ends at 0 counts as large as this share of its largest curvature.
+# Chosen: about what a move of 3% makes of it.
+STIFFNESS_SHARE = 1e-3
+# The most degrees of freedom over which the whole Hessian is measured.
+# Chosen: k of them take k (k + 1) values, which is about two iterations at 8.
+MOST_DIRECTIONS = 8
+# The range of the step of second differences. Fitted on stress.
+SHORTEST_SECOND_DIFFERENCE, LONGEST_SECOND_DIFFERENCE = 1e-3, 0.2
+# Their nodes, in steps. Chosen: the shorter two stand in for any at which a call fails.
+SIDES = (1, -1, 0.75, -0.75)
+# That step spans at least this many stairs of a rounded input. Fitted on stress.
+RESOLVED = 10
+# The widest stair of a rounded input that is looked for here.
+# Derived: a third of the move that tests differences, which shows any wider one.
+FINE_STAIR = NEAR_MOVE / 3
+# On the way to the minimum, the curvature may fall to this share of the measured one.
+# Fitted on stress.
+SOFTENING = 0.5
+# The bound on the gain counts a measured noise this many times.
+# Fitted on stress: it is an estimate from few samples.
+NOISE_FACTOR = 3
+# The most Newton steps with the measured Hessian. Fitted on stress.
+MOST_SURVEY_STEPS = 6
+
+# Finding a kink
+
+# The longest step that is searched for a kink, and the longest bundle step.
+# Fitted on kinks: over a longer one, curvature hides a kink.
+KINK_STEP = 0.2
+# After a step has proved smooth, only one below this share of its length is searched.
+# Fitted on kinks and real_models.
+RETEST_SHARE = 0.5
+# The least jump of the gradient that counts, as a share of the gradient.
+# Fitted on kinks: steps pass over a slighter one.
+LEAST_JUMP = 0.03
+# The tangents at a step's ends must meet this share of it away from its middle, where those of a
+# parabola do. Fitted on kinks: otherwise a test is not worth its call.
+OFF_CENTRE = 0.1
+# Where the tangents meet, a function is kinked if it lies within this share of the way from them to
+# the chord. Chosen: a kink has 0, and any power or exponential over 1/3.
+SHARP = 0.2
+# The distance from a kink at which derivatives are taken.
+# Chosen: a thousand forward steps, so that hardly one of them straddles the kink.
+ASIDE = 1e-5
+# The length of the probe that tests a Jacobian there. Derived: it stays on that side of the kink.
+KINK_PROBE = ASIDE / 10
+# The move that tests whether a point lies on a kink.
+# Derived: a method that stalls on a kink is far nearer to it than that.
+KINK_TEST = 10 * ASIDE
+
+# Bundle steps
+
+# The length that the first step is expected to have, which only scales its QP.
+# Chosen: that of a probe for a way downhill.
+FIRST_BUNDLE_STEP = 1e-2
+# The objective's size counts as at least this share of its variation over a scale.
+# Chosen: what such a first step changes it by.
+LEAST_BUNDLE_SIZE = 1e-2
+# A cut's locality measure is at least its squared distance, times this share of the objective's
+# size. Fitted on kinks: at the default tolerance, the last cuts then lie within 0.003.
+LOCALITY = 0.1
+# A step is serious if it gains the first share of the predicted decrease, and a cut is far if its
+# locality exceeds the second multiple of that. Cited: Kiwiel (1990).
+SERIOUS, FAR_CUT = 0.1, 10
+# The largest factor by which one step changes the proximal weight. Fitted on kinks.
+STIFFNESS_CHANGE = 2
+# The factor on that weight after a step at which a discipline fails.
+# Chosen: the next step is then about a quarter as long.
+FAILURE_STIFFENING = 4.0
+# A change of the gradient is a jump only beyond a curvature of this many times the objective's
+# variation. Fitted on kinks.
+STIFFEST = 10
+# Steps that fail blame the elements whose jumps exceed this share of the largest.
+# Chosen: a message should name only the main ones.
+BLAMED_JUMP = 0.5
+# The steps are given up after this many in a row that mix no cuts, or this many without progress.
+# Fitted on kinks.
+UNMIXED_STEPS, IDLE_BUNDLE_STEPS = 2, 25

@@ -18,9 +18,10 @@ from mdo_coordinators.verification import settings
 from mdo_coordinators.verification.candidate import Candidate
 from mdo_coordinators.verification.gains import Gains
 from mdo_subsystems.arrays import TINY, Entries, Floats, Mask, largest_by, uneven
-from mdo_subsystems.derivatives.settings import LONG_ROUNDING, NEAR
+from mdo_subsystems.derivatives.settings import LONG_ROUNDING, NEAR_MOVE
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.scaling.settings import MISJUDGED
+from mdo_subsystems.settings import LARGEST_ERROR
 from mdo_subsystems.sqp.program import Linearization
 
 
@@ -39,13 +40,13 @@ class Sizes(NamedTuple):
         # Noise that the start did not have may be curvature, over a scale that is too long.
         noise = np.minimum(candidate.point.noise, system.history.start.noise)
         size = abs(here.objective) + float(here.objective_terms @ own)
-        size += float(np.abs(candidate.weights) @ noise) / settings.LARGEST_ERROR
+        size += float(np.abs(candidate.weights) @ noise) / LARGEST_ERROR
         lengths = _lengths(gains, size) if is_small.any() else here.scale.copy()
         is_doubtful = (is_small & (lengths < longest))[: system.design_size].any()
         # Under noise the size bounds the accuracy, so any fall of it is worth a call.
         is_smaller = size < candidate.floor / (1 if noise.any() else MISJUDGED)
         if is_first or is_doubtful or is_smaller:
-            size += _variation(candidate, own, settings.NOISY_PROBE if noise.any() else NEAR)
+            size += _variation(candidate, own, settings.NOISY_PROBE if noise.any() else NEAR_MOVE)
             lengths = _lengths(gains, size)
         lengths[dependent] = here.dependent_sizes
         # So little of a scale is what rounding leaves of a coupling that is 0.

@@ -37,6 +37,7 @@ from mdo_subsystems.derivatives.errors import is_noisy
 from mdo_subsystems.errors import AnalysisError, EvaluationError, listed
 from mdo_subsystems.evaluation import refinement
 from mdo_subsystems.model.model import Point
+from mdo_subsystems.settings import LARGEST_ERROR
 from mdo_subsystems.sqp.direction import Parts
 from mdo_subsystems.sqp.optimality import Measured, measure
 from mdo_subsystems.sqp.state import Iterate
@@ -184,7 +185,7 @@ class Verifier:
         if (share := kinks.suspected(candidate, points[-2])) is None:
             return False
         if not (is_crossed := kinks.is_crossed(candidate, points[-2], share)):
-            self.kink_step = settings.SHORTER * length
+            self.kink_step = settings.RETEST_SHARE * length
         return is_crossed
 
     def _rests_on_a_kink(self, last: Measured) -> bool:
@@ -318,7 +319,7 @@ class Verifier:
         if is_wide and (finer := refinement.to_fourth_order(self.evaluator, candidate.point)):
             self.system.history.add(finer, self.system.model.scales)
             candidate = Candidate(self.system, self._measured(finer, candidate.multipliers))
-            if not hessian.complete and accuracy_of(candidate, hessian) > settings.LARGEST_ERROR:
+            if not hessian.complete and accuracy_of(candidate, hessian) > LARGEST_ERROR:
                 return _Restart(finer, keeps_curvature=True)
             return self._check(candidate, None)
         if refined := self.scales.too_small_for_noise(candidate):
@@ -344,7 +345,7 @@ class Verifier:
         is_promising = hessian.newton_gain(candidate) > candidate.uncertainty
         # If the last such step gained nothing, its promise was the Hessian's error.
         is_promising &= candidate.here.objective < self.newton_from
-        if not is_promising or self.newton_steps >= settings.MOST_NEWTON_STEPS:
+        if not is_promising or self.newton_steps >= settings.MOST_SURVEY_STEPS:
             return None
         self.newton_steps += 1
         self.newton_from = candidate.here.objective - candidate.uncertainty
@@ -361,7 +362,7 @@ class Verifier:
         tolerance = self.system.tolerance
         accuracy = rounded_up(max(accuracy, against_values(candidate, gain), tolerance), 1)
         tail = f"the objective could gain up to {gain:.2g}{without_effect(self.scales)}"
-        if accuracy <= max(settings.LARGEST_ERROR, tolerance):
+        if accuracy <= max(LARGEST_ERROR, tolerance):
             head = f"the optimality conditions hold to {accuracy:.1g}, as far as noise allows"
             return Conclusion(Stop(Status.OPTIMAL, f"{head}; {tail}"), gain)
         if refined := refinement.without_chain_rule(self.evaluator, candidate.point):

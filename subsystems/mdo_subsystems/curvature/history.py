@@ -39,7 +39,9 @@ class History:
                 self.secants = secants
             elif self.points:
                 self.secants = self.secants.learn(self.points[-1], point)
-        count = min(settings.MOST_ENTRIES // (point.derivatives().nnz + 1) + 1, settings.MEMORY)
+        count = min(
+            settings.MOST_KEPT_ENTRIES // (point.derivatives().nnz + 1) + 1, settings.MEMORY
+        )
         self.points = [*self.points[-count:], point]
         self.note(point, scales)
 

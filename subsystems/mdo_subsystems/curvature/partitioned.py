@@ -79,7 +79,7 @@ def _first_guess(gradient: Floats) -> Floats:
     """Return a diagonal under which no variable moves by more than FIRST_MOVE scales."""
     sizes = np.abs(gradient)
     usual = float(np.median(sizes[sizes > 0])) if (sizes > 0).any() else 1.0
-    least = max(usual, settings.LEAST_GRADIENT * largest(sizes))
+    least = max(usual, settings.LEAST_GRADIENT_SHARE * largest(sizes))
     guess: Floats = np.maximum(sizes, least) / settings.FIRST_MOVE
     return guess
 

@@ -46,7 +46,7 @@ class Secants:
                 return self  # so short a step would teach only noise
             kept = known | clear
             rows, columns, values, errors = rows[kept], columns[kept], values[kept], errors[kept]
-        affordable = settings.MOST_NUMBERS // (len(values) + len(new.x))
+        affordable = settings.MOST_PAIR_NUMBERS // (len(values) + len(new.x))
         memory = min(memory, max(affordable, settings.SHORTEST_MEMORY))
         step = new.x - old.x
         pair = Secants(step[None], rows, columns, values[None], USUAL_ERROR * errors[None])

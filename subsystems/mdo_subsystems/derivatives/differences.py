@@ -55,7 +55,7 @@ def step_lengths(local: LocalFunction) -> Floats:
     noise = np.maximum(accuracy.relative_noise, spacing / scale)
     share = np.sqrt(noise)
     if accuracy.samples > FORWARD:
-        share = np.minimum((3 * noise) ** (1 / 3), settings.LONGEST_STEP)
+        share = np.minimum((3 * noise) ** (1 / 3), settings.LONGEST_DIFFERENCE)
     # Without noise, a step that is too short costs little, and one that is too long a bias.
     length = np.maximum(local.fine_scale, scale * np.minimum(noise / settings.FAINT_NOISE, 1))
     steps: Floats = np.maximum(share * length * accuracy.shortening, 2 * local.resolution)

@@ -41,14 +41,14 @@ def estimate(local: LocalFunction) -> Plan[Accuracy]:
     An exact output may be short at a round start, but hardly at a generic point.
     """
     if len(local.outputs) <= settings.MOST_READ and _digits(local.outputs) <= settings.MOST_DIGITS:
-        move = generic_move(local, settings.NEAR, local.upper > local.lower)
+        move = generic_move(local, settings.NEAR_MOVE, local.upper > local.lower)
         found = yield from attempt(local.element.evaluate(local.moved(move), local.interior))
         if found is not None and (moved := found.outputs != local.outputs).any():
             seen = np.append(local.outputs[moved], found.outputs[moved])
             if settings.FEWEST_DIGITS <= (digits := _digits(seen)) <= settings.MOST_DIGITS:
                 finest = float(places(seen)[1].min())
                 noise = printing_error(found.outputs, digits, finest)[moved]
-                variation = np.abs(found.outputs - local.outputs)[moved] / settings.NEAR
+                variation = np.abs(found.outputs - local.outputs)[moved] / settings.NEAR_MOVE
                 sizes = np.maximum(variation, np.abs(found.outputs[moved]))
                 known = replace(local.accuracy, digits=digits, finest=finest)
                 return _for_level(known, min(largest(noise / sizes), settings.COARSEST_NOISE))

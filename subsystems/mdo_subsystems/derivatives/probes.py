@@ -43,7 +43,7 @@ def probe(
 
     A code that fails at scattered points usually answers at one that is a little nearer.
     """
-    for share in (node * retry for node in nodes for retry in settings.RETRIES):
+    for share in (node * retry for node in nodes for retry in settings.RETRY_SHARES):
         if (found := (yield from attempt(function(share * move)))) is not None:
             return share, found
     return None

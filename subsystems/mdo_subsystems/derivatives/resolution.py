@@ -74,13 +74,15 @@ def _test_zeros(tangent: Tangent, inputs: Mask) -> Plan[Mask]:
     if not inputs.any():
         return inputs
     local = tangent.local
-    found = yield from probe(local.change, generic_move(local, settings.FAR, inputs))
+    found = yield from probe(local.change, generic_move(local, settings.FAR_MOVE, inputs))
     return inputs & (found is None or bool((np.abs(found[1]) > tangent.floor).any()))
 
 
 def _screen(tangent: Tangent, inputs: Mask) -> Plan[Mask]:
     """Return these inputs as suspects, unless a near step of them all goes as predicted."""
-    fit = yield from _fit(tangent.local, move := generic_move(tangent.local, settings.NEAR, inputs))
+    fit = yield from _fit(
+        tangent.local, move := generic_move(tangent.local, settings.NEAR_MOVE, inputs)
+    )
     return inputs & (fit is None or bool(_mismatch(tangent, move, fit).max() > 1))
 
 
@@ -106,14 +108,14 @@ def _resolution(tangent: Tangent, column: int) -> Plan[tuple[float, bool] | None
     Return None if no step can be tried.
     """
     local, alone = tangent.local, np.arange(len(tangent.local.x)) == column
-    fit = yield from _fit(local, move := generic_move(local, settings.NEAR, alone))
+    fit = yield from _fit(local, move := generic_move(local, settings.NEAR_MOVE, alone))
     flat, mismatch = tangent.rows & (tangent.jacobian @ move == 0), 0 * local.outputs
     if fit is not None:
         flat &= (np.abs(fit.changes) <= tangent.floor).all(axis=0)
         mismatch = _mismatch(tangent, move, fit)
     if not (disagrees := bool(mismatch.max() > 1)) and flat.any():
         tangent = tangent._replace(rows=flat)
-        far = yield from _fit(local, move := generic_move(local, settings.FAR, alone))
+        far = yield from _fit(local, move := generic_move(local, settings.FAR_MOVE, alone))
         if far is None:
             return None if fit is None else (0.0, False)
         fit, mismatch = far, np.nan_to_num(np.abs(far.changes).max(axis=0) / tangent.floor)
@@ -138,7 +140,7 @@ def _first_jump(tangent: Tangent, row: int, move: Floats, change: float) -> Plan
     floor, error = tangent.floor[row], float((tangent.error @ np.abs(move))[row])
     (near, low), (far, high) = (0.0, 0.0), (1.0, change - derivative)
     gaps, kept = [abs(high)], settings.KEPT_HALVINGS
-    for _ in range(settings.MOST_HALVINGS):
+    for _ in range(settings.MOST_JUMP_HALVINGS):
         if gaps[-1] <= 2 * floor + error * (far - near) or far <= finest:
             break
         if len(gaps) > kept and gaps[-1] > settings.KEPT_SHARE * gaps[-1 - kept]:

@@ -65,7 +65,7 @@ def interpolant(
     """
     distances, weights = np.linalg.norm(sites.places, axis=1), dict[float, Floats]()
     near, left = np.arange(len(distances)), seen
-    for _ in range(settings.LEVELS):
+    for _ in range(settings.KRIGING_LEVELS):
         chosen = Sites(sites.places[near], sites.axes[near])
         level, left = _level(chosen, 1.0 * depends, left, errors[:, near], extent)
         for length, own in level.items():
@@ -83,7 +83,7 @@ def _level(
 ) -> tuple[dict[float, Floats], Floats]:
     """Return the weights, each output's under its likeliest length, and what they leave."""
     is_value, fits, misfits, residuals = ~sites.axes.any(axis=1), {}, [], []
-    for length in (extent * each for each in settings.LENGTHS):
+    for length in (extent * each for each in settings.CORRELATION_LENGTHS):
         units, placed = np.where(is_value, 1, length), sites.over(length)
         matrix = _covariance(placed, placed, depends)
         fits[length], misfit = _kriged(matrix, seen * units, errors * units)

@@ -1,17 +1,35 @@
-"""The constants of local surrogates."""
+"""The constants of local surrogates, and of Jacobians by a sparsity pattern that was found."""
 
-WIDEST_RATIO = 10.0  # Derived: a logarithmic axis spans a decade each way, beyond any trust region.
-DRIFT_LENGTH = 3.0  # Fitted on unequal_costs: the width of kriging's bell curve, in scales.
-NUGGET = 1e-8  # Derived: of each variance; half the digits keep nearly equal points regular.
+# A surrogate's logarithmic axis spans this ratio on each side of its centre, and is linear beyond.
+# Chosen: a decade, which is beyond any trust region.
+WIDEST_RATIO = 10.0
+
+# A pattern holds if its Jacobian predicts a difference along a test direction to this share of each
+# row's terms. Chosen: ten times the truncation error of a tenth power.
+MISSED_SHARE = 1e-5
+# The same for a test against a supplied Jacobian-vector product.
+# Chosen: far above rounding, and below any tolerance.
+PRODUCT_ERROR = 1e-10
+
+# Kriging from gradients
+
+# The correlation length, in scales, over which an output's curvature changes.
+# Fitted on unequal_costs.
+DRIFT_LENGTH = 3.0
+# The share of each variance that is added to it, so that nearly equal points leave the covariance
+# matrix regular. Chosen: half the digits of a number.
+NUGGET = 1e-8
+
 # Kriging from values
-LENGTHS = (4.0, 16.0)  # Fitted on black_boxes: of correlation, in extents of the samples.
-JOINT_SHARE = 0.1  # Fitted on black_boxes: of the variance, for the inputs' interactions.
-VALUE_NUGGET = 1e-13  # Derived: of the variance; a few hundred roundings keep the matrix regular.
-LEVELS, LEVEL_SHARE = (
-    4,
-    0.1,
-)  # Derived: each has this share of the last extent, down to a difference's.
 
-# Jacobians by a pattern that was found
-MISSED_SHARE = 1e-5  # Derived: of a row; ten times the truncation error of a tenth power.
-PRODUCT_ERROR = 1e-10  # Derived: of a row's terms; far above rounding, and below any tolerance.
+# The correlation lengths that are tried, as multiples of the samples' extent.
+# Fitted on black_boxes.
+CORRELATION_LENGTHS = (4.0, 16.0)
+# The share of the variance that is put down to interactions of the inputs. Fitted on black_boxes.
+JOINT_SHARE = 0.1
+# The share of the variance that is added to the covariance matrix's diagonal.
+# Chosen: a few hundred roundings keep it regular.
+VALUE_NUGGET = 1e-13
+# The most fits to ever nearer samples, and the share of the last extent that each covers.
+# Chosen: a decade each, down to the step of a difference of noisy outputs.
+KRIGING_LEVELS, LEVEL_SHARE = 4, 0.1

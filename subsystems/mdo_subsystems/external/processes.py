@@ -61,7 +61,7 @@ def end_tree(process: subprocess.Popen[bytes], mark: str) -> None:
 def _end_marked(mark: str, born_after: float) -> None:
     import psutil
 
-    for _ in range(settings.MOST_SWEEPS):
+    for _ in range(settings.MOST_KILL_PASSES):
         found = False
         for other in psutil.process_iter():
             with suppress(psutil.Error, OSError):

@@ -57,7 +57,7 @@ class Analysis(Sweeper):
         # beside the first point too.
         for _ in range(2):
             with suppress(SingularError):
-                y, is_solved = yield from newton(equations, y, settings.MOST_NEWTON_STEPS)
+                y, is_solved = yield from newton(equations, y, settings.MOST_LOOP_STEPS)
                 if is_solved:
                     return self._stop_at(y, torn)
                 if not equations.is_singular:
@@ -76,7 +76,7 @@ class Analysis(Sweeper):
         yield from equations.residual(y)
         yield from self.measure_noise([i for i in loop.members if not self.members[i].has_jacobian])
         y, errors = yield from self._from_nearby_starts(equations, y)
-        for _ in range(settings.MOST_REFINEMENTS):
+        for _ in range(settings.MOST_STATE_REFINEMENTS):
             if equations.is_resolved():
                 break
             kept = self.sizes.copy()
@@ -97,12 +97,12 @@ class Analysis(Sweeper):
         larger than their start that their differences are lost in rounding, so those states leap.
         """
         start, nudges, leaps = y, 0, 0
-        while nudges <= settings.NUDGES and leaps <= settings.MOST_LEAPS:
+        while nudges <= settings.NUDGES and leaps <= settings.MOST_STATE_LEAPS:
             try:
                 y, is_solved = yield from newton(equations, y, settings.MOST_STATE_STEPS)
             except SingularError:
                 is_lost = nudges > 0 and bool((lost := equations.unmatched()).any())
-                lengths = settings.LEAP * lost if is_lost else settings.NUDGE
+                lengths = settings.STATE_LEAP * lost if is_lost else settings.NUDGE
                 nudges, leaps = nudges + (not is_lost), leaps + is_lost
                 start = y = equations.nudged(start, lengths)
                 if (yield from attempt(equations.residual(y))) is None:

@@ -26,14 +26,14 @@ def anderson(equations: Equations, y: Floats) -> Plan[tuple[Floats, bool]]:
     scale, best, least, waited, pairs = equations.scale(), y, np.inf, 0, list[_Pair]()
     for _ in range(settings.MOST_SWEEPS):
         size = float(np.linalg.norm(residual / scale))
-        waited = 0 if size < settings.PROGRESS * least else waited + 1
+        waited = 0 if size < settings.SWEEP_PROGRESS * least else waited + 1
         if size < least:
             best, least = y, size
-        if waited == settings.PATIENCE:
+        if waited == settings.SWEEP_PATIENCE:
             yield from equations.allow_for_noise(residual)
         if equations.is_converged(residual):
             return y, True
-        if size > settings.OVERSHOOT * least or waited > settings.PATIENCE + len(pairs) // 2:
+        if size > settings.OVERSHOOT * least or waited > settings.SWEEP_PATIENCE + len(pairs) // 2:
             break
         mixed = _orthogonal(_Pair(y, residual / scale), pairs)
         trial = mixed.move + mixed.change * scale
@@ -50,7 +50,7 @@ def _extended(pairs: list[_Pair], pair: _Pair) -> list[_Pair]:
     if not pair.change.any():
         return pairs
     is_new = np.linalg.norm(rest.change) > settings.DEPENDENT * np.linalg.norm(pair.change)
-    return [*pairs, rest] if is_new and len(pairs) < settings.MEMORY else [pair]
+    return [*pairs, rest] if is_new and len(pairs) < settings.ANDERSON_MEMORY else [pair]
 
 
 def _orthogonal(pair: _Pair, known: Sequence[_Pair]) -> _Pair:

@@ -65,7 +65,7 @@ class Factors:
             left, right = self.factors.solve(left, "T"), self.factors.solve(right)
             left, right = left / largest(left), right / largest(right)
         left, right = np.abs(left) / self.rows, right * self.scale
-        errors = errors + settings.LEAST_ERROR * (abs(self.matrix) + self.ties)
+        errors = errors + settings.LEAST_DERIVATIVE_ERROR * (abs(self.matrix) + self.ties)
         if not left @ np.abs(self.matrix @ right) > left @ (errors @ np.abs(right)):
             raise SingularError
 

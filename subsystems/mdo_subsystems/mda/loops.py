@@ -23,6 +23,7 @@ from mdo_subsystems.mda.network import Component, Sweep
 from mdo_subsystems.mda.structure import unmatched
 from mdo_subsystems.mda.sweeper import Sweeper
 from mdo_subsystems.model.element import Element
+from mdo_subsystems.settings import LARGEST_ERROR
 
 
 class Loop:
@@ -111,7 +112,7 @@ class Loop:
 
     def allow_for_noise(self, residual: Floats) -> Plan[None]:
         self.tolerance = max(self.tolerance, settings.STALLED_TOLERANCE)
-        is_small = largest(residual / self.scale()) < settings.LARGEST_NOISE
+        is_small = largest(residual / self.scale()) < LARGEST_ERROR
         if is_small and not self.is_converged(residual):
             yield from self.sweeper.measure_noise(self.loop.members)
 
@@ -134,7 +135,7 @@ class StateLoop(Loop):
         super().__init__(sweeper, loop, loop.jacobi)
         self.is_state, self.y = self.network.is_state[self.torn], sweeper.values[self.torn]
         self.last, self.has_stalled = 0 * self.y, False  # the residual at y
-        self.least_sizes = settings.DEEPEST_FALL * self.scale()
+        self.least_sizes = settings.DEEPEST_STATE_FALL * self.scale()
         self.was_below = np.zeros(len(self.y), bool)  # at the last factorization
 
     @property
@@ -149,7 +150,7 @@ class StateLoop(Loop):
 
     def factorized(self) -> Plan[Factors | None]:
         """The least sizes give way once steps have succeeded below them: those are no rounding."""
-        self.least_sizes *= np.where(self.was_below, settings.DEEPEST_FALL, 1)
+        self.least_sizes *= np.where(self.was_below, settings.DEEPEST_STATE_FALL, 1)
         self._follow_sizes()
         if self.factors is not None:
             self.was_below = ((sizes := self._sizes()) > 0) & (sizes < self.least_sizes)
@@ -217,14 +218,14 @@ class StateLoop(Loop):
         moves = np.maximum(
             self.factors.spread(errors), self.has_stalled * np.abs(self.factors.solve(errors))
         )
-        noise: Floats = np.minimum(self._measures(moves), settings.LARGEST_NOISE * self.scale())
+        noise: Floats = np.minimum(self._measures(moves), LARGEST_ERROR * self.scale())
         return noise
 
     def allow_for_noise(self, residual: Floats) -> Plan[None]:
         self.has_stalled = True
         if self.factors is not None:
             self.tolerance = max(self.tolerance, settings.STALLED_TOLERANCE)
-            is_small = largest(self.factors.solve(residual) / self.scale()) < settings.LARGEST_NOISE
+            is_small = largest(self.factors.solve(residual) / self.scale()) < LARGEST_ERROR
             if is_small and not self.is_converged(residual):
                 yield from self.sweeper.measure_noise(self.loop.members)
 

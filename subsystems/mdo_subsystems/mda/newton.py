@@ -37,7 +37,7 @@ def newton(equations: Equations, y: Floats, most_steps: int) -> Plan[tuple[Float
             if (found := (yield from attempt(equations.residual(trial)))) is None:
                 continue
             after = np.linalg.norm((found if factors is None else factors.solve(found)) / scale)
-            if after < (1 - settings.DECREASE * length) * before:
+            if after < (1 - settings.NEWTON_DECREASE * length) * before:
                 y, residual = trial, found
                 is_kept = factors is not None and after < settings.CHORD * before
                 break
@@ -53,9 +53,9 @@ def newton(equations: Equations, y: Floats, most_steps: int) -> Plan[tuple[Float
 def _lengths(size: float) -> Iterator[float]:
     """Backtrack until both the share of a step of this size and the move itself are small."""
     length = 1.0
-    while np.isfinite(size) and max(length, length * size) > settings.SHORTEST:
+    while np.isfinite(size) and max(length, length * size) > settings.SHORTEST_NEWTON_STEP:
         yield length
-        length *= settings.BACKTRACKING
+        length *= settings.NEWTON_BACKTRACKING
 
 
 def _gmres(equations: Equations, y: Floats, residual: Floats) -> Plan[Floats]:

@@ -8,7 +8,7 @@ import numpy as np
 from mdo_subsystems.arrays import TINY, Floats, Indices, concatenated
 from mdo_subsystems.calls.plans import Plan, together
 from mdo_subsystems.derivatives import noise
-from mdo_subsystems.derivatives.settings import RETRIES, ROUNDING
+from mdo_subsystems.derivatives.settings import RETRY_SHARES, ROUNDING
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.mda import settings
 from mdo_subsystems.mda.network import Network
@@ -33,7 +33,7 @@ class Sweeper:
         members: Sequence[Element],
         start: Solution,
         given_scale: Floats,
-        tolerance: float = settings.TOLERANCE,
+        tolerance: float = settings.LOOP_TOLERANCE,
     ) -> None:
         """`members` are the network's, with what is known of their accuracy.
 
@@ -67,7 +67,7 @@ class Sweeper:
         columns, (last, known) = member.columns, self.calls[index]
         inputs, limits = self.values[columns], (network.lower[columns], network.upper[columns])
         coupled = (network.source[columns] >= 0) & ~network.is_file[columns]
-        for tries_left in reversed(range(len(RETRIES) if coupled.any() else 1)):
+        for tries_left in reversed(range(len(RETRY_SHARES) if coupled.any() else 1)):
             if np.array_equal(inputs := np.clip(inputs, *limits), last):
                 return
             try:

@@ -39,7 +39,7 @@ class Scales:
 
     def at(self, x: Floats) -> Floats:
         """Return the scales at x. They follow a variable's size up, and part of the way down."""
-        floor = np.minimum(self.typical, np.maximum(1.0, settings.DEEPEST_FALL * self.typical))
+        floor = np.minimum(self.typical, np.maximum(1.0, settings.LEAST_SCALE_SHARE * self.typical))
         values: Floats = np.maximum(np.maximum(self.size(x), floor), self.least)
         return values
 

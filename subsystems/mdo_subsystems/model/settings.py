@@ -1,4 +1,5 @@
 """The constants of the model."""
 
-# Fitted on hock_schittkowski: the share of a large start down to which its scale follows it.
-DEEPEST_FALL = 1e-2
+# The scale of a variable with a large start follows its value down to this share of that start.
+# Fitted on hock_schittkowski.
+LEAST_SCALE_SHARE = 1e-2

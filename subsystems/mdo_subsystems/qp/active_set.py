@@ -26,9 +26,9 @@ def polish(qp: QP, guess: Solution, attempts: int) -> Solution | None:
         if solution is None:
             return None
         values = qp.limited(solution.step)
-        margin = settings.ACCURACY * min(largest(solution.step), 1.0) + settings.ROUNDING
+        margin = settings.QP_ACCURACY * min(largest(solution.step), 1.0) + settings.KKT_ROUNDING
         outside = (values > upper + margin).astype(np.intp) - (values < lower - margin)
-        least = settings.ROUNDING * max(largest(qp.gradient), largest(solution.duals))
+        least = settings.KKT_ROUNDING * max(largest(qp.gradient), largest(solution.duals))
         wrong = ~equal & (solution.sides * solution.duals < -least)
         if not outside.any() and not wrong.any():
             return solution
@@ -67,7 +67,7 @@ def stationary_point(
         if solve is None:
             return None
         last = np.inf
-        for _ in range(settings.MOST_REFINEMENTS):
+        for _ in range(settings.MOST_KKT_REFINEMENTS):
             left = residual()[unknown]
             if not largest(left) < last / 2:
                 break
@@ -75,9 +75,11 @@ def stationary_point(
             state[unknown] += solve(left)
     left = residual()
     terms = np.bincount(whole.rows, np.abs(whole.values * state[whole.columns]), count + rows)
-    allowed = settings.ACCURACY * largest(qp.gradient) + settings.ROUNDING * (terms + 1) + TINY
-    rounding = settings.ROUNDING * (terms[count:] + 1)
-    allowed[count:] = settings.ACCURACY * min(largest(state[:count]), 1.0) + rounding
+    allowed = (
+        settings.QP_ACCURACY * largest(qp.gradient) + settings.KKT_ROUNDING * (terms + 1) + TINY
+    )
+    rounding = settings.KKT_ROUNDING * (terms[count:] + 1)
+    allowed[count:] = settings.QP_ACCURACY * min(largest(state[:count]), 1.0) + rounding
     if not (np.abs(left) <= allowed)[unknown].all():
         return None
     duals = np.append(state[count:], np.where(free, 0, left[:count]))
@@ -116,7 +118,7 @@ def _factorized(
     """
     import qdldl  # slow to import
 
-    large, places = size > settings.SMALL and regularization is None, np.arange(size)
+    large, places = size > settings.SMALL_KKT and regularization is None, np.arange(size)
     usual = settings.LDL_REGULARIZATION if large else settings.REGULARIZATION
     shift = np.where(places < variables, 1, -1) * (regularization or usual)
     i, j, values = Entries.join(

@@ -18,7 +18,7 @@ def solve_by_simplex_start(qp: QP) -> Solution | None:
     """Solve by HiGHS's active-set method, which starts from a vertex that its simplex finds."""
     import highspy  # slow to import
 
-    if (count := len(qp.gradient)) > settings.MOST_VARIABLES:
+    if (count := len(qp.gradient)) > settings.MOST_HIGHS_VARIABLES:
         return None
     highs = load(qp)
     highs.changeColsCost(count, np.arange(count, dtype=np.int32), qp.gradient)
@@ -57,7 +57,7 @@ def load(qp: QP) -> "highspy.Highs":
 
     highs, normals = highspy.Highs(), qp.normals
     highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("primal_feasibility_tolerance", settings.ACCURACY)
+    highs.setOptionValue("primal_feasibility_tolerance", settings.QP_ACCURACY)
     highs.addVars(len(qp.lower), qp.lower, qp.upper)
     rows = normals.shape[0], qp.row_lower, qp.row_upper
     highs.addRows(*rows, normals.nnz, normals.indptr[:-1], normals.indices, normals.data)

@@ -57,10 +57,10 @@ def _interior_point(qp: QP, factor: float) -> tuple[Solution | None, bool]:
     else:
         solver = piqp.SparseSolver()
         hessian, equalities, ranges = (sparse.csc_matrix(matrix) for matrix in matrices)
-    absolute = max(settings.ACCURACY / 10 * factor, settings.REGULARIZATION)
+    absolute = max(settings.QP_ACCURACY / 10 * factor, settings.REGULARIZATION)
     solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = absolute
-    solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = settings.ACCURACY / 100
-    solver.settings.max_iter = settings.ITERATIONS[factor != 1]
+    solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = settings.QP_ACCURACY / 100
+    solver.settings.max_iter = settings.PIQP_ITERATIONS[factor != 1]
     solver.setup(
         hessian, factor * qp.gradient,
         equalities, qp.row_upper[equal],

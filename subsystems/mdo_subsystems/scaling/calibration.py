@@ -149,7 +149,7 @@ def _to_meet_limits(evaluator: Evaluator, point: Point, hints: Hints) -> Floats:
     """
     model, scale, jacobian = evaluator.model, evaluator.scale(point.x), point.derivatives()
     growth = hints.shortfalls / (abs(jacobian) @ scale + TINY)
-    growth *= (growth > settings.FAR_LIMIT) & (growth < settings.MOST_GROWTH)
+    growth *= (growth > settings.FAR_TARGET) & (growth < settings.USUAL_SCALE_RANGE)
     wanted = scale * rules.of_leading(jacobian, scale, growth)
     wanted = np.minimum(wanted, model.upper - model.lower)
     lengths = np.where(wanted > scale, wanted, 0)

@@ -55,7 +55,7 @@ def may_be_larger(model: Model, scale: Floats, effects: Floats) -> Mask:
     # Many inputs share the change of one output.
     inputs = largest_by(read, np.bincount(readers)[readers].astype(float), len(scale))
     quiet = (inputs > 0) & (effects * inputs < settings.FELT)
-    return quiet & (model.upper - model.lower > settings.GROWTH * scale)
+    return quiet & (model.upper - model.lower > settings.TRIAL_GROWTH * scale)
 
 
 def from_derivatives(model: Model, point: Point) -> Floats:
@@ -74,7 +74,7 @@ def from_derivatives(model: Model, point: Point) -> Floats:
     effect = largest_by(columns, values, count) * typical
     stands_for_zero = (typical < EPSILON * largest(point.x)) & (effect < EPSILON * largest(sizes))
     grown = np.where(stands_for_zero & (point.x != 0), 1.0, grown)
-    is_known = (point.x == 0) & (longest > 1 / settings.MOST_GROWTH)
+    is_known = (point.x == 0) & (longest > 1 / settings.USUAL_SCALE_RANGE)
     oversized = is_known & (longest < caution * typical)
     between = np.sqrt(longest * np.clip(shortest, settings.FELT * longest, longest))
     return np.where(oversized, between, grown)
@@ -98,7 +98,7 @@ def from_neighbours(point: Point, x: Floats, rows: Mask, arrays: Indices) -> Flo
     for own in np.split(np.arange(count), np.flatnonzero(np.diff(arrays)) + 1):
         if len(own) >= settings.LONG_ARRAY and (sizes := x[own]).any():
             low, usual, high = np.quantile(sizes[sizes > 0], [0.1, 0.5, 0.9])
-            by_array[own] = usual * (high <= settings.ALIKE * low)
+            by_array[own] = usual * (high <= settings.ALIKE_RATIO * low)
     values: Floats = np.maximum(np.minimum(mean, met), by_array)
     return values
 

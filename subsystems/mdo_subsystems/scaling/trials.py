@@ -10,7 +10,7 @@ import numpy as np
 from mdo_subsystems.arrays import EPSILON, TINY, Entries, Floats, Mask, Sparse, largest
 from mdo_subsystems.calls.plans import Plan, together
 from mdo_subsystems.derivatives.probes import fitting, generic_move, inward, probe
-from mdo_subsystems.derivatives.settings import NEAR
+from mdo_subsystems.derivatives.settings import NEAR_MOVE
 from mdo_subsystems.model.element import LocalFunction
 from mdo_subsystems.model.model import Model, Point
 from mdo_subsystems.scaling import rules, settings
@@ -39,7 +39,7 @@ def fitting_lengths(model: Model, point: Point, weights: Floats) -> Plan[Floats]
     columns = np.sqrt(jacobian.power(2).T @ weights)
     lengths = np.sqrt(weights @ point.outputs**2) / np.where(columns > 0, columns, np.inf)
     lengths = np.minimum(lengths, model.upper - model.lower)
-    far = np.flatnonzero(lengths > settings.FAR_LIMIT * scale)[: settings.MOST_TRIALS]
+    far = np.flatnonzero(lengths > settings.FAR_TARGET * scale)[: settings.MOST_TRIED_VARIABLES]
     entries = np.flatnonzero(np.isin(read, far))
     places, plans = entries - np.searchsorted(readers, readers[entries]), []
     for local, place, entry in zip(
@@ -67,7 +67,7 @@ def linear_lengths(
     functions, moves = model.near(point, chosen), np.zeros(len(point.x))
     for each in functions:  # one move for all, so that one product gives every tangent
         columns = each.element.columns
-        moves[columns] = generic_move(each, NEAR, variables[columns])
+        moves[columns] = generic_move(each, NEAR_MOVE, variables[columns])
     found = yield from together(_either_side(f, moves[f.element.columns]) for f in functions)
     shares, changes = np.ones(len(point.outputs)), np.full(len(point.outputs), np.inf)
     for index, sample in zip(chosen, found, strict=True):
@@ -77,7 +77,7 @@ def linear_lengths(
     is_rough = (point.noise > settings.FELT * sizes) & (sizes != 0)
     nonlinear = is_nonlinear(point, sizes, moves, changes, shares) | is_rough
     rows, columns, entries = Entries.of(abs(point.derivatives()))
-    is_modest = (entries > 0) & (entries * NEAR * scale[columns] < sizes[rows])
+    is_modest = (entries > 0) & (entries * NEAR_MOVE * scale[columns] < sizes[rows])
     vouched = np.isin(np.arange(len(scale)), columns[is_modest & ~nonlinear[rows]])
     plans, tried, lengths = [], [], np.full(len(scale), np.inf)
     for index, each in zip(chosen, functions, strict=True):
@@ -85,7 +85,7 @@ def linear_lengths(
         if nonlinear[own].any():
             overruled = (nonlinear[own] & objective[own]).any()
             places = np.flatnonzero(variables[columns] & (overruled | ~vouched[columns]))
-            for at in places[: settings.MOST_TRIALS]:
+            for at in places[: settings.MOST_TRIED_VARIABLES]:
                 plans.append(_linear(each, at, objective[own] | ~vouched[columns[at]], sizes[own]))
                 tried.append(columns[at])
     found_lengths = yield from together(plans)
@@ -104,7 +104,7 @@ def is_nonlinear(
     jacobian: Sparse = point.derivatives()
     size = np.maximum(sizes, np.abs(shares) * (abs(jacobian) @ np.abs(move)))
     remainder = np.abs(changes - shares * (jacobian @ move))
-    is_blank = (sizes == 0) & (NEAR * size <= 2 * np.sqrt(EPSILON) * remainder)
+    is_blank = (sizes == 0) & (NEAR_MOVE * size <= 2 * np.sqrt(EPSILON) * remainder)
     nonlinear: Mask = (remainder > settings.NONLINEAR * size) & ~is_blank
     return nonlinear
 
@@ -119,19 +119,19 @@ def _alone(local: LocalFunction, column: int, length: float) -> Floats:
 
 def _felt(local: LocalFunction, column: int, sizes: Floats) -> Plan[float]:
     """Beyond the usual range of units, take longer strides, and count back from what is felt."""
-    x, scale, most = local.x[column], local.scale[column], settings.MOST_GROWTH
+    x, scale, most = local.x[column], local.scale[column], settings.USUAL_SCALE_RANGE
     # A start that is its own scale is given up sooner, while nothing changes at all.
     length, usual = scale, scale * (most if abs(x) < scale else np.sqrt(most))
     room, before = max(local.upper[column] - x, x - local.lower[column]), 0.0
-    while length <= min(room, scale * settings.WIDEST_GROWTH):
+    while length <= min(room, scale * settings.WIDEST_SCALE_RANGE):
         if (found := (yield from _either_side(local, _alone(local, column, length)))) is None:
             break
         share = largest(found[1] / (settings.FELT * sizes + TINY))
         if share > 1:
-            return float(max(length / share, min(length, settings.GROWTH * before) or length))
+            return float(max(length / share, min(length, settings.TRIAL_GROWTH * before) or length))
         usual = max(usual, length * most) if share else usual
         is_usual = length < min(usual, scale * most)
-        before, length = length, length * settings.GROWTH ** (1 if is_usual else 3)
+        before, length = length, length * settings.TRIAL_GROWTH ** (1 if is_usual else 3)
     return np.inf
 
 
@@ -145,7 +145,11 @@ def _proportional(local: LocalFunction, column: int, length: float, slopes: Floa
 
 def _linear(local: LocalFunction, column: int, rows: Mask, sizes: Floats) -> Plan[float]:
     """Return the first of ever longer moves at which a row leaves the secant of the one before."""
-    lengths = NEAR * local.scale[column] * settings.GROWTH ** np.arange(-settings.LEVELS, 1.0)
+    lengths = (
+        NEAR_MOVE
+        * local.scale[column]
+        * settings.TRIAL_GROWTH ** np.arange(-settings.SHORTER_TRIALS, 1.0)
+    )
     moves = [_alone(local, column, length) for length in lengths]
     found = yield from together(_either_side(local, move) for move in moves)
     samples = [(each[0] * m[column], each[1]) for m, each in zip(moves, found, strict=True) if each]

@@ -99,8 +99,8 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
         return value <= worst - settings.SUFFICIENT_DECREASE * length * predicted + uncertainty
 
     length, trials, failures = 1.0, 0, 0
-    while trials < settings.MOST_TRIALS and failures < settings.MOST_FAILED_TRIALS:
-        if length * largest(direction.solution.step) <= settings.SHORTEST_STEP:
+    while trials < settings.MOST_LINE_TRIALS and failures < settings.MOST_FAILED_TRIALS:
+        if length * largest(direction.solution.step) <= settings.ROUNDING_STEP:
             break
         try:
             trial = _tried(functions, here, length * step)
@@ -145,7 +145,7 @@ def _runs_away(state: State, direction: Direction, trial: Point) -> bool:
 def _tried(functions: Functions, here: Linearization, step: Floats) -> Point:
     """Evaluate after a step, landing exactly on a bound that only rounding would miss."""
     x, program = here.point.x + step, here.program
-    rounding = settings.SHORTEST_STEP * np.maximum(np.abs(step), EPSILON * here.scale)
+    rounding = settings.ROUNDING_STEP * np.maximum(np.abs(step), EPSILON * here.scale)
     for bound in (program.lower, program.upper):
         x = np.where(np.abs(x - bound) <= rounding, bound, x)
     x = np.clip(x, program.lower, program.upper)

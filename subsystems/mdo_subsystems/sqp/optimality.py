@@ -203,7 +203,9 @@ def _curvature_unit(change: Floats, x: Floats, earlier: Floats, scale: Floats) -
     """Return what a move of 1% does to the gradient: a stiff variable cannot do better."""
     length = largest((x - earlier) / np.minimum(scale, np.maximum(np.abs(x), 1)))
     # A long step says nothing about the curvature here, and a very short one may cross a kink.
-    if length > settings.NEAR:
+    if length > settings.LOCAL_MOVE:
         return 0 * change
-    values: Floats = np.abs(change) * (settings.NEAR / max(length, settings.NEAREST))
+    values: Floats = np.abs(change) * (
+        settings.LOCAL_MOVE / max(length, settings.SHORTEST_LOCAL_MOVE)
+    )
     return values

@@ -39,8 +39,10 @@ def aside(state: State, functions: Functions, tolerance: float) -> Point:
     near = far = at(length := min(settings.PERTURBATION, state.move_limit))
     longest = min(settings.UNBOUNDED_GROWTH, state.move_limit)
     with suppress(EvaluationError):
-        while (np.abs(closed(far)) <= settings.FLAT).any() and length * settings.STRIDE <= longest:
+        while (
+            np.abs(closed(far)) <= settings.LEAST_RELIEF
+        ).any() and length * settings.STRIDE <= longest:
             before, far = far, at(length := length * settings.STRIDE)
             if np.array_equal(before.x, far.x):  # the bounds allow no more
                 break
-    return far if (closed(far) > settings.FLAT).all() else near
+    return far if (closed(far) > settings.LEAST_RELIEF).all() else near

@@ -33,7 +33,7 @@ class ScaledQP:
         gradient = here.gradient * scale
         entries = np.abs(gradient[(gradient != 0) & (program.upper > program.lower)])
         size = float(np.sqrt(entries.max() * np.median(entries))) if len(entries) else 0.0
-        size = max(size, settings.LEAST_GRADIENT * largest(hessian.convex.diagonal())) or 1.0
+        size = max(size, settings.LEAST_OBJECTIVE_SCALE * largest(hessian.convex.diagonal())) or 1.0
         rows = row_norms(here.normals, scale)
         rows = np.maximum(np.where(rows > 0, rows, flat), settings.LEAST_NORMAL * here.excess)
         radii = np.full(len(scale), radius)

@@ -1,63 +1,149 @@
 """The constants of the SQP loop and of the optimality test. Lengths are in scales."""
 
 from mdo_subsystems.arrays import EPSILON
+from mdo_subsystems.qp.settings import QP_ACCURACY
+from mdo_subsystems.settings import TOLERANCE
 
 # The trust region
-FIRST_RADIUS = 2.0  # Fitted on hock_schittkowski.
-SMALLEST_RADIUS, LARGEST_RADIUS = 1e-4, 1e3  # Fitted on mid_sized; a line search may go shorter.
-POOR_RATIO, GOOD_RATIO = 0.25, 0.75  # Cited: Nocedal and Wright, Algorithm 4.1.
-EXPANSION, CONTRACTION, DEEPEST_CUT = 3, 0.5, 0.1  # Fitted on hock_schittkowski and unequal_costs.
-DEPENDENT_RADIUS = 100.0  # Derived: couplings follow the design, so any large factor will do.
+
+# Its radius at the start. Fitted on hock_schittkowski.
+FIRST_RADIUS = 2.0
+# The range of its radius. A line search may still take a shorter step. Fitted on mid_sized.
+SMALLEST_RADIUS, LARGEST_RADIUS = 1e-4, 1e3
+# It shrinks if a step achieves less than the first share of the predicted decrease, and grows
+# beyond the second. Cited: Nocedal and Wright, Algorithm 4.1.
+POOR_RATIO, GOOD_RATIO = 0.25, 0.75
+# The new radius as a multiple of a good step and of a poor one, and the least share of the old
+# radius that it keeps. Fitted on hock_schittkowski and unequal_costs.
+EXPANSION, CONTRACTION, DEEPEST_CUT = 3, 0.5, 0.1
+# Coupling variables may move this many times as far as the design.
+# Chosen: they follow the design, so any large factor will do.
+DEPENDENT_RADIUS = 100.0
 
 # The QP
-LEAST_CURVATURE = 1e-9  # Derived: the QP's accuracy; of equally good steps, the shortest is taken.
-# Derived: these shares of the curvature and of a violation keep the QP within that accuracy, where
-# the gradient or a constraint's normal vanishes.
-LEAST_GRADIENT, LEAST_NORMAL = 1e-6, 1e-9
-QUICK_FALL = 0.8  # Cited: of a sum of squares in one step, Fletcher and Xu (1987).
-SURE_MARGIN = 1e3  # Derived: a direction with this margin leaves 1e-6 of a sum after one step.
-# Derived: the free variables and the entries of a fit whose decomposition takes about 0.1 s.
+
+# The curvature that is added in every direction, so that the shortest of equally good steps is
+# taken. Derived: the least that the QP solver resolves.
+LEAST_CURVATURE = QP_ACCURACY
+# The QP's objective is divided by the size of its gradient, but by at least this share of its
+# largest curvature.
+# Chosen: where the gradient vanishes, that keeps the QP within its solver's accuracy.
+LEAST_OBJECTIVE_SCALE = 1e-6
+# Each row is divided by its largest derivative, but by at least this share of its violation.
+# Derived: where that derivative vanishes, the row's limit stays within what the QP solver resolves.
+LEAST_NORMAL = QP_ACCURACY
+
+# Sums of squares
+
+# The Hessian is Gauss and Newton's alone after a step that leaves less than this share of the sum.
+# Cited: Fletcher and Xu (1987).
+QUICK_FALL = 0.8
+# A direction is well determined if it changes the residuals by this many times the Jacobian's
+# error. Derived: one step then leaves the share 1 / margin^2 of the sum, which is the tolerance.
+SURE_MARGIN = TOLERANCE ** (-1 / 2)
+# The most free variables, and the most Jacobian entries, of a fit whose step comes from a dense
+# singular value decomposition. Chosen: that takes about 0.1 s.
 MOST_DENSE, MOST_DENSE_ENTRIES = 500, 5_000_000
 
 # The line search
-SUFFICIENT_DECREASE = 1e-4  # Cited: Armijo's c1, Nocedal and Wright, section 3.1.
-BACKTRACKING = 0.1, 0.5  # Cited: the safeguards of interpolation, Dennis and Schnabel, 6.3.2.
-MOST_TRIALS, MOST_FAILED_TRIALS = 10, 25  # Fitted on stress: failures may be random, so get more.
-SHORTEST_STEP = 4 * EPSILON  # Derived: a shorter one is lost in rounding.
-NON_MONOTONE_MEMORY = 2  # Derived: the Maratos effect takes one or two uphill steps.
-PENALTY_MARGIN = 1.5  # Fitted on hock_schittkowski: over a multiplier; above 1, steps descend.
-LEAST_PENALTY = 1e-4  # Fitted on hock_schittkowski: no row may be violated for free.
-LEAST_ROW = 1e-3  # Fitted on mid_sized: of a row's reference scale, for the penalty of a flat row.
-SURE_RISE = 100  # Fitted on stress: a step that went uphill by this many times the noise was real.
-LONGEST_CORRECTION = 0.5  # Derived: of a step; a longer correction is not of second order.
+
+# The share of the predicted decrease that a step must achieve.
+# Cited: Armijo's c1, Nocedal and Wright, section 3.1.
+SUFFICIENT_DECREASE = 1e-4
+# The least and the largest factor by which one trial shortens a step.
+# Cited: the safeguards of interpolation, Dennis and Schnabel, 6.3.2.
+BACKTRACKING = 0.1, 0.5
+# The most trials that give values, and the most at which a discipline fails.
+# Fitted on stress: failures may be random, so they get more.
+MOST_LINE_TRIALS, MOST_FAILED_TRIALS = 10, 25
+# A shorter step is not tried. Chosen: it would be lost in rounding.
+ROUNDING_STEP = 4 * EPSILON
+# A step need only improve on the worst of the present iterate and this many before it.
+# Chosen: the Maratos effect takes one or two uphill steps.
+NON_MONOTONE_MEMORY = 2
+# A row's penalty in the merit function, over its multiplier. Above 1, the QP's steps descend.
+# Fitted on hock_schittkowski.
+PENALTY_MARGIN = 1.5
+# The least penalty of a row, with the objective and the row both scaled to order 1.
+# Fitted on hock_schittkowski: no row may be violated for free.
+LEAST_PENALTY = 1e-4
+# For that penalty, a flat row's scale counts as at least this share of its scale at the start.
+# Fitted on mid_sized.
+LEAST_ROW = 1e-3
+# A step that went uphill by this many times the noise was a real one, and does not count as idle.
+# Fitted on stress.
+SURE_RISE = 100
+# The longest second-order correction, as a share of its step.
+# Chosen: a longer one is not of second order.
+LONGEST_CORRECTION = 0.5
 
 # Restoration
-NEARLY_CONSISTENT = 0.3  # Fitted on mid_sized: with more violation left, the QP is not tried.
-GAUSS_NEWTON_SHARE = 0.5  # Fitted on mid_sized: the violation that a step without curvature leaves.
-FREEDOM = 100  # Fitted on mid_sized: the damping lets the steepest variable cross this many radii.
-LEAN = 0.3  # Fitted on mid_sized: where feasibility is indifferent, toward a better objective.
-FLAT_ROW = 1e-2  # Fitted on mid_sized: of its violation, the least scale of a row.
-PERTURBATION = 0.1  # Fitted on hock_schittkowski: far enough to break a symmetry.
-STRIDE = 10.0  # Derived: a square then goes from FLAT of a gap to all of it in one longer step.
+
+# While a step toward feasibility would leave more than this share of the violation, the usual QP is
+# not tried. Fitted on mid_sized.
+NEARLY_CONSISTENT = 0.3
+# The rows' curvature is left out if the step without it leaves at most this share of the violation.
+# Fitted on mid_sized.
+GAUSS_NEWTON_SHARE = 0.5
+# The Levenberg-Marquardt damping is so weak that the steepest variable could cross this many radii.
+# Fitted on mid_sized.
+FREEDOM = 100
+# The share of a step that goes toward a better objective, in directions that do not change the
+# violation. Fitted on mid_sized.
+LEAN = 0.3
+# The least scale of a row, as a share of its violation. Fitted on mid_sized.
+FLAT_ROW = 1e-2
+# The length of a step aside from a stationary point of the violation.
+# Fitted on hock_schittkowski: far enough to break a symmetry.
+PERTURBATION = 0.1
+# A move lowers the violation only if it removes more than this share of it. Fitted on mid_sized.
+LEAST_RELIEF = 1e-2
+# The factor by which that step aside is lengthened until it does.
+# Derived: a square then goes from that share of a violation to all of it in one stride.
+STRIDE = LEAST_RELIEF ** (-1 / 2)
 
 # Termination
-# Fitted on stress: an error that falls to this share has fallen by more than chance.
+
+# An error has fallen by more than chance once it is down to this share. Fitted on stress.
 PROGRESS = 0.5
-SHORT_STEP = 0.1  # Fitted on stress: a shorter step that shows no curvature is idle.
-MOST_IDLE_STEPS = 4  # Fitted on stress: fewer would cut off the last steps before an optimum.
-PATIENCE = 25  # Derived: steps; about as many renew the quasi-Newton memory.
-CREEPING = 0.99  # Fitted on mid_sized: a restoration that keeps this over half of them is over.
-# Fitted on hock_schittkowski: the objective's spread, and its gain of that.
-CYCLE, DRIFT = 1e-4, 0.1
-UNBOUNDED_GROWTH = 1e30  # Derived: of a variable; from 1, beyond the atoms in a cubic metre.
-# Fitted on mid_sized: rates of descent too small to follow, to count.
-STATIONARY, FLAT = 1e-5, 1e-2
-NOISE_MARGIN = 5  # Fitted on stress: a line search needs a gain of this many times the noise.
-BLAME = 1e-3  # Fitted on mid_sized: of the largest multiplier; a row with less is in no conflict.
+# A shorter step counts as idle if it shows no curvature. Fitted on stress.
+SHORT_STEP = 0.1
+# The idle steps in a row that end the loop.
+# Fitted on stress: fewer would cut off the last steps before an optimum.
+MOST_IDLE_STEPS = 4
+# The steps without progress that are searched for a cycle.
+# Chosen: about as many renew the quasi-Newton memory.
+PATIENCE = 25
+# A restoration is over if half as many steps leave this share of the violation.
+# Fitted on mid_sized.
+CREEPING = 0.99
+# Steps cycle if the objective's spread over them is below the first share of its value, and its net
+# gain below the second share of that spread. Fitted on hock_schittkowski.
+CYCLE_SPREAD, CYCLE_DRIFT = 1e-4, 0.1
+# A problem is unbounded once a variable has grown to this many times its first scale.
+# Chosen: from a start of 1, that is more than the atoms in a cubic metre.
+UNBOUNDED_GROWTH = 1e30
+# The violation is stationary if a move of one scale removes less than this share of it, to first
+# order. Fitted on mid_sized.
+STATIONARY = 1e-5
+# A line search needs a predicted gain of this many times the noise. Fitted on stress.
+NOISE_MARGIN = 5
+# A row is blamed for infeasibility if its multiplier exceeds this share of the largest.
+# Fitted on mid_sized.
+BLAME = 1e-3
 
 # The optimality test
-NEAR, NEAREST = 1e-2, 1e-6  # Fitted on hock_schittkowski: the steps that show the local curvature.
-ON_BOUND = 1e-4  # Fitted on hock_schittkowski: a nearer bound may have a multiplier.
-ERROR_EXCESS = 10  # Fitted on stress: the bound on a difference's error, over the error itself.
-ROUNDING_SHARE = 1e-7  # Derived: times the usual tolerance, what rounding leaves of a row's terms.
-LEAST_REFERENCE = 1e-2  # Fitted on studies: of the objective, for a start that has no gradient.
+
+# A gradient is small against what a move of the first length does to it. The last step shows that
+# if it is no longer, and counts as no shorter than the second. Fitted on hock_schittkowski.
+LOCAL_MOVE, SHORTEST_LOCAL_MOVE = 1e-2, 1e-6
+# A bound that is nearer than this may have a multiplier. Fitted on hock_schittkowski.
+ON_BOUND = 1e-4
+# The bound on a difference's error, over the error that it usually has. Fitted on stress.
+ERROR_EXCESS = 10
+# A row is held to no smaller size than this share of its terms.
+# Chosen: times the tolerance, that is what rounding leaves of them.
+ROUNDING_SHARE = 1e-7
+# The objective's variation counts as at least this share of its value, for a start that has no
+# gradient. Fitted on studies.
+LEAST_REFERENCE = 1e-2

@@ -76,10 +76,10 @@ class Progress:
         values = self._objectives
         values.append(objective)
         spread = max(values) - min(values)
-        is_level = spread <= settings.CYCLE * abs(values[0])
-        is_level &= values[0] - values[-1] <= settings.DRIFT * spread
+        is_level = spread <= settings.CYCLE_SPREAD * abs(values[0])
+        is_level &= values[0] - values[-1] <= settings.CYCLE_DRIFT * spread
         earlier = np.array(values)
-        alternates = largest(earlier[2:] - earlier[:-2]) <= settings.CYCLE * spread
+        alternates = largest(earlier[2:] - earlier[:-2]) <= settings.CYCLE_SPREAD * spread
         return len(values) == values.maxlen and (is_level or alternates)
 
 
@@ -128,7 +128,11 @@ def reason(now: Measured, direction: Direction | None, blocked: bool, tolerance:
         return Stop(Status.EVALUATION_FAILED, "every step from here makes a discipline fail")
     if direction is None:
         return Stop(Status.STALLED, "the quadratic subproblem could not be solved")
-    if not is_feasible and direction.restoring and direction.restoring.descent <= settings.FLAT:
+    if (
+        not is_feasible
+        and direction.restoring
+        and direction.restoring.descent <= settings.LEAST_RELIEF
+    ):
         forces = np.abs(direction.multipliers) * direction.problem.row_scale
         blamed = (forces > settings.BLAME * largest(forces)) | (now.here.excess > tolerance)
         rows = tuple(np.flatnonzero(blamed).tolist())

@@ -18,8 +18,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from mdo_coordinators.methods.csso import settings
 from mdo_coordinators.methods.csso.linear_program import solve_lp
+from mdo_coordinators.subspaces.settings import ELASTIC_PENALTY
 from mdo_subsystems.arrays import TINY, Entries, Floats, Indices, Mask, selection
 
 
@@ -84,7 +84,7 @@ def coordinate(outlook: Outlook, tracked: Mask, cuts: Sequence[Cut], radius: flo
     limits = [-outlook.values[rows], np.zeros(len(p) + subspaces), intercepts]
     free, slacks = np.full(len(p) + subspaces, np.inf), elastic.shape[1]
     found = solve_lp(
-        np.repeat([0.0, 1.0, settings.ELASTIC_PENALTY], [count + len(p), subspaces, slacks]),
+        np.repeat([0.0, 1.0, ELASTIC_PENALTY], [count + len(p), subspaces, slacks]),
         sparse.block_array(blocks, format="csr"),
         np.concatenate(limits) / radius,
         np.concatenate([equal, equal[p], np.zeros(subspaces + len(cuts), bool)]),
@@ -100,7 +100,7 @@ def coordinate(outlook: Outlook, tracked: Mask, cuts: Sequence[Cut], radius: flo
     spare = np.maximum(-outlook.values - shares.sum(axis=1), 0) * ~outlook.equal
     shares += spare[:, None] * by_influence(outlook.influence)
     duals, multipliers = np.abs(found[1][: len(rows)]), np.zeros(len(tracked))
-    multipliers[rows] = duals * unit * (duals < settings.ELASTIC_PENALTY / 10)
+    multipliers[rows] = duals * unit * (duals < ELASTIC_PENALTY / 10)
     return Plan(shares, unit * float(theta.sum()), float(left.sum()), multipliers)
 
 

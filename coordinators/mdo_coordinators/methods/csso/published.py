@@ -15,6 +15,8 @@ from mdo_coordinators.methods.csso.linear_program import solve_lp
 from mdo_coordinators.subspaces.division import Subspaces
 from mdo_coordinators.subspaces.problem import Answer, Task
 from mdo_subsystems.arrays import TINY, Floats
+from mdo_subsystems.qp.settings import QP_ACCURACY
+from mdo_subsystems.settings import TOLERANCE
 from mdo_subsystems.sqp.program import Linearization
 from mdo_subsystems.sqp.state import Iterates
 from mdo_subsystems.status import Status, Stop
@@ -47,7 +49,7 @@ class Published:
             answers = subspaces.solve(before, tasks, responsive=True)
             if not self.modified:
                 for k, answer in answers.items():
-                    if answer.shortfall > settings.INFEASIBLE:
+                    if answer.shortfall > TOLERANCE:
                         name = subspaces.names[k]
                         return Stop(
                             Status.STALLED,
@@ -116,7 +118,7 @@ class Published:
             allowances,
             equal,
             move_limits,
-            settings.SUBSPACE_ACCURACY,
+            QP_ACCURACY,
             settings.OMEGA_PENALTY,
         )
 
@@ -148,7 +150,9 @@ class Published:
         self.t = _row_programs(by_t, 0.0, *t_limits, fallback=0 * self.t)
         if self.modified:
             gains = by_t * self.t
-            self.t[np.abs(gains.sum(axis=1)) <= settings.NEGLIGIBLE * np.abs(gains).sum(axis=1)] = 0
+            self.t[
+                np.abs(gains.sum(axis=1)) <= settings.NEGLIGIBLE_SHARE * np.abs(gains).sum(axis=1)
+            ] = 0
 
     def _details(self, answers: dict[int, Answer]) -> dict[str, object]:
         names = self.subspaces.names

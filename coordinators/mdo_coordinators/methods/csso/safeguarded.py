@@ -13,6 +13,7 @@ from mdo_coordinators.subspaces.division import Subspaces
 from mdo_coordinators.subspaces.problem import Answer, Task
 from mdo_subsystems.arrays import Floats, Indices, Mask, largest, selection
 from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.qp.settings import QP_ACCURACY
 from mdo_subsystems.sqp.line_search import Merit
 from mdo_subsystems.sqp.settings import PENALTY_MARGIN
 from mdo_subsystems.sqp.state import Iterates
@@ -34,11 +35,11 @@ class Safeguarded:
     def __init__(self, subspaces: Subspaces, rho: float) -> None:
         self.subspaces, self.here, self.rho = subspaces, subspaces.first, rho
         self.sides = Sides.of(subspaces, subspaces.reference.rows, split_equalities=False)
-        self.largest_limit = min(subspaces.system.move_limit, settings.LARGEST_RADIUS)
+        self.largest_limit = min(subspaces.system.move_limit, settings.LARGEST_PLAN_RADIUS)
         # Of the subsystems' moves.
-        self.move_limit = min(2 * settings.FIRST_RADIUS, self.largest_limit)
+        self.move_limit = min(2 * settings.FIRST_PLAN_RADIUS, self.largest_limit)
         # Of the moves that the COP plans with.
-        self.radius = min(settings.FIRST_RADIUS, self.move_limit)
+        self.radius = min(settings.FIRST_PLAN_RADIUS, self.move_limit)
         self.penalty = 0.0
         self.cuts: list[Cut] = []
         self.binding = np.zeros(len(self.sides.rows), bool)
@@ -68,14 +69,14 @@ class Safeguarded:
             active_sets.append(active if plan.violation == 0 else bytes(len(active_sets)))
             recent = active_sets[-settings.SETTLED_ITERATIONS :]
             settled = len(recent) == settings.SETTLED_ITERATIONS and len(set(recent)) == 1
-            if until_settled and (settled or len(active_sets) >= settings.MOST_ITERATIONS):
+            if until_settled and (settled or len(active_sets) >= settings.MOST_CSSO_ITERATIONS):
                 return self._stop(outlook)
 
     def _outlook(self) -> Outlook:
         here, owner = self.here, self.subspaces.variable_owner
         normals = self.sides.gradients(here) * here.scale
         influence = np.abs(normals) @ selection(owner, len(self.subspaces.members))
-        influence *= influence > settings.NEGLIGIBLE * influence.max(axis=1, keepdims=True)
+        influence *= influence > settings.NEGLIGIBLE_SHARE * influence.max(axis=1, keepdims=True)
         bounds = here.program.lower, here.program.upper
         room = ((bound - here.point.x) / here.scale for bound in bounds)
         values = self.sides.values(here.constraints)
@@ -102,13 +103,13 @@ class Safeguarded:
         violation = self.sides.violation(outlook.values)
         objective = Merit(self.here.program, np.zeros(len(self.here.constraints)))
         noise = objective.uncertainty(self.here)
-        while self.radius >= settings.SMALLEST_RADIUS:
+        while self.radius >= settings.SMALLEST_PLAN_RADIUS:
             plan = coordinate(outlook, tracked, self.cuts, self.radius)
             if plan is not None and (
                 plan.change < -noise
                 or violation - plan.violation
                 > settings.SLIGHT * self.radius * violation
-                + settings.SMALLEST_RADIUS * settings.SLIGHT
+                + settings.SMALLEST_PLAN_RADIUS * settings.SLIGHT
             ):
                 return plan
             if not self.cuts:
@@ -152,10 +153,10 @@ class Safeguarded:
         needed = PENALTY_MARGIN * largest(plan.multipliers)
         self.penalty = max(settings.PENALTY_FADING * self.penalty, needed, floor)
         # A move toward feasibility must lower the merit (Nocedal and Wright, Eq. 18.36).
-        if violation - plan.violation > settings.SUBSPACE_ACCURACY:
+        if violation - plan.violation > QP_ACCURACY:
             self.penalty = max(self.penalty, 2 * plan.change / (violation - plan.violation))
         # If feasibility lies beyond the radius, that holds for the rise that was reported too.
-        if min(plan.violation, relief) > settings.SUBSPACE_ACCURACY:
+        if min(plan.violation, relief) > QP_ACCURACY:
             self.penalty = max(self.penalty, -2 * gain / relief)
         expected = gain + self.penalty * relief
         planned = self.penalty * (violation - plan.violation) - plan.change
@@ -210,8 +211,8 @@ class Safeguarded:
                 if old.subspace != k or old.at(cut.shares) <= cut.value + margin
             ]
             # Under a move limit, or with missed limits, the subsystem could have done better.
-            is_inside = largest(move) < (1 - settings.ACCEPTABLE) * self.move_limit
-            if is_inside and answer.shortfall <= settings.ACCEPTABLE * self.radius:
+            is_inside = largest(move) < (1 - settings.CUT_MARGIN) * self.move_limit
+            if is_inside and answer.shortfall <= settings.CUT_MARGIN * self.radius:
                 fresh.append(cut)
         self.cuts = (self.cuts + fresh)[-settings.CUTS_PER_SUBSYSTEM * len(answers) :]
         return changes
@@ -222,7 +223,7 @@ class Safeguarded:
         penalty = np.zeros(len(here.constraints))
         penalty[self.sides.rows] = self.penalty * np.abs(self.sides.factors)
         merit = Merit(here.program, penalty)
-        for length in settings.STEP_LENGTHS:
+        for length in settings.MOVE_SHARES:
             with suppress(EvaluationError):
                 point = reduced.evaluate(here.point.x + length * move, here.point)
                 achieved = merit.at(here.point) - merit.at(point)
@@ -237,7 +238,7 @@ class Safeguarded:
         """State the shares in the thesis's terms: b = -g r + t, with s = 1 where g is violated."""
         values, names, labels = outlook.values, self.subspaces.names, self.sides.labels
         excesses = np.where(outlook.equal, np.abs(values), values)
-        violated = excesses > settings.SUBSPACE_ACCURACY
+        violated = excesses > QP_ACCURACY
         asked = np.maximum(-np.sign(values)[:, None] * plan.shares, 0)
         is_asked = violated & asked.any(axis=1)
         r = by_influence(np.where(is_asked[:, None], asked, outlook.influence))
@@ -263,7 +264,7 @@ class Safeguarded:
 
     def _stop(self, outlook: Outlook) -> Stop:
         violated = np.flatnonzero(self.here.excess > self.subspaces.system.tolerance)
-        if len(violated) and self.radius >= settings.SMALLEST_RADIUS:
+        if len(violated) and self.radius >= settings.SMALLEST_PLAN_RADIUS:
             near = self.sides.rows[outlook.values > -self.subspaces.system.tolerance]
             rows = tuple(np.union1d(violated, near).tolist())
             message = "no sharing of the constraints lowers their violation"

@@ -101,7 +101,7 @@ def decompose(
             break
         gap = gradient @ (step * (not generator.is_ray) - generator.vector)
         last, value = value, float((qp.gradient + gradient) @ step / 2)
-        idle = idle + 1 if value >= last - settings.ROUNDING * abs(value) else 0
+        idle = idle + 1 if value >= last - settings.MASTER_ROUNDING * abs(value) else 0
         is_closed = gap <= relative_gap * abs(value) and not generator.is_ray
         if is_closed or idle >= settings.IDLE_ROUNDS:  # step 4
             break
@@ -123,7 +123,7 @@ def _refined(qp: QP, step: Floats, duals: Floats) -> Solution:
     One solve on the face that the decomposition ended on; the face itself is not searched for.
     """
     (lower, upper), values = qp.limits, qp.limited(step)
-    margin = settings.TIGHT * max(largest(step), settings.SHORTEST_STEP)
+    margin = settings.TIGHT * max(largest(step), settings.TIGHT_STEP)
     sides = np.where(upper - values <= margin, 1, np.where(values - lower <= margin, -1, 0))
     rough = Solution(step, duals * (sides != 0), sides)
     plain = qp.lifted()

@@ -29,9 +29,11 @@ def _barrier(q: Floats, s: Floats, e: Floats) -> tuple[Floats, float]:
     """Follow the minimizers of Eq. 8 as the barrier r falls, by Ben Daya's Newton direction."""
     w, r = np.where(e > 0, 1 / e.sum(), 1.0), 1.0
     z = r / w  # tends to r / w; carrying it along lets r fall at every full step
-    for _ in range(settings.MOST_NEWTON_STEPS):
+    for _ in range(settings.MOST_BARRIER_STEPS):
         gradient = q @ w + s - r / w
-        factors = linalg.lu_factor(q + np.diag(z / w + settings.ROUNDING), check_finite=False)
+        factors = linalg.lu_factor(
+            q + np.diag(z / w + settings.MASTER_ROUNDING), check_finite=False
+        )
         along_gradient, along_e = linalg.lu_solve(factors, np.column_stack([gradient, e])).T
         step = along_e * (e @ along_gradient + 1 - e @ w) / (e @ along_e) - along_gradient
         z_step = r / w - z - z / w * step
@@ -39,7 +41,7 @@ def _barrier(q: Floats, s: Floats, e: Floats) -> tuple[Floats, float]:
         length = min(1.0, settings.TO_BOUNDARY / fastest)
         w, z = w + length * step, z + length * z_step
         if length > settings.FULL_STEP:
-            if r < settings.ROUNDING:
+            if r < settings.MASTER_ROUNDING:
                 break
             r *= settings.BARRIER_REDUCTION
     return w, r
@@ -59,7 +61,7 @@ def _exact(q: Floats, s: Floats, e: Floats, support: Mask) -> Floats | None:
         weights = np.zeros(len(s))
         weights[support] = solution[:-1]
         reduced = q @ weights + s + solution[-1] * e
-        missing = ~support & (reduced < -settings.ROUNDING)
+        missing = ~support & (reduced < -settings.MASTER_ROUNDING)
         if weights.min() >= 0 and not missing.any():
             return weights
         support = (weights > 0) | (missing & (weights.min() >= 0))

@@ -18,7 +18,7 @@ from mdo_subsystems.elements.group.state_loops import LoopMultiplier
 from mdo_subsystems.elements.plain import Plain
 from mdo_subsystems.mda.analysis import Analysis
 from mdo_subsystems.mda.network import Network
-from mdo_subsystems.mda.settings import TOLERANCE
+from mdo_subsystems.mda.settings import LOOP_TOLERANCE
 from mdo_subsystems.mda.sweeper import Solution
 from mdo_subsystems.model.element import (
     Accuracy,
@@ -67,9 +67,9 @@ class Group(Element):
         if near.tangents is not None:
             values += move @ near.tangents
         values[: len(inputs)] = inputs
-        wanted = min(settings.ANALYSIS_SHARE * largest(move / near.scale) ** 2, self.tolerance)
+        wanted = min(settings.SQUARED_MOVE_SHARE * largest(move / near.scale) ** 2, self.tolerance)
         start = replace(near.solution, values=values)
-        solution = yield from self._analysis(start, near.scale, max(wanted, TOLERANCE)).run()
+        solution = yield from self._analysis(start, near.scale, max(wanted, LOOP_TOLERANCE)).run()
         outputs = np.concatenate([(each.interior or each).outputs for _, each in solution.calls])
         outputs = np.append(outputs, solution.values[self.network.is_state])
         interior = replace(near, outputs=outputs, solution=solution)
@@ -91,7 +91,7 @@ class Group(Element):
         # Noise is spread over all directions, but a loop's residual may lie along the worst.
         errors = self._errors(local) / 2 + interior.solution.residual
         jacobian, error, rounding, tangents = equations.totals(errors)
-        rounding = rounding + TOLERANCE * np.abs(local.outputs) * self.is_looped
+        rounding = rounding + LOOP_TOLERANCE * np.abs(local.outputs) * self.is_looped
         rounding += (errors * self.network.is_state)[self.exposed]
         rounding += self._magnified_rounding(multipliers, interior.solution.values)[self.exposed]
         mismatch = (
@@ -141,7 +141,9 @@ class Group(Element):
             parts.append(replace(each, fine_scale=np.minimum(each.scale, fine[member.columns])))
         return parts
 
-    def _analysis(self, start: Solution, scale: Floats, tolerance: float = TOLERANCE) -> Analysis:
+    def _analysis(
+        self, start: Solution, scale: Floats, tolerance: float = LOOP_TOLERANCE
+    ) -> Analysis:
         known = self.accuracy.members or [member.accuracy for member in self.members]
         members = [replace(each, accuracy=a) for each, a in zip(self.members, known, strict=True)]
         given = np.pad(scale, (0, len(start.values) - len(scale)))

@@ -22,7 +22,9 @@ class LazyMap:
 
     def directions(self, rest: Floats) -> Floats:
         """Return orthonormal rows that span these, but for singular values below 1."""
-        room = min(len(self.taken), settings.MOST_NUMBERS // (len(self.taken) + 2 * len(self.put)))
+        room = min(
+            len(self.taken), settings.MOST_BASIS_NUMBERS // (len(self.taken) + 2 * len(self.put))
+        )
         if len(self.basis) >= room or largest(np.linalg.norm(rest, axis=1)) <= 1:
             return rest[:0]
         values, vectors = np.linalg.eigh(rest @ rest.T)

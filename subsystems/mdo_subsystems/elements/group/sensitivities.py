@@ -113,7 +113,11 @@ class Sensitivities:
     def _learn_scales(self, vectors: Floats) -> None:
         """A field's scale is how much the design moves it, which may be far less than its size."""
         moves = self.network.sizes(vectors)
-        found = np.maximum(moves, settings.LEAST_VARIATION * self.sizes) * self.widths * (moves > 0)
+        found = (
+            np.maximum(moves, settings.LEAST_FIELD_VARIATION * self.sizes)
+            * self.widths
+            * (moves > 0)
+        )
         self.scale = np.where(self.scale > 0, self.scale, found)
 
     def _scaled(self, vectors: Floats, entries: Indices) -> Floats:
@@ -128,9 +132,13 @@ class Sensitivities:
         noise = np.linalg.norm(errors[:, np.unique(names[self._fields()])], axis=1)
         self.left = np.zeros(len(noise))
         # Rows are measured against their own length, and against their own noise.
-        allowed = tolerance * lengths + settings.NOISE_MARGIN * noise
+        allowed = tolerance * lengths + settings.NEW_DIRECTION_MARGIN * noise
         if vectors is not self.solution:
-            allowed += settings.NOISE_MARGIN * np.sqrt(self.local.accuracy.relative_noise) * lengths
+            allowed += (
+                settings.NEW_DIRECTION_MARGIN
+                * np.sqrt(self.local.accuracy.relative_noise)
+                * lengths
+            )
         for each, rest in zip(self.maps, inputs, strict=True):
             rest -= (rest @ each.basis.T) @ each.basis
             # The noise in what it takes is spread over all directions; the basis has its share.
