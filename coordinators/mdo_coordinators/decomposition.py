@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mdo_coordinators import settings
-from mdo_coordinators.system import Subsystem, System
+from mdo_coordinators.system import SubsystemLayout, System
 from mdo_subsystems.arrays import Entries, Floats, Indices, Sparse
 from mdo_subsystems.model.model import Part, Point
 from mdo_subsystems.sqp.direction import Direction
@@ -70,7 +70,7 @@ class Decomposition:
         return Improved(state, "decomposed", {"subsystems": runs})
 
     def _subproblem(
-        self, subsystem: Subsystem, part: Part, state: State, merit: Merit, least_gain: float
+        self, subsystem: SubsystemLayout, part: Part, state: State, merit: Merit, least_gain: float
     ) -> Subproblem:
         program, rows = _restricted(state.here.program, part, subsystem.local, state.here.point.x)
         return Subproblem(

@@ -25,7 +25,7 @@ from mdo_subsystems.subproblem import Optimizer
 
 
 @dataclass(frozen=True)
-class Subsystem:
+class SubsystemLayout:
     name: str
     elements: tuple[int, ...]
     local: Indices  # the variables that no other subsystem reads or writes
@@ -45,7 +45,7 @@ class System:
     executor: Executor
     program: Program
     coupled_rows: Indices  # the output that each copy stands for
-    subsystems: tuple[Subsystem, ...]
+    subsystems: tuple[SubsystemLayout, ...]
     tolerance: float
     labels: Callable[[], tuple[list[str], list[str]]]  # of the variables, and of the rows
     output_label: Callable[[int], str]

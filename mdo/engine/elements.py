@@ -25,7 +25,7 @@ from mdo_subsystems.elements.stack import Stack
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.mda.network import Network, Scheme, StateName
 from mdo_subsystems.mda.settings import NUDGE
-from mdo_subsystems.mda.sweeper import Solution
+from mdo_subsystems.mda.sweeper import NetworkSolution
 from mdo_subsystems.model.element import Accuracy, Element, Interior
 
 
@@ -188,7 +188,10 @@ class Elements:
         first = answers[network.source[sources.size :]]
         for name in set(needed).intersection(self.eliminated):
             first[results.slices[name]] = values[name].ravel()
-        solution, scale = Solution(np.append(x, first), calls), np.where(x == 0, 1, np.abs(x))
+        solution, scale = (
+            NetworkSolution(np.append(x, first), calls),
+            np.where(x == 0, 1, np.abs(x)),
+        )
         everything = np.concatenate([(e.interior or e).outputs for _, e in calls])
         return group, GroupInterior(np.append(everything, self._flat(states)), solution, scale)
 

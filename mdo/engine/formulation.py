@@ -21,7 +21,7 @@ from mdo.partitioning import Partition
 from mdo.results.description import unit_of
 from mdo.results.findings import Violation
 from mdo_coordinators.coupled.analysis import CoupledSystem
-from mdo_coordinators.system import Subsystem, System
+from mdo_coordinators.system import SubsystemLayout, System
 from mdo_subsystems.arrays import Floats, Indices, Shape, concatenated, largest, selection, sum_by
 from mdo_subsystems.curvature.history import History
 from mdo_subsystems.elements.group.element import Group
@@ -369,7 +369,7 @@ class Formulation:
         x = np.append(starts.flat, sizes)
         return Scales.guessed(np.clip(x, self.lower, self.upper), self.lower, self.upper, stated)
 
-    def _subsystems(self, partition: Partition) -> tuple[Subsystem, ...]:
+    def _subsystems(self, partition: Partition) -> tuple[SubsystemLayout, ...]:
         codes, reads = self.wiring.codes, self.wiring.reads
         place = {codes[index].name: at for at, unit in enumerate(self.units) for index in unit}
         foreign, subsystems = {*partition.linking, *self.eliminated}, []
@@ -380,5 +380,7 @@ class Formulation:
                 np.sort(concatenated(map(self.variables.positions, names)))
                 for names in (read - foreign, each.variables)
             )
-            subsystems.append(Subsystem(each.name, tuple(members), local, owned, each.optimizer))
+            subsystems.append(
+                SubsystemLayout(each.name, tuple(members), local, owned, each.optimizer)
+            )
         return tuple(subsystems)

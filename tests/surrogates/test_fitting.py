@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mdo_coordinators.surrogates.fitting import Fitter, Sample
+from mdo_coordinators.surrogates.fitting import Fitter, GradientSample
 
 
 def fitted(function, places, error=0.0):
@@ -11,7 +11,9 @@ def fitted(function, places, error=0.0):
     fitter, samples = Fitter(count := len(function(places[0])[0])), []
     for x in places:
         values, jacobian = function(x)
-        samples.append(Sample(x, values, jacobian, np.full(jacobian.shape, error), np.zeros(count)))
+        samples.append(
+            GradientSample(x, values, jacobian, np.full(jacobian.shape, error), np.zeros(count))
+        )
         model = fitter.fit(samples, np.ones(count), np.ones(len(x)))
     return model
 

@@ -7,12 +7,12 @@ import numpy as np
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import Floats, Sparse
 from mdo_subsystems.calls.plans import Plan, together
-from mdo_subsystems.mda.analysis import Analysis
+from mdo_subsystems.mda.analysis import NetworkSolver
 from mdo_subsystems.mda.factors import Factors, SingularError, total_derivatives
 from mdo_subsystems.mda.network import Network, Scheme
 from mdo_subsystems.mda.settings import LOOP_TOLERANCE
-from mdo_subsystems.mda.sweeper import Solution
-from mdo_subsystems.model.element import Evaluation
+from mdo_subsystems.mda.sweeper import NetworkSolution
+from mdo_subsystems.model.element import ElementValues
 from mdo_subsystems.model.model import Point
 
 
@@ -28,7 +28,7 @@ class CoupledSystem:
             states=system.states,
         )  # fmt: skip
         self.noise: Floats | float = 0.0
-        self.sizes: Floats | float = np.inf  # see `Solution.sizes`
+        self.sizes: Floats | float = np.inf  # see `NetworkSolution.sizes`
 
     def solve(self, x: Floats, near: Point) -> Point:
         """Return a consistent point with the design of `x`, starting from its copies."""
@@ -45,11 +45,11 @@ class CoupledSystem:
         model, evaluator = self.system.model, self.evaluator
         indices = range(len(self.network.names))
         before = model.near(near, indices)
-        calls = [(each.x, Evaluation(each.outputs, each.interior)) for each in before]
-        start = Solution(
+        calls = [(each.x, ElementValues(each.outputs, each.interior)) for each in before]
+        start = NetworkSolution(
             x := np.clip(x, model.lower, model.upper), calls, self.noise, sizes=self.sizes
         )
-        analysis = Analysis(self.network, model.elements, start, evaluator.scale(x), tolerance)
+        analysis = NetworkSolver(self.network, model.elements, start, evaluator.scale(x), tolerance)
         solution = yield from analysis.run(wanted)
         self.noise, self.sizes = solution.noise, solution.sizes
         # Differences need outputs at exactly x, which a sweep may have changed since it read it.

@@ -24,14 +24,14 @@ from mdo_coordinators.verification.settings import LONGEST_SECOND_DIFFERENCE
 from mdo_subsystems.arrays import EPSILON, TINY, Floats, Mask, largest
 from mdo_subsystems.calls.plans import Plan, attempt, together
 from mdo_subsystems.derivatives.errors import value_errors
-from mdo_subsystems.derivatives.lines import Along, Samples, best_samples, sampled
+from mdo_subsystems.derivatives.lines import Along, LineSamples, best_samples, sampled
 from mdo_subsystems.derivatives.settings import CLEAR
 from mdo_subsystems.errors import listed
 from mdo_subsystems.model.model import Model
 from mdo_subsystems.sqp.settings import ON_BOUND
 
 
-class Derivatives(NamedTuple):
+class OptimumDerivatives(NamedTuple):
     objective: Floats  # by parameter
     variables: Floats  # (variables, parameters)
     warnings: list[str]
@@ -69,12 +69,12 @@ class Parametric:
             2 * max(largest(self.noise), EPSILON) ** (1 / 4), LONGEST_SECOND_DIFFERENCE
         )
 
-    def derivatives(self) -> Derivatives:
+    def derivatives(self) -> OptimumDerivatives:
         here, sizes = self.here, np.abs(self.shifts).max(axis=0)
         found = self._sampled(self.shifts / sizes, self.first, np.inf)
         is_open = np.array([self._is_rough(*each) for each in zip(self.names, found, strict=True)])
         zeros = np.zeros((2, len(self.noise)))
-        blank = Samples(1.0, zeros, zeros, zeros[0])
+        blank = LineSamples(1.0, zeros, zeros, zeros[0])
         lines = [blank if rough or not e else e for e, rough in zip(found, is_open, strict=True)]
         steps = np.array([each.length for each in lines]) / sizes
         slopes = np.array([each.slopes[0] for each in lines]).T
@@ -101,7 +101,7 @@ class Parametric:
         rates = self._established("the objective's", objective, curvatures, is_open)
         longest = np.abs(np.nan_to_num(design.values)).max(axis=0) + self.first**2
         variables = self._established("the design's", design, longest, is_open | is_one_sided)
-        return Derivatives(
+        return OptimumDerivatives(
             rates[0] * here.unit / steps, variables * here.scale[:, None] / steps, self.warnings
         )
 
@@ -117,7 +117,7 @@ class Parametric:
 
         return changes
 
-    def _sampled(self, moves: Floats, first: float, longest: float) -> list[Samples | None]:
+    def _sampled(self, moves: Floats, first: float, longest: float) -> list[LineSamples | None]:
         """Find a step along each move. It takes half of the room, as two of them are added up."""
         model, here = self.system.model, self.here
         room = np.minimum(here.point.x - model.lower, model.upper - here.point.x) / here.scale
@@ -127,7 +127,7 @@ class Parametric:
         plans = (best_samples(self._changes(move), first, own, self.noise) for move, own in pairs)
         return self.system.evaluator.run(together(plans))
 
-    def _is_rough(self, name: str, found: Samples | None) -> bool:
+    def _is_rough(self, name: str, found: LineSamples | None) -> bool:
         if found is None:
             reason = "a discipline fails on one side of its value, or on both"
         elif found.signal and found.doubt > settings.LARGEST_DOUBT:
@@ -169,7 +169,7 @@ class Parametric:
         found.errors[:, is_felt] = np.maximum(np.ptp(estimates, axis=0) / 3, spread)
         return found, bias
 
-    def _hessians(self, lines: Floats, own: list[Samples], count: int) -> Floats:
+    def _hessians(self, lines: Floats, own: list[LineSamples], count: int) -> Floats:
         """Return both estimates of a'H b, for each of the first lines a and any line b.
 
         It is half of what the curvature along a + b exceeds those along a and b by.
@@ -249,7 +249,7 @@ class Parametric:
         return self._told(is_one_sided, "the design's derivatives by {} differ on its two sides")
 
 
-def _answered(found: list[Samples | None]) -> list[Samples]:
+def _answered(found: list[LineSamples | None]) -> list[LineSamples]:
     if not all(found):
         raise _NoDesignError("a discipline fails beside the optimum")
     return list(filter(None, found))

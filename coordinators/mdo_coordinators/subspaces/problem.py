@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from mdo_coordinators.subspaces import settings
-from mdo_coordinators.system import Subsystem, System
+from mdo_coordinators.system import SubsystemLayout, System
 from mdo_subsystems.arrays import Entries, Floats, Indices, Sparse, largest, selection
 from mdo_subsystems.calls.ledger import Span
 from mdo_subsystems.curvature.secants import Secants
@@ -18,7 +18,7 @@ from mdo_subsystems.subproblem import Solved, Subproblem
 
 @dataclass
 class Subspace:
-    subsystem: Subsystem
+    subsystem: SubsystemLayout
     variables: Indices
     elements: list[int]  # its disciplines, and those of the objective that read its variables
     states: Indices  # the variables of the loops with states that lie wholly within it

@@ -9,13 +9,13 @@ import numpy as np
 from mdo_coordinators.surrogates import settings
 from mdo_coordinators.surrogates.curvature import Track, curvature
 from mdo_subsystems.arrays import TINY, Floats, Mask
-from mdo_subsystems.elements.surrogate import Axes, Fit
+from mdo_subsystems.elements.surrogate import Axes, GradientFit
 
 # Whether the inputs, and whether the outputs, are logarithmic. Without evidence the first is taken.
 FORMS = np.array([(True, True), (True, False), (False, False)])
 
 
-class Sample(NamedTuple):
+class GradientSample(NamedTuple):
     x: Floats
     outputs: Floats
     jacobian: Floats
@@ -28,9 +28,9 @@ class Fitter:
 
     def __init__(self, outputs: int) -> None:
         self.errors = np.zeros((len(FORMS), outputs))  # fading sums of their logarithms
-        self.rivals: list[Fit] = []
+        self.rivals: list[GradientFit] = []
 
-    def fit(self, samples: Sequence[Sample], weights: Floats, scale: Floats) -> Fit:
+    def fit(self, samples: Sequence[GradientSample], weights: Floats, scale: Floats) -> GradientFit:
         """Return the fit at the last sample. `weights` are the outputs' in the Lagrangian."""
         latest = samples[-1]
         if self.rivals and (move := latest.x - self.rivals[0].inputs.centre[0]).any():
@@ -52,7 +52,9 @@ def affordable(outputs: int, inputs: int) -> int:
     return 1
 
 
-def _fit(samples: Sequence[Sample], forms: Mask, weights: Floats, scale: Floats) -> Fit:
+def _fit(
+    samples: Sequence[GradientSample], forms: Mask, weights: Floats, scale: Floats
+) -> GradientFit:
     """Fit each output alone, so that the fit holds whatever the multipliers become."""
     xs, values, jacobians, errors, noises = map(np.array, zip(*samples, strict=True))
     jacobian, each = jacobians[-1], np.ones((len(weights), 1))
@@ -66,7 +68,7 @@ def _fit(samples: Sequence[Sample], forms: Mask, weights: Floats, scale: Floats)
     # Gradients from where a code blows up overflow in the covariance, and then teach nothing.
     with suppress(np.linalg.LinAlgError):
         found = curvature(track, weights, 2 * affordable(*jacobian.shape))
-    return Fit(inputs, outputs, scale, gradients[-1], *(found or (0 * jacobian, None)))
+    return GradientFit(inputs, outputs, scale, gradients[-1], *(found or (0 * jacobian, None)))
 
 
 def _inverse(values: Floats, scale: Floats) -> Floats:
@@ -77,7 +79,9 @@ def _inverse(values: Floats, scale: Floats) -> Floats:
     return inverse
 
 
-def _prediction_error(fit: Fit, sample: Sample, move: Floats, scale: Floats) -> Floats:
+def _prediction_error(
+    fit: GradientFit, sample: GradientSample, move: Floats, scale: Floats
+) -> Floats:
     """Return |error of the gradient| |move| + 2 |error of the value|, in the outputs' units."""
     values, jacobian = fit.predict(sample.x)
     errors = (np.abs(jacobian - sample.jacobian) + sample.jacobian_error) * scale

@@ -7,12 +7,12 @@ import numpy as np
 
 from mdo_coordinators.settings import GROUP_SWEEPS
 from mdo_coordinators.surrogates import settings
-from mdo_coordinators.surrogates.fitting import Fitter, Sample, affordable
+from mdo_coordinators.surrogates.fitting import Fitter, GradientSample, affordable
 from mdo_coordinators.system import System
 from mdo_subsystems import costs
 from mdo_subsystems.arrays import Floats, Mask, largest
 from mdo_subsystems.elements.interpolant import Interpolant
-from mdo_subsystems.elements.surrogate import Fit, LocalSurrogate
+from mdo_subsystems.elements.surrogate import GradientFit, LocalSurrogate
 from mdo_subsystems.evaluation.evaluator import Evaluator
 from mdo_subsystems.model.element import Element
 from mdo_subsystems.model.model import Point
@@ -57,7 +57,7 @@ class Surrogates:
     def __bool__(self) -> bool:
         return bool(self.fitters)
 
-    def fitted(self, point: Point, weights: Floats) -> dict[int, Fit]:
+    def fitted(self, point: Point, weights: Floats) -> dict[int, GradientFit]:
         """Fit each costly element. `weights` are those of the outputs in the Lagrangian."""
         model, scale, fits = self.system.model, self.system.evaluator.scale(point.x), {}
         for index, fitter in self.fitters.items():
@@ -71,16 +71,16 @@ class Surrogates:
                 matrices = each.derivatives(), each.errors()
                 jacobian, error = (m[rows][:, columns].toarray() * first for m in matrices)
                 outputs, noise = each.outputs[rows], each.noise[rows]
-                samples.append(Sample(each.x[columns], outputs, jacobian, error, noise))
+                samples.append(GradientSample(each.x[columns], outputs, jacobian, error, noise))
             known = {each.x.tobytes() for each in samples}
-            earlier = map(Sample, *self.inherited[index]) if index in self.inherited else ()
+            earlier = map(GradientSample, *self.inherited[index]) if index in self.inherited else ()
             samples = [*(e for e in earlier if e.x.tobytes() not in known), *samples][-count - 1 :]
             self.system.history.samples[index] = [np.array(e) for e in zip(*samples, strict=True)]
             fits[index] = fitter.fit(samples, weights[rows], scale[columns])
         return fits
 
     def substituted(
-        self, fits: Mapping[int, Fit | Interpolant], point: Point
+        self, fits: Mapping[int, GradientFit | Interpolant], point: Point
     ) -> tuple[System, Point]:
         """Return the system with these surrogates, within the trust region; and the point in it."""
         system, model, program = self.system, self.system.model, self.system.program

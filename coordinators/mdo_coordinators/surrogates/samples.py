@@ -36,7 +36,7 @@ def are_narrow(elements: Sequence[Element]) -> bool:
     )
 
 
-class Samples:
+class Observations:
     def __init__(self, element: Element) -> None:
         self.known: dict[tuple[bytes, int], _Observation] = {}
         self.depends = np.zeros((element.size, len(element.columns)), bool)

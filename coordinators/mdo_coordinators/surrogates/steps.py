@@ -20,7 +20,7 @@ from mdo_coordinators.system import System
 from mdo_subsystems.arrays import diagonal
 from mdo_subsystems.curvature.settings import MEMORY
 from mdo_subsystems.elements.interpolant import Interpolant
-from mdo_subsystems.elements.surrogate import Fit
+from mdo_subsystems.elements.surrogate import GradientFit
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.settings import OVERHEAD
@@ -87,7 +87,7 @@ class SurrogateSteps:
     def _proposed(
         self,
         state: State,
-        fits: Mapping[int, Fit | Interpolant],
+        fits: Mapping[int, GradientFit | Interpolant],
         error: float,
         details: dict[str, Any],
     ) -> Trial | None:
@@ -119,7 +119,7 @@ class SurrogateSteps:
     def _solve(
         self,
         state: State,
-        fits: Mapping[int, Fit | Interpolant],
+        fits: Mapping[int, GradientFit | Interpolant],
         error: float,
         details: dict[str, Any],
     ) -> tuple[Point, Direction | None]:

@@ -14,7 +14,7 @@ import numpy as np
 from mdo_coordinators.feasibility import toward_feasibility
 from mdo_coordinators.surrogates import settings
 from mdo_coordinators.surrogates.models import Surrogates
-from mdo_coordinators.surrogates.samples import Samples, are_narrow
+from mdo_coordinators.surrogates.samples import Observations, are_narrow
 from mdo_coordinators.surrogates.steps import SurrogateSteps, Trial, no_work
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import largest
@@ -51,7 +51,7 @@ class ValueSteps(SurrogateSteps):
     def __init__(self, system: System, surrogates: Surrogates) -> None:
         super().__init__(system, surrogates)
         elements = {index: system.model.elements[index] for index in surrogates.fitters}
-        self.samples = {index: Samples(each) for index, each in elements.items()}
+        self.samples = {index: Observations(each) for index, each in elements.items()}
         self.iterations, surrogates.radius = settings.VALUE_ITERATIONS, settings.FIRST_VALUE_RADIUS
         widest = max(len(each.columns) for each in elements.values())
         self.most_steps = settings.STEPS_PER_INPUT * (widest + 1)

@@ -49,7 +49,7 @@ class Ending(NamedTuple):
     kinked: Indices  # the elements whose mixed Jacobians differ by a jump
 
 
-class _Step(NamedTuple):
+class _BundleStep(NamedTuple):
     move: Floats
     multipliers: Floats
     shares: Floats  # of the cuts, as (samples, elements)
@@ -147,7 +147,7 @@ class Bundle:
         localities = np.maximum(np.abs(np.ravel(errors)), squares)
         return _Cuts(normals @ diagonal(here.scale), localities, np.ravel(distances))
 
-    def _step(self, here: Candidate, cuts: _Cuts) -> _Step | None:
+    def _step(self, here: Candidate, cuts: _Cuts) -> _BundleStep | None:
         """Steps end far shorter than a scale, so the QP is solved in units of the last one."""
         count, elements, length = len(here.scale), self.by_element.shape[0], self.length
         metric = np.full(count, self.stiffness)
@@ -179,9 +179,11 @@ class Bundle:
         move, height = length * solution.step[:count], length * solution.step[count:].sum()
         predicted = -float(here.gradient @ move + self.unit * height)
         multipliers = duals * self.unit / problem.row_scale
-        return _Step(move, multipliers, shares, float(shares.ravel() @ cuts.localities), predicted)
+        return _BundleStep(
+            move, multipliers, shares, float(shares.ravel() @ cuts.localities), predicted
+        )
 
-    def _mixed(self, step: _Step) -> Measured:
+    def _mixed(self, step: _BundleStep) -> Measured:
         """Each entry of the mixed Jacobian may be off by a share of its largest value."""
         jacobian = sizes = 0 * self.centre.derivatives()
         for shares, each in zip(step.shares[:, self.system.model.owner], self.samples, strict=True):
@@ -193,13 +195,13 @@ class Bundle:
         self.multipliers = step.multipliers
         return self._measured()
 
-    def _jumps(self, cuts: _Cuts, step: _Step, curvature: float) -> Floats:
+    def _jumps(self, cuts: _Cuts, step: _BundleStep, curvature: float) -> Floats:
         """Return how far each element's mixed cuts differ, beyond what a curvature explains."""
         jumps = abs(cuts.normals).max(axis=1).toarray().ravel() - curvature * cuts.distances
         means: Floats = (step.shares * jumps.reshape(step.shares.shape)).sum(axis=0)
         return means
 
-    def _tried(self, here: Candidate, step: _Step) -> bool:
+    def _tried(self, here: Candidate, step: _BundleStep) -> bool:
         """Sample the step's end, update u by Kiwiel's rule, and tell whether the centre moves."""
         try:
             trial = self.system.evaluator.evaluate(

@@ -19,7 +19,7 @@ from mdo_subsystems.derivatives import settings
 Along: TypeAlias = Callable[[float], Plan[Floats]]
 
 
-class Samples(NamedTuple):
+class LineSamples(NamedTuple):
     """The first row of each table is from the length h, and the second from h/2.
 
     Both are scaled to h, so that they are f' h and f'' h^2 for a parabola.
@@ -62,23 +62,23 @@ class Samples(NamedTuple):
         return largest(self.gaps) <= settings.CLEAR * largest(self.noise)
 
 
-def sampled(function: Along, length: float, noise: Floats) -> Plan[Samples | None]:
+def sampled(function: Along, length: float, noise: Floats) -> Plan[LineSamples | None]:
     """Return None if a call fails."""
     ends = yield from together(attempt(function(t * length)) for t in (1, -1, 0.5, -0.5))
     if any(each is None for each in ends):
         return None
     far, back, near, behind = np.array(ends)
     slopes, curvatures = [(far - back) / 2, near - behind], [far + back, 4 * (near + behind)]
-    return Samples(length, np.array(slopes), np.array(curvatures), noise)
+    return LineSamples(length, np.array(slopes), np.array(curvatures), noise)
 
 
 def best_samples(
     function: Along, first: float, longest: float, noise: Floats
-) -> Plan[Samples | None]:
+) -> Plan[LineSamples | None]:
     """Return the samples of least doubt. Those of a function that is level nearby are 0."""
-    tried: dict[float, Samples | None] = {}
+    tried: dict[float, LineSamples | None] = {}
 
-    def at(length: float) -> Plan[Samples | None]:
+    def at(length: float) -> Plan[LineSamples | None]:
         if length not in tried:
             tried[length] = yield from sampled(function, length, noise)
         return tried[length]

@@ -14,7 +14,7 @@ from mdo_subsystems.model.element import (
     Accuracy,
     Derivatives,
     Element,
-    Evaluation,
+    ElementValues,
     Interior,
     LocalFunction,
 )
@@ -26,17 +26,17 @@ class Plain(Element):
     kept: Mask | None = None  # of the discipline's outputs, if some are not in the model
     products: frozenset[Kind] = frozenset()  # those that the discipline supplies
 
-    def evaluate(self, inputs: Floats, near: Interior | None = None) -> Plan[Evaluation]:
+    def evaluate(self, inputs: Floats, near: Interior | None = None) -> Plan[ElementValues]:
         [outcome] = yield [Call(self.discipline, self.layout, inputs)]
         return self.answer(outcome.outputs)
 
-    def answer(self, outputs: Floats | None) -> Evaluation:
+    def answer(self, outputs: Floats | None) -> ElementValues:
         """Keep the rows that are in the model. All the outputs go along, for the result."""
         if outputs is None or (self.kept is not None and not np.isfinite(outputs[self.kept]).all()):
             raise EvaluationError("a discipline failed")
         if self.kept is None:
-            return Evaluation(outputs)
-        return Evaluation(outputs[self.kept], Interior(outputs))
+            return ElementValues(outputs)
+        return ElementValues(outputs[self.kept], Interior(outputs))
 
     def jacobian(self, inputs: Floats) -> Plan[Entries]:
         """Return the supplied one."""

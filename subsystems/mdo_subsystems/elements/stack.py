@@ -10,7 +10,7 @@ from mdo_subsystems.calls.messages import Call
 from mdo_subsystems.calls.plans import Plan, together
 from mdo_subsystems.derivatives import differences
 from mdo_subsystems.elements.plain import Plain
-from mdo_subsystems.model.element import Evaluation, Interior, LocalFunction
+from mdo_subsystems.model.element import ElementValues, Interior, LocalFunction
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,9 +23,9 @@ class Stack(Plain):
     def disciplines(self) -> Sequence[int]:
         return [member.discipline for member in self.members]
 
-    def evaluate(self, inputs: Floats, near: Interior | None = None) -> Plan[Evaluation]:
+    def evaluate(self, inputs: Floats, near: Interior | None = None) -> Plan[ElementValues]:
         found = yield from together(member.evaluate(inputs) for member in self.members)
-        return Evaluation(np.concatenate([each.outputs for each in found]))
+        return ElementValues(np.concatenate([each.outputs for each in found]))
 
     def first_calls(self, local: LocalFunction) -> Iterable[Call]:
         samples = differences.first_samples(local)

@@ -18,7 +18,7 @@ from mdo_subsystems.model.element import (
     Accuracy,
     Derivatives,
     Element,
-    Evaluation,
+    ElementValues,
     Interior,
     LocalFunction,
 )
@@ -52,7 +52,7 @@ class Axes:
 
 
 @dataclass(frozen=True)
-class Fit:
+class GradientFit:
     """u(d) = gradient . d + diagonal . d^2 / 2 + remainder(d)
 
     Here d is the scaled move on the axes, and each output has its own.
@@ -78,7 +78,7 @@ class Fit:
 
 @dataclass(frozen=True, kw_only=True)
 class LocalSurrogate(Element):
-    fit: Fit | Interpolant
+    fit: GradientFit | Interpolant
     has_jacobian: bool = True
     precision: float | None = 0.0
 
@@ -86,8 +86,8 @@ class LocalSurrogate(Element):
     def disciplines(self) -> Sequence[int]:
         return []
 
-    def evaluate(self, inputs: Floats, near: Interior | None = None) -> Plan[Evaluation]:
-        return at_once(Evaluation(self.fit.predict(inputs)[0]))
+    def evaluate(self, inputs: Floats, near: Interior | None = None) -> Plan[ElementValues]:
+        return at_once(ElementValues(self.fit.predict(inputs)[0]))
 
     def linearize(self, local: LocalFunction) -> Plan[Derivatives]:
         return at_once(Derivatives(Entries.of(self.fit.predict(local.x)[1]), None, self.accuracy))

@@ -14,14 +14,14 @@ from mdo_subsystems.calls.plans import Plan, attempt, together
 from mdo_subsystems.mda import settings
 from mdo_subsystems.mda.anderson import anderson
 from mdo_subsystems.mda.factors import SingularError
-from mdo_subsystems.mda.loops import Loop, StateLoop
+from mdo_subsystems.mda.loops import CouplingLoop, StateLoop
 from mdo_subsystems.mda.network import Component
 from mdo_subsystems.mda.newton import newton
-from mdo_subsystems.mda.sweeper import Solution, Sweeper
+from mdo_subsystems.mda.sweeper import NetworkSolution, Sweeper
 
 
-class Analysis(Sweeper):
-    def run(self, wanted: Container[int] | None = None) -> Plan[Solution]:
+class NetworkSolver(Sweeper):
+    def run(self, wanted: Container[int] | None = None) -> Plan[NetworkSolution]:
         """`wanted` are some members, with all that they rest on. The others are not called."""
         if len(stray := self.network.stray_states):
             raise self.network.unmatched(stray, stray)
@@ -33,7 +33,7 @@ class Analysis(Sweeper):
             )
             for component in stage:
                 self._check_ranges(component.members)
-        return Solution(self.values, self.calls, self.noise, self.residual, self.sizes)
+        return NetworkSolution(self.values, self.calls, self.noise, self.residual, self.sizes)
 
     def _converge(self, loop: Component) -> Plan[None]:
         assert loop.gauss_seidel is not None and loop.jacobi is not None
@@ -43,15 +43,19 @@ class Analysis(Sweeper):
         sweep = loop.jacobi if scheme == "jacobi" else loop.gauss_seidel
         first = self.values.copy()
         if scheme != "newton":
-            y, is_solved = yield from anderson(Loop(self, loop, sweep), self.values[sweep.torn])
+            y, is_solved = yield from anderson(
+                CouplingLoop(self, loop, sweep), self.values[sweep.torn]
+            )
             if not is_solved:
-                yield from attempt(Loop(self, loop, sweep).residual(y))  # for the other entries
+                yield from attempt(
+                    CouplingLoop(self, loop, sweep).residual(y)
+                )  # for the other entries
             self._stop_at(y, sweep.torn)
             if is_solved:
                 return
         yield from self.measure_noise([i for i in members if not self.members[i].has_jacobian])
-        equations = Loop(self, loop, loop.jacobi)
-        equations = equations if equations.has_matrix else Loop(self, loop, sweep)
+        equations = CouplingLoop(self, loop, loop.jacobi)
+        equations = equations if equations.has_matrix else CouplingLoop(self, loop, sweep)
         y, was_regular = self.values[torn := equations.torn], False
         # A Jacobian may be singular at one point by chance. The model is to blame only if it is so
         # beside the first point too.

@@ -26,7 +26,7 @@ from mdo_subsystems.model.element import Element
 from mdo_subsystems.settings import LARGEST_ERROR
 
 
-class Loop:
+class CouplingLoop:
     """r(y) = sweep(y) - y, over the entries that a sweep reads before it writes them."""
 
     def __init__(self, sweeper: Sweeper, loop: Component, sweep: Sweep) -> None:
@@ -122,7 +122,7 @@ class Loop:
         return reads
 
 
-class StateLoop(Loop):
+class StateLoop(CouplingLoop):
     """A state's equation is its residual, which is judged by the Newton step that it asks for.
 
     That step is set against the state's size at the present iterate, |A^-1| (|A| |y| + |r|) for the

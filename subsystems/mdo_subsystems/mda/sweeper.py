@@ -12,15 +12,15 @@ from mdo_subsystems.derivatives.settings import RETRY_SHARES, ROUNDING
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.mda import settings
 from mdo_subsystems.mda.network import Network
-from mdo_subsystems.model.element import Element, Evaluation, LocalFunction
+from mdo_subsystems.model.element import Element, ElementValues, LocalFunction
 
 
 @dataclass(frozen=True)
-class Solution:
+class NetworkSolution:
     """A network's vector, and what the next analysis can start with."""
 
     values: Floats
-    calls: Sequence[tuple[Floats, Evaluation]]  # each member's last inputs, and its answer
+    calls: Sequence[tuple[Floats, ElementValues]]  # each member's last inputs, and its answer
     noise: Floats | float = 0.0  # in scales, as far as analyses had to measure it
     residual: Floats | float = 0.0  # what noise has excused beyond the tolerance
     sizes: Floats | float = np.inf  # of the states that are far smaller than their scales
@@ -31,7 +31,7 @@ class Sweeper:
         self,
         network: Network,
         members: Sequence[Element],
-        start: Solution,
+        start: NetworkSolution,
         given_scale: Floats,
         tolerance: float = settings.LOOP_TOLERANCE,
     ) -> None:

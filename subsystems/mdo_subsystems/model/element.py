@@ -43,7 +43,7 @@ class Interior:
     mismatch: float = field(default=0.0, kw_only=True)
 
 
-class Evaluation(NamedTuple):
+class ElementValues(NamedTuple):
     outputs: Floats
     interior: Interior | None = None
 
@@ -59,7 +59,7 @@ class Derivatives(NamedTuple):
 class Element(ABC):
     """A function from some of a model's variables to some of its outputs.
 
-    It keeps no state, so it can run on any actor. Its plans raise `EvaluationError` on failure.
+    It keeps no state, so it can run on any actor. Its plans raise `ElementValuesError` on failure.
     """
 
     discipline: int  # of several, the first
@@ -87,7 +87,7 @@ class Element(ABC):
         return False
 
     @abstractmethod
-    def evaluate(self, inputs: Floats, near: Interior | None = None) -> Plan[Evaluation]:
+    def evaluate(self, inputs: Floats, near: Interior | None = None) -> Plan[ElementValues]:
         """`near` is its interior at a nearby point, to start from."""
 
     @abstractmethod

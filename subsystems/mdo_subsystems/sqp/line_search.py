@@ -44,7 +44,7 @@ class Merit:
 
 
 @dataclass(frozen=True)
-class Violation(Merit):
+class ViolationMerit(Merit):
     """The merit of restoration: the length of the rows' violations, each times its `penalty`."""
 
     def of(self, objective: float, excess: Floats) -> float:
@@ -66,7 +66,7 @@ class Search:
 
 def merit_of(state: State, direction: Direction) -> Merit:
     if direction.restoring is not None:
-        return Violation(state.here.program, 1 / direction.restoring.sizes)
+        return ViolationMerit(state.here.program, 1 / direction.restoring.sizes)
     return Merit(state.here.program, updated_penalty(state, direction))
 
 

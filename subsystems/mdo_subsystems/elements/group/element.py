@@ -13,18 +13,18 @@ from mdo_subsystems.derivatives.differences import FORWARD, difference
 from mdo_subsystems.derivatives.settings import ROUNDING
 from mdo_subsystems.elements.group import settings
 from mdo_subsystems.elements.group.products import Multiplier
-from mdo_subsystems.elements.group.sensitivities import Sensitivities
+from mdo_subsystems.elements.group.sensitivities import SensitivityEquations
 from mdo_subsystems.elements.group.state_loops import LoopMultiplier
 from mdo_subsystems.elements.plain import Plain
-from mdo_subsystems.mda.analysis import Analysis
+from mdo_subsystems.mda.analysis import NetworkSolver
 from mdo_subsystems.mda.network import Network
 from mdo_subsystems.mda.settings import LOOP_TOLERANCE
-from mdo_subsystems.mda.sweeper import Solution
+from mdo_subsystems.mda.sweeper import NetworkSolution
 from mdo_subsystems.model.element import (
     Accuracy,
     Derivatives,
     Element,
-    Evaluation,
+    ElementValues,
     Interior,
     LocalFunction,
 )
@@ -32,7 +32,7 @@ from mdo_subsystems.model.element import (
 
 @dataclass(frozen=True)
 class GroupInterior(Interior):
-    solution: Solution
+    solution: NetworkSolution
     scale: Floats  # of the inputs
     differentiated_at: Floats | None = None  # the inputs there
     tangents: Floats | None = None  # of the network's vector there, by input; adjoints leave none
@@ -59,7 +59,7 @@ class Group(Element):
     def uses_chain_rule(self) -> bool:
         return not self.accuracy.whole
 
-    def evaluate(self, inputs: Floats, near: Interior | None = None) -> Plan[Evaluation]:
+    def evaluate(self, inputs: Floats, near: Interior | None = None) -> Plan[ElementValues]:
         """Solve the network from a linear prediction, the more exactly the shorter the move."""
         near = _own(near)
         values = near.solution.values.copy()
@@ -73,7 +73,7 @@ class Group(Element):
         outputs = np.concatenate([(each.interior or each).outputs for _, each in solution.calls])
         outputs = np.append(outputs, solution.values[self.network.is_state])
         interior = replace(near, outputs=outputs, solution=solution)
-        return Evaluation(solution.values[self.exposed], interior)
+        return ElementValues(solution.values[self.exposed], interior)
 
     def linearize(self, local: LocalFunction) -> Plan[Derivatives]:
         if self.accuracy.whole:
@@ -84,7 +84,7 @@ class Group(Element):
         step = 1.0 if then is None else largest((local.x - then) / local.scale)
         is_loose = self.accuracy.samples == FORWARD and not all(m.is_exact for m in multipliers)
         loose = min(settings.STEP_SHARE * step, settings.LOOSEST) * is_loose
-        equations = Sensitivities(
+        equations = SensitivityEquations(
             self.network, multipliers, local, interior.solution.values, self.exposed, is_adjoint
         )
         yield from equations.solve(interior.tangents, max(loose, self.tolerance, settings.TIGHTEST))
@@ -142,12 +142,12 @@ class Group(Element):
         return parts
 
     def _analysis(
-        self, start: Solution, scale: Floats, tolerance: float = LOOP_TOLERANCE
-    ) -> Analysis:
+        self, start: NetworkSolution, scale: Floats, tolerance: float = LOOP_TOLERANCE
+    ) -> NetworkSolver:
         known = self.accuracy.members or [member.accuracy for member in self.members]
         members = [replace(each, accuracy=a) for each, a in zip(self.members, known, strict=True)]
         given = np.pad(scale, (0, len(start.values) - len(scale)))
-        return Analysis(self.network, members, start, given, tolerance)
+        return NetworkSolver(self.network, members, start, given, tolerance)
 
     def _errors(self, local: LocalFunction) -> Floats:
         """Return the noise of the network's vector."""

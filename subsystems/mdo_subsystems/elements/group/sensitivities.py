@@ -24,7 +24,7 @@ from mdo_subsystems.mda.network import Network
 from mdo_subsystems.model.element import LocalFunction
 
 
-class Sensitivities:
+class SensitivityEquations:
     """Vectors over the network's entries are rows: one for each input or, in adjoints, output."""
 
     def __init__(
