@@ -1,5 +1,17 @@
 """The constants of the modules beside this one."""
 
+# A candidate for the optimum
+
+# A limit is strongly active if its scaled multiplier exceeds this many times the tolerance.
+# Fitted on stress.
+STRONG = 100
+# The weight of a coupling variable in the squared length of a move.
+# Chosen: couplings follow the design, so their moves count as 1%.
+COPY_WEIGHT = 1e-4
+# What a QP or a projection leaves of a number of order 1 that should be 0.
+# Chosen: well above the error of those solves.
+NUMERICAL_ZERO = 1e-6
+
 # The decomposed phase
 
 # A subsystem takes a step only if that promises this share of its part of the global step's gain.

@@ -10,9 +10,9 @@ from mdo.engine import settings
 from mdo.engine.formulation import Formulation
 from mdo.modelling.values import Values
 from mdo.results.fit import Fit
+from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.coupled.analysis import CoupledSystem
 from mdo_coordinators.system import System
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_subsystems.arrays import TINY, Floats, Indices, Mask, largest, rescaled, row_norms
 from mdo_subsystems.mda.factors import SingularError
 from mdo_subsystems.sqp.optimality import Measured

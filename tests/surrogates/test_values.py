@@ -7,7 +7,7 @@ import pytest
 
 import mdo
 from benchmarks.problems.wrapping import printed
-from mdo_subsystems.elements.interpolant import Sites, interpolant
+from mdo_subsystems.kriging.interpolant import Sites, interpolant
 from mdo_subsystems.model.digits import printing_error
 from tests.support import OPTIMA, example, iterates, most_calls, scalar_problem
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.system import System
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_coordinators.verification.gains import Gains
 from mdo_coordinators.verification.scales import ScaleChecks
 from mdo_coordinators.verification.settings import MOST_RESTARTS

@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.sensitivities import settings
 from mdo_coordinators.sensitivities.tangents import Tangents
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_coordinators.verification.settings import LONGEST_SECOND_DIFFERENCE
 from mdo_subsystems.arrays import EPSILON, TINY, Floats, Mask, largest
 from mdo_subsystems.calls.plans import Plan, attempt, together

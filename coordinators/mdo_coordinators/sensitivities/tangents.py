@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.sensitivities import settings
-from mdo_coordinators.verification.candidate import Candidate
-from mdo_coordinators.verification.settings import NUMERICAL_ZERO
+from mdo_coordinators.settings import NUMERICAL_ZERO
 from mdo_subsystems.arrays import Floats, Mask, diagonal, selection
 
 

@@ -9,7 +9,7 @@ from mdo_subsystems.arrays import TINY, Floats, Mask
 from mdo_subsystems.curvature.partitioned import diagonal_start
 from mdo_subsystems.derivatives.errors import stands_out
 from mdo_subsystems.derivatives.settings import USUAL_ERROR
-from mdo_subsystems.elements.kriging import Prior, Remainder, krige
+from mdo_subsystems.kriging.remainder import Prior, Remainder, krige
 
 
 class Track(NamedTuple):

@@ -11,9 +11,9 @@ from mdo_coordinators.surrogates.fitting import Fitter, GradientSample, affordab
 from mdo_coordinators.system import System
 from mdo_subsystems import costs
 from mdo_subsystems.arrays import Floats, Mask, largest
-from mdo_subsystems.elements.interpolant import Interpolant
 from mdo_subsystems.elements.surrogate import GradientFit, LocalSurrogate
 from mdo_subsystems.evaluation.evaluator import Evaluator
+from mdo_subsystems.kriging.interpolant import Interpolant
 from mdo_subsystems.model.element import Element
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.settings import UNDECLARED_COST

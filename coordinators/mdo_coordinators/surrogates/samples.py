@@ -9,7 +9,7 @@ from mdo_coordinators.surrogates import settings
 from mdo_subsystems.arrays import TINY, Floats, Mask
 from mdo_subsystems.derivatives.differences import midpoints
 from mdo_subsystems.derivatives.settings import ROUNDING, USUAL_ERROR
-from mdo_subsystems.elements.interpolant import Interpolant, Sites, interpolant
+from mdo_subsystems.kriging.interpolant import Interpolant, Sites, interpolant
 from mdo_subsystems.model.element import Element, LocalFunction
 
 

@@ -19,9 +19,9 @@ from mdo_coordinators.surrogates.models import Surrogates
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import diagonal
 from mdo_subsystems.curvature.settings import MEMORY
-from mdo_subsystems.elements.interpolant import Interpolant
 from mdo_subsystems.elements.surrogate import GradientFit
 from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.kriging.interpolant import Interpolant
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.settings import OVERHEAD
 from mdo_subsystems.sqp.direction import Direction

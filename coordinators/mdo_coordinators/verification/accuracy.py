@@ -4,8 +4,8 @@ from math import ceil, floor, log10
 
 import numpy as np
 
+from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.verification import settings
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_coordinators.verification.reduced_hessian import ReducedHessian
 from mdo_subsystems.arrays import largest
 from mdo_subsystems.derivatives.errors import value_errors

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mdo_coordinators.verification.candidate import Candidate
+from mdo_coordinators.candidate import Candidate
 from mdo_subsystems.arrays import Indices, concatenated
 from mdo_subsystems.calls.plans import together
 from mdo_subsystems.derivatives import resolution

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.system import System
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_coordinators.verification.scales import ScaleChecks
 from mdo_subsystems.arrays import Indices
 from mdo_subsystems.errors import listed

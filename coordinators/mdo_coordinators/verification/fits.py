@@ -13,8 +13,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.verification import settings
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_subsystems.arrays import TINY, Floats, largest
 from mdo_subsystems.derivatives.errors import value_errors
 from mdo_subsystems.derivatives.settings import CLEAR

@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
+from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.verification import settings
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.derivatives.differences import midpoints
 from mdo_subsystems.sqp.direction import Direction, Parts, find_direction

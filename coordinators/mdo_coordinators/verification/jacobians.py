@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mdo_coordinators.candidate import Candidate
+from mdo_coordinators.settings import STRONG
 from mdo_coordinators.verification import settings
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_subsystems.arrays import TINY, Floats, Mask, largest_by, sum_by, uneven
 from mdo_subsystems.derivatives.errors import rounding_errors
 from mdo_subsystems.derivatives.probes import inward
@@ -71,7 +72,7 @@ def check_jacobians(candidate: Candidate, length: float = settings.JACOBIAN_PROB
 class _Test:
     def __init__(self, candidate: Candidate) -> None:
         self.candidate, self.model = candidate, candidate.system.model
-        self.share, self.noise = settings.STRONG * candidate.system.tolerance, candidate.point.noise
+        self.share, self.noise = STRONG * candidate.system.tolerance, candidate.point.noise
         self.weights, sizes = np.abs(candidate.weights), abs(candidate.point.derivatives())
         self.supplied = np.array([each.has_jacobian for each in self.model.elements])
         self.supplied &= self.by_element(np.ones(len(self.weights))) > 0

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.system import System
 from mdo_coordinators.verification import settings
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_coordinators.verification.sizes import rows_met_by_scale_alone
 from mdo_subsystems.arrays import Floats, Mask, uneven
 from mdo_subsystems.calls.plans import attempt

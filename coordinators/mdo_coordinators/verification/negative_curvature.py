@@ -8,8 +8,9 @@ from math import ceil
 
 import numpy as np
 
+from mdo_coordinators.candidate import Candidate
+from mdo_coordinators.settings import NUMERICAL_ZERO
 from mdo_coordinators.verification import settings
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_subsystems.arrays import Floats, Sparse, uneven
 from mdo_subsystems.curvature.hessians import SecantData
 from mdo_subsystems.curvature.partitioned import partitioned
@@ -33,7 +34,7 @@ def negative_curvature(candidate: Candidate, length: float) -> Floats | None:
         new = wanted
         for _ in range(2):  # once more for what rounding has left
             new = projected(new - (basis @ new) @ basis)
-        if (size := np.linalg.norm(new)) <= settings.NUMERICAL_ZERO * np.linalg.norm(wanted):
+        if (size := np.linalg.norm(new)) <= NUMERICAL_ZERO * np.linalg.norm(wanted):
             break
         basis = np.vstack([basis, new / size])
         wanted = hessian @ basis[-1]

@@ -5,8 +5,9 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from mdo_coordinators.candidate import Candidate
+from mdo_coordinators.settings import NUMERICAL_ZERO
 from mdo_coordinators.verification import settings
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_subsystems.arrays import EPSILON, Floats, diagonal, largest
 from mdo_subsystems.calls.plans import Plan, attempt, together
 from mdo_subsystems.curvature.hessians import Hessian, LowRank
@@ -30,7 +31,7 @@ class ReducedHessian:
         while basis.shape[1] <= settings.MOST_DIRECTIONS:
             move = candidate.allowed(rng.normal(size=len(basis)), within_limits=False)
             move -= basis @ (move @ basis)
-            if largest(move) < settings.NUMERICAL_ZERO:
+            if largest(move) < NUMERICAL_ZERO:
                 break
             basis = np.column_stack([basis, move / np.linalg.norm(move)])
         return cls(basis, np.zeros(basis.shape[1]), basis.shape[1] <= settings.MOST_DIRECTIONS)

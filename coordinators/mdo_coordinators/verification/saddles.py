@@ -9,8 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mdo_coordinators.candidate import Candidate
+from mdo_coordinators.settings import STRONG
 from mdo_coordinators.verification import settings
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_coordinators.verification.negative_curvature import negative_curvature
 from mdo_subsystems.arrays import TINY, Floats, largest, sum_by, uneven
 from mdo_subsystems.model.model import Point
@@ -20,7 +21,7 @@ from mdo_subsystems.sqp.settings import SHORTEST_LOCAL_MOVE
 
 def find_downhill(candidate: Candidate) -> Point | None:
     """Return a point with a lower Lagrangian."""
-    above_noise = np.sqrt(settings.STRONG * candidate.noise / candidate.unit)
+    above_noise = np.sqrt(STRONG * candidate.noise / candidate.unit)
     length = float(np.clip(above_noise, settings.PROBE, settings.LONGEST_PROBE))
     suspect = negative_curvature(candidate, length)
     # A downward curvature shows on either side, so the first that answers decides.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.system import System
 from mdo_coordinators.verification import settings
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_subsystems.arrays import TINY, Floats, Indices, Mask
 from mdo_subsystems.derivatives.settings import NEAR_MOVE
 from mdo_subsystems.model.model import Point

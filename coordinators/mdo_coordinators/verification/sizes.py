@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.verification import settings
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_coordinators.verification.gains import Gains
 from mdo_subsystems.arrays import TINY, Entries, Floats, Mask, largest_by, uneven
 from mdo_subsystems.derivatives.settings import LONG_ROUNDING, NEAR_MOVE

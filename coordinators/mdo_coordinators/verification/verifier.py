@@ -10,10 +10,15 @@ from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.coupled.analysis import CoupledSystem
 from mdo_coordinators.feasibility import last_within_limits, restored
+from mdo_coordinators.nonsmooth import kinks
+from mdo_coordinators.nonsmooth.bundle import Bundle
+from mdo_coordinators.nonsmooth.settings import KINK_PROBE, KINK_STEP, RETEST_SHARE
+from mdo_coordinators.settings import STRONG
 from mdo_coordinators.system import Method, System
-from mdo_coordinators.verification import kinks, saddles, settings
+from mdo_coordinators.verification import saddles, settings
 from mdo_coordinators.verification.accuracy import (
     accuracy_of,
     against_values,
@@ -21,8 +26,6 @@ from mdo_coordinators.verification.accuracy import (
     objective_size,
     rounded_up,
 )
-from mdo_coordinators.verification.bundle import Bundle
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_coordinators.verification.differences import check_differences
 from mdo_coordinators.verification.entries import Conclusion, Entry
 from mdo_coordinators.verification.evidence import lacking_evidence, without_effect
@@ -60,7 +63,7 @@ class Verifier:
         self.method, self.system, self.evaluator = method, method.prepared(system), system.evaluator
         self.scales, self.newton_steps, self.further_steps = ScaleChecks(system), 0, 0
         self.searched: tuple[Floats, Floats] | None = None  # for a way downhill: where, and scales
-        self.kink_step = settings.KINK_STEP  # the longest that is searched for one
+        self.kink_step = KINK_STEP  # the longest that is searched for one
         self.tested_at = np.inf  # the objective where a kink was last looked for
         self.newton_from = np.inf  # the objective that the last Newton step had to get below
         self.left_at = np.inf  # the objective where a way downhill was last seen
@@ -185,7 +188,7 @@ class Verifier:
         if (share := kinks.suspected(candidate, points[-2])) is None:
             return False
         if not (is_crossed := kinks.is_crossed(candidate, points[-2], share)):
-            self.kink_step = settings.RETEST_SHARE * length
+            self.kink_step = RETEST_SHARE * length
         return is_crossed
 
     def _rests_on_a_kink(self, last: Measured) -> bool:
@@ -230,7 +233,7 @@ class Verifier:
         # Derivatives can be tested only where they exist.
         beside = evaluator.differentiate(bundle.beside(point, 0 * point.x))
         smooth = Candidate(system, self._measured(beside, last.multipliers))
-        if (wrong := check_jacobians(smooth, settings.KINK_PROBE)) is not None:
+        if (wrong := check_jacobians(smooth, KINK_PROBE)) is not None:
             return Conclusion(Stop(Status.STALLED, wrong))
         candidate = Candidate(system, last)
         refined, untested = check_differences(smooth, screen=False)
@@ -241,7 +244,7 @@ class Verifier:
         if (lacking := lacking_evidence(candidate, self.scales, untested)) is not None:
             return Conclusion(Stop(Status.STALLED, lacking))
         message = (
-            f"the optimality conditions hold to {settings.STRONG * system.tolerance:g} "
+            f"the optimality conditions hold to {STRONG * system.tolerance:g} "
             f"on a kink of {names}, with the derivatives of both sides{without_effect(self.scales)}"
         )
         return Conclusion(Stop(Status.OPTIMAL, message))

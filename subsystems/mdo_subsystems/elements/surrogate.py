@@ -12,8 +12,8 @@ import numpy as np
 from mdo_subsystems.arrays import Entries, Floats
 from mdo_subsystems.calls.plans import Plan, at_once
 from mdo_subsystems.elements import settings
-from mdo_subsystems.elements.interpolant import Interpolant
-from mdo_subsystems.elements.kriging import Remainder
+from mdo_subsystems.kriging.interpolant import Interpolant
+from mdo_subsystems.kriging.remainder import Remainder
 from mdo_subsystems.model.element import (
     Accuracy,
     Derivatives,

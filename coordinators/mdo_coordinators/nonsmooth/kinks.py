@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from mdo_coordinators.verification import settings
-from mdo_coordinators.verification.candidate import Candidate
+from mdo_coordinators.candidate import Candidate
+from mdo_coordinators.nonsmooth import settings
+from mdo_coordinators.settings import STRONG
 from mdo_subsystems.arrays import largest, uneven
 from mdo_subsystems.derivatives.errors import is_noisy
 from mdo_subsystems.derivatives.settings import CLEAR
@@ -18,7 +19,7 @@ def suspected(candidate: Candidate, other: Point) -> float | None:
     move = candidate.move_to(other)
     first, last = candidate.gradient @ move, candidate.gradient_at(other) @ move
     # A slight one matters only if the minimum along the step lies on it.
-    size = settings.STRONG * candidate.system.tolerance if first < 0 < last else settings.LEAST_JUMP
+    size = STRONG * candidate.system.tolerance if first < 0 < last else settings.LEAST_JUMP
     error = CLEAR * (candidate.uncertainty + candidate.error @ np.abs(move))
     jump = float(last - first)
     if is_noisy(other, candidate.weights) or not jump > size * candidate.unit * largest(move):

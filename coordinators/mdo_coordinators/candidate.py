@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from mdo_coordinators import settings
 from mdo_coordinators.system import System
-from mdo_coordinators.verification import settings
 from mdo_subsystems.arrays import Floats, Mask, diagonal, largest, row_norms
 from mdo_subsystems.calls.plans import Plan, attempt
 from mdo_subsystems.curvature.hessians import Hessian

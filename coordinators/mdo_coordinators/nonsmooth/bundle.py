@@ -16,9 +16,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from mdo_coordinators.candidate import Candidate
+from mdo_coordinators.nonsmooth import settings
+from mdo_coordinators.settings import COPY_WEIGHT, NUMERICAL_ZERO, STRONG
 from mdo_coordinators.system import System
-from mdo_coordinators.verification import settings
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_subsystems.arrays import (
     EPSILON,
     Floats,
@@ -100,13 +101,13 @@ class Bundle:
             here, residuals = Candidate(system, last), last.residuals
             jumps = np.maximum(jumps, self._jumps(cuts, step, 0))
             is_local = step.locality <= system.tolerance * self._size(here)
-            is_stationary = residuals.unexplained <= settings.STRONG * system.tolerance
+            is_stationary = residuals.unexplained <= STRONG * system.tolerance
             if is_local and is_stationary and residuals.infeasibility <= system.tolerance:
                 jumps = self._jumps(cuts, step, settings.STIFFEST * self.unit)
                 return Ending(
                     last,
                     True,
-                    np.flatnonzero(jumps > settings.STRONG * system.tolerance * self.unit),
+                    np.flatnonzero(jumps > STRONG * system.tolerance * self.unit),
                 )
             is_progress = 0 < step.predicted < PROGRESS * least
             idle, least = (0, step.predicted) if is_progress else (idle + 1, least)
@@ -151,7 +152,7 @@ class Bundle:
         """Steps end far shorter than a scale, so the QP is solved in units of the last one."""
         count, elements, length = len(here.scale), self.by_element.shape[0], self.length
         metric = np.full(count, self.stiffness)
-        metric[here.program.dependent] *= np.sqrt(settings.COPY_WEIGHT)
+        metric[here.program.dependent] *= np.sqrt(COPY_WEIGHT)
         radius = min(settings.KINK_STEP, self.system.move_limit)
         problem = ScaledQP.build(here.here, Hessian(diagonal(metric)), radius)
         qp, factor, free = (
@@ -172,7 +173,7 @@ class Bundle:
         if (solution := solve_qp(qp)) is None:
             return None
         duals, shares = np.split(solution.duals[: -len(qp.lower)], [len(problem.row_scale)])
-        shares = np.where(shares > settings.NUMERICAL_ZERO, shares, 0).reshape(-1, elements)
+        shares = np.where(shares > NUMERICAL_ZERO, shares, 0).reshape(-1, elements)
         if not shares.any(axis=0).all():
             return None
         shares /= shares.sum(axis=0)
@@ -190,7 +191,7 @@ class Bundle:
             if shares.any():
                 jacobian = jacobian + diagonal(shares) @ each.derivatives()
                 sizes = sizes.maximum(diagonal(np.sign(shares)) @ abs(each.derivatives()))
-        error = settings.STRONG * self.system.tolerance * sizes
+        error = STRONG * self.system.tolerance * sizes
         self.centre = replace(self.centre, jacobian=jacobian, jacobian_error=error)
         self.multipliers = step.multipliers
         return self._measured()

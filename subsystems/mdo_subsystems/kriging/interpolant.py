@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdo_subsystems.arrays import TINY, Floats, Mask
-from mdo_subsystems.elements import settings
+from mdo_subsystems.kriging import settings
 
 
 class Sites(NamedTuple):

@@ -1,0 +1,1 @@
+"""Gaussian processes for local surrogates: fitted to gradients, or to scattered values."""
