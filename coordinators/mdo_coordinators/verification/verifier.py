@@ -1,12 +1,11 @@
-"""Following a method, and checking its last point.
+"""Checking the point at which a method ends. Nothing else says `optimal`.
 
-A method only proposes points and multipliers. Their residuals are measured here. Where a check
-finds better derivatives, scales or a lower point, the method goes on from there.
+Each check asks whether one kind of evidence for the point can be believed. Where one finds better
+derivatives, better scales or a lower point, the method goes on from there.
 """
 
 from collections.abc import Generator
 from dataclasses import replace
-from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from mdo_coordinators.coupled.analysis import CoupledSystem
 from mdo_coordinators.feasibility import last_within_limits, restored
 from mdo_coordinators.nonsmooth import kinks
 from mdo_coordinators.nonsmooth.bundle import Bundle
-from mdo_coordinators.nonsmooth.settings import KINK_PROBE, KINK_STEP, RETEST_SHARE
+from mdo_coordinators.nonsmooth.settings import KINK_PROBE
 from mdo_coordinators.settings import STRONG
 from mdo_coordinators.system import Method, System
 from mdo_coordinators.verification import saddles, settings
@@ -32,57 +31,45 @@ from mdo_coordinators.verification.evidence import lacking_evidence, without_eff
 from mdo_coordinators.verification.fits import FitChecks
 from mdo_coordinators.verification.gains import Gains
 from mdo_coordinators.verification.jacobians import check_jacobians
+from mdo_coordinators.verification.monitor import CROSSED_KINK, WRONG_SCALE, Monitor
 from mdo_coordinators.verification.reduced_hessian import ReducedHessian
+from mdo_coordinators.verification.restarts import Escapes, Restart
 from mdo_coordinators.verification.scales import ScaleChecks
 from mdo_coordinators.verification.sizes import Sizes, at_zero, small_variables
-from mdo_subsystems.arrays import Floats, largest
 from mdo_subsystems.derivatives.errors import is_noisy
 from mdo_subsystems.errors import AnalysisError, EvaluationError, listed
 from mdo_subsystems.evaluation import refinement
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.settings import LARGEST_ERROR
 from mdo_subsystems.sqp.direction import Parts
-from mdo_subsystems.sqp.optimality import Measured, measure
-from mdo_subsystems.sqp.state import Iterate
+from mdo_subsystems.sqp.optimality import Measured
 from mdo_subsystems.status import Status, Stop
-
-
-class _Restart(NamedTuple):
-    point: Point
-    phase: str | None = None  # None if it is the last point again
-    keeps_curvature: bool = False
-
-
-T = TypeVar("T")
-_KINK = Stop(Status.STALLED, "a step has crossed a kink")
-_MISJUDGED = Stop(Status.STALLED, "the steps fall short, since a variable's scale is too large")
 
 
 class Verifier:
     def __init__(self, method: Method, system: System) -> None:
         self.method, self.system, self.evaluator = method, method.prepared(system), system.evaluator
-        self.scales, self.newton_steps, self.further_steps = ScaleChecks(system), 0, 0
-        self.searched: tuple[Floats, Floats] | None = None  # for a way downhill: where, and scales
-        self.kink_step = KINK_STEP  # the longest that is searched for one
+        self.scales, self.escapes = ScaleChecks(system), Escapes(self.system)
+        self.monitor = Monitor(method, self.system, self.scales)
         self.tested_at = np.inf  # the objective where a kink was last looked for
-        self.newton_from = np.inf  # the objective that the last Newton step had to get below
-        self.left_at = np.inf  # the objective where a way downhill was last seen
+        self.newton_steps = 0  # with a measured Hessian
+        self.newton_from = np.inf  # the objective that the last of them had to get below
         self.barred: Stop | None = None  # the end, if the method fails where bundle steps have
-        self.plateau: Point | None = None  # of a fit, which the run has just left
-        self.feasible: Point | None = None  # the last such iterate
-        self.has_gone_back = False  # toward that, from where no step led to the limits
+        self.has_gone_back = False  # to the last feasible iterate, from an infeasible end
 
     def run(self) -> Generator[Entry, None, Conclusion]:
-        restart = _Restart(self.system.history.start, "start", keeps_curvature=True)
+        restart = Restart(self.system.history.start, "start", keeps_curvature=True)
         for _ in range(settings.MOST_RESTARTS):
-            last, stop = yield from self._follow(restart)
+            last, stop = yield from self.monitor.follow(restart, self.barred is None)
             if stop is not None and stop.status == Status.UNBOUNDED:
                 return Conclusion(stop)
             try:
                 outcome = yield from self._judged(last, stop)
             except EvaluationError:
                 failed = Stop(Status.EVALUATION_FAILED, "the last point could not be verified")
-                return Conclusion(stop if stop and stop not in (_KINK, _MISJUDGED) else failed)
+                return Conclusion(
+                    stop if stop and stop not in (CROSSED_KINK, WRONG_SCALE) else failed
+                )
             if isinstance(outcome, Conclusion):
                 return self._with_regular_states(outcome, last.here.point)
             restart = outcome
@@ -91,35 +78,36 @@ class Verifier:
 
     def _judged(
         self, last: Measured, stop: Stop | None
-    ) -> Generator[Entry, None, Conclusion | _Restart]:
+    ) -> Generator[Entry, None, Conclusion | Restart]:
         """Measure the sizes at a method's last point, and check it by those."""
-        if stop and stop.status == Status.INFEASIBLE and self.feasible and not self.has_gone_back:
+        feasible = self.monitor.feasible
+        if stop and stop.status == Status.INFEASIBLE and feasible and not self.has_gone_back:
             self.has_gone_back = True
-            point = last_within_limits(self.system, self.feasible, last.here)
-            return _Restart(self.evaluator.differentiate(point), "restoration")
+            point = last_within_limits(self.system, feasible, last.here)
+            return Restart(self.evaluator.differentiate(point), "restoration")
         if restart := self._resized(last):
             return restart
-        now = self._measured(last.here.point, last.multipliers)
+        now = self.monitor.measured(last.here.point, last.multipliers)
         was_met, is_met = (e.residuals.met_within_noise(self.system.tolerance) for e in (last, now))
-        if stop is _MISJUDGED or (was_met and not is_met):
-            return _Restart(last.here.point, keeps_curvature=True)
+        if stop is WRONG_SCALE or (was_met and not is_met):
+            return Restart(last.here.point, keeps_curvature=True)
         if self.barred is not None and not is_met:
-            yield from self._estimated(restored(self.system, now))
+            yield from self.monitor.estimated(restored(self.system, now))
             return Conclusion(self.barred)
-        if stop is _KINK or self._rests_on_a_kink(now):
+        if stop is CROSSED_KINK or self._rests_on_a_kink(now):
             return (yield from self._at_kink(now))
         return self._check(Candidate(self.system, now), self._unexcused(now, stop))
 
-    def _resized(self, last: Measured) -> _Restart | None:
+    def _resized(self, last: Measured) -> Restart | None:
         """Adopt the sizes at a point. In other scales, it has to be differenced again."""
         system, candidate = self.system, Candidate(self.system, last)
         sizes = Sizes.at(Gains(candidate))
         misjudged = sizes.misjudged & ~self.scales.grown
         if misjudged[: system.design_size].any() and (zero := at_zero(candidate)):
-            return _Restart(self.evaluator.differentiate(zero, candidate.point), "zero")
+            return Restart(self.evaluator.differentiate(zero, candidate.point), "zero")
         system.history.objective_size = sizes.objective or system.history.objective_size
         refined = self.scales.replaced(candidate.point, misjudged, sizes.lengths)
-        return None if refined is None else _Restart(refined)
+        return None if refined is None else Restart(refined)
 
     def _with_regular_states(self, found: Conclusion, point: Point) -> Conclusion:
         """If the residuals leave states free, the optimizer has used them as design variables."""
@@ -130,67 +118,6 @@ class Verifier:
                 return Conclusion(Stop(Status.STALLED, str(error)))
         return found
 
-    def _follow(self, restart: _Restart) -> Generator[Entry, None, tuple[Measured, Stop | None]]:
-        """Return the first iterate that passes the test, or the last with the method's reason."""
-        system = self.system
-        if not restart.keeps_curvature:
-            system.history.forget_curvature()
-        iterates, self.further_steps = self.method.iterate(system, restart.point), 0
-        iterate = replace(next(iterates), phase=restart.phase)
-        while True:
-            if iterate.is_estimated:
-                system.history.visit(iterate.point.x)
-                yield Entry.estimated(system, iterate)
-            else:
-                system.history.add(iterate.point, system.model.scales, iterate.secants)
-                last = self._measured(iterate.point, iterate.multipliers)
-                yield Entry(
-                    last.here, last.multipliers, last.residuals, iterate.phase, iterate.details
-                )
-                if last.residuals.infeasibility <= system.tolerance:
-                    self.feasible = iterate.point
-                if last.residuals.met(system.tolerance) and not self._can_gain(last):
-                    return last, None
-                is_step = iterate.phase not in (None, "start", "perturbation")
-                if is_step and self.barred is None and self._has_crossed_a_kink(last):
-                    return last, _KINK
-                if self._is_hindered(last, iterate):
-                    return last, _MISJUDGED
-            try:
-                iterate = next(iterates)
-            except StopIteration as end:
-                return last, end.value
-
-    def _can_gain(self, last: Measured) -> bool:
-        """An objective of which each step removes most is on its way to 0, and never gets there."""
-        candidate = Candidate(self.system, last)
-        gain = Gains(candidate).of_next_step
-        is_fit = self.system.program.squares is not None
-        self.further_steps += not is_fit or gain > abs(last.here.objective) / 2
-        return gain > candidate.least_gain and self.further_steps <= settings.MOST_FURTHER_STEPS
-
-    def _is_hindered(self, last: Measured, iterate: Iterate) -> bool:
-        """A step that had to be cut deeply is reason to look at the scales before the end."""
-        if iterate.details.get("step_length", 1) > settings.DEEP_CUT:
-            return False
-        sizes = Sizes.at(Gains(Candidate(self.system, last)))
-        return bool((sizes.misjudged & ~self.scales.grown)[: self.system.design_size].any())
-
-    def _has_crossed_a_kink(self, last: Measured) -> bool:
-        """After a false alarm, only a much shorter step is worth a call."""
-        points = self.system.history.points
-        if len(points) < 2 or not self.method.allows_global_steps():
-            return False
-        length = largest((points[-2].x - last.here.point.x) / last.here.scale)
-        if not 0 < length <= self.kink_step:
-            return False
-        candidate = Candidate(self.system, last)
-        if (share := kinks.suspected(candidate, points[-2])) is None:
-            return False
-        if not (is_crossed := kinks.is_crossed(candidate, points[-2], share)):
-            self.kink_step = RETEST_SHARE * length
-        return is_crossed
-
     def _rests_on_a_kink(self, last: Measured) -> bool:
         """Each test needs a lower objective than the last, so none is repeated."""
         is_open = self.method.allows_global_steps() and last.here.objective < self.tested_at
@@ -200,25 +127,16 @@ class Verifier:
         self.tested_at = last.here.objective - candidate.uncertainty
         return kinks.lies_at(candidate)
 
-    def _estimated(self, iterates: Generator[Iterate, None, T]) -> Generator[Entry, None, T]:
-        while True:
-            try:
-                iterate = next(iterates)
-            except StopIteration as end:
-                return cast(T, end.value)
-            self.system.history.visit(iterate.point.x)
-            yield Entry.estimated(self.system, iterate)
-
-    def _at_kink(self, last: Measured) -> Generator[Entry, None, Conclusion | _Restart]:
+    def _at_kink(self, last: Measured) -> Generator[Entry, None, Conclusion | Restart]:
         """Take bundle steps. If they end where all is smooth, the method goes on.
 
         It also does if they fail: what looks like a kink may be a sharp bend, as of a KS function.
         """
         system, evaluator, bundle = self.system, self.evaluator, Bundle(self.system, last)
-        last, has_converged, kinked = yield from self._estimated(bundle.run())
+        last, has_converged, kinked = yield from self.monitor.estimated(bundle.run())
         point, names = last.here.point, listed([repr(system.name(index)) for index in kinked])
         if not len(kinked):
-            return _Restart(evaluator.differentiate(point))
+            return Restart(evaluator.differentiate(point))
         if restart := self._resized(last):  # over too long a scale, any bend looks like a kink
             return restart
         if not has_converged:
@@ -228,19 +146,19 @@ class Verifier:
                 f"interpolate more smoothly{', and see mdo.check' * is_supplied}"
             )
             self.barred = Stop(Status.STALLED, message)
-            return _Restart(evaluator.differentiate(point), keeps_curvature=True)
+            return Restart(evaluator.differentiate(point), keeps_curvature=True)
         yield Entry(last.here, last.multipliers, last.residuals, None, {})
         # Derivatives can be tested only where they exist.
         beside = evaluator.differentiate(bundle.beside(point, 0 * point.x))
-        smooth = Candidate(system, self._measured(beside, last.multipliers))
+        smooth = Candidate(system, self.monitor.measured(beside, last.multipliers))
         if (wrong := check_jacobians(smooth, KINK_PROBE)) is not None:
             return Conclusion(Stop(Status.STALLED, wrong))
         candidate = Candidate(system, last)
         refined, untested = check_differences(smooth, screen=False)
         if refined := refined or self.scales.too_small(candidate):
-            return _Restart(refined)
-        if lower := self._find_downhill(candidate):
-            return self._downhill(candidate, lower)
+            return Restart(refined)
+        if lower := self.escapes.find_downhill(candidate):
+            return self.escapes.leave(candidate, lower)
         if (lacking := lacking_evidence(candidate, self.scales, untested)) is not None:
             return Conclusion(Stop(Status.STALLED, lacking))
         message = (
@@ -248,11 +166,6 @@ class Verifier:
             f"on a kink of {names}, with the derivatives of both sides{without_effect(self.scales)}"
         )
         return Conclusion(Stop(Status.OPTIMAL, message))
-
-    def _measured(self, point: Point, multipliers: Floats) -> Measured:
-        system, earlier = self.system, self.system.history.points[-2:-1]
-        before = system.linearized(earlier[0]) if earlier else None
-        return measure(system.linearized(point), multipliers, before, system.reference())
 
     def _unexcused(self, last: Measured, stop: Stop | None) -> Stop | None:
         """A feasible point at which noise has stopped the method may still be accurate enough."""
@@ -262,29 +175,29 @@ class Verifier:
         is_excused = stop and stop.blames_noise and is_rough and is_feasible
         return None if is_excused or residuals.met_within_noise(tolerance) else stop
 
-    def _check(self, candidate: Candidate, stop: Stop | None) -> Conclusion | _Restart:
-        """Each check asks whether one kind of evidence for the point can be believed."""
+    def _check(self, candidate: Candidate, stop: Stop | None) -> Conclusion | Restart:
+        """Check a smooth point. `stop` is the method's reason, if the point fails the test."""
         system, evaluator, point = self.system, self.evaluator, candidate.point
         if refined := self.scales.too_large(candidate):
-            return _Restart(refined)
+            return Restart(refined)
         if (wrong := check_jacobians(candidate)) is not None:
             return Conclusion(Stop(Status.STALLED, wrong))
         if refined := refinement.for_moving_outputs(evaluator, point):
-            return _Restart(refined)
+            return Restart(refined)
         noisy = is_noisy(evaluator.with_measured_noise(point, ()), candidate.weights)
         is_exact = not noisy and candidate.residuals.met(system.tolerance)
         is_coarse = stop is None and (not is_exact or Gains(candidate).is_biased())
         if is_coarse and (refined := evaluator.refine(point)):
-            return _Restart(refined, keeps_curvature=True)
+            return Restart(refined, keeps_curvature=True)
         if restart := self._check_fit(candidate):
             return restart
         refined, untested = check_differences(candidate)
         if refined is not None:
-            return _Restart(refined)
-        if stop is None and (lower := self._find_downhill(candidate)):
-            return self._downhill(candidate, lower)
+            return Restart(refined)
+        if stop is None and (lower := self.escapes.find_downhill(candidate)):
+            return self.escapes.leave(candidate, lower)
         if refined := self.scales.too_small(candidate):
-            return _Restart(refined)
+            return Restart(refined)
         if stop is not None:
             return Conclusion(stop._replace(message=stop.message + without_effect(self.scales)))
         if (lacking := lacking_evidence(candidate, self.scales, untested)) is not None:
@@ -294,26 +207,26 @@ class Verifier:
         message = f"the optimality conditions hold to {system.tolerance:g}"
         return Conclusion(Stop(Status.OPTIMAL, message + without_effect(self.scales)))
 
-    def _check_fit(self, candidate: Candidate) -> _Restart | None:
+    def _check_fit(self, candidate: Candidate) -> Restart | None:
         """A run that has left a plateau, and found nothing better, goes back there."""
         evaluator, point = self.evaluator, candidate.point
         if (checks := FitChecks.of(candidate)) is None or checks.is_perfect():
             return None
-        left, self.plateau = self.plateau, None
+        left, self.escapes.fallback = self.escapes.fallback, None
         if left is not None and candidate.rise(left) < -candidate.least_gain:
-            return _Restart(evaluator.differentiate(left), "perturbation")
+            return Restart(evaluator.differentiate(left), "perturbation")
         if checks.doubtful.size and (refined := evaluator.refine(point)):
-            return _Restart(refined, keeps_curvature=True)
+            return Restart(refined, keeps_curvature=True)
         if lower := checks.along_gauss_newton() or checks.along_doubtful_directions():
-            return _Restart(evaluator.differentiate(lower, point), "gauss-newton")
-        if self._is_new(candidate) and (edge := checks.off_a_plateau()):
-            self.plateau, edge = point, evaluator.differentiate(edge, point)
+            return Restart(evaluator.differentiate(lower, point), "gauss-newton")
+        if self.escapes.is_new(candidate) and (edge := checks.off_a_plateau()):
+            self.escapes.fallback, edge = point, evaluator.differentiate(edge, point)
             shrunk = np.abs(edge.x) < np.abs(point.x)
             edge = self.scales.replaced(edge, shrunk, np.abs(edge.x)) or edge
-            return self._downhill(candidate, edge)
+            return self.escapes.leave(candidate, edge)
         return None
 
-    def _check_under_noise(self, candidate: Candidate) -> Conclusion | _Restart:
+    def _check_under_noise(self, candidate: Candidate) -> Conclusion | Restart:
         """Spend calls on finer differences, and then on curvature, while the bound is too wide."""
         hessian = ReducedHessian.unmeasured(candidate)
         if not hessian.directions.size:
@@ -321,26 +234,26 @@ class Verifier:
         is_wide = not is_small(candidate, hessian, settings.SMALL_GAIN)
         if is_wide and (finer := refinement.to_fourth_order(self.evaluator, candidate.point)):
             self.system.history.add(finer, self.system.model.scales)
-            candidate = Candidate(self.system, self._measured(finer, candidate.multipliers))
+            candidate = Candidate(self.system, self.monitor.measured(finer, candidate.multipliers))
             if not hessian.complete and accuracy_of(candidate, hessian) > LARGEST_ERROR:
-                return _Restart(finer, keeps_curvature=True)
+                return Restart(finer, keeps_curvature=True)
             return self._check(candidate, None)
         if refined := self.scales.too_small_for_noise(candidate):
-            return _Restart(refined)
+            return Restart(refined)
         # Once the gradient's error is measured, it may be what most of the bound consists of.
         seen = float(np.abs(candidate.gradient @ hessian.directions).sum())
         is_level = seen <= settings.SMALL_GAIN * objective_size(candidate)
         if not is_wide or (is_level and is_small(candidate, hessian, settings.LOOSE_GAIN)):
             return self._bounded(candidate, hessian)
         hessian = hessian.measured(candidate)
-        if hessian.curvatures[0] < -hessian.error and self._is_new(candidate):
+        if hessian.curvatures[0] < -hessian.error and self.escapes.is_new(candidate):
             softest = hessian.directions[:, 0]
             if lower := saddles.first_downhill(candidate, [softest], 2 * hessian.length):
-                return self._downhill(candidate, lower)
+                return self.escapes.leave(candidate, lower)
         # What seemed to curve downward, and leads nowhere, shows the Hessian's error.
         hessian = replace(hessian, error=max(hessian.error, -hessian.curvatures[0]))
         if lower := self._newton_point(candidate, hessian):
-            return _Restart(lower, "survey", keeps_curvature=True)
+            return Restart(lower, "survey", keeps_curvature=True)
         return self._bounded(candidate, hessian.with_stairs(candidate))
 
     def _newton_point(self, candidate: Candidate, hessian: ReducedHessian) -> Point | None:
@@ -355,13 +268,13 @@ class Verifier:
         loop = self.system.loop(candidate.point, Parts(lambda _: hessian.extended()))
         return None if (direction := loop.direction()) is None else loop.advance(direction).point
 
-    def _bounded(self, candidate: Candidate, hessian: ReducedHessian) -> Conclusion | _Restart:
+    def _bounded(self, candidate: Candidate, hessian: ReducedHessian) -> Conclusion | Restart:
         """End a noisy run with a bound on its gain, and the accuracy that follows from it."""
         gain, accuracy = rounded_up(hessian.gain(candidate), 2), accuracy_of(candidate, hessian)
         if candidate.program.is_sum_of_squares:  # it cannot fall below 0
             gain = min(gain, candidate.here.objective)
-        if -candidate.rise(candidate.lowest) > gain and self._is_new(candidate):
-            return self._downhill(candidate, candidate.lowest)  # the bound is refuted
+        if -candidate.rise(candidate.lowest) > gain and self.escapes.is_new(candidate):
+            return self.escapes.leave(candidate, candidate.lowest)  # the bound is refuted
         tolerance = self.system.tolerance
         accuracy = rounded_up(max(accuracy, against_values(candidate, gain), tolerance), 1)
         tail = f"the objective could gain up to {gain:.2g}{without_effect(self.scales)}"
@@ -369,35 +282,11 @@ class Verifier:
             head = f"the optimality conditions hold to {accuracy:.1g}, as far as noise allows"
             return Conclusion(Stop(Status.OPTIMAL, f"{head}; {tail}"), gain)
         if refined := refinement.without_chain_rule(self.evaluator, candidate.point):
-            return _Restart(refined, keeps_curvature=True)
+            return Restart(refined, keeps_curvature=True)
         if refined := self.scales.too_large_at(candidate.point, small_variables(candidate)):
-            return _Restart(refined)
+            return Restart(refined)
         message = (
             f"noise in the disciplines' outputs hides any progress, at optimality {accuracy:.1g}, "
             f"and {tail}; print more digits or tighten their inner tolerances"
         )
         return Conclusion(Stop(Status.STALLED, message), gain)
-
-    def _find_downhill(self, candidate: Candidate) -> Point | None:
-        """A search that found nothing holds within the length of its probes, in the same scales."""
-        known, x, scale = self.searched, candidate.point.x, candidate.scale
-        if (
-            known is not None
-            and largest(np.array([x - known[0], scale - known[1]]) / scale) < settings.PROBE
-        ):
-            return None
-        if not self._is_new(candidate):
-            return None
-        lower = saddles.find_downhill(candidate)
-        self.searched = None if lower else (x, scale)
-        return lower
-
-    def _is_new(self, candidate: Candidate) -> bool:
-        """If the method came back from a lower Lagrangian, that was the constraints' curvature."""
-        return candidate.here.objective < self.left_at
-
-    def _downhill(self, candidate: Candidate, lower: Point) -> _Restart:
-        self.left_at = candidate.here.objective - candidate.uncertainty
-        if (excess := largest(move := candidate.move_to(lower)) / self.system.move_limit) > 1:
-            lower = candidate.visit(move / excess) or lower
-        return _Restart(self.evaluator.differentiate(lower, candidate.point), "perturbation")
