@@ -49,13 +49,8 @@ class Candidate:
 
     @cached_property
     def least_gain(self) -> float:
-        """A smaller gain is of no interest, or cannot be seen.
-
-        For p parameters and n residuals, a fit's is p / (n - p) of the usual. The parameters are
-        then within sqrt(tolerance) of their standard errors (Bates and Watts, 1981).
-        """
-        squares, count = self.program.squares, self.system.design_size
-        share = 1 if squares is None else count / max(int(np.count_nonzero(squares)) - count, count)
+        """A smaller gain is of no interest, or cannot be seen."""
+        share = self.program.objective.gain_share(self.system.design_size)
         return float(share * self.system.tolerance * abs(self.here.objective)) + self.uncertainty
 
     @cached_property
@@ -120,14 +115,14 @@ class Candidate:
     def gradient_at(self, point: Point) -> Floats:
         weights = self.program.weights(self.multipliers, point)
         gradient = point.derivatives().T @ weights + self.program.linear.T @ self.multipliers
-        scaled: Floats = (gradient + self.program.linear_cost) * self.scale
+        scaled: Floats = (gradient + self.program.objective.linear_cost) * self.scale
         return scaled
 
     def rise(self, point: Point) -> float:
         """Return the Lagrangian's change from the candidate to a point."""
-        linear = self.program.linear_cost + self.program.linear.T @ self.multipliers
+        linear = self.program.objective.linear_cost + self.program.linear.T @ self.multipliers
         changes = point.outputs - self.point.outputs
-        change = self.weights @ changes + self.program.squared(changes)
+        change = self.weights @ changes + self.program.objective.remainder(changes)
         return float(change + linear @ (point.x - self.point.x))
 
     def is_within_bounds(self, move: Floats) -> bool:

@@ -98,8 +98,7 @@ def _restricted(program: Program, part: Part, local: Indices, x: Floats) -> tupl
     outside[part.columns] = 0
     fixed = linear @ outside
     restricted = Program(
-        program.cost[part.rows],
-        program.linear_cost[part.columns],
+        program.objective.restricted(part),
         select[rows],
         linear[:, part.columns],
         program.row_lower[rows] - fixed,
@@ -107,7 +106,6 @@ def _restricted(program: Program, part: Part, local: Indices, x: Floats) -> tupl
         np.where(free, program.lower[part.columns], x[part.columns]),
         np.where(free, program.upper[part.columns], x[part.columns]),
         np.flatnonzero(np.isin(part.columns, program.dependent)),
-        squares=program.squares_in(part.rows),
     )
     return restricted, rows
 

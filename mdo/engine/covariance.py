@@ -20,7 +20,7 @@ from mdo_subsystems.sqp.optimality import Measured
 
 def fit_of(formulation: Formulation, system: System, last: Measured) -> Fit | None:
     """Return None without squares, or for a fit too large to decompose."""
-    squares, point, design = system.program.squares, last.here.point, system.design_size
+    squares, point, design = system.program.objective.squares, last.here.point, system.design_size
     if squares is None or design > settings.MOST_FITTED:
         return None
     candidate = Candidate(system, last)
@@ -38,7 +38,9 @@ def fit_of(formulation: Formulation, system: System, last: Measured) -> Fit | No
     accuracy = max(largest((errors / lengths)[is_real]), _error_of_couplings(candidate))
     root, is_open = _inverse_root(jacobian * is_real / lengths @ moves, moves, accuracy)
     freedom = len(jacobian) - root.shape[1]
-    deviation = np.sqrt(system.program.squared(point.outputs) / freedom) if freedom else np.nan
+    deviation = (
+        np.sqrt(system.program.objective.squared(point.outputs) / freedom) if freedom else np.nan
+    )
 
     spread, labels = np.linalg.norm(root, axis=1), np.array(formulation.design.labels())
     standard_errors = np.full(design, np.nan)

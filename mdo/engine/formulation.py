@@ -33,6 +33,7 @@ from mdo_subsystems.mda.network import Scheme, StateName
 from mdo_subsystems.model.model import Model, Point
 from mdo_subsystems.model.scales import Scales
 from mdo_subsystems.scaling.calibration import Hints, calibrate
+from mdo_subsystems.sqp.objective import Objective
 from mdo_subsystems.sqp.optimality import Measured
 from mdo_subsystems.sqp.program import Linearization, Program
 
@@ -170,11 +171,11 @@ class Formulation:
             to_outputs @ equal > 0,
             arrays,
             to_outputs @ excess[rows],
-            program.in_objective | self.whole,
+            program.objective.used_outputs | self.whole,
             self.coupled_rows,
             self.is_state,
             originals(self.wiring, self.units),
-            program.squares,
+            program.objective.squares,
         )
         return calibrate(system.evaluator, point, hints)
 
@@ -337,8 +338,7 @@ class Formulation:
         copies = np.arange(self.design.size, count)
         lower, upper = self._limits(self.limits.items())
         return Program(
-            cost,
-            linear_cost,
+            Objective(cost, linear_cost, squares if squares.any() else None),
             selection(np.append(rows, self.coupled_rows), outputs),
             selection(np.append(columns, np.full(len(copies), -1)), count)
             - selection(np.append(bounds, np.where(self.is_state, -1, copies)), count),
@@ -348,7 +348,6 @@ class Formulation:
             self.upper,
             copies,
             self.is_state if self.states else None,
-            squares if squares.any() else None,
         )
 
     def _scales(self) -> Scales:

@@ -47,7 +47,7 @@ class _View:
 
     def gradient(self, values: Floats, penalized: bool = False) -> Floats:
         program, point = self.program, self.point(values, differentiated=True)
-        gradient = program.gradient(point)
+        gradient = program.objective.gradient(point)
         if penalized:
             rows = program.constraints(point)
             sides = np.sign(rows - np.clip(rows, program.row_lower, program.row_upper))

@@ -73,7 +73,8 @@ class Subproblem:
                 or len(memories) > self.max_steps
                 or largest(direction.solution.step) <= self.shortest_step
                 or promise
-                <= self.least_gain + np.abs(self.program.cost_at(self.start)) @ self.start.noise
+                <= self.least_gain
+                + np.abs(self.program.objective.cost_at(self.start)) @ self.start.noise
                 or loop.advance(direction).point is None
             ):
                 break

@@ -29,20 +29,20 @@ class Reduced:
     def __init__(self, system: System) -> None:
         self.system, self.coupled = system, CoupledSystem(system)
         whole, rows, design = system.program, system.constraint_count, system.design_size
-        # The outputs are the objective without its squares, the constraints, and what is squared.
-        squared = np.flatnonzero([] if whole.squares is None else whole.squares)
-        picked, count = selection(squared, len(whole.cost)), 1 + rows + len(squared)
+        # The outputs are the objective's linear terms as one, the constraints, and those kept.
+        objective, kept = whole.objective.condensed(rows, design)
+        cost, linear_cost = whole.objective.cost, whole.objective.linear_cost
+        picked, count = selection(kept, len(cost)), len(objective.cost)
         self.of_outputs = sparse.vstack(
-            [sparse.csr_array(whole.cost[None]), whole.select[:rows], picked], "csr"
+            [sparse.csr_array(cost[None]), whole.select[:rows], picked], "csr"
         )
-        none = sparse.csr_array((len(squared), len(whole.lower)))
+        none = sparse.csr_array((len(kept), len(whole.lower)))
         self.of_variables = sparse.vstack(
-            [sparse.csr_array(whole.linear_cost[None]), whole.linear[:rows], none], "csr"
+            [sparse.csr_array(linear_cost[None]), whole.linear[:rows], none], "csr"
         )
         self.owner: Indices = np.zeros(count, np.intp)
         self.program = Program(
-            np.append(1.0, np.zeros(count - 1)),
-            np.zeros(design),
+            objective,
             selection(np.arange(1, rows + 1), count),
             sparse.csr_array((rows, design)),
             whole.row_lower[:rows],
@@ -50,9 +50,6 @@ class Reduced:
             whole.lower[:design],
             whole.upper[:design],
             np.empty(0, np.intp),
-            squares=None
-            if whole.squares is None
-            else np.pad(whole.squares[squared], (1 + rows, 0)),
         )
 
     def start(self, point: Point) -> Linearization:

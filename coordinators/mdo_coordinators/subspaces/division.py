@@ -49,7 +49,7 @@ class Subspaces:
             home[model.owner][system.coupled_rows] + 1.0
         )
         self.row_owner: Indices = (by_output + by_variable + by_state - 1).astype(np.intp)
-        in_objective = sum_by(model.owner, 1.0 * program.in_objective, len(home)) > 0
+        in_objective = sum_by(model.owner, 1.0 * program.objective.used_outputs, len(home)) > 0
         self.surrogates = Surrogates(system, settings.LARGEST_SUBSPACE_RADIUS)
         self._last: tuple[Point, Floats] | None = None  # where surrogates were last used
         self.members: list[Subspace] = []
@@ -129,7 +129,7 @@ class Subspaces:
             earlier = move
         self._last = full, earlier
         return surrogates.substituted(
-            surrogates.fitted(full, self.system.program.cost_at(full)), full
+            surrogates.fitted(full, self.system.program.objective.cost_at(full)), full
         )
 
 

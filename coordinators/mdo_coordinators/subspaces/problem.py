@@ -12,6 +12,7 @@ from mdo_subsystems.calls.ledger import Span
 from mdo_subsystems.curvature.secants import Secants
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.model.scales import Scales
+from mdo_subsystems.sqp.objective import Objective
 from mdo_subsystems.sqp.program import Program
 from mdo_subsystems.subproblem import Solved, Subproblem
 
@@ -57,7 +58,8 @@ class SubspaceProblem:
         self.system, self.subspace, self.task, self.full = system, subspace, task, full
         self.response = None if response is None else response[:, subspace.variables]
         whole, states = system.program, system.program.dependent[system.is_state]
-        is_named = (whole.linear_cost != 0) | (abs(whole.linear[task.own]).sum(axis=0) != 0)
+        is_named = whole.objective.linear_cost != 0
+        is_named |= abs(whole.linear[task.own]).sum(axis=0) != 0
         self.part = system.model.part(
             subspace.elements, np.append(subspace.variables, states[is_named[states]])
         )
@@ -110,8 +112,7 @@ class SubspaceProblem:
         room = np.zeros(len(start.x))
         room[self.local], room[self.copies] = task.move_limits[self.subspace.variables], np.inf
         return Program(
-            self.system.program.cost[part.rows],
-            self._linear_cost(),
+            self._objective(),
             select,
             linear,
             values + np.pad(task.lower, padding),
@@ -119,7 +120,6 @@ class SubspaceProblem:
             np.maximum(part.model.lower, start.x - room),
             np.minimum(part.model.upper, start.x + room),
             self.copies,
-            squares=self.system.program.squares_in(part.rows),
         )
 
     def _couplings(self) -> list[tuple[Sparse, Sparse]]:
@@ -135,17 +135,18 @@ class SubspaceProblem:
             ties = ties - self._spread(self.response[numbers[~written]])
         return [self._exact(system.constraint_count + numbers[written]), self._linear(ties)]
 
-    def _linear_cost(self) -> Floats:
+    def _objective(self) -> Objective:
         """Add the gradient of those terms of the objective that are not evaluated here."""
-        whole, design = self.system.program, self.system.design_size
-        cost = whole.linear_cost[self.part.columns]
+        whole, design = self.system.program.objective, self.system.design_size
+        own = whole.restricted(self.part)
+        cost = own.linear_cost.copy()
         if self.response is not None:
             outside = whole.cost_at(self.full).copy()
             outside[self.part.rows] = 0
             gradient = self.full.derivatives().T @ outside
             through_couplings = gradient[design:] @ self.response
             cost[self.local] += gradient[self.subspace.variables] + through_couplings
-        return cost
+        return replace(own, linear_cost=cost)
 
     def _exact(self, rows: Indices) -> tuple[Sparse, Sparse]:
         whole = self.system.program
@@ -165,6 +166,7 @@ def _relaxed(job: Subproblem, rows: int, omega_penalty: float) -> Subproblem:
     is_eased = np.arange(len(job.penalty)) < rows
     signs = np.where(np.isfinite(program.row_upper), -1.0, 1.0) * is_eased
     omega = largest(program.excess(program.constraints(start))[:rows])
+    linear_cost = np.append(program.objective.linear_cost, omega_penalty)
     jacobian, error = (
         None
         if matrix is None
@@ -181,7 +183,7 @@ def _relaxed(job: Subproblem, rows: int, omega_penalty: float) -> Subproblem:
         ),
         program=replace(
             program,
-            linear_cost=np.append(program.linear_cost, omega_penalty),
+            objective=replace(program.objective, linear_cost=linear_cost),
             linear=sparse.hstack([program.linear, sparse.csr_array(signs[:, None])], format="csr"),
             lower=np.append(program.lower, 0),
             upper=np.append(program.upper, np.inf),

@@ -6,10 +6,9 @@ import numpy as np
 
 from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.verification import settings
+from mdo_coordinators.verification.fits import ObjectiveForm
 from mdo_coordinators.verification.reduced_hessian import ReducedHessian
 from mdo_subsystems.arrays import largest
-from mdo_subsystems.derivatives.errors import value_errors
-from mdo_subsystems.scaling.settings import MISJUDGED
 from mdo_subsystems.settings import LARGEST_ERROR
 
 
@@ -39,13 +38,12 @@ def against_values(candidate: Candidate, gain: float) -> float:
     """Return the least error that a possible gain means, whatever the derivatives say.
 
     Where a code blows up nearby, those are no measure of the objective, and a gain beyond its own
-    values is never small. Where a fit's parameters have run away, their cancellation makes both the
-    derivatives and the errors, and the gain itself must be small.
+    values is never small.
+    Where the variables have run away, the gain itself must be small.
     """
-    system, point = candidate.system, candidate.point
+    system = candidate.system
     values = max(abs(system.reference().first_objective), abs(candidate.here.objective))
-    now, then = (largest(value_errors(each)) for each in (point, system.history.start))
-    has_run_away = candidate.program.is_sum_of_squares and now > MISJUDGED * then
+    has_run_away = ObjectiveForm(candidate).has_run_away()
     return (1 if has_run_away else LARGEST_ERROR) * gain / values if values else 0.0
 
 

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-
 from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.system import System
+from mdo_coordinators.verification.fits import ObjectiveForm
 from mdo_coordinators.verification.scales import ScaleChecks
 from mdo_subsystems.arrays import Indices
 from mdo_subsystems.errors import listed
@@ -13,7 +12,7 @@ from mdo_subsystems.errors import listed
 
 def lacking_evidence(candidate: Candidate, scales: ScaleChecks, untested: Indices) -> str | None:
     """Return such a reason. `untested` are the variables whose differences could not be checked."""
-    system, here = candidate.system, candidate.here
+    system = candidate.system
     if len(untested):
         return (
             f"the outputs do not change under small steps of {_named(system, untested)}, "
@@ -29,12 +28,7 @@ def lacking_evidence(candidate: Candidate, scales: ScaleChecks, untested: Indice
     free = (system.program.upper > system.program.lower)[: system.design_size].sum()
     if free and len(scales.without_effect()) == free:
         return f"nothing changes near this point{without_effect(scales)}"
-    # As where a product of parameters starts at 0: no probe knows how long it would have to be.
-    is_unmoved = np.array_equal(here.point.x, system.history.start.x)
-    is_fit = free and system.program.is_sum_of_squares and here.objective > 0
-    if is_fit and is_unmoved and not here.objective_terms.any():
-        return "no residual has a slope at the start; give the parameters other starts"
-    return None
+    return ObjectiveForm(candidate).lacking_evidence() if free else None
 
 
 def without_effect(scales: ScaleChecks) -> str:

@@ -1,7 +1,8 @@
-"""The checks of a fit, whose residuals show far more than their sum does.
+"""All that is particular to verifying a fit, whose residuals show far more than their sum does.
 
-None of them uses the run's own curvature, which may date from far away. Each looks for a better
-point, in a kind of place where the gradient of the sum is small:
+The rest of verification asks `ObjectiveForm`, which answers for any objective. A fit also has
+checks of its own. None of them uses the run's own curvature, which may date from far away. Each
+looks for a better point, in a kind of place where the gradient of the sum is small:
 
 - A narrow valley, where the undamped Gauss-Newton step still removes a share of the sum.
 - One so narrow that it is lost in the error of the Jacobian. Long moves along it show it.
@@ -15,12 +16,15 @@ import numpy as np
 
 from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.verification import settings
+from mdo_coordinators.verification.restarts import Escapes, Restart
+from mdo_coordinators.verification.scales import ScaleChecks
 from mdo_subsystems.arrays import TINY, Floats, largest
 from mdo_subsystems.derivatives.errors import value_errors
 from mdo_subsystems.derivatives.settings import CLEAR
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.scaling.settings import (
     FELT,
+    MISJUDGED,
     MOST_TRIED_VARIABLES,
     TRIAL_GROWTH,
     USUAL_SCALE_RANGE,
@@ -29,7 +33,90 @@ from mdo_subsystems.sqp.gauss_newton import LinearFit
 from mdo_subsystems.sqp.line_search import Merit
 
 
-class FitChecks:
+class ObjectiveForm:
+    """What the form of the objective tells of a candidate. Without squares, it tells nothing."""
+
+    def __init__(self, candidate: Candidate) -> None:
+        self.candidate, objective = candidate, candidate.program.objective
+        self._has_squares = objective.squares is not None
+        self._has_only_squares = objective.is_sum_of_squares
+
+    @property
+    def largest_gain(self) -> float:
+        """How far the objective can fall at most. A sum of squares cannot fall below 0."""
+        return self.candidate.here.objective if self._has_only_squares else np.inf
+
+    @property
+    def sees_beyond_a_scale(self) -> bool:
+        """Whether the gain of the next step counts even if no move within one scale could gain.
+
+        The Gauss-Newton matrix is known in all directions, however long the step. That step's gain,
+        as a share of the sum, is the square of Bates and Watts's (1981) relative offset, but for a
+        factor.
+        """
+        return self._has_squares
+
+    @property
+    def has_unbiased_gradient(self) -> bool:
+        """Whether forward differences escape the bias that the objective's curvature gives them.
+
+        Those of a fit do, since its residuals are differenced, and not their sum.
+        """
+        return self._has_only_squares
+
+    def is_sure_to_settle(self, gain: float) -> bool:
+        """Tell whether steps like the next, which promises this gain, will come to an end.
+
+        Those of a fit will, once they remove no more than half of the objective.
+        """
+        return self._has_squares and not gain > abs(self.candidate.here.objective) / 2
+
+    def has_run_away(self) -> bool:
+        """Tell whether a fit's parameters have grown so large that they cancel in the residuals.
+
+        That cancellation then makes both the derivatives and the errors.
+        """
+        points = self.candidate.point, self.candidate.system.history.start
+        now, then = (largest(value_errors(each)) for each in points)
+        return self._has_only_squares and now > MISJUDGED * then
+
+    def lacking_evidence(self) -> str | None:
+        """Return a reason why the small gradient shows nothing, if there is one.
+
+        Where a product of parameters starts at 0, no probe knows how long it would have to be.
+        """
+        here, start = self.candidate.here, self.candidate.system.history.start
+        is_imperfect = self._has_only_squares and here.objective > 0
+        is_unmoved = np.array_equal(here.point.x, start.x)
+        if is_imperfect and is_unmoved and not here.objective_terms.any():
+            return "no residual has a slope at the start; give the parameters other starts"
+        return None
+
+    def check(self, scales: ScaleChecks, escapes: Escapes) -> Restart | None:
+        """Return where to go on, if the checks of a fit find such a place.
+
+        A run that has left a plateau, and has found nothing better, goes back there.
+        """
+        candidate = self.candidate
+        evaluator, point = candidate.system.evaluator, candidate.point
+        if (checks := _FitChecks.of(candidate)) is None or checks.is_perfect():
+            return None
+        left, escapes.fallback = escapes.fallback, None
+        if left is not None and candidate.rise(left) < -candidate.least_gain:
+            return Restart(evaluator.differentiate(left), "perturbation")
+        if checks.doubtful.size and (refined := evaluator.refine(point)):
+            return Restart(refined, keeps_curvature=True)
+        if lower := checks.along_gauss_newton() or checks.along_doubtful_directions():
+            return Restart(evaluator.differentiate(lower, point), "gauss-newton")
+        if escapes.is_new(candidate) and (edge := checks.off_a_plateau()):
+            escapes.fallback, edge = point, evaluator.differentiate(edge, point)
+            shrunk = np.abs(edge.x) < np.abs(point.x)
+            edge = scales.replaced(edge, shrunk, np.abs(edge.x)) or edge
+            return escapes.leave(candidate, edge)
+        return None
+
+
+class _FitChecks:
     """Moves are in scaled variables, and changes are those of the weighted residuals."""
 
     def __init__(self, candidate: Candidate, fit: LinearFit) -> None:
@@ -45,7 +132,7 @@ class FitChecks:
         self.doubtful = self.doubtful / np.abs(self.doubtful).max(axis=0, initial=0)
 
     @classmethod
-    def of(cls, candidate: Candidate) -> "FitChecks | None":
+    def of(cls, candidate: Candidate) -> "_FitChecks | None":
         fit = LinearFit.of(candidate.here, candidate.binding, ~candidate.held)
         return None if fit is None else cls(candidate, fit)
 

@@ -2,8 +2,7 @@
 
 A small gradient does not show that. It is small far along a narrow valley, and also where the least
 objective lies far below all values around it. The gain g'H^-1 g / 2 that the step promises, as a
-share of the objective, does not change with any unit, nor with any variable's origin. For a fit it
-is the square of Bates and Watts's (1981) relative offset, but for a factor.
+share of the objective, does not change with any unit, nor with any variable's origin.
 """
 
 from dataclasses import replace
@@ -13,6 +12,7 @@ import numpy as np
 
 from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.verification import settings
+from mdo_coordinators.verification.fits import ObjectiveForm
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.derivatives.differences import midpoints
 from mdo_subsystems.sqp.direction import Direction, Parts, find_direction
@@ -25,6 +25,7 @@ class Gains:
 
     def __init__(self, candidate: Candidate) -> None:
         self.candidate, self.system = candidate, candidate.system
+        self.form = ObjectiveForm(candidate)
 
     @cached_property
     def direction(self) -> Direction | None:
@@ -49,7 +50,7 @@ class Gains:
         """The gain that it promises, or 0 if it changes only the design's last digits."""
         candidate = self.candidate
         bound = float(np.abs(candidate.gradient[~candidate.held]).sum())  # within one scale
-        if bound <= candidate.least_gain and candidate.program.squares is None:
+        if bound <= candidate.least_gain and not self.form.sees_beyond_a_scale:
             return 0.0
         if self.direction is None:
             return 0.0
@@ -64,7 +65,7 @@ class Gains:
         They give the gradient half a step h away. Where that vanishes, h'H h / 8 is left to gain.
         """
         candidate, model = self.candidate, self.system.model
-        if candidate.program.is_sum_of_squares:  # its differences are those of the residuals
+        if self.form.has_unbiased_gradient:
             return False
         offsets = 0 * candidate.scale
         for local in model.near(candidate.point, model.differenced):

@@ -14,6 +14,7 @@ from mdo_coordinators.nonsmooth.settings import KINK_STEP, RETEST_SHARE
 from mdo_coordinators.system import Method, System
 from mdo_coordinators.verification import settings
 from mdo_coordinators.verification.entries import Entry
+from mdo_coordinators.verification.fits import ObjectiveForm
 from mdo_coordinators.verification.gains import Gains
 from mdo_coordinators.verification.restarts import Restart
 from mdo_coordinators.verification.scales import ScaleChecks
@@ -90,8 +91,7 @@ class Monitor:
         """An objective of which each step removes most is on its way to 0, and never gets there."""
         candidate = Candidate(self.system, last)
         gain = Gains(candidate).of_next_step
-        is_fit = self.system.program.squares is not None
-        self.further_steps += not is_fit or gain > abs(last.here.objective) / 2
+        self.further_steps += not ObjectiveForm(candidate).is_sure_to_settle(gain)
         return gain > candidate.least_gain and self.further_steps <= settings.MOST_FURTHER_STEPS
 
     def _is_hindered(self, last: Measured, iterate: Iterate) -> bool:

@@ -52,7 +52,7 @@ class ScaleChecks:
         elements = np.diff(model.offsets) > 0
         sizes = rules.value_sizes(at, system.coupled_rows, system.is_state)
         trial = trials.linear_lengths(
-            model, at, variables, elements, system.program.in_objective, sizes
+            model, at, variables, elements, system.program.objective.used_outputs, sizes
         )
         scales = model.scales.shrunk(at.x, self.evaluator.run(trial))
         return calibration.rescaled(self.evaluator, point, scales)
@@ -95,7 +95,7 @@ class ScaleChecks:
     def without_effect(self) -> Indices:
         """Return the design variables on which no output has ever depended."""
         program = self.system.program
-        direct = (abs(program.linear).sum(axis=0) > 0) | (program.linear_cost != 0)
+        direct = (abs(program.linear).sum(axis=0) > 0) | (program.objective.linear_cost != 0)
         felt = (self.history.largest.sum(axis=0) > 0) | self.felt | direct
         return np.flatnonzero((~felt & (program.upper > program.lower))[: self.system.design_size])
 

@@ -28,7 +28,7 @@ from mdo_coordinators.verification.accuracy import (
 from mdo_coordinators.verification.differences import check_differences
 from mdo_coordinators.verification.entries import Conclusion, Entry
 from mdo_coordinators.verification.evidence import lacking_evidence, without_effect
-from mdo_coordinators.verification.fits import FitChecks
+from mdo_coordinators.verification.fits import ObjectiveForm
 from mdo_coordinators.verification.gains import Gains
 from mdo_coordinators.verification.jacobians import check_jacobians
 from mdo_coordinators.verification.monitor import CROSSED_KINK, WRONG_SCALE, Monitor
@@ -189,7 +189,7 @@ class Verifier:
         is_coarse = stop is None and (not is_exact or Gains(candidate).is_biased())
         if is_coarse and (refined := evaluator.refine(point)):
             return Restart(refined, keeps_curvature=True)
-        if restart := self._check_fit(candidate):
+        if restart := ObjectiveForm(candidate).check(self.scales, self.escapes):
             return restart
         refined, untested = check_differences(candidate)
         if refined is not None:
@@ -206,25 +206,6 @@ class Verifier:
             return self._check_under_noise(candidate)
         message = f"the optimality conditions hold to {system.tolerance:g}"
         return Conclusion(Stop(Status.OPTIMAL, message + without_effect(self.scales)))
-
-    def _check_fit(self, candidate: Candidate) -> Restart | None:
-        """A run that has left a plateau, and found nothing better, goes back there."""
-        evaluator, point = self.evaluator, candidate.point
-        if (checks := FitChecks.of(candidate)) is None or checks.is_perfect():
-            return None
-        left, self.escapes.fallback = self.escapes.fallback, None
-        if left is not None and candidate.rise(left) < -candidate.least_gain:
-            return Restart(evaluator.differentiate(left), "perturbation")
-        if checks.doubtful.size and (refined := evaluator.refine(point)):
-            return Restart(refined, keeps_curvature=True)
-        if lower := checks.along_gauss_newton() or checks.along_doubtful_directions():
-            return Restart(evaluator.differentiate(lower, point), "gauss-newton")
-        if self.escapes.is_new(candidate) and (edge := checks.off_a_plateau()):
-            self.escapes.fallback, edge = point, evaluator.differentiate(edge, point)
-            shrunk = np.abs(edge.x) < np.abs(point.x)
-            edge = self.scales.replaced(edge, shrunk, np.abs(edge.x)) or edge
-            return self.escapes.leave(candidate, edge)
-        return None
 
     def _check_under_noise(self, candidate: Candidate) -> Conclusion | Restart:
         """Spend calls on finer differences, and then on curvature, while the bound is too wide."""
@@ -271,8 +252,7 @@ class Verifier:
     def _bounded(self, candidate: Candidate, hessian: ReducedHessian) -> Conclusion | Restart:
         """End a noisy run with a bound on its gain, and the accuracy that follows from it."""
         gain, accuracy = rounded_up(hessian.gain(candidate), 2), accuracy_of(candidate, hessian)
-        if candidate.program.is_sum_of_squares:  # it cannot fall below 0
-            gain = min(gain, candidate.here.objective)
+        gain = min(gain, ObjectiveForm(candidate).largest_gain)
         if -candidate.rise(candidate.lowest) > gain and self.escapes.is_new(candidate):
             return self.escapes.leave(candidate, candidate.lowest)  # the bound is refuted
         tolerance = self.system.tolerance

@@ -71,7 +71,7 @@ def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
     point = _grown(evaluator, point, evaluator.run(trials.felt_lengths(model, point, quiet, alike)))
 
     if hints.squares is not None:
-        trial = trials.fitting_lengths(evaluator.model, point, hints.squares)
+        trial = trials.proportional_lengths(evaluator.model, point, _to_fit(point, hints.squares))
         point = _grown(evaluator, point, evaluator.run(trial))
     tangents = refinement.tangents(evaluator.model, point, alike > 0)
     plans = (
@@ -107,6 +107,18 @@ def rescaled(evaluator: Evaluator, point: Point, scales: Scales) -> Point | None
 
 def _grown(evaluator: Evaluator, point: Point, lengths: Floats) -> Point:
     return rescaled(evaluator, point, evaluator.model.scales.grown(point.x, lengths)) or point
+
+
+def _to_fit(point: Point, weights: Floats) -> Floats:
+    """Return |r| / |J_j| for the residuals r of a fit, which are squared with these weights.
+
+    This is Moré's (1978) scaling by the Jacobian's columns: a move of that length could remove all
+    of the residuals. It suits an amplitude. A rate that has next to no effect gets a length over
+    which the residuals are far from linear, so each length needs a trial.
+    """
+    columns = np.sqrt(point.derivatives().power(2).T @ weights)
+    lengths: Floats = np.sqrt(weights @ point.outputs**2) / np.where(columns > 0, columns, np.inf)
+    return lengths
 
 
 def _of_zero_couplings(evaluator: Evaluator, point: Point, hints: Hints) -> Floats:

@@ -32,7 +32,7 @@ CAUTION = 0.1
 # An array of at least this many entries, most of whose starts lie within this ratio, is one
 # quantity with one scale. Fitted on cops.
 LONG_ARRAY, ALIKE_RATIO = 16, 100
-# A scale is lengthened if reaching a limit, or a fit's data, takes a move of more than this many
+# A scale is lengthened if the outputs reach their targets only after a move of more than this many
 # scales. Chosen: the trust region grows to any shorter move within two steps.
 FAR_TARGET = 10
 # A variable has a part in a row if its term exceeds this share of the row's largest.

@@ -1,6 +1,6 @@
 """Trial moves that show a scale to be far too small, or far too large.
 
-Both return a length for each variable, which is infinite where nothing was shown.
+Each returns a length for each variable, which is infinite where nothing was shown.
 """
 
 from itertools import pairwise
@@ -29,15 +29,9 @@ def felt_lengths(model: Model, point: Point, variables: Mask, importance: Floats
     return lengths
 
 
-def fitting_lengths(model: Model, point: Point, weights: Floats) -> Plan[Floats]:
-    """Return |r| / |J_j| for a fit's residuals r, where that is far and r stays linear so far.
-
-    This is Moré's (1978) scaling by the Jacobian's columns: a move of that length could remove all
-    of the residuals. It suits an amplitude. A rate that has next to no effect fails the trial.
-    """
+def proportional_lengths(model: Model, point: Point, lengths: Floats) -> Plan[Floats]:
+    """Return those of these lengths that far exceed the scales, and over which all is linear."""
     jacobian, scale, (readers, read) = point.derivatives(), model.scales.at(point.x), model.reads
-    columns = np.sqrt(jacobian.power(2).T @ weights)
-    lengths = np.sqrt(weights @ point.outputs**2) / np.where(columns > 0, columns, np.inf)
     lengths = np.minimum(lengths, model.upper - model.lower)
     far = np.flatnonzero(lengths > settings.FAR_TARGET * scale)[: settings.MOST_TRIED_VARIABLES]
     entries = np.flatnonzero(np.isin(read, far))

@@ -42,12 +42,12 @@ class LinearFit:
         Return None for a problem without squares, or one too large for dense matrices.
         """
         program, count = here.program, int(free.sum())
-        if program.squares is None or not 0 < count <= settings.MOST_DENSE:
+        if program.objective.squares is None or not 0 < count <= settings.MOST_DENSE:
             return None
-        rows = program.squares > 0
+        rows = program.objective.squares > 0
         if (rows.sum() + active.sum()) * len(free) > settings.MOST_DENSE_ENTRIES:
             return None
-        roots, picked = np.sqrt(program.squares[rows]), np.flatnonzero(rows)
+        roots, picked = np.sqrt(program.objective.squares[rows]), np.flatnonzero(rows)
         jacobian, errors = (
             rescaled(each.tocsr()[picked], roots, here.scale).toarray()
             for each in (here.point.derivatives(), here.point.errors())
@@ -84,7 +84,9 @@ class LinearFit:
         `rest` is B. It is used as it was before it was made convex, if the sum is convex.
         """
         here, program, moves = self.here, self.here.program, self.moves
-        others = (here.point.derivatives().T @ program.cost + program.linear_cost) * here.scale
+        others = (
+            here.point.derivatives().T @ program.objective.cost + program.objective.linear_cost
+        ) * here.scale
         slopes = 2 * (self.residuals + self.jacobian @ step) @ self.images + others @ moves
         curvatures = 2 * np.eye(len(slopes))
         for matrix in () if rest is None or not len(slopes) else (rest.unmodified, rest):

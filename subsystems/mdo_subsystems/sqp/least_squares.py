@@ -19,8 +19,8 @@ from mdo_subsystems.sqp.state import State
 
 def gauss_newton_matrix(here: Linearization) -> Sparse:
     """Return 2 J'W J, in scaled variables."""
-    assert here.program.squares is not None
-    roots = np.sqrt(2 * here.program.squares)
+    assert here.program.objective.squares is not None
+    roots = np.sqrt(2 * here.program.objective.squares)
     weighted = rescaled(here.point.derivatives().tocsr(), roots, here.scale)
     return weighted.T @ weighted
 
@@ -29,8 +29,10 @@ def other_curvature(state: State, data: SecantData, model: HessianModel) -> Hess
     """Return the rest of the Lagrangian's Hessian."""
     here, program = state.here, state.here.program
     if state.before is None or falls_quickly(state) or seems_linear(state):
-        data = replace(data, weights=program.cost + program.select.T @ state.multipliers)
-    others = (here.point.derivatives().T @ program.cost + program.linear_cost) * here.scale
+        data = replace(data, weights=program.objective.cost + program.select.T @ state.multipliers)
+    others = (
+        here.point.derivatives().T @ program.objective.cost + program.objective.linear_cost
+    ) * here.scale
     if len(data.secants) or others.any():
         return model(replace(data, gradient=others if others.any() else data.gradient))
     return replace(model(data), convex=diagonal(0 * others))
@@ -39,7 +41,9 @@ def other_curvature(state: State, data: SecantData, model: HessianModel) -> Hess
 def falls_quickly(state: State) -> bool:
     """Tell whether the last step has removed a good share of the sum."""
     here = state.here
-    now, before = (here.program.squared(e.point.outputs) for e in (here, state.before or here))
+    now, before = (
+        here.program.objective.squared(e.point.outputs) for e in (here, state.before or here)
+    )
     return now < settings.QUICK_FALL * before
 
 

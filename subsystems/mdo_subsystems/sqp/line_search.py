@@ -33,10 +33,10 @@ class Merit:
     def uncertainty(self, here: Linearization) -> float:
         """Return the change that noise and rounding alone can make."""
         program = self.program
-        weights = np.abs(program.cost_at(here.point)) + program.select.T @ self.penalty
-        linear = np.abs(program.linear_cost) @ np.abs(here.point.x)
+        weights = np.abs(program.objective.cost_at(here.point)) + program.select.T @ self.penalty
+        linear = np.abs(program.objective.linear_cost) @ np.abs(here.point.x)
         errors = value_errors(here.point)
-        return 2 * float(weights @ errors + program.squared(errors) + EPSILON * linear)
+        return 2 * float(weights @ errors + program.objective.remainder(errors) + EPSILON * linear)
 
     def predicted_decrease(self, here: Linearization, step: Floats) -> float:
         after = self.of(float(here.gradient @ step), here.excess_after(step))
@@ -161,13 +161,13 @@ def _second_order(direction: Direction, merit: Merit, trial: Point, worst: float
     remainder = values - here.constraints - here.normals @ direction.step
     promise = program.objective(trial) + direction.multipliers @ remainder
     qp = problem.qp
-    if program.squares is not None:
+    if program.objective.squares is not None:
         # The same for squared outputs, as in geodesic acceleration (Transtrum and Sethna, 2012).
         jacobian = here.point.derivatives()
         curved = trial.outputs - here.point.outputs - jacobian @ direction.step
         if direction.fit is not None and not remainder[direction.active[: len(values)] != 0].any():
             return _if_short(direction, direction.fit.removing(direction.fit.weighted(curved)))
-        push = 2 * jacobian.T @ (program.squares * curved)
+        push = 2 * jacobian.T @ (program.objective.squares * curved)
         qp = replace(qp, gradient=qp.gradient + push * here.scale / problem.objective_scale)
     elif not remainder.any() or promise >= worst:
         return None

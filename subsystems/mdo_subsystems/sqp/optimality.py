@@ -76,9 +76,10 @@ class ReferenceScales:
     def at(cls, start: Linearization) -> "ReferenceScales":
         variation = largest(start.gradient * start.scale)
         size = abs(start.objective)
-        if start.program.squares is not None:  # a perfect fit still varies
+        if start.program.objective.squares is not None:  # a perfect fit still varies
             size = max(
-                size, start.program.squared(row_norms(start.point.derivatives(), start.scale))
+                size,
+                start.program.objective.squared(row_norms(start.point.derivatives(), start.scale)),
             )
         objective = max(variation, settings.LEAST_REFERENCE * size) or 1.0
         rows = np.maximum(start.variations, start.excess)

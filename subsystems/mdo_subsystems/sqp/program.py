@@ -1,4 +1,4 @@
-"""A nonlinear program in a model's outputs u(x) and its variables x: linear, but for squares."""
+"""A nonlinear program in a model's outputs u(x) and its variables x, and its linearization."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,16 +11,16 @@ from mdo_subsystems.derivatives.errors import terms, value_errors
 from mdo_subsystems.mda.factors import Factors, SingularError
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.sqp import settings
+from mdo_subsystems.sqp.objective import Objective
 
 
 @dataclass(frozen=True)
 class Program:
-    """minimize    cost . u(x) + squares . u(x)^2 + linear_cost . x
+    """minimize    objective(u(x), x)
     subject to  row_lower <= select @ u(x) + linear @ x <= row_upper,  lower <= x <= upper
     """
 
-    cost: Floats
-    linear_cost: Floats
+    objective: Objective
     select: Sparse
     linear: Sparse
     row_lower: Floats
@@ -29,40 +29,10 @@ class Program:
     upper: Floats
     dependent: Indices  # the variables that equalities determine: the coupling variables
     is_state: Mask | None = None  # of those, if their equalities are the last rows
-    squares: Floats | None = None  # not negative
-
-    @property
-    def in_objective(self) -> Mask:
-        """Of the outputs."""
-        chosen: Mask = self.cost != 0
-        return chosen if self.squares is None else chosen | (self.squares != 0)
-
-    @property
-    def is_sum_of_squares(self) -> bool:
-        """Whether the objective has no other term."""
-        return self.squares is not None and not self.cost.any() and not self.linear_cost.any()
-
-    def squares_in(self, rows: Indices) -> Floats | None:
-        return None if self.squares is None or not self.squares[rows].any() else self.squares[rows]
-
-    def squared(self, values: Floats) -> float:
-        return 0.0 if self.squares is None else float((self.squares * values) @ values)
-
-    def cost_at(self, point: Point) -> Floats:
-        """Return the objective's derivative by each output."""
-        return self.cost if self.squares is None else self.cost + 2 * self.squares * point.outputs
-
-    def objective(self, point: Point) -> float:
-        linear = (self.cost * point.outputs).sum() + (self.linear_cost * point.x).sum()
-        return float(linear) + self.squared(point.outputs)
 
     def constraints(self, point: Point) -> Floats:
         values: Floats = self.select @ point.outputs + self.linear @ point.x
         return values
-
-    def gradient(self, point: Point) -> Floats:
-        gradient: Floats = point.derivatives().T @ self.cost_at(point) + self.linear_cost
-        return gradient
 
     def normals(self, point: Point) -> Sparse:
         return self.select @ point.derivatives() + self.linear
@@ -74,7 +44,7 @@ class Program:
 
     def weights(self, multipliers: Floats, point: Point) -> Floats:
         """Return each output's factor in the Lagrangian. An upper limit's multiplier is > 0."""
-        weights: Floats = self.cost_at(point) + self.select.T @ multipliers
+        weights: Floats = self.objective.cost_at(point) + self.select.T @ multipliers
         return weights
 
 
@@ -92,8 +62,9 @@ class Linearization:
 
     @classmethod
     def at(cls, program: Program, point: Point, scale: Floats) -> "Linearization":
-        first_order = program.gradient(point), program.constraints(point), program.normals(point)
-        return cls(program, point, scale, program.objective(point), *first_order)
+        objective = program.objective(point), program.objective.gradient(point)
+        rows = program.constraints(point), program.normals(point)
+        return cls(program, point, scale, *objective, *rows)
 
     @cached_property
     def excess(self) -> Floats:
@@ -104,7 +75,7 @@ class Linearization:
 
     def gradient_error(self, multipliers: Floats) -> Floats:
         """Bound the error of the Lagrangian's gradient. That of squares, 2 J'W r, has r's too."""
-        point, squares = self.point, self.program.squares
+        point, squares = self.point, self.program.objective.squares
         error: Floats = point.errors().T @ np.abs(self.weights(multipliers))
         if squares is not None:
             error += abs(point.derivatives()).T @ (2 * squares * value_errors(point))
@@ -195,8 +166,10 @@ class Linearization:
     def objective_terms(self) -> Floats:
         """The gradient's entries, if none of the objective's terms cancelled another."""
         program = self.program
-        sizes: Floats = abs(self.point.derivatives()).T @ np.abs(program.cost_at(self.point))
-        values: Floats = sizes + np.abs(program.linear_cost)
+        sizes: Floats = abs(self.point.derivatives()).T @ np.abs(
+            program.objective.cost_at(self.point)
+        )
+        values: Floats = sizes + np.abs(program.objective.linear_cost)
         return values
 
     def excess_after(self, step: Floats) -> Floats:
