@@ -1,7 +1,11 @@
-"""Constraint screening: a scenario that limits nothing gets values, but no derivatives.
+"""Constraint screening: a block that limits nothing gets values, but no derivatives.
 
-Its last Jacobian stays in the QP, with Broyden's updates. Once one of its limits is active there,
-it is differentiated, and the QP is solved again. So no multiplier rests on an old Jacobian.
+A block is a set of elements that repeats others for one case, such as a load case or a random draw.
+The blocks share the design, so the Jacobian is block-angular.
+
+An idle block's last Jacobian stays in the QP, with Broyden's updates. Once one of its limits is
+active there, it is differentiated, and the QP is solved again. So no multiplier rests on an old
+Jacobian.
 """
 
 from dataclasses import dataclass, replace
@@ -17,12 +21,15 @@ from mdo_subsystems.sqp.program import Program
 
 @dataclass(frozen=True)
 class Screening:
-    """Scenarios go by number. The last place of a table by scenario stands for none, as -1."""
+    """The block of each element, limit and row, by number. What belongs to no block has -1.
+
+    A table by block has one more place at its end, which that -1 picks.
+    """
 
     of_elements: Indices
-    of_limits: Indices  # the inequalities, and then the variables that one scenario alone reads
+    of_limits: Indices  # the inequalities, and then the variables that one block alone reads
     of_rows: Indices
-    always: Mask  # the scenarios that matter whatever is active
+    always: Mask  # the blocks that matter whatever is active
 
     @classmethod
     def of(cls, of_elements: Indices, program: Program, model: Model) -> "Screening":
@@ -34,7 +41,7 @@ class Screening:
         of_variables[read] = of_elements[readers]
         of_variables[read[of_variables[read] != of_elements[readers]]] = -1
         is_equality, is_free = program.row_lower == program.row_upper, program.upper > program.lower
-        # One with more equalities than variables of its own limits the shared design.
+        # A block with more equalities than variables of its own limits the shared design.
         equalities, own = (
             np.bincount(each % count, minlength=count)
             for each in (of_rows[is_equality], of_variables[is_free])
@@ -58,7 +65,8 @@ class Screening:
     ) -> Point | None:
         """Return the point with the derivatives that this step needs, if it lacks any.
 
-        After the `is_first` QP at a point, scenarios only wake, so that the QPs come to an end.
+        Blocks become idle only after the first QP at a point (`is_first`). After any later one they
+        can only wake, so that the QPs come to an end.
         """
         model, wanted = evaluator.model, self.always.copy()
         if direction is None:

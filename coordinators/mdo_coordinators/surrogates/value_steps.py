@@ -32,7 +32,7 @@ PHASE = "surrogate"
 def surrogate_steps(system: System, start: Point) -> SurrogateSteps | None:
     """Return steps on gradients if declared costs differ, or else on values if those are noisy.
 
-    QP steps need fewer calls once the curvature is known, where scenarios are screened, or on exact
+    QP steps need fewer calls once the curvature is known, where blocks are screened, or on exact
     outputs, whose forward differences are cheap and accurate.
     """
     if costly := Surrogates(system):

@@ -30,7 +30,7 @@ class Hints(NamedTuple):
     objective: Mask  # the outputs in it; in an analysis, all
     coupled_rows: Indices  # the outputs of which the last variables are copies
     is_state: Mask  # of those variables; for them, the output is a residual
-    originals: Mapping[int, int]  # of the elements that repeat another's code, as in scenarios
+    originals: Mapping[int, int]  # of the elements that repeat another's code, in another block
     squares: Floats | None  # the outputs' weights in a fit
 
 
