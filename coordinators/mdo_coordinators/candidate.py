@@ -36,9 +36,12 @@ class Candidate:
         self.gradient = self.gradient_at(self.point)
         self.error: Floats = here.gradient_error(self.multipliers) * self.scale
         self.floor = system.reference().floor
-        units = np.maximum(here.objective_terms * self.scale, self.floor)
-        self.unit = float(units.max(initial=self.floor))  # of gradients
-        self.strong: Floats = settings.STRONG * system.tolerance * units  # a limit's least push
+        by_variable = np.maximum(here.objective_terms * self.scale, self.floor)
+        # The most that a move of one scale does to the objective. Gradients are judged against it.
+        self.variation = float(by_variable.max(initial=self.floor))
+        self.strong: Floats = (
+            settings.STRONG * system.tolerance * by_variable
+        )  # a limit's least push
         self.noise = float(np.abs(self.weights) @ self.point.noise)
         self.uncertainty = Merit(self.program, np.abs(self.multipliers)).uncertainty(here)
         # The most by which a copy may miss its coupling, in the scale of that copy.

@@ -74,7 +74,8 @@ class Bundle:
             system.evaluator.model = replace(system.model, idle=frozenset())
             self.samples = [centre := system.evaluator.redo(self.centre, idle)]
             self.centre = centre
-        self.unit = self.stiffness = Candidate(system, start).unit  # u starts at a natural size
+        self.variation = Candidate(system, start).variation
+        self.stiffness = self.variation  # the proximal weight u
         self.length = settings.FIRST_BUNDLE_STEP  # of the last step
         self.by_element = selection(system.model.owner, len(system.model.elements)).T
         self.random = np.random.default_rng(0)
@@ -103,11 +104,11 @@ class Bundle:
             is_local = step.locality <= system.tolerance * self._size(here)
             is_stationary = residuals.unexplained <= STRONG * system.tolerance
             if is_local and is_stationary and residuals.infeasibility <= system.tolerance:
-                jumps = self._jumps(cuts, step, settings.STIFFEST * self.unit)
+                jumps = self._jumps(cuts, step, settings.STIFFEST * self.variation)
                 return Ending(
                     last,
                     True,
-                    np.flatnonzero(jumps > STRONG * system.tolerance * self.unit),
+                    np.flatnonzero(jumps > STRONG * system.tolerance * self.variation),
                 )
             is_progress = 0 < step.predicted < PROGRESS * least
             idle, least = (0, step.predicted) if is_progress else (idle + 1, least)
@@ -125,8 +126,8 @@ class Bundle:
     def _size(self, here: Candidate) -> float:
         """Return the objective's size, as far as the variables account for it."""
         return min(
-            max(abs(here.here.objective), here.floor, settings.LEAST_BUNDLE_SIZE * self.unit),
-            self.unit,
+            max(abs(here.here.objective), here.floor, settings.LEAST_BUNDLE_SIZE * self.variation),
+            self.variation,
         )
 
     def _measured(self) -> Measured:
@@ -144,8 +145,8 @@ class Bundle:
         jacobians = sparse.vstack([each.derivatives() for each in samples], format="csr")
         normals = sparse.kron(diagonal(np.ones(len(samples))), weighted, format="csr") @ jacobians
         normals -= (weighted @ point.derivatives())[np.tile(np.arange(count), len(samples))]
-        squares = settings.LOCALITY * self._size(here) * np.ravel(distances) ** 2
-        localities = np.maximum(np.abs(np.ravel(errors)), squares)
+        by_distance = settings.LOCALITY * self._size(here) * np.ravel(distances) ** 2
+        localities = np.maximum(np.abs(np.ravel(errors)), by_distance)
         return _Cuts(normals @ diagonal(here.scale), localities, np.ravel(distances))
 
     def _step(self, here: Candidate, cuts: _Cuts) -> _BundleStep | None:
@@ -157,16 +158,18 @@ class Bundle:
         problem = ScaledQP.build(here.here, Hessian(diagonal(metric)), radius)
         qp, factor, free = (
             problem.qp,
-            problem.objective_scale / self.unit,
+            problem.objective_scale / self.variation,
             np.full(elements, np.inf),
         )
         heights = selection(np.tile(np.arange(elements), len(self.samples)), elements)
         qp = QP(
             qp.hessian.times(length * factor).padded(elements),
             np.append(qp.gradient * factor, np.ones(elements)),
-            sparse.block_array([[qp.normals, None], [cuts.normals / self.unit, -heights]]).tocsr(),
+            sparse.block_array(
+                [[qp.normals, None], [cuts.normals / self.variation, -heights]]
+            ).tocsr(),
             np.append(qp.row_lower / length, np.full(len(cuts.localities), -np.inf)),
-            np.append(qp.row_upper, cuts.localities / self.unit) / length,
+            np.append(qp.row_upper, cuts.localities / self.variation) / length,
             np.append(qp.lower / length, -free),
             np.append(qp.upper / length, free),
         )
@@ -178,8 +181,8 @@ class Bundle:
             return None
         shares /= shares.sum(axis=0)
         move, height = length * solution.step[:count], length * solution.step[count:].sum()
-        predicted = -float(here.gradient @ move + self.unit * height)
-        multipliers = duals * self.unit / problem.row_scale
+        predicted = -float(here.gradient @ move + self.variation * height)
+        multipliers = duals * self.variation / problem.row_scale
         return _BundleStep(
             move, multipliers, shares, float(shares.ravel() @ cuts.localities), predicted
         )

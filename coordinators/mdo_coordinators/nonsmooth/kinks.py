@@ -22,7 +22,7 @@ def suspected(candidate: Candidate, other: Point) -> float | None:
     size = STRONG * candidate.system.tolerance if first < 0 < last else settings.LEAST_JUMP
     error = CLEAR * (candidate.uncertainty + candidate.error @ np.abs(move))
     jump = float(last - first)
-    if is_noisy(other, candidate.weights) or not jump > size * candidate.unit * largest(move):
+    if is_noisy(other, candidate.weights) or not jump > size * candidate.variation * largest(move):
         return None
     share = float(last - candidate.rise(other)) / jump
     is_clear = abs(share - 0.5) >= settings.OFF_CENTRE and jump * share * (1 - share) > error
@@ -57,7 +57,7 @@ def lies_at(candidate: Candidate) -> bool:
     for factor in (1, 2, 4):
         sides = [candidate.visit(sign * factor * move) for sign in (1, -1)]
         sums.append(sum(candidate.rise(each) if each else np.nan for each in sides) / factor)
-        is_clear = sums[0] > settings.LEAST_JUMP * candidate.unit * settings.KINK_TEST
+        is_clear = sums[0] > settings.LEAST_JUMP * candidate.variation * settings.KINK_TEST
         if not (is_clear and abs(sums[-1] / sums[0] - 1) < settings.SHARP):
             return False
     return True

@@ -36,7 +36,7 @@ def known_optimum(system: System, is_noisy: bool) -> Candidate:
         point = refined
     candidate = Candidate(system, measure(here, multipliers, None, system.reference()))
     slope = (np.abs(candidate.gradient) - candidate.error)[~candidate.held].max(initial=0)
-    is_level = slope <= LARGEST_ERROR * max(candidate.unit, sizes.objective)
+    is_level = slope <= LARGEST_ERROR * max(candidate.variation, sizes.objective)
     if candidate.residuals.infeasibility > LARGEST_ERROR or not is_level:
         raise ProblemError(
             "the result is no smooth optimum of this problem; "

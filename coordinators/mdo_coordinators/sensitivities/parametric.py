@@ -62,8 +62,12 @@ class Parametric:
         self.tangents = Tangents(optimum)
         # The functions that are sampled are the Lagrangian, and then the active limits.
         errors = optimum.program.select @ value_errors(optimum.point)
-        self.units = np.append(optimum.unit, optimum.linearized.row_scale[optimum.binding])
-        self.noise = np.append(optimum.uncertainty, 2 * errors[optimum.binding]) / self.units
+        self.function_scales = np.append(
+            optimum.variation, optimum.linearized.row_scale[optimum.binding]
+        )
+        self.noise = (
+            np.append(optimum.uncertainty, 2 * errors[optimum.binding]) / self.function_scales
+        )
         # For second differences, this step balances noise against truncation.
         self.first = min(
             2 * max(largest(self.noise), EPSILON) ** (1 / 4), LONGEST_SECOND_DIFFERENCE
@@ -102,7 +106,9 @@ class Parametric:
         longest = np.abs(np.nan_to_num(design.values)).max(axis=0) + self.first**2
         variables = self._established("the design's", design, longest, is_open | is_one_sided)
         return OptimumDerivatives(
-            rates[0] * here.unit / steps, variables * here.scale[:, None] / steps, self.warnings
+            rates[0] * here.variation / steps,
+            variables * here.scale[:, None] / steps,
+            self.warnings,
         )
 
     def _changes(self, move: Floats) -> Along:
@@ -112,7 +118,7 @@ class Parametric:
         def changes(length: float) -> Plan[Floats]:
             point = yield from here.after(length * move)
             rows = (program.constraints(point) - here.here.constraints)[here.binding]
-            values: Floats = np.append(here.rise(point), rows) / self.units
+            values: Floats = np.append(here.rise(point), rows) / self.function_scales
             return values
 
         return changes
@@ -241,7 +247,7 @@ class Parametric:
                 )
             is_one_sided[index] = (near & is_touched).any()
         forces = np.abs(np.append(here.multipliers * here.here.variations, here.gradient))
-        weak = active & (lower < upper) & (forces < settings.NEARLY_ACTIVE**2 * here.unit)
+        weak = active & (lower < upper) & (forces < settings.NEARLY_ACTIVE**2 * here.variation)
         if weak.any():
             self.warnings.append(
                 f"the active set is about to change: {listed(list(labels[weak]))} hardly holds"

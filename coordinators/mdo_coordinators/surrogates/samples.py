@@ -62,8 +62,8 @@ class Observations:
         distances = np.linalg.norm(places, axis=1)
         near = np.argsort(distances, kind="stable")[: observations_used(len(local.x))]
         is_value: Mask = axes.sum(axis=1, keepdims=True) == 0
-        units = np.where(is_value, 1, axes @ local.scale[:, None])
-        seen, errors = (seen - is_value * local.outputs) * units, errors * units
+        factors = np.where(is_value, 1, axes @ local.scale[:, None])
+        seen, errors = (seen - is_value * local.outputs) * factors, errors * factors
         sites = Sites(places[near], axes[near])
         extent = distances[near].max() if is_value[near].sum() > 1 else radius
         data = local.outputs, self.depends, sites, seen[near].T, errors[near].T

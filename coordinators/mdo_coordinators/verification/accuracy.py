@@ -13,7 +13,7 @@ from mdo_subsystems.settings import LARGEST_ERROR
 
 
 def objective_size(candidate: Candidate) -> float:
-    return max(abs(candidate.here.objective), candidate.unit)
+    return max(abs(candidate.here.objective), candidate.variation)
 
 
 def is_small(candidate: Candidate, hessian: ReducedHessian, share: float) -> bool:
@@ -26,7 +26,7 @@ def accuracy_of(candidate: Candidate, hessian: ReducedHessian) -> float:
     here, stiffness = candidate.here, largest(hessian.curvatures)
     rows = np.maximum(candidate.linearized.row_scale, np.abs(here.constraints))
     return max(
-        largest(hessian.gradient(candidate)) / max(candidate.unit, stiffness),
+        largest(hessian.gradient(candidate)) / max(candidate.variation, stiffness),
         hessian.gain(candidate)
         / max(objective_size(candidate), settings.STIFFNESS_SHARE * stiffness),
         largest(here.worst_excess / rows),
@@ -50,5 +50,5 @@ def against_values(candidate: Candidate, gain: float) -> float:
 def rounded_up(value: float, digits: int) -> float:
     if not 0 < value < np.inf:
         return value
-    unit = 10.0 ** (floor(log10(value)) + 1 - digits)
-    return float(f"{ceil(round(value / unit, 6)) * unit:.{digits}g}")
+    place = 10.0 ** (floor(log10(value)) + 1 - digits)
+    return float(f"{ceil(round(value / place, 6)) * place:.{digits}g}")

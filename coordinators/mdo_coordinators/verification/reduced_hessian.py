@@ -42,7 +42,7 @@ class ReducedHessian:
         Their step is 2 (noise / variation)^(1/4), which balances noise against truncation.
         """
         basis = self.directions if self.complete else self.directions[:, :1]
-        size = max(candidate.unit, abs(candidate.here.objective), candidate.uncertainty)
+        size = max(candidate.variation, abs(candidate.here.objective), candidate.uncertainty)
         model = candidate.system.model
         rounded = model.near(candidate.point, model.differenced)
         resolution = max((largest(each.resolution / each.scale) for each in rounded), default=0.0)

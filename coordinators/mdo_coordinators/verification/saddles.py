@@ -21,7 +21,7 @@ from mdo_subsystems.sqp.settings import SHORTEST_LOCAL_MOVE
 
 def find_downhill(candidate: Candidate) -> Point | None:
     """Return a point with a lower Lagrangian."""
-    above_noise = np.sqrt(STRONG * candidate.noise / candidate.unit)
+    above_noise = np.sqrt(STRONG * candidate.noise / candidate.variation)
     length = float(np.clip(above_noise, settings.PROBE, settings.LONGEST_PROBE))
     suspect = negative_curvature(candidate, length)
     # A downward curvature shows on either side, so the first that answers decides.

@@ -150,9 +150,9 @@ def _residue(positions: Floats, changes: Floats) -> tuple[Floats, Floats]:
     for degree in range(settings.DEGREE, max(len(positions) - 2, settings.DEGREE + 1)):
         basis = np.vander(positions, degree + 1, increasing=True)
         coefficients = np.linalg.lstsq(basis, changes, rcond=None)[0]
-        squares = ((changes - basis @ coefficients) ** 2).sum(axis=0)
+        misfit = ((changes - basis @ coefficients) ** 2).sum(axis=0)
         # Twice the deviation bounds a rounding error, which is uniform.
-        fits.append((2 * np.sqrt(squares / (len(positions) - degree - 1)), coefficients))
+        fits.append((2 * np.sqrt(misfit / (len(positions) - degree - 1)), coefficients))
     noise = cubic = fits[0][0]
     for smaller, _ in fits[1:]:
         # The margin of 3 is for so few degrees of freedom.

@@ -84,11 +84,11 @@ def _level(
     """Return the weights, each output's under its likeliest length, and what they leave."""
     is_value, fits, misfits, residuals = ~sites.axes.any(axis=1), {}, [], []
     for length in (extent * each for each in settings.CORRELATION_LENGTHS):
-        units, placed = np.where(is_value, 1, length), sites.over(length)
+        factors, placed = np.where(is_value, 1, length), sites.over(length)
         matrix = _covariance(placed, placed, depends)
-        fits[length], misfit = _kriged(matrix, seen * units, errors * units)
+        fits[length], misfit = _kriged(matrix, seen * factors, errors * factors)
         misfits.append(misfit - 2 * np.log(length) * (depends @ sites.axes.T).sum(axis=1))
-        residuals.append(seen - (matrix @ fits[length][..., None])[..., 0] / units)
+        residuals.append(seen - (matrix @ fits[length][..., None])[..., 0] / factors)
     best = np.argmin(misfits, axis=0)
     weights = {k: w * (best == i)[:, None] for i, (k, w) in enumerate(fits.items()) if i in best}
     return weights, np.array(residuals)[best, np.arange(len(best))]

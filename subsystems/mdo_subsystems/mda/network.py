@@ -128,8 +128,8 @@ class Network:
             return np.empty(0)
         starts = np.flatnonzero(np.diff(block, prepend=-1))
         widths = np.diff(starts, append=len(block))
-        squares = np.add.reduceat(np.atleast_2d(vectors) ** 2, starts, axis=1).max(axis=0)
-        return np.repeat(np.sqrt(squares / widths), widths)
+        totals = np.add.reduceat(np.atleast_2d(vectors) ** 2, starts, axis=1).max(axis=0)
+        return np.repeat(np.sqrt(totals / widths), widths)
 
     def partials(self, members: Sequence[int], blocks: Sequence[Entries]) -> Sparse:
         """Put members' matrices together: from the vector's entries to all members' outputs."""

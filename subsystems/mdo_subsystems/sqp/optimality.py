@@ -69,7 +69,7 @@ class ReferenceScales:
 
     @property
     def floor(self) -> float:
-        """The least unit of the objective: the user's own, unless the objective is smaller."""
+        """The least size of the objective: 1 in the user's unit, unless the objective is smaller."""
         return min(1.0, self.objective)
 
     @classmethod
@@ -97,7 +97,7 @@ def measure(
     """Return the relative residuals of  grad f + A'm = 0,  of the limits, and of  m . gaps = 0.
 
     Each entry of the gradient is set against the largest of: the terms that cancel in it, what a
-    move of 1% does to it since the iterate `before`, and the objective's least unit.
+    move of 1% does to it since the iterate `before`, and the objective's least size.
     """
     program, point, scale, count = here.program, here.point, here.scale, len(here.scale)
     limit = np.where(multipliers > 0, program.row_upper, program.row_lower)
@@ -105,43 +105,47 @@ def measure(
     rows, columns, normals = Entries.of(here.normals)
     forces, terms = signed[rows] * normals, here.objective_terms
     residual = here.gradient + sum_by(columns, forces, count)
-    unit = _stationarity_unit(terms, sum_by(columns, np.abs(forces), count), scale, reference.floor)
+    yardstick = _stationarity_yardstick(
+        terms, sum_by(columns, np.abs(forces), count), scale, reference.floor
+    )
     if before is not None:
         change = residual - before.gradient - before.normals.T @ signed
-        unit = np.maximum(unit, _curvature_unit(change, point.x, before.point.x, scale))
+        yardstick = np.maximum(
+            yardstick, _curvature_yardstick(change, point.x, before.point.x, scale)
+        )
 
     # A residual that pushes against a bound is that bound's multiplier.
     distance = np.where(residual > 0, point.x - program.lower, program.upper - point.x)
     room = np.where(distance <= settings.ON_BOUND * scale, distance / scale, np.inf)
     error = here.gradient_error(signed)
-    stationarity = np.minimum(np.abs(residual) / unit, room)
-    unexplained = np.minimum(np.maximum(np.abs(residual) - error, 0) / unit, room)
+    stationarity = np.minimum(np.abs(residual) / yardstick, room)
+    unexplained = np.minimum(np.maximum(np.abs(residual) - error, 0) / yardstick, room)
     is_held = ((room == 0) & (np.abs(residual) > error)) | (program.upper == program.lower)
 
     variations = here.variations
-    noise, row_unit = _row_sizes(here, reference)
+    noise, row_yardstick = _row_sizes(here, reference)
     excess = np.maximum(here.excess - noise, 0)
     slack = np.maximum(np.abs(limit - here.constraints) - noise - here.excess, 0)
-    reliance = largest_by(rows, forces / unit[columns], len(signed))
+    reliance = largest_by(rows, forces / yardstick[columns], len(signed))
     # Under large multipliers, even a small violation, or rounding, shows in the objective.
-    objective_unit = max(largest(terms * scale), reference.floor)
+    objective_yardstick = max(largest(terms * scale), reference.floor)
     worth = float(np.abs(signed) @ (excess + EPSILON * variations))
     # What reaching the limits would gain is judged without the scales, which an origin can inflate.
     rounding = ROUNDING * here.row_terms
     gain = np.abs(signed) @ np.where(signed != 0, np.maximum(slack - rounding, 0), 0)
     gain += np.abs(residual) @ np.where(stationarity == room, distance, 0)
-    gain_unit = min(objective_unit, abs(here.objective - reference.first_objective))
+    gain_yardstick = min(objective_yardstick, abs(here.objective - reference.first_objective))
     complementarity = max(
-        largest(np.minimum(reliance, slack / np.maximum(variations, row_unit))),
-        worth / max(abs(here.objective), objective_unit),
-        min(float(gain) / max(abs(here.objective), gain_unit, TINY), 1.0),
+        largest(np.minimum(reliance, slack / np.maximum(variations, row_yardstick))),
+        worth / max(abs(here.objective), objective_yardstick),
+        min(float(gain) / max(abs(here.objective), gain_yardstick, TINY), 1.0),
     )
     residuals = Residuals(
         violation=largest(here.as_moves(here.excess)),
         infeasibility=largest(relative_violations(here, reference)),
         optimality=max(largest(stationarity), complementarity),
         unexplained=max(largest(unexplained), complementarity),
-        gradient_error=largest(np.where(is_held, 0, error / unit)),
+        gradient_error=largest(np.where(is_held, 0, error / yardstick)),
     )
     return Measured(here, multipliers, residuals)
 
@@ -151,10 +155,10 @@ def relative_violations(here: Linearization, reference: ReferenceScales) -> Floa
 
     A point is feasible if none of them exceeds the tolerance.
     """
-    noise, unit = _row_sizes(here, reference)
-    violations: Floats = np.maximum(here.excess - noise, 0) / unit
+    noise, yardstick = _row_sizes(here, reference)
+    violations: Floats = np.maximum(here.excess - noise, 0) / yardstick
     has_states = here.program.is_state is not None
-    return _with_states(here, violations, noise, unit) if has_states else violations
+    return _with_states(here, violations, noise, yardstick) if has_states else violations
 
 
 def _row_sizes(here: Linearization, reference: ReferenceScales) -> tuple[Floats, Floats]:
@@ -171,12 +175,14 @@ def _row_sizes(here: Linearization, reference: ReferenceScales) -> tuple[Floats,
     size = np.maximum(reference.rows, limits)
     noise = np.minimum(2 * (here.program.select @ here.point.noise), np.maximum(size, 1))
     own = np.where(limits > 0, np.minimum(variations, here.row_terms), variations)
-    unit = np.clip(np.maximum(own, limits), TINY, 1.0)
+    yardstick = np.clip(np.maximum(own, limits), TINY, 1.0)
     rounding = settings.ROUNDING_SHARE * np.minimum(variations, here.row_terms)
-    return noise, np.maximum(unit, np.minimum(rounding, size))
+    return noise, np.maximum(yardstick, np.minimum(rounding, size))
 
 
-def _with_states(here: Linearization, violations: Floats, noise: Floats, unit: Floats) -> Floats:
+def _with_states(
+    here: Linearization, violations: Floats, noise: Floats, yardstick: Floats
+) -> Floats:
     """Judge the states' residuals by the Newton step that they ask for.
 
     That step must be small against the states' sizes, and must not take any other row beyond its
@@ -189,18 +195,18 @@ def _with_states(here: Linearization, violations: Floats, noise: Floats, unit: F
     beyond = np.maximum(here.excess - errors, 0)
     sizes = np.clip(here.dependent_sizes, settings.ROUNDING_SHARE * scale, scale)
     own = np.where(is_state, here.as_moves(beyond)[count:] / sizes, violations[count:])
-    after = np.maximum(here.excess_after(here.state_step(beyond)) - noise, 0) / unit
+    after = np.maximum(here.excess_after(here.state_step(beyond)) - noise, 0) / yardstick
     return np.append(np.maximum(violations, after)[:count], own)
 
 
-def _stationarity_unit(terms: Floats, forces: Floats, scale: Floats, floor: float) -> Floats:
+def _stationarity_yardstick(terms: Floats, forces: Floats, scale: Floats, floor: float) -> Floats:
     # Multipliers that grow without limit must not loosen the test with them.
     forces = np.minimum(forces, largest(terms * scale) / scale + settings.ROUNDING_SHARE * forces)
     values: Floats = np.maximum(np.maximum(terms, forces), floor / np.maximum(scale, 1.0))
     return values
 
 
-def _curvature_unit(change: Floats, x: Floats, earlier: Floats, scale: Floats) -> Floats:
+def _curvature_yardstick(change: Floats, x: Floats, earlier: Floats, scale: Floats) -> Floats:
     """Return what a move of 1% does to the gradient: a stiff variable cannot do better."""
     length = largest((x - earlier) / np.minimum(scale, np.maximum(np.abs(x), 1)))
     # A long step says nothing about the curvature here, and a very short one may cross a kink.

@@ -68,23 +68,23 @@ def _step(state: State, sizes: Floats, nearest: Floats, curvature: Hessian) -> R
     """`nearest` holds each row's value, or the limit that it is beyond."""
     here, program, scale = state.here, state.here.program, state.here.scale
     violations = (here.constraints - nearest) / sizes
-    count, rows, unit = len(scale), len(sizes), largest(violations)
+    count, rows, worst = len(scale), len(sizes), largest(violations)
     box = ScaledQP.build(here, curvature, state.radius).qp
     padded, normals = curvature.padded(rows), rescaled(here.normals, 1 / sizes, scale)
     gradient, size = normals.T @ violations, np.linalg.norm(violations)
     descent = -gradient / size**2
     room = np.where(descent > 0, program.upper - here.point.x, here.point.x - program.lower) / scale
     rate = np.abs(descent) @ np.minimum(room, 1)
-    steepest = largest(gradient) * min(unit, 1) / (settings.FREEDOM * state.radius)
-    least = max(steepest, settings.LEAST_CURVATURE * min(unit, 1))
+    steepest = largest(gradient) * min(worst, 1) / (settings.FREEDOM * state.radius)
+    least = max(steepest, settings.LEAST_CURVATURE * min(worst, 1))
     damping = diagonal(np.append(np.full(count, least), np.ones(rows)))
     # The objective only bends a step that lowers the violation. By itself it is no reason for one.
     objective = here.gradient * scale * (rate > settings.STATIONARY)
-    lean = settings.LEAN * min(unit, state.radius, 1) * objective / (largest(objective) or 1)
+    lean = settings.LEAN * min(worst, state.radius, 1) * objective / (largest(objective) or 1)
     # The slack s is the present violation plus a change, so that the QP starts out feasible.
     qp = QP(
-        Hessian(padded.convex + damping, padded.low_rank).times(1 / unit),
-        np.append(least * lean, violations) / unit,
+        Hessian(padded.convex + damping, padded.low_rank).times(1 / worst),
+        np.append(least * lean, violations) / worst,
         sparse.hstack([normals, diagonal(-np.ones(rows))], format="csr"),
         (program.row_lower - nearest) / sizes,
         (program.row_upper - nearest) / sizes,

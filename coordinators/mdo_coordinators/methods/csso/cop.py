@@ -64,11 +64,11 @@ def coordinate(outlook: Outlook, tracked: Mask, cuts: Sequence[Cut], radius: flo
     count, subspaces = len(outlook.gradient), outlook.influence.shape[1]
     rows = np.flatnonzero(tracked)
     p, k = np.nonzero(outlook.influence[rows])
-    unit = outlook.objective_size
+    size = outlook.objective_size
     equal = outlook.equal[rows]
     eye = sparse.eye_array
     pair_normals = outlook.normals[rows[p]] * (outlook.owner == k[:, None])
-    gradients = Entries(outlook.owner, np.arange(count), outlook.gradient / unit)
+    gradients = Entries(outlook.owner, np.arange(count), outlook.gradient / size)
     slopes = [-cut.multipliers[rows[p]] * (k == cut.subspace) for cut in cuts]
     cut_normals = np.reshape(slopes, (len(cuts), len(p)))
     cut_owners = selection(np.array([cut.subspace for cut in cuts], np.intp), subspaces)
@@ -77,10 +77,10 @@ def coordinate(outlook: Outlook, tracked: Mask, cuts: Sequence[Cut], radius: flo
         [None, selection(p, len(rows)).T, None, elastic],
         [sparse.csr_array(pair_normals), -eye(len(p)), None, None],
         [gradients.matrix((subspaces, count)), None, -eye(subspaces), None],
-        [None, sparse.csr_array(cut_normals / unit), -cut_owners, None],
+        [None, sparse.csr_array(cut_normals / size), -cut_owners, None],
     ]
     no_share = np.zeros(len(tracked))
-    intercepts = np.array([-cut.at(no_share) / unit for cut in cuts])
+    intercepts = np.array([-cut.at(no_share) / size for cut in cuts])
     limits = [-outlook.values[rows], np.zeros(len(p) + subspaces), intercepts]
     free, slacks = np.full(len(p) + subspaces, np.inf), elastic.shape[1]
     found = solve_lp(
@@ -100,8 +100,8 @@ def coordinate(outlook: Outlook, tracked: Mask, cuts: Sequence[Cut], radius: flo
     spare = np.maximum(-outlook.values - shares.sum(axis=1), 0) * ~outlook.equal
     shares += spare[:, None] * by_influence(outlook.influence)
     duals, multipliers = np.abs(found[1][: len(rows)]), np.zeros(len(tracked))
-    multipliers[rows] = duals * unit * (duals < ELASTIC_PENALTY / 10)
-    return Plan(shares, unit * float(theta.sum()), float(left.sum()), multipliers)
+    multipliers[rows] = duals * size * (duals < ELASTIC_PENALTY / 10)
+    return Plan(shares, size * float(theta.sum()), float(left.sum()), multipliers)
 
 
 def by_influence(influence: Floats) -> Floats:

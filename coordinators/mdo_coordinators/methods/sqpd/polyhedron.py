@@ -40,8 +40,10 @@ class Polyhedron:
 
     def lowest(self, cost: Floats, basis: Any = None) -> Generator | None:
         """Return the point that minimizes cost . d, or a descending ray, or None if it is empty."""
-        highs, self.unit = self.highs, largest(cost) or 1.0
-        highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost / self.unit)
+        highs, self.cost_scale = self.highs, largest(cost) or 1.0
+        highs.changeColsCost(
+            len(cost), np.arange(len(cost), dtype=np.int32), cost / self.cost_scale
+        )
         if basis is not None:
             highs.setBasis(basis)
         status = run(highs, self.qp)
@@ -69,7 +71,7 @@ class Polyhedron:
     def duals(self) -> Floats:
         """Return the last LP's multipliers, of the rows and then the bounds."""
         solution = self.highs.getSolution()
-        duals: Floats = -self.unit * np.append(solution.row_dual, solution.col_dual)
+        duals: Floats = -self.cost_scale * np.append(solution.row_dual, solution.col_dual)
         return duals
 
     def _axis(self, cost: Floats) -> Floats:

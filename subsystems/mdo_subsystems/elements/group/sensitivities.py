@@ -78,7 +78,11 @@ class SensitivityEquations:
 
         An error in a field is taken to move a result as far as any direction of length 1 did.
         """
-        scale, wanted, units = np.where(self.scale > 0, self.scale, 1), self.wanted, self.seeds.data
+        scale, wanted, seed_sizes = (
+            np.where(self.scale > 0, self.scale, 1),
+            self.wanted,
+            self.seeds.data,
+        )
         gain, error = np.zeros(len(scale)), np.zeros((len(self.left), len(wanted)))
         for each in self.maps:
             np.add.at(gain, each.put, np.linalg.norm(each.images, axis=0))
@@ -86,12 +90,15 @@ class SensitivityEquations:
             error += np.abs(each.weights) @ errors
         gain = self.amplification * gain[wanted]
         tables = self.solution[:, wanted], error + np.outer(self.left, gain)
-        found = (Entries.of(t / units[:, None] if self.is_adjoint else t.T / units) for t in tables)
+        found = (
+            Entries.of(t / seed_sizes[:, None] if self.is_adjoint else t.T / seed_sizes)
+            for t in tables
+        )
         jacobian, bounds = (each._replace(columns=self.free[each.columns]) for each in found)
         if self.is_adjoint:
             return jacobian, bounds, 0.0, None
         tangents = np.zeros((len(self.local.x), len(scale)))
-        tangents[self.free] = self.solution / units[:, None]
+        tangents[self.free] = self.solution / seed_sizes[:, None]
         return jacobian, bounds, gain * np.linalg.norm((noise / scale)[self._fields()]), tangents
 
     def _links(self, count: int) -> list[tuple[int, int]]:
@@ -155,8 +162,8 @@ class SensitivityEquations:
         total = np.zeros((len(self.left), names[-1] + 1))
         for each in self.maps:
             if len(each.basis) and not each.multiplier.is_exact:
-                squares = (each.errors / scale[each.put]) ** 2
-                total += each.weights**2 @ _scattered(squares, names[each.put], total.shape[1])
+                variances = (each.errors / scale[each.put]) ** 2
+                total += each.weights**2 @ _scattered(variances, names[each.put], total.shape[1])
         return np.sqrt(total)
 
     def _extend(self, member: LazyMap, new: Floats) -> Plan[None]:
