@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -96,18 +96,18 @@ class System:
 
 @dataclass(frozen=True)
 class Method(ABC):
-    """Frozen settings that know how to iterate."""
+    """Frozen settings that know how to iterate.
+
+    Users see the subclasses. So what only verification calls has a leading underscore.
+    """
 
     name: ClassVar[str]
 
-    def options(self) -> dict[str, Any]:
-        return asdict(self)
-
-    def allows_global_steps(self) -> bool:
+    def _allows_global_steps(self) -> bool:
         """Tell whether steps over all variables may take over from it, as at a kink."""
         return True
 
-    def prepared(self, system: System) -> System:
+    def _prepared(self, system: System) -> System:
         """Return the system with whatever every step of the run must keep to."""
         return system
 

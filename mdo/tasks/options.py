@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -128,7 +128,7 @@ class Options:
         self, wiring: Wiring, description: Description, ledger: Ledger, **more: Any
     ) -> AbstractContextManager[Writer]:
         assert self.record is not None
-        method = {"method": self.resolved.name, "options": self.resolved.options()}
+        method = {"method": self.resolved.name, "options": asdict(self.resolved)}
         settings = {
             **method,
             "tolerance": self.tolerance,

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import mdo
+from mdo_subsystems.external.reader import read_value
 from tests.support import ROOT, scalar_problem
 
 RULE = "-" * 60 + "\n"
@@ -110,7 +111,7 @@ RECIPES = re.findall(
 def read(tmp_path):
     def reading(reader, content):
         (tmp_path / reader.file).write_text(content, "utf-8")
-        return np.asarray(reader.read(tmp_path)).tolist()
+        return np.asarray(read_value(reader, tmp_path)[0]).tolist()
 
     return reading
 
@@ -314,7 +315,7 @@ def test_the_real_ngspice_over_several_pages(tmp_path):
     subprocess.run(
         ["ngspice", "-b", "rc.cir", "-o", "out"], cwd=tmp_path, check=True, capture_output=True
     )
-    time, volts = (mdo.Column("out", name).read(tmp_path) for name in ("time", "v(out)"))
+    time, volts = (read_value(mdo.Column("out", name), tmp_path)[0] for name in ("time", "v(out)"))
     assert len(time) > 150 and volts == pytest.approx(1 - np.exp(-time / 1e-3), abs=1e-3)
 
 
@@ -330,7 +331,12 @@ end
 """
     (tmp_path / "a.f90").write_text(source)
     subprocess.run("gfortran a.f90 && ./a.out > out", shell=True, cwd=tmp_path, check=True)
-    assert mdo.Field("out", "STRESS", shape=4).read(tmp_path).tolist() == [1.5, 1.5, 1.5, -2]
-    assert mdo.Field("out", "TINY").read(tmp_path) == 1.25e-120
+    assert read_value(mdo.Field("out", "STRESS", shape=4), tmp_path)[0].tolist() == [
+        1.5,
+        1.5,
+        1.5,
+        -2,
+    ]
+    assert read_value(mdo.Field("out", "TINY"), tmp_path)[0] == 1.25e-120
     with pytest.raises(mdo.EvaluationError, match="not a number"):
-        mdo.Field("out", "WIDE").read(tmp_path)
+        read_value(mdo.Field("out", "WIDE"), tmp_path)[0]

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import mdo
+from mdo_subsystems.external.reader import read_value
 from mdo_subsystems.external.text import holds
 
 FIELD, COLUMN = mdo.Field("out", after="MASS"), mdo.Column("out", "stress")
@@ -12,7 +13,7 @@ TABLE = "node stress\n1 1.5\n2 -2.5\n"
 def read(tmp_path):
     def reading(reader, content):
         (tmp_path / "out").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return reader.read(tmp_path)
+        return read_value(reader, tmp_path)[0]
 
     return reading
 

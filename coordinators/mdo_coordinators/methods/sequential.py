@@ -29,7 +29,7 @@ class Sequential(Method):
     def __post_init__(self) -> None:
         require_choice("order", self.order, ("jacobi", "gauss-seidel"))
 
-    def allows_global_steps(self) -> bool:
+    def _allows_global_steps(self) -> bool:
         return False
 
     def iterate(self, system: System, start: Point) -> Iterates:

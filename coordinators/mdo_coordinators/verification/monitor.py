@@ -104,7 +104,7 @@ class Monitor:
     def _has_crossed_a_kink(self, last: Measured) -> bool:
         """After a false alarm, only a much shorter step is worth a call."""
         points = self.system.history.points
-        if len(points) < 2 or not self.method.allows_global_steps():
+        if len(points) < 2 or not self.method._allows_global_steps():
             return False
         length = largest((points[-2].x - last.here.point.x) / last.here.scale)
         if not 0 < length <= self.kink_step:

@@ -48,7 +48,11 @@ from mdo_subsystems.status import Status, Stop
 
 class Verifier:
     def __init__(self, method: Method, system: System) -> None:
-        self.method, self.system, self.evaluator = method, method.prepared(system), system.evaluator
+        self.method, self.system, self.evaluator = (
+            method,
+            method._prepared(system),
+            system.evaluator,
+        )
         self.scales, self.escapes = ScaleChecks(system), Escapes(self.system)
         self.monitor = Monitor(method, self.system, self.scales)
         self.tested_at = np.inf  # the objective where a kink was last looked for
@@ -120,7 +124,7 @@ class Verifier:
 
     def _rests_on_a_kink(self, last: Measured) -> bool:
         """Each test needs a lower objective than the last, so none is repeated."""
-        is_open = self.method.allows_global_steps() and last.here.objective < self.tested_at
+        is_open = self.method._allows_global_steps() and last.here.objective < self.tested_at
         if last.residuals.met(self.system.tolerance) or not is_open:
             return False
         candidate = Candidate(self.system, last)

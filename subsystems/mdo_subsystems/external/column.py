@@ -31,7 +31,7 @@ class Column(Reader):
     def __post_init__(self) -> None:
         check_settings(self, self.name, self.occurrence, self.decimal)
 
-    def find(self, text: Text) -> Reading:
+    def _find(self, text: Text) -> Reading:
         name = normalized(self.name)
         tables = find_tables(text, name, str) or find_tables(text, name, str.lower)
         if not tables:

@@ -91,7 +91,7 @@ class Field(Reader):
         ):
             raise ProblemError(f"a block of shape {self.shape} has no column {self.column}")
 
-    def find(self, text: Text) -> Reading:
+    def _find(self, text: Text) -> Reading:
         found = list(self._label().finditer(text.content))
         if not found:
             raise text.error(text.last_line, f"the file ends without the label {self.after!r}")

@@ -23,7 +23,7 @@ class JsonKey(Reader):
     def __post_init__(self) -> None:
         check_settings(self, self.key, None, None)
 
-    def find(self, text: Text) -> Reading:
+    def _find(self, text: Text) -> Reading:
         try:
             node = json.loads(
                 text.content,

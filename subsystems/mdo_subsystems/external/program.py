@@ -20,7 +20,7 @@ from mdo_subsystems.errors import EvaluationError, ProblemError
 from mdo_subsystems.external import settings
 from mdo_subsystems.external.file import File
 from mdo_subsystems.external.processes import MARK, end_tree, watched
-from mdo_subsystems.external.reader import Reader
+from mdo_subsystems.external.reader import Reader, read_value
 from mdo_subsystems.external.templates import Template
 from mdo_subsystems.external.text import decoded, holds, normalized
 
@@ -84,7 +84,7 @@ class ExternalProgram:
     def _read(self, name: str, directory: Path) -> tuple[Any, str]:
         reader = self.readers[name]
         if isinstance(reader, Reader):
-            return reader.read_with_source(directory)
+            return read_value(reader, directory)
         if isinstance(reader, File):
             if not (directory / reader.name).exists():
                 raise EvaluationError(f"it did not write {reader.name}")

@@ -30,23 +30,24 @@ class Reader(ABC):
     file: str
     """Relative to the call's directory."""
 
-    def read(self, directory: Path) -> float | Floats:
-        """Return the value, or raise `EvaluationError` with the file and the line."""
-        return self.read_with_source(directory)[0]
-
-    def read_with_source(self, directory: Path) -> tuple[float | Floats, str]:
-        text = Text.read(directory, os.fspath(self.file))
-        try:
-            values, line = self.find(text)
-        except EvaluationError as error:
-            raise EvaluationError(f"{error}{self._hint()}") from None
-        return values if values.ndim else float(values), f"{text.name}, line {line}"
-
     @abstractmethod
-    def find(self, text: Text) -> Reading: ...
+    def _find(self, text: Text) -> Reading: ...
 
     def _hint(self) -> str:
         return f" ({WAY_OUT})"
+
+
+def read_value(reader: Reader, directory: Path) -> tuple[float | Floats, str]:
+    """Return the value, and the file and the line where it stands.
+
+    If there is none, raise an `EvaluationError` that names them.
+    """
+    text = Text.read(directory, os.fspath(reader.file))
+    try:
+        values, line = reader._find(text)
+    except EvaluationError as error:
+        raise EvaluationError(f"{error}{reader._hint()}") from None
+    return values if values.ndim else float(values), f"{text.name}, line {line}"
 
 
 def require_inside(name: str | os.PathLike[str]) -> None:

@@ -41,7 +41,7 @@ class Regex(Reader):
         if not groups:
             raise ProblemError(f"the pattern {label!r} has no group; put ( ) around each number")
 
-    def find(self, text: Text) -> Reading:
+    def _find(self, text: Text) -> Reading:
         pattern = self._compiled()
         if not (found := list(pattern.finditer(text.content))):
             raise text.error(

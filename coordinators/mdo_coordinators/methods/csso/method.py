@@ -38,10 +38,10 @@ class CSSO(Method):
         if self.move_limit is not None:
             require_positive("move_limit", self.move_limit)
 
-    def prepared(self, system: System) -> System:
+    def _prepared(self, system: System) -> System:
         return replace(system, move_limit=self.move_limit or system.move_limit)
 
-    def allows_global_steps(self) -> bool:
+    def _allows_global_steps(self) -> bool:
         return self.global_steps and self.variant == "safeguarded"
 
     def iterate(self, system: System, start: Point) -> Iterates:
