@@ -47,9 +47,8 @@ class Screening:
             for each in (of_rows[is_equality], of_variables[is_free])
         )
         always: Mask = equalities > own
-        always[of_outputs[program.objective.used_outputs]] = always[
-            of_variables[program.objective.linear_cost != 0]
-        ] = True
+        always[of_outputs[program.objective.used_outputs]] = True
+        always[of_variables[program.objective.linear_cost != 0]] = True
         copies = of_rows[len(of_rows) - len(program.dependent) :]
         always[copies[copies != of_variables[program.dependent]]] = always[-1] = True
         # A constraint on a local variable itself has no output.

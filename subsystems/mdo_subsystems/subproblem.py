@@ -65,6 +65,7 @@ class Subproblem:
                 state = self._state(evaluator, point, memories[-1])
         loop = Loop(state, evaluator, 0.0, penalty=self.penalty)
         multipliers = self.multipliers
+        noise = np.abs(self.program.objective.cost_at(self.start)) @ self.start.noise
         while (direction := loop.direction()) is not None:
             multipliers = direction.multipliers
             promise = merit.predicted_decrease(loop.state.here, direction.step)
@@ -72,9 +73,7 @@ class Subproblem:
                 self.optimizer is not None
                 or len(memories) > self.max_steps
                 or largest(direction.solution.step) <= self.shortest_step
-                or promise
-                <= self.least_gain
-                + np.abs(self.program.objective.cost_at(self.start)) @ self.start.noise
+                or promise <= self.least_gain + noise
                 or loop.advance(direction).point is None
             ):
                 break

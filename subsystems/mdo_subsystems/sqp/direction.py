@@ -62,11 +62,8 @@ def find_direction(
     here = state.here
     weights = here.weights(state.multipliers)
     data = SecantData(state.secants, weights, owner, here.scale, here.gradient * here.scale)
-    rest = (
-        None
-        if here.program.objective.squares is None
-        else other_curvature(state, data, parts.hessian)
-    )
+    has_squares = here.program.objective.squares is not None
+    rest = other_curvature(state, data, parts.hessian) if has_squares else None
     hessian = parts.hessian(data) if rest is None else rest.plus(gauss_newton_matrix(here))
     problem = ScaledQP.build(here, hessian, state.radius, np.minimum(state.reference.rows, 1))
     restoration = None if state.restoring is None else find_restoration(state, owner)

@@ -84,9 +84,7 @@ class LinearFit:
         `rest` is B. It is used as it was before it was made convex, if the sum is convex.
         """
         here, program, moves = self.here, self.here.program, self.moves
-        others = (
-            here.point.derivatives().T @ program.objective.cost + program.objective.linear_cost
-        ) * here.scale
+        others = program.objective.linear_gradient(here.point) * here.scale
         slopes = 2 * (self.residuals + self.jacobian @ step) @ self.images + others @ moves
         curvatures = 2 * np.eye(len(slopes))
         for matrix in () if rest is None or not len(slopes) else (rest.unmodified, rest):

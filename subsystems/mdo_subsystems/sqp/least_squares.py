@@ -30,9 +30,7 @@ def other_curvature(state: State, data: SecantData, model: HessianModel) -> Hess
     here, program = state.here, state.here.program
     if state.before is None or falls_quickly(state) or seems_linear(state):
         data = replace(data, weights=program.objective.cost + program.select.T @ state.multipliers)
-    others = (
-        here.point.derivatives().T @ program.objective.cost + program.objective.linear_cost
-    ) * here.scale
+    others = program.objective.linear_gradient(here.point) * here.scale
     if len(data.secants) or others.any():
         return model(replace(data, gradient=others if others.any() else data.gradient))
     return replace(model(data), convex=diagonal(0 * others))
@@ -40,10 +38,8 @@ def other_curvature(state: State, data: SecantData, model: HessianModel) -> Hess
 
 def falls_quickly(state: State) -> bool:
     """Tell whether the last step has removed a good share of the sum."""
-    here = state.here
-    now, before = (
-        here.program.objective.squared(e.point.outputs) for e in (here, state.before or here)
-    )
+    here, objective = state.here, state.here.program.objective
+    now, before = (objective.squared(e.point.outputs) for e in (here, state.before or here))
     return now < settings.QUICK_FALL * before
 
 

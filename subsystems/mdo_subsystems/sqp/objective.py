@@ -43,6 +43,11 @@ class Objective:
         gradient: Floats = point.derivatives().T @ self.cost_at(point) + self.linear_cost
         return gradient
 
+    def linear_gradient(self, point: Point) -> Floats:
+        """Return the gradient of all terms but the squares."""
+        gradient: Floats = point.derivatives().T @ self.cost + self.linear_cost
+        return gradient
+
     def remainder(self, changes: Floats) -> float:
         """Return how much more it changes with these changes of the outputs than `cost_at` says."""
         return self.squared(changes)

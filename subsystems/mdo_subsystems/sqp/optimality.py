@@ -69,7 +69,7 @@ class ReferenceScales:
 
     @property
     def floor(self) -> float:
-        """The least size of the objective: 1 in the user's unit, unless the objective is smaller."""
+        """The least size of the objective: 1 in the user's unit, or its variation if smaller."""
         return min(1.0, self.objective)
 
     @classmethod
@@ -77,10 +77,8 @@ class ReferenceScales:
         variation = largest(start.gradient * start.scale)
         size = abs(start.objective)
         if start.program.objective.squares is not None:  # a perfect fit still varies
-            size = max(
-                size,
-                start.program.objective.squared(row_norms(start.point.derivatives(), start.scale)),
-            )
+            changes = row_norms(start.point.derivatives(), start.scale)
+            size = max(size, start.program.objective.squared(changes))
         objective = max(variation, settings.LEAST_REFERENCE * size) or 1.0
         rows = np.maximum(start.variations, start.excess)
         return cls(

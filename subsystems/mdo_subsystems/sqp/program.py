@@ -165,11 +165,9 @@ class Linearization:
     @property
     def objective_terms(self) -> Floats:
         """The gradient's entries, if none of the objective's terms cancelled another."""
-        program = self.program
-        sizes: Floats = abs(self.point.derivatives()).T @ np.abs(
-            program.objective.cost_at(self.point)
-        )
-        values: Floats = sizes + np.abs(program.objective.linear_cost)
+        objective = self.program.objective
+        sizes: Floats = abs(self.point.derivatives()).T @ np.abs(objective.cost_at(self.point))
+        values: Floats = sizes + np.abs(objective.linear_cost)
         return values
 
     def excess_after(self, step: Floats) -> Floats:
