@@ -25,7 +25,10 @@ from mdo_subsystems.sqp.settings import LARGEST_RADIUS, ON_BOUND
 
 
 class Candidate:
-    """Moves and gradients are in scaled variables. The Lagrangian has its multipliers."""
+    """A point with its multipliers, and the means to sample the Lagrangian around it.
+
+    Moves and gradients are in scaled variables, x / scale. The multipliers stay fixed.
+    """
 
     def __init__(self, system: System, measured: Measured) -> None:
         self.system, self.residuals = system, measured.residuals
@@ -52,15 +55,17 @@ class Candidate:
 
     @cached_property
     def least_gain(self) -> float:
-        """A smaller gain is of no interest, or cannot be seen."""
+        """The least decrease of the objective that counts: the tolerance's share, plus noise."""
         share = self.program.objective.gain_share(self.system.design_size)
         return float(share * self.system.tolerance * abs(self.here.objective)) + self.uncertainty
 
     @cached_property
     def hidden_slack(self) -> float:
-        """The worth |m' dc/dr| . gaps of what the couplings' residuals r may add to the limits c.
+        """Bound what the unconverged couplings may hide of the objective.
 
-        The Lagrangian does not show it, since the objective changes as much the other way.
+        Their residuals r change the constraints c, which is worth |m' dc/dr| . gaps for the
+        multipliers m. The Lagrangian does not show that, since the objective changes as much the
+        other way.
         """
         system, copies = self.system, self.program.dependent
         rows = slice(system.constraint_count)
@@ -103,7 +108,11 @@ class Candidate:
         return chosen
 
     def allowed(self, move: Floats, within_limits: bool = True) -> Floats:
-        """Return the nearest move that keeps strongly active limits so, and breaks no other."""
+        """Project a move onto the cone of critical directions.
+
+        The result keeps the strongly active limits active, to first order. With `within_limits`, it
+        also breaks no other limit.
+        """
         qp, length, fixed = self.linearized.qp, largest(move), np.append(self.binding, self.held)
         lower, upper = np.minimum(qp.limits[0], 0) / length, np.maximum(qp.limits[1], 0) / length
         if not within_limits:
@@ -149,7 +158,7 @@ class Candidate:
         return None if found is None else found[1]
 
     def visit_at(self, x: Floats) -> Point | None:
-        """Evaluate at a place that a move would miss by its rounding, such as 0."""
+        """Evaluate at exactly x, which a move might miss by rounding. Return None on failure."""
         evaluator = self.system.evaluator
         return evaluator.run(attempt(evaluator.evaluation(x, self.point)))
 

@@ -18,7 +18,10 @@ from mdo_subsystems.subproblem import Solved, Subproblem
 
 
 class Decomposition:
-    """Step 1 of SDP's Algorithm 4. Once it has ended, it never starts again."""
+    """The decomposed phase: each subsystem improves its local variables (Algorithm 4, step 1).
+
+    It ends for good once the QP's active set repeats, or the subsystems gain too little.
+    """
 
     def __init__(self, system: System, steps: int) -> None:
         self.system, self.steps = system, steps

@@ -41,7 +41,10 @@ class CoupledSystem:
         wanted: Collection[int] | None = None,
         tolerance: float = LOOP_TOLERANCE,
     ) -> Plan[Point]:
-        """Elements that are not `wanted` keep their outputs at `near`."""
+        """Converge the couplings for the design of `x`, as a plan that can run beside others.
+
+        Elements that are not `wanted` are not called, and keep their outputs at `near`.
+        """
         model, evaluator = self.system.model, self.evaluator
         indices = range(len(self.network.names))
         before = model.near(near, indices)
@@ -61,7 +64,7 @@ class CoupledSystem:
         return Point(x, outputs, evaluator.model.noise(outputs), interiors=interiors)
 
     def differentiate(self, point: Point, near: Point | None = None) -> Point:
-        """Add the partial derivatives, and make sure that they determine every loop."""
+        """Add the partial derivatives. Raise `AnalysisError` if a loop's Jacobian is singular."""
         self.require_regular(point := self.evaluator.differentiate(point, near))
         return point
 

@@ -65,7 +65,7 @@ class RND(Method):
 
 
 def _pairs(data: SecantData) -> Hessian:
-    """Hand the solver a first multiple of the identity, and the pairs to update it with."""
+    """Return a multiple of the identity, and the secant pairs for the solver to update it with."""
     first = np.full(len(data.scale), first_curvature(data.gradient))
     return Hessian(diagonal(first), pairs=data.pairs())
 
@@ -168,7 +168,11 @@ class ReducedSolver:
 
 
 def _regular_basis(qp: QP, equal: Mask, rows: Indices, dependent: Indices) -> tuple[_Basis, bool]:
-    """Use the wanted basis or, if it is singular, pivot to one near it. Say if that changed it."""
+    """Return a regular basis, and whether it differs from the wanted one.
+
+    If that is singular, QR with column pivoting picks other dependent variables, preferring the
+    wanted ones.
+    """
     if len(rows) == len(dependent) == equal.sum():
         with suppress(RuntimeError):  # SuperLU's word for a singular matrix
             basis = _Basis(qp.normals, rows, dependent)

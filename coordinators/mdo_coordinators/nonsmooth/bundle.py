@@ -90,7 +90,11 @@ class Bundle:
         self.centre = replace(self.centre, noise=system.model.noise(self.centre.outputs))
 
     def run(self) -> Generator[Iterate, None, Ending]:
-        """Yield each new centre. Give up where no cuts are mixed, or the gains have ceased."""
+        """Take bundle steps, and yield each new stability centre.
+
+        Give up if several steps in a row rest on a single cut, so that there is no kink here, or if
+        the gains have ceased.
+        """
         system, unmixed, idle, least = self.system, 0, 0, np.inf
         last = self._measured()
         jumps: Floats = np.zeros(len(system.model.elements))
@@ -150,7 +154,10 @@ class Bundle:
         return _Cuts(normals @ diagonal(here.scale), localities, np.ravel(distances))
 
     def _step(self, here: Candidate, cuts: _Cuts) -> _BundleStep | None:
-        """Steps end far shorter than a scale, so the QP is solved in units of the last one."""
+        """Solve the bundle's QP, with one more variable for the height of each element's cuts.
+
+        Steps become far shorter than a scale, so the QP is solved in multiples of the last one.
+        """
         count, elements, length = len(here.scale), self.by_element.shape[0], self.length
         metric = np.full(count, self.stiffness)
         metric[here.program.dependent] *= np.sqrt(COPY_WEIGHT)
@@ -188,7 +195,11 @@ class Bundle:
         )
 
     def _mixed(self, step: _BundleStep) -> Measured:
-        """Each entry of the mixed Jacobian may be off by a share of its largest value."""
+        """Give the centre the convex combination of Jacobians that the step uses, and measure it.
+
+        Each entry of that Jacobian may be off by a share of the largest value that was mixed into
+        it.
+        """
         jacobian = sizes = 0 * self.centre.derivatives()
         for shares, each in zip(step.shares[:, self.system.model.owner], self.samples, strict=True):
             if shares.any():
@@ -238,7 +249,7 @@ class Bundle:
         return is_serious
 
     def _is_nearer(self, here: Candidate, trial: Point) -> bool:
-        """The Lagrangian does not reward a step toward feasibility."""
+        """Tell whether a trial halves the violation, which the Lagrangian would not reward."""
         excess, rows = (
             here.program.excess(here.program.constraints(trial)),
             here.linearized.row_scale,

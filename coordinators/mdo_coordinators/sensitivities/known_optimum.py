@@ -17,7 +17,10 @@ from mdo_subsystems.sqp.optimality import measure
 
 
 def known_optimum(system: System, is_noisy: bool) -> Candidate:
-    """The system starts there. Refuse a point that is no optimum of it."""
+    """Differentiate the system's start, which is a result's optimum, and find its multipliers.
+
+    Raise `ProblemError` if that point is no smooth optimum of this system.
+    """
     evaluator, point = system.evaluator, system.history.start
     if is_noisy:
         point = evaluator.with_measured_noise(point, range(len(system.model.elements)))

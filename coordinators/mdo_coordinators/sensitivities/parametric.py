@@ -49,7 +49,11 @@ class _NoDesignError(Exception):
 
 
 class Parametric:
-    """Moves are in scaled variables. Until the end, each parameter's unit is its own step."""
+    """The derivatives of one optimum. Moves are in scaled variables.
+
+    Until the final division, each derivative is the change over one difference step of its
+    parameter.
+    """
 
     def __init__(self, optimum: Candidate, free: Model, shifts: Floats, names: list[str]) -> None:
         """`free` is the optimum's model without the bounds that hold the parameters.
@@ -112,7 +116,7 @@ class Parametric:
         )
 
     def _changes(self, move: Floats) -> Along:
-        """Return those of the sampled functions, along a move."""
+        """Return the changes of the Lagrangian and the active limits along a move."""
         here, program = self.here, self.here.program
 
         def changes(length: float) -> Plan[Floats]:
@@ -124,7 +128,11 @@ class Parametric:
         return changes
 
     def _sampled(self, moves: Floats, first: float, longest: float) -> list[LineSamples | None]:
-        """Find a step along each move. It takes half of the room, as two of them are added up."""
+        """Sample along each column of `moves`, at the step length that suits it.
+
+        A step takes at most half of the room to the bounds, since mixed derivatives add two of them
+        up.
+        """
         model, here = self.system.model, self.here
         room = np.minimum(here.point.x - model.lower, model.upper - here.point.x) / here.scale
         room[here.on_bound & (room <= ON_BOUND)] = np.inf

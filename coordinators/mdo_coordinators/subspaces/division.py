@@ -31,7 +31,10 @@ from mdo_subsystems.sqp.state import Iterate
 
 
 class Subspaces:
-    """The system cut by who may change what. `first` is the analyzed start."""
+    """The system, with each design variable and each constraint given to one subsystem.
+
+    `first` is the start, with its couplings converged.
+    """
 
     def __init__(self, system: System, start: Point) -> None:
         self.system, self.reduced = system, Reduced(system)
@@ -119,7 +122,11 @@ class Subspaces:
         return answers
 
     def _with_surrogates(self, full: Point) -> tuple[System, Point]:
-        """A move counts as a good one, unless it undoes the one before."""
+        """Return the system with surrogates for its costly disciplines, and the point in it.
+
+        No merit function judges them here. So their trust region takes the last move for a good
+        one, unless it has undone the one before.
+        """
         surrogates, scale = self.surrogates, self.system.evaluator.scale(full.x)
         before, earlier = self._last or (full, 0 * full.x)
         if (change := full.x - before.x).any():

@@ -123,7 +123,11 @@ class SubspaceProblem:
         )
 
     def _couplings(self) -> list[tuple[Sparse, Sparse]]:
-        """Solve for the couplings that are written here, and let the others follow linearly."""
+        """Return the rows that determine the copies of coupling variables.
+
+        A coupling that this subspace writes keeps its equation. Any other follows the design
+        linearly, or stays fixed.
+        """
         system = self.system
         numbers = self.part.columns[self.copies] - system.design_size
         written = np.isin(system.coupled_rows[numbers], self.part.rows)
@@ -136,7 +140,7 @@ class SubspaceProblem:
         return [self._exact(system.constraint_count + numbers[written]), self._linear(ties)]
 
     def _objective(self) -> Objective:
-        """Add the gradient of those terms of the objective that are not evaluated here."""
+        """Return the objective's terms that are evaluated here, plus the tangent of the others."""
         whole, design = self.system.program.objective, self.system.design_size
         own = whole.restricted(self.part)
         cost = own.linear_cost.copy()

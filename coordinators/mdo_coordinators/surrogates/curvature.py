@@ -81,7 +81,10 @@ def _together(
 
 
 def _span(track: Track, curved: Mask) -> Floats:
-    """Kriging with the second prior is exact within this subspace, and adds nothing outside."""
+    """Return an orthonormal basis of the samples' moves and gradient changes, for each output.
+
+    Kriging with the second prior is exact within this subspace, and adds nothing outside.
+    """
     moves, changes = track.places[:, :-1], track.gradients[:, :-1] - track.gradients[:, -1:]
     basis: Floats = np.linalg.qr((np.hstack([moves, changes]) * curved[:, None]).swapaxes(1, 2))[0]
     return basis * curved[:, :, None]

@@ -72,7 +72,7 @@ def _fit(
 
 
 def _inverse(values: Floats, scale: Floats) -> Floats:
-    """Make the axes logarithmic on which all values lie on one side, clear of 0."""
+    """Return `Axes.inverse`: logarithmic where all values have one sign and are clear of 0."""
     keeps_sign = (values * values[-1] > 0).all(axis=0)
     clear = keeps_sign & (np.abs(values[-1]) > settings.NEARLY_ZERO * scale)
     inverse: Floats = clear / np.where(clear, values[-1], 1)

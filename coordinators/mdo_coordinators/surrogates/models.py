@@ -28,7 +28,7 @@ def calls_per_iteration(element: Element) -> int:
 
 
 class Surrogates:
-    """Holds their trust region: a box around the inputs of the costly disciplines."""
+    """The surrogates of the costly elements, and their trust region: a box around their inputs."""
 
     def __init__(
         self,
@@ -36,7 +36,7 @@ class Surrogates:
         largest_radius: float = settings.LARGEST_SURROGATE_RADIUS,
         of_all: bool = False,
     ) -> None:
-        """With `of_all`, every discipline gets one."""
+        """Choose the elements by their declared costs. With `of_all`, each gets a surrogate."""
         self.system, self.radius, self.largest_radius = system, FIRST_RADIUS, largest_radius
         elements = system.model.elements
         self.seconds = np.array([calls_per_iteration(each) for each in elements], float)
@@ -108,6 +108,6 @@ class Surrogates:
         return inner, evaluator.differentiate(exact, point, self.costly)
 
     def resize(self, move: Floats, scale: Floats, ratio: float) -> None:
-        """`ratio` is the move's actual decrease over the predicted one."""
+        """Update the trust region after a move. `ratio` is actual over predicted decrease."""
         step = largest(move / scale / self.widths) or self.radius
         self.radius = min(next_radius(self.radius, step, ratio), self.largest_radius)

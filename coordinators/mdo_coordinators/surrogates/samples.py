@@ -25,7 +25,7 @@ def observations_used(inputs: int) -> int:
 
 
 def are_narrow(elements: Sequence[Element]) -> bool:
-    """Tell whether values alone can follow their gradients, at a fit's usual expense."""
+    """Tell whether these elements have few enough inputs for surrogates fitted to values."""
     entries = sum(each.size * observations_used(len(each.columns)) ** 2 for each in elements)
     variables = {column for each in elements for column in each.columns}
     are_plain = all(not e.is_looped and len(set(e.columns)) == len(e.columns) for e in elements)

@@ -56,9 +56,10 @@ class SurrogateSteps:
         self.inner: State | None = None  # where the last inner problem ended
 
     def __call__(self, state: State, direction: Direction) -> Steps:
-        """Return None if the surrogates promise nothing, or keep misleading: a QP step follows.
+        """Take one step to the optimum on the surrogates, within their trust region.
 
-        Restoration is left to the SQP loop, whose measure of violation stays the same throughout.
+        Return None if they promise nothing, or keep misleading: a QP step then follows. Restoration
+        is left to the SQP loop, whose measure of violation stays the same throughout.
         """
         yield from ()
         if direction.restoring is not None:
@@ -151,7 +152,7 @@ class SurrogateSteps:
         return loop.state.here.point, loop.direction()
 
     def _true_values(self, modelled: Point, old: Point) -> Point:
-        """The cheap disciplines have been called at this point already."""
+        """Call the costly disciplines at a trial point. The cheap ones were called already."""
         moved = self.surrogates.costly & self.system.model.readers_of(modelled.x != old.x)
         self.system.evaluator.prefetch(modelled.x, modelled, moved)
         return self.system.evaluator.evaluate(modelled.x, modelled, moved)

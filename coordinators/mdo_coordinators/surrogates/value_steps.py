@@ -59,7 +59,10 @@ class ValueSteps(SurrogateSteps):
         self.pause = self.rest = 0  # iterations without surrogates, after they have misled
 
     def __call__(self, state: State, direction: Direction) -> Steps:
-        """Return None where a QP step is to follow."""
+        """Take steps on the surrogates while they predict well, and differentiate the last point.
+
+        Return None if no step was taken, so that a QP step is to follow.
+        """
         here, surrogates = state.here, self.surrogates
         self._enter(here.point, list(self.samples))
         if self.has_fallen_back and state.before is not None:

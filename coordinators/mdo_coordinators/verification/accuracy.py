@@ -35,11 +35,11 @@ def accuracy_of(candidate: Candidate, hessian: ReducedHessian) -> float:
 
 
 def against_values(candidate: Candidate, gain: float) -> float:
-    """Return the least error that a possible gain means, whatever the derivatives say.
+    """Return the relative error that a possible gain implies, judged by the objective's values.
 
-    Where a code blows up nearby, those are no measure of the objective, and a gain beyond its own
-    values is never small.
-    Where the variables have run away, the gain itself must be small.
+    `accuracy_of` judges it by the derivatives too. But where a code blows up nearby, those are no
+    measure of the objective, and a gain beyond its own values is never small. Where the variables
+    have run away, the gain itself must be small.
     """
     system = candidate.system
     values = max(abs(system.reference().first_objective), abs(candidate.here.objective))

@@ -22,7 +22,7 @@ class Entry(Measured):
 
     @classmethod
     def estimated(cls, system: System, iterate: Iterate) -> "Entry":
-        """Without true derivatives, only the constraints can be judged."""
+        """Measure an iterate whose Jacobian is only an estimate. Only its feasibility is known."""
         here, multipliers = system.linearized(iterate.point), iterate.multipliers
         found = measure(here, multipliers, None, system.reference()).residuals
         residuals = replace(found, optimality=np.inf, unexplained=np.inf)

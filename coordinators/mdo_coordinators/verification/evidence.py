@@ -11,7 +11,10 @@ from mdo_subsystems.errors import listed
 
 
 def lacking_evidence(candidate: Candidate, scales: ScaleChecks, untested: Indices) -> str | None:
-    """Return such a reason. `untested` are the variables whose differences could not be checked."""
+    """Return why the small gradient does not show an optimum, or None if it does.
+
+    `untested` are the variables whose differences could not be checked.
+    """
     system = candidate.system
     if len(untested):
         return (

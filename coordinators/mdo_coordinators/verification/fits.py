@@ -117,7 +117,10 @@ class ObjectiveForm:
 
 
 class _FitChecks:
-    """Moves are in scaled variables, and changes are those of the weighted residuals."""
+    """The searches for a better point near a fit's candidate.
+
+    Moves are in scaled variables, and changes are those of the weighted residuals.
+    """
 
     def __init__(self, candidate: Candidate, fit: LinearFit) -> None:
         self.candidate, self.fit = candidate, fit
@@ -148,7 +151,10 @@ class _FitChecks:
         return bool(is_tiny and left <= FELT * self.size**2 + candidate.uncertainty)
 
     def along_gauss_newton(self) -> Point | None:
-        """Backtrack along the step. A trial that fails is corrected, to follow a bent valley."""
+        """Return a better point along the undamped Gauss-Newton step, found by backtracking.
+
+        A trial that does not gain gets a second-order correction, to follow a bent valley.
+        """
         candidate, fit = self.candidate, self.fit
         move, gain = fit.completion(0 * candidate.scale)
         length = min(1, settings.LONGEST_FIT_TRIAL / (largest(move) + TINY))
@@ -232,9 +238,10 @@ class _FitChecks:
         return edge
 
     def _mirrored(self) -> Point | None:
-        """A parameter on its bound may have made others redundant, whose signs then hold it there.
+        """Return the point's mirror image along the directions that the data do not determine.
 
-        So it is with a rate of 0 in a exp(-rate t) + c. Reflect the point along the redundancy.
+        A parameter on its bound may have made others redundant, whose signs then hold it there. So
+        it is with a rate of 0 in a exp(-rate t) + c.
         """
         candidate, free = self.candidate, self.fit.directions[:, self.fit.margins <= 1]
         is_on_bound = candidate.on_bound & (candidate.program.upper > candidate.program.lower)

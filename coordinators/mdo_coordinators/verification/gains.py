@@ -47,7 +47,7 @@ class Gains:
 
     @cached_property
     def of_next_step(self) -> float:
-        """The gain that it promises, or 0 if it changes only the design's last digits."""
+        """The next step's predicted gain, or 0 if it changes only the design's last digits."""
         candidate = self.candidate
         bound = float(np.abs(candidate.gradient[~candidate.held]).sum())  # within one scale
         if bound <= candidate.least_gain and not self.form.sees_beyond_a_scale:

@@ -23,7 +23,7 @@ from mdo_subsystems.sqp.settings import LOCAL_MOVE
 
 
 class _Step(NamedTuple):
-    """Arrays but the first follow the outputs."""
+    """The trapezoidal rule over one step. All arrays but `move` have an entry for each output."""
 
     move: Floats
     mismatch: Floats  # of the trapezoidal rule
@@ -40,7 +40,10 @@ class _Step(NamedTuple):
 
 
 def check_jacobians(candidate: Candidate, length: float = settings.JACOBIAN_PROBE) -> str | None:
-    """Use the steps that were taken, probe what they leave open, and say which entry is wrong."""
+    """Return a message that names a wrong entry of a supplied Jacobian, or None.
+
+    The run's own steps test most columns without a call. The others are probed.
+    """
     system, test = candidate.system, _Test(candidate)
     if not test.supplied.any() or not (untested := test.untested(system.history.points)).any():
         return None
@@ -87,7 +90,10 @@ class _Test:
         return sum_by(self.model.owner, self.weights * values, len(self.model.elements))
 
     def untested(self, points: list[Point]) -> Mask:
-        """Return the variables whose latest considerable move does not vouch for their columns."""
+        """Return the variables whose columns the run's own steps have not confirmed.
+
+        Each is judged by the latest step that moved it considerably, if there is one.
+        """
         (readers, read), scale = self.model.reads, self.candidate.scale
         waiting = self.supplied[readers] & (self.model.upper > self.model.lower)[read]
         failed = np.zeros(len(read), bool)
@@ -114,7 +120,11 @@ class _Test:
         return values
 
     def probe(self, columns: Mask, elements: Mask, length: float) -> _Step | None:
-        """Step so that every one of these variables has about the same say in the mismatch."""
+        """Take one step in these variables, and differentiate these elements at its end.
+
+        Each variable's move is weighted so that its allowed error adds about as much to the
+        mismatch as any other's.
+        """
         candidate, point, (readers, read) = self.candidate, self.candidate.point, self.model.reads
         strictness = columns[read] / self.allowed[read]
         strictest = largest_by(readers, strictness, len(elements))
@@ -161,7 +171,7 @@ class _Test:
         return int(rows.start + (self.weights * step.mismatch)[rows].argmax())
 
     def culprit(self, columns: Mask, alone: Mask) -> int | None:
-        """Halve the variables until one is left whose column is wrong."""
+        """Bisect the variables for one whose column is wrong. Return None if no half fails."""
         left = np.flatnonzero(columns)
         while len(left) > 1:
             for half in np.array_split(left, 2):
@@ -173,7 +183,10 @@ class _Test:
         return int(left[0])
 
     def _stiffness(self, step: _Step, longest: Floats) -> Floats:
-        """Return the mismatch that is small against what a move of 1% does to the Jacobian."""
+        """Return the further mismatch that each element is allowed for its strong curvature.
+
+        It is a share of what a move of 1% does to the Jacobian, as in the optimality test.
+        """
         longest = np.maximum(longest, settings.SHORTEST_MOVE)
         change = self.by_element(step.curvature) * LOCAL_MOVE / longest
         values: Floats = self.share * change

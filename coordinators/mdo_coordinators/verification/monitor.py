@@ -41,7 +41,11 @@ class Monitor:
     def follow(
         self, restart: Restart, stops_at_kinks: bool
     ) -> Generator[Entry, None, tuple[Measured, Stop | None]]:
-        """Return the first iterate that passes the test, or the last with the method's reason."""
+        """Run the method from a point, and yield each of its iterates as it is measured.
+
+        Return the first that passes the first-order test, with None; or else the last, with the
+        reason why the method has stopped or was interrupted.
+        """
         system = self.system
         if not restart.keeps_curvature:
             system.history.forget_curvature()
@@ -88,21 +92,28 @@ class Monitor:
         return measure(system.linearized(point), multipliers, before, system.reference())
 
     def _can_gain(self, last: Measured) -> bool:
-        """An objective of which each step removes most is on its way to 0, and never gets there."""
+        """Tell whether a point that passes the first-order test is still worth another step.
+
+        Such steps are counted, since an objective of which each removes most is on its way to 0,
+        and never gets there.
+        """
         candidate = Candidate(self.system, last)
         gain = Gains(candidate).of_next_step
         self.further_steps += not ObjectiveForm(candidate).is_sure_to_settle(gain)
         return gain > candidate.least_gain and self.further_steps <= settings.MOST_FURTHER_STEPS
 
     def _is_hindered(self, last: Measured, iterate: Iterate) -> bool:
-        """A step that had to be cut deeply is reason to look at the scales before the end."""
+        """Tell whether the line search had to cut the last step deeply because a scale is wrong."""
         if iterate.details.get("step_length", 1) > settings.DEEP_CUT:
             return False
         sizes = Sizes.at(Gains(Candidate(self.system, last)))
         return bool((sizes.misjudged & ~self.scales.grown)[: self.system.design_size].any())
 
     def _has_crossed_a_kink(self, last: Measured) -> bool:
-        """After a false alarm, only a much shorter step is worth a call."""
+        """Tell whether the last step has crossed a kink of the Lagrangian.
+
+        The test takes calls. So after a false alarm, only a much shorter step is tested again.
+        """
         points = self.system.history.points
         if len(points) < 2 or not self.method._allows_global_steps():
             return False

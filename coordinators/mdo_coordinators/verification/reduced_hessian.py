@@ -97,7 +97,10 @@ class ReducedHessian:
         return replace(self, unresolved=sum(candidate.system.evaluator.run(together(plans))))
 
     def gradient(self, candidate: Candidate) -> Floats:
-        """Bound the reduced gradient; or each free variable's, if there are too many directions."""
+        """Bound the size of the Lagrangian's gradient along each direction, with its error.
+
+        If the directions do not span the null space, bound it for each free variable instead.
+        """
         bounds: Floats = (np.abs(candidate.gradient) + candidate.error)[~candidate.held]
         if self.complete:
             bounds = np.abs(candidate.gradient @ self.directions)

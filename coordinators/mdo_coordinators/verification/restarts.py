@@ -27,7 +27,10 @@ class Escapes:
         self.fallback: Point | None = None  # left for a point that need not lead to a better one
 
     def find_downhill(self, candidate: Candidate) -> Point | None:
-        """A search that found nothing holds within the length of its probes, in the same scales."""
+        """Search for a lower point beside a stationary one, unless that was done before.
+
+        A search that found nothing holds within the length of its probes, in the same scales.
+        """
         known, x, scale = self.searched, candidate.point.x, candidate.scale
         if (
             known is not None
@@ -41,7 +44,11 @@ class Escapes:
         return lower
 
     def is_new(self, candidate: Candidate) -> bool:
-        """If the method came back from a lower Lagrangian, that was the constraints' curvature."""
+        """Tell whether the objective has fallen since the run last left a stationary point.
+
+        If not, the lower Lagrangian beside that point came only of the constraints' curvature, and
+        leaving again would not help.
+        """
         return candidate.here.objective < self.left_at
 
     def leave(self, candidate: Candidate, lower: Point) -> Restart:

@@ -89,7 +89,11 @@ def _beyond_the_noise(candidate: Candidate, move: Floats) -> Point | None:
 
 
 class _Untried:
-    """Moves of variables that have stayed, come by one leap, rest on a bound, or moved as one."""
+    """The directions in which the run's steps have shown nothing of the curvature.
+
+    They belong to variables that have not moved, that came by one long step, that rest on a bound
+    or at 0, or that have only ever moved in proportion to others.
+    """
 
     def __init__(self, candidate: Candidate, length: float) -> None:
         x, free = candidate.point.x, ~candidate.held
@@ -126,7 +130,10 @@ class _Untried:
 
 
 def _both_ways(candidate: Candidate, directions: list[Floats], length: float) -> Iterator[Floats]:
-    """Yield allowed moves. A variable on a bound goes inward whatever its sign."""
+    """Yield moves in both senses of each direction, as far as the active limits allow them.
+
+    A variable on a bound goes inward whatever its sign.
+    """
     program, x = candidate.program, candidate.point.x
     inward = np.where(x - program.lower < program.upper - x, 1, -1)
     for direction in (each for each in directions if each.any()):

@@ -13,7 +13,10 @@ from mdo_subsystems.scaling.settings import FELT, MOST_TRIED_VARIABLES
 
 
 class ScaleChecks:
-    """Each returns the point in other scales, if any need them. None tries a variable twice."""
+    """The trials of the scales. None of them tries a variable twice.
+
+    Each returns the point differentiated in better scales, or None if all are right.
+    """
 
     def __init__(self, system: System) -> None:
         self.system, self.history, self.evaluator = system, system.history, system.evaluator
@@ -36,7 +39,11 @@ class ScaleChecks:
         return calibration.rescaled(self.evaluator, point, scales)
 
     def too_large(self, candidate: Candidate) -> Point | None:
-        """A variable that has hardly moved may be far from its origin, and not large."""
+        """Try shorter scales for the variables that the run has hardly moved.
+
+        Such a variable may only be far from its origin, as a temperature in kelvin is, so that its
+        value overstates its scale.
+        """
         travelled = np.ptp(self.history.places, axis=0) / candidate.scale
         still = (travelled < NEAR_MOVE) & ~candidate.held & ~self.shortened
         still &= candidate.scale > self.system.model.scales.least  # so it is only a guess
@@ -44,7 +51,10 @@ class ScaleChecks:
         return self._shrunk(candidate.point, self.history.start, still)
 
     def too_large_at(self, point: Point, variables: Mask) -> Point | None:
-        """What passes for noise may be curvature, over differences that are far too long."""
+        """Try shorter scales for these variables, by moves from this point.
+
+        What passes for noise may be curvature, over differences that are far too long.
+        """
         return self._shrunk(point, point, variables & ~self.grown)
 
     def _shrunk(self, point: Point, at: Point, variables: Mask) -> Point | None:
@@ -58,7 +68,10 @@ class ScaleChecks:
         return calibration.rescaled(self.evaluator, point, scales)
 
     def too_small(self, candidate: Candidate) -> Point | None:
-        """A variable that has had no effect to speak of may have started far below its size."""
+        """Try longer scales for the variables that have had no effect to speak of.
+
+        Such a variable may have started far below its natural size.
+        """
         model, point, scale = self.system.model, candidate.point, candidate.scale
         importance = np.where(candidate.weights != 0, 1, FELT)
         effects = rules.effects(self.history.largest, scale, importance)
@@ -74,10 +87,11 @@ class ScaleChecks:
         return calibration.rescaled(self.evaluator, point, model.scales.grown(point.x, lengths))
 
     def too_small_for_noise(self, candidate: Candidate) -> Point | None:
-        """The bound on the gain assumes that the minimum lies within one scale of each variable.
+        """Try longer scales for the variables whose minimum may lie more than a scale away.
 
-        Where a scale changes the outputs by the share e of their size, they curve by about e^2.
-        If that does not outweigh the gradient and its error, ever longer moves are tried.
+        The bound on a noisy run's gain assumes that it lies within one. Where a scale changes the
+        outputs by the share e of their size, they curve by about e^2. If that does not outweigh the
+        gradient and its error, ever longer moves are tried.
         """
         scales, point, margin = self.system.model.scales, candidate.point, settings.CURVATURE_MARGIN
         sizes = np.abs(candidate.weights) * rules.output_sizes(point, scales)

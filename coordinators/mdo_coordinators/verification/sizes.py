@@ -32,7 +32,10 @@ class Sizes(NamedTuple):
 
     @classmethod
     def at(cls, gains: Gains, is_first: bool = False) -> "Sizes":
-        """Spend a call only if no size is known yet, or the point makes the old ones doubtful."""
+        """Measure the objective's size and the variables' scales at a candidate.
+
+        That takes a call only if no size is known yet, or the point makes the old ones doubtful.
+        """
         candidate, system = gains.candidate, gains.system
         here, x, dependent = candidate.here, candidate.point.x, candidate.program.dependent
         own = system.model.scales.size(x)
@@ -57,7 +60,7 @@ class Sizes(NamedTuple):
 
 
 def small_variables(candidate: Candidate) -> Mask:
-    """Return those that are far nearer to 0 than their scale, unless the user has stated it."""
+    """Return the variables that are far nearer to 0 than their scale, if that is only a guess."""
     scales, program = candidate.system.model.scales, candidate.program
     own = np.maximum(scales.size(candidate.point.x), scales.stated)
     return (own < candidate.scale / MISJUDGED) & (program.upper > program.lower)

@@ -103,7 +103,7 @@ class Verifier:
         return self._check(Candidate(self.system, now), self._unexcused(now, stop))
 
     def _resized(self, last: Measured) -> Restart | None:
-        """Adopt the sizes at a point. In other scales, it has to be differenced again."""
+        """Adopt the sizes that are measured at a point. If a scale changes, restart from there."""
         system, candidate = self.system, Candidate(self.system, last)
         sizes = Sizes.at(Gains(candidate))
         misjudged = sizes.misjudged & ~self.scales.grown
@@ -114,7 +114,10 @@ class Verifier:
         return None if refined is None else Restart(refined)
 
     def _with_regular_states(self, found: Conclusion, point: Point) -> Conclusion:
-        """If the residuals leave states free, the optimizer has used them as design variables."""
+        """Withdraw a success if the residuals do not determine the states at this point.
+
+        The optimizer has then used the states as design variables.
+        """
         if self.system.states and found.stop.status == Status.OPTIMAL:
             try:
                 CoupledSystem(self.system).require_regular(point)
@@ -123,7 +126,10 @@ class Verifier:
         return found
 
     def _rests_on_a_kink(self, last: Measured) -> bool:
-        """Each test needs a lower objective than the last, so none is repeated."""
+        """Tell whether a point that fails the first-order test lies on a kink.
+
+        The test takes calls, so it is repeated only at a lower objective.
+        """
         is_open = self.method._allows_global_steps() and last.here.objective < self.tested_at
         if last.residuals.met(self.system.tolerance) or not is_open:
             return False
@@ -172,7 +178,10 @@ class Verifier:
         return Conclusion(Stop(Status.OPTIMAL, message))
 
     def _unexcused(self, last: Measured, stop: Stop | None) -> Stop | None:
-        """A feasible point at which noise has stopped the method may still be accurate enough."""
+        """Return the method's reason to stop, or None if the point may be optimal all the same.
+
+        A feasible point at which noise has stopped the method may still be accurate enough.
+        """
         residuals, tolerance = last.residuals, self.system.tolerance
         is_rough = last.is_noisy or residuals.gradient_error > tolerance
         is_feasible = residuals.infeasibility <= tolerance

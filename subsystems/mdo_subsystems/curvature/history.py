@@ -51,7 +51,7 @@ class History:
             self.places = [*self.places[:1], *self.places[1:][-settings.MEMORY :], x]
 
     def note(self, point: Point, scales: Scales) -> None:
-        """Take in the derivatives at any point."""
+        """Record which derivatives are nonzero at a point, and how large. It need be no iterate."""
         if point.jacobian_error is not None:
             self.ever_nonzero = self.ever_nonzero + abs(point.derivatives())
         self.largest = self.largest.maximum(relative_jacobian(point, scales))

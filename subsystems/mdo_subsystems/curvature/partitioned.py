@@ -85,7 +85,10 @@ def _first_guess(gradient: Floats) -> Floats:
 
 
 def _groups(rows: Indices, columns: Indices, owner: Indices, count: int) -> Indices:
-    """Name each entry's group by the first row with the same owner and the same columns."""
+    """Group the outputs of one element that are nonlinear in the same variables.
+
+    Return the group of each Jacobian entry, which is named by its first row.
+    """
     marks = np.random.default_rng(0).integers(2**40, size=count + owner.max(initial=0) + 1)
     signature = marks[count + owner]
     np.add.at(signature, rows, marks[columns])
@@ -196,7 +199,10 @@ def _absolute(terms: Entries, block: Indices, count: int) -> tuple[Entries, bool
 
 
 def _convex_blocks(terms: Entries, groups: Indices, owner: Indices, count: int) -> Indices:
-    """Label each entry by its discipline or, if that is too wide, by its own group."""
+    """Label the entries by the matrices that are made convex as a whole.
+
+    That is the sum of a discipline's terms or, if that has too many variables, each term alone.
+    """
     owners, on_diagonal = owner[groups], terms.rows == terms.columns
     slots = np.sort((owners * count + terms.rows)[on_diagonal])  # far quicker than np.unique
     width = np.bincount(slots[np.diff(slots, prepend=-1) > 0] // count)[owners]

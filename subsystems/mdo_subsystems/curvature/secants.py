@@ -34,7 +34,11 @@ class Secants:
         return len(self.steps)
 
     def learn(self, old: Point, new: Point, memory: int = settings.MEMORY) -> "Secants":
-        """Append the pair of a step, over the entries whose change stands out, or ever has."""
+        """Append the secant pair of a step.
+
+        It holds the Jacobian entries whose change exceeds their error, in this step or in an
+        earlier one.
+        """
         rows, columns, values = Entries.of(new.derivatives() - old.derivatives())
         errors = np.zeros(len(values))
         if len(values):

@@ -20,7 +20,7 @@ Along: TypeAlias = Callable[[float], Plan[Floats]]
 
 
 class LineSamples(NamedTuple):
-    """The first row of each table is from the length h, and the second from h/2.
+    """Central differences along a line: in each table, one row for the length h and one for h/2.
 
     Both are scaled to h, so that they are f' h and f'' h^2 for a parabola.
     """
@@ -42,7 +42,11 @@ class LineSamples(NamedTuple):
 
     @property
     def slope_errors(self) -> Floats:
-        """The first estimate's truncation is 4/3 of the gap, and a kink shows in the curvatures."""
+        """Bound the error of each slope at the length h.
+
+        Its truncation error is 4/3 of the gap between the two lengths (Richardson), and a kink
+        shows in the curvatures.
+        """
         values: Floats = 4 / 3 * self.gaps + self.noise * bool(self.signal)
         return values
 
@@ -63,7 +67,7 @@ class LineSamples(NamedTuple):
 
 
 def sampled(function: Along, length: float, noise: Floats) -> Plan[LineSamples | None]:
-    """Return None if a call fails."""
+    """Sample at -h, -h/2, h/2 and h, for this length h. Return None if a call fails."""
     ends = yield from together(attempt(function(t * length)) for t in (1, -1, 0.5, -0.5))
     if any(each is None for each in ends):
         return None
@@ -75,7 +79,10 @@ def sampled(function: Along, length: float, noise: Floats) -> Plan[LineSamples |
 def best_samples(
     function: Along, first: float, longest: float, noise: Floats
 ) -> Plan[LineSamples | None]:
-    """Return the samples of least doubt. Those of a function that is level nearby are 0."""
+    """Search for the length at which the two estimates agree best, and return its samples.
+
+    Those of a function that is constant nearby are 0.
+    """
     tried: dict[float, LineSamples | None] = {}
 
     def at(length: float) -> Plan[LineSamples | None]:

@@ -94,7 +94,10 @@ def outdates(now: Accuracy, before: Accuracy) -> bool:
 
 
 def has_begun_to_move(local: LocalFunction) -> Mask:
-    """An output that was taken to be constant, and is not, may have been printed too coarsely."""
+    """Return the outputs that seemed constant when noise was measured, and have changed since.
+
+    They may be printed so coarsely that no sample moved them.
+    """
     accuracy = local.accuracy
     if accuracy.unmoved is None or accuracy.measured_at is None:
         return np.zeros(len(local.outputs), bool)
@@ -116,9 +119,10 @@ def _line(local: LocalFunction, length: float) -> Plan[Samples]:
 
 
 def _along(local: LocalFunction, line: Floats) -> Plan[Samples]:
-    """One sample more than a cubic needs shows that outputs are exact; noise takes more.
+    """Sample the outputs' changes along a line. Return nothing if too many calls fail.
 
-    An output of 10 digits passes for exact about once in 10,000 lines.
+    One sample more than a cubic needs can show that the outputs are exact, while estimating noise
+    takes more. An output of 10 digits passes for exact about once in 10,000 lines.
     """
     found: Samples = {0.0: np.zeros(len(local.outputs))}
     positions, fewest = list(settings.POSITIONS), settings.DEGREE + 1
@@ -145,7 +149,10 @@ def _lines_from_zero(local: LocalFunction, line: Floats) -> float:
 
 
 def _residue(positions: Floats, changes: Floats) -> tuple[Floats, Floats]:
-    """Return what a cubic leaves, unless a higher degree leaves far less; and the cubic."""
+    """Fit polynomials to the samples, and return each output's noise and its cubic's coefficients.
+
+    The noise is twice the deviation from the cubic, unless a higher degree fits far better.
+    """
     fits = []
     for degree in range(settings.DEGREE, max(len(positions) - 2, settings.DEGREE + 1)):
         basis = np.vander(positions, degree + 1, increasing=True)
@@ -225,11 +232,14 @@ class _Table:
         )
 
     def _is_short(self) -> bool:
-        """Jumps that a short line slips between may still lie within a central step."""
+        """Tell whether the lines so far are much shorter than the step of a central difference.
+
+        Such a step may span jumps that they have slipped between.
+        """
         return bool(self.sampled < (3 * self._level()) ** (1 / 3) / 4)
 
     def _real(self) -> Mask:
-        """Rounding in double precision is accounted for at every point, and is no noise."""
+        """Return the outputs whose noise exceeds rounding, which the error model counts apart."""
         sizes = np.abs(self.local.outputs) + self.variation
         chosen: Mask = self.noise > settings.LONG_ROUNDING * sizes
         return chosen

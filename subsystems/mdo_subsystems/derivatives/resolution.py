@@ -42,7 +42,11 @@ class Finding(NamedTuple):
 
 
 def check(tangent: Tangent, zeros: list[tuple[Mask, Mask]], screen: bool) -> Plan[Finding]:
-    """Test each block (outputs, inputs) of zero derivatives and, if `screen`, all the others."""
+    """Find the inputs that a code rounds, and the spacing that it rounds them to.
+
+    Each block (outputs, inputs) of zero derivatives is tested by a far step. With `screen`, all
+    other derivatives are tested by a near one.
+    """
     local = tangent.local
     movable = (local.upper > local.lower) & (local.resolution == 0)
     tests = [_test_zeros(tangent._replace(rows=rows), inputs & movable) for rows, inputs in zeros]

@@ -19,13 +19,13 @@ Product: TypeAlias = Callable[[Floats], Plan[Floats]]
 
 
 def _moduli(width: int) -> range:
-    """A narrow matrix is cheaper column by column."""
+    """Return three coprime numbers near sqrt(width), or the width if single columns cost less."""
     first = max(isqrt(width), settings.LEAST_MODULUS) | 1
     return range(first, first + 3) if width > 3 * first + 3 else range(width, width + 1)
 
 
 def detected_pattern(product: Product, width: int) -> Plan[tuple[Sparse, Indices]]:
-    """Return the pattern without its dense rows, and those."""
+    """Return the sparsity pattern without its dense rows, and the numbers of those rows."""
     columns, moduli = np.arange(width), _moduli(width)
     hits = yield from together(
         images_of(product, columns % m, range(m), uneven(width)) for m in moduli
@@ -50,7 +50,10 @@ def filled(pattern: Sparse, dense: Indices) -> Sparse:
 def images_of(
     product: Product, classes: Indices, wanted: Iterable[int], weights: Floats
 ) -> Plan[Sparse]:
-    """Return the product with each class of the weights, as a row. None is kept dense for long."""
+    """Multiply by the weights within each wanted class of columns, and return a row for each.
+
+    The products are made sparse as they arrive, to save memory.
+    """
 
     def row(number: int) -> Plan[Sparse]:
         return sparse.csr_array((yield from product(weights * (classes == number)))[None])

@@ -28,7 +28,7 @@ from mdo_subsystems.model.element import LocalFunction
 
 
 class Colouring(NamedTuple):
-    """Of the Jacobian, or of its transpose if there is no `jvp`."""
+    """The columns that can share a product: of the Jacobian or, without a `jvp`, its transpose."""
 
     pattern: Sparse  # without the dense rows
     colours: Indices

@@ -39,7 +39,7 @@ class Plain(Element):
         return ElementValues(outputs[self.kept], Interior(outputs))
 
     def jacobian(self, inputs: Floats) -> Plan[Entries]:
-        """Return the supplied one."""
+        """Call the Jacobian that the discipline supplies."""
         [outcome] = yield [Call(self.discipline, self.layout, inputs, Kind.JACOBIAN)]
         if (entries := outcome.jacobian) is not None and self.kept is not None:
             rows, columns, values = entries.where(self.kept[entries.rows])

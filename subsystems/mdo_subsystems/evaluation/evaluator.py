@@ -137,7 +137,10 @@ class Evaluator:
         return np.isin(np.arange(len(self.model.elements)), list(self.model.idle))
 
     def _screened(self, point: Point, near: Point) -> Point:
-        """Update the idle elements' rows from their values. Each entry may be wholly wrong."""
+        """Give the idle elements' rows of the Jacobian Broyden's update, which takes no call.
+
+        Each such entry's error bound is its whole value.
+        """
         idle, others = (diagonal(1.0 * each[self.owner]) for each in (self._idle, ~self._idle))
         updated = idle @ broyden_update(near, point, self.scale(point.x))
         jacobian, error = (
@@ -147,7 +150,10 @@ class Evaluator:
         return replace(near, jacobian=jacobian, jacobian_error=error)
 
     def refine(self, point: Point) -> Point | None:
-        """Go central and measure the noise, unless both were done near this point."""
+        """Switch to central differences and measure the noise, and return the point with those.
+
+        Return None if both were done near this point already.
+        """
         forward, before = self.widen(CENTRAL, self.model.differenced), self.model.elements
         stale = self._stale(point, np.flatnonzero(~self._idle).tolist())
         self.measure(point, stale)
@@ -158,7 +164,7 @@ class Evaluator:
         return self.redo(point, again) if again or measured else None
 
     def widen(self, samples: int, among: Iterable[int]) -> list[int]:
-        """Take this many samples in a difference from now on; return to whom that is new."""
+        """Use this many samples for each input from now on. Return the elements that had fewer."""
         known = ((index, self.model.elements[index].accuracy) for index in among)
         wider = {i: replace(each, samples=samples) for i, each in known if each.samples < samples}
         self.update(wider.items())

@@ -26,7 +26,11 @@ def in_new_scales(evaluator: Evaluator, point: Point, variables: Mask) -> Point:
 
 
 def _forgotten(old: Accuracy) -> Accuracy:
-    """The noise stays until an output is seen to move: near a minimum, a printed one may not."""
+    """Forget what was learned of an element's differences, but keep its measured noise.
+
+    Near a minimum a printed output may not move at all, and a new measurement would then find no
+    noise.
+    """
     return Accuracy(samples=min(old.samples, CENTRAL), noise=old.noise)
 
 

@@ -22,7 +22,11 @@ from mdo_subsystems.mda.sweeper import NetworkSolution, Sweeper
 
 class NetworkSolver(Sweeper):
     def run(self, wanted: Container[int] | None = None) -> Plan[NetworkSolution]:
-        """`wanted` are some members, with all that they rest on. The others are not called."""
+        """Call the members in the order of their dependence, and converge each loop.
+
+        If only some are `wanted`, these must include all that they depend on. The others are not
+        called.
+        """
         if len(stray := self.network.stray_states):
             raise self.network.unmatched(stray, stray)
         for whole in self.network.stages:
@@ -73,7 +77,11 @@ class NetworkSolver(Sweeper):
         raise self.network.singular(members)
 
     def _solve_states(self, loop: Component) -> Plan[None]:
-        """Solve again, for as long as a state turns out to be far smaller than was thought."""
+        """Solve a loop with states by Newton's method.
+
+        It is solved again in a shorter scale, for as long as a state turns out to be far smaller
+        than was thought.
+        """
         equations = StateLoop(self, loop)
         torn = equations.torn
         y = equations.projected(self.values[torn])
@@ -118,7 +126,7 @@ class NetworkSolver(Sweeper):
         raise equations.failure() if equations.was_regular else equations.singular()
 
     def _stop_at(self, y: Floats, torn: Indices) -> None:
-        """Keep what the last sweep has read, and not what it has written."""
+        """Take the last sweep's inputs y as the solution, and keep its residual as their error."""
         residual = np.abs(self.values[torn] - y)
         self.residual[torn] = residual * (residual > self.tolerance * self.scale(torn))
         self.values[torn] = y

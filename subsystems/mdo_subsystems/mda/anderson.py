@@ -45,7 +45,10 @@ def anderson(equations: Equations, y: Floats) -> Plan[tuple[Floats, bool]]:
 
 
 def _extended(pairs: list[_Pair], pair: _Pair) -> list[_Pair]:
-    """The loop is not linear, so a change that the old ones nearly span outdates them."""
+    """Add a secant pair, or restart from it alone if the memory is full or outdated.
+
+    The loop is not linear, so a change that the old pairs nearly span contradicts them.
+    """
     rest = _orthogonal(pair, pairs)
     if not pair.change.any():
         return pairs

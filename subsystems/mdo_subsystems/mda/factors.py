@@ -41,7 +41,7 @@ class Factors:
             raise SingularError from None
 
     def solve(self, right: Floats, transposed: bool = False) -> Floats:
-        """A residual Y - T y gives Newton's step."""
+        """Solve A d = right, or its transpose. For the residual Y - T y, d is Newton's step."""
         sides = (1 / self.scale, 1 / self.rows) if transposed else (self.rows, self.scale)
         before, after = (each.reshape(-1, *[1] * (right.ndim - 1)) for each in sides)
         solution: Floats = self.factors.solve(right / before, "T" if transposed else "N")

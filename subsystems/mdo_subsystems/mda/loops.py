@@ -40,7 +40,11 @@ class CouplingLoop:
 
     @property
     def has_matrix(self) -> bool:
-        """A sweep of one batch has its members' Jacobians as its own."""
+        """Whether the loop's Jacobian is affordable as a matrix.
+
+        That needs a sweep of one batch, whose Jacobian consists of the members' own, and none of
+        those may take too many differences.
+        """
         return len(self.batches) == 1 and all(
             each.has_jacobian
             or each.pattern is not None
@@ -98,10 +102,10 @@ class CouplingLoop:
         return max(self.sweeper.members[i].accuracy.relative_noise for i in self.loop.members)
 
     def is_converged(self, residual: Floats) -> bool:
-        """A single number must meet its own noise.
+        """Tell whether each residual is within the tolerance, plus twice its noise.
 
-        A field is judged as a whole, and by the noisiest of the loop: a printed digit that flips
-        upstream moves every entry.
+        A scalar has its own noise. A field is judged as a whole, and by the noisiest field of the
+        loop: a printed digit that flips upstream moves every entry.
         """
         network, entries, torn = self.network, self.loop.entries, self.torn
         errors, scale = self.sweeper.errors(self.loop.members), self.sweeper.scale(torn)
@@ -140,7 +144,7 @@ class StateLoop(CouplingLoop):
 
     @property
     def has_matrix(self) -> bool:
-        """Without one, nothing would relate a residual's unit to the states'."""
+        """Always true: only the Jacobian relates a residual's unit to those of the states."""
         return True
 
     def residual(self, y: Floats) -> Plan[Floats]:
@@ -149,7 +153,11 @@ class StateLoop(CouplingLoop):
         return self.last
 
     def factorized(self) -> Plan[Factors | None]:
-        """The least sizes give way once steps have succeeded below them: those are no rounding."""
+        """Adapt the scales to the states' sizes, and factorize the Jacobian.
+
+        The floor under a state's size is lowered once a step has succeeded below it, since so small
+        a value is then no mere rounding.
+        """
         self.least_sizes *= np.where(self.was_below, settings.DEEPEST_STATE_FALL, 1)
         self._follow_sizes()
         if self.factors is not None:
@@ -182,12 +190,16 @@ class StateLoop(CouplingLoop):
             known[self.torn] = np.where(self.is_state & is_small, sizes, np.inf)
 
     def _measures(self, values: Floats) -> Floats:
-        """A field is judged as a whole, but for the entries that have a size of their own."""
+        """Return the size of each entry: its field's root mean square, or its own if measured."""
         is_own = np.isfinite(self.sweeper.sizes[self.torn])
         return np.where(is_own, np.abs(values), self.network.sizes(values, self.torn))
 
     def finished(self) -> Plan[Floats]:
-        """Take a step that only noise excuses, or y would not follow small moves of the inputs."""
+        """Return the solution, after one more Newton step if only noise made it count as converged.
+
+        Without that step, y would not follow small moves of the inputs, and their differences would
+        be 0.
+        """
         assert self.factors is not None
         y, step = self.y, self.factors.solve(self.last)
         is_excused = largest(self._measures(step) / self.scale()) > self.tolerance

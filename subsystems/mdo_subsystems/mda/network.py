@@ -43,7 +43,10 @@ class Component(NamedTuple):
 
 @dataclass(frozen=True)
 class Network:
-    """The members' columns point into the vector. Arrays follow its entries."""
+    """Members that read and write one vector, into which their columns point.
+
+    Each array here has an entry for each entry of that vector.
+    """
 
     members: tuple[Element, ...]  # in the order of a sweep, in which files go forward
     names: Sequence[str]  # of the members
@@ -65,7 +68,10 @@ class Network:
 
     @cached_property
     def stray_states(self) -> Indices:
-        """Those that no loop leads back to. No matching can give all of them an equation."""
+        """The states whose residuals do not depend on them, even through other members.
+
+        No matching can give all of them an equation.
+        """
         looped = concatenated(each.entries for each in self.loops)
         return np.setdiff1d(np.flatnonzero(self.is_state), looped)
 
@@ -102,7 +108,7 @@ class Network:
 
     @cached_property
     def stages(self) -> list[list[Component]]:
-        """Those of one stage need only earlier stages, and so run at once."""
+        """The components in topological order. Those of one stage are independent."""
         import networkx as nx  # slow to import
 
         graph = nx.DiGraph()
@@ -175,10 +181,11 @@ class Network:
         return Component(tuple(members), read[np.isin(self.writer[read], members)], *sweeps)
 
     def _sweep(self, members: list[int], is_jacobi: bool) -> Sweep:
-        """A member waits for the files that it reads.
+        """Order a loop's members into batches that are called at once, and find the torn entries.
 
-        Under Gauss-Seidel it also waits for earlier members that feed it. But two that feed each
-        other need only be in different batches, as in red-black ordering.
+        A member waits for the files that it reads. Under Gauss-Seidel it also waits for earlier
+        members that feed it. But two that feed each other need only be in different batches, as in
+        red-black ordering.
         """
         batch_of, feeders = dict[int, int](), self._feeders
         for index in members:

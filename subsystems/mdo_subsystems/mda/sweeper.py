@@ -79,7 +79,7 @@ class Sweeper:
             inputs = inputs + coupled * ROUNDING * (np.abs(inputs) + TINY)
 
     def scale(self, entries: Indices) -> Floats:
-        """A field is one quantity, so all its entries have one scale."""
+        """Return the scales of these entries. A field is one quantity, so its entries share one."""
         sizes = self.network.sizes(self.values[entries], entries)
         given = self.given_scale[entries]
         # A state's start may be far below its solution, or far above.
@@ -108,7 +108,7 @@ class Sweeper:
         return self.written_errors(members) * ~self.network.is_state
 
     def written_errors(self, members: Sequence[int]) -> Floats:
-        """Also return that of the states' residuals."""
+        """Return the noise of all that these members write: couplings, and states' residuals."""
         network, errors = self.network, np.zeros(len(self.values))
         for index in members:
             member, entries = self.members[index], network.written[index]
@@ -119,7 +119,7 @@ class Sweeper:
         return errors * ~network.is_file
 
     def measure_noise(self, members: Sequence[int]) -> Plan[None]:
-        """Only the couplings move, as they do in a sweep."""
+        """Measure the noise of these members, by moving only their couplings, as a sweep does."""
         network = self.network
         stale = {index: local for index in members if noise.is_stale(local := self.local(index))}
         functions = (f.only(network.source[f.element.columns] >= 0) for f in stale.values())

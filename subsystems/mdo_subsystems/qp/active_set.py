@@ -13,7 +13,10 @@ from mdo_subsystems.qp.problem import QP, Solution
 
 
 def polish(qp: QP, guess: Solution, attempts: int) -> Solution | None:
-    """Add violated limits, and release those whose multipliers have the wrong sign."""
+    """Solve a QP by correcting a guess of its active set, or return None after these attempts.
+
+    Each adds the violated limits, and releases those whose multipliers have the wrong sign.
+    """
     lower, upper = qp.limits
     equal = lower == upper
     finite = np.isfinite(np.where(guess.sides > 0, upper, lower))
@@ -135,7 +138,11 @@ def _factorized(
 
 
 def _pivoted(matrix: sparse.csc_matrix) -> Callable[[Floats], Floats]:
-    """Pivoting on a dense row, as of a variable that everything shares, would fill the factors."""
+    """Factorize by LU with pivoting, and return the function that solves with it.
+
+    A pivot in a dense row, as of a variable that everything shares, would fill the factors. So such
+    rows are scaled down.
+    """
     lengths = np.bincount(matrix.indices)
     is_dense = lengths > max(settings.DENSE_ROW, settings.DENSE_RATIO * float(np.median(lengths)))
     weights = np.where(is_dense, settings.DENSE_ROW_WEIGHT, 1.0)

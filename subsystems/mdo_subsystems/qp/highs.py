@@ -42,7 +42,10 @@ def solve_by_simplex_start(qp: QP) -> Solution | None:
 
 
 def run(highs: "highspy.Highs", qp: QP) -> "highspy.HighsModelStatus":
-    """HiGHS leaves out rows that it refuses, as for a huge entry, and then solves the rest."""
+    """Run HiGHS, and return its status. That is an error if it does not hold the whole QP.
+
+    It leaves out rows that it refuses, as for a huge entry, and would then solve the rest.
+    """
     import highspy  # slow to import
 
     is_whole = (highs.getNumRow(), highs.getNumCol()) == qp.normals.shape

@@ -24,7 +24,11 @@ def solve_qp(qp: QP, previous: Solution | None = None) -> Solution | None:
 
 
 def _solve_cold(qp: QP, expected_dual: float) -> Solution | None:
-    """PIQP crawls toward multipliers far above 1, so the objective is shrunk until they are not."""
+    """Solve without a guess of the active set: by PIQP, and by HiGHS if that fails twice.
+
+    PIQP is slow to reach multipliers far above 1, so the objective is scaled down until none is
+    expected.
+    """
     shrinking = settings.LARGEST_DUAL / max(expected_dual, settings.LARGEST_DUAL)
     factor = max(shrinking, settings.DEEPEST_SHRINKING)
     for attempt in (factor, factor * settings.SECOND_SHRINKING):

@@ -83,7 +83,11 @@ def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
 
 
 def _with_noise(evaluator: Evaluator, point: Point, originals: Mapping[int, int]) -> Point:
-    """An exact code is taken to be so in its copies. Verification tests their differences."""
+    """Estimate the noise of each differenced element, and return the point with it.
+
+    A copy of a code that has proved exact is taken to be exact too, without a call. Verification
+    tests its differences.
+    """
     differenced = evaluator.model.differenced
     evaluator.with_estimated_noise(point, (each for each in differenced if each not in originals))
     copies, model = [each for each in differenced if each in originals], evaluator.model

@@ -112,7 +112,11 @@ def _alone(local: LocalFunction, column: int, length: float) -> Floats:
 
 
 def _felt(local: LocalFunction, column: int, sizes: Floats) -> Plan[float]:
-    """Beyond the usual range of units, take longer strides, and count back from what is felt."""
+    """Return the shortest move of one input that changes an output by the share FELT, or inf.
+
+    Beyond the usual range of units the trial moves grow faster, and the length is interpolated back
+    from the first that is felt.
+    """
     x, scale, most = local.x[column], local.scale[column], settings.USUAL_SCALE_RANGE
     # A start that is its own scale is given up sooner, while nothing changes at all.
     length, usual = scale, scale * (most if abs(x) < scale else np.sqrt(most))

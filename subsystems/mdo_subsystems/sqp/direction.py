@@ -86,7 +86,11 @@ def find_direction(
 
 
 def _as_fit(state: State, problem: ScaledQP, solution: Solution, rest: Hessian) -> Direction | None:
-    """Complete the QP's step of a fit. One that is linear needs no trust region."""
+    """Improve the QP's step of a fit by an orthogonal factorization, on the same active set.
+
+    A fit that seems linear needs no trust region. Return None if the fit is too large for dense
+    matrices.
+    """
     here, qp, rows = state.here, problem.qp, len(problem.row_scale)
     sides = solution.sides.copy()
     if seems_linear(state):

@@ -135,7 +135,10 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
 
 
 def _runs_away(state: State, direction: Direction, trial: Point) -> bool:
-    """Far from the constraints, the merit function can fall without limit under any penalty."""
+    """Tell whether a trial lowers the objective only by violating the constraints far more.
+
+    Far from the constraints, the merit function can fall without limit under any penalty.
+    """
     here, sizes = state.here, np.maximum(direction.problem.row_scale, state.reference.rows)
     excess = here.program.excess(here.program.constraints(trial))
     falls = direction.is_plain and here.program.objective(trial) < here.objective

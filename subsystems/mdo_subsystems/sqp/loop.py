@@ -139,7 +139,10 @@ class Loop:
         return found
 
     def _worthwhile(self, now: Measured, direction: Direction) -> Direction | None:
-        """Where noise hides a step's gain, all that is worth doing is to meet the constraints."""
+        """Return the direction to search along, or None if no step is worth its calls.
+
+        Where noise hides a step's gain, all that is worth doing is to meet the constraints.
+        """
         if self._progress.is_stuck(now, direction):
             return None
         if not (direction.is_plain and self._progress.is_not_worth_a_step(now, direction)):
@@ -151,7 +154,10 @@ class Loop:
         return find_direction(cautious, self.parts, self.functions.owner, self.penalty)
 
     def _is_blind(self, direction: Direction | None) -> bool:
-        """A linear fit is solved in one step, unless the Jacobian's error hides a direction."""
+        """Tell whether the Jacobian's error keeps a linear fit from converging.
+
+        One step solves such a fit, unless that error hides a direction.
+        """
         fit, state = direction.fit if direction else None, self.state
         if fit is None or not state.was_linear or not seems_linear(state):
             return False
@@ -161,10 +167,11 @@ class Loop:
         return Linearization.at(self.state.here.program, point, self.functions.scale(point.x))
 
     def _measured(self, direction: Direction | None) -> Measured:
-        """The QP's multipliers are those at the end of its step d, so they leave the residual B d.
+        """Return the residuals of the optimality conditions here, with the QP's multipliers.
 
-        Where limits are nearly parallel, rounding alone asks for a step, and B is large. So once
-        the step is within the tolerance, the multipliers that fit best here are tried as well.
+        Those are the multipliers at the end of its step d, so they leave the residual B d. Where
+        limits are nearly parallel, rounding alone asks for a step, and B is large. So once the step
+        is within the tolerance, the multipliers that fit best here are tried as well.
         """
         state = self.state
         multipliers = state.multipliers if direction is None else direction.multipliers
@@ -202,7 +209,10 @@ class Loop:
         return True
 
     def _restore(self, now: Measured) -> bool:
-        """A jump of the objective may bar every step. The constraints alone can still be met."""
+        """Try a step toward feasibility alone, and tell whether one was taken.
+
+        A jump of the objective may bar every step. The constraints alone can still be met.
+        """
         violation = now.residuals.infeasibility
         if not self.tolerance < violation < settings.PROGRESS * self._restored_at:
             return False
@@ -210,7 +220,10 @@ class Loop:
         return direction is not None and self.advance(direction).point is not None
 
     def _perturb(self, now: Measured) -> bool:
-        """Step aside, once: a stationary point of the violation need not be its minimum."""
+        """Move away from an infeasible point where no step helps, once in a run. Tell if it did.
+
+        A stationary point of the violation need not be its minimum.
+        """
         if self._perturbed or now.residuals.infeasibility <= self.tolerance:
             return False
         self._perturbed = True

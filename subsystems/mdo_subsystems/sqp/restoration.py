@@ -56,7 +56,10 @@ def restoring_step(state: State, owner: Indices) -> RestoringStep | None:
 
 
 def _sizes(state: State) -> Floats:
-    """The rows' sizes only grow, so that the steps of one restoration lower one measure."""
+    """Return the size that each row's violation is divided by.
+
+    The sizes only grow during one restoration, so that all its steps lower the same measure.
+    """
     here = state.here
     sizes = np.maximum(row_norms(here.normals, here.scale), settings.FLAT_ROW * here.excess)
     least = np.where(sizes > 0, 0.0, 1.0) if state.restoring is None else state.restoring
@@ -65,7 +68,7 @@ def _sizes(state: State) -> Floats:
 
 
 def _step(state: State, sizes: Floats, nearest: Floats, curvature: Hessian) -> RestoringStep | None:
-    """`nearest` holds each row's value, or the limit that it is beyond."""
+    """Solve restoration's QP. `nearest` holds each row's value, or the limit that it breaks."""
     here, program, scale = state.here, state.here.program, state.here.scale
     violations = (here.constraints - nearest) / sizes
     count, rows, worst = len(scale), len(sizes), largest(violations)

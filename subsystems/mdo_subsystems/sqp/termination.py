@@ -16,7 +16,10 @@ UNBOUNDED = Stop(Status.UNBOUNDED, "the objective improves without limit")
 
 
 class Progress:
-    """Steps that the merit function cannot tell from noise must at least lower the residuals."""
+    """Watches the iterates for a stall.
+
+    Steps that the merit function cannot tell from noise must at least lower the residuals.
+    """
 
     def __init__(self, tolerance: float) -> None:
         self._tolerance, self._idle_steps = tolerance, 0
@@ -43,7 +46,10 @@ class Progress:
         return residuals.met_within_noise(tolerance) or (is_slow and is_coarse)
 
     def is_not_worth_a_step(self, now: Measured, direction: Direction) -> bool:
-        """Each idle step raises what the next must promise, by the noise."""
+        """Tell whether a step after idle ones promises too little to be tried.
+
+        It must promise the noise once for each idle step before it.
+        """
         return self._idle_steps > 0 and is_lost_in_noise(now, direction, self._idle_steps)
 
     def reset(self) -> None:
@@ -65,14 +71,20 @@ class Progress:
         return is_futile or self._idle_steps >= settings.MOST_IDLE_STEPS
 
     def _creeps(self, now: Measured, sizes: Floats) -> bool:
-        """A violation that is within the tolerance already is worth only quick progress."""
+        """Tell whether the last steps of a restoration have hardly lowered the violation.
+
+        One that is within the tolerance already is worth only quick progress.
+        """
         norms, is_feasible = self._violations, now.residuals.infeasibility <= self._tolerance
         norms.append(float(np.linalg.norm(now.here.excess / sizes)))
         kept = settings.PROGRESS if is_feasible else settings.CREEPING
         return len(norms) == norms.maxlen and norms[-1] > kept * norms[0]
 
     def _cycles(self, objective: float) -> bool:
-        """Steps do so where the multipliers are unbounded, or a limit is flat on its safe side."""
+        """Tell whether the objective has only wavered, or alternated, over the last steps.
+
+        That happens where the multipliers are unbounded, or a limit is flat on its safe side.
+        """
         values = self._objectives
         values.append(objective)
         spread = max(values) - min(values)

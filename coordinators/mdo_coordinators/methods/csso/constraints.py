@@ -65,7 +65,11 @@ class Sides:
         accuracy: float,
         relaxation: float | None = None,
     ) -> Task:
-        """Ask that each own side, and then each foreign row, change by at most its allowance."""
+        """Return a subsystem's task, in which each row may change by at most its allowance.
+
+        The rows are its `own` constraints, which it evaluates, and then the `foreign` ones, which
+        are linearized.
+        """
         factors = np.append(self.factors[own], np.ones(len(foreign)))
         limits = allowances / factors
         lower = np.where(equal | (factors < 0), limits, -np.inf)

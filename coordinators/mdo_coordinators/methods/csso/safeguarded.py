@@ -92,7 +92,11 @@ class Safeguarded:
         )
 
     def _tracked(self, outlook: Outlook) -> Mask:
-        """A constraint has shares of its own when a step could meet it, or has mattered lately."""
+        """Return the constraints that are shared out one by one, and not in a KS aggregate.
+
+        They are the equalities, those that a step could reach, and those that have lately had a
+        multiplier.
+        """
         near = outlook.values + 2 * self.radius * outlook.influence.sum(axis=1) >= 0
         in_cuts = np.any([self.binding, *(cut.multipliers for cut in self.cuts)], axis=0)
         tracked: Mask = near | outlook.equal | in_cuts

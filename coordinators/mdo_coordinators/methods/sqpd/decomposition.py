@@ -28,7 +28,10 @@ class SQPD(Method):
         return system.loop(start, Parts(solver=self._step)).run("sqpd")
 
     def _step(self, qp: QP, previous: Solution | None) -> Solution | None:
-        """Try a box near the last step's size first: distant points make a short step slowly."""
+        """Solve the QP, first within a box of a few times the last step.
+
+        Combinations of distant extreme points converge slowly to a short step.
+        """
         warm = previous if self.warm_start else None
         last = np.inf if previous is None else largest(previous.step)
         radius = max(settings.BOX * last, settings.SMALLEST_BOX)

@@ -48,7 +48,10 @@ def _barrier(q: Floats, s: Floats, e: Floats) -> tuple[Floats, float]:
 
 
 def _exact(q: Floats, s: Floats, e: Floats, support: Mask) -> Floats | None:
-    """Solve with the other weights at zero; mend the support a few times if that is not optimal."""
+    """Solve the KKT equations with only the weights in `support` positive.
+
+    If the result is not optimal, correct the support a few times. Return None if that fails.
+    """
     for _ in range(settings.SUPPORT_ATTEMPTS):
         if not e[support].any():
             return None

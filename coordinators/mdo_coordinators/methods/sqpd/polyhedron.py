@@ -21,7 +21,7 @@ class Generator:
 
 
 class Polyhedron:
-    """Each LP starts from the basis of the last (Eq. 7)."""
+    """The linear programs over a QP's feasible set. Each starts from the last basis (Eq. 7)."""
 
     def __init__(self, qp: QP) -> None:
         import highspy  # slow to import
@@ -75,7 +75,7 @@ class Polyhedron:
         return duals
 
     def _axis(self, cost: Floats) -> Floats:
-        """Without rows HiGHS runs no simplex and has no ray; an unbounded axis is one."""
+        """Return a ray along one unbounded variable. For an LP without rows, HiGHS gives none."""
         open_ended = np.isinf(np.where(cost > 0, self.qp.lower, self.qp.upper))
         axis = np.arange(len(cost)) == np.argmax(np.abs(cost) * open_ended)
         return np.where(axis, -np.sign(cost), 0.0)

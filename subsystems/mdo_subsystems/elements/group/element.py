@@ -40,7 +40,10 @@ class GroupInterior(Interior):
 
 @dataclass(frozen=True, kw_only=True)
 class Group(Element):
-    """Its network's vector holds its inputs, and then the members' outputs in turn, then states."""
+    """An element whose outputs come from a coupled analysis of its members.
+
+    Its network's vector holds its inputs, then the members' outputs in turn, and then the states.
+    """
 
     network: Network
     members: tuple[Plain, ...]
@@ -124,7 +127,10 @@ class Group(Element):
         )
 
     def first_calls(self, local: LocalFunction) -> Iterator[Call]:
-        """Those of the differences that wait for no field. The interior may be of another point."""
+        """List the differences of the members that read no field, and so need no analysis first.
+
+        The interior may be that of another point.
+        """
         for member, each in zip(self.members, self._to_difference(local), strict=True):
             is_supplied = member.has_jacobian or member.products
             is_plain = not (self._reads_fields(member) or is_supplied)
@@ -224,7 +230,10 @@ class Group(Element):
         return parts
 
     def _prefers_adjoints(self, local: LocalFunction) -> bool:
-        """They need a vjp or a Jacobian of every member that reads a field, and fewer solves."""
+        """Tell whether the adjoint method is possible, and needs fewer solves than the direct one.
+
+        It needs a `vjp` or a Jacobian of every member that reads a field.
+        """
         supplied = [
             each.has_jacobian or Kind.VJP in each.products or index in self.network.implicit
             for index, each in enumerate(self.members)

@@ -21,7 +21,10 @@ class LazyMap:
         self.weights = np.empty((0, 0))  # of the basis, in each row of the solution
 
     def directions(self, rest: Floats) -> Floats:
-        """Return orthonormal rows that span these, but for singular values below 1."""
+        """Return the new directions for the basis: orthonormal rows that span those of `rest`.
+
+        `rest` is in multiples of the tolerance, so singular values below 1 are left out.
+        """
         room = min(
             len(self.taken), settings.MOST_BASIS_NUMBERS // (len(self.taken) + 2 * len(self.put))
         )

@@ -14,7 +14,10 @@ from mdo_subsystems.model.element import Accuracy, Derivatives, LocalFunction
 
 
 class Multiplier:
-    """Directions and images are rows, in the user's units. Images come with error bounds."""
+    """Multiplies a member's Jacobian by directions, and bounds the error of each product.
+
+    Directions and their images are rows, in the user's units.
+    """
 
     def __init__(
         self, local: LocalFunction, kind: Kind, reads_fields: bool, rows: Indices | None = None
@@ -63,7 +66,10 @@ class Multiplier:
         return found
 
     def _differences(self, directions: Floats) -> Plan[tuple[Floats, Floats]]:
-        """A direction that would leave a range in both senses is split into two that do not."""
+        """Difference the member along each direction.
+
+        A direction that would leave a range in both senses is split into two that do not.
+        """
         local, count = self.local, len(directions)
         span = _Span.of(local, directions)
         step = step_lengths(span)

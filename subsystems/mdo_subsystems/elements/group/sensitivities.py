@@ -25,7 +25,10 @@ from mdo_subsystems.model.element import LocalFunction
 
 
 class SensitivityEquations:
-    """Vectors over the network's entries are rows: one for each input or, in adjoints, output."""
+    """The direct or adjoint equations of a group, solved for all right-hand sides at once.
+
+    Each is a row over the network's entries: one for each input or, for adjoints, for each output.
+    """
 
     def __init__(
         self,
@@ -61,7 +64,11 @@ class SensitivityEquations:
         self.amplification = 1.0
 
     def solve(self, earlier: Floats | None, tolerance: float) -> Plan[None]:
-        """The tangents of an `earlier` design are nearly the present, and fill the first round."""
+        """Extend the members' bases until the solution lies within them, to the tolerance.
+
+        The solution at an `earlier` design is nearly the present one, so it gives the first round's
+        directions.
+        """
         vectors = self.solution
         if earlier is not None and not self.is_adjoint:
             self._learn_scales(vectors := earlier[self.free] * self.local.scale[self.free, None])
@@ -118,7 +125,10 @@ class SensitivityEquations:
         return np.intersect1d(np.concatenate(taken), np.concatenate(put))
 
     def _learn_scales(self, vectors: Floats) -> None:
-        """A field's scale is how much the design moves it, which may be far less than its size."""
+        """Give each field without a scale the size of its move in these vectors.
+
+        That may be far less than the field's own size.
+        """
         moves = self.network.sizes(vectors)
         found = (
             np.maximum(moves, settings.LEAST_FIELD_VARIATION * self.sizes)
