@@ -9,7 +9,7 @@ from mdo_subsystems.arrays import EPSILON
 # The rounding error of a sum of products, as a share of the size of its terms.
 # Derived: each term is rounded in one product and in one addition.
 ROUNDING = 2 * EPSILON
-# The same for a whole code that consists of many such sums. Fitted on stress.
+# The same after many such sums, as in a whole code or a linear solve. Fitted on stress.
 LONG_ROUNDING = 50 * EPSILON
 # An output with less relative noise counts as exact.
 # Chosen: ten times what a converged coupled analysis leaves.

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from mdo_subsystems.arrays import TINY, Entries, Floats, Mask, Sparse, diagonal, largest, sum_by
+from mdo_subsystems.derivatives.settings import LONG_ROUNDING
 from mdo_subsystems.qp import settings
 from mdo_subsystems.qp.problem import QP, Solution
 
@@ -29,9 +30,9 @@ def polish(qp: QP, guess: Solution, attempts: int) -> Solution | None:
         if solution is None:
             return None
         values = qp.limited(solution.step)
-        margin = settings.QP_ACCURACY * min(largest(solution.step), 1.0) + settings.KKT_ROUNDING
+        margin = settings.QP_ACCURACY * min(largest(solution.step), 1.0) + LONG_ROUNDING
         outside = (values > upper + margin).astype(np.intp) - (values < lower - margin)
-        least = settings.KKT_ROUNDING * max(largest(qp.gradient), largest(solution.duals))
+        least = LONG_ROUNDING * max(largest(qp.gradient), largest(solution.duals))
         wrong = ~equal & (solution.sides * solution.duals < -least)
         if not outside.any() and not wrong.any():
             return solution
@@ -78,10 +79,8 @@ def stationary_point(
             state[unknown] += solve(left)
     left = residual()
     terms = np.bincount(whole.rows, np.abs(whole.values * state[whole.columns]), count + rows)
-    allowed = (
-        settings.QP_ACCURACY * largest(qp.gradient) + settings.KKT_ROUNDING * (terms + 1) + TINY
-    )
-    rounding = settings.KKT_ROUNDING * (terms[count:] + 1)
+    allowed = settings.QP_ACCURACY * largest(qp.gradient) + LONG_ROUNDING * (terms + 1) + TINY
+    rounding = LONG_ROUNDING * (terms[count:] + 1)
     allowed[count:] = settings.QP_ACCURACY * min(largest(state[:count]), 1.0) + rounding
     if not (np.abs(left) <= allowed)[unknown].all():
         return None

@@ -4,9 +4,6 @@ from mdo_subsystems.settings import TOLERANCE
 
 # The relative accuracy of a QP's step. Derived: a thousandth of a run's tolerance.
 QP_ACCURACY = 1e-3 * TOLERANCE
-# The residual that rounding may leave in the KKT equations, as a share of their terms.
-# Chosen: about 50 times the machine's epsilon.
-KKT_ROUNDING = 1e-14
 
 # The active-set solve
 
