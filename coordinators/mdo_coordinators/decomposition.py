@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mdo_coordinators import settings
-from mdo_coordinators.system import Subsystem, System
+from mdo_coordinators.system import SubsystemLayout, System
 from mdo_subsystems.arrays import Entries, Floats, Indices, Sparse
 from mdo_subsystems.model.model import Part, Point
 from mdo_subsystems.sqp.direction import Direction
@@ -18,7 +18,10 @@ from mdo_subsystems.subproblem import Solved, Subproblem
 
 
 class Decomposition:
-    """Step 1 of SDP's Algorithm 4. Once it has ended, it never starts again."""
+    """The decomposed phase: each subsystem improves its local variables (Algorithm 4, step 1).
+
+    It ends for good once the QP's active set repeats, or the subsystems gain too little.
+    """
 
     def __init__(self, system: System, steps: int) -> None:
         self.system, self.steps = system, steps
@@ -43,7 +46,7 @@ class Decomposition:
         merit = Merit(here.program, updated_penalty(state, direction))
         promise = merit.predicted_decrease(here, direction.step)
         parts = [system.model.part(each.elements, each.local) for each in subsystems]
-        least_gain = settings.WORTHWHILE * promise / len(parts)
+        least_gain = settings.LEAST_SUBSYSTEM_GAIN * promise / len(parts)
         jobs = [
             self._subproblem(subsystem, part, state, merit, least_gain)
             for subsystem, part in zip(subsystems, parts, strict=True)
@@ -70,7 +73,7 @@ class Decomposition:
         return Improved(state, "decomposed", {"subsystems": runs})
 
     def _subproblem(
-        self, subsystem: Subsystem, part: Part, state: State, merit: Merit, least_gain: float
+        self, subsystem: SubsystemLayout, part: Part, state: State, merit: Merit, least_gain: float
     ) -> Subproblem:
         program, rows = _restricted(state.here.program, part, subsystem.local, state.here.point.x)
         return Subproblem(
@@ -98,8 +101,7 @@ def _restricted(program: Program, part: Part, local: Indices, x: Floats) -> tupl
     outside[part.columns] = 0
     fixed = linear @ outside
     restricted = Program(
-        program.cost[part.rows],
-        program.linear_cost[part.columns],
+        program.objective.restricted(part),
         select[rows],
         linear[:, part.columns],
         program.row_lower[rows] - fixed,
@@ -107,7 +109,6 @@ def _restricted(program: Program, part: Part, local: Indices, x: Floats) -> tupl
         np.where(free, program.lower[part.columns], x[part.columns]),
         np.where(free, program.upper[part.columns], x[part.columns]),
         np.flatnonzero(np.isin(part.columns, program.dependent)),
-        squares=program.squares_in(part.rows),
     )
     return restricted, rows
 

@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from mdo_subsystems.subproblem import Optimizer
 
 
 @dataclass(frozen=True)
-class Subsystem:
+class SubsystemLayout:
     name: str
     elements: tuple[int, ...]
     local: Indices  # the variables that no other subsystem reads or writes
@@ -45,7 +45,7 @@ class System:
     executor: Oracle
     program: Program
     coupled_rows: Indices  # the output that each copy stands for
-    subsystems: tuple[Subsystem, ...]
+    subsystems: tuple[SubsystemLayout, ...]
     tolerance: float
     labels: Callable[[], tuple[list[str], list[str]]]  # of the variables, and of the rows
     output_label: Callable[[int], str]
@@ -96,21 +96,21 @@ class System:
 
 @dataclass(frozen=True)
 class Method(ABC):
-    """Frozen settings that know how to iterate."""
+    """Frozen settings that know how to iterate.
+
+    Users see the subclasses. So what only verification calls has a leading underscore.
+    """
 
     name: ClassVar[str]
 
-    def options(self) -> dict[str, Any]:
-        return asdict(self)
-
-    def allows_global_steps(self) -> bool:
+    def _allows_global_steps(self) -> bool:
         """Tell whether steps over all variables may take over from it, as at a kink."""
         return True
 
-    def prepared(self, system: System) -> System:
+    def _prepared(self, system: System) -> System:
         """Return the system with whatever every step of the run must keep to."""
         return system
 
     @abstractmethod
-    def iterate(self, system: System, start: Point) -> Iterates:
+    def _iterate(self, system: System, start: Point) -> Iterates:
         """Yield a differentiated start, and the points after it; return why no more can be done."""

@@ -10,9 +10,9 @@ from mdo.engine import settings
 from mdo.engine.indexing import Indexing
 from mdo.names.values import Values
 from mdo.results.fit import Fit
+from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.coupled.analysis import CoupledSystem
 from mdo_coordinators.system import System
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_subsystems.arrays import TINY, Floats, Indices, Mask, largest, rescaled, row_norms
 from mdo_subsystems.mda.factors import SingularError
 from mdo_subsystems.sqp.optimality import Measured
@@ -20,7 +20,7 @@ from mdo_subsystems.sqp.optimality import Measured
 
 def fit_of(index: Indexing, system: System, last: Measured) -> Fit | None:
     """Return None without squares, or for a fit too large to decompose."""
-    squares, point, design = system.program.squares, last.here.point, system.design_size
+    squares, point, design = system.program.objective.squares, last.here.point, system.design_size
     if squares is None or design > settings.MOST_FITTED:
         return None
     candidate = Candidate(system, last)
@@ -38,7 +38,9 @@ def fit_of(index: Indexing, system: System, last: Measured) -> Fit | None:
     accuracy = max(largest((errors / lengths)[is_real]), _error_of_couplings(candidate))
     root, is_open = _inverse_root(jacobian * is_real / lengths @ moves, moves, accuracy)
     freedom = len(jacobian) - root.shape[1]
-    deviation = np.sqrt(system.program.squared(point.outputs) / freedom) if freedom else np.nan
+    deviation = (
+        np.sqrt(system.program.objective.squared(point.outputs) / freedom) if freedom else np.nan
+    )
 
     auxiliaries = index.wiring.spec.auxiliaries
     spread, labels = np.linalg.norm(root, axis=1), np.array(index.design.labels())

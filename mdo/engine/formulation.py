@@ -16,7 +16,7 @@ from mdo.modelling.limits import Limits
 from mdo.names.values import Values
 from mdo.partitioning import Partition
 from mdo_coordinators.coupled.analysis import CoupledSystem
-from mdo_coordinators.system import Subsystem, System
+from mdo_coordinators.system import SubsystemLayout, System
 from mdo_subsystems.arrays import Floats, concatenated, largest
 from mdo_subsystems.curvature.history import History
 from mdo_subsystems.elements.group.element import Group
@@ -115,11 +115,11 @@ class Formulation:
             to_outputs @ equal > 0,
             arrays,
             to_outputs @ excess[rows],
-            program.in_objective | self.whole,
+            program.objective.used_outputs | self.whole,
             index.coupled_rows,
             index.is_state,
             originals(index),
-            program.squares,
+            program.objective.squares,
         )
         return calibrate(system.evaluator, point, hints)
 
@@ -154,7 +154,7 @@ class Formulation:
         scale = np.asarray(declared[name].scale if name in declared else 0.0)
         return Limits(scale, scale).fitted(name, self.index.shapes[name])[0]
 
-    def _subsystems(self, partition: Partition) -> tuple[Subsystem, ...]:
+    def _subsystems(self, partition: Partition) -> tuple[SubsystemLayout, ...]:
         wiring, index = self.wiring, self.index
         place = {wiring.names[i]: at for at, each in enumerate(index.members) for i in each}
         foreign, subsystems = {*partition.linking, *index.eliminated}, []
@@ -165,5 +165,7 @@ class Formulation:
                 np.sort(concatenated(map(index.variables.positions, names)))
                 for names in (read - foreign, each.variables)
             )
-            subsystems.append(Subsystem(each.name, tuple(elements), local, owned, each.optimizer))
+            subsystems.append(
+                SubsystemLayout(each.name, tuple(elements), local, owned, each.optimizer)
+            )
         return tuple(subsystems)

@@ -10,6 +10,7 @@ from mdo.names.refs import Ref
 from mdo.spec.terms import Squares
 from mdo_subsystems.arrays import Floats, Shape, selection, sum_by
 from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.sqp.objective import Objective
 from mdo_subsystems.sqp.program import Program
 
 
@@ -19,7 +20,6 @@ def program_of(index: Indexing) -> Program:
         (name, declared[name].limits if name in declared else UNLIMITED, index.shapes[name])
         for name in index.variables.shapes
     )
-    cost, linear_cost, squares = _objective(index)
     rows, columns = index.places(each.term.refs[0] for each in index.limited.values())
     subtracted = np.full(len(rows), -1)
     for label, each in index.limited.items():
@@ -31,8 +31,7 @@ def program_of(index: Indexing) -> Program:
         for label, each in index.limited.items()
     )
     return Program(
-        cost,
-        linear_cost,
+        _objective(index),
         selection(np.append(rows, index.coupled_rows), outputs),
         selection(np.append(columns, np.full(len(copies), -1)), count)
         - selection(np.append(subtracted, np.where(index.is_state, -1, copies)), count),
@@ -41,12 +40,10 @@ def program_of(index: Indexing) -> Program:
         *bounds,
         copies,
         index.is_state if index.states else None,
-        squares if squares.any() else None,
     )
 
 
-def _objective(index: Indexing) -> tuple[Floats, Floats, Floats]:
-    """Return the weights of the outputs, of the variables, and of the outputs' squares."""
+def _objective(index: Indexing) -> Objective:
     spec, squares = index.wiring.spec, np.zeros(index.outputs.size)
     refs, weights = list[Ref](), list[float]()
     for goal in spec.objective:
@@ -66,7 +63,7 @@ def _objective(index: Indexing) -> tuple[Floats, Floats, Floats]:
         spec.sign * sum_by(places[places >= 0], np.array(weights)[places >= 0], size)
         for places, size in zip(index.places(refs), sizes, strict=True)
     )
-    return cost, linear_cost, squares
+    return Objective(cost, linear_cost, squares if squares.any() else None)
 
 
 def _flat(named: Iterable[tuple[str, Limits, Shape]]) -> tuple[Floats, Floats]:

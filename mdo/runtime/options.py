@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -111,7 +111,7 @@ class Options:
     def recorded_settings(self, spec: Spec) -> dict[str, Any]:
         return {
             "method": self.resolved.name,
-            "options": self.resolved.options(),
+            "options": asdict(self.resolved),
             "tolerance": self.tolerance,
             "max_iterations": self.iterations,
             "max_calls": self._limits(spec),

@@ -229,7 +229,7 @@ def test_a_first_step_that_lands_on(term, least, count, supplied):
 class Overconfident(mdo.SQP):
     """Stops at its start, with multipliers that it made up, and blames noise."""
 
-    def iterate(self, system, start):
+    def _iterate(self, system, start):
         yield Iterate(start, np.full(len(system.program.row_lower), -2.0), "start")
         return Stop(mdo.Status.STALLED, "as good as can be", blames_noise=True)
 
@@ -244,12 +244,12 @@ def test_a_method_is_not_taken_at_its_word():
 class Guided(mdo.SQP):
     """Closes in on (1, 1) from changing sides, as quasi-Newton steps can. Then it is SQP."""
 
-    def iterate(self, system, start):
+    def _iterate(self, system, start):
         for x in [[2, 1.4], [1.2, 0.75], [0.95, 1.1], [1.02, 1.01], [1, 1]] * int(start.x[0] == 2):
             point = system.evaluator.evaluate(np.array(x, float), start)
             start = system.evaluator.differentiate(point)
-            yield replace(next(super().iterate(system, start)), phase="global")
-        yield from super().iterate(system, start)
+            yield replace(next(super()._iterate(system, start)), phase="global")
+        yield from super()._iterate(system, start)
 
 
 @pytest.mark.parametrize("is_constrained", [False, True])

@@ -21,7 +21,7 @@ class SDP(Method):
     def __post_init__(self) -> None:
         require_count("subsystem_steps", self.subsystem_steps, least=1)
 
-    def iterate(self, system: System, start: Point) -> Iterates:
+    def _iterate(self, system: System, start: Point) -> Iterates:
         # A run that takes over another's curvature is past the phase in which decomposing pays.
         first = None if system.history.secants else Decomposition(system, self.subsystem_steps)
         return system.loop(start).run("global", surrogate_steps(system, start) or first)

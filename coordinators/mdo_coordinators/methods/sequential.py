@@ -29,17 +29,17 @@ class Sequential(Method):
     def __post_init__(self) -> None:
         require_choice("order", self.order, ("jacobi", "gauss-seidel"))
 
-    def allows_global_steps(self) -> bool:
+    def _allows_global_steps(self) -> bool:
         return False
 
-    def iterate(self, system: System, start: Point) -> Iterates:
+    def _iterate(self, system: System, start: Point) -> Iterates:
         subspaces = Subspaces(system, start)
         here = subspaces.first
         everyone = range(len(subspaces.members))
         rounds = [list(everyone)] if self.order == "jacobi" else [[index] for index in everyone]
         accuracy = settings.ACCURACY_SHARE * system.tolerance
         visited, first_scale = [here.point.x], here.scale
-        yield subspaces.iterate(here, "start")
+        yield subspaces._iterate(here, "start")
         while True:
             spans = []
             for members in rounds:
@@ -47,15 +47,15 @@ class Sequential(Method):
                 answers = subspaces.solve(here, tasks, responsive=False)
                 spans += [answer.span._asdict() for answer in answers.values()]
                 here = subspaces.moved(here, subspaces.combined(answers))
-            yield subspaces.iterate(here, self.order, subsystems=spans)
+            yield subspaces._iterate(here, self.order, subsystems=spans)
             if is_unbounded(here, first_scale, system.tolerance):
                 return UNBOUNDED
             gaps = [largest((here.point.x - x) / here.scale) for x in reversed(visited)]
             if gaps[0] <= settings.SETTLED_SHARE * system.tolerance:
                 if (refined := subspaces.refined(here)) is None:
                     return _settled(largest(here.excess) > system.tolerance)
-                yield subspaces.iterate(here := refined, None)
-            elif min(gaps) <= settings.CYCLE * gaps[0]:
+                yield subspaces._iterate(here := refined, None)
+            elif min(gaps) <= settings.CYCLE_DISTANCE * gaps[0]:
                 return Stop(
                     Status.STALLED,
                     "the subsystems undo each other's moves in a cycle; "

@@ -36,7 +36,7 @@ class SQP(Method):
         require_choice("hessian", self.hessian, HESSIANS)
         require_choice("formulation", self.formulation, ("idf", "mdf"))
 
-    def iterate(self, system: System, start: Point) -> Iterates:
+    def _iterate(self, system: System, start: Point) -> Iterates:
         memory = LONG_MEMORY if self.hessian == "bfgs" else MEMORY
         parts = Parts(HESSIANS[self.hessian], memory=memory)
         if self.formulation == "mdf":

@@ -2,24 +2,25 @@
 
 import numpy as np
 
+from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.system import System
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_coordinators.verification.gains import Gains
 from mdo_coordinators.verification.scales import ScaleChecks
-from mdo_coordinators.verification.settings import (
-    LARGEST_ERROR,
-    MOST_RESTARTS,
-)
+from mdo_coordinators.verification.settings import MOST_RESTARTS
 from mdo_coordinators.verification.sizes import Sizes
 from mdo_subsystems.derivatives.differences import CENTRAL
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.scaling.calibration import rescaled
+from mdo_subsystems.settings import LARGEST_ERROR
 from mdo_subsystems.sqp.direction import estimate_multipliers
 from mdo_subsystems.sqp.optimality import measure
 
 
 def known_optimum(system: System, is_noisy: bool) -> Candidate:
-    """The system starts there. Refuse a point that is no optimum of it."""
+    """Differentiate the system's start, which is a result's optimum, and find its multipliers.
+
+    Raise `ProblemError` if that point is no smooth optimum of this system.
+    """
     evaluator, point = system.evaluator, system.history.start
     if is_noisy:
         point = evaluator.with_measured_noise(point, range(len(system.model.elements)))
@@ -38,7 +39,7 @@ def known_optimum(system: System, is_noisy: bool) -> Candidate:
         point = refined
     candidate = Candidate(system, measure(here, multipliers, None, system.reference()))
     slope = (np.abs(candidate.gradient) - candidate.error)[~candidate.held].max(initial=0)
-    is_level = slope <= LARGEST_ERROR * max(candidate.unit, sizes.objective)
+    is_level = slope <= LARGEST_ERROR * max(candidate.variation, sizes.objective)
     if candidate.residuals.infeasibility > LARGEST_ERROR or not is_level:
         raise ProblemError(
             "the result is no smooth optimum of this problem; "

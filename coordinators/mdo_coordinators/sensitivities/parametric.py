@@ -17,23 +17,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.sensitivities import settings
 from mdo_coordinators.sensitivities.tangents import Tangents
-from mdo_coordinators.verification.candidate import Candidate
-from mdo_coordinators.verification.settings import (
-    LONGEST_STEP,
-)
+from mdo_coordinators.verification.settings import LONGEST_SECOND_DIFFERENCE
 from mdo_subsystems.arrays import EPSILON, TINY, Floats, Mask, largest
 from mdo_subsystems.calls.plans import Plan, attempt, together
 from mdo_subsystems.derivatives.errors import value_errors
-from mdo_subsystems.derivatives.lines import Along, Samples, best_samples, sampled
+from mdo_subsystems.derivatives.lines import Along, LineSamples, best_samples, sampled
 from mdo_subsystems.derivatives.settings import CLEAR
 from mdo_subsystems.errors import listed
 from mdo_subsystems.model.model import Model
 from mdo_subsystems.sqp.settings import ON_BOUND
 
 
-class Derivatives(NamedTuple):
+class OptimumDerivatives(NamedTuple):
     objective: Floats  # by parameter
     variables: Floats  # (variables, parameters)
     warnings: list[str]
@@ -51,7 +49,11 @@ class _NoDesignError(Exception):
 
 
 class Parametric:
-    """Moves are in scaled variables. Until the end, each parameter's unit is its own step."""
+    """The derivatives of one optimum. Moves are in scaled variables.
+
+    Until the final division, each derivative is the change over one difference step of its
+    parameter.
+    """
 
     def __init__(self, optimum: Candidate, free: Model, shifts: Floats, names: list[str]) -> None:
         """`free` is the optimum's model without the bounds that hold the parameters.
@@ -64,17 +66,23 @@ class Parametric:
         self.tangents = Tangents(optimum)
         # The functions that are sampled are the Lagrangian, and then the active limits.
         errors = optimum.program.select @ value_errors(optimum.point)
-        self.units = np.append(optimum.unit, optimum.linearized.row_scale[optimum.binding])
-        self.noise = np.append(optimum.uncertainty, 2 * errors[optimum.binding]) / self.units
+        self.function_scales = np.append(
+            optimum.variation, optimum.linearized.row_scale[optimum.binding]
+        )
+        self.noise = (
+            np.append(optimum.uncertainty, 2 * errors[optimum.binding]) / self.function_scales
+        )
         # For second differences, this step balances noise against truncation.
-        self.first = min(2 * max(largest(self.noise), EPSILON) ** (1 / 4), LONGEST_STEP)
+        self.first = min(
+            2 * max(largest(self.noise), EPSILON) ** (1 / 4), LONGEST_SECOND_DIFFERENCE
+        )
 
-    def derivatives(self) -> Derivatives:
+    def derivatives(self) -> OptimumDerivatives:
         here, sizes = self.here, np.abs(self.shifts).max(axis=0)
         found = self._sampled(self.shifts / sizes, self.first, np.inf)
         is_open = np.array([self._is_rough(*each) for each in zip(self.names, found, strict=True)])
         zeros = np.zeros((2, len(self.noise)))
-        blank = Samples(1.0, zeros, zeros, zeros[0])
+        blank = LineSamples(1.0, zeros, zeros, zeros[0])
         lines = [blank if rough or not e else e for e, rough in zip(found, is_open, strict=True)]
         steps = np.array([each.length for each in lines]) / sizes
         slopes = np.array([each.slopes[0] for each in lines]).T
@@ -101,24 +109,30 @@ class Parametric:
         rates = self._established("the objective's", objective, curvatures, is_open)
         longest = np.abs(np.nan_to_num(design.values)).max(axis=0) + self.first**2
         variables = self._established("the design's", design, longest, is_open | is_one_sided)
-        return Derivatives(
-            rates[0] * here.unit / steps, variables * here.scale[:, None] / steps, self.warnings
+        return OptimumDerivatives(
+            rates[0] * here.variation / steps,
+            variables * here.scale[:, None] / steps,
+            self.warnings,
         )
 
     def _changes(self, move: Floats) -> Along:
-        """Return those of the sampled functions, along a move."""
+        """Return the changes of the Lagrangian and the active limits along a move."""
         here, program = self.here, self.here.program
 
         def changes(length: float) -> Plan[Floats]:
             point = yield from here.after(length * move)
             rows = (program.constraints(point) - here.here.constraints)[here.binding]
-            values: Floats = np.append(here.rise(point), rows) / self.units
+            values: Floats = np.append(here.rise(point), rows) / self.function_scales
             return values
 
         return changes
 
-    def _sampled(self, moves: Floats, first: float, longest: float) -> list[Samples | None]:
-        """Find a step along each move. It takes half of the room, as two of them are added up."""
+    def _sampled(self, moves: Floats, first: float, longest: float) -> list[LineSamples | None]:
+        """Sample along each column of `moves`, at the step length that suits it.
+
+        A step takes at most half of the room to the bounds, since mixed derivatives add two of them
+        up.
+        """
         model, here = self.system.model, self.here
         room = np.minimum(here.point.x - model.lower, model.upper - here.point.x) / here.scale
         room[here.on_bound & (room <= ON_BOUND)] = np.inf
@@ -127,7 +141,7 @@ class Parametric:
         plans = (best_samples(self._changes(move), first, own, self.noise) for move, own in pairs)
         return self.system.evaluator.run(together(plans))
 
-    def _is_rough(self, name: str, found: Samples | None) -> bool:
+    def _is_rough(self, name: str, found: LineSamples | None) -> bool:
         if found is None:
             reason = "a discipline fails on one side of its value, or on both"
         elif found.signal and found.doubt > settings.LARGEST_DOUBT:
@@ -147,7 +161,7 @@ class Parametric:
         if count > settings.MOST_FREEDOMS:
             raise _NoDesignError(f"there are over {settings.MOST_FREEDOMS} degrees of freedom")
         is_felt, basis = moves.any(axis=0), basis / np.abs(basis).max(axis=0)
-        own = self._sampled(basis, self.first, LONGEST_STEP)
+        own = self._sampled(basis, self.first, LONGEST_SECOND_DIFFERENCE)
         own += self._sampled(moves[:, is_felt], 1.0, 1.0)
         lengths = np.array([each.length for each in _answered(own)])
         lines = np.hstack([basis, moves[:, is_felt]]) * lengths
@@ -169,7 +183,7 @@ class Parametric:
         found.errors[:, is_felt] = np.maximum(np.ptp(estimates, axis=0) / 3, spread)
         return found, bias
 
-    def _hessians(self, lines: Floats, own: list[Samples], count: int) -> Floats:
+    def _hessians(self, lines: Floats, own: list[LineSamples], count: int) -> Floats:
         """Return both estimates of a'H b, for each of the first lines a and any line b.
 
         It is half of what the curvature along a + b exceeds those along a and b by.
@@ -186,7 +200,7 @@ class Parametric:
 
     def _established(self, whose: str, found: _Estimates, others: Floats, is_open: Mask) -> Floats:
         """Return the derivatives, with NaN for those whose error is too large."""
-        sizes = np.maximum(np.abs(found.values), settings.NEARLY_ACTIVE * others)
+        sizes = np.maximum(np.abs(found.values), settings.NOTABLE_ERROR * others)
         shares = np.nan_to_num(found.errors / (sizes + TINY)) * ~is_open
         shares[self.system.design_size if len(shares) > 1 else 1 :] = 0  # couplings are not shown
         is_lost = shares > settings.LARGEST_DOUBT
@@ -195,7 +209,7 @@ class Parametric:
             f"some of {whose} derivatives by {{}} are NaN: two step lengths disagree, "
             "or noise hides them",
         )
-        if (worst := largest(shares[~is_lost])) > settings.NEARLY_ACTIVE:
+        if (worst := largest(shares[~is_lost])) > settings.NOTABLE_ERROR:
             self.warnings.append(f"noise may change {whose} derivatives by {worst:.0%}")
         return np.where(is_lost | is_open, np.nan, found.values)
 
@@ -241,7 +255,7 @@ class Parametric:
                 )
             is_one_sided[index] = (near & is_touched).any()
         forces = np.abs(np.append(here.multipliers * here.here.variations, here.gradient))
-        weak = active & (lower < upper) & (forces < settings.NEARLY_ACTIVE**2 * here.unit)
+        weak = active & (lower < upper) & (forces < settings.NEARLY_ACTIVE**2 * here.variation)
         if weak.any():
             self.warnings.append(
                 f"the active set is about to change: {listed(list(labels[weak]))} hardly holds"
@@ -249,7 +263,7 @@ class Parametric:
         return self._told(is_one_sided, "the design's derivatives by {} differ on its two sides")
 
 
-def _answered(found: list[Samples | None]) -> list[Samples]:
+def _answered(found: list[LineSamples | None]) -> list[LineSamples]:
     if not all(found):
         raise _NoDesignError("a discipline fails beside the optimum")
     return list(filter(None, found))

@@ -31,7 +31,10 @@ from mdo_subsystems.sqp.state import Iterate
 
 
 class Subspaces:
-    """The system cut by who may change what. `first` is the analyzed start."""
+    """The system, with each design variable and each constraint given to one subsystem.
+
+    `first` is the start, with its couplings converged.
+    """
 
     def __init__(self, system: System, start: Point) -> None:
         self.system, self.reduced = system, Reduced(system)
@@ -49,8 +52,8 @@ class Subspaces:
             home[model.owner][system.coupled_rows] + 1.0
         )
         self.row_owner: Indices = (by_output + by_variable + by_state - 1).astype(np.intp)
-        in_objective = sum_by(model.owner, 1.0 * program.in_objective, len(home)) > 0
-        self.surrogates = Surrogates(system, settings.LARGEST_RADIUS)
+        in_objective = sum_by(model.owner, 1.0 * program.objective.used_outputs, len(home)) > 0
+        self.surrogates = Surrogates(system, settings.LARGEST_SUBSPACE_RADIUS)
         self._last: tuple[Point, Floats] | None = None  # where surrogates were last used
         self.members: list[Subspace] = []
         loops = self.reduced.coupled.network.state_loops if system.states else []
@@ -67,17 +70,17 @@ class Subspaces:
 
     def objective_size(self, here: Linearization) -> float:
         """Return the objective's variation, kept from vanishing at an unconstrained minimum."""
-        least = settings.LEAST_VARIATION * self.reference.objective
+        least = settings.LEAST_OBJECTIVE_VARIATION * self.reference.objective
         return max(largest(here.gradient * here.scale), least)
 
-    def iterate(self, here: Linearization, phase: str | None, **details: Any) -> Iterate:
+    def _iterate(self, here: Linearization, phase: str | None, **details: Any) -> Iterate:
         multipliers = estimate_multipliers(here)
         return self.reduced.expanded(Iterate(here.point, multipliers, phase, details))
 
     def moved(self, here: Linearization, move: Floats) -> Linearization:
         """Analyze and differentiate the system after a move, halved for as long as that fails."""
         reduced = self.reduced
-        for length in 0.5 ** np.arange(settings.MOST_HALVINGS):
+        for length in 0.5 ** np.arange(settings.MOST_MOVE_HALVINGS):
             with suppress(EvaluationError):
                 point = reduced.evaluate(here.point.x + length * move, here.point)
                 return reduced.linearized(reduced.differentiate(point, here.point))
@@ -119,7 +122,11 @@ class Subspaces:
         return answers
 
     def _with_surrogates(self, full: Point) -> tuple[System, Point]:
-        """A move counts as a good one, unless it undoes the one before."""
+        """Return the system with surrogates for its costly disciplines, and the point in it.
+
+        No merit function judges them here. So their trust region takes the last move for a good
+        one, unless it has undone the one before.
+        """
         surrogates, scale = self.surrogates, self.system.evaluator.scale(full.x)
         before, earlier = self._last or (full, 0 * full.x)
         if (change := full.x - before.x).any():
@@ -129,7 +136,7 @@ class Subspaces:
             earlier = move
         self._last = full, earlier
         return surrogates.substituted(
-            surrogates.fitted(full, self.system.program.cost_at(full)), full
+            surrogates.fitted(full, self.system.program.objective.cost_at(full)), full
         )
 
 

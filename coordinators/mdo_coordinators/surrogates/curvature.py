@@ -9,7 +9,7 @@ from mdo_subsystems.arrays import TINY, Floats, Mask
 from mdo_subsystems.curvature.partitioned import diagonal_start
 from mdo_subsystems.derivatives.errors import stands_out
 from mdo_subsystems.derivatives.settings import USUAL_ERROR
-from mdo_subsystems.elements.kriging import Prior, Remainder, krige
+from mdo_subsystems.kriging.remainder import Prior, Remainder, krige
 
 
 class Track(NamedTuple):
@@ -81,7 +81,10 @@ def _together(
 
 
 def _span(track: Track, curved: Mask) -> Floats:
-    """Kriging with the second prior is exact within this subspace, and adds nothing outside."""
+    """Return an orthonormal basis of the samples' moves and gradient changes, for each output.
+
+    Kriging with the second prior is exact within this subspace, and adds nothing outside.
+    """
     moves, changes = track.places[:, :-1], track.gradients[:, :-1] - track.gradients[:, -1:]
     basis: Floats = np.linalg.qr((np.hstack([moves, changes]) * curved[:, None]).swapaxes(1, 2))[0]
     return basis * curved[:, :, None]

@@ -7,13 +7,13 @@ import numpy as np
 
 from mdo_coordinators.settings import GROUP_SWEEPS
 from mdo_coordinators.surrogates import settings
-from mdo_coordinators.surrogates.fitting import Fitter, Sample, affordable
+from mdo_coordinators.surrogates.fitting import Fitter, GradientSample, affordable
 from mdo_coordinators.system import System
 from mdo_subsystems import costs
 from mdo_subsystems.arrays import Floats, Mask, largest
-from mdo_subsystems.elements.interpolant import Interpolant
-from mdo_subsystems.elements.surrogate import Fit, LocalSurrogate
+from mdo_subsystems.elements.surrogate import GradientFit, LocalSurrogate
 from mdo_subsystems.evaluation.evaluator import Evaluator
+from mdo_subsystems.kriging.interpolant import Interpolant
 from mdo_subsystems.model.element import Element
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.settings import UNDECLARED_COST
@@ -28,17 +28,23 @@ def calls_per_iteration(element: Element) -> int:
 
 
 class Surrogates:
-    """Holds their trust region: a box around the inputs of the costly disciplines."""
+    """The surrogates of the costly elements, and their trust region: a box around their inputs."""
 
     def __init__(
-        self, system: System, largest_radius: float = settings.LARGEST_RADIUS, of_all: bool = False
+        self,
+        system: System,
+        largest_radius: float = settings.LARGEST_SURROGATE_RADIUS,
+        of_all: bool = False,
     ) -> None:
-        """With `of_all`, every discipline gets one."""
+        """Choose the elements by their declared costs. With `of_all`, each gets a surrogate."""
         self.system, self.radius, self.largest_radius = system, FIRST_RADIUS, largest_radius
         elements = system.model.elements
         self.seconds = np.array([calls_per_iteration(each) for each in elements], float)
         self.seconds *= [each.cost or UNDECLARED_COST * len(each.disciplines) for each in elements]
-        fits = [e.cost and 0 < e.size * len(e.columns) <= settings.MOST_NUMBERS for e in elements]
+        fits = [
+            e.cost and 0 < e.size * len(e.columns) <= settings.MOST_SURROGATE_NUMBERS
+            for e in elements
+        ]
         self.costly: Mask = costs.costly(self.seconds.tolist()) & np.array(fits, bool)
         if of_all:
             self.costly = np.array([each.size > 0 for each in elements])
@@ -51,7 +57,7 @@ class Surrogates:
     def __bool__(self) -> bool:
         return bool(self.fitters)
 
-    def fitted(self, point: Point, weights: Floats) -> dict[int, Fit]:
+    def fitted(self, point: Point, weights: Floats) -> dict[int, GradientFit]:
         """Fit each costly element. `weights` are those of the outputs in the Lagrangian."""
         model, scale, fits = self.system.model, self.system.evaluator.scale(point.x), {}
         for index, fitter in self.fitters.items():
@@ -65,16 +71,16 @@ class Surrogates:
                 matrices = each.derivatives(), each.errors()
                 jacobian, error = (m[rows][:, columns].toarray() * first for m in matrices)
                 outputs, noise = each.outputs[rows], each.noise[rows]
-                samples.append(Sample(each.x[columns], outputs, jacobian, error, noise))
+                samples.append(GradientSample(each.x[columns], outputs, jacobian, error, noise))
             known = {each.x.tobytes() for each in samples}
-            earlier = map(Sample, *self.inherited[index]) if index in self.inherited else ()
+            earlier = map(GradientSample, *self.inherited[index]) if index in self.inherited else ()
             samples = [*(e for e in earlier if e.x.tobytes() not in known), *samples][-count - 1 :]
             self.system.history.samples[index] = [np.array(e) for e in zip(*samples, strict=True)]
             fits[index] = fitter.fit(samples, weights[rows], scale[columns])
         return fits
 
     def substituted(
-        self, fits: Mapping[int, Fit | Interpolant], point: Point
+        self, fits: Mapping[int, GradientFit | Interpolant], point: Point
     ) -> tuple[System, Point]:
         """Return the system with these surrogates, within the trust region; and the point in it."""
         system, model, program = self.system, self.system.model, self.system.program
@@ -102,6 +108,6 @@ class Surrogates:
         return inner, evaluator.differentiate(exact, point, self.costly)
 
     def resize(self, move: Floats, scale: Floats, ratio: float) -> None:
-        """`ratio` is the move's actual decrease over the predicted one."""
+        """Update the trust region after a move. `ratio` is actual over predicted decrease."""
         step = largest(move / scale / self.widths) or self.radius
         self.radius = min(next_radius(self.radius, step, ratio), self.largest_radius)

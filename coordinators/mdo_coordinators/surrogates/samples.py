@@ -9,7 +9,7 @@ from mdo_coordinators.surrogates import settings
 from mdo_subsystems.arrays import TINY, Floats, Mask
 from mdo_subsystems.derivatives.differences import midpoints
 from mdo_subsystems.derivatives.settings import ROUNDING, USUAL_ERROR
-from mdo_subsystems.elements.interpolant import Interpolant, Sites, interpolant
+from mdo_subsystems.kriging.interpolant import Interpolant, Sites, interpolant
 from mdo_subsystems.model.element import Element, LocalFunction
 
 
@@ -25,7 +25,7 @@ def observations_used(inputs: int) -> int:
 
 
 def are_narrow(elements: Sequence[Element]) -> bool:
-    """Tell whether values alone can follow their gradients, at a fit's usual expense."""
+    """Tell whether these elements have few enough inputs for surrogates fitted to values."""
     entries = sum(each.size * observations_used(len(each.columns)) ** 2 for each in elements)
     variables = {column for each in elements for column in each.columns}
     are_plain = all(not e.is_looped and len(set(e.columns)) == len(e.columns) for e in elements)
@@ -36,7 +36,7 @@ def are_narrow(elements: Sequence[Element]) -> bool:
     )
 
 
-class Samples:
+class Observations:
     def __init__(self, element: Element) -> None:
         self.known: dict[tuple[bytes, int], _Observation] = {}
         self.depends = np.zeros((element.size, len(element.columns)), bool)
@@ -62,12 +62,12 @@ class Samples:
         distances = np.linalg.norm(places, axis=1)
         near = np.argsort(distances, kind="stable")[: observations_used(len(local.x))]
         is_value: Mask = axes.sum(axis=1, keepdims=True) == 0
-        units = np.where(is_value, 1, axes @ local.scale[:, None])
-        seen, errors = (seen - is_value * local.outputs) * units, errors * units
+        factors = np.where(is_value, 1, axes @ local.scale[:, None])
+        seen, errors = (seen - is_value * local.outputs) * factors, errors * factors
         sites = Sites(places[near], axes[near])
         extent = distances[near].max() if is_value[near].sum() > 1 else radius
         data = local.outputs, self.depends, sites, seen[near].T, errors[near].T
-        return interpolant(local.x, local.scale, *data, max(extent, settings.SHORTEST_STEP))
+        return interpolant(local.x, local.scale, *data, max(extent, settings.SHORTEST_VALUE_STEP))
 
     def geometry_points(self, local: LocalFunction, length: float) -> list[Floats]:
         """Return points beside x, in the directions that nearby observations span least."""

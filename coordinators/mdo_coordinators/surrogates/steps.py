@@ -19,9 +19,9 @@ from mdo_coordinators.surrogates.models import Surrogates
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import diagonal
 from mdo_subsystems.curvature.settings import MEMORY
-from mdo_subsystems.elements.interpolant import Interpolant
-from mdo_subsystems.elements.surrogate import Fit
+from mdo_subsystems.elements.surrogate import GradientFit
 from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.kriging.interpolant import Interpolant
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.settings import OVERHEAD
 from mdo_subsystems.sqp.direction import Direction
@@ -52,13 +52,14 @@ class SurrogateSteps:
         seconds, costly = surrogates.seconds, surrogates.costly
         per_call = seconds[~costly].sum() + OVERHEAD
         affordable = settings.CHEAP_SHARE * seconds[costly].sum() / per_call
-        self.iterations = int(min(affordable, settings.MOST_ITERATIONS))
+        self.iterations = int(min(affordable, settings.MOST_INNER_ITERATIONS))
         self.inner: State | None = None  # where the last inner problem ended
 
     def __call__(self, state: State, direction: Direction) -> Steps:
-        """Return None if the surrogates promise nothing, or keep misleading: a QP step follows.
+        """Take one step to the optimum on the surrogates, within their trust region.
 
-        Restoration is left to the SQP loop, whose measure of violation stays the same throughout.
+        Return None if they promise nothing, or keep misleading: a QP step then follows. Restoration
+        is left to the SQP loop, whose measure of violation stays the same throughout.
         """
         yield from ()
         if direction.restoring is not None:
@@ -67,7 +68,7 @@ class SurrogateSteps:
         details = no_work()
         fits = surrogates.fitted(here.point, here.weights(direction.multipliers))
         error = measure(here, direction.multipliers, state.before, state.reference).residuals.error
-        for _ in range(settings.MOST_TRIALS):
+        for _ in range(settings.MOST_REJECTIONS):
             if (trial := self._proposed(state, fits, error, details)) is None:
                 break
             with suppress(EvaluationError):
@@ -87,7 +88,7 @@ class SurrogateSteps:
     def _proposed(
         self,
         state: State,
-        fits: Mapping[int, Fit | Interpolant],
+        fits: Mapping[int, GradientFit | Interpolant],
         error: float,
         details: dict[str, Any],
     ) -> Trial | None:
@@ -119,7 +120,7 @@ class SurrogateSteps:
     def _solve(
         self,
         state: State,
-        fits: Mapping[int, Fit | Interpolant],
+        fits: Mapping[int, GradientFit | Interpolant],
         error: float,
         details: dict[str, Any],
     ) -> tuple[Point, Direction | None]:
@@ -136,7 +137,9 @@ class SurrogateSteps:
         tolerance = max(settings.INNER_SHARE * min(error, 1) ** 1.5, system.tolerance / 3)
         loop, spent = Loop(start, system.evaluator, tolerance), 0
         decomposition = Decomposition(system, min(self.iterations, settings.SUBSYSTEM_STEPS))
-        for iterate in islice(loop.run("global", decomposition), 2 * settings.MOST_ITERATIONS):
+        for iterate in islice(
+            loop.run("global", decomposition), 2 * settings.MOST_INNER_ITERATIONS
+        ):
             runs = iterate.details.get("subsystems", [])
             details["subsystems"] += runs
             spent += (iterate.phase != "start") + max((run["steps"] for run in runs), default=0)
@@ -149,7 +152,7 @@ class SurrogateSteps:
         return loop.state.here.point, loop.direction()
 
     def _true_values(self, modelled: Point, old: Point) -> Point:
-        """The cheap disciplines have been called at this point already."""
+        """Call the costly disciplines at a trial point. The cheap ones were called already."""
         moved = self.surrogates.costly & self.system.model.readers_of(modelled.x != old.x)
         self.system.evaluator.prefetch(modelled.x, modelled, moved)
         return self.system.evaluator.evaluate(modelled.x, modelled, moved)

@@ -4,21 +4,21 @@ from math import ceil, floor, log10
 
 import numpy as np
 
+from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.verification import settings
-from mdo_coordinators.verification.candidate import Candidate
+from mdo_coordinators.verification.fits import ObjectiveForm
 from mdo_coordinators.verification.reduced_hessian import ReducedHessian
 from mdo_subsystems.arrays import largest
-from mdo_subsystems.derivatives.errors import value_errors
-from mdo_subsystems.scaling.settings import MISJUDGED
+from mdo_subsystems.settings import LARGEST_ERROR
 
 
 def objective_size(candidate: Candidate) -> float:
-    return max(abs(candidate.here.objective), candidate.unit)
+    return max(abs(candidate.here.objective), candidate.variation)
 
 
 def is_small(candidate: Candidate, hessian: ReducedHessian, share: float) -> bool:
     small = hessian.gain(candidate) <= share * objective_size(candidate)
-    return small and accuracy_of(candidate, hessian) <= settings.LARGEST_ERROR
+    return small and accuracy_of(candidate, hessian) <= LARGEST_ERROR
 
 
 def accuracy_of(candidate: Candidate, hessian: ReducedHessian) -> float:
@@ -26,7 +26,7 @@ def accuracy_of(candidate: Candidate, hessian: ReducedHessian) -> float:
     here, stiffness = candidate.here, largest(hessian.curvatures)
     rows = np.maximum(candidate.linearized.row_scale, np.abs(here.constraints))
     return max(
-        largest(hessian.gradient(candidate)) / max(candidate.unit, stiffness),
+        largest(hessian.gradient(candidate)) / max(candidate.variation, stiffness),
         hessian.gain(candidate)
         / max(objective_size(candidate), settings.STIFFNESS_SHARE * stiffness),
         largest(here.worst_excess / rows),
@@ -35,21 +35,20 @@ def accuracy_of(candidate: Candidate, hessian: ReducedHessian) -> float:
 
 
 def against_values(candidate: Candidate, gain: float) -> float:
-    """Return the least error that a possible gain means, whatever the derivatives say.
+    """Return the relative error that a possible gain implies, judged by the objective's values.
 
-    Where a code blows up nearby, those are no measure of the objective, and a gain beyond its own
-    values is never small. Where a fit's parameters have run away, their cancellation makes both the
-    derivatives and the errors, and the gain itself must be small.
+    `accuracy_of` judges it by the derivatives too. But where a code blows up nearby, those are no
+    measure of the objective, and a gain beyond its own values is never small. Where the variables
+    have run away, the gain itself must be small.
     """
-    system, point = candidate.system, candidate.point
+    system = candidate.system
     values = max(abs(system.reference().first_objective), abs(candidate.here.objective))
-    now, then = (largest(value_errors(each)) for each in (point, system.history.start))
-    has_run_away = candidate.program.is_sum_of_squares and now > MISJUDGED * then
-    return (1 if has_run_away else settings.LARGEST_ERROR) * gain / values if values else 0.0
+    has_run_away = ObjectiveForm(candidate).has_run_away()
+    return (1 if has_run_away else LARGEST_ERROR) * gain / values if values else 0.0
 
 
 def rounded_up(value: float, digits: int) -> float:
     if not 0 < value < np.inf:
         return value
-    unit = 10.0 ** (floor(log10(value)) + 1 - digits)
-    return float(f"{ceil(round(value / unit, 6)) * unit:.{digits}g}")
+    place = 10.0 ** (floor(log10(value)) + 1 - digits)
+    return float(f"{ceil(round(value / place, 6)) * place:.{digits}g}")

@@ -8,8 +8,9 @@ from math import ceil
 
 import numpy as np
 
+from mdo_coordinators.candidate import Candidate
+from mdo_coordinators.settings import NUMERICAL_ZERO
 from mdo_coordinators.verification import settings
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_subsystems.arrays import Floats, Sparse, uneven
 from mdo_subsystems.curvature.hessians import SecantData
 from mdo_subsystems.curvature.partitioned import partitioned
@@ -33,7 +34,7 @@ def negative_curvature(candidate: Candidate, length: float) -> Floats | None:
         new = wanted
         for _ in range(2):  # once more for what rounding has left
             new = projected(new - (basis @ new) @ basis)
-        if (size := np.linalg.norm(new)) <= settings.EXHAUSTED * np.linalg.norm(wanted):
+        if (size := np.linalg.norm(new)) <= NUMERICAL_ZERO * np.linalg.norm(wanted):
             break
         basis = np.vstack([basis, new / size])
         wanted = hessian @ basis[-1]
@@ -41,7 +42,7 @@ def negative_curvature(candidate: Candidate, length: float) -> Floats | None:
         return None
     values, vectors = np.linalg.eigh(basis @ (hessian @ basis.T))
     gradient, direction = -values[0] * length, vectors[:, 0] @ basis
-    is_felt = gradient > candidate.system.tolerance * candidate.unit
+    is_felt = gradient > candidate.system.tolerance * candidate.variation
     if not is_felt or gradient * length <= candidate.uncertainty:
         return None
     # SR1 also makes up curvature of either sign, but that changes with the steps that it is given.

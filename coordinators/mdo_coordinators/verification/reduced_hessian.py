@@ -5,8 +5,9 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from mdo_coordinators.candidate import Candidate
+from mdo_coordinators.settings import NUMERICAL_ZERO
 from mdo_coordinators.verification import settings
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_subsystems.arrays import EPSILON, Floats, diagonal, largest
 from mdo_subsystems.calls.plans import Plan, attempt, together
 from mdo_subsystems.curvature.hessians import Hessian, LowRank
@@ -30,7 +31,7 @@ class ReducedHessian:
         while basis.shape[1] <= settings.MOST_DIRECTIONS:
             move = candidate.allowed(rng.normal(size=len(basis)), within_limits=False)
             move -= basis @ (move @ basis)
-            if largest(move) < settings.EXHAUSTED:
+            if largest(move) < NUMERICAL_ZERO:
                 break
             basis = np.column_stack([basis, move / np.linalg.norm(move)])
         return cls(basis, np.zeros(basis.shape[1]), basis.shape[1] <= settings.MOST_DIRECTIONS)
@@ -41,7 +42,7 @@ class ReducedHessian:
         Their step is 2 (noise / variation)^(1/4), which balances noise against truncation.
         """
         basis = self.directions if self.complete else self.directions[:, :1]
-        size = max(candidate.unit, abs(candidate.here.objective), candidate.uncertainty)
+        size = max(candidate.variation, abs(candidate.here.objective), candidate.uncertainty)
         model = candidate.system.model
         rounded = model.near(candidate.point, model.differenced)
         resolution = max((largest(each.resolution / each.scale) for each in rounded), default=0.0)
@@ -49,7 +50,11 @@ class ReducedHessian:
         for lines in (basis[:, :1], basis):
             balanced = 2 * (candidate.uncertainty / size) ** (1 / 4)
             length = max(balanced, settings.RESOLVED * resolution)
-            length = float(np.clip(length, settings.SHORTEST_STEP, settings.LONGEST_STEP))
+            length = float(
+                np.clip(
+                    length, settings.SHORTEST_SECOND_DIFFERENCE, settings.LONGEST_SECOND_DIFFERENCE
+                )
+            )
             if (found := _second_differences(candidate, lines, length)) is None:
                 return self
             sums, shift = found
@@ -84,7 +89,7 @@ class ReducedHessian:
                 ends = yield from together(attempt(candidate.after(move)) for move in moves)
                 if all(candidate.rise(end) > bound for end in ends if end):
                     break
-                bound *= settings.GROWTH
+                bound *= settings.PROBE_GROWTH
             return bound - gain
 
         pairs = zip(self.directions.T, self.curvatures, strict=True)
@@ -92,7 +97,10 @@ class ReducedHessian:
         return replace(self, unresolved=sum(candidate.system.evaluator.run(together(plans))))
 
     def gradient(self, candidate: Candidate) -> Floats:
-        """Bound the reduced gradient; or each free variable's, if there are too many directions."""
+        """Bound the size of the Lagrangian's gradient along each direction, with its error.
+
+        If the directions do not span the null space, bound it for each free variable instead.
+        """
         bounds: Floats = (np.abs(candidate.gradient) + candidate.error)[~candidate.held]
         if self.complete:
             bounds = np.abs(candidate.gradient @ self.directions)

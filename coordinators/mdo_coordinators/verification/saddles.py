@@ -9,18 +9,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mdo_coordinators.candidate import Candidate
+from mdo_coordinators.settings import STRONG
 from mdo_coordinators.verification import settings
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_coordinators.verification.negative_curvature import negative_curvature
 from mdo_subsystems.arrays import TINY, Floats, largest, sum_by, uneven
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.sqp.line_search import Merit
-from mdo_subsystems.sqp.settings import NEAREST
+from mdo_subsystems.sqp.settings import SHORTEST_LOCAL_MOVE
 
 
 def find_downhill(candidate: Candidate) -> Point | None:
     """Return a point with a lower Lagrangian."""
-    above_noise = np.sqrt(settings.STRONG * candidate.noise / candidate.unit)
+    above_noise = np.sqrt(STRONG * candidate.noise / candidate.variation)
     length = float(np.clip(above_noise, settings.PROBE, settings.LONGEST_PROBE))
     suspect = negative_curvature(candidate, length)
     # A downward curvature shows on either side, so the first that answers decides.
@@ -59,7 +60,7 @@ def _among_the_untried(candidate: Candidate, length: float) -> Point | None:
     products = basis @ np.array(changes).T
     values, vectors = linalg.eigh((products + products.T) / 2, basis @ basis.T)
     error = 2 * largest(candidate.error * untried.variables) / length  # of a curvature
-    if quadratic and values[0] > settings.FLAT * values[-1] + error:
+    if quadratic and values[0] > settings.FLAT_CURVATURE * values[-1] + error:
         return None
     softest = vectors[:, 0] @ basis
     others = [] if quadratic else [untried.draw(rng) for _ in range(min(untried.count - 1, 2))]
@@ -82,20 +83,24 @@ def _beyond_the_noise(candidate: Candidate, move: Floats) -> Point | None:
     while point is not None and candidate.noise and largest(move) < settings.LONGEST_PROBE:
         if abs(_below_the_tangent(candidate, point)) > _margin(candidate, point):
             break
-        move = settings.GROWTH * move
+        move = settings.PROBE_GROWTH * move
         point = candidate.visit(candidate.allowed(move))
     return point
 
 
 class _Untried:
-    """Moves of variables that have stayed, come by one leap, rest on a bound, or moved as one."""
+    """The directions in which the run's steps have shown nothing of the curvature.
+
+    They belong to variables that have not moved, that came by one long step, that rest on a bound
+    or at 0, or that have only ever moved in proportion to others.
+    """
 
     def __init__(self, candidate: Candidate, length: float) -> None:
         x, free = candidate.point.x, ~candidate.held
         free[candidate.program.dependent] = False
         paths = (np.array(candidate.system.history.places) - x) / candidate.scale
         extent = np.linalg.norm(paths, axis=0)
-        nearby = (np.abs(paths) > NEAREST) & (np.abs(paths) < settings.LONGEST_PROBE)
+        nearby = (np.abs(paths) > SHORTEST_LOCAL_MOVE) & (np.abs(paths) < settings.LONGEST_PROBE)
         unmoved = extent <= settings.UNMOVED * length
         loose = free & (unmoved | ~nearby.any(axis=0) | candidate.on_bound | (x == 0))
         moved = np.flatnonzero(free & ~loose)
@@ -125,7 +130,10 @@ class _Untried:
 
 
 def _both_ways(candidate: Candidate, directions: list[Floats], length: float) -> Iterator[Floats]:
-    """Yield allowed moves. A variable on a bound goes inward whatever its sign."""
+    """Yield moves in both senses of each direction, as far as the active limits allow them.
+
+    A variable on a bound goes inward whatever its sign.
+    """
     program, x = candidate.program, candidate.point.x
     inward = np.where(x - program.lower < program.upper - x, 1, -1)
     for direction in (each for each in directions if each.any()):
@@ -133,7 +141,10 @@ def _both_ways(candidate: Candidate, directions: list[Floats], length: float) ->
         for wanted in (sign * length * direction / largest(direction) for sign in (1, -1)):
             turned = np.where(candidate.on_bound, inward * np.abs(wanted), wanted)
             for move in map(candidate.allowed, (turned, wanted)):
-                if all(largest(move - each) > settings.NEW * length for each in [0 * move, *known]):
+                if all(
+                    largest(move - each) > settings.NEW_SHARE * length
+                    for each in [0 * move, *known]
+                ):
                     known.append(move)
                     yield move
 
@@ -150,10 +161,12 @@ def _new_move(
         rest[candidate.program.dependent] = 0
         return rest
 
-    if largest(rest := outside(wanted)) <= settings.NEW * largest(wanted):
+    if largest(rest := outside(wanted)) <= settings.NEW_SHARE * largest(wanted):
         return None
     allowed = _both_ways(candidate, [rest], length)
-    return next((move for move in allowed if largest(outside(move)) > settings.NEW * length), None)
+    return next(
+        (move for move in allowed if largest(outside(move)) > settings.NEW_SHARE * length), None
+    )
 
 
 def _fall(candidate: Candidate, point: Point) -> float:
@@ -173,7 +186,9 @@ def _further(candidate: Candidate, point: Point) -> Point:
     """Go on along the same move while it pays: next to a saddle, the gradient is still tiny."""
     merit = Merit(candidate.program, 2 * np.abs(candidate.multipliers))
     for _ in range(settings.MOST_GROWTHS):
-        beyond = candidate.visit(candidate.allowed(settings.GROWTH * candidate.move_to(point)))
+        beyond = candidate.visit(
+            candidate.allowed(settings.PROBE_GROWTH * candidate.move_to(point))
+        )
         if beyond is None or merit.at(beyond) >= merit.at(point):
             break
         point = beyond

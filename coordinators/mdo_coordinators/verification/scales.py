@@ -2,18 +2,21 @@
 
 import numpy as np
 
+from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.system import System
 from mdo_coordinators.verification import settings
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_subsystems.arrays import TINY, Floats, Indices, Mask
-from mdo_subsystems.derivatives.settings import NEAR
+from mdo_subsystems.derivatives.settings import NEAR_MOVE
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.scaling import calibration, rules, trials
-from mdo_subsystems.scaling.settings import FELT, MOST_TRIALS
+from mdo_subsystems.scaling.settings import FELT, MOST_TRIED_VARIABLES
 
 
 class ScaleChecks:
-    """Each returns the point in other scales, if any need them. None tries a variable twice."""
+    """The trials of the scales. None of them tries a variable twice.
+
+    Each returns the point differentiated in better scales, or None if all are right.
+    """
 
     def __init__(self, system: System) -> None:
         self.system, self.history, self.evaluator = system, system.history, system.evaluator
@@ -36,15 +39,22 @@ class ScaleChecks:
         return calibration.rescaled(self.evaluator, point, scales)
 
     def too_large(self, candidate: Candidate) -> Point | None:
-        """A variable that has hardly moved may be far from its origin, and not large."""
+        """Try shorter scales for the variables that the run has hardly moved.
+
+        Such a variable may only be far from its origin, as a temperature in kelvin is, so that its
+        value overstates its scale.
+        """
         travelled = np.ptp(self.history.places, axis=0) / candidate.scale
-        still = (travelled < NEAR) & ~candidate.held & ~self.shortened
+        still = (travelled < NEAR_MOVE) & ~candidate.held & ~self.shortened
         still &= candidate.scale > self.system.model.scales.least  # so it is only a guess
         self.shortened |= still
         return self._shrunk(candidate.point, self.history.start, still)
 
     def too_large_at(self, point: Point, variables: Mask) -> Point | None:
-        """What passes for noise may be curvature, over differences that are far too long."""
+        """Try shorter scales for these variables, by moves from this point.
+
+        What passes for noise may be curvature, over differences that are far too long.
+        """
         return self._shrunk(point, point, variables & ~self.grown)
 
     def _shrunk(self, point: Point, at: Point, variables: Mask) -> Point | None:
@@ -52,13 +62,16 @@ class ScaleChecks:
         elements = np.diff(model.offsets) > 0
         sizes = rules.value_sizes(at, system.coupled_rows, system.is_state)
         trial = trials.linear_lengths(
-            model, at, variables, elements, system.program.in_objective, sizes
+            model, at, variables, elements, system.program.objective.used_outputs, sizes
         )
         scales = model.scales.shrunk(at.x, self.evaluator.run(trial))
         return calibration.rescaled(self.evaluator, point, scales)
 
     def too_small(self, candidate: Candidate) -> Point | None:
-        """A variable that has had no effect to speak of may have started far below its size."""
+        """Try longer scales for the variables that have had no effect to speak of.
+
+        Such a variable may have started far below its natural size.
+        """
         model, point, scale = self.system.model, candidate.point, candidate.scale
         importance = np.where(candidate.weights != 0, 1, FELT)
         effects = rules.effects(self.history.largest, scale, importance)
@@ -67,17 +80,18 @@ class ScaleChecks:
         supplied = quiet & ~model.read_by(model.differenced)
         now = rules.effects(rules.relative_jacobian(point, model.scales), scale, importance)
         quiet[supplied] = False
-        quiet[np.flatnonzero(supplied & (now > effects / 2))[:MOST_TRIALS]] = True
+        quiet[np.flatnonzero(supplied & (now > effects / 2))[:MOST_TRIED_VARIABLES]] = True
         lengths = self.evaluator.run(trials.felt_lengths(model, point, quiet, importance))
         self.lengthened |= quiet
         self.felt |= np.isfinite(lengths)
         return calibration.rescaled(self.evaluator, point, model.scales.grown(point.x, lengths))
 
     def too_small_for_noise(self, candidate: Candidate) -> Point | None:
-        """The bound on the gain assumes that the minimum lies within one scale of each variable.
+        """Try longer scales for the variables whose minimum may lie more than a scale away.
 
-        Where a scale changes the outputs by the share e of their size, they curve by about e^2.
-        If that does not outweigh the gradient and its error, ever longer moves are tried.
+        The bound on a noisy run's gain assumes that it lies within one. Where a scale changes the
+        outputs by the share e of their size, they curve by about e^2. If that does not outweigh the
+        gradient and its error, ever longer moves are tried.
         """
         scales, point, margin = self.system.model.scales, candidate.point, settings.CURVATURE_MARGIN
         sizes = np.abs(candidate.weights) * rules.output_sizes(point, scales)
@@ -87,7 +101,7 @@ class ScaleChecks:
         unsure = (support < 1) & ~candidate.held & ~self.stretched
         unsure[candidate.program.dependent] = False
         columns, lengths = np.flatnonzero(unsure), np.full(len(unsure), np.inf)
-        for column in columns[np.argsort(support[columns])][:MOST_TRIALS]:
+        for column in columns[np.argsort(support[columns])][:MOST_TRIED_VARIABLES]:
             if (length := _distance_to_curvature(candidate, column) / margin) > 1:
                 lengths[column], self.stretched[column] = length * candidate.scale[column], True
         return calibration.rescaled(self.evaluator, point, scales.grown(point.x, lengths))
@@ -95,7 +109,7 @@ class ScaleChecks:
     def without_effect(self) -> Indices:
         """Return the design variables on which no output has ever depended."""
         program = self.system.program
-        direct = (abs(program.linear).sum(axis=0) > 0) | (program.linear_cost != 0)
+        direct = (abs(program.linear).sum(axis=0) > 0) | (program.objective.linear_cost != 0)
         felt = (self.history.largest.sum(axis=0) > 0) | self.felt | direct
         return np.flatnonzero((~felt & (program.upper > program.lower))[: self.system.design_size])
 
@@ -103,10 +117,10 @@ class ScaleChecks:
 def _distance_to_curvature(candidate: Candidate, column: int) -> float:
     """Return the first move, of ever longer ones, over which curvature or a limit ends any gain."""
     alone, felt = 1.0 * (np.arange(len(candidate.scale)) == column), 0.0
-    for length in settings.GROWTH ** np.arange(settings.MOST_SCALE_GROWTHS + 1):
+    for length in settings.PROBE_GROWTH ** np.arange(settings.MOST_SCALE_GROWTHS + 1):
         both = (candidate.allowed(sign * length * alone) for sign in (1, -1))
         moves = sorted(both, key=lambda move: -abs(move[column]))
-        open_moves = (move for move in moves if abs(move[column]) > length / settings.GROWTH)
+        open_moves = (move for move in moves if abs(move[column]) > length / settings.PROBE_GROWTH)
         if (point := next(filter(None, map(candidate.visit, open_moves)), None)) is None:
             break
         move, rise = candidate.move_to(point), candidate.rise(point)

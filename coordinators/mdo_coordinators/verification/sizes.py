@@ -14,13 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.verification import settings
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_coordinators.verification.gains import Gains
 from mdo_subsystems.arrays import TINY, Entries, Floats, Mask, largest_by, uneven
-from mdo_subsystems.derivatives.settings import LONG_ROUNDING, NEAR
+from mdo_subsystems.derivatives.settings import LONG_ROUNDING, NEAR_MOVE
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.scaling.settings import MISJUDGED
+from mdo_subsystems.settings import LARGEST_ERROR
 from mdo_subsystems.sqp.program import Linearization
 
 
@@ -31,7 +32,10 @@ class Sizes(NamedTuple):
 
     @classmethod
     def at(cls, gains: Gains, is_first: bool = False) -> "Sizes":
-        """Spend a call only if no size is known yet, or the point makes the old ones doubtful."""
+        """Measure the objective's size and the variables' scales at a candidate.
+
+        That takes a call only if no size is known yet, or the point makes the old ones doubtful.
+        """
         candidate, system = gains.candidate, gains.system
         here, x, dependent = candidate.here, candidate.point.x, candidate.program.dependent
         own = system.model.scales.size(x)
@@ -39,13 +43,13 @@ class Sizes(NamedTuple):
         # Noise that the start did not have may be curvature, over a scale that is too long.
         noise = np.minimum(candidate.point.noise, system.history.start.noise)
         size = abs(here.objective) + float(here.objective_terms @ own)
-        size += float(np.abs(candidate.weights) @ noise) / settings.LARGEST_ERROR
+        size += float(np.abs(candidate.weights) @ noise) / LARGEST_ERROR
         lengths = _lengths(gains, size) if is_small.any() else here.scale.copy()
         is_doubtful = (is_small & (lengths < longest))[: system.design_size].any()
         # Under noise the size bounds the accuracy, so any fall of it is worth a call.
         is_smaller = size < candidate.floor / (1 if noise.any() else MISJUDGED)
         if is_first or is_doubtful or is_smaller:
-            size += _variation(candidate, own, settings.NOISY_PROBE if noise.any() else NEAR)
+            size += _variation(candidate, own, settings.NOISY_PROBE if noise.any() else NEAR_MOVE)
             lengths = _lengths(gains, size)
         lengths[dependent] = here.dependent_sizes
         # So little of a scale is what rounding leaves of a coupling that is 0.
@@ -56,7 +60,7 @@ class Sizes(NamedTuple):
 
 
 def small_variables(candidate: Candidate) -> Mask:
-    """Return those that are far nearer to 0 than their scale, unless the user has stated it."""
+    """Return the variables that are far nearer to 0 than their scale, if that is only a guess."""
     scales, program = candidate.system.model.scales, candidate.program
     own = np.maximum(scales.size(candidate.point.x), scales.stated)
     return (own < candidate.scale / MISJUDGED) & (program.upper > program.lower)

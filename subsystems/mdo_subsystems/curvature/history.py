@@ -39,7 +39,9 @@ class History:
                 self.secants = secants
             elif self.points:
                 self.secants = self.secants.learn(self.points[-1], point)
-        count = min(settings.MOST_ENTRIES // (point.derivatives().nnz + 1) + 1, settings.MEMORY)
+        count = min(
+            settings.MOST_KEPT_ENTRIES // (point.derivatives().nnz + 1) + 1, settings.MEMORY
+        )
         self.points = [*self.points[-count:], point]
         self.note(point, scales)
 
@@ -49,7 +51,7 @@ class History:
             self.places = [*self.places[:1], *self.places[1:][-settings.MEMORY :], x]
 
     def note(self, point: Point, scales: Scales) -> None:
-        """Take in the derivatives at any point."""
+        """Record which derivatives are nonzero at a point, and how large. It need be no iterate."""
         if point.jacobian_error is not None:
             self.ever_nonzero = self.ever_nonzero + abs(point.derivatives())
         self.largest = self.largest.maximum(relative_jacobian(point, scales))

@@ -34,7 +34,11 @@ class Secants:
         return len(self.steps)
 
     def learn(self, old: Point, new: Point, memory: int = settings.MEMORY) -> "Secants":
-        """Append the pair of a step, over the entries whose change stands out, or ever has."""
+        """Append the secant pair of a step.
+
+        It holds the Jacobian entries whose change exceeds their error, in this step or in an
+        earlier one.
+        """
         rows, columns, values = Entries.of(new.derivatives() - old.derivatives())
         errors = np.zeros(len(values))
         if len(values):
@@ -46,7 +50,7 @@ class Secants:
                 return self  # so short a step would teach only noise
             kept = known | clear
             rows, columns, values, errors = rows[kept], columns[kept], values[kept], errors[kept]
-        affordable = settings.MOST_NUMBERS // (len(values) + len(new.x))
+        affordable = settings.MOST_PAIR_NUMBERS // (len(values) + len(new.x))
         memory = min(memory, max(affordable, settings.SHORTEST_MEMORY))
         step = new.x - old.x
         pair = Secants(step[None], rows, columns, values[None], USUAL_ERROR * errors[None])

@@ -19,8 +19,8 @@ from mdo_subsystems.derivatives import settings
 Along: TypeAlias = Callable[[float], Plan[Floats]]
 
 
-class Samples(NamedTuple):
-    """The first row of each table is from the length h, and the second from h/2.
+class LineSamples(NamedTuple):
+    """Central differences along a line: in each table, one row for the length h and one for h/2.
 
     Both are scaled to h, so that they are f' h and f'' h^2 for a parabola.
     """
@@ -42,7 +42,11 @@ class Samples(NamedTuple):
 
     @property
     def slope_errors(self) -> Floats:
-        """The first estimate's truncation is 4/3 of the gap, and a kink shows in the curvatures."""
+        """Bound the error of each slope at the length h.
+
+        Its truncation error is 4/3 of the gap between the two lengths (Richardson), and a kink
+        shows in the curvatures.
+        """
         values: Floats = 4 / 3 * self.gaps + self.noise * bool(self.signal)
         return values
 
@@ -62,23 +66,26 @@ class Samples(NamedTuple):
         return largest(self.gaps) <= settings.CLEAR * largest(self.noise)
 
 
-def sampled(function: Along, length: float, noise: Floats) -> Plan[Samples | None]:
-    """Return None if a call fails."""
+def sampled(function: Along, length: float, noise: Floats) -> Plan[LineSamples | None]:
+    """Sample at -h, -h/2, h/2 and h, for this length h. Return None if a call fails."""
     ends = yield from together(attempt(function(t * length)) for t in (1, -1, 0.5, -0.5))
     if any(each is None for each in ends):
         return None
     far, back, near, behind = np.array(ends)
     slopes, curvatures = [(far - back) / 2, near - behind], [far + back, 4 * (near + behind)]
-    return Samples(length, np.array(slopes), np.array(curvatures), noise)
+    return LineSamples(length, np.array(slopes), np.array(curvatures), noise)
 
 
 def best_samples(
     function: Along, first: float, longest: float, noise: Floats
-) -> Plan[Samples | None]:
-    """Return the samples of least doubt. Those of a function that is level nearby are 0."""
-    tried: dict[float, Samples | None] = {}
+) -> Plan[LineSamples | None]:
+    """Search for the length at which the two estimates agree best, and return its samples.
 
-    def at(length: float) -> Plan[Samples | None]:
+    Those of a function that is constant nearby are 0.
+    """
+    tried: dict[float, LineSamples | None] = {}
+
+    def at(length: float) -> Plan[LineSamples | None]:
         if length not in tried:
             tried[length] = yield from sampled(function, length, noise)
         return tried[length]

@@ -14,15 +14,19 @@ from mdo_subsystems.calls.plans import Plan, attempt, together
 from mdo_subsystems.mda import settings
 from mdo_subsystems.mda.anderson import anderson
 from mdo_subsystems.mda.factors import SingularError
-from mdo_subsystems.mda.loops import Loop, StateLoop
+from mdo_subsystems.mda.loops import CouplingLoop, StateLoop
 from mdo_subsystems.mda.network import Component
 from mdo_subsystems.mda.newton import newton
-from mdo_subsystems.mda.sweeper import Solution, Sweeper
+from mdo_subsystems.mda.sweeper import NetworkSolution, Sweeper
 
 
-class Analysis(Sweeper):
-    def run(self, wanted: Container[int] | None = None) -> Plan[Solution]:
-        """`wanted` are some members, with all that they rest on. The others are not called."""
+class NetworkSolver(Sweeper):
+    def run(self, wanted: Container[int] | None = None) -> Plan[NetworkSolution]:
+        """Call the members in the order of their dependence, and converge each loop.
+
+        If only some are `wanted`, these must include all that they depend on. The others are not
+        called.
+        """
         if len(stray := self.network.stray_states):
             raise self.network.unmatched(stray, stray)
         for whole in self.network.stages:
@@ -33,7 +37,7 @@ class Analysis(Sweeper):
             )
             for component in stage:
                 self._check_ranges(component.members)
-        return Solution(self.values, self.calls, self.noise, self.residual, self.sizes)
+        return NetworkSolution(self.values, self.calls, self.noise, self.residual, self.sizes)
 
     def _converge(self, loop: Component) -> Plan[None]:
         assert loop.gauss_seidel is not None and loop.jacobi is not None
@@ -43,21 +47,25 @@ class Analysis(Sweeper):
         sweep = loop.jacobi if scheme == "jacobi" else loop.gauss_seidel
         first = self.values.copy()
         if scheme != "newton":
-            y, is_solved = yield from anderson(Loop(self, loop, sweep), self.values[sweep.torn])
+            y, is_solved = yield from anderson(
+                CouplingLoop(self, loop, sweep), self.values[sweep.torn]
+            )
             if not is_solved:
-                yield from attempt(Loop(self, loop, sweep).residual(y))  # for the other entries
+                yield from attempt(
+                    CouplingLoop(self, loop, sweep).residual(y)
+                )  # for the other entries
             self._stop_at(y, sweep.torn)
             if is_solved:
                 return
         yield from self.measure_noise([i for i in members if not self.members[i].has_jacobian])
-        equations = Loop(self, loop, loop.jacobi)
-        equations = equations if equations.has_matrix else Loop(self, loop, sweep)
+        equations = CouplingLoop(self, loop, loop.jacobi)
+        equations = equations if equations.has_matrix else CouplingLoop(self, loop, sweep)
         y, was_regular = self.values[torn := equations.torn], False
         # A Jacobian may be singular at one point by chance. The model is to blame only if it is so
         # beside the first point too.
         for _ in range(2):
             with suppress(SingularError):
-                y, is_solved = yield from newton(equations, y, settings.MOST_NEWTON_STEPS)
+                y, is_solved = yield from newton(equations, y, settings.MOST_LOOP_STEPS)
                 if is_solved:
                     return self._stop_at(y, torn)
                 if not equations.is_singular:
@@ -69,14 +77,18 @@ class Analysis(Sweeper):
         raise self.network.singular(members)
 
     def _solve_states(self, loop: Component) -> Plan[None]:
-        """Solve again, for as long as a state turns out to be far smaller than was thought."""
+        """Solve a loop with states by Newton's method.
+
+        It is solved again in a shorter scale, for as long as a state turns out to be far smaller
+        than was thought.
+        """
         equations = StateLoop(self, loop)
         torn = equations.torn
         y = equations.projected(self.values[torn])
         yield from equations.residual(y)
         yield from self.measure_noise([i for i in loop.members if not self.members[i].has_jacobian])
         y, errors = yield from self._from_nearby_starts(equations, y)
-        for _ in range(settings.MOST_REFINEMENTS):
+        for _ in range(settings.MOST_STATE_REFINEMENTS):
             if equations.is_resolved():
                 break
             kept = self.sizes.copy()
@@ -97,12 +109,12 @@ class Analysis(Sweeper):
         larger than their start that their differences are lost in rounding, so those states leap.
         """
         start, nudges, leaps = y, 0, 0
-        while nudges <= settings.NUDGES and leaps <= settings.MOST_LEAPS:
+        while nudges <= settings.NUDGES and leaps <= settings.MOST_STATE_LEAPS:
             try:
                 y, is_solved = yield from newton(equations, y, settings.MOST_STATE_STEPS)
             except SingularError:
                 is_lost = nudges > 0 and bool((lost := equations.unmatched()).any())
-                lengths = settings.LEAP * lost if is_lost else settings.NUDGE
+                lengths = settings.STATE_LEAP * lost if is_lost else settings.NUDGE
                 nudges, leaps = nudges + (not is_lost), leaps + is_lost
                 start = y = equations.nudged(start, lengths)
                 if (yield from attempt(equations.residual(y))) is None:
@@ -114,7 +126,7 @@ class Analysis(Sweeper):
         raise equations.failure() if equations.was_regular else equations.singular()
 
     def _stop_at(self, y: Floats, torn: Indices) -> None:
-        """Keep what the last sweep has read, and not what it has written."""
+        """Take the last sweep's inputs y as the solution, and keep its residual as their error."""
         residual = np.abs(self.values[torn] - y)
         self.residual[torn] = residual * (residual > self.tolerance * self.scale(torn))
         self.values[torn] = y

@@ -23,9 +23,10 @@ from mdo_subsystems.mda.network import Component, Sweep
 from mdo_subsystems.mda.structure import unmatched
 from mdo_subsystems.mda.sweeper import Sweeper
 from mdo_subsystems.model.element import Element
+from mdo_subsystems.settings import LARGEST_ERROR
 
 
-class Loop:
+class CouplingLoop:
     """r(y) = sweep(y) - y, over the entries that a sweep reads before it writes them."""
 
     def __init__(self, sweeper: Sweeper, loop: Component, sweep: Sweep) -> None:
@@ -39,7 +40,11 @@ class Loop:
 
     @property
     def has_matrix(self) -> bool:
-        """A sweep of one batch has its members' Jacobians as its own."""
+        """Whether the loop's Jacobian is affordable as a matrix.
+
+        That needs a sweep of one batch, whose Jacobian consists of the members' own, and none of
+        those may take too many differences.
+        """
         return len(self.batches) == 1 and all(
             each.has_jacobian
             or each.pattern is not None
@@ -97,10 +102,10 @@ class Loop:
         return max(self.sweeper.members[i].accuracy.relative_noise for i in self.loop.members)
 
     def is_converged(self, residual: Floats) -> bool:
-        """A single number must meet its own noise.
+        """Tell whether each residual is within the tolerance, plus twice its noise.
 
-        A field is judged as a whole, and by the noisiest of the loop: a printed digit that flips
-        upstream moves every entry.
+        A scalar has its own noise. A field is judged as a whole, and by the noisiest field of the
+        loop: a printed digit that flips upstream moves every entry.
         """
         network, entries, torn = self.network, self.loop.entries, self.torn
         errors, scale = self.sweeper.errors(self.loop.members), self.sweeper.scale(torn)
@@ -111,7 +116,7 @@ class Loop:
 
     def allow_for_noise(self, residual: Floats) -> Plan[None]:
         self.tolerance = max(self.tolerance, settings.STALLED_TOLERANCE)
-        is_small = largest(residual / self.scale()) < settings.LARGEST_NOISE
+        is_small = largest(residual / self.scale()) < LARGEST_ERROR
         if is_small and not self.is_converged(residual):
             yield from self.sweeper.measure_noise(self.loop.members)
 
@@ -121,7 +126,7 @@ class Loop:
         return reads
 
 
-class StateLoop(Loop):
+class StateLoop(CouplingLoop):
     """A state's equation is its residual, which is judged by the Newton step that it asks for.
 
     That step is set against the state's size at the present iterate, |A^-1| (|A| |y| + |r|) for the
@@ -134,12 +139,12 @@ class StateLoop(Loop):
         super().__init__(sweeper, loop, loop.jacobi)
         self.is_state, self.y = self.network.is_state[self.torn], sweeper.values[self.torn]
         self.last, self.has_stalled = 0 * self.y, False  # the residual at y
-        self.least_sizes = settings.DEEPEST_FALL * self.scale()
+        self.least_sizes = settings.DEEPEST_STATE_FALL * self.scale()
         self.was_below = np.zeros(len(self.y), bool)  # at the last factorization
 
     @property
     def has_matrix(self) -> bool:
-        """Without one, nothing would relate a residual's unit to the states'."""
+        """Always true: only the Jacobian relates a residual's unit to those of the states."""
         return True
 
     def residual(self, y: Floats) -> Plan[Floats]:
@@ -148,8 +153,12 @@ class StateLoop(Loop):
         return self.last
 
     def factorized(self) -> Plan[Factors | None]:
-        """The least sizes give way once steps have succeeded below them: those are no rounding."""
-        self.least_sizes *= np.where(self.was_below, settings.DEEPEST_FALL, 1)
+        """Adapt the scales to the states' sizes, and factorize the Jacobian.
+
+        The floor under a state's size is lowered once a step has succeeded below it, since so small
+        a value is then no mere rounding.
+        """
+        self.least_sizes *= np.where(self.was_below, settings.DEEPEST_STATE_FALL, 1)
         self._follow_sizes()
         if self.factors is not None:
             self.was_below = ((sizes := self._sizes()) > 0) & (sizes < self.least_sizes)
@@ -181,12 +190,16 @@ class StateLoop(Loop):
             known[self.torn] = np.where(self.is_state & is_small, sizes, np.inf)
 
     def _measures(self, values: Floats) -> Floats:
-        """A field is judged as a whole, but for the entries that have a size of their own."""
+        """Return the size of each entry: its field's root mean square, or its own if measured."""
         is_own = np.isfinite(self.sweeper.sizes[self.torn])
         return np.where(is_own, np.abs(values), self.network.sizes(values, self.torn))
 
     def finished(self) -> Plan[Floats]:
-        """Take a step that only noise excuses, or y would not follow small moves of the inputs."""
+        """Return the solution, after one more Newton step if only noise made it count as converged.
+
+        Without that step, y would not follow small moves of the inputs, and their differences would
+        be 0.
+        """
         assert self.factors is not None
         y, step = self.y, self.factors.solve(self.last)
         is_excused = largest(self._measures(step) / self.scale()) > self.tolerance
@@ -217,14 +230,14 @@ class StateLoop(Loop):
         moves = np.maximum(
             self.factors.spread(errors), self.has_stalled * np.abs(self.factors.solve(errors))
         )
-        noise: Floats = np.minimum(self._measures(moves), settings.LARGEST_NOISE * self.scale())
+        noise: Floats = np.minimum(self._measures(moves), LARGEST_ERROR * self.scale())
         return noise
 
     def allow_for_noise(self, residual: Floats) -> Plan[None]:
         self.has_stalled = True
         if self.factors is not None:
             self.tolerance = max(self.tolerance, settings.STALLED_TOLERANCE)
-            is_small = largest(self.factors.solve(residual) / self.scale()) < settings.LARGEST_NOISE
+            is_small = largest(self.factors.solve(residual) / self.scale()) < LARGEST_ERROR
             if is_small and not self.is_converged(residual):
                 yield from self.sweeper.measure_noise(self.loop.members)
 

@@ -8,19 +8,19 @@ import numpy as np
 from mdo_subsystems.arrays import TINY, Floats, Indices, concatenated
 from mdo_subsystems.calls.plans import Plan, together
 from mdo_subsystems.derivatives import noise
-from mdo_subsystems.derivatives.settings import RETRIES, ROUNDING
+from mdo_subsystems.derivatives.settings import RETRY_SHARES, ROUNDING
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.mda import settings
 from mdo_subsystems.mda.network import Network
-from mdo_subsystems.model.element import Element, Evaluation, LocalFunction
+from mdo_subsystems.model.element import Element, ElementValues, LocalFunction
 
 
 @dataclass(frozen=True)
-class Solution:
+class NetworkSolution:
     """A network's vector, and what the next analysis can start with."""
 
     values: Floats
-    calls: Sequence[tuple[Floats, Evaluation]]  # each member's last inputs, and its answer
+    calls: Sequence[tuple[Floats, ElementValues]]  # each member's last inputs, and its answer
     noise: Floats | float = 0.0  # in scales, as far as analyses had to measure it
     residual: Floats | float = 0.0  # what noise has excused beyond the tolerance
     sizes: Floats | float = np.inf  # of the states that are far smaller than their scales
@@ -31,9 +31,9 @@ class Sweeper:
         self,
         network: Network,
         members: Sequence[Element],
-        start: Solution,
+        start: NetworkSolution,
         given_scale: Floats,
-        tolerance: float = settings.TOLERANCE,
+        tolerance: float = settings.LOOP_TOLERANCE,
     ) -> None:
         """`members` are the network's, with what is known of their accuracy.
 
@@ -67,7 +67,7 @@ class Sweeper:
         columns, (last, known) = member.columns, self.calls[index]
         inputs, limits = self.values[columns], (network.lower[columns], network.upper[columns])
         coupled = (network.source[columns] >= 0) & ~network.is_file[columns]
-        for tries_left in reversed(range(len(RETRIES) if coupled.any() else 1)):
+        for tries_left in reversed(range(len(RETRY_SHARES) if coupled.any() else 1)):
             if np.array_equal(inputs := np.clip(inputs, *limits), last):
                 return
             try:
@@ -79,7 +79,7 @@ class Sweeper:
             inputs = inputs + coupled * ROUNDING * (np.abs(inputs) + TINY)
 
     def scale(self, entries: Indices) -> Floats:
-        """A field is one quantity, so all its entries have one scale."""
+        """Return the scales of these entries. A field is one quantity, so its entries share one."""
         sizes = self.network.sizes(self.values[entries], entries)
         given = self.given_scale[entries]
         # A state's start may be far below its solution, or far above.
@@ -108,7 +108,7 @@ class Sweeper:
         return self.written_errors(members) * ~self.network.is_state
 
     def written_errors(self, members: Sequence[int]) -> Floats:
-        """Also return that of the states' residuals."""
+        """Return the noise of all that these members write: couplings, and states' residuals."""
         network, errors = self.network, np.zeros(len(self.values))
         for index in members:
             member, entries = self.members[index], network.written[index]
@@ -119,7 +119,7 @@ class Sweeper:
         return errors * ~network.is_file
 
     def measure_noise(self, members: Sequence[int]) -> Plan[None]:
-        """Only the couplings move, as they do in a sweep."""
+        """Measure the noise of these members, by moving only their couplings, as a sweep does."""
         network = self.network
         stale = {index: local for index in members if noise.is_stale(local := self.local(index))}
         functions = (f.only(network.source[f.element.columns] >= 0) for f in stale.values())

@@ -8,12 +8,16 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from mdo_subsystems.arrays import TINY, Entries, Floats, Mask, Sparse, diagonal, largest, sum_by
+from mdo_subsystems.derivatives.settings import LONG_ROUNDING
 from mdo_subsystems.qp import settings
 from mdo_subsystems.qp.problem import QP, Solution
 
 
 def polish(qp: QP, guess: Solution, attempts: int) -> Solution | None:
-    """Add violated limits, and release those whose multipliers have the wrong sign."""
+    """Solve a QP by correcting a guess of its active set, or return None after these attempts.
+
+    Each adds the violated limits, and releases those whose multipliers have the wrong sign.
+    """
     lower, upper = qp.limits
     equal = lower == upper
     finite = np.isfinite(np.where(guess.sides > 0, upper, lower))
@@ -26,9 +30,9 @@ def polish(qp: QP, guess: Solution, attempts: int) -> Solution | None:
         if solution is None:
             return None
         values = qp.limited(solution.step)
-        margin = settings.ACCURACY * min(largest(solution.step), 1.0) + settings.ROUNDING
+        margin = settings.QP_ACCURACY * min(largest(solution.step), 1.0) + LONG_ROUNDING
         outside = (values > upper + margin).astype(np.intp) - (values < lower - margin)
-        least = settings.ROUNDING * max(largest(qp.gradient), largest(solution.duals))
+        least = LONG_ROUNDING * max(largest(qp.gradient), largest(solution.duals))
         wrong = ~equal & (solution.sides * solution.duals < -least)
         if not outside.any() and not wrong.any():
             return solution
@@ -67,7 +71,7 @@ def stationary_point(
         if solve is None:
             return None
         last = np.inf
-        for _ in range(settings.MOST_REFINEMENTS):
+        for _ in range(settings.MOST_KKT_REFINEMENTS):
             left = residual()[unknown]
             if not largest(left) < last / 2:
                 break
@@ -75,9 +79,9 @@ def stationary_point(
             state[unknown] += solve(left)
     left = residual()
     terms = np.bincount(whole.rows, np.abs(whole.values * state[whole.columns]), count + rows)
-    allowed = settings.ACCURACY * largest(qp.gradient) + settings.ROUNDING * (terms + 1) + TINY
-    rounding = settings.ROUNDING * (terms[count:] + 1)
-    allowed[count:] = settings.ACCURACY * min(largest(state[:count]), 1.0) + rounding
+    allowed = settings.QP_ACCURACY * largest(qp.gradient) + LONG_ROUNDING * (terms + 1) + TINY
+    rounding = LONG_ROUNDING * (terms[count:] + 1)
+    allowed[count:] = settings.QP_ACCURACY * min(largest(state[:count]), 1.0) + rounding
     if not (np.abs(left) <= allowed)[unknown].all():
         return None
     duals = np.append(state[count:], np.where(free, 0, left[:count]))
@@ -116,7 +120,7 @@ def _factorized(
     """
     import qdldl  # slow to import
 
-    large, places = size > settings.SMALL and regularization is None, np.arange(size)
+    large, places = size > settings.SMALL_KKT and regularization is None, np.arange(size)
     usual = settings.LDL_REGULARIZATION if large else settings.REGULARIZATION
     shift = np.where(places < variables, 1, -1) * (regularization or usual)
     i, j, values = Entries.join(
@@ -133,7 +137,11 @@ def _factorized(
 
 
 def _pivoted(matrix: sparse.csc_matrix) -> Callable[[Floats], Floats]:
-    """Pivoting on a dense row, as of a variable that everything shares, would fill the factors."""
+    """Factorize by LU with pivoting, and return the function that solves with it.
+
+    A pivot in a dense row, as of a variable that everything shares, would fill the factors. So such
+    rows are scaled down.
+    """
     lengths = np.bincount(matrix.indices)
     is_dense = lengths > max(settings.DENSE_ROW, settings.DENSE_RATIO * float(np.median(lengths)))
     weights = np.where(is_dense, settings.DENSE_ROW_WEIGHT, 1.0)

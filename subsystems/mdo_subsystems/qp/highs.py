@@ -18,7 +18,7 @@ def solve_by_simplex_start(qp: QP) -> Solution | None:
     """Solve by HiGHS's active-set method, which starts from a vertex that its simplex finds."""
     import highspy  # slow to import
 
-    if (count := len(qp.gradient)) > settings.MOST_VARIABLES:
+    if (count := len(qp.gradient)) > settings.MOST_HIGHS_VARIABLES:
         return None
     highs = load(qp)
     highs.changeColsCost(count, np.arange(count, dtype=np.int32), qp.gradient)
@@ -42,7 +42,10 @@ def solve_by_simplex_start(qp: QP) -> Solution | None:
 
 
 def run(highs: "highspy.Highs", qp: QP) -> "highspy.HighsModelStatus":
-    """HiGHS leaves out rows that it refuses, as for a huge entry, and then solves the rest."""
+    """Run HiGHS, and return its status. That is an error if it does not hold the whole QP.
+
+    It leaves out rows that it refuses, as for a huge entry, and would then solve the rest.
+    """
     import highspy  # slow to import
 
     is_whole = (highs.getNumRow(), highs.getNumCol()) == qp.normals.shape
@@ -57,7 +60,7 @@ def load(qp: QP) -> "highspy.Highs":
 
     highs, normals = highspy.Highs(), qp.normals
     highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("primal_feasibility_tolerance", settings.ACCURACY)
+    highs.setOptionValue("primal_feasibility_tolerance", settings.QP_ACCURACY)
     highs.addVars(len(qp.lower), qp.lower, qp.upper)
     rows = normals.shape[0], qp.row_lower, qp.row_upper
     highs.addRows(*rows, normals.nnz, normals.indptr[:-1], normals.indices, normals.data)

@@ -24,7 +24,11 @@ def solve_qp(qp: QP, previous: Solution | None = None) -> Solution | None:
 
 
 def _solve_cold(qp: QP, expected_dual: float) -> Solution | None:
-    """PIQP crawls toward multipliers far above 1, so the objective is shrunk until they are not."""
+    """Solve without a guess of the active set: by PIQP, and by HiGHS if that fails twice.
+
+    PIQP is slow to reach multipliers far above 1, so the objective is scaled down until none is
+    expected.
+    """
     shrinking = settings.LARGEST_DUAL / max(expected_dual, settings.LARGEST_DUAL)
     factor = max(shrinking, settings.DEEPEST_SHRINKING)
     for attempt in (factor, factor * settings.SECOND_SHRINKING):
@@ -57,10 +61,10 @@ def _interior_point(qp: QP, factor: float) -> tuple[Solution | None, bool]:
     else:
         solver = piqp.SparseSolver()
         hessian, equalities, ranges = (sparse.csc_matrix(matrix) for matrix in matrices)
-    absolute = max(settings.ACCURACY / 10 * factor, settings.REGULARIZATION)
+    absolute = max(settings.QP_ACCURACY / 10 * factor, settings.REGULARIZATION)
     solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = absolute
-    solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = settings.ACCURACY / 100
-    solver.settings.max_iter = settings.ITERATIONS[factor != 1]
+    solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = settings.QP_ACCURACY / 100
+    solver.settings.max_iter = settings.PIQP_ITERATIONS[factor != 1]
     solver.setup(
         hessian, factor * qp.gradient,
         equalities, qp.row_upper[equal],

@@ -30,7 +30,7 @@ class Hints(NamedTuple):
     objective: Mask  # the outputs in it; in an analysis, all
     coupled_rows: Indices  # the outputs of which the last variables are copies
     is_state: Mask  # of those variables; for them, the output is a residual
-    originals: Mapping[int, int]  # of the elements that repeat another's code, as in scenarios
+    originals: Mapping[int, int]  # of the elements that repeat another's code, in another block
     squares: Floats | None  # the outputs' weights in a fit
 
 
@@ -71,7 +71,7 @@ def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
     point = _grown(evaluator, point, evaluator.run(trials.felt_lengths(model, point, quiet, alike)))
 
     if hints.squares is not None:
-        trial = trials.fitting_lengths(evaluator.model, point, hints.squares)
+        trial = trials.proportional_lengths(evaluator.model, point, _to_fit(point, hints.squares))
         point = _grown(evaluator, point, evaluator.run(trial))
     tangents = refinement.tangents(evaluator.model, point, alike > 0)
     plans = (
@@ -83,7 +83,11 @@ def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
 
 
 def _with_noise(evaluator: Evaluator, point: Point, originals: Mapping[int, int]) -> Point:
-    """An exact code is taken to be so in its copies. Verification tests their differences."""
+    """Estimate the noise of each differenced element, and return the point with it.
+
+    A copy of a code that has proved exact is taken to be exact too, without a call. Verification
+    tests its differences.
+    """
     differenced = evaluator.model.differenced
     evaluator.with_estimated_noise(point, (each for each in differenced if each not in originals))
     copies, model = [each for each in differenced if each in originals], evaluator.model
@@ -107,6 +111,18 @@ def rescaled(evaluator: Evaluator, point: Point, scales: Scales) -> Point | None
 
 def _grown(evaluator: Evaluator, point: Point, lengths: Floats) -> Point:
     return rescaled(evaluator, point, evaluator.model.scales.grown(point.x, lengths)) or point
+
+
+def _to_fit(point: Point, weights: Floats) -> Floats:
+    """Return |r| / |J_j| for the residuals r of a fit, which are squared with these weights.
+
+    This is Moré's (1978) scaling by the Jacobian's columns: a move of that length could remove all
+    of the residuals. It suits an amplitude. A rate that has next to no effect gets a length over
+    which the residuals are far from linear, so each length needs a trial.
+    """
+    columns = np.sqrt(point.derivatives().power(2).T @ weights)
+    lengths: Floats = np.sqrt(weights @ point.outputs**2) / np.where(columns > 0, columns, np.inf)
+    return lengths
 
 
 def _of_zero_couplings(evaluator: Evaluator, point: Point, hints: Hints) -> Floats:
@@ -149,7 +165,7 @@ def _to_meet_limits(evaluator: Evaluator, point: Point, hints: Hints) -> Floats:
     """
     model, scale, jacobian = evaluator.model, evaluator.scale(point.x), point.derivatives()
     growth = hints.shortfalls / (abs(jacobian) @ scale + TINY)
-    growth *= (growth > settings.FAR_LIMIT) & (growth < settings.MOST_GROWTH)
+    growth *= (growth > settings.FAR_TARGET) & (growth < settings.USUAL_SCALE_RANGE)
     wanted = scale * rules.of_leading(jacobian, scale, growth)
     wanted = np.minimum(wanted, model.upper - model.lower)
     lengths = np.where(wanted > scale, wanted, 0)

@@ -62,7 +62,8 @@ def find_direction(
     here = state.here
     weights = here.weights(state.multipliers)
     data = SecantData(state.secants, weights, owner, here.scale, here.gradient * here.scale)
-    rest = None if here.program.squares is None else other_curvature(state, data, parts.hessian)
+    has_squares = here.program.objective.squares is not None
+    rest = other_curvature(state, data, parts.hessian) if has_squares else None
     hessian = parts.hessian(data) if rest is None else rest.plus(gauss_newton_matrix(here))
     problem = ScaledQP.build(here, hessian, state.radius, np.minimum(state.reference.rows, 1))
     restoration = None if state.restoring is None else find_restoration(state, owner)
@@ -85,7 +86,11 @@ def find_direction(
 
 
 def _as_fit(state: State, problem: ScaledQP, solution: Solution, rest: Hessian) -> Direction | None:
-    """Complete the QP's step of a fit. One that is linear needs no trust region."""
+    """Improve the QP's step of a fit by an orthogonal factorization, on the same active set.
+
+    A fit that seems linear needs no trust region. Return None if the fit is too large for dense
+    matrices.
+    """
     here, qp, rows = state.here, problem.qp, len(problem.row_scale)
     sides = solution.sides.copy()
     if seems_linear(state):

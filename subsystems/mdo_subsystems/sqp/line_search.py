@@ -33,10 +33,10 @@ class Merit:
     def uncertainty(self, here: Linearization) -> float:
         """Return the change that noise and rounding alone can make."""
         program = self.program
-        weights = np.abs(program.cost_at(here.point)) + program.select.T @ self.penalty
-        linear = np.abs(program.linear_cost) @ np.abs(here.point.x)
+        weights = np.abs(program.objective.cost_at(here.point)) + program.select.T @ self.penalty
+        linear = np.abs(program.objective.linear_cost) @ np.abs(here.point.x)
         errors = value_errors(here.point)
-        return 2 * float(weights @ errors + program.squared(errors) + EPSILON * linear)
+        return 2 * float(weights @ errors + program.objective.remainder(errors) + EPSILON * linear)
 
     def predicted_decrease(self, here: Linearization, step: Floats) -> float:
         after = self.of(float(here.gradient @ step), here.excess_after(step))
@@ -44,7 +44,7 @@ class Merit:
 
 
 @dataclass(frozen=True)
-class Violation(Merit):
+class ViolationMerit(Merit):
     """The merit of restoration: the length of the rows' violations, each times its `penalty`."""
 
     def of(self, objective: float, excess: Floats) -> float:
@@ -66,7 +66,7 @@ class Search:
 
 def merit_of(state: State, direction: Direction) -> Merit:
     if direction.restoring is not None:
-        return Violation(state.here.program, 1 / direction.restoring.sizes)
+        return ViolationMerit(state.here.program, 1 / direction.restoring.sizes)
     return Merit(state.here.program, updated_penalty(state, direction))
 
 
@@ -99,8 +99,8 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
         return value <= worst - settings.SUFFICIENT_DECREASE * length * predicted + uncertainty
 
     length, trials, failures = 1.0, 0, 0
-    while trials < settings.MOST_TRIALS and failures < settings.MOST_FAILED_TRIALS:
-        if length * largest(direction.solution.step) <= settings.SHORTEST_STEP:
+    while trials < settings.MOST_LINE_TRIALS and failures < settings.MOST_FAILED_TRIALS:
+        if length * largest(direction.solution.step) <= settings.ROUNDING_STEP:
             break
         try:
             trial = _tried(functions, here, length * step)
@@ -135,7 +135,10 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
 
 
 def _runs_away(state: State, direction: Direction, trial: Point) -> bool:
-    """Far from the constraints, the merit function can fall without limit under any penalty."""
+    """Tell whether a trial lowers the objective only by violating the constraints far more.
+
+    Far from the constraints, the merit function can fall without limit under any penalty.
+    """
     here, sizes = state.here, np.maximum(direction.problem.row_scale, state.reference.rows)
     excess = here.program.excess(here.program.constraints(trial))
     falls = direction.is_plain and here.program.objective(trial) < here.objective
@@ -145,7 +148,7 @@ def _runs_away(state: State, direction: Direction, trial: Point) -> bool:
 def _tried(functions: Functions, here: Linearization, step: Floats) -> Point:
     """Evaluate after a step, landing exactly on a bound that only rounding would miss."""
     x, program = here.point.x + step, here.program
-    rounding = settings.SHORTEST_STEP * np.maximum(np.abs(step), EPSILON * here.scale)
+    rounding = settings.ROUNDING_STEP * np.maximum(np.abs(step), EPSILON * here.scale)
     for bound in (program.lower, program.upper):
         x = np.where(np.abs(x - bound) <= rounding, bound, x)
     x = np.clip(x, program.lower, program.upper)
@@ -161,13 +164,13 @@ def _second_order(direction: Direction, merit: Merit, trial: Point, worst: float
     remainder = values - here.constraints - here.normals @ direction.step
     promise = program.objective(trial) + direction.multipliers @ remainder
     qp = problem.qp
-    if program.squares is not None:
+    if program.objective.squares is not None:
         # The same for squared outputs, as in geodesic acceleration (Transtrum and Sethna, 2012).
         jacobian = here.point.derivatives()
         curved = trial.outputs - here.point.outputs - jacobian @ direction.step
         if direction.fit is not None and not remainder[direction.active[: len(values)] != 0].any():
             return _if_short(direction, direction.fit.removing(direction.fit.weighted(curved)))
-        push = 2 * jacobian.T @ (program.squares * curved)
+        push = 2 * jacobian.T @ (program.objective.squares * curved)
         qp = replace(qp, gradient=qp.gradient + push * here.scale / problem.objective_scale)
     elif not remainder.any() or promise >= worst:
         return None

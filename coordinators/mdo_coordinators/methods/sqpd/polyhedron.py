@@ -21,7 +21,7 @@ class Generator:
 
 
 class Polyhedron:
-    """Each LP starts from the basis of the last (Eq. 7)."""
+    """The linear programs over a QP's feasible set. Each starts from the last basis (Eq. 7)."""
 
     def __init__(self, qp: QP) -> None:
         import highspy  # slow to import
@@ -40,8 +40,10 @@ class Polyhedron:
 
     def lowest(self, cost: Floats, basis: Any = None) -> Generator | None:
         """Return the point that minimizes cost . d, or a descending ray, or None if it is empty."""
-        highs, self.unit = self.highs, largest(cost) or 1.0
-        highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost / self.unit)
+        highs, self.cost_scale = self.highs, largest(cost) or 1.0
+        highs.changeColsCost(
+            len(cost), np.arange(len(cost), dtype=np.int32), cost / self.cost_scale
+        )
         if basis is not None:
             highs.setBasis(basis)
         status = run(highs, self.qp)
@@ -69,11 +71,11 @@ class Polyhedron:
     def duals(self) -> Floats:
         """Return the last LP's multipliers, of the rows and then the bounds."""
         solution = self.highs.getSolution()
-        duals: Floats = -self.unit * np.append(solution.row_dual, solution.col_dual)
+        duals: Floats = -self.cost_scale * np.append(solution.row_dual, solution.col_dual)
         return duals
 
     def _axis(self, cost: Floats) -> Floats:
-        """Without rows HiGHS runs no simplex and has no ray; an unbounded axis is one."""
+        """Return a ray along one unbounded variable. For an LP without rows, HiGHS gives none."""
         open_ended = np.isinf(np.where(cost > 0, self.qp.lower, self.qp.upper))
         axis = np.arange(len(cost)) == np.argmax(np.abs(cost) * open_ended)
         return np.where(axis, -np.sign(cost), 0.0)

@@ -13,18 +13,18 @@ from mdo_subsystems.derivatives.differences import FORWARD, difference
 from mdo_subsystems.derivatives.settings import ROUNDING
 from mdo_subsystems.elements.group import settings
 from mdo_subsystems.elements.group.products import Multiplier
-from mdo_subsystems.elements.group.sensitivities import Sensitivities
+from mdo_subsystems.elements.group.sensitivities import SensitivityEquations
 from mdo_subsystems.elements.group.state_loops import LoopMultiplier
 from mdo_subsystems.elements.plain import Plain
-from mdo_subsystems.mda.analysis import Analysis
+from mdo_subsystems.mda.analysis import NetworkSolver
 from mdo_subsystems.mda.network import Network
-from mdo_subsystems.mda.settings import TOLERANCE
-from mdo_subsystems.mda.sweeper import Solution
+from mdo_subsystems.mda.settings import LOOP_TOLERANCE
+from mdo_subsystems.mda.sweeper import NetworkSolution
 from mdo_subsystems.model.element import (
     Accuracy,
     Derivatives,
     Element,
-    Evaluation,
+    ElementValues,
     Interior,
     LocalFunction,
 )
@@ -32,7 +32,7 @@ from mdo_subsystems.model.element import (
 
 @dataclass(frozen=True)
 class GroupInterior(Interior):
-    solution: Solution
+    solution: NetworkSolution
     scale: Floats  # of the inputs
     differentiated_at: Floats | None = None  # the inputs there
     tangents: Floats | None = None  # of the network's vector there, by input; adjoints leave none
@@ -40,7 +40,10 @@ class GroupInterior(Interior):
 
 @dataclass(frozen=True, kw_only=True)
 class Group(Element):
-    """Its network's vector holds its inputs, and then the members' outputs in turn, then states."""
+    """An element whose outputs come from a coupled analysis of its members.
+
+    Its network's vector holds its inputs, then the members' outputs in turn, and then the states.
+    """
 
     network: Network
     members: tuple[Plain, ...]
@@ -59,7 +62,7 @@ class Group(Element):
     def uses_chain_rule(self) -> bool:
         return not self.accuracy.whole
 
-    def evaluate(self, inputs: Floats, near: Interior | None = None) -> Plan[Evaluation]:
+    def evaluate(self, inputs: Floats, near: Interior | None = None) -> Plan[ElementValues]:
         """Solve the network from a linear prediction, the more exactly the shorter the move."""
         near = _own(near)
         values = near.solution.values.copy()
@@ -67,13 +70,13 @@ class Group(Element):
         if near.tangents is not None:
             values += move @ near.tangents
         values[: len(inputs)] = inputs
-        wanted = min(settings.ANALYSIS_SHARE * largest(move / near.scale) ** 2, self.tolerance)
+        wanted = min(settings.SQUARED_MOVE_SHARE * largest(move / near.scale) ** 2, self.tolerance)
         start = replace(near.solution, values=values)
-        solution = yield from self._analysis(start, near.scale, max(wanted, TOLERANCE)).run()
+        solution = yield from self._analysis(start, near.scale, max(wanted, LOOP_TOLERANCE)).run()
         outputs = np.concatenate([(each.interior or each).outputs for _, each in solution.calls])
         outputs = np.append(outputs, solution.values[self.network.is_state])
         interior = replace(near, outputs=outputs, solution=solution)
-        return Evaluation(solution.values[self.exposed], interior)
+        return ElementValues(solution.values[self.exposed], interior)
 
     def linearize(self, local: LocalFunction) -> Plan[Derivatives]:
         if self.accuracy.whole:
@@ -84,14 +87,14 @@ class Group(Element):
         step = 1.0 if then is None else largest((local.x - then) / local.scale)
         is_loose = self.accuracy.samples == FORWARD and not all(m.is_exact for m in multipliers)
         loose = min(settings.STEP_SHARE * step, settings.LOOSEST) * is_loose
-        equations = Sensitivities(
+        equations = SensitivityEquations(
             self.network, multipliers, local, interior.solution.values, self.exposed, is_adjoint
         )
         yield from equations.solve(interior.tangents, max(loose, self.tolerance, settings.TIGHTEST))
         # Noise is spread over all directions, but a loop's residual may lie along the worst.
         errors = self._errors(local) / 2 + interior.solution.residual
         jacobian, error, rounding, tangents = equations.totals(errors)
-        rounding = rounding + TOLERANCE * np.abs(local.outputs) * self.is_looped
+        rounding = rounding + LOOP_TOLERANCE * np.abs(local.outputs) * self.is_looped
         rounding += (errors * self.network.is_state)[self.exposed]
         rounding += self._magnified_rounding(multipliers, interior.solution.values)[self.exposed]
         mismatch = (
@@ -124,7 +127,10 @@ class Group(Element):
         )
 
     def first_calls(self, local: LocalFunction) -> Iterator[Call]:
-        """Those of the differences that wait for no field. The interior may be of another point."""
+        """List the differences of the members that read no field, and so need no analysis first.
+
+        The interior may be that of another point.
+        """
         for member, each in zip(self.members, self._to_difference(local), strict=True):
             is_supplied = member.has_jacobian or member.products
             is_plain = not (self._reads_fields(member) or is_supplied)
@@ -141,11 +147,13 @@ class Group(Element):
             parts.append(replace(each, fine_scale=np.minimum(each.scale, fine[member.columns])))
         return parts
 
-    def _analysis(self, start: Solution, scale: Floats, tolerance: float = TOLERANCE) -> Analysis:
+    def _analysis(
+        self, start: NetworkSolution, scale: Floats, tolerance: float = LOOP_TOLERANCE
+    ) -> NetworkSolver:
         known = self.accuracy.members or [member.accuracy for member in self.members]
         members = [replace(each, accuracy=a) for each, a in zip(self.members, known, strict=True)]
         given = np.pad(scale, (0, len(start.values) - len(scale)))
-        return Analysis(self.network, members, start, given, tolerance)
+        return NetworkSolver(self.network, members, start, given, tolerance)
 
     def _errors(self, local: LocalFunction) -> Floats:
         """Return the noise of the network's vector."""
@@ -222,7 +230,10 @@ class Group(Element):
         return parts
 
     def _prefers_adjoints(self, local: LocalFunction) -> bool:
-        """They need a vjp or a Jacobian of every member that reads a field, and fewer solves."""
+        """Tell whether the adjoint method is possible, and needs fewer solves than the direct one.
+
+        It needs a `vjp` or a Jacobian of every member that reads a field.
+        """
         supplied = [
             each.has_jacobian or Kind.VJP in each.products or index in self.network.implicit
             for index, each in enumerate(self.members)

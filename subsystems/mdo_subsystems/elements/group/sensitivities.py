@@ -24,8 +24,11 @@ from mdo_subsystems.mda.network import Network
 from mdo_subsystems.model.element import LocalFunction
 
 
-class Sensitivities:
-    """Vectors over the network's entries are rows: one for each input or, in adjoints, output."""
+class SensitivityEquations:
+    """The direct or adjoint equations of a group, solved for all right-hand sides at once.
+
+    Each is a row over the network's entries: one for each input or, for adjoints, for each output.
+    """
 
     def __init__(
         self,
@@ -61,7 +64,11 @@ class Sensitivities:
         self.amplification = 1.0
 
     def solve(self, earlier: Floats | None, tolerance: float) -> Plan[None]:
-        """The tangents of an `earlier` design are nearly the present, and fill the first round."""
+        """Extend the members' bases until the solution lies within them, to the tolerance.
+
+        The solution at an `earlier` design is nearly the present one, so it gives the first round's
+        directions.
+        """
         vectors = self.solution
         if earlier is not None and not self.is_adjoint:
             self._learn_scales(vectors := earlier[self.free] * self.local.scale[self.free, None])
@@ -78,7 +85,11 @@ class Sensitivities:
 
         An error in a field is taken to move a result as far as any direction of length 1 did.
         """
-        scale, wanted, units = np.where(self.scale > 0, self.scale, 1), self.wanted, self.seeds.data
+        scale, wanted, seed_sizes = (
+            np.where(self.scale > 0, self.scale, 1),
+            self.wanted,
+            self.seeds.data,
+        )
         gain, error = np.zeros(len(scale)), np.zeros((len(self.left), len(wanted)))
         for each in self.maps:
             np.add.at(gain, each.put, np.linalg.norm(each.images, axis=0))
@@ -86,12 +97,15 @@ class Sensitivities:
             error += np.abs(each.weights) @ errors
         gain = self.amplification * gain[wanted]
         tables = self.solution[:, wanted], error + np.outer(self.left, gain)
-        found = (Entries.of(t / units[:, None] if self.is_adjoint else t.T / units) for t in tables)
+        found = (
+            Entries.of(t / seed_sizes[:, None] if self.is_adjoint else t.T / seed_sizes)
+            for t in tables
+        )
         jacobian, bounds = (each._replace(columns=self.free[each.columns]) for each in found)
         if self.is_adjoint:
             return jacobian, bounds, 0.0, None
         tangents = np.zeros((len(self.local.x), len(scale)))
-        tangents[self.free] = self.solution / units[:, None]
+        tangents[self.free] = self.solution / seed_sizes[:, None]
         return jacobian, bounds, gain * np.linalg.norm((noise / scale)[self._fields()]), tangents
 
     def _links(self, count: int) -> list[tuple[int, int]]:
@@ -111,9 +125,16 @@ class Sensitivities:
         return np.intersect1d(np.concatenate(taken), np.concatenate(put))
 
     def _learn_scales(self, vectors: Floats) -> None:
-        """A field's scale is how much the design moves it, which may be far less than its size."""
+        """Give each field without a scale the size of its move in these vectors.
+
+        That may be far less than the field's own size.
+        """
         moves = self.network.sizes(vectors)
-        found = np.maximum(moves, settings.LEAST_VARIATION * self.sizes) * self.widths * (moves > 0)
+        found = (
+            np.maximum(moves, settings.LEAST_FIELD_VARIATION * self.sizes)
+            * self.widths
+            * (moves > 0)
+        )
         self.scale = np.where(self.scale > 0, self.scale, found)
 
     def _scaled(self, vectors: Floats, entries: Indices) -> Floats:
@@ -128,9 +149,13 @@ class Sensitivities:
         noise = np.linalg.norm(errors[:, np.unique(names[self._fields()])], axis=1)
         self.left = np.zeros(len(noise))
         # Rows are measured against their own length, and against their own noise.
-        allowed = tolerance * lengths + settings.NOISE_MARGIN * noise
+        allowed = tolerance * lengths + settings.NEW_DIRECTION_MARGIN * noise
         if vectors is not self.solution:
-            allowed += settings.NOISE_MARGIN * np.sqrt(self.local.accuracy.relative_noise) * lengths
+            allowed += (
+                settings.NEW_DIRECTION_MARGIN
+                * np.sqrt(self.local.accuracy.relative_noise)
+                * lengths
+            )
         for each, rest in zip(self.maps, inputs, strict=True):
             rest -= (rest @ each.basis.T) @ each.basis
             # The noise in what it takes is spread over all directions; the basis has its share.
@@ -147,8 +172,8 @@ class Sensitivities:
         total = np.zeros((len(self.left), names[-1] + 1))
         for each in self.maps:
             if len(each.basis) and not each.multiplier.is_exact:
-                squares = (each.errors / scale[each.put]) ** 2
-                total += each.weights**2 @ _scattered(squares, names[each.put], total.shape[1])
+                variances = (each.errors / scale[each.put]) ** 2
+                total += each.weights**2 @ _scattered(variances, names[each.put], total.shape[1])
         return np.sqrt(total)
 
     def _extend(self, member: LazyMap, new: Floats) -> Plan[None]:

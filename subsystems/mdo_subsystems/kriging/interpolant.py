@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdo_subsystems.arrays import TINY, Floats, Mask
-from mdo_subsystems.elements import settings
+from mdo_subsystems.kriging import settings
 
 
 class Sites(NamedTuple):
@@ -65,7 +65,7 @@ def interpolant(
     """
     distances, weights = np.linalg.norm(sites.places, axis=1), dict[float, Floats]()
     near, left = np.arange(len(distances)), seen
-    for _ in range(settings.LEVELS):
+    for _ in range(settings.KRIGING_LEVELS):
         chosen = Sites(sites.places[near], sites.axes[near])
         level, left = _level(chosen, 1.0 * depends, left, errors[:, near], extent)
         for length, own in level.items():
@@ -83,12 +83,12 @@ def _level(
 ) -> tuple[dict[float, Floats], Floats]:
     """Return the weights, each output's under its likeliest length, and what they leave."""
     is_value, fits, misfits, residuals = ~sites.axes.any(axis=1), {}, [], []
-    for length in (extent * each for each in settings.LENGTHS):
-        units, placed = np.where(is_value, 1, length), sites.over(length)
+    for length in (extent * each for each in settings.CORRELATION_LENGTHS):
+        factors, placed = np.where(is_value, 1, length), sites.over(length)
         matrix = _covariance(placed, placed, depends)
-        fits[length], misfit = _kriged(matrix, seen * units, errors * units)
+        fits[length], misfit = _kriged(matrix, seen * factors, errors * factors)
         misfits.append(misfit - 2 * np.log(length) * (depends @ sites.axes.T).sum(axis=1))
-        residuals.append(seen - (matrix @ fits[length][..., None])[..., 0] / units)
+        residuals.append(seen - (matrix @ fits[length][..., None])[..., 0] / factors)
     best = np.argmin(misfits, axis=0)
     weights = {k: w * (best == i)[:, None] for i, (k, w) in enumerate(fits.items()) if i in best}
     return weights, np.array(residuals)[best, np.arange(len(best))]

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from mdo_coordinators import settings
 from mdo_coordinators.system import System
-from mdo_coordinators.verification import settings
 from mdo_subsystems.arrays import Floats, Mask, diagonal, largest, row_norms
 from mdo_subsystems.calls.plans import Plan, attempt
 from mdo_subsystems.curvature.hessians import Hessian
@@ -25,7 +25,10 @@ from mdo_subsystems.sqp.settings import LARGEST_RADIUS, ON_BOUND
 
 
 class Candidate:
-    """Moves and gradients are in scaled variables. The Lagrangian has its multipliers."""
+    """A point with its multipliers, and the means to sample the Lagrangian around it.
+
+    Moves and gradients are in scaled variables, x / scale. The multipliers stay fixed.
+    """
 
     def __init__(self, system: System, measured: Measured) -> None:
         self.system, self.residuals = system, measured.residuals
@@ -36,9 +39,12 @@ class Candidate:
         self.gradient = self.gradient_at(self.point)
         self.error: Floats = here.gradient_error(self.multipliers) * self.scale
         self.floor = system.reference().floor
-        units = np.maximum(here.objective_terms * self.scale, self.floor)
-        self.unit = float(units.max(initial=self.floor))  # of gradients
-        self.strong: Floats = settings.STRONG * system.tolerance * units  # a limit's least push
+        by_variable = np.maximum(here.objective_terms * self.scale, self.floor)
+        # The most that a move of one scale does to the objective. Gradients are judged against it.
+        self.variation = float(by_variable.max(initial=self.floor))
+        self.strong: Floats = (
+            settings.STRONG * system.tolerance * by_variable
+        )  # a limit's least push
         self.noise = float(np.abs(self.weights) @ self.point.noise)
         self.uncertainty = Merit(self.program, np.abs(self.multipliers)).uncertainty(here)
         # The most by which a copy may miss its coupling, in the scale of that copy.
@@ -49,20 +55,17 @@ class Candidate:
 
     @cached_property
     def least_gain(self) -> float:
-        """A smaller gain is of no interest, or cannot be seen.
-
-        For p parameters and n residuals, a fit's is p / (n - p) of the usual. The parameters are
-        then within sqrt(tolerance) of their standard errors (Bates and Watts, 1981).
-        """
-        squares, count = self.program.squares, self.system.design_size
-        share = 1 if squares is None else count / max(int(np.count_nonzero(squares)) - count, count)
+        """The least decrease of the objective that counts: the tolerance's share, plus noise."""
+        share = self.program.objective.gain_share(self.system.design_size)
         return float(share * self.system.tolerance * abs(self.here.objective)) + self.uncertainty
 
     @cached_property
     def hidden_slack(self) -> float:
-        """The worth |m' dc/dr| . gaps of what the couplings' residuals r may add to the limits c.
+        """Bound what the unconverged couplings may hide of the objective.
 
-        The Lagrangian does not show it, since the objective changes as much the other way.
+        Their residuals r change the constraints c, which is worth |m' dc/dr| . gaps for the
+        multipliers m. The Lagrangian does not show that, since the objective changes as much the
+        other way.
         """
         system, copies = self.system, self.program.dependent
         rows = slice(system.constraint_count)
@@ -105,7 +108,11 @@ class Candidate:
         return chosen
 
     def allowed(self, move: Floats, within_limits: bool = True) -> Floats:
-        """Return the nearest move that keeps strongly active limits so, and breaks no other."""
+        """Project a move onto the cone of critical directions.
+
+        The result keeps the strongly active limits active, to first order. With `within_limits`, it
+        also breaks no other limit.
+        """
         qp, length, fixed = self.linearized.qp, largest(move), np.append(self.binding, self.held)
         lower, upper = np.minimum(qp.limits[0], 0) / length, np.maximum(qp.limits[1], 0) / length
         if not within_limits:
@@ -120,14 +127,14 @@ class Candidate:
     def gradient_at(self, point: Point) -> Floats:
         weights = self.program.weights(self.multipliers, point)
         gradient = point.derivatives().T @ weights + self.program.linear.T @ self.multipliers
-        scaled: Floats = (gradient + self.program.linear_cost) * self.scale
+        scaled: Floats = (gradient + self.program.objective.linear_cost) * self.scale
         return scaled
 
     def rise(self, point: Point) -> float:
         """Return the Lagrangian's change from the candidate to a point."""
-        linear = self.program.linear_cost + self.program.linear.T @ self.multipliers
+        linear = self.program.objective.linear_cost + self.program.linear.T @ self.multipliers
         changes = point.outputs - self.point.outputs
-        change = self.weights @ changes + self.program.squared(changes)
+        change = self.weights @ changes + self.program.objective.remainder(changes)
         return float(change + linear @ (point.x - self.point.x))
 
     def is_within_bounds(self, move: Floats) -> bool:
@@ -151,7 +158,7 @@ class Candidate:
         return None if found is None else found[1]
 
     def visit_at(self, x: Floats) -> Point | None:
-        """Evaluate at a place that a move would miss by its rounding, such as 0."""
+        """Evaluate at exactly x, which a move might miss by rounding. Return None on failure."""
         evaluator = self.system.evaluator
         return evaluator.run(attempt(evaluator.evaluation(x, self.point)))
 

@@ -16,9 +16,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from mdo_coordinators.candidate import Candidate
+from mdo_coordinators.nonsmooth import settings
+from mdo_coordinators.settings import COPY_WEIGHT, NUMERICAL_ZERO, STRONG
 from mdo_coordinators.system import System
-from mdo_coordinators.verification import settings
-from mdo_coordinators.verification.candidate import Candidate
 from mdo_subsystems.arrays import (
     EPSILON,
     Floats,
@@ -49,7 +50,7 @@ class Ending(NamedTuple):
     kinked: Indices  # the elements whose mixed Jacobians differ by a jump
 
 
-class _Step(NamedTuple):
+class _BundleStep(NamedTuple):
     move: Floats
     multipliers: Floats
     shares: Floats  # of the cuts, as (samples, elements)
@@ -73,8 +74,9 @@ class Bundle:
             system.evaluator.model = replace(system.model, idle=frozenset())
             self.samples = [centre := system.evaluator.redo(self.centre, idle)]
             self.centre = centre
-        self.unit = self.stiffness = Candidate(system, start).unit  # u starts at a natural size
-        self.length = settings.PROBE  # of the last step
+        self.variation = Candidate(system, start).variation
+        self.stiffness = self.variation  # the proximal weight u
+        self.length = settings.FIRST_BUNDLE_STEP  # of the last step
         self.by_element = selection(system.model.owner, len(system.model.elements)).T
         self.random = np.random.default_rng(0)
         is_first_noise = self.by_element @ system.history.start.noise > 0
@@ -88,11 +90,15 @@ class Bundle:
         self.centre = replace(self.centre, noise=system.model.noise(self.centre.outputs))
 
     def run(self) -> Generator[Iterate, None, Ending]:
-        """Yield each new centre. Give up where no cuts are mixed, or the gains have ceased."""
+        """Take bundle steps, and yield each new stability centre.
+
+        Give up if several steps in a row rest on a single cut, so that there is no kink here, or if
+        the gains have ceased.
+        """
         system, unmixed, idle, least = self.system, 0, 0, np.inf
         last = self._measured()
         jumps: Floats = np.zeros(len(system.model.elements))
-        while idle < settings.IDLE_STEPS:
+        while idle < settings.IDLE_BUNDLE_STEPS:
             here = Candidate(system, last)
             if (step := self._step(here, cuts := self._cuts(here))) is None:
                 break
@@ -100,13 +106,13 @@ class Bundle:
             here, residuals = Candidate(system, last), last.residuals
             jumps = np.maximum(jumps, self._jumps(cuts, step, 0))
             is_local = step.locality <= system.tolerance * self._size(here)
-            is_stationary = residuals.unexplained <= settings.STRONG * system.tolerance
+            is_stationary = residuals.unexplained <= STRONG * system.tolerance
             if is_local and is_stationary and residuals.infeasibility <= system.tolerance:
-                jumps = self._jumps(cuts, step, settings.STIFFEST * self.unit)
+                jumps = self._jumps(cuts, step, settings.STIFFEST * self.variation)
                 return Ending(
                     last,
                     True,
-                    np.flatnonzero(jumps > settings.STRONG * system.tolerance * self.unit),
+                    np.flatnonzero(jumps > STRONG * system.tolerance * self.variation),
                 )
             is_progress = 0 < step.predicted < PROGRESS * least
             idle, least = (0, step.predicted) if is_progress else (idle + 1, least)
@@ -119,11 +125,14 @@ class Bundle:
                 unmixed := unmixed + 1 if is_serious and not is_mixed else 0
             ) > settings.UNMIXED_STEPS:
                 return Ending(last, False, np.empty(0, np.intp))
-        return Ending(last, False, np.flatnonzero(jumps > PROGRESS * jumps.max()))
+        return Ending(last, False, np.flatnonzero(jumps > settings.BLAMED_JUMP * jumps.max()))
 
     def _size(self, here: Candidate) -> float:
         """Return the objective's size, as far as the variables account for it."""
-        return min(max(abs(here.here.objective), here.floor, settings.PROBE * self.unit), self.unit)
+        return min(
+            max(abs(here.here.objective), here.floor, settings.LEAST_BUNDLE_SIZE * self.variation),
+            self.variation,
+        )
 
     def _measured(self) -> Measured:
         here = self.system.linearized(self.centre)
@@ -140,63 +149,74 @@ class Bundle:
         jacobians = sparse.vstack([each.derivatives() for each in samples], format="csr")
         normals = sparse.kron(diagonal(np.ones(len(samples))), weighted, format="csr") @ jacobians
         normals -= (weighted @ point.derivatives())[np.tile(np.arange(count), len(samples))]
-        squares = settings.LOCALITY * self._size(here) * np.ravel(distances) ** 2
-        localities = np.maximum(np.abs(np.ravel(errors)), squares)
+        by_distance = settings.LOCALITY * self._size(here) * np.ravel(distances) ** 2
+        localities = np.maximum(np.abs(np.ravel(errors)), by_distance)
         return _Cuts(normals @ diagonal(here.scale), localities, np.ravel(distances))
 
-    def _step(self, here: Candidate, cuts: _Cuts) -> _Step | None:
-        """Steps end far shorter than a scale, so the QP is solved in units of the last one."""
+    def _step(self, here: Candidate, cuts: _Cuts) -> _BundleStep | None:
+        """Solve the bundle's QP, with one more variable for the height of each element's cuts.
+
+        Steps become far shorter than a scale, so the QP is solved in multiples of the last one.
+        """
         count, elements, length = len(here.scale), self.by_element.shape[0], self.length
         metric = np.full(count, self.stiffness)
-        metric[here.program.dependent] *= np.sqrt(settings.COPY_WEIGHT)
+        metric[here.program.dependent] *= np.sqrt(COPY_WEIGHT)
         radius = min(settings.KINK_STEP, self.system.move_limit)
         problem = ScaledQP.build(here.here, Hessian(diagonal(metric)), radius)
         qp, factor, free = (
             problem.qp,
-            problem.objective_scale / self.unit,
+            problem.objective_scale / self.variation,
             np.full(elements, np.inf),
         )
         heights = selection(np.tile(np.arange(elements), len(self.samples)), elements)
         qp = QP(
             qp.hessian.times(length * factor).padded(elements),
             np.append(qp.gradient * factor, np.ones(elements)),
-            sparse.block_array([[qp.normals, None], [cuts.normals / self.unit, -heights]]).tocsr(),
+            sparse.block_array(
+                [[qp.normals, None], [cuts.normals / self.variation, -heights]]
+            ).tocsr(),
             np.append(qp.row_lower / length, np.full(len(cuts.localities), -np.inf)),
-            np.append(qp.row_upper, cuts.localities / self.unit) / length,
+            np.append(qp.row_upper, cuts.localities / self.variation) / length,
             np.append(qp.lower / length, -free),
             np.append(qp.upper / length, free),
         )
         if (solution := solve_qp(qp)) is None:
             return None
         duals, shares = np.split(solution.duals[: -len(qp.lower)], [len(problem.row_scale)])
-        shares = np.where(shares > settings.EXHAUSTED, shares, 0).reshape(-1, elements)
+        shares = np.where(shares > NUMERICAL_ZERO, shares, 0).reshape(-1, elements)
         if not shares.any(axis=0).all():
             return None
         shares /= shares.sum(axis=0)
         move, height = length * solution.step[:count], length * solution.step[count:].sum()
-        predicted = -float(here.gradient @ move + self.unit * height)
-        multipliers = duals * self.unit / problem.row_scale
-        return _Step(move, multipliers, shares, float(shares.ravel() @ cuts.localities), predicted)
+        predicted = -float(here.gradient @ move + self.variation * height)
+        multipliers = duals * self.variation / problem.row_scale
+        return _BundleStep(
+            move, multipliers, shares, float(shares.ravel() @ cuts.localities), predicted
+        )
 
-    def _mixed(self, step: _Step) -> Measured:
-        """Each entry of the mixed Jacobian may be off by a share of its largest value."""
+    def _mixed(self, step: _BundleStep) -> Measured:
+        """Give the centre the convex combination of Jacobians that the step uses, and measure it.
+
+        Each entry of that Jacobian may be off by a share of the largest value that was mixed into
+        it.
+        """
         jacobian = sizes = 0 * self.centre.derivatives()
         for shares, each in zip(step.shares[:, self.system.model.owner], self.samples, strict=True):
             if shares.any():
                 jacobian = jacobian + diagonal(shares) @ each.derivatives()
                 sizes = sizes.maximum(diagonal(np.sign(shares)) @ abs(each.derivatives()))
-        error = settings.STRONG * self.system.tolerance * sizes
+        error = STRONG * self.system.tolerance * sizes
         self.centre = replace(self.centre, jacobian=jacobian, jacobian_error=error)
         self.multipliers = step.multipliers
         return self._measured()
 
-    def _jumps(self, cuts: _Cuts, step: _Step, curvature: float) -> Floats:
+    def _jumps(self, cuts: _Cuts, step: _BundleStep, curvature: float) -> Floats:
         """Return how far each element's mixed cuts differ, beyond what a curvature explains."""
         jumps = abs(cuts.normals).max(axis=1).toarray().ravel() - curvature * cuts.distances
         means: Floats = (step.shares * jumps.reshape(step.shares.shape)).sum(axis=0)
         return means
 
-    def _tried(self, here: Candidate, step: _Step) -> bool:
+    def _tried(self, here: Candidate, step: _BundleStep) -> bool:
         """Sample the step's end, update u by Kiwiel's rule, and tell whether the centre moves."""
         try:
             trial = self.system.evaluator.evaluate(
@@ -206,7 +226,7 @@ class Bundle:
             sample = self.beside(trial, step.move) if is_differenced else trial
             self.samples.append(self.system.evaluator.differentiate(sample))
         except EvaluationError:
-            self.stiffness *= settings.GROWTH
+            self.stiffness *= settings.FAILURE_STIFFENING
             return False
         self.length = max(largest(step.move), settings.ASIDE)
         gain, predicted = -here.rise(trial), step.predicted
@@ -229,7 +249,7 @@ class Bundle:
         return is_serious
 
     def _is_nearer(self, here: Candidate, trial: Point) -> bool:
-        """The Lagrangian does not reward a step toward feasibility."""
+        """Tell whether a trial halves the violation, which the Lagrangian would not reward."""
         excess, rows = (
             here.program.excess(here.program.constraints(trial)),
             here.linearized.row_scale,

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from mdo_coordinators.verification import settings
-from mdo_coordinators.verification.candidate import Candidate
+from mdo_coordinators.candidate import Candidate
+from mdo_coordinators.nonsmooth import settings
+from mdo_coordinators.settings import STRONG
 from mdo_subsystems.arrays import largest, uneven
 from mdo_subsystems.derivatives.errors import is_noisy
 from mdo_subsystems.derivatives.settings import CLEAR
@@ -18,10 +19,10 @@ def suspected(candidate: Candidate, other: Point) -> float | None:
     move = candidate.move_to(other)
     first, last = candidate.gradient @ move, candidate.gradient_at(other) @ move
     # A slight one matters only if the minimum along the step lies on it.
-    size = settings.STRONG * candidate.system.tolerance if first < 0 < last else settings.LEAST_JUMP
+    size = STRONG * candidate.system.tolerance if first < 0 < last else settings.LEAST_JUMP
     error = CLEAR * (candidate.uncertainty + candidate.error @ np.abs(move))
     jump = float(last - first)
-    if is_noisy(other, candidate.weights) or not jump > size * candidate.unit * largest(move):
+    if is_noisy(other, candidate.weights) or not jump > size * candidate.variation * largest(move):
         return None
     share = float(last - candidate.rise(other)) / jump
     is_clear = abs(share - 0.5) >= settings.OFF_CENTRE and jump * share * (1 - share) > error
@@ -56,7 +57,7 @@ def lies_at(candidate: Candidate) -> bool:
     for factor in (1, 2, 4):
         sides = [candidate.visit(sign * factor * move) for sign in (1, -1)]
         sums.append(sum(candidate.rise(each) if each else np.nan for each in sides) / factor)
-        is_clear = sums[0] > settings.LEAST_JUMP * candidate.unit * settings.KINK_TEST
+        is_clear = sums[0] > settings.LEAST_JUMP * candidate.variation * settings.KINK_TEST
         if not (is_clear and abs(sums[-1] / sums[0] - 1) < settings.SHARP):
             return False
     return True
