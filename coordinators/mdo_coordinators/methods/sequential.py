@@ -39,7 +39,7 @@ class Sequential(Method):
         rounds = [list(everyone)] if self.order == "jacobi" else [[index] for index in everyone]
         accuracy = settings.ACCURACY_SHARE * system.tolerance
         visited, first_scale = [here.point.x], here.scale
-        yield subspaces._iterate(here, "start")
+        yield subspaces.iterate(here, "start")
         while True:
             spans = []
             for members in rounds:
@@ -47,14 +47,14 @@ class Sequential(Method):
                 answers = subspaces.solve(here, tasks, responsive=False)
                 spans += [answer.span._asdict() for answer in answers.values()]
                 here = subspaces.moved(here, subspaces.combined(answers))
-            yield subspaces._iterate(here, self.order, subsystems=spans)
+            yield subspaces.iterate(here, self.order, subsystems=spans)
             if is_unbounded(here, first_scale, system.tolerance):
                 return UNBOUNDED
             gaps = [largest((here.point.x - x) / here.scale) for x in reversed(visited)]
             if gaps[0] <= settings.SETTLED_SHARE * system.tolerance:
                 if (refined := subspaces.refined(here)) is None:
                     return _settled(largest(here.excess) > system.tolerance)
-                yield subspaces._iterate(here := refined, None)
+                yield subspaces.iterate(here := refined, None)
             elif min(gaps) <= settings.CYCLE_DISTANCE * gaps[0]:
                 return Stop(
                     Status.STALLED,

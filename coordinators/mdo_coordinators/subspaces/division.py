@@ -73,7 +73,7 @@ class Subspaces:
         least = settings.LEAST_OBJECTIVE_VARIATION * self.reference.objective
         return max(largest(here.gradient * here.scale), least)
 
-    def _iterate(self, here: Linearization, phase: str | None, **details: Any) -> Iterate:
+    def iterate(self, here: Linearization, phase: str | None, **details: Any) -> Iterate:
         multipliers = estimate_multipliers(here)
         return self.reduced.expanded(Iterate(here.point, multipliers, phase, details))
 

@@ -46,7 +46,7 @@ class CSSO(Method):
 
     def _iterate(self, system: System, start: Point) -> Iterates:
         subspaces = Subspaces(system, start)
-        yield subspaces._iterate(subspaces.first, "start")
+        yield subspaces.iterate(subspaces.first, "start")
         if self.variant != "safeguarded":
             modified = self.variant == "shankar"
             published = Published(

@@ -63,7 +63,7 @@ class Published:
             self._coordinate(answers)
             if self.modified and iteration >= self.hold_iterations:
                 self.t_bound *= settings.T_SHRINKING
-            yield subspaces._iterate(self.here, "subspace", **details)
+            yield subspaces.iterate(self.here, "subspace", **details)
 
             change = np.linalg.norm(self._coordinates() - old) / (np.linalg.norm(old) + TINY)
             changes.append(float(change))

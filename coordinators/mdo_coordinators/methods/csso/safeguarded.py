@@ -53,7 +53,7 @@ class Safeguarded:
             if plan is None:
                 if until_settled or (refined := self.subspaces.refined(self.here)) is None:
                     return self._stop(outlook)
-                yield self.subspaces._iterate(refined, None)
+                yield self.subspaces.iterate(refined, None)
                 self.here = refined
                 self.radius = max(self.radius, settings.SLIGHT * self.move_limit)
                 continue
@@ -64,7 +64,7 @@ class Safeguarded:
             details = self._details(outlook, tracked, plan, answers)
             length = self._step(outlook, plan, requests, answers)
             self.rho = min(settings.RHO_GROWTH * self.rho, max(settings.LARGEST_RHO, self.rho))
-            yield self.subspaces._iterate(self.here, "subspace", step_length=length, **details)
+            yield self.subspaces.iterate(self.here, "subspace", step_length=length, **details)
             active = (plan.multipliers > 0).tobytes()
             active_sets.append(active if plan.violation == 0 else bytes(len(active_sets)))
             recent = active_sets[-settings.SETTLED_ITERATIONS :]
