@@ -13,7 +13,7 @@ from mdo.modelling.disciplines import Discipline as Discipline
 from mdo.modelling.disciplines import discipline as discipline
 from mdo.modelling.executable import Executable as Executable
 from mdo.modelling.problem import Problem as Problem
-from mdo.modelling.statement import Subsystem as Subsystem
+from mdo.modelling.subsystems import Subsystem as Subsystem
 from mdo.modelling.terms import mean as mean
 from mdo.modelling.terms import squares as squares
 from mdo.modelling.terms import std as std

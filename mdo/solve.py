@@ -8,6 +8,7 @@ from mdo.drivers.nesting import optimum
 from mdo.engine.found import Solved
 from mdo.modelling.disciplines import PathLike
 from mdo.modelling.problem import Problem
+from mdo.reductions.held import with_choices_held
 from mdo.reductions.instance import Instance
 from mdo.results.findings import EFFORTS, Iteration
 from mdo.results.result import Result
@@ -85,7 +86,7 @@ def solve_instance(instance: Instance, options: Options) -> Solved:
     is_single = not instance.spec.choices
     outline = Outline("solve", 1 if is_single else MOST_ENUMERATED, is_single=is_single)
     study = conduct(outline, instance, options, plan)
-    [best] = solved or [Solved(unbegun(study, instance, options))]
+    [best] = solved or [Solved(unbegun(study, instance.reduced(with_choices_held), options))]
     if is_single:
         return best
     # What the whole search has taken, and not only its best run.

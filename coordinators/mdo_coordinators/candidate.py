@@ -46,7 +46,7 @@ class Candidate:
             settings.STRONG * system.tolerance * by_variable
         )  # a limit's least push
         self.noise = float(np.abs(self.weights) @ self.point.noise)
-        self.uncertainty = Merit(self.program, np.abs(self.multipliers)).uncertainty(here)
+        self.objective_error = Merit(self.program, np.abs(self.multipliers)).error_bound(here)
         # The most by which a copy may miss its coupling, in the scale of that copy.
         self.gaps = here.worst_excess[system.constraint_count :]
         moves = here.as_moves(here.worst_excess)[system.constraint_count :]
@@ -57,7 +57,9 @@ class Candidate:
     def least_gain(self) -> float:
         """The least decrease of the objective that counts: the tolerance's share, plus noise."""
         share = self.program.objective.gain_share(self.system.design_size)
-        return float(share * self.system.tolerance * abs(self.here.objective)) + self.uncertainty
+        return (
+            float(share * self.system.tolerance * abs(self.here.objective)) + self.objective_error
+        )
 
     @cached_property
     def hidden_slack(self) -> float:

@@ -34,7 +34,7 @@ class Incumbents:
         if chosen is None or feasible is None or stop.status in (Status.OPTIMAL, Status.RUNNING):
             return stop, chosen
         violates = chosen.residuals.infeasibility > self.tolerance
-        noise = Merit(chosen.here.program, np.abs(chosen.multipliers)).uncertainty(chosen.here)
+        noise = Merit(chosen.here.program, np.abs(chosen.multipliers)).error_bound(chosen.here)
         worse = chosen.here.objective > feasible.here.objective + noise
         worse &= feasible.residuals.violation <= max(chosen.residuals.violation, self.tolerance)
         if not ((worse or violates) if stop.status in GIVEN_UP else (worse and violates)):

@@ -80,9 +80,9 @@ class _LocalOptimization:
         point = iterate.here.point
         is_fitted = stop.status in (Status.OPTIMAL, Status.STALLED) and not iterate.is_estimated
         return Found(
-            stop,
-            self.description,
-            index.values(point),
+            stop=stop,
+            description=self.description,
+            values=index.values(point),
             meets_limits=self.incumbents.is_feasible(iterate) or stop.status == Status.OPTIMAL,
             objective=self.instance.spec.sign * iterate.here.objective,
             violation=iterate.residuals.violation,

@@ -1,17 +1,14 @@
 """What a driver hands back, in the terms of the spec that it was given."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from math import nan
 from typing import Any, NamedTuple
 
 from mdo.engine.warm_start import WarmStart
 from mdo.names.values import Values
 from mdo.results.description import Description
-from mdo.results.findings import Violation
-from mdo.results.fit import Fit
+from mdo.results.findings import FoundDesign, Violation
 from mdo.results.result import Result
-from mdo.results.uncertainty import Uncertainty
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.status import Stop
 
@@ -38,25 +35,14 @@ class Slope(NamedTuple):
     lagrangian_gradient: Floats
 
 
-@dataclass(frozen=True)
-class Found:
-    """Why a driver has ended, and the point that it returns. `Result` explains the members."""
+@dataclass(frozen=True, kw_only=True)
+class Found(FoundDesign):
+    """Why a driver has ended, the design that it returns, and what it has learned."""
 
+    meets_limits: bool = False
     stop: Stop
     description: Description
-    values: Values
-    meets_limits: bool = False
-    """The one verdict on feasibility. Whatever ranks or shows results reads it."""
-    objective: float = nan
-    violation: float = nan
-    optimality: float = nan
-    possible_gain: float = nan
-    multipliers: Values = field(default_factory=lambda: Values.of({}))
-    worst_violation: Violation | None = None
-    eliminated: Sequence[str] = ()
     given: Mapping[str, Any] = field(default_factory=dict)
-    fit: Fit | None = None
-    uncertainty: Uncertainty | None = None
     warm_start: WarmStart | None = None
     slope: Slope | None = None
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +12,39 @@ from numpy.typing import ArrayLike
 from mdo.modelling.choices import Choice, Option
 from mdo.modelling.disciplines import Discipline, PathLike
 from mdo.modelling.distributions import Distribution, Estimated, checked_probability
-from mdo.modelling.limits import checked_limits, checked_variable, finite
+from mdo.modelling.limits import Limits, Variable, checked_limits, checked_variable, finite
+from mdo.modelling.parameters import other_value, parameter_value
 from mdo.modelling.scenarios import Scenarios
-from mdo.modelling.statement import Statement, Subsystem, new_value, parameter_value
+from mdo.modelling.subsystems import Subsystem
 from mdo_subsystems.errors import ProblemError, listed
 from mdo_subsystems.own_optimizer import METHODS
 from mdo_subsystems.subproblem import Optimizer
+
+
+@dataclass
+class Statement:
+    """The methods of a `Problem` fill it in, and `spec_of` reads it."""
+
+    disciplines: list[Discipline]
+    variables: dict[str, Variable] = field(default_factory=dict)
+    choices: dict[str, Choice] = field(default_factory=dict)
+    parameters: dict[str, Any] = field(default_factory=dict)
+    guesses: dict[str, Variable] = field(default_factory=dict)
+    states: dict[str, str] = field(default_factory=dict)  # the residual of each
+    constraints: dict[str, Limits] = field(default_factory=dict)
+    objective: tuple[str, ...] = ()
+    sign: float = 1.0  # -1 if the objective is maximized
+    weights: dict[str, float] = field(default_factory=dict)  # of the objective's names, if given
+    scenarios: Scenarios | None = None
+    distributions: dict[str, Distribution] = field(default_factory=dict)
+    probabilities: dict[str, float] = field(default_factory=dict)  # by constraint
+    subsystems: list[Subsystem] = field(default_factory=list)
+    eliminations: dict[str, bool] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)  # of variables, states and parameters
+    limit_units: dict[str, dict[str, str]] = field(default_factory=dict)  # by constraint and side
+
+    def copy(self) -> "Statement":
+        return Statement(**{name: copy(member) for name, member in vars(self).items()})
 
 
 class Problem:
@@ -270,7 +297,8 @@ class Problem:
             if name in stated.choices:
                 stated.choices[name] = stated.choices[name].at(value)
             else:
-                stated.parameters[name] = new_value(name, value, stated.distributions, stated.units)
+                unit = stated.units.get(name)
+                stated.parameters[name] = other_value(name, value, unit, stated.distributions)
         return other
 
     def report(self, path: PathLike, parts: int | None = None) -> None:

@@ -31,8 +31,8 @@ def _cut(graph: Hypergraph, vertices: Indices, seconds: Floats, parts: int | Non
     if parts == len(vertices):
         return list(range(parts))
     own, place = seconds[vertices], {vertex: i for i, vertex in enumerate(vertices.tolist())}
-    unit = max(own.min(), own.max() / settings.HEAVIEST)
-    weights = np.maximum(np.rint(own / unit), 1).astype(int)
+    lightest = max(own.min(), own.max() / settings.HEAVIEST)
+    weights = np.maximum(np.rint(own / lightest), 1).astype(int)
     pins = [tuple(place[vertex] for vertex in edge if vertex in place) for edge in graph.edges]
     edges = [(edge, cost) for edge, cost in zip(pins, graph.costs, strict=True) if edge]
     chosen = Hypergraph(weights.tolist(), [edge for edge, _ in edges], [cost for _, cost in edges])

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from mdo.modelling.statement import Subsystem
+from mdo.modelling.subsystems import Subsystem
 from mdo.names.suggestions import suggestion
 from mdo.partitioning.costs import by_cost
 from mdo.partitioning.hypergraph import Hypergraph

@@ -4,7 +4,6 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from math import nan
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -35,7 +34,7 @@ class Evaluation:
     seconds: float
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, kw_only=True)
 class Record(Result):
     """The result so far of all runs on a record. Counts and failures are those of all runs."""
 
@@ -106,13 +105,12 @@ def _record(
     if run.result is not None and run.result["status"] != Status.RUNNING:
         stop = Stop(Status(run.result["status"]), run.result["message"])
     reads = [each["inputs"] for each in description.disciplines.values()]
-    unmeasured: dict[str, Any] = dict.fromkeys(["objective", "violation", "optimality"], nan)
     none = dict.fromkeys(description.names, 0)
     return Record(
-        stop.status,
-        stop.message,
-        run.settings["method"],
-        **unmeasured | recorded_point(state),
+        status=stop.status,
+        message=stop.message,
+        method=run.settings["method"],
+        **recorded_point(state),
         history=tuple(contents.history),
         **counts_in(account),
         call_seconds=account.times(),

@@ -104,10 +104,10 @@ class _Record:
 
     def holding(self, wiring: Wiring) -> dict[int, list[RecordedCall]]:
         # Of an object, a description has only the type. The fingerprint covers the stated one.
-        stated, described = self.wiring.spec.parameters, self.now.parameters
+        stated, described = self.wiring.spec.held, self.now.parameters
         present = {
             name: described[name] if name in described and each is stated[name] else plain(each)
-            for name, each in wiring.spec.parameters.items()
+            for name, each in wiring.spec.held.items()
         }
         found = {}
         for index, entries in self.entries.items():

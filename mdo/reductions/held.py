@@ -6,11 +6,9 @@ from typing import Any
 
 from mdo.engine.found import Found
 from mdo.modelling.choices import Choice
-from mdo.modelling.statement import new_value
 from mdo.reductions.inverse import Inverse
 from mdo.results.description import Description
 from mdo.spec.spec import Spec
-from mdo_subsystems.errors import ProblemError
 
 
 def with_choices_held(spec: Spec, only: Container[str] | None = None) -> tuple[Spec, Inverse]:
@@ -18,11 +16,6 @@ def with_choices_held(spec: Spec, only: Container[str] | None = None) -> tuple[S
     held = {name: each for name, each in spec.choices.items() if only is None or name in only}
     if not held:
         return spec, Inverse()
-    for name in {ref.name for term in spec.terms for ref in term.refs} & held.keys():
-        raise ProblemError(
-            f"the choice {name!r} is an objective or is constrained; shorten its options, "
-            "or let a discipline return it as an output"
-        )
     values = {name: each.value for name, each in held.items()}
     others = {name: each for name, each in spec.choices.items() if name not in held}
     reduced = replace(spec, parameters={**spec.parameters, **values}, choices=others)
@@ -31,24 +24,8 @@ def with_choices_held(spec: Spec, only: Container[str] | None = None) -> tuple[S
 
 def with_parameters(values: Mapping[str, Any], spec: Spec) -> tuple[Spec, Inverse]:
     """Give parameters other values, which the result then shows as `given`."""
-    reduced = at_values(spec, values)
+    reduced = spec.with_values(values)
     return reduced, _HeldInverse({name: reduced.parameters[name] for name in values}, {})
-
-
-def at_values(spec: Spec, values: Mapping[str, Any]) -> Spec:
-    """Return a spec in which these choices and parameters have other values."""
-    choices, parameters = dict(spec.choices), dict(spec.parameters)
-    for name, value in values.items():
-        if name in choices:
-            choices[name] = choices[name].at(value)
-        elif name not in spec.constants or value is not parameters[name]:
-            parameters[name] = new_value(name, value, spec.distributions, spec.units)
-    return replace(spec, choices=choices, parameters=parameters) if values else spec
-
-
-def held_values(spec: Spec) -> dict[str, Any]:
-    """Return what one continuous optimization leaves as it is: the parameters and the choices."""
-    return {**spec.parameters, **{name: each.value for name, each in spec.choices.items()}}
 
 
 @dataclass(frozen=True)

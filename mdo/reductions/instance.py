@@ -89,7 +89,12 @@ class Instance:
             design[name] = given.reshape(stated.shape) if given.size == stated.size else stated
         description = Description.of(self.wiring, self.partition)
         eliminated = self.partition.eliminated if self.partition else ()
-        return Found(stop, description, Values.of(design), eliminated=eliminated)
+        return Found(
+            stop=stop,
+            description=description,
+            values=Values.of(design),
+            eliminated=eliminated,
+        )
 
     def after(self, solved: Solved, is_alike: bool) -> "Instance":
         """Start where another run has ended, with what it has learned.

@@ -33,7 +33,7 @@ def with_disciplines_for_squares(spec: Spec) -> tuple[Spec, Inverse]:
         if term.label not in minimized - spec.constraints.keys() or not (
             term is squares or is_mean
         ):
-            own, name = _Sum(replace(squares.of, case=None)), _name_of_sum(squares)
+            own, name = _Sum(squares.of), _name_of_sum(squares)
             added[name] = DisciplineSpec.of(name, own.value, inputs, name, own.jacobian)
         elif name in unknowns:
             name = _repeated(name)
@@ -50,18 +50,12 @@ def with_disciplines_for_squares(spec: Spec) -> tuple[Spec, Inverse]:
         if isinstance(term, Ref):
             return term
         if _name_of_sum(term) in added:
-            return Ref(_name_of_sum(term), term.of.case)
+            return replace(term.of, name=_name_of_sum(term), subscript="", index=())
         if term.of.name in unknowns:
             return replace(term, output=replace(term.of, name=_repeated(term.of.name)))
         return term
 
-    first = [replace(s, disciplines=[*s.disciplines, *added]) for s in spec.subsystems[:1]]
-    reduced = replace(
-        spec.with_terms(computed),
-        disciplines=(*spec.disciplines, *added.values()),
-        subsystems=(*first, *spec.subsystems[1:]),
-    )
-    return reduced, _SquaresInverse()
+    return spec.with_terms(computed).with_disciplines(list(added.values())), _SquaresInverse()
 
 
 class _SquaresInverse(Inverse):
@@ -83,7 +77,7 @@ def _squares_in(term: Term) -> Squares | None:
 
 def _name_of_sum(term: Squares) -> str:
     """One discipline serves all cases, and gets a copy in each as any other does."""
-    return term.label if term.of.case is None else f"squares({term.of.name}{term.of.subscript})"
+    return f"squares({term.of.name}{term.of.subscript})"
 
 
 def _repeated(name: str) -> str:

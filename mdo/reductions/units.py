@@ -11,12 +11,13 @@ from typing import Any
 from mdo.engine.found import Found, Progress
 from mdo.modelling.conversions import conversion
 from mdo.modelling.limits import Limits, Variable
+from mdo.modelling.parameters import parameter_value
 from mdo.names.parsing import applied_in
 from mdo.reductions.inverse import Inverse
 from mdo.results.description import Description, unit_of
 from mdo.results.findings import Violation
 from mdo.spec.spec import Constraint, DisciplineSpec, Spec
-from mdo.spec.terms import Moment
+from mdo.spec.terms import Moment, Term
 from mdo_subsystems.calls.code import Conversion
 from mdo_subsystems.errors import ProblemError
 
@@ -29,13 +30,9 @@ def in_own_units(spec: Spec) -> tuple[Spec, Inverse]:
         guesses={name: units.guess(name, each) for name, each in spec.guesses.items()},
         constraints={label: units.constraint(each) for label, each in spec.constraints.items()},
         units=units.of,
+        warnings=(*spec.warnings, *units.warnings),
     )
     return reduced, _UnitsInverse(units.of)
-
-
-def unit_warnings(spec: Spec) -> list[str]:
-    """Say where only one end of a connection states a unit, in a spec that is not yet reduced."""
-    return _Units(spec).warnings
 
 
 @dataclass(frozen=True)
@@ -61,16 +58,24 @@ class _UnitsInverse(Inverse):
 class _Units:
     def __init__(self, spec: Spec) -> None:
         self.of = dict(spec.units)
-        self._origins = dict.fromkeys(spec.units, "the problem")  # who says so, for a message
+        for name, copies in spec.copies.items():
+            self.of |= dict.fromkeys(copies if name in spec.units else (), spec.units.get(name, ""))
+        for name in self.of.keys() & spec.parameters.keys():
+            parameter_value(name, spec.parameters[name], self.of[name])
+        self._origins = dict.fromkeys(self.of, "the problem")  # who says so, for a message
         for each in spec.disciplines:
             for own, name in each.outputs.items():
                 if own in each.units:
                     self.of[name], self._origins[name] = each.units[own], repr(each.name)
         self.warnings: list[str] = []
         self._agree_among_readers(spec)
-        for term in spec.terms:
-            if isinstance(term, Moment) and (name := term.refs[0].name) in self.of:
-                self.of[term.label], self._origins[term.label] = self.of[name], self._origins[name]
+        # A moment has the unit of what it is taken of, and so has a variable that bounds a value.
+        alike: list[tuple[str, Term]]
+        alike = [(term.label, term) for term in spec.terms if isinstance(term, Moment)]
+        alike += [(each.minus, each.term) for each in spec.constraints.values() if each.minus]
+        for label, term in alike:
+            if (name := term.refs[0].name) in self.of:
+                self.of[label], self._origins[label] = self.of[name], self._origins[name]
 
     def discipline(self, discipline: DisciplineSpec) -> DisciplineSpec:
         conversions, defaults = {}, dict(discipline.defaults)
@@ -117,7 +122,7 @@ class _Units:
     def _agree_among_readers(self, spec: Spec) -> None:
         """A variable or a parameter without a unit takes that of its readers, if they have one."""
         stated = set(self.of)
-        provided = {*spec.outputs, *spec.declared, *spec.parameters, *spec.choices}
+        provided = {*spec.outputs, *spec.declared, *spec.held}
         reads = [
             (name, each.units.get(own), each.name)
             for each in spec.disciplines

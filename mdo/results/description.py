@@ -79,6 +79,7 @@ class Description:
             partition.linking if partition else [],
             costs={each.name: float(each.cost) for each in spec.disciplines if each.cost},
             weights={goal.term.label: goal.weight for goal in spec.objective if goal.weight != 1},
+            choices={name: list(each.options) for name, each in spec.choices.items()},
             bounds=spec.auxiliaries,
             distributions={n: _rounded(each.quantiles()) for n, each in spec.distributions.items()},
             probabilities={n: each.probability for n, each in limited.items() if each.probability},

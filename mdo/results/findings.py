@@ -2,7 +2,8 @@
 
 from collections import ChainMap, Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from math import nan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,20 +23,6 @@ from mdo_subsystems.terminal import visible, visible_lines
 CALL_COUNTS = ("calls", "jacobian_calls", "jvp_calls", "vjp_calls")  # one member for each `Kind`
 # The members that a result and a study have in common, which say what they have taken.
 EFFORTS = (*CALL_COUNTS, "vain_calls", "check_calls", "reused_calls", "events", "timeline")
-# The members that describe a result's point.
-POINT = (
-    "objective",
-    "violation",
-    "optimality",
-    "possible_gain",
-    "values",
-    "multipliers",
-    "meets_limits",
-    "worst_violation",
-    "eliminated",
-    "uncertainty",
-    "fit",
-)
 
 
 class Violation(NamedTuple):
@@ -137,56 +124,64 @@ def efforts_in(account: Account) -> dict[str, Any]:
     }
 
 
-@dataclass(frozen=True, repr=False)
-class Findings:
+@dataclass(frozen=True, repr=False, kw_only=True)
+class FoundDesign:
+    """The design that a run returns, with all that is known of it."""
+
+    values: Values
+    meets_limits: bool | None = None
+    """The one verdict on feasibility, which `feasible` gives. Old records may lack it."""
+    objective: float = nan
+    violation: float = nan
+    """The largest excess over a limit, or mismatch of a coupling, in the user's units."""
+    worst_violation: Violation | None = None
+    optimality: float = nan
+    """The relative error in the Karush-Kuhn-Tucker conditions."""
+    possible_gain: float = nan
+    """Where noise limits the accuracy: a bound on what the objective could still gain."""
+    multipliers: Values = field(default_factory=lambda: Values.of({}))
+    """d(objective)/d(limit), for each constraint and for each design variable's bounds."""
+    eliminated: Sequence[str] = ()
+    """The couplings that were solved for at every point. The others were variables."""
+    uncertainty: Uncertainty | None = None
+    """What sampling has found at this design, if inputs are uncertain."""
+    fit: Fit | None = None
+    """What the minimum of `mdo.squares` says of its parameters."""
+
+
+POINT = tuple(each.name for each in fields(FoundDesign))
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Findings(FoundDesign):
     """`result[name]` is the value of any design variable or output."""
 
     status: Status
     message: str
     method: str
-    objective: float
-    violation: float
-    """The largest excess over a limit, or mismatch of a coupling, in the user's units."""
-    optimality: float
-    """The relative error in the Karush-Kuhn-Tucker conditions."""
-    values: Values
-    multipliers: Values
-    """d(objective)/d(limit), for each constraint and for each design variable's bounds."""
+    description: Description
     history: Sequence[Iteration]
+    given: Mapping[str, Any] = field(default_factory=dict)
+    """The value of each choice, and of each parameter that a study has set."""
+    candidates: Sequence[Mapping[str, Any]] = ()
+    """Each combination that was tried, best first: its `choices`, `status`, `message` and
+    `objective`, and whether it is `open`, which means that it could not be judged."""
     calls: Mapping[str, int]
     jacobian_calls: Mapping[str, int]
+    jvp_calls: Mapping[str, int] = field(default_factory=dict)
+    vjp_calls: Mapping[str, int] = field(default_factory=dict)
+    check_calls: Mapping[str, int] = field(default_factory=dict)
+    """The recorded calls that a resumed run repeated, to see that the model is the same."""
+    vain_calls: Mapping[str, int] = field(default_factory=dict)
+    """The calls that idle workers made ahead, and that were not needed. `calls` leaves them out."""
+    reused_calls: Mapping[str, int] = field(default_factory=dict)
+    """The calls that earlier records answered. `calls` leaves them out."""
     call_seconds: Mapping[str, float]
     failures: Sequence[Failure]
     events: Sequence[str]
     """Lost workers, and other things that happened to the run."""
     timeline: Sequence[Span]
     seconds: float
-    description: Description
-    possible_gain: float = field(default=float("nan"), kw_only=True)
-    """Where noise limits the accuracy: a bound on what the objective could still gain."""
-    check_calls: Mapping[str, int] = field(default_factory=dict, kw_only=True)
-    """The recorded calls that a resumed run repeated, to see that the model is the same."""
-    jvp_calls: Mapping[str, int] = field(default_factory=dict, kw_only=True)
-    vjp_calls: Mapping[str, int] = field(default_factory=dict, kw_only=True)
-    eliminated: Sequence[str] = field(default=(), kw_only=True)
-    """The couplings that were solved for at every point. The others were variables."""
-    vain_calls: Mapping[str, int] = field(default_factory=dict, kw_only=True)
-    """The calls that idle workers made ahead, and that were not needed. `calls` leaves them out."""
-    given: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
-    """The value of each choice, and of each parameter that a study has set."""
-    candidates: Sequence[Mapping[str, Any]] = field(default=(), kw_only=True)
-    """Each combination that was tried, best first: its `choices`, `status`, `message` and
-    `objective`, and whether it is `open`, which means that it could not be judged."""
-    meets_limits: bool | None = field(default=None, kw_only=True)
-    """The run's own verdict, which `feasible` gives. Records of format 3 or earlier may lack it."""
-    reused_calls: Mapping[str, int] = field(default_factory=dict, kw_only=True)
-    """The calls that earlier records answered. `calls` leaves them out."""
-    worst_violation: Violation | None = field(default=None, kw_only=True)
-    uncertainty: Uncertainty | None = field(default=None, kw_only=True)
-    """What sampling has found at this design, if inputs are uncertain."""
-
-    fit: Fit | None = field(default=None, kw_only=True)
-    """What the minimum of `mdo.squares` says of its parameters."""
 
     @property
     def standard_errors(self) -> Values:

@@ -14,7 +14,7 @@ from mdo.results.spreadsheets import write_history, write_rows
 from mdo.results.summary import summary
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, kw_only=True)
 class Result(Findings):
     """`result[name]` is the value of any design variable or output."""
 

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 from mdo.partitioning import partition_wired
 from mdo.record.reuse import ReusedRecords
 from mdo.record.writer import Writer
-from mdo.reductions.held import with_choices_held
 from mdo.reductions.instance import Instance
 from mdo.results.findings import efforts_in
 from mdo.results.result import Result
@@ -63,9 +62,8 @@ class Harvest(NamedTuple):
 def conduct(
     outline: Outline, instance: Instance, options: Options, plan: Callable[[Runtime], Harvest]
 ) -> Study:
-    base = instance.reduced(with_choices_held)
-    ledger, began = options.ledger(base.spec), time.monotonic()
-    base = replace(base, partition=partition_wired(base.wiring, options.parts))
+    ledger, began = options.ledger(instance.spec), time.monotonic()
+    base = replace(instance, partition=partition_wired(instance.wiring, options.parts))
     description, codes = base.description(), base.wiring.codes
     reused = ReusedRecords(options.reused_paths, base.wiring, description, options.recheck)
     shown: dict[str, Any] = {key: getattr(outline, key) for key in ("kind", "goals", "varied")}
@@ -115,7 +113,6 @@ def conduct(
 
 def unbegun(study: Study, instance: Instance, options: Options) -> Result:
     """Return the result of a run whose study has ended before it, as while the workers started."""
-    held = instance.reduced(with_choices_held)
-    run = Run(held, InProcess((), options.ledger(held.spec)), options, Watcher())
-    found = held.found_back(held.at_start(Stop(study.status, ENDINGS[study.status])))
+    run = Run(instance, InProcess((), options.ledger(instance.spec)), options, Watcher())
+    found = instance.found_back(instance.at_start(Stop(study.status, ENDINGS[study.status])))
     return run.concluded(replace(found, description=study.description)).result

@@ -11,7 +11,6 @@ from mdo.modelling.problem import Problem
 from mdo.names.suggestions import suggestion
 from mdo.record import load
 from mdo.reductions import expanded, plain
-from mdo.reductions.held import at_values, with_choices_held
 from mdo.reductions.instance import Instance
 from mdo.results.result import Result
 from mdo.results.study import Study
@@ -25,11 +24,11 @@ Start: TypeAlias = Result | Study | Mapping[str, Any] | PathLike | None
 def posed(problem: Problem | Instance, start: Start = None) -> Instance:
     """Reduce a problem, or one that is `expanded`; check its wiring; and put it at a start."""
     instance = plain(problem if isinstance(problem, Instance) else expanded(problem))
-    check_wiring(instance.reduced(with_choices_held).wiring)
+    check_wiring(instance.wiring)
     if start is None:
         return instance
     spec, given = instance.spec, instance.forward(_named(start, instance.wiring))
-    chosen = at_values(spec, {name: given[name] for name in spec.choices if name in given})
+    chosen = spec.with_values({n: given[n] for n in spec.design if n in given and n in spec.held})
     return replace(instance.restated(chosen), start=instance.wiring.starts_in(given))
 
 
@@ -44,7 +43,7 @@ def _named(
         given = {"status": given.status, "values": given.values, "given": given.given}
     if not isinstance(given, Mapping):
         raise ProblemError(f"{start} holds neither a result nor an object of names and values")
-    design = {*wiring.spec.variables, *wiring.spec.choices}
+    design = set(wiring.spec.design)
     if "status" in given and isinstance(given.get("values"), Mapping):
         values = {**given["values"], **given.get("given", {})}
         if design.isdisjoint(values):

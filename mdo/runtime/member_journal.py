@@ -120,14 +120,14 @@ class Members:
         """
         if not (self.writer.recheck and entries):
             return []
-        cases = [
+        wanted = [
             {(index, ""), *((index, each) for each in _selectors(executor.settings.get(index, {})))}
             for index in range(len(executor.codes))
         ]
-        done = {index for index, each in enumerate(cases) if each <= self.checked}
+        done = {index for index, each in enumerate(wanted) if each <= self.checked}
         checked, made = self.writer.check(executor, entries, done)
         for index in checked:
-            self.checked |= cases[index]
+            self.checked |= wanted[index]
         return made
 
     def before_edit(self, name: str) -> Solved | None:

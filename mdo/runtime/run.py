@@ -131,9 +131,9 @@ class Run:
             message = at_call_limit(message, found.meets_limits)
         point = {n: v for n, v in vars(found).items() if n not in ("stop", "warm_start", "slope")}
         result = Result(
-            status,
-            message,
-            self.options.resolved.name,
+            status=status,
+            message=message,
+            method=self.options.resolved.name,
             **point,
             **efforts_in(account),
             history=tuple(self.history),

@@ -1,16 +1,19 @@
 """The frozen form of a problem. A reduction makes a changed copy with `dataclasses.replace`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mdo.modelling.choices import Choice
 from mdo.modelling.distributions import Distribution
 from mdo.modelling.limits import UNLIMITED, Limits, Variable
+from mdo.modelling.parameters import other_value
 from mdo.modelling.scenarios import Scenarios
-from mdo.modelling.statement import Subsystem
+from mdo.modelling.subsystems import Subsystem
 from mdo.names.refs import Ref
 from mdo.spec.terms import Derived, Term
 from mdo_subsystems.calls.code import Conversion, Function
@@ -92,6 +95,14 @@ class Constraint:
     units: Mapping[str, str] = field(default_factory=dict)
     """Of the limits "lower" and "upper", where they are not yet in the term's own unit."""
 
+    def overridden_by(self, other: "Constraint") -> "Constraint":
+        """Return it with each side that the other one limits, and that one's probability if any."""
+        sides = {side: each for side, each in vars(other.limits).items() if np.isfinite(each).any()}
+        units = {side: unit for side, unit in self.units.items() if side not in sides}
+        units |= {side: unit for side, unit in other.units.items() if side in sides}
+        limits, probability = replace(self.limits, **sides), other.probability or self.probability
+        return replace(self, limits=limits, probability=probability, units=units)
+
 
 @dataclass(frozen=True)
 class Spec:
@@ -124,6 +135,8 @@ class Spec:
     """One that is also a variable bounds a worst case, and is put on that case at the start."""
     copies: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     """For a name that stands for several, their names and their weights."""
+    warnings: tuple[str, ...] = ()
+    """What they have found doubtful, for `mdo.check` to show."""
 
     @cached_property
     def outputs(self) -> frozenset[str]:
@@ -139,9 +152,14 @@ class Spec:
         return {**self.guesses, **self.variables}
 
     @cached_property
+    def held(self) -> dict[str, Any]:
+        """What one continuous optimization leaves as it is: the parameters and the choices."""
+        return {**self.parameters, **{name: each.value for name, each in self.choices.items()}}
+
+    @cached_property
     def constants(self) -> dict[str, Any]:
-        """The parameters that are the same in every call."""
-        return {n: each for n, each in self.parameters.items() if n not in self.distributions}
+        """Those of the held values that are the same in every call."""
+        return {name: each for name, each in self.held.items() if name not in self.distributions}
 
     @cached_property
     def auxiliaries(self) -> list[str]:
@@ -149,9 +167,33 @@ class Spec:
         return [name for name in self.derived if name in self.variables]
 
     @property
+    def design(self) -> list[str]:
+        """The names of all that the optimizer decides, whether continuous or not."""
+        return [*self.variables, *self.choices]
+
+    @property
     def terms(self) -> list[Term]:
         """Those of the objective, and then those of the constraints."""
         return [*(g.term for g in self.objective), *(c.term for c in self.constraints.values())]
+
+    def with_values(self, values: Mapping[str, Any]) -> "Spec":
+        """Return a spec in which these of the held values are others."""
+        choices, parameters = dict(self.choices), dict(self.parameters)
+        for name, value in values.items():
+            if name in choices:
+                choices[name] = choices[name].at(value)
+            elif name not in self.constants or value is not parameters[name]:
+                parameters[name] = other_value(
+                    name, value, self.units.get(name), self.distributions
+                )
+        return replace(self, choices=choices, parameters=parameters) if values else self
+
+    def with_disciplines(self, added: Sequence[DisciplineSpec]) -> "Spec":
+        """Return a copy with more disciplines. They join the first subsystem, if any is stated."""
+        names = [each.name for each in added]
+        first = [replace(s, disciplines=[*s.disciplines, *names]) for s in self.subsystems[:1]]
+        subsystems = (*first, *self.subsystems[1:])
+        return replace(self, disciplines=(*self.disciplines, *added), subsystems=subsystems)
 
     def with_terms(self, change: Callable[[Term], Term]) -> "Spec":
         """Return a copy with each term of the objective and of the constraints changed."""

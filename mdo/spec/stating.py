@@ -4,8 +4,7 @@ from collections import Counter
 from dataclasses import fields, replace
 
 from mdo.modelling.disciplines import Discipline, traits_of
-from mdo.modelling.problem import Problem, statement_of
-from mdo.modelling.statement import Statement
+from mdo.modelling.problem import Problem, Statement, statement_of
 from mdo.names.parsing import applied_in, ref_in, split_case
 from mdo.names.refs import Ref
 from mdo.names.suggestions import suggestion
@@ -28,7 +27,7 @@ def spec_of(problem: Problem) -> Spec:
         )
         for label, limits in stated.constraints.items()
     }
-    return Spec(
+    spec = Spec(
         disciplines=tuple(map(_frozen, stated.disciplines)),
         variables=dict(stated.variables),
         parameters=dict(stated.parameters),
@@ -44,6 +43,12 @@ def spec_of(problem: Problem) -> Spec:
         distributions=dict(stated.distributions),
         units=dict(stated.units),
     )
+    for name in {ref.name for term in spec.terms for ref in term.refs} & stated.choices.keys():
+        raise ProblemError(
+            f"the choice {name!r} is an objective or is constrained; shorten its options, "
+            "or let a discipline return it as an output"
+        )
+    return spec
 
 
 def require_goal(problem: Problem) -> None:

@@ -70,6 +70,18 @@ class Derived(Protocol):
     def value(self, values: Values) -> Any: ...
 
 
+@dataclass(frozen=True)
+class WeightedSum:
+    """A `Derived` value, which is a sum entry by entry."""
+
+    parts: Mapping[Ref | Squares, float]
+
+    def value(self, values: Values) -> Any:
+        found = {p.label: values[p] if isinstance(p, Ref) else p.value(values) for p in self.parts}
+        require_one_shape(found)
+        return np.tensordot(list(self.parts.values()), list(found.values()), 1)
+
+
 def have_one_shape(values: Any) -> bool:
     return len({np.shape(each) for each in values}) == 1
 

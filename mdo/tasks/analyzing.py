@@ -12,8 +12,9 @@ from mdo.engine.first_calls import FirstCalls
 from mdo.engine.formulation import Formulation
 from mdo.modelling.problem import Problem
 from mdo.names.values import Values
-from mdo.reductions import expanded
-from mdo.reductions.held import with_choices_held
+from mdo.reductions.draws.nominal import at_nominal_values
+from mdo.reductions.instance import Instance
+from mdo.reductions.moments import with_moments_computed
 from mdo.results.description import Description
 from mdo.results.findings import counts_in, failures_in
 from mdo.runtime.given_start import Start, posed
@@ -82,7 +83,7 @@ def analyze(
     singular raises `AnalysisError`, and a failing discipline `EvaluationError`.
     """
     require_choice("scheme", scheme, SCHEMES)
-    instance = posed(expanded(problem, is_nominal=True), start).reduced(with_choices_held)
+    instance = without_scatter(problem, start)
     with explained(instance.wiring, Workers(workers, address)) as executor:
         calls = FirstCalls(instance.wiring, executor.call, instance.start)
         formulation = Formulation(calls, settings.ANALYSIS_TOLERANCE, whole=True, scheme=scheme)
@@ -112,6 +113,11 @@ def analyze(
         eliminated=index.eliminated,
         description=instance.description(),
     )
+
+
+def without_scatter(problem: Problem, start: Start = None) -> Instance:
+    """Return a problem as one analysis sees it, with each uncertain input at its nominal value."""
+    return posed(problem, start).reduced(at_nominal_values, with_moments_computed)
 
 
 @contextmanager

@@ -10,16 +10,12 @@ import numpy as np
 from mdo.engine.first_calls import FirstCalls
 from mdo.engine.formulation import Formulation
 from mdo.modelling.problem import Problem
-from mdo.reductions import expanded
-from mdo.reductions.held import held_values, with_choices_held
-from mdo.reductions.units import unit_warnings
 from mdo.results.advice import cost_advice
 from mdo.results.encoding import plain
-from mdo.runtime.given_start import posed
 from mdo.runtime.workers import Workers
 from mdo.spec.stating import require_goal
 from mdo.tasks import settings
-from mdo.tasks.analyzing import explained
+from mdo.tasks.analyzing import explained, without_scatter
 from mdo.tasks.derivative_checks import JacobianCheck, compare
 from mdo.wiring.wiring import Wiring
 from mdo_coordinators.coupled.analysis import CoupledSystem
@@ -91,11 +87,9 @@ class Check:
 
 def check(problem: Problem, *, workers: int | None = None, address: str | None = None) -> Check:
     """Call each discipline, and test supplied Jacobians. Wrong wiring raises `ProblemError`."""
-    posed(problem)  # for the mistakes that the nominal problem would not show
-    instance = posed(stated := expanded(problem, is_nominal=True))
+    wiring = without_scatter(problem).wiring
     require_goal(problem)
-    wiring = instance.reduced(with_choices_held).wiring
-    found = Check([], [*_statement_warnings(instance.wiring), *unit_warnings(stated.spec)], {}, {})
+    found = Check([], [*_statement_warnings(wiring), *wiring.spec.warnings], {}, {})
     try:
         with explained(wiring, Workers(workers, address)) as executor:
             first = FirstCalls(wiring, executor.call, {})
@@ -165,7 +159,7 @@ def _statement_warnings(wiring: Wiring) -> Iterator[str]:
         start, limits = np.asarray(variable.start), variable.limits
         if np.any((start < limits.lower) | (start > limits.upper)):
             yield f"variable {name!r} starts outside its bounds, and is moved inside"
-    for name in held_values(spec):
+    for name in spec.held:
         if name not in used:
             kind = "parameter" if name in spec.parameters else "choice"
             yield f"{kind} {name!r} is unused: no discipline reads it"

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from mdo.modelling.problem import Problem
 from mdo.partitioning import partition_wired
-from mdo.reductions.held import with_choices_held
 from mdo.results.findings import failures_in
 from mdo.results.propagation import Propagation
 from mdo.runtime.given_start import Start, posed
@@ -38,7 +37,7 @@ def propagate(
     require_count("seed", seed, least=0)
     if samples is not None:
         require_count("samples", samples, least=1, most=settings.MOST_SAMPLES)
-    instance = posed(problem, design).reduced(with_choices_held)
+    instance = posed(problem, design)
     if not (wiring := instance.wiring).spec.distributions:
         raise ProblemError(
             "nothing is uncertain; call problem.uncertain, or give a variable scatter="
@@ -53,7 +52,7 @@ def propagate(
         )
     description = replace(instance, partition=partition_wired(wiring)).description()
     nominal, calls = responses.nominal, executor.ledger.account.counts(Kind.VALUE)
-    values = {**wiring.spec.parameters, **nominal}
+    values = {**wiring.spec.constants, **nominal}
     chosen = {name: values[name] for name in description.design}
     return Propagation(
         **vars(found), values=nominal, design=chosen, calls=calls, description=description

@@ -12,7 +12,6 @@ from mdo.modelling.limits import checked_variable
 from mdo.modelling.problem import Problem
 from mdo.names.suggestions import suggestion
 from mdo.names.values import Index
-from mdo.reductions.held import at_values, with_choices_held
 from mdo.reductions.jacobians import with_usable_jacobians
 from mdo.results.findings import counts_in
 from mdo.results.result import Result
@@ -43,7 +42,7 @@ def sensitivities(
     """
     if not isinstance(result, Result) or not result.success:
         raise ProblemError(f"{result!r:.80} is no optimum, so it has no sensitivities")
-    stated = at_values(posed(problem).spec, result.given)
+    stated = posed(problem).spec.with_values(result.given)
     require_goal(problem)
     if stated.distributions:
         raise ProblemError("an optimum under uncertainty has no sensitivities; use mdo.sweep")
@@ -86,12 +85,12 @@ def sensitivities(
 
 
 def _freed(spec: Spec, names: list[str]) -> Spec:
-    """Make these parameters variables, and hold the choices."""
+    """Make these parameters variables."""
     values = {name: np.array(spec.parameters[name]) for name in names}
     freed = {name: checked_variable(name, each, None, None, None) for name, each in values.items()}
     others = {name: each for name, each in spec.parameters.items() if name not in freed}
     spec = replace(spec, variables={**spec.variables, **freed}, parameters=others)
-    return with_usable_jacobians(with_choices_held(spec)[0])[0]
+    return with_usable_jacobians(spec)[0]
 
 
 def _copies(name: str, spec: Spec) -> list[str]:

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from mdo.modelling.problem import Problem
 from mdo.partitioning import Partition, partition_wired
-from mdo.reductions.held import with_choices_held
 from mdo.runtime.given_start import posed
 
 
@@ -19,7 +18,7 @@ def partition(problem: Problem, parts: int | None = None) -> Partition:
 def problem_html(problem: Problem, parts: int | None, whole_page: bool) -> str:
     from mdo.results.report import design_html  # Jinja2 is slow to import
 
-    instance = posed(problem).reduced(with_choices_held)
+    instance = posed(problem)
     description = replace(instance, partition=partition_wired(instance.wiring, parts)).description()
     starts = {name: each["start"] for name, each in description.variables.items()}
     return design_html("problem.html", starts, description, whole_page)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from mdo.reductions.draws.copies import Copies
-from mdo.reductions.statistics import statistic
+from mdo.reductions.moments import statistic
 from mdo.spec.terms import Moment, require_one_shape
 from mdo.uncertainty import settings
 from mdo.uncertainty.quadrature import Quadrature, Rule

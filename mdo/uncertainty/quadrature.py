@@ -26,10 +26,10 @@ class Rule(NamedTuple):
 
     def moments(self, values: Floats, shares: Sequence[float]) -> Floats:
         """Return m and the variance of each column. The columns of each scenario follow in turn."""
-        cases = list(zip(shares, np.hsplit(values, len(shares)), strict=True))
-        first = cases[0][1][0]  # so that a constant has no deviation at all
-        m = first + sum(share * self.weights @ (y - first) for share, y in cases)
-        squares = (share * ((y - m) * (self.form @ (y - m))).sum(axis=0) for share, y in cases)
+        parts = list(zip(shares, np.hsplit(values, len(shares)), strict=True))
+        first = parts[0][1][0]  # so that a constant has no deviation at all
+        m = first + sum(share * self.weights @ (y - first) for share, y in parts)
+        squares = (share * ((y - m) * (self.form @ (y - m))).sum(axis=0) for share, y in parts)
         return np.array([m, sum(squares)])
 
 

@@ -132,7 +132,7 @@ def _freed(spec: Spec) -> Wiring:
     plain = replace(
         spec,
         variables=freed | drawn | freed,
-        parameters=spec.constants,
+        parameters={n: each for n, each in spec.parameters.items() if n not in drawn},
         distributions={},
         objective=tuple(goal for goal in spec.objective if goal.term.label not in moments),
         constraints=kept | {n: each for n, each in spec.constraints.items() if n not in moments},

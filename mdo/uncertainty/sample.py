@@ -192,8 +192,8 @@ def block_means(terms: Floats) -> Floats:
 
 def _mixed(values: Floats, shares: Sequence[float]) -> Floats:
     """Return the weighted sum over the scenarios, whose columns follow each other."""
-    cases = zip(shares, np.hsplit(values, len(shares)), strict=True)
-    return np.array(sum(share * each for share, each in cases if share))
+    parts = zip(shares, np.hsplit(values, len(shares)), strict=True)
+    return np.array(sum(share * each for share, each in parts if share))
 
 
 def _with_errors(mean: Floats, variance: Floats, of_mean: Floats, of_variance: Floats) -> Floats:

@@ -4,8 +4,7 @@ from scipy import stats
 
 import mdo
 from mdo.modelling.problem import statement_of
-from mdo.reductions import expanded
-from mdo.runtime.given_start import posed
+from mdo.tasks.analyzing import without_scatter
 
 FOOT = 0.3048
 
@@ -193,4 +192,4 @@ def test_the_unit_of_a_moments_limit_is_not_that_of_its_outputs():
     problem.constrain("T", upper=310)
     problem.constrain(mdo.std("T"), upper=2, units="delta_degC")
     problem.constrain(mdo.mean("T"), upper=900, units="K")
-    assert posed(expanded(problem, is_nominal=True)).spec.constraints["T"].limits.upper == 310
+    assert without_scatter(problem).spec.constraints["T"].limits.upper == 310

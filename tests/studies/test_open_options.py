@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import mdo
+from mdo.drivers.choices.standing import has_optimum
 from mdo.drivers.choices.verdicts import concluded
-from mdo.drivers.standing import has_optimum
 from mdo.engine.found import Solved
 from mdo.runtime.given_start import posed
 from mdo_subsystems.status import Status

@@ -20,7 +20,7 @@ def suspected(candidate: Candidate, other: Point) -> float | None:
     first, last = candidate.gradient @ move, candidate.gradient_at(other) @ move
     # A slight one matters only if the minimum along the step lies on it.
     size = STRONG * candidate.system.tolerance if first < 0 < last else settings.LEAST_JUMP
-    error = CLEAR * (candidate.uncertainty + candidate.error @ np.abs(move))
+    error = CLEAR * (candidate.objective_error + candidate.error @ np.abs(move))
     jump = float(last - first)
     if is_noisy(other, candidate.weights) or not jump > size * candidate.variation * largest(move):
         return None

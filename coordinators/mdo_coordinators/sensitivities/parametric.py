@@ -70,7 +70,7 @@ class Parametric:
             optimum.variation, optimum.linearized.row_scale[optimum.binding]
         )
         self.noise = (
-            np.append(optimum.uncertainty, 2 * errors[optimum.binding]) / self.function_scales
+            np.append(optimum.objective_error, 2 * errors[optimum.binding]) / self.function_scales
         )
         # For second differences, this step balances noise against truncation.
         self.first = min(

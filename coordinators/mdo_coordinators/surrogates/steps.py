@@ -97,7 +97,7 @@ class SurrogateSteps:
             return None
         merit = merit_of(state, last)
         predicted = merit.at(state.here.point) - merit.at(modelled)
-        if not predicted > merit.uncertainty(state.here):
+        if not predicted > merit.error_bound(state.here):
             return None
         details["trials"] += 1
         return Trial(modelled, last, merit, predicted)
@@ -105,7 +105,7 @@ class SurrogateSteps:
     def _is_accepted(self, state: State, trial: Trial, point: Point) -> bool:
         merit = trial.merit
         worst = max([merit.at(state.here.point), *(merit.of(*each) for each in state.recent)])
-        needed = SUFFICIENT_DECREASE * trial.predicted - merit.uncertainty(state.here)
+        needed = SUFFICIENT_DECREASE * trial.predicted - merit.error_bound(state.here)
         return merit.at(point) <= worst - needed
 
     def _resize(

@@ -148,7 +148,7 @@ class _FitChecks:
         terms = np.abs(fit.jacobian) @ np.abs(candidate.point.x / candidate.scale)
         left = self.size**2 - np.sum((fit.residuals @ fit.images) ** 2)
         is_tiny = self.size <= settings.FINEST_STEP * np.linalg.norm(terms)
-        return bool(is_tiny and left <= FELT * self.size**2 + candidate.uncertainty)
+        return bool(is_tiny and left <= FELT * self.size**2 + candidate.objective_error)
 
     def along_gauss_newton(self) -> Point | None:
         """Return a better point along the undamped Gauss-Newton step, found by backtracking.
@@ -159,7 +159,7 @@ class _FitChecks:
         move, gain = fit.completion(0 * candidate.scale)
         length = min(1, settings.LONGEST_FIT_TRIAL / (largest(move) + TINY))
         # Where the step is very long, even the first trial gains only a trifle of it.
-        enough = min(self.least, length * gain / 2 + candidate.uncertainty)
+        enough = min(self.least, length * gain / 2 + candidate.objective_error)
         while gain > self.least and length * gain > enough:
             point = candidate.visit(length * move)
             if point is not None and not self._gains(point, enough):

@@ -43,7 +43,7 @@ def negative_curvature(candidate: Candidate, length: float) -> Floats | None:
     values, vectors = np.linalg.eigh(basis @ (hessian @ basis.T))
     gradient, direction = -values[0] * length, vectors[:, 0] @ basis
     is_felt = gradient > candidate.system.tolerance * candidate.variation
-    if not is_felt or gradient * length <= candidate.uncertainty:
+    if not is_felt or gradient * length <= candidate.objective_error:
         return None
     # SR1 also makes up curvature of either sign, but that changes with the steps that it is given.
     counts = range(ceil(settings.FEWER_PAIRS * len(secants)), len(secants))

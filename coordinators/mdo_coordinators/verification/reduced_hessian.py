@@ -42,13 +42,13 @@ class ReducedHessian:
         Their step is 2 (noise / variation)^(1/4), which balances noise against truncation.
         """
         basis = self.directions if self.complete else self.directions[:, :1]
-        size = max(candidate.variation, abs(candidate.here.objective), candidate.uncertainty)
+        size = max(candidate.variation, abs(candidate.here.objective), candidate.objective_error)
         model = candidate.system.model
         rounded = model.near(candidate.point, model.differenced)
         resolution = max((largest(each.resolution / each.scale) for each in rounded), default=0.0)
         # A first direction tells the objective's variation.
         for lines in (basis[:, :1], basis):
-            balanced = 2 * (candidate.uncertainty / size) ** (1 / 4)
+            balanced = 2 * (candidate.objective_error / size) ** (1 / 4)
             length = max(balanced, settings.RESOLVED * resolution)
             length = float(
                 np.clip(
@@ -62,7 +62,7 @@ class ReducedHessian:
         own = sums.diagonal()
         values, vectors = np.linalg.eigh(sums - (own[:, None] + own) / 2 + np.diag(own))
         # From noise, from fourth derivatives, from rounded inputs, and from a shifted centre.
-        error = 2 * np.sqrt(len(own)) * candidate.uncertainty / length**2
+        error = 2 * np.sqrt(len(own)) * candidate.objective_error / length**2
         error += largest(values) * (resolution / length + largest(shift) / 4)
         truncation = largest(values) * length**2 / 4
         # A line leaves a curved valley. Twice the step has four times that error, and so shows it.
@@ -127,7 +127,7 @@ class ReducedHessian:
         room = np.where(candidate.gradient > 0, x - program.lower, program.upper - x)
         to_bounds = np.abs(candidate.gradient * (room / candidate.scale))[candidate.held].sum()
         across = np.abs(multipliers) @ gaps + to_bounds
-        noise = settings.NOISE_FACTOR * candidate.uncertainty + candidate.hidden_slack
+        noise = settings.NOISE_FACTOR * candidate.objective_error + candidate.hidden_slack
         return float(along.sum() + 2 * across) + noise + self.unresolved
 
     def newton_gain(self, candidate: Candidate) -> float:

@@ -53,7 +53,7 @@ class Escapes:
 
     def leave(self, candidate: Candidate, lower: Point) -> Restart:
         """Go on from the lower point, or from as near to it as the move limit allows."""
-        self.left_at = candidate.here.objective - candidate.uncertainty
+        self.left_at = candidate.here.objective - candidate.objective_error
         if (excess := largest(move := candidate.move_to(lower)) / self.system.move_limit) > 1:
             lower = candidate.visit(move / excess) or lower
         return Restart(self.system.evaluator.differentiate(lower, candidate.point), "perturbation")

@@ -179,7 +179,7 @@ def _below_the_tangent(candidate: Candidate, point: Point) -> float:
 
 
 def _margin(candidate: Candidate, point: Point) -> float:
-    return 2 * candidate.uncertainty + float(candidate.error @ np.abs(candidate.move_to(point)))
+    return 2 * candidate.objective_error + float(candidate.error @ np.abs(candidate.move_to(point)))
 
 
 def _further(candidate: Candidate, point: Point) -> Point:

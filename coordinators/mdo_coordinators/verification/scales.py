@@ -124,10 +124,10 @@ def _distance_to_curvature(candidate: Candidate, column: int) -> float:
         if (point := next(filter(None, map(candidate.visit, open_moves)), None)) is None:
             break
         move, rise = candidate.move_to(point), candidate.rise(point)
-        if abs(rise) > 2 * candidate.uncertainty:
+        if abs(rise) > 2 * candidate.objective_error:
             felt = abs(move[column])
         linear = candidate.gradient @ move
         gain = abs(linear) + candidate.error @ np.abs(move)
-        if abs(rise - linear) > settings.CURVATURE_MARGIN * gain + 2 * candidate.uncertainty:
+        if abs(rise - linear) > settings.CURVATURE_MARGIN * gain + 2 * candidate.objective_error:
             break
     return felt

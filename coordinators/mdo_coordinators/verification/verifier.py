@@ -134,7 +134,7 @@ class Verifier:
         if last.residuals.met(self.system.tolerance) or not is_open:
             return False
         candidate = Candidate(self.system, last)
-        self.tested_at = last.here.objective - candidate.uncertainty
+        self.tested_at = last.here.objective - candidate.objective_error
         return kinks.lies_at(candidate)
 
     def _at_kink(self, last: Measured) -> Generator[Entry, None, Conclusion | Restart]:
@@ -252,13 +252,13 @@ class Verifier:
 
     def _newton_point(self, candidate: Candidate, hessian: ReducedHessian) -> Point | None:
         """Return a point along the QP's step with the measured Hessian, if it promises a gain."""
-        is_promising = hessian.newton_gain(candidate) > candidate.uncertainty
+        is_promising = hessian.newton_gain(candidate) > candidate.objective_error
         # If the last such step gained nothing, its promise was the Hessian's error.
         is_promising &= candidate.here.objective < self.newton_from
         if not is_promising or self.newton_steps >= settings.MOST_SURVEY_STEPS:
             return None
         self.newton_steps += 1
-        self.newton_from = candidate.here.objective - candidate.uncertainty
+        self.newton_from = candidate.here.objective - candidate.objective_error
         loop = self.system.loop(candidate.point, Parts(lambda _: hessian.extended()))
         return None if (direction := loop.direction()) is None else loop.advance(direction).point
 

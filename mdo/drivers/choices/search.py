@@ -8,12 +8,12 @@ from math import prod
 from typing import TypeAlias
 
 from mdo.drivers.choices import settings
+from mdo.drivers.choices.standing import SETTLED, strongest
 from mdo.drivers.choices.verdicts import concluded
-from mdo.drivers.standing import SETTLED, strongest
 from mdo.drivers.wording import counted
 from mdo.engine.found import Solved
 from mdo.modelling.choices import Option
-from mdo.reductions.held import at_values, with_choices_held
+from mdo.reductions.held import with_choices_held
 from mdo.reductions.instance import Instance
 from mdo.results.findings import rank
 from mdo.runtime.runtime import Runtime
@@ -128,7 +128,7 @@ class _Search:
     def _held(self, places: Places) -> Instance:
         instance, values = self.instance, self._options(places)
         return replace(
-            instance.restated(at_values(instance.spec, values)).reduced(with_choices_held),
+            instance.restated(instance.spec.with_values(values)).reduced(with_choices_held),
             name=f"{instance.name} with {json.dumps(values)}",
             is_model=instance.is_model and not self.tried,
         )

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from mdo.drivers.standing import SETTLED, label_of, strongest
+from mdo.drivers.choices.standing import SETTLED, label_of, strongest
 from mdo.drivers.wording import tally
 from mdo.engine.found import Solved
 from mdo.results.findings import CALL_COUNTS, rank

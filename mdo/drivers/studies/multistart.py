@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from mdo.drivers.choices.standing import still_open
 from mdo.drivers.nesting import optimum
-from mdo.drivers.standing import still_open
 from mdo.drivers.studies import settings
 from mdo.drivers.studies.naming import digest
 from mdo.drivers.studies.space import Space

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from mdo.drivers.choices.standing import SETTLED, has_optimum, still_open
 from mdo.drivers.nesting import optimum
-from mdo.drivers.standing import SETTLED, has_optimum, still_open
 from mdo.drivers.studies import settings
 from mdo.drivers.studies.front import Front, Gap
 from mdo.drivers.studies.naming import digest

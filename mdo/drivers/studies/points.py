@@ -12,7 +12,6 @@ from mdo.modelling.tables.sheets import Sheet
 from mdo.names.parsing import ref_in
 from mdo.names.suggestions import suggestion
 from mdo.names.values import Index
-from mdo.reductions.held import at_values, held_values
 from mdo.results.spreadsheets import as_text, heading
 from mdo.results.study_findings import COLUMNS
 from mdo.spec.spec import Spec
@@ -47,7 +46,7 @@ def own_points(points: Any, wiring: Wiring) -> list[dict[str, Any]]:
 
 
 def _stated(spec: Spec) -> dict[str, Any]:
-    return {name: each.start for name, each in spec.variables.items()} | held_values(spec)
+    return {name: each.start for name, each in spec.variables.items()} | spec.held
 
 
 def _checked(row: Any, spec: Spec) -> dict[str, Any]:
@@ -66,8 +65,8 @@ def _checked(row: Any, spec: Spec) -> dict[str, Any]:
         point[name] = value
     for name in point.keys() & spec.variables.keys():
         point[name] = _within_bounds(name, finite(point[name], repr(name)), spec)
-    constants = {name: point[name] for name in point.keys() & held_values(spec).keys()}
-    taken = held_values(at_values(spec, constants))
+    constants = {name: point[name] for name in point.keys() & spec.held.keys()}
+    taken = spec.with_values(constants).held
     return point | {name: taken[name] for name in constants}
 
 

@@ -14,7 +14,7 @@ from mdo.drivers.studies.space import Space
 from mdo.drivers.wording import counted
 from mdo.modelling.disciplines import PathLike
 from mdo.modelling.problem import Problem
-from mdo.reductions.held import at_values, held_values, with_parameters
+from mdo.reductions.held import with_parameters
 from mdo.results.result import Result
 from mdo.results.study import Study
 from mdo.runtime.conducting import Harvest, Outline, conduct
@@ -52,8 +52,8 @@ def sample(
     varied = [name for name in problem.parameters if any(name in each for each in listed)]
 
     def analyzed(runtime: Runtime, number: int) -> Result:
-        point, held = {**instance.start, **listed[number]}, held_values(instance.spec)
-        spec = at_values(instance.spec, {name: point[name] for name in held if name in point})
+        point, held = {**instance.start, **listed[number]}, instance.spec.held
+        spec = instance.spec.with_values({name: point[name] for name in held if name in point})
         given = {name: spec.parameters[name] for name in varied}
         there = instance.restated(spec).reduced(partial(with_parameters, given))
         there = replace(there, name=f"point {number}: {digest(point)}", start=point)

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from mdo.drivers.choices.standing import has_optimum, still_open, strongest
 from mdo.drivers.nesting import optimum
-from mdo.drivers.standing import has_optimum, still_open, strongest
 from mdo.drivers.studies import settings
 from mdo.drivers.studies.naming import digest
 from mdo.drivers.wording import counted, tally
@@ -24,7 +24,7 @@ from mdo.modelling.problem import Problem
 from mdo.names.suggestions import suggestion
 from mdo.names.values import Values
 from mdo.reductions import expanded
-from mdo.reductions.held import at_values, held_values, with_choices_held, with_parameters
+from mdo.reductions.held import with_choices_held, with_parameters
 from mdo.reductions.instance import Instance
 from mdo.results.study import Study
 from mdo.runtime.conducting import Harvest, Outline, conduct
@@ -104,7 +104,7 @@ def _axes(values: Any, spec: Spec) -> dict[str, list[Any]]:
         raise ProblemError(f'the values are {values!r:.80}; give them as {{"name": [1, 2, 3]}}')
     # An input with a default of its own, as any of an imported model, needs no declaration.
     optional = {each.inputs[own] for each in spec.disciplines for own in each.optional}
-    axes, sweepable = {}, {*held_values(spec), *(optional - spec.outputs - set(spec.variables))}
+    axes, sweepable = {}, {*spec.held, *(optional - spec.outputs - set(spec.variables))}
     for name, listed in values.items():
         if name not in spec.inputs and (
             own := [n for n in spec.copies.get(name, ()) if n in sweepable]
@@ -117,8 +117,8 @@ def _axes(values: Any, spec: Spec) -> dict[str, list[Any]]:
         if isinstance(listed, str | Mapping) or not isinstance(listed, Iterable):
             raise ProblemError(f"the values of {name!r} are {listed!r:.80}; give a list of them")
         axes[name] = at_most(f"values of {name!r}", listed, settings.MOST_RUNS)
-        if name not in spec.parameters and name in held_values(spec):  # take the listed options
-            axes[name] = [held_values(at_values(spec, {name: each}))[name] for each in axes[name]]
+        if name not in spec.parameters and name in spec.held:  # take the listed options
+            axes[name] = [spec.with_values({name: each}).held[name] for each in axes[name]]
         if not axes[name]:
             raise ProblemError(f"{name!r} has no values; give at least one")
     return axes
@@ -126,8 +126,8 @@ def _axes(values: Any, spec: Spec) -> dict[str, list[Any]]:
 
 def _as_parameters(spec: Spec, axes: Mapping[str, Any]) -> Spec:
     """Return the spec with all that is swept as parameters."""
-    held = held_values(spec)
-    spec = at_values(spec, {name: values[0] for name, values in axes.items() if name not in held})
+    held = spec.held
+    spec = spec.with_values({name: values[0] for name, values in axes.items() if name not in held})
     return with_choices_held(spec, axes)[0]
 
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 from functools import partial
 
 from mdo.modelling.limits import Variable, checked_variable
-from mdo.modelling.statement import Subsystem
+from mdo.modelling.subsystems import Subsystem
 from mdo.names.refs import Ref, at
 from mdo.names.values import Index
 from mdo.reductions.draws.aliases import Alias
+from mdo.reductions.moments import as_output
 from mdo.spec.spec import Constraint, DisciplineSpec, Spec
-from mdo.spec.terms import Moment
 from mdo.wiring.wiring import Wiring
 from mdo_subsystems.arrays import Floats
 
@@ -87,7 +87,7 @@ class Copies:
             subsystems=tuple(self._joined(list(subsystems))),
             derived={name: stated.derived[name] for name in stated.auxiliaries},
         )
-        return spec.with_terms(lambda term: Ref(term.label) if isinstance(term, Moment) else term)
+        return spec.with_terms(as_output)
 
     def _joined(self, subsystems: list[Subsystem]) -> Iterable[Subsystem]:
         homes = {name: each.name for each in subsystems for name in each.disciplines}

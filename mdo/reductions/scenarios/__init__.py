@@ -1,7 +1,8 @@
 """The rewrite of a problem with scenarios as a plain one, in which `name@case` is a name.
 
-Only what depends on a scenario is repeated. In the objective, a mean is a weighted sum, and a worst
-is a variable that bounds each scenario's value. Any other statistic becomes a discipline.
+Only what depends on a scenario is repeated. A limit holds in each scenario. In the objective, a
+worst case becomes a variable that bounds each scenario's value. A mean or a standard deviation is
+taken over the scenarios' copies, and is left for a later reduction to compute.
 """
 
 from collections.abc import Mapping

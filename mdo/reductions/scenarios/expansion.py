@@ -6,8 +6,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from mdo.modelling.parameters import parameter_value
 from mdo.modelling.scenarios import Scenarios
-from mdo.modelling.statement import Subsystem, parameter_value
+from mdo.modelling.subsystems import Subsystem
 from mdo.names.parsing import ref_in, split_case
 from mdo.names.refs import Ref, at
 from mdo.names.suggestions import suggestion
@@ -25,8 +26,8 @@ class Expansion:
         self.known = {*stated.outputs, *stated.variables, *stated.states}
         self.settings = {case: self._settings(case) for case in self.cases}
         self.own, self.repeated = set(scenarios.local), set[str]()
-        for name in self.own - {*stated.variables, *stated.choices}:
-            hint = suggestion(name, [*stated.variables, *stated.choices])
+        for name in self.own.difference(stated.design):
+            hint = suggestion(name, stated.design)
             raise ProblemError(f"local names {name!r}, which is no design variable{hint}")
         varied = self.own.union(*self.settings.values())
         while more := [
@@ -44,14 +45,11 @@ class Expansion:
         stated = self.stated
         disciplines = [each for each in stated.disciplines if each.name not in self.repeated]
         repeated = [_sharing(each) for each in stated.disciplines if each.name in self.repeated]
-        parameters, units = dict(stated.parameters), dict(stated.units)
+        parameters = dict(stated.parameters)
         copies: dict[str, dict[str, float]] = {}
         for case, values in self.settings.items():
             disciplines += [self._copy(each, case) for each in repeated]
-            for name, value in values.items():
-                copy = at(name, case)
-                parameters[copy] = parameter_value(copy, value, stated.units.get(name))
-                units |= {copy: stated.units[name]} if name in stated.units else {}
+            parameters |= {at(n, case): parameter_value(at(n, case), v) for n, v in values.items()}
             for name in (*values, *sorted(self.own)):
                 copies.setdefault(name, {})[at(name, case)] = self.weights[case]
         return replace(
@@ -60,7 +58,6 @@ class Expansion:
             disciplines=tuple(disciplines),
             parameters=parameters,
             copies=copies,
-            units=units | self._each(stated.units),
             variables=self._each(stated.variables),
             guesses=self._each(stated.guesses),
             eliminations=self._each(stated.eliminations),
@@ -84,7 +81,7 @@ class Expansion:
     def _settings(self, case: str) -> dict[str, Any]:
         """Return a scenario's parameters, with entries such as `load[0]` put into their arrays."""
         stated, values = self.stated, dict[str, Any]()
-        allowed = {*stated.parameters, *(stated.inputs - self.known - set(stated.choices))}
+        allowed = {*stated.parameters, *(stated.inputs - self.known - set(stated.design))}
         for label, value in self.cases[case].items():
             if (name := (ref := ref_in(label, stated.parameters)).name) not in allowed:
                 hint = "; make it local" if name in stated.variables else suggestion(name, allowed)

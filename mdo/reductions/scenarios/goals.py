@@ -1,19 +1,18 @@
 """The objective and the constraints of a problem with scenarios, over the scenarios' copies."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from mdo.modelling.limits import Limits, checked_limits, checked_variable
+from mdo.modelling.limits import checked_limits, checked_variable
 from mdo.names.refs import Ref, at
 from mdo.names.values import Values
 from mdo.reductions.scenarios.expansion import Expansion
-from mdo.reductions.statistics import statistic
 from mdo.spec.spec import Constraint, Goal, Spec
-from mdo.spec.terms import Derived, Moment, Squares, Term, Worst, require_one_shape
+from mdo.spec.terms import Derived, Moment, Squares, Term, WeightedSum, Worst
 from mdo_subsystems.errors import ProblemError
 
 
@@ -46,25 +45,16 @@ class _Goals:
         self.derived: dict[str, Derived] = {}
 
     def constrain(self, stated: Constraint) -> None:
-        term, limits = stated.term, stated.limits
+        term = stated.term
+        if isinstance(term, Worst):
+            side = 1 if np.isfinite(stated.limits.upper).any() else -1
+            self.derived[term.label] = _Extreme(self._all(term), side)
         terms: Sequence[Term] = (
             [self._moment(term)] if isinstance(term, Moment) else self._all(term)
         )
-        if isinstance(term, Worst):
-            side = 1 if np.isfinite(limits.upper).any() else -1
-            self.derived[term.label] = _Extreme(self._all(term), side)
         for each in terms:
-            before = self.constraints.get(each.label, Constraint(each, limits))
-            sides, units = dict(vars(before.limits)), dict(before.units)
-            for name, limit in vars(limits).items():
-                if np.isfinite(limit).any():
-                    sides[name] = limit
-                    units.pop(name, None)
-                    units |= {name: stated.units[name]} if name in stated.units else {}
-            probability = stated.probability or before.probability
-            self.constraints[each.label] = Constraint(
-                each, Limits(**sides), probability=probability, units=units
-            )
+            before = self.constraints.get(each.label, Constraint(each, stated.limits))
+            self.constraints[each.label] = before.overridden_by(stated)
 
     def summands(self, goal: Goal) -> Iterable[tuple[Term, float]]:
         """Return what a term of the objective is a weighted sum of."""
@@ -83,10 +73,7 @@ class _Goals:
             return [(refs[0], 1.0)]
         if isinstance(part := next(iter(term.parts)), Squares):
             return self._squares(term.label, part, is_mean=True)
-        if term.label in self.constraints or self.stated.distributions or not term.is_plain_mean:
-            return [(self._moment(term), 1.0)]
-        self.derived[term.label] = mean = _WeightedSum(self._shares(part))
-        return mean.parts.items()
+        return [(self._moment(term), 1.0)]
 
     def _all(self, term: Term) -> list[Ref]:
         """Return what a term rests on in each scenario. What they all share is listed once."""
@@ -97,26 +84,8 @@ class _Goals:
         shares = {self.expansion.within(ref, c): w for c, w in self.expansion.weights.items()}
         return shares if len(shares) > 1 else dict.fromkeys(shares, 1.0)
 
-    def _moment(self, stated: Moment) -> Ref | Moment:
-        """Have a discipline compute it, unless it is also over inputs that have yet to be drawn."""
-        shares = self._shares(stated.refs[0])
-        if self.stated.distributions:
-            return replace(stated, parts=dict(shares.items()))
-        if stated.label not in self.spec.outputs:
-            added = statistic(stated, {ref.name: share for ref, share in shares.items()})
-            if unit := self._unit(stated.refs[0].name):
-                added = replace(added, units=dict.fromkeys([*added.inputs, *added.outputs], unit))
-            self.spec = replace(self.spec, disciplines=(*self.spec.disciplines, added))
-        return Ref(stated.label)
-
-    def _unit(self, name: str) -> str | None:
-        writers = (
-            each.units.get(own)
-            for each in self.stated.disciplines
-            for own, output in each.outputs.items()
-            if output == name
-        )
-        return next(writers, self.stated.units.get(name))
+    def _moment(self, stated: Moment) -> Moment:
+        return replace(stated, parts=dict(self._shares(stated.refs[0]).items()))
 
     def _squares(self, label: str, term: Squares, is_mean: bool) -> Iterable[tuple[Term, float]]:
         """Sum the squares of all scenarios, or take their mean."""
@@ -125,19 +94,14 @@ class _Goals:
             Squares(f"squares({ref.label})", ref, output): share if is_mean else 1.0
             for (ref, share), output in pairs
         }
-        self.derived[label] = _WeightedSum(parts)
+        self.derived[label] = WeightedSum(parts)
         return parts.items()
 
     def _bound(self, term: Worst, side: int) -> Ref:
         """The epigraph form: minimize t, subject to each value - t <= 0."""
         name, refs, spec = term.label, self._all(term), self.spec
         variable = checked_variable(name, np.array(0.0), None, None, None)
-        unit = self._unit(term.refs[0].name)
-        self.spec = replace(
-            spec,
-            variables={**spec.variables, name: variable},
-            units={**spec.units, name: unit} if unit else spec.units,
-        )
+        self.spec = replace(spec, variables={**spec.variables, name: variable})
         self.derived[name] = _Extreme(refs, side)
         for ref in refs:
             limits = checked_limits(name, *((None, 0) if side > 0 else (0, None)))
@@ -153,13 +117,3 @@ class _Extreme:
     def value(self, values: Values) -> Any:
         entries = np.concatenate([values[ref] for ref in self.refs], axis=None)
         return self.side * np.max(self.side * entries)
-
-
-@dataclass(frozen=True)
-class _WeightedSum:
-    parts: Mapping[Any, float]  # of each `Ref` or `Squares`
-
-    def value(self, values: Values) -> Any:
-        found = {p.label: values[p] if isinstance(p, Ref) else p.value(values) for p in self.parts}
-        require_one_shape(found)
-        return np.tensordot(list(self.parts.values()), list(found.values()), 1)

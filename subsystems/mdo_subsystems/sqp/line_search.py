@@ -30,7 +30,7 @@ class Merit:
         program = self.program
         return self.of(program.objective(point), program.excess(program.constraints(point)))
 
-    def uncertainty(self, here: Linearization) -> float:
+    def error_bound(self, here: Linearization) -> float:
         """Return the change that noise and rounding alone can make."""
         program = self.program
         weights = np.abs(program.objective.cost_at(here.point)) + program.select.T @ self.penalty
@@ -50,7 +50,7 @@ class ViolationMerit(Merit):
     def of(self, objective: float, excess: Floats) -> float:
         return float(np.linalg.norm(self.penalty * excess))
 
-    def uncertainty(self, here: Linearization) -> float:
+    def error_bound(self, here: Linearization) -> float:
         return 2 * self.of(0, (self.program.select @ value_errors(here.point)) * (here.excess > 0))
 
 
@@ -91,12 +91,12 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
     recent = () if direction.restoring else state.recent
     worst = max([current, *(merit.of(*earlier) for earlier in recent)])
     predicted = merit.predicted_decrease(here, step)
-    uncertainty = merit.uncertainty(here)
-    if predicted < -uncertainty:
+    error_bound = merit.error_bound(here)
+    if predicted < -error_bound:
         return Search(None)
 
     def is_enough(value: float, length: float) -> bool:
-        return value <= worst - settings.SUFFICIENT_DECREASE * length * predicted + uncertainty
+        return value <= worst - settings.SUFFICIENT_DECREASE * length * predicted + error_bound
 
     length, trials, failures = 1.0, 0, 0
     while trials < settings.MOST_LINE_TRIALS and failures < settings.MOST_FAILED_TRIALS:
@@ -119,14 +119,14 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
                 return Search(
                     point,
                     length,
-                    min(current - value, length * predicted) > uncertainty
-                    or value - current > settings.SURE_RISE * uncertainty,
+                    min(current - value, length * predicted) > error_bound
+                    or value - current > settings.SURE_RISE * error_bound,
                 )
         except EvaluationError:
             length, failures = length / 2, failures + 1
             continue
         trials += 1
-        if length * predicted <= uncertainty and trials > 1:
+        if length * predicted <= error_bound and trials > 1:
             break
         # The minimum of the parabola through the two values, with the predicted decrease.
         rise = value - current + length * predicted

@@ -117,7 +117,7 @@ def is_lost_in_noise(
         return False
     merit = Merit(now.here.program, np.abs(direction.multipliers))
     decrease = merit.predicted_decrease(now.here, direction.step)
-    return decrease <= margin * merit.uncertainty(now.here)
+    return decrease <= margin * merit.error_bound(now.here)
 
 
 def too_noisy(now: Measured) -> Stop:

@@ -106,7 +106,7 @@ class Safeguarded:
         """Return shares that promise progress, if need be without the cuts, which may be stale."""
         violation = self.sides.violation(outlook.values)
         objective = Merit(self.here.program, np.zeros(len(self.here.constraints)))
-        noise = objective.uncertainty(self.here)
+        noise = objective.error_bound(self.here)
         while self.radius >= settings.SMALLEST_PLAN_RADIUS:
             plan = coordinate(outlook, tracked, self.cuts, self.radius)
             if plan is not None and (

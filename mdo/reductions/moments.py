@@ -1,15 +1,68 @@
-"""The weighted mean and standard deviation of some names, as a discipline."""
+"""Computing the weighted mean and standard deviation of some values."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from mdo.modelling.settings import MOST_UNCERTAIN
 from mdo.names.refs import Ref
-from mdo.spec.spec import DisciplineSpec
-from mdo.spec.terms import Moment, require_one_shape
+from mdo.reductions.inverse import Inverse
+from mdo.spec.spec import DisciplineSpec, Goal, Spec
+from mdo.spec.terms import Moment, Term, WeightedSum, require_one_shape
+from mdo_subsystems.arguments import require_count
 from mdo_subsystems.arrays import Entries, Floats, Indices, Sparse, diagonal
+from mdo_subsystems.errors import ProblemError
+
+
+def with_moments_computed(spec: Spec) -> tuple[Spec, Inverse]:
+    """Make a plain mean in the objective a weighted sum, and any other moment a discipline.
+
+    Where inputs are uncertain, a moment is over those too, and is left to their driver.
+    """
+    _require_drawable(spec)
+    if spec.distributions or not any(isinstance(term, Moment) for term in spec.terms):
+        return spec, Inverse()
+    limited = (each.term for each in spec.constraints.values())
+    computed = {term.label: term for term in limited if isinstance(term, Moment)}
+    weights, terms, derived = defaultdict[str, float](float), dict[str, Term](), dict(spec.derived)
+    for goal in spec.objective:
+        summands: Iterable[tuple[Term, float]] = [(term := goal.term, 1.0)]
+        if isinstance(term, Moment) and term.is_plain_mean and term.label not in computed:
+            summands, derived[term.label] = term.parts.items(), WeightedSum(term.parts)
+        elif isinstance(term, Moment):
+            computed[term.label] = term
+        for each, share in summands:
+            weights[each.label] += goal.weight * share
+            terms[each.label] = each
+    added = [
+        statistic(m, {p.refs[0].name: w for p, w in m.parts.items()}) for m in computed.values()
+    ]
+    reduced = replace(
+        spec.with_disciplines(added),
+        objective=tuple(Goal(terms[label], weight) for label, weight in weights.items()),
+        derived=derived,
+    )
+    return reduced.with_terms(as_output), Inverse()
+
+
+def _require_drawable(spec: Spec) -> None:
+    """Raise `ProblemError` if there is too much to draw, or nothing where something must be."""
+    count = sum(each.mean.size for each in spec.distributions.values())
+    require_count("the number of uncertain inputs", count, 0, MOST_UNCERTAIN)
+    for label, each in spec.constraints.items():
+        if each.probability and not count:
+            raise ProblemError(
+                f"{label!r} has a probability, but nothing is uncertain; "
+                "call problem.uncertain, or give a variable scatter="
+            )
+
+
+def as_output(term: Term) -> Term:
+    """Return the output that stands for a moment, once a `statistic` computes it."""
+    return Ref(term.label) if isinstance(term, Moment) else term
 
 
 def statistic(
