@@ -302,3 +302,26 @@ def test_propagation_mixes_no_scenarios_of_unequal_lengths():
     found = mdo.propagate(problem, samples=16)
     assert_misfits(found, 1)
     assert found.std["misfit@short"] == pytest.approx([0.1, 0.1]) and "misfit" not in found.std
+
+
+def two_aims():
+    problem = mdo.Problem(
+        [mdo.discipline(["miss", "f"], name="d")(lambda x, aim: (x - aim, x @ x))]
+    )
+    problem.variable("x", [5, 5])
+    problem.scenarios({"near": {"aim": 1}, "far": {"aim": 3}})
+    problem.minimize("f@near")
+    return problem
+
+
+def test_a_limit_on_the_squares_of_one_scenario_is_on_their_sum():
+    problem = two_aims()
+    problem.constrain(mdo.squares("miss@far"), upper=2)
+    assert mdo.solve(problem)["x"] == pytest.approx([2, 2], rel=1e-5)
+
+
+def test_a_statistic_joins_the_subsystems_that_were_made_by_hand():
+    problem = two_aims()
+    problem.subsystem("all", "d")
+    problem.constrain(mdo.mean("miss"), lower=0)
+    assert mdo.solve(problem)["x"] == pytest.approx([2, 2], rel=1e-5)

@@ -1,5 +1,7 @@
 """What `import mdo` and the `mdo` command offer, as plain data.
 
+That is all that the manual shows, and nothing else: any other member is private.
+
 At a release, keep it with: python -m tests.promises.interface > tests/data/interface-COMMIT.json
 """
 
@@ -11,9 +13,20 @@ import typer
 
 import mdo
 from mdo.cli import app
-from mdo.results.findings import limits_in
 
 SPECIAL = ("__call__", "__getitem__", "__contains__", "__iter__", "__len__", "__bool__")
+# Any other class is only ever returned, so its constructor is no part of the interface.
+MADE_BY_USERS = {
+    "Problem",
+    "Discipline",
+    "Executable",
+    "Field",
+    "Column",
+    "JsonKey",
+    "Regex",
+    "File",
+}
+MADE_BY_USERS |= {"SDP", "SQP", "CSSO", "Sequential", "RND", "SQPD"}
 SIMPLE = (bool, int, float, str, type(None))
 
 
@@ -48,8 +61,6 @@ def samples():
     problem.variable("x", 1, lower=0.5)
     problem.minimize("f")
     result, check = mdo.solve(problem), mdo.check(problem)
-    limit = limits_in(result, result.description.variables)[0]
-    held = [result.values, result.description, result.timeline[0], limit, check.jacobians["d"]]
     data = {
         "Result.to_dict": result.to_dict(),
         "Iteration.to_dict": result.to_dict()["history"][0],
@@ -58,7 +69,7 @@ def samples():
         "Partition.to_dict": mdo.partition(problem).to_dict(),
         "minimize": mdo.minimize(lambda x: x @ x, [1.0]),
     }
-    return {type(each).__name__: each for each in [code, problem, *held]}, data
+    return {type(each).__name__: each for each in [code, problem]}, data
 
 
 def commands():
@@ -95,7 +106,7 @@ def describe():
         names[name] = members(item, instances.get(name))
         bases = [base.__name__ for base in item.__mro__]
         names[f"{name} bases"] = [b for b in bases if b in mdo.__all__ or b.endswith("Error")]
-        for member in [*names[name], *["__init__"] * (name in mdo.__all__)]:
+        for member in [*names[name], *["__init__"] * (name in MADE_BY_USERS)]:
             if inspect.isfunction(function := getattr(item, member, None)):
                 calls[f"{name}.{member}"] = arguments(function)
     for name, command in commands().items():

@@ -2,11 +2,12 @@
 
 import copy
 import json
+import re
 
 import pytest
 
 from tests.promises.interface import breaks, describe
-from tests.support import ROOT
+from tests.support import ROOT, run_python
 
 
 @pytest.fixture(scope="module")
@@ -14,10 +15,24 @@ def present():
     return describe()
 
 
-@pytest.mark.parametrize("commit", ["48d4f00", "95b4aba"])
+@pytest.mark.parametrize("commit", ["48d4f00", "95b4aba", "8b5fbd7"])
 def test_nothing_that_a_release_offered_is_gone(commit, present):
     released = json.loads((ROOT / "tests" / "data" / f"interface-{commit}.json").read_text())
     assert list(breaks(released, present)) == []
+
+
+def test_every_public_member_is_in_the_manual(present):
+    pages = (page for page in (ROOT / "docs").glob("*.md") if page.name != "architecture.md")
+    quoted = re.findall(r"(?s)```.+?```|`[^`]+`", " ".join(page.read_text() for page in pages))
+    shown = set(re.findall(r"\w+", " ".join(quoted)))
+    classes = (name for name in present["names"]["mdo"] if name in present["names"])
+    members = {each for name in classes for each in present["names"][name] if name != "minimize"}
+    assert {each for each in members if each[0].islower()} - shown == set()
+
+
+def test_solve_stays_a_function_once_its_module_is_imported(tmp_path):
+    (tmp_path / "script.py").write_text("import mdo.solve\nassert callable(mdo.solve)")
+    assert run_python("script.py", cwd=tmp_path).returncode == 0
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import mdo
 from benchmarks.problems.fields import HeatedRod
 from benchmarks.problems.studies import sellar
 from examples.ring import ring
+from tests.promises.released import RUNS
 from tests.support import OPTIMA, RING_OPTIMA, ROOT, iterates, total_calls
 
 FIXTURES = {
@@ -69,3 +70,14 @@ def test_a_studys_record_opens_whole_and_resumes(tmp_path):
     resumed = mdo.sweep(sellar(), {"least": [2, 3.16, 4]}, record=path, resume=True)
     assert resumed[1].success and resumed[1].objective == pytest.approx(OPTIMA["sellar"])
     assert [iterates(resumed[i]) for i in (0, 2)] == [iterates(loaded[i]) for i in (0, 2)]
+
+
+@pytest.mark.parametrize("recheck", [True, False])
+@pytest.mark.parametrize("name", RUNS)
+def test_a_released_record_of_several_features_resumes(name, recheck, tmp_path):
+    path = shutil.copy(ROOT / "tests" / "data" / f"version3-{name}.db", tmp_path)
+    assert mdo.load(path).status == "interrupted"
+    resumed, fresh = RUNS[name](record=path, resume=True, recheck=recheck), RUNS[name]()
+    assert all(each.success for each in resumed)
+    assert [e.objective for e in resumed] == pytest.approx([e.objective for e in fresh], rel=1e-5)
+    assert mdo.load(path).status in ("optimal", "evaluated")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import tempfile
 import time
 
 import numpy as np
@@ -53,6 +54,25 @@ def test_workers_give_the_same_results(kind, ray_session):
     here, there = STUDIES[kind](as_it_is), STUDIES[kind](uneven, workers=2)
     assert found(there) == found(here)
     assert [each.calls for each in there] == [each.calls for each in here]
+
+
+@pytest.mark.parametrize("fails_first", [False, True])
+def test_a_call_in_flight_is_not_made_again_for_another_run(fails_first, ray_session, tmp_path):
+    """Every point needs the same slow call. If that fails for one, the next makes it anew."""
+
+    def shared(load):
+        is_first = not any(tmp_path.iterdir())
+        tempfile.mkstemp(dir=tmp_path)
+        time.sleep(0.3)
+        return 2 * load if not (fails_first and is_first) else np.nan
+
+    slow = mdo.discipline(["force"], retries=0)(shared)
+    problem = mdo.Problem([slow, mdo.discipline(["stress"])(lambda force, area: force / area)])
+    problem.variable("area", 1, lower=1, upper=4)
+    problem.parameter("load", 3)
+    study = mdo.sample(problem, [{"area": each} for each in (1, 2, 3, 4)], workers=2)
+    assert [each["stress"] for each in study[fails_first:]] == [6, 3, 2, 1.5][fails_first:]
+    assert len(list(tmp_path.iterdir())) == study.calls["shared"] == 1 + fails_first
 
 
 def test_runs_are_in_flight_together_on_one_set_of_actors(ray_session, tmp_path):

@@ -127,9 +127,9 @@ class _Field:
         return now <= max(settings.SAME, min(settings.NEAR, settings.CLOSING * before))
 
     def heads_for(self, seen: _Sighting, known: Result) -> bool:
-        if seen.slope is None:
-            return self._restarts_alike(seen, known)
-        if not self.approaches(seen, place := self.design(known)):
+        if self._restarts_alike(seen, known):
+            return True
+        if seen.slope is None or not self.approaches(seen, place := self.design(known)):
             return False
         if self.space.distance(seen.design, place) <= settings.SAME:
             return self.is_same(seen.result, known)
@@ -144,7 +144,7 @@ class _Field:
         return settings.LEAST_RATIO * lever < rise < settings.LARGEST_RATIO * lever
 
     def _restarts_alike(self, seen: _Sighting, known: Result) -> bool:
-        """Judge a run that optimizes in cycles, and so has no one slope toward its end.
+        """Judge a run that optimizes in cycles, each of which has an optimum of its own.
 
         Its next cycle follows from the design at which the last has ended. So if the known run has
         begun a cycle from the same design, this one will go the same way.

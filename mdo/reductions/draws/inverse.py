@@ -5,13 +5,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from mdo.engine.found import Found, Progress
+from mdo.engine.found import Found, Progress, Slope
 from mdo.names.values import Values
 from mdo.reductions.inverse import Inverse
 from mdo.results.description import Description
 from mdo.results.findings import Violation
 from mdo.spec.terms import Moment
 from mdo.wiring.wiring import Wiring
+from mdo_subsystems.arrays import concatenated
 
 RESTART = "assessment"  # the phase of an iterate with which a later cycle begins
 
@@ -55,8 +56,14 @@ class DrawsInverse(Inverse):
             worst_violation=_named_plainly(found.worst_violation),
             eliminated=self.eliminated,
             warm_start=known and replace(known, last=self.wiring.starts_in(known.last)),
-            slope=None,
+            slope=None if self.multipliers or found.slope is None else self._slope(found.slope),
         )
+
+    def _slope(self, slope: Slope) -> Slope:
+        """Leave out the copies. With a probability there is none: each cycle has other limits."""
+        x = Values.of(self.wiring.starts_in(slope.x))
+        own = concatenated(map(slope.x.index.positions, x))
+        return Slope(x, slope.gradient[own], slope.lagrangian, slope.lagrangian_gradient[own])
 
     @property
     def _needs_sampling(self) -> bool:
