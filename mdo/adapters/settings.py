@@ -1,10 +1,21 @@
 """The constants of the adapters."""
 
-KEPT_FUNCTIONS = 1024  # Derived: compiled by JAX, per process; one for each of as many disciplines.
-NO_LIMIT = 1e29  # Cited: OpenMDAO writes a missing limit as 1e30, which unscaling may round.
-# Cited: pyOptSparse writes a missing bound as 1e20, and Dymos as 1e21. Derived: a real one of that
-# size is within ten digits of its variable.
-HUGE_LIMIT, FAR_LIMIT = 0.99e20, 1e10
-# Derived: a solver that ends within two digits of its tolerance, or within rounding of its
-# outputs, was only asked for too much. Verification measures what noise that leaves.
-NEARLY_CONVERGED, ROUNDED = 100, 1e-13
+# The functions compiled by JAX that a process keeps. Chosen: one for each of as many disciplines.
+KEPT_FUNCTIONS = 1024
+
+# A limit of this size stands for none.
+# Cited: OpenMDAO writes a missing limit as 1e30, which unscaling may round.
+NO_LIMIT = 1e29
+# So does a variable's bound of this size.
+# Cited: pyOptSparse writes a missing bound as 1e20, and Dymos as 1e21.
+HUGE_LIMIT = 0.99e20
+# Such a bound must also be this many times its variable's size.
+# Chosen: a real one is within ten digits of its variable.
+FAR_LIMIT = 1e10
+
+# A framework's solver has converged if it ends within this many times its tolerance.
+# Chosen: it was only asked for too much, and verification measures the noise that it leaves.
+NEARLY_CONVERGED = 100
+# A residual or a change below this share of a model's outputs is only rounding.
+# Chosen: some hundreds of times the machine's epsilon.
+ROUNDED = 1e-13

@@ -1,7 +1,7 @@
 """The constants of the command."""
 
-WATCH_SECONDS = 1.0  # Derived: what a reader can follow.
-WATCH_REST = (
-    10  # Derived: times the time of a reading; a large record then takes a tenth of a core.
-)
-WATCHED_ROWS = 6  # Derived: iterations, so that all fits one screen.
+# `mdo watch` rests at least this many times as long as it took to read the record.
+# Chosen: a large record then takes a tenth of a core.
+WATCH_REST = 10
+# The latest iterations that it shows. Chosen: all that it prints then fits one screen.
+WATCHED_ROWS = 6

@@ -11,6 +11,7 @@ from typing import Any
 from mdo.cli import settings
 from mdo.record import Record, activity
 from mdo.record.loading import RecordReader
+from mdo.record.settings import ACTIVITY_SECONDS
 from mdo.results.findings import Failure, Iteration
 from mdo.results.study import Study
 from mdo.results.summary import status_lines
@@ -40,7 +41,7 @@ def follow(path: Path, once: bool) -> None:
         if once or not is_running:
             return
         shown = lines, workers
-        time.sleep(max(settings.WATCH_SECONDS, settings.WATCH_REST * (time.monotonic() - began)))
+        time.sleep(max(ACTIVITY_SECONDS, settings.WATCH_REST * (time.monotonic() - began)))
 
 
 def _run(record: Record) -> list[str]:

@@ -13,6 +13,7 @@ from mdo.wiring.wiring import Wiring
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.calls.messages import Call, Caller, Layout, Outcome, unflatten
 from mdo_subsystems.errors import EvaluationError, ProblemError
+from mdo_subsystems.settings import MOST_NAMED
 
 
 class FirstCalls:
@@ -131,8 +132,9 @@ class FirstCalls:
         if not changed:
             names = sorted({name for index in first for name in self._missing(index)})
             raise EvaluationError(
-                f"the loop through {', '.join(map(repr, names[:8]))} fails when they start at "
-                f"{settings.PLACEHOLDER:g}; give one of them a start and shape with problem.guess"
+                f"the loop through {', '.join(map(repr, names[:MOST_NAMED]))} fails when they "
+                f"start at {settings.PLACEHOLDER:g}; "
+                "give one of them a start and shape with problem.guess"
             )
         return changed
 

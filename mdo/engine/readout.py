@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mdo.engine import settings
 from mdo.engine.formulation import Formulation
 from mdo.engine.found import Slope
 from mdo.engine.indexing import Indexing
 from mdo.names.values import Values
 from mdo.results.findings import Violation
 from mdo_subsystems.model.model import Point
+from mdo_subsystems.settings import TOLERANCE
 from mdo_subsystems.sqp.optimality import Measured
 from mdo_subsystems.sqp.program import Linearization
 
@@ -18,7 +18,7 @@ def multipliers_at(index: Indexing, iterate: Measured) -> Values:
     here, design, sign = iterate.here, slice(index.design.size), index.wiring.spec.sign
     gradient = (here.gradient + here.normals.T @ iterate.multipliers)[design]
     bound = np.where(gradient > 0, here.program.lower[design], here.program.upper[design])
-    held = np.abs(here.point.x[design] - bound) <= settings.ON_BOUND * here.scale[design]
+    held = np.abs(here.point.x[design] - bound) <= TOLERANCE * here.scale[design]
     multipliers = dict(Values(index.design, sign * gradient * held + 0.0))
     for name, value in Values(index.constraints, iterate.multipliers).items():
         multipliers[name] = multipliers.get(name, 0.0) - sign * value

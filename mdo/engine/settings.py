@@ -1,18 +1,37 @@
-"""The constants of setting up a run."""
+"""The constants of setting up a run, and of reading its result."""
 
-PLACEHOLDER = 1.0  # Derived: the start of a coupling without a guess; 0 would often divide.
-# Derived: from a scalar to an array to its shape; more means that it never settles.
+# The first calls
+
+# The start of a coupling that has no guess. Chosen: a code would often divide by 0.
+PLACEHOLDER = 1.0
+# How often a coupling's shape may change in those calls.
+# Chosen: from a scalar to an array to its true shape; with more, it never settles.
 MOST_RESHAPES = 3
-ANALYSIS_SHARE = 1e-2  # Derived: of the tolerance, so that a group's error has no part in the test.
-# Derived: without a sparsity pattern, calls per iteration, and entries (4 GB of them).
+
+# The formulation
+
+# The tolerance of a group with eliminated couplings, as a share of the run's.
+# Chosen: its error then has no part in the test of optimality.
+ANALYSIS_SHARE = 1e-2
+# The most inputs, and the most Jacobian entries, of a discipline that is differenced without a
+# sparsity pattern. Chosen: each input is a call in every iteration, and the entries take 4 GB.
 MOST_DIFFERENCED_INPUTS, MOST_DIFFERENCED_ENTRIES = 500_000, 500_000_000
-ON_BOUND = 1e-6  # Derived: in scales, the usual tolerance; a nearer bound has its multiplier shown.
-# Derived: 1.6 MB of curvature, which a record takes anew in every iteration.
+# The tolerance of the analysis that gives the states their start. Fitted on implicit.
+START_TOLERANCE = 1e-2
+# For its scale, each entry of a state counts as at least this share of the largest.
+# Chosen: a smaller one is likely to be near 0 by chance.
+LEAST_STATE = 1e-3
+# The most numbers that a warm start keeps of the secant pairs, and of each element's samples.
+# Chosen: 1.6 MB, which a record takes anew in every iteration.
 MOST_NUMBERS = 200_000
-START_TOLERANCE = 1e-2  # Fitted on implicit: of the analysis that gives the states their start.
-LEAST_STATE = 1e-3  # Derived: of a state's largest entry; a smaller one is typical by chance.
 
 # The covariance of a fit
-MOST_FITTED = 1000  # Derived: parameters, whose correlations then take 20 MB of a record.
-LEAST_SINGULAR_VALUE = 1e-10  # Derived: of unit columns; above the rounding of a long computation.
-LARGEST_TILT = 1e-2  # Derived: a parameter with more of a part in a free direction is itself free.
+
+# The most parameters for which it is computed. Chosen: their correlations take 20 MB of a record.
+MOST_FITTED = 1000
+# A smaller singular value counts as 0, in a Jacobian whose columns have the length 1.
+# Chosen: above the rounding of a long computation.
+LEAST_SINGULAR_VALUE = 1e-10
+# A parameter with a larger part in an undetermined direction is itself undetermined, however
+# inexact the Jacobian is. Chosen: in doubt, no standard error is better than one that is too small.
+LARGEST_TILT = 1e-2

@@ -55,8 +55,8 @@ class Choice:
             for each in self.options if isinstance(value, float) else ():
                 if not isinstance(each, str) and isclose(each, value, rel_tol=settings.TYPED):
                     return replace(self, value=each)
-        shown = ", ".join(map(repr, self.options[: settings.MOST_LISTED]))
-        more = ", ..." * (len(self.options) > settings.MOST_LISTED)
+        shown = ", ".join(map(repr, self.options[: settings.MOST_SHOWN_OPTIONS]))
+        more = ", ..." * (len(self.options) > settings.MOST_SHOWN_OPTIONS)
         raise ProblemError(
             f"{value!r:.80} is no option of {self.name!r}, which takes {shown}{more}"
         )

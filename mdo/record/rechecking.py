@@ -85,12 +85,12 @@ def _recheck(wiring: Wiring, index: int, answered: Answered, edited: bool) -> Pl
         call, old, new = repeated
         assert old.outputs is not None
         gap, size = np.abs(new.outputs - old.outputs[kept]), np.abs(new.outputs)
-        allowed = settings.SAME * np.maximum(size, usual) + 2 * element.noise(new.outputs)
+        allowed = settings.SAME_VALUES * np.maximum(size, usual) + 2 * element.noise(new.outputs)
         if (gap > allowed).any() and discipline.precision is None:
             local = _local_function(wiring, element, call.inputs, new.outputs)
             accuracy = yield from noise.measure(local)
             if accuracy.noise is not None:
-                allowed = allowed + settings.NOISE_FACTOR * accuracy.noise
+                allowed = allowed + settings.RECHECK_MARGIN * accuracy.noise
         if (gap > allowed).any():
             return "gives other values now"
     whole = replace(element, kept=None)
@@ -137,7 +137,7 @@ def _recheck_jacobian(element: Plain, tries: Answered, share: float) -> Plan[str
     if (excess > 0).any():
         again = yield from attempt(element.jacobian(call.inputs))
         scatter = 0 if again is None else abs(again.matrix(shape) - now).max()
-        if excess.max() > settings.NOISE_FACTOR * scatter:
+        if excess.max() > settings.RECHECK_MARGIN * scatter:
             return "its Jacobian gives other values now"
     return None
 

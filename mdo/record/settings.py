@@ -1,25 +1,57 @@
 """The constants of the record."""
 
-SAME = 1e-10  # Derived: relative; another processor or library rounds differently.
-SAME_DERIVATIVES = 1e-6  # Derived: of a row's largest entry, as iterative solvers leave them.
-# Derived: verification's factor 3 for a measured noise, in both answers, rounded up.
-NOISE_FACTOR = 10
-MOST_TRIES = 4  # Derived: recorded calls to repeat; at 30% of failures, all fail once in 100 times.
-HELD_BYTES = 32 * 2**20  # Derived: of evaluations, a small share of any memory; others are reread.
-PIECE_BYTES = 4 * 2**20  # Derived: milliseconds of reading, after which a writer has its turn.
-BUSY_SECONDS = 60.0  # Derived: far longer than any transaction, even on a network's disk.
-# Derived: how long a run waits for a reader before it goes on with a backlog. That is enough for a
-# refresh of `mdo watch`; and at the run's end, for the check of a record of some gigabytes.
+# Repeating recorded calls, to see whether a discipline has changed
+
+# An output is the same if it differs by less than this share.
+# Chosen: another processor or library rounds differently.
+SAME_VALUES = 1e-10
+# The same for a derivative, as a share of its row's largest.
+# Chosen: what a code's iterative solver leaves.
+SAME_DERIVATIVES = 1e-6
+# They may also differ by this many times a measured noise.
+# Chosen: verification's NOISE_FACTOR for each of the two answers, rounded up.
+RECHECK_MARGIN = 10
+# The recorded calls that are tried until one succeeds.
+# Chosen: if 30% of all calls fail, these all fail about once in 100 times.
+MOST_TRIES = 4
+
+# Reading and writing
+
+# The bytes of recorded calls that are held in memory; the others are read again when needed.
+# Chosen: a small share of any memory.
+HELD_BYTES = 32 * 2**20
+# The bytes that are read at a time. Chosen: a writer then waits only milliseconds for its turn.
+PIECE_BYTES = 4 * 2**20
+# The seconds to wait for a locked record.
+# Chosen: far longer than any transaction, even on a network's disk.
+BUSY_SECONDS = 60.0
+# The seconds that a run waits for a reader before it writes to a backlog: on its way, and at its
+# end. Chosen: enough for a refresh of `mdo watch`, and for the check of a record of some gigabytes.
 YIELD_SECONDS, LAST_YIELD_SECONDS = 0.2, 5.0
-ROW_OVERHEAD = 1000  # Derived: bytes; more than the header and the numbers of a row take.
-DURABLE_SECONDS = 0.05  # Derived: a call that takes this long outweighs a wait for the disk.
-ACTIVITY_SECONDS = 1.0  # Derived: what a reader can follow.
+# The bytes of SQLite's longest row that are kept free of a call's arrays.
+# Chosen: more than the row's header and its other columns take.
+ROW_OVERHEAD = 1000
+# After a call that takes more seconds, every commit waits for the disk.
+# Chosen: such a call outweighs that wait.
+DURABLE_SECONDS = 0.05
+# The seconds between two notes of what the workers are doing, and between two looks of `mdo watch`.
+# Chosen: what a reader can follow.
+ACTIVITY_SECONDS = 1.0
 
 # Fingerprints
-PICKLE_PROTOCOL = 5  # Cited: PEP 574; the first under which an array hands over its data uncopied.
-DIGEST_LENGTH = 20  # Derived: hexadecimal digits; an edit keeps a digest once in 1e24 times.
-KEPT_CODES = 4096  # Derived: functions whose instructions stay parsed; more than a model has.
-MOST_CHANGES = 1000  # Derived: places that a run may change, for a pattern of some ten kilobytes.
-JOINED_TEXTS = 3  # Derived: that make up one path, as in a project's folder, "data" and a name.
-# Derived: the beginnings of the environment variables that a scheduler sets anew for each job.
+
+# The pickle protocol by which an object is taken apart.
+# Cited: PEP 574; the first under which an array hands over its data uncopied.
+PICKLE_PROTOCOL = 5
+# The hexadecimal digits of a digest. Chosen: an edit leaves them unchanged once in 1e24 times.
+DIGEST_LENGTH = 20
+# The functions whose parsed instructions are kept. Chosen: more than a model has.
+KEPT_CODES = 4096
+# The most places that are noted at which a run changes what a discipline holds.
+# Chosen: their pattern then takes some ten kilobytes.
+MOST_CHANGES = 1000
+# The most texts of a discipline that are joined to find a file that it names.
+# Chosen: as in a project's folder, "data" and a name.
+JOINED_TEXTS = 3
+# Environment variables that begin so are left out. Chosen: a scheduler sets them anew for each job.
 JOB_VARIABLES = ("SLURM_", "PBS_", "LSB_", "SGE_", "JOB_ID", "TMPDIR", "HOSTNAME")

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mdo.names.values import Values
-from mdo.results import settings
 from mdo.results.advice import cost_advice
 from mdo.results.description import Description
 from mdo.results.fit import Fit
@@ -16,6 +15,7 @@ from mdo.results.limits import Limit
 from mdo.results.uncertainty import Uncertainty
 from mdo_subsystems.calls.account import Account, Span
 from mdo_subsystems.calls.messages import Kind
+from mdo_subsystems.settings import TOLERANCE
 from mdo_subsystems.status import Status
 from mdo_subsystems.terminal import visible, visible_lines
 
@@ -214,8 +214,8 @@ class Findings:
             return self.meets_limits
         rows = Limit.listed(self.description.constraints, self.values, {})
         size = max([1.0, *(abs(row.value) for row in rows)])
-        met = all(row.is_met(settings.ACTIVE_MARGIN) for row in rows)
-        return met and self.violation <= settings.ACTIVE_MARGIN * size  # the couplings too
+        met = all(row.is_met(TOLERANCE) for row in rows)
+        return met and self.violation <= TOLERANCE * size  # the couplings too
 
     @property
     def iterations(self) -> int:

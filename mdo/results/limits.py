@@ -10,6 +10,7 @@ from mdo.modelling.limits import Limits
 from mdo.names.values import Values
 from mdo.results import settings
 from mdo_subsystems.arrays import Floats
+from mdo_subsystems.settings import TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -61,15 +62,11 @@ class Limit:
         gap, side = min((self.value - self.lower, "lower"), (self.upper - self.value, "upper"))
         size = abs(np.nan_to_num(getattr(self, side))) or 1.0
         is_held = self.multiplier and -gap <= settings.NOISY_MARGIN * size
-        if not (self.is_accepted or is_held or self.is_met(settings.ACTIVE_MARGIN)):
+        if not (self.is_accepted or is_held or self.is_met(TOLERANCE)):
             return "violated"
         if self.lower == self.upper:
             return "equal"
-        near = (
-            settings.NOISY_MARGIN * max(size, 1)
-            if self.multiplier
-            else settings.ACTIVE_MARGIN * size
-        )
+        near = settings.NOISY_MARGIN * max(size, 1) if self.multiplier else TOLERANCE * size
         return side if gap <= near else ""
 
 

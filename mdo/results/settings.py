@@ -1,11 +1,33 @@
 """The constants of results and their summaries."""
 
-ACTIVE_MARGIN = 1e-6  # Derived: the usual tolerance.
-NOISY_MARGIN = 1e-3  # Derived: outputs of four digits can hold an active limit so far away.
-ROUNDING_AT_ZERO = 1e-12  # Derived: what a converged loop leaves of terms of order 1 that cancel.
-# Fitted on studies: with fewer points, a fit follows chance.
+from mdo_subsystems.mda.settings import LOOP_TOLERANCE
+
+# Limits
+
+# A limit with a multiplier is shown as active within this share of it.
+# Chosen: outputs of four digits can hold an active limit so far away.
+NOISY_MARGIN = 1e-3
+# A limit of 0 may be missed by this much.
+# Derived: what a converged loop leaves of terms of order 1 that cancel.
+ROUNDING_AT_ZERO = LOOP_TOLERANCE
+
+# What a sample or a fit shows
+
+# The highest degree of the polynomials that give each input's influence on an output, and the
+# points that they need for each term. Chosen: with fewer points, a fit follows chance.
 HIGHEST_DEGREE, POINTS_PER_TERM = 3, 2
-WIDEST_OUTPUT = 32  # Derived: entries; a field does not belong in a table.
-MOST_ROWS, MOST_COLUMNS, MOST_LINES, MOST_ADVISED = 30, 8, 12, 4  # Derived: to fit one screen.
-MOST_CAUSES = 4  # Derived: the inputs that fit on an output's line.
-STRONG_CORRELATION = 0.95  # Derived: one parameter then explains 90% of another's variance.
+# Two parameters of a fit are pointed out from this correlation on.
+# Chosen: one then explains 90% of the other's variance.
+STRONG_CORRELATION = 0.95
+
+# Tables and summaries
+
+# An output with more entries is left out of a study's table. Chosen: a field does not belong there.
+WIDEST_OUTPUT = 32
+# The most rows and columns of a printed table. Chosen: they fit one screen.
+MOST_ROWS, MOST_COLUMNS = 30, 8
+# The most lines of a summary's section, and the most disciplines for which it advises a cost.
+# Chosen: the summary then fits about one screen.
+MOST_SECTION_LINES, MOST_ADVISED = 12, 4
+# The most inputs that are named as causes of an output's scatter. Chosen: they fit on its line.
+MOST_CAUSES = 4

@@ -14,10 +14,10 @@ def section(title: str, rows: Sequence[tuple[str, str]]) -> list[str]:
     """Return a title over its first rows, or nothing if there are no rows."""
     if not rows:
         return []
-    shown = [(visible(name), visible(text)) for name, text in rows[: settings.MOST_LINES]]
+    shown = [(visible(name), visible(text)) for name, text in rows[: settings.MOST_SECTION_LINES]]
     width = max(len(name) for name, _ in shown)
     lines = [visible(title), *(f"  {name:{width}}  {text}" for name, text in shown)]
-    left_out = len(rows) - settings.MOST_LINES
+    left_out = len(rows) - settings.MOST_SECTION_LINES
     return lines + [f"  ... and {left_out} more"] * (left_out > 0)
 
 

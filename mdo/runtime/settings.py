@@ -1,11 +1,31 @@
 """The constants of the runtime."""
 
-MAX_ITERATIONS = 1000  # Derived: the released default.
-VISIBLE_ROWS, SCREEN_SECONDS, LOG_SECONDS = 15, 0.5, 30.0  # Derived: what a reader can follow.
-RESOURCE_TIMEOUT = 300.0  # Derived: seconds, in which a cloud's autoscaler starts a node.
-USUAL_WORKERS = 8  # Fitted on parallel: that one run keeps busy with differences.
-MOST_WORKERS = 10_000  # Derived: each is a process, and one coordinator feeds them all.
-RUNS_PER_WORKER = 4  # Fitted on studies: in flight; a run often has one call to make, or none.
-# Fitted on studies: of a run; verification is still ahead of a converged one.
+# The default limit on a run's iterations. Chosen: it only ends a run that does not converge.
+MAX_ITERATIONS = 1000
+
+# Workers
+
+# The default seconds to wait for a cluster's workers.
+# Chosen: a cloud's autoscaler starts a node in that time.
+RESOURCE_TIMEOUT = 300.0
+# The workers that one run can keep busy with differences, however few disciplines it has.
+# Fitted on parallel.
+USUAL_WORKERS = 8
+# The most workers that may be asked for.
+# Chosen: each is a process, and one coordinator feeds them all.
+MOST_WORKERS = 10_000
+# The runs of a study that are under way at once, for each worker.
+# Fitted on studies: a run often has one call to make, or none.
+RUNS_PER_WORKER = 4
+
+# Showing progress
+
+# The latest iterations that a terminal shows. Chosen: they fit one screen.
+VISIBLE_ROWS = 15
+# The seconds between two updates, on a terminal and in a log. Chosen: what a reader can follow.
+SCREEN_SECONDS, LOG_SECONDS = 0.5, 30.0
+# The characters of a study's progress bar. Chosen: the rest of its line then fits into 80.
+BAR_WIDTH = 24
+# That bar counts a run that has not ended as at most this share done.
+# Chosen: a run that has converged must still be verified.
 MOST_UNFINISHED = 0.9
-BAR_WIDTH = 24  # Derived: characters; the rest of its line fits into 80.

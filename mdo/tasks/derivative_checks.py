@@ -7,6 +7,7 @@ import numpy as np
 from mdo.names.values import Index
 from mdo.tasks import settings
 from mdo.wiring.wiring import Wiring
+from mdo_coordinators.verification.settings import NOISE_FACTOR
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.calls.messages import Kind
 from mdo_subsystems.calls.plans import Plan, attempt, together
@@ -83,7 +84,7 @@ class _Names:
 
 def _jacobian(element: Plain, local: LocalFunction, names: _Names) -> Plan[JacobianCheck]:
     jacobian = yield from element.jacobian(local.x)
-    spread = np.linspace(0, names.columns.size - 1, settings.MOST_COLUMNS).round()
+    spread = np.linspace(0, names.columns.size - 1, settings.MOST_CHECKED_INPUTS).round()
     chosen = np.isin(names.merged, spread) & (local.upper > local.lower)
     if not chosen.any():
         return JacobianCheck("no free input", 0.0, 0.0, 0.0)
@@ -148,7 +149,7 @@ def _worst(
     sizes = np.maximum(np.abs(supplied), np.abs(differenced))
     sizes = np.maximum(sizes, settings.SMALL_IN_ROW * sizes.max(axis=1, keepdims=True))
     sizes = np.maximum(sizes, settings.SMALL_FOR_OUTPUT * np.maximum(np.abs(outputs), 1)[:, None])
-    errors = np.maximum(np.abs(supplied - differenced) - settings.ERROR_MARGIN * uncertain, 0)
+    errors = np.maximum(np.abs(supplied - differenced) - NOISE_FACTOR * uncertain, 0)
     errors /= sizes
     row, column = np.unravel_index(errors.argmax(), errors.shape)
     return int(row), int(column), float(errors[row, column])

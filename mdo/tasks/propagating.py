@@ -37,7 +37,7 @@ def propagate(
     """
     require_count("seed", seed, least=0)
     if samples is not None:
-        require_count("samples", samples, least=1, most=settings.MOST_SAMPLES)
+        require_count("samples", samples, least=1, most=settings.MOST_ASKED_SAMPLES)
     instance = posed(problem, design).reduced(with_choices_held)
     if not (wiring := instance.wiring).spec.distributions:
         raise ProblemError(

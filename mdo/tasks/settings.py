@@ -1,11 +1,25 @@
 """The constants of the tasks."""
 
-# Derived: of derivatives through eliminated couplings, as of differences.
+from mdo_subsystems.settings import TOLERANCE
+
+# The tolerance of a task's derivatives through eliminated couplings.
+# Chosen: the accuracy of forward differences.
 ANALYSIS_TOLERANCE = 1e-8
-JACOBIAN_TOLERANCE = 1e-4  # Derived: 100 times the usual tolerance, as in verification.
-POOR_SCALING = 1e6  # Derived: the inverse of the usual tolerance.
-# Derived: evenly spread inputs that a check differences; 400 calls, as in a run.
-MOST_COLUMNS = 200
-SMALL_IN_ROW, SMALL_FOR_OUTPUT = 1e-3, 1e-5  # Derived: the errors of differences hide less.
-ERROR_MARGIN = 3  # Derived: the error bound of a difference rests on an estimated noise.
-MOST_SAMPLES = 2**17  # Derived: of `propagate`; over a thousand then lie beyond the 1% quantile.
+# The most samples that `propagate` may be asked for.
+# Chosen: over a thousand then lie beyond the quantile of 1%.
+MOST_ASKED_SAMPLES = 2**17
+
+# Checking a problem
+
+# A variable is badly scaled if its size, or its effect, is off from 1 by this factor.
+# Derived: the inverse of a run's default tolerance.
+POOR_SCALING = 1 / TOLERANCE
+# A supplied derivative is wrong if its relative error is larger.
+# Chosen: a hundred times a run's default tolerance.
+JACOBIAN_TOLERANCE = 1e-4
+# In that error, a derivative counts as at least the first share of its row's largest, and the
+# second of its output. Chosen: the errors of differences hide a smaller one.
+SMALL_IN_ROW, SMALL_FOR_OUTPUT = 1e-3, 1e-5
+# The most inputs of a discipline that are differenced, spread evenly over all.
+# Chosen: they take 400 calls, about as many as a run.
+MOST_CHECKED_INPUTS = 200

@@ -44,7 +44,7 @@ class Boundary:
         size = abs(limit.scaled(limit.median + limit.allowance).min() - quantile) or 1.0
         self.resolution = settings.RESOLUTION * size
         near = draws.only((low <= draws.margins) & (draws.margins <= high))
-        self.kept = [*self.kept, (yield from self._chosen(near, quantile))][-settings.MOST_CUTS :]
+        self.kept = [*self.kept, (yield from self._chosen(near, quantile))][-settings.MOST_KEPT :]
         points = max(index_of(aim), 0) * np.array([each.direction for each in regions])
         guards = yield from Draws.at(limit, points, 1.0)
         guards = guards._replace(margins=np.minimum(guards.margins - quantile, 0))

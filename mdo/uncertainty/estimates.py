@@ -20,7 +20,7 @@ class Estimate(NamedTuple):
     @property
     def is_known(self) -> bool:
         """Few draws of a skewed distribution underestimate its mean, and their own error too."""
-        return self.error <= settings.LARGEST_ERROR * self.probability
+        return self.error <= settings.LARGEST_KNOWN_ERROR * self.probability
 
     @property
     def bound(self) -> float:

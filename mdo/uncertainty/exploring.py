@@ -93,7 +93,7 @@ def remembered(known: Floats, failing: Floats) -> Floats:
             break
         if all(np.linalg.norm(u - each) > 1 for each in new):
             new.append(u)
-    return np.vstack([known, *new])[-settings.MOST_CUTS * settings.NEW_FAILURES :]
+    return np.vstack([known, *new])[-settings.MOST_KEPT * settings.NEW_FAILURES :]
 
 
 def unexplained(

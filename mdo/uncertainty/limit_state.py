@@ -144,7 +144,7 @@ class LimitState:
         """Bisect toward a u without a value. Return the last share that has one, and margins."""
         inside, outside = 0.0, 1.0
         [margins] = yield from self.margins(0 * u[None])
-        for _ in range(settings.BISECTIONS):
+        for _ in range(settings.RANGE_BISECTIONS):
             [found] = yield from self.margins((share := (inside + outside) / 2) * u[None])
             if np.isnan(found).any():
                 outside = share

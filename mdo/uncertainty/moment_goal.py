@@ -88,12 +88,12 @@ class MomentGoal:
         def is_adequate(moments: Floats, share: float) -> bool:
             """A rare and large value inflates the deviation, and must not excuse its own miss."""
             size = scale * np.minimum(deviation, np.sqrt(moments[1].clip(min=0)))
-            allowed = np.maximum(share * size, settings.AGREEING_ERRORS * errors)
+            allowed = np.maximum(share * size, settings.BOUND_ERRORS * errors)
             return bool((miss(moments) <= allowed + floor).all())
 
         modelled, before = (yield from self._modelled()), self.rule
         # A correction is an estimate too, so a corrected statistic may differ by more.
-        noise = errors * (settings.AGREEING_ERRORS if self.is_corrected else 1)
+        noise = errors * (settings.BOUND_ERRORS if self.is_corrected else 1)
         allowed = np.maximum(settings.AGREEMENT * scale * deviation, noise)
         agrees = bool((miss(modelled + self.corrections) <= allowed + floor).all())
         if not self.samples and not is_adequate(modelled, settings.INTERACTING):

@@ -204,10 +204,10 @@ class Reliability:
     def _explore(self) -> Plan[None]:
         """Add the regions that wide draws find, until there are none. Then look for objections."""
         limit = self.limit
-        for _ in range(settings.MOST_SEEDS):
+        for _ in range(settings.MOST_FOUND):
             if not (yield from self._add_regions()):
                 break
-            if np.bincount([each.component for each in self.regions]).max() > settings.MOST_SEEDS:
+            if np.bincount([each.component for each in self.regions]).max() > settings.MOST_FOUND:
                 return self.reject_design_points("it fails in many directions")
             yield from self._sample_lines(self.regions)
             if self.objection:

@@ -30,11 +30,11 @@ class Responses:
     def __init__(self, wiring: Wiring, oracle: Oracle, start: Mapping[str, Any]) -> None:
         self.wiring, self.inputs = wiring, Inputs(wiring.spec)
         first = FirstCalls(_freed(wiring.spec), oracle.call, {**within_bounds(wiring, {}), **start})
-        self.formulation = Formulation(first, settings.ANALYSIS_TOLERANCE)
+        self.formulation = Formulation(first, settings.DRAW_TOLERANCE)
         self.solver = CoupledSystem(self.formulation.system(oracle, None))
         self.run = self.solver.evaluator.run
         # A smaller change, as a share of an output, says nothing of its inputs.
-        self.resolution = settings.FLAT if wiring.couplings else settings.ROUNDED
+        self.resolution = settings.FLAT if wiring.couplings else settings.UNCOUPLED_FLAT
         self.columns = concatenated(
             map(self.formulation.index.variables.positions, self.inputs.distributions)
         )
@@ -73,7 +73,7 @@ class Responses:
 
         def outputs(draw: Floats) -> Plan[Floats]:
             if (
-                point := (yield from attempt(self._analysis(draw, wanted, settings.NUDGE)))
+                point := (yield from attempt(self._analysis(draw, wanted, settings.RETRY_NUDGE)))
             ) is None:
                 return np.full(width, np.nan)
             values = index.values(point)
@@ -87,7 +87,7 @@ class Responses:
         def solving(share: float) -> Plan[Point]:
             x, moved = self.base.copy(), draw + share * (self.other_draw - draw)
             x[self.columns] = x[self.columns] - self.inputs.nominal + moved
-            return self.solver.solving(x, self.point, wanted, settings.ANALYSIS_TOLERANCE)
+            return self.solver.solving(x, self.point, wanted, settings.DRAW_TOLERANCE)
 
         for attempts in range(settings.RETRIES):
             if (point := (yield from attempt(solving(attempts * nudge)))) is not None:

@@ -67,7 +67,7 @@ class ShapeFree:
         while not self.estimate.suffices(allowed, settings.SHAPE_FREE_ERROR):
             of_batches, of_runs = (each.error for each in self._parts())
             has_batches = len(self.batches) < settings.MOST_BATCHES
-            has_runs = len(self.runs) < settings.MOST_RUNS
+            has_runs = len(self.runs) < settings.MOST_SUBSET_RUNS
             if has_runs and (of_runs > of_batches or not has_batches):
                 self.runs += yield from self._runs(len(self.runs), settings.CHAINS)
             elif has_batches and of_batches > of_runs / 2:
@@ -183,5 +183,7 @@ def _with_missed(mixture: Mixture, failures: Floats, probability: float) -> Mixt
     missed = failures[mixture.weights(failures) > settings.LARGEST_WEIGHT * probability]
     if not len(missed):
         return mixture
-    around = [Mixture.of(missed, missed, 1.0, across) for across in (1.0, settings.NARROW)]
+    around = [
+        Mixture.of(missed, missed, 1.0, across) for across in (1.0, settings.NARROW_DEVIATION)
+    ]
     return Mixture.joined([(1.0, mixture), *((settings.DEFENSIVE / 2, each) for each in around)])

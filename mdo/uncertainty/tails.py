@@ -27,7 +27,7 @@ def density_for(misses: Outputs, size: int, *seed: int) -> Plan[Mixture]:
     u = u.clip(-GRID_RADIUS, GRID_RADIUS - settings.STEP)
     found = np.nan_to_num((yield from misses(u)))
     largest, axes = np.abs(found).max(axis=1), []
-    for row in np.argsort(-largest, kind="stable")[: settings.MOST_SEEDS]:
+    for row in np.argsort(-largest, kind="stable")[: settings.MOST_TAIL_AXES]:
         if largest[row] > 1 and size > 1:
             column = np.abs(found[row]).argmax()
             moved = yield from misses(u[row] + settings.STEP * np.eye(size))

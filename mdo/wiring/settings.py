@@ -1,6 +1,11 @@
 """The constants of choosing which couplings to eliminate."""
 
-NARROW = 8  # Fitted on fields: entries; no analysis is as cheap as this many columns.
-# Fitted on fields: the same with Jacobians, until blocks grow huge.
+# A coupling with at most this many entries stays a variable of the optimizer.
+# Fitted on fields: no analysis is as cheap as so few columns of differences.
+NARROW = 8
+# With supplied Jacobians it stays one up to this many entries, in a chain and in a loop.
+# Fitted on fields: beyond that, the Jacobians' blocks grow huge.
 WIDE_CHAIN, WIDE_LOOP = 64, 500
-FEW = 200  # Derived: variables or constraints; total derivatives are dense, and so cost as many.
+# Even a wider one is then eliminated only for at most this many variables, or as few constraints.
+# Chosen: total derivatives are dense, and take a solve for each.
+FEW = 200

@@ -1,5 +1,10 @@
 """The constants of the search over choices."""
 
-MOST_ENUMERATED = 64  # Fitted on studies: a search of that many would try about half of them.
-MOST_NEIGHBOURS = 200  # Fitted on studies: in a wider neighbourhood, for it to be tried.
-NEIGHBOURHOODS = ((1, 1), (2, 1), (2, 2))  # Fitted on studies: choices at once, and by what places.
+# Up to this many combinations, all are tried.
+# Fitted on studies: a search would try about half of them anyway.
+MOST_ENUMERATED = 64
+# The neighbourhoods of the best combination that are searched in turn. Each says how many choices
+# change at once, and by how many places among their options. Fitted on studies.
+NEIGHBOURHOODS = ((1, 1), (2, 1), (2, 2))
+# Any but the first is left out if it has more combinations than this. Fitted on studies.
+MOST_NEIGHBOURS = 200

@@ -102,7 +102,7 @@ class Front:
         return 1 if np.sort(np.abs(change))[-2] < self._spacing(points) else settings.ATTEMPTS
 
     def _errors(self, costs: Floats) -> Floats:
-        errors: Floats = settings.ERROR_MARGIN * self.tolerance * np.abs(costs)
+        errors: Floats = settings.LEAD_MARGIN * self.tolerance * np.abs(costs)
         return errors
 
     def _spacing(self, points: int) -> float:

@@ -124,14 +124,14 @@ class _Field:
     def approaches(self, seen: _Sighting, place: Floats) -> bool:
         now = self.space.distance(seen.design, place)
         before = self.space.distance((seen.before or seen).design, place)
-        return now <= max(settings.SAME, min(settings.NEAR, settings.CLOSING * before))
+        return now <= max(settings.SAME_DESIGN, min(settings.NEAR, settings.CLOSING * before))
 
     def heads_for(self, seen: _Sighting, known: Result) -> bool:
         if seen.slope is None:
             return self._restarts_alike(seen, known)
         if not self.approaches(seen, place := self.design(known)):
             return False
-        if self.space.distance(seen.design, place) <= settings.SAME:
+        if self.space.distance(seen.design, place) <= settings.SAME_DESIGN:
             return self.is_same(seen.result, known)
         return all(self._lies_in_basin(each.slope, known) for each in (seen, seen.before or seen))
 
@@ -151,7 +151,7 @@ class _Field:
         """
         restarts = (each for each in known.history if each.phase == RESTART)
         return seen.result.history[-1].phase == RESTART and any(
-            self.space.distance(seen.design, self.design(each)) <= settings.SAME
+            self.space.distance(seen.design, self.design(each)) <= settings.SAME_DESIGN
             for each in restarts
         )
 

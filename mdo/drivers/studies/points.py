@@ -8,6 +8,7 @@ import numpy as np
 
 from mdo.drivers.studies import settings
 from mdo.modelling.limits import finite
+from mdo.modelling.settings import MOST_POINTS
 from mdo.modelling.tables.sheets import Sheet
 from mdo.names.parsing import ref_in
 from mdo.names.suggestions import suggestion
@@ -29,7 +30,7 @@ def own_points(points: Any, wiring: Wiring) -> list[dict[str, Any]]:
         rows = Sheet(points, *known, lambda name: as_text(heading(name, COLUMNS))).rows()
     elif isinstance(points, Iterable) and not isinstance(points, Mapping):
         listed = points.to_dict("records") if hasattr(points, "columns") else points  # type: ignore[attr-defined]
-        listed = at_most("points", listed, settings.MOST_POINTS)
+        listed = at_most("points", listed, MOST_POINTS)
         rows = {f"point {number}": each for number, each in enumerate(listed)}
     else:
         raise ProblemError(

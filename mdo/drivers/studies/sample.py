@@ -7,13 +7,13 @@ from numbers import Integral
 from typing import Any
 
 from mdo.drivers.nesting import evaluation
-from mdo.drivers.studies import settings
 from mdo.drivers.studies.naming import digest
 from mdo.drivers.studies.points import own_points
 from mdo.drivers.studies.space import Space
 from mdo.drivers.wording import counted
 from mdo.modelling.disciplines import PathLike
 from mdo.modelling.problem import Problem
+from mdo.modelling.settings import MOST_POINTS
 from mdo.reductions.held import at_values, held_values, with_parameters
 from mdo.results.result import Result
 from mdo.results.study import Study
@@ -43,7 +43,7 @@ def sample(
     options = Options.of(arguments)
     instance = posed(problem, options.start)
     if isinstance(points, Integral):
-        require_count("points", points, least=1, most=settings.MOST_POINTS)
+        require_count("points", points, least=1, most=MOST_POINTS)
         for name in (space := Space(instance.spec, instance.start)).unbounded:
             raise ProblemError(f"{name!r} needs both bounds, for points to be spread between them")
         listed = space.points(int(points), seed)

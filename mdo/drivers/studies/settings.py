@@ -1,29 +1,63 @@
 """The constants of studies."""
 
-OPEN_WIDTH = 2.0  # Derived: the first trust region, on a side where a variable has no bound.
-MOST_DIMENSIONS = 21201  # Cited: of SciPy's Sobol sequence.
-PRINTED = 1e-12  # Derived: a bound that went through a spreadsheet's 15 digits is still on it.
-NEIGHBOURS = 6  # Fitted on studies: per parameter, to interpolate from; more spread a kink too far.
+from mdo_subsystems.sqp.settings import FIRST_RADIUS
 
-# Multistart
-# Fitted on studies: shares of the box; heading there, there at the same objective, and at any.
-NEAR, ALIKE, SAME = 0.02, 0.01, 1e-4
-CLOSING = 0.5  # Fitted on studies: of the distance, at most, is left by the last step.
-LEAST_RATIO, LARGEST_RATIO = 0.35, 1.1  # Derived: f - f* over g'd is 1/2 in a bowl, 1 on bounds.
+# The most optimizations of a sweep, a front or a multistart.
+# Chosen: far more than costly codes allow in a week, and their results still fit in memory.
+MOST_RUNS = 10_000
+# How many scales from its start the points of a variable are spread, on a side without a bound.
+# Derived: as far as a run's first trust region reaches.
+OPEN_WIDTH = FIRST_RADIUS
+# The most variables over which points are spread. Cited: the limit of SciPy's Sobol sequence.
+MOST_DIMENSIONS = 21201
+# A given point may lie outside a bound by this share.
+# Chosen: a bound that went through a spreadsheet's 15 digits is still on it.
+PRINTED = 1e-12
+# The solved points of a sweep, along each parameter, from which a start is interpolated.
+# Fitted on studies: more would spread a kink too far.
+NEIGHBOURS = 6
+
+# Multistart, whose distances are shares of the box in which the starts lie
+
+# A run may be heading for a known optimum within the first distance. It is there within the second
+# if their objectives agree, and two designs within the third are one. Fitted on studies.
+NEAR, ALIKE, SAME_DESIGN = 0.02, 0.01, 1e-4
+# A run is heading there only if its last step left at most this share of the distance.
+# Fitted on studies.
+CLOSING = 0.5
+# Its height above that optimum must also lie between these shares of what its slope predicts.
+# Chosen: with some room around the 1/2 of a bowl, and the 1 of an optimum on bounds.
+LEAST_RATIO, LARGEST_RATIO = 0.35, 1.1
 
 # Fronts
-SLACK = 1e-4  # Fitted on studies: of a range; a limit at the very minimum would have no multiplier.
-WASTE = 4  # Derived: twice what the slack buys at a smooth minimum, over its multiplier.
-WALKING_RADIUS = 0.02  # Fitted on studies: in scales; a long first step may leave a piece.
-# Fitted on studies: for each end; and at most, with many breaks.
-MORE_STARTS, RUNS_PER_POINT = 3, 4
-HARDLY = 3e-4  # Derived: three times SLACK; two points that differ by less are one.
-ERROR_MARGIN = 10  # Fitted on studies: times the tolerance, the least lead in an objective.
-ATTEMPTS = 3  # Derived: at a gap, from between its points, and along the front from each.
-LAST_SHARE = 0.9  # Fitted on studies: of the way; a piece that ends at a break is followed so far.
-WIDE = 0.7  # Fitted on studies: of a surface's widest gap; a narrower one waits for a later round.
-TWINS = 0.25  # Fitted on studies: of the even spacing; two nearer points tell no more than one.
 
-# The limits on what a user may ask for. Each is far above what costly codes allow in a week.
-MOST_POINTS = 100_000  # Derived: of a sample; their results then take some hundreds of megabytes.
-MOST_RUNS = 10_000  # Derived: the same for the optimizations of a sweep, a front or a multistart.
+# A limit on an objective stays this share of its range above its minimum.
+# Fitted on studies: a limit at the very minimum would have no multiplier.
+SLACK = 1e-4
+# A point is replaced if another objective gains this many times the slack times its multiplier.
+# Chosen: twice what the slack itself buys at a smooth minimum.
+WASTE = 4
+# The first trust region, in scales, of a run that walks along the front from a known point.
+# Fitted on studies: a long first step may leave that piece of the front.
+WALKING_RADIUS = 0.02
+# The further starts from which each end of a front is sought. Fitted on studies.
+MORE_STARTS = 3
+# The most runs for each point that is asked for.
+# Fitted on studies: a front with many breaks takes that many.
+RUNS_PER_POINT = 4
+# Two points are one if their objectives differ by less than this share of their ranges.
+# Chosen: three times SLACK, so that the slack alone makes no new point.
+HARDLY = 3e-4
+# A point is better in an objective only if it leads by this many times the tolerance.
+# Fitted on studies.
+LEAD_MARGIN = 10
+# The attempts to fill a gap. Chosen: one from between its points, and one from each of them.
+ATTEMPTS = 3
+# The last of them aims this share of the way across, to follow a piece that ends at a break.
+# Fitted on studies.
+LAST_SHARE = 0.9
+# On a surface, a gap below this share of the widest waits for a later round. Fitted on studies.
+WIDE = 0.7
+# Of two points that are nearer than this share of an even spacing, only one is kept.
+# Fitted on studies.
+TWINS = 0.25

@@ -64,8 +64,8 @@ class Sheet:
             content = Text.read(self.path.parent, self.path.name).content
             if content.startswith(("PK\x03\x04", "\xd0\xcf\x11")) or "\0" in content:
                 raise ProblemError(f"{path} is no text; save it from the spreadsheet as CSV")
-            if content.rstrip().count("\n") > settings.MOST_ROWS:
-                raise ProblemError(f"{path} has over {settings.MOST_ROWS:,} rows; split it")
+            if content.rstrip().count("\n") > settings.MOST_POINTS:
+                raise ProblemError(f"{path} has over {settings.MOST_POINTS:,} rows; split it")
             tables = {each: self._split(content, each) for each in DELIMITERS}
         except (EvaluationError, csv.Error) as error:
             raise ProblemError(f"{path} cannot be read as CSV: {error}") from None

@@ -58,7 +58,7 @@ def _sample(study: AnyStudy) -> dict[str, Any]:
     for label in list(outputs)[: settings.MOST_OUTPUTS]:
         found = influence(study, label)
         shares = found.shares if found else {}
-        shares = {name: share for name, share in shares.items() if share >= settings.LEAST_SHARE}
+        shares = {name: share for name, share in shares.items() if share >= settings.LEAST_BAR}
         plots = [
             _plot(study, answered, label, name, lambda each: BLUE if each.feasible else GREY)
             for name in list(shares or columns)[:2]

@@ -23,6 +23,7 @@ from mdo_subsystems.execution.fleet import Fleet
 from mdo_subsystems.execution.jobs import Job, SentJob
 from mdo_subsystems.execution.session import connect
 from mdo_subsystems.execution.shipping import Shipment
+from mdo_subsystems.settings import UNDECLARED_COST
 
 T = TypeVar("T")
 CallTicket = Ticket[Call, Outcome]
@@ -235,4 +236,4 @@ class OnRay(Executor):
 
     def _seconds(self, discipline: int, kind: Kind = Kind.VALUE) -> float:
         timings = self.ledger.activity.timings
-        return timings.of(discipline, kind) or timings.of(discipline) or settings.UNMEASURED_SECONDS
+        return timings.of(discipline, kind) or timings.of(discipline) or UNDECLARED_COST
