@@ -135,5 +135,10 @@ def report():
         share = f"{np.mean([each.solved for each in own]):.1%} of {len(own)}"
         calls = np.median([each.calls for each in own])
         rows.append([f"`{task}`", share, sum(bool(each.faults) for each in own), f"{calls:.0f}"])
-    headings = ["Task", "Every run settled", "Wrong, or too dear", "Median calls"]
+    headings = [
+        "Task",
+        "Tasks in which every run ended well",
+        "Tasks with a wrong answer or too many calls",
+        "Median calls per run and option",
+    ]
     return table(headings, rows)

@@ -49,12 +49,11 @@ def report():
         for first in range(0, len(RUNS), 5)
     ]
     summaries = {
-        "Within 1e-2 of x*": lambda runs: sum(run[1] <= 1e-2 for run in runs),
-        "With `success`": lambda runs: sum(run[2] for run in runs),
+        "Runs that end within 0.01 of `x*`": lambda runs: sum(run[1] <= 1e-2 for run in runs),
+        "Runs with `success`": lambda runs: sum(run[2] for run in runs),
         "Largest error with `success`": lambda runs: f"{max(run[1] for run in runs if run[2]):.0e}",
         "Median iterations": lambda runs: f"{np.median([run[3] for run in runs]):g}",
     }
     totals = [[name, *map(summary, columns)] for name, summary in summaries.items()]
-    return (
-        f"{table(['Example', 'b', *VARIANTS], rows)}\n\n{table(['Of 75 runs', *VARIANTS], totals)}"
-    )
+    headings = ["Example", "Coupling strength `b`", *(f"Iterations, {name}" for name in VARIANTS)]
+    return f"{table(headings, rows)}\n\n{table(['Of 75 runs', *VARIANTS], totals)}"

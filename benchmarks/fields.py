@@ -245,19 +245,22 @@ def report():
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         rods = pool.map(rod_row, [(10_000, 200), (100_000, 20), (100_000, 200)], chunksize=1)
     headings = [
-        "Entries",
-        "Variables",
+        "Entries per field",
+        "Design variables",
         "Status",
         "Iterations",
-        "vjp per iteration",
+        "`vjp` calls per iteration",
         "Seconds",
         "Peak MB",
     ]
     chain = mdo.solve(shape_chain()).calls["solver"]
     rounded = " / ".join(map(calls_with_seven_digits, STATIONS))
-    loops = table(["Loop", "Exact", *(f"{n} digits" for n in DIGITS)], list(map(loop_row, LOOPS)))
+    by_digits = (f"Median calls, {n} digits" for n in DIGITS)
+    loops = table(["Loop", "Median calls, exact outputs", *by_digits], list(map(loop_row, LOOPS)))
+    by_solver = (f"Calls, {name}" for name in SOLVERS)
+    wings = table(["Entries per field", *by_solver], list(map(wing_row, STATIONS)))
     return (
-        f"{table(['Stations', *SOLVERS], list(map(wing_row, STATIONS)))}\n\n"
+        f"{wings}\n\n"
         f"With outputs of 7 digits, `mdo` takes {rounded} calls. "
         f"A chain from 3 variables through a field of 2,000 entries takes {chain} calls of its "
         f"solver.\n\n{loops}\n\n{table(headings, rods)}"

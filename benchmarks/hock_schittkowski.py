@@ -35,10 +35,10 @@ def report():
     ]
     headings = [
         "Solver",
-        f"Solved of {len(problems)}",
-        "Points, all",
-        f"Points, the {len(common)} that all solve",
-        "Success, but not KKT to 1e-4",
+        f"Problems solved, of {len(problems)}",
+        "Mean points evaluated, all problems",
+        f"Mean points evaluated, the {len(common)} that all solve",
+        "Successes claimed at no optimum",
     ]
     reasons = {True: "a worse local optimum", False: "no success"}
     lost = [

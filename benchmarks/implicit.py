@@ -83,5 +83,12 @@ def report():
             *(f"Bratu, 10,000 states, {each}" for each in KINDS.values()),
         ]
         stiff = [[label, *own] for label, own in zip(labels, figures, strict=True)]
-    headings = ["Analysis from 0", "Error", "Calls + derivatives", "Seconds", "Peak MB"]
-    return f"{table(['Pipe network', 'Objective', 'Calls'], rows)}\n\n{table(headings, stiff)}"
+    network = table(["Unknowns of the pipe network, stated as", "Objective", "Calls"], rows)
+    headings = [
+        "System, analyzed from 0",
+        "Largest error against the closed form",
+        "Value calls + derivative calls",
+        "Seconds",
+        "Peak MB",
+    ]
+    return f"{network}\n\n{table(headings, stiff)}"

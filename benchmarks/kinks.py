@@ -48,11 +48,11 @@ def report():
                 rows.append([kind, "yes" if jacobians else "no", len(own), *counts, ratio])
     headings = [
         "Tables",
-        "Jacobians",
-        "Models",
-        "Successes",
-        "False",
-        "Name the kink",
-        "Calls over smooth",
+        "Jacobians supplied",
+        "Runs",
+        "Runs with `success`",
+        "False successes",
+        "Messages that mention the kink",
+        "Calls / the smooth model's",
     ]
     return table(headings, rows)

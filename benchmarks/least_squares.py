@@ -58,7 +58,7 @@ def good(name):
 
 def report():
     rows = []
-    for factor in (1, 10):
+    for start, factor in (("standard", 1), ("10 times standard", 10)):
         runs = {
             label: {n: run(n, solver, factor) for n in PROBLEMS}
             for label, solver in SOLVERS.items()
@@ -72,7 +72,14 @@ def report():
             ]
             means = np.exp(np.log(ratios).mean(axis=0))
             solved = sum(each is not None for each in own.values())
-            rows.append([f"{factor} x", label, solved, *(f"{each:.2f}" for each in means)])
+            rows.append([start, label, solved, *(f"{each:.2f}" for each in means)])
     return table(
-        ["Start", "Solver", "Solved, of 35", "Calls to that accuracy", "Calls to the end"], rows
+        [
+            "Start",
+            "Solver",
+            "Problems solved, of 35",
+            "Calls until solved / SciPy's",
+            "Calls until it stops / SciPy's",
+        ],
+        rows,
     )

@@ -47,7 +47,7 @@ def cops_table():
     with ProcessPoolExecutor() as pool:
         cells = {case: [pool.submit(cell, *case, s) for s in SOLVERS] for case in COPS}
         rows = [[f"`{n}({size})`", *(c.result() for c in cells[n, size])] for n, size in COPS]
-    return table(["Points", *SOLVERS], rows)
+    return table(["Problem", *(f"Points evaluated, {name}" for name in SOLVERS)], rows)
 
 
 def cutest_table(attempts):
@@ -60,12 +60,15 @@ def cutest_table(attempts):
         [s, len(wins[s]), len(feasible[s]), mean_points(runs, problems), mean_points(runs, common)]
         for s, runs in attempts.items()
     ]
-    headings = ["Solver", f"Best value, of {len(problems)}", "Feasible", "Points, all"]
+    headings = [
+        "Solver",
+        f"Problems solved, of {len(problems)}",
+        "Problems ended feasible",
+        "Mean points evaluated, all problems",
+        f"Mean points evaluated, the {len(common)} that all solve",
+    ]
     missed = ", ".join(sorted(set.union(*feasible.values()) - feasible["mdo"])) or "none"
-    return (
-        f"{table([*headings, f'Points, the {len(common)} that all solve'], rows)}\n\n"
-        f"Left infeasible by mdo, where a peer is feasible: {missed}."
-    )
+    return f"{table(headings, rows)}\n\nLeft infeasible by mdo, where a peer is feasible: {missed}."
 
 
 def report():

@@ -28,8 +28,15 @@ def constant_hessians():
     for hessian in ("zero", "identity"):
         history = mdo.solve(papers.cam(101), mdo.SQP(hessian)).history
         steps.append([f"`{hessian}`", *(f"{entry.step:.7g}" for entry in history[1:5])])
-    headings = ["Cam, m: iterations", "`zero`", "`identity`", "`bfgs`", "`partitioned`"]
-    return f"{table(headings, rows)}\n\n{table(['Step norms, m = 101', 1, 2, 3, 4], steps)}"
+    headings = [
+        "Variables of the cam",
+        "Iterations and time, `zero`",
+        "Iterations and time, `identity`",
+        "Iterations and time, `bfgs`",
+        "Iterations and time, `partitioned`",
+    ]
+    lengths = ["Cam of 101 variables", *(f"Length of step {n}" for n in range(1, 5))]
+    return f"{table(headings, rows)}\n\n{table(lengths, steps)}"
 
 
 def range_and_null_space():
@@ -40,7 +47,17 @@ def range_and_null_space():
             counts = [count(mdo.solve(build(), method), optimum) for method in [*methods, "sdp"]]
             listed = ", ".join(map(str, choice)) if choice else "automatic"
             rows.append([name, listed, published or "", *counts])
-    return table(["Iterations", "Dependent", "RND, published", "`rnd`", "LEW step", "`sdp`"], rows)
+    return table(
+        [
+            "Problem",
+            "Dependent variables",
+            "Iterations, RND paper",
+            "Iterations, `rnd`",
+            "Iterations, `rnd` with LEW step",
+            "Iterations, `sdp`",
+        ],
+        rows,
+    )
 
 
 def simple_decomposition():
@@ -65,13 +82,13 @@ def simple_decomposition():
             ]
         )
     headings = [
-        "Iterations",
-        "Published",
-        "`sqpd`",
-        "`sdp`",
-        "Pivots",
-        "Without warm start",
-        "Saved",
+        "Problem",
+        "Iterations, SQPD paper",
+        "Iterations and time, `sqpd`",
+        "Iterations and time, `sdp`",
+        "Pivots, `sqpd`",
+        "Pivots and iterations, without warm start",
+        "Pivots saved by the warm start",
     ]
     return table(headings, rows)
 
@@ -96,7 +113,7 @@ def coupled_problems():
                 ),
             ]
         )
-    return table(["Calls per discipline", *methods], rows)
+    return table(["System", *(f"Calls, {name}" for name in methods)], rows)
 
 
 def report():

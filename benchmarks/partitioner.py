@@ -50,4 +50,14 @@ def report():
             seconds = time.perf_counter() - started
             theirs = cut(edges, with_mtkahypar(edges, parts, library))
             rows.append([name, parts, ours, theirs, f"{ours / theirs:.2f}", f"{seconds:.1f}"])
-    return table(["Hypergraph", "Parts", "mdo", "Mt-KaHyPar", "Ratio", "Seconds, mdo"], rows)
+    return table(
+        [
+            "Hypergraph",
+            "Parts",
+            "Linking variables, mdo",
+            "Linking variables, Mt-KaHyPar",
+            "Linking variables, mdo / Mt-KaHyPar",
+            "Seconds, mdo",
+        ],
+        rows,
+    )

@@ -78,6 +78,14 @@ def report():
     logging.disable(logging.WARNING)
     rows = [row(name) for name in OPENMDAO | GEMSEO]
     ratio = np.exp(np.mean([np.log(each[5] / each[2]) for each in rows]))
-    headings = ["Model", "mdo", "Calls", "Seconds", "SLSQP", "Calls", "Seconds"]
+    headings = [
+        "Model",
+        "Objective, mdo",
+        "Calls, mdo",
+        "Seconds, mdo",
+        "Objective, SLSQP",
+        "Calls, SLSQP",
+        "Seconds, SLSQP",
+    ]
     mean = f"In the geometric mean, SLSQP takes {ratio:.1f} times the calls."
     return f"{table(headings, rows)}\n\n{mean}"

@@ -71,5 +71,11 @@ def row(name):
 
 def report():
     logging.disable(logging.WARNING)
-    headings = ["Problem", "A limit moved: cold", "reused", "A discipline changed: cold", "reused"]
+    headings = [
+        "Problem",
+        "Calls after a limit moved, from scratch",
+        "Calls after a limit moved, with `reuse`",
+        "Calls after a discipline changed, from scratch",
+        "Calls after a discipline changed, with `reuse`",
+    ]
     return table(headings, [row(name) for name in CASES])

@@ -45,14 +45,14 @@ def report():
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         rows = list(pool.map(measure, (200, 2000, 20000)))
     headings = [
-        "Ring",
+        "Disciplines in the ring",
         "Variables",
         "Status",
-        "Calls",
+        "Calls of the most-called discipline",
         "Seconds",
         "Peak MB",
-        "Partitioner",
-        "Disciplines",
+        "Share of time in the partitioner",
+        "Share of time in the disciplines",
     ]
     statements = "import mdo", "from mdo import Problem, solve", "import openmdao.api"
     imports = ", ".join(f"`{each}` {seconds_of(each):.2f} s" for each in statements)

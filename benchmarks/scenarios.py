@@ -103,8 +103,26 @@ def report():
         screened.append([name, *calls, f"{calls[0] / calls[1]:.2f}"])
     return "\n\n".join(
         [
-            table(["Scenarios", "Calls", "By hand", "OpenMDAO", "Seconds", "Peak MB"], rows),
-            table(["Load cases", "Calls", "By hand", "Ratio"], screened),
+            table(
+                [
+                    "Scenarios",
+                    "Calls per scenario, `problem.scenarios`",
+                    "Calls per scenario, copies by hand",
+                    "Calls per scenario, OpenMDAO",
+                    "Seconds, `problem.scenarios`",
+                    "Peak MB, `problem.scenarios`",
+                ],
+                rows,
+            ),
+            table(
+                [
+                    "Load cases",
+                    "Calls, `problem.scenarios`",
+                    "Calls, copies by hand",
+                    "Calls, `problem.scenarios` / copies by hand",
+                ],
+                screened,
+            ),
             "At 0.25 s a call, two iterations of 32 scenarios are "
             f"{speed_up():.1f} times faster on 8 workers.",
         ]

@@ -94,11 +94,23 @@ def report():
     return "\n\n".join(
         [
             table(
-                ["Study", "Calls", "Separate solves", "Ratio"],
+                [
+                    "Study",
+                    "Calls, study",
+                    "Calls, separate solves",
+                    "Calls, study / separate solves",
+                ],
                 [[*row, f"{row[1] / row[2]:.2f}"] for row in savings],
             ),
             table(
-                ["Front", "Points", "Calls", "Hypervolume", "NSGA-II, median", "NSGA-II, best"],
+                [
+                    "Front",
+                    "Points, mdo",
+                    "Calls, mdo",
+                    "Hypervolume, mdo",
+                    "Hypervolume, NSGA-II, median of 5 runs",
+                    "Hypervolume, NSGA-II, best of 5 runs",
+                ],
                 map(front_row, FRONTS),
             ),
             f"Sandgren's vessel reaches {vessel.objective:.3f} after {len(vessel.candidates)} of "

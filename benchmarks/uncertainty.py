@@ -121,7 +121,9 @@ def classics():
         for label, (x, calls) in (("`mdo`", ours), ("SLSQP with FORM", theirs)):
             worst = chance.excess(margins_at, x, size).max()
             rows.append([name, label, f"{cost(x):.4f}", f"{worst:.2f}", f"{calls:,}"])
-    return table(["Problem", "Solver", "Objective", "Failures over allowed", "Calls"], rows)
+    return table(
+        ["Problem", "Solver", "Objective", "Failure probability, true / allowed", "Calls"], rows
+    )
 
 
 def covered(misses):
@@ -139,14 +141,14 @@ def by_family(trials, headings, cells):
         rows.append(
             [name.replace("_", " "), f"{len(solved)} of {len(own)}", *cells(own, solved), calls]
         )
-    within = ["Within 3 errors: `solve`", "`propagate`"]
-    return table(["Family", "Success", *headings, *within, "Median calls"], rows)
+    within = [f"Estimates within 3 standard errors, `{task}`" for task in ("solve", "propagate")]
+    return table(["Family", "Runs with `success`", *headings, *within, "Median calls"], rows)
 
 
 def probability_table(trials):
     return by_family(
         trials,
-        ["Most failures over allowed", "Median above the optimum"],
+        ["Failure probability, true / allowed, at worst", "Objective above the optimum, median"],
         lambda own, solved: [
             f"{max(each.excess for each in solved):.2f}",
             f"{np.median([each.loss for each in solved]):.2%}",
@@ -159,7 +161,7 @@ def probability_table(trials):
 def moment_table(trials):
     return by_family(
         trials,
-        ["Most above the optimum"],
+        ["Objective above the optimum, at worst"],
         lambda own, solved: [
             f"{max(each.loss for each in solved):.2%}",
             covered([each.misses for each in own]),
@@ -183,7 +185,7 @@ def robust():
         rows.append(
             [size, f"{abs(result.objective / least - 1):.0e}", f"{result.calls['model']:,}"]
         )
-    return table(["Uncertain inputs", "Relative error", "Calls"], rows)
+    return table(["Uncertain inputs", "Relative error of the optimal objective", "Calls"], rows)
 
 
 def report():

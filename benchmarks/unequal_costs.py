@@ -71,7 +71,12 @@ def report():
     found = {name: compare(*case) for name, case in CASES.items()}
     rows = [[name, few, many, f"{ratio:.2f}"] for name, (few, many, ratio) in found.items()]
     rows.append(["Geometric mean", "", "", f"{gmean([each[2] for each in found.values()]):.3f}"])
-    headings = ["Problem", "Costly calls, `sdp`", "`sqp`", "Ratio of weighted calls"]
+    headings = [
+        "Problem",
+        "Costly calls, `sdp`",
+        "Costly calls, `sqp`",
+        "Total cost, `sdp` / `sqp`",
+    ]
     ratios = [
         compare(build, [each.name])[2] for build in IN_TURN.values() for each in build().disciplines
     ]
