@@ -4,10 +4,12 @@ A run guesses each variable's scale, and the objective's size, from its start. B
 a guess: from a start of 1, nanoamperes look like 0, and so does any error in them. So both are
 measured again here, before the test of optimality counts.
 
-The objective's size V is the largest of its value, its terms, and what a move of each variable by
-its own size does to the Lagrangian. A variable that is far nearer to 0 than its scale may be 0 by
-chance, or small by nature. It is the latter if a far shorter move than its scale changes the
-Lagrangian by V.
+The objective's size V is the sum of its absolute value, its terms, and the Lagrangian's noise over
+`LARGEST_ERROR`. At first, and wherever the old sizes are in doubt, a probe adds what a move of each
+variable by its own size does to the Lagrangian.
+
+A variable that is far nearer to 0 than its scale may be 0 by chance, or small by nature. It is the
+latter if a far shorter move than its scale changes the Lagrangian by V.
 """
 
 from typing import NamedTuple
