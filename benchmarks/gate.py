@@ -25,8 +25,6 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
-from mdo.results.findings import derivative_calls
-
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # before NumPy starts its threads
 
 import numpy as np
@@ -55,6 +53,7 @@ from benchmarks.problems.families import grid
 from benchmarks.problems.fields import shape_chain
 from benchmarks.problems.wrapping import printed
 from examples.ring import ring
+from mdo.results.findings import derivative_calls
 from mdo_subsystems.calls.code import Code
 
 RECORDED = Path(__file__).with_suffix(".json")
