@@ -101,7 +101,8 @@ class _Cycles:
             checks += 1
             is_accepted = is_safe and (plain.meets_limits or self._meets_other_limits(goals))
             self.last = replace(self.last, meets_limits=is_accepted)
-            self.safe = self.last if is_accepted else self.safe
+            if is_accepted:  # with its probabilities, which need no further call
+                self.safe = self.last = replace(self.last, uncertainty=goals.assessment.found([]))
             if methods != goals.methods or any(each.has_new_rule for each in goals.moments):
                 setbacks, agrees = 0, agrees and is_optimal
             if agrees or setbacks > 1:

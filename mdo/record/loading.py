@@ -14,7 +14,7 @@ from mdo.record.contents import Contents, contents_of
 from mdo.record.versions import Noted, model_number
 from mdo.results.decoding import decoded, decoded_members
 from mdo.results.description import Description
-from mdo.results.findings import POINT, counts_in, failures_in
+from mdo.results.findings import EFFORTS, POINT, counts_in, failures_in
 from mdo.results.result import Result
 from mdo.results.study import Study
 from mdo_subsystems.calls.account import Account
@@ -149,5 +149,7 @@ def _study(
         return study
     if not (best := study[0] if run.result else study.best):
         return _record(contents, account, stop, None)
+    if run.result:
+        counts = {name: getattr(study, name) for name in EFFORTS}
     best = best if run.result else replace(best, status=stop.status, message=stop.message)
     return Record(**vars(best) | counts, settings=run.settings, _finished=contents.evaluations)

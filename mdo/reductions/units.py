@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from mdo.engine.found import Found, Progress
 from mdo.modelling.conversions import conversion
 from mdo.modelling.limits import Limits, Variable
@@ -33,6 +35,21 @@ def in_own_units(spec: Spec) -> tuple[Spec, Inverse]:
         warnings=(*spec.warnings, *units.warnings),
     )
     return reduced, _UnitsInverse(units.of)
+
+
+def converted(
+    values: Mapping[str, Any], described: Mapping[str, Any], spec: Spec
+) -> dict[str, Any]:
+    """Return the values of a result, which has this description, in the spec's own units."""
+    found, theirs = dict(values), described.get("units", {})
+    for name in found.keys() & theirs.keys() & spec.units.keys():
+        if theirs[name] != spec.units[name] and name not in spec.parameters:
+            where = (
+                f"the start has {name!r} in {theirs[name]}, and the problem in {spec.units[name]}"
+            )
+            own = conversion(theirs[name], spec.units[name], where)
+            found[name] = own.of(np.array(found[name], float))[()]
+    return found
 
 
 @dataclass(frozen=True)
@@ -69,6 +86,9 @@ class _Units:
                     self.of[name], self._origins[name] = each.units[own], repr(each.name)
         self.warnings: list[str] = []
         self._agree_among_readers(spec)
+        for name, copies in spec.copies.items():  # a result may pool them under that name
+            if (copy := next(iter(copies))) in self.of:
+                self.of.setdefault(name, self.of[copy])
         # A moment has the unit of what it is taken of, and so has a variable that bounds a value.
         alike: list[tuple[str, Term]]
         alike = [(term.label, term) for term in spec.terms if isinstance(term, Moment)]

@@ -58,7 +58,8 @@ class Limit:
     def state(self) -> str:
         """One of "violated", "equal", "lower", "upper", or "" when it is free."""
         if self.probability and self.multiplier:
-            return "upper" if self.raising_helps else "lower"
+            side = "upper" if self.raising_helps else "lower"
+            return side if np.isfinite(getattr(self, side)) else ""
         gap, side = min((self.value - self.lower, "lower"), (self.upper - self.value, "upper"))
         size = abs(np.nan_to_num(getattr(self, side))) or 1.0
         is_held = self.multiplier and -gap <= settings.NOISY_MARGIN * size

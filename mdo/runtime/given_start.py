@@ -12,6 +12,7 @@ from mdo.names.suggestions import suggestion
 from mdo.record import load
 from mdo.reductions import expanded, plain
 from mdo.reductions.instance import Instance
+from mdo.reductions.units import converted
 from mdo.results.result import Result
 from mdo.results.study import Study
 from mdo.wiring.wiring import Wiring, check_wiring
@@ -40,7 +41,8 @@ def _named(
     if isinstance(given, Study) and (given := given.best) is None:
         raise ProblemError("the start is a study without any feasible result")
     if isinstance(given, Result):
-        given = {"status": given.status, "values": given.values, "given": given.given}
+        members = {name: getattr(given, name) for name in ("status", "values", "given")}
+        given = members | {"description": vars(given.description)}
     if not isinstance(given, Mapping):
         raise ProblemError(f"{start} holds neither a result nor an object of names and values")
     design = set(wiring.spec.design)
@@ -50,7 +52,7 @@ def _named(
             raise ProblemError(
                 "the start is the result of another problem: it has none of these design variables"
             )
-        return values
+        return converted(values, given.get("description", {}), wiring.spec)
     known = {*design, *wiring.writer}
     known |= {name for name, own in wiring.spec.copies.items() if not known.isdisjoint(own)}
     for name in given.keys() - known:

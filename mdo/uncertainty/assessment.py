@@ -115,7 +115,7 @@ class Assessment:
             found.probabilities[name] = 1 - (estimate.bound if is_bound else estimate.probability)
             found.probability_errors[name] = estimate.bound if is_bound else estimate.error
             lower, upper = self.spec.constraints[name].limits.fitted(name, limit.shape)
-            sample = next(own for own in samples if name in own.names).of([name])
+            sampled = [own.of([name]) for own in samples if name in own.names]
             levels = (np.arange(settings.FIRST_SAMPLES) + 0.5) / settings.FIRST_SAMPLES
             found.limits[name] = plain(
                 {
@@ -123,7 +123,7 @@ class Assessment:
                     "lower": lower[entry],
                     "upper": upper[entry],
                     "required": self.spec.constraints[name].probability,
-                    "samples": sample.quantiles(levels)[:, entry],
+                    "samples": sampled[0].quantiles(levels)[:, entry] if sampled else [],
                     "is_bound": is_bound,
                     "method": each.method,
                 }

@@ -325,3 +325,10 @@ def test_a_statistic_joins_the_subsystems_that_were_made_by_hand():
     problem.subsystem("all", "d")
     problem.constrain(mdo.mean("miss"), lower=0)
     assert mdo.solve(problem)["x"] == pytest.approx([2, 2], rel=1e-5)
+
+
+def test_the_squares_of_two_scenarios_can_be_traded_off():
+    goals = [mdo.squares("miss@near"), mdo.squares("miss@far")]
+    front = mdo.pareto(two_aims(), goals, points=3)
+    assert [each[goals[0]] for each in front] == pytest.approx([0, 2, 8], abs=0.3)
+    assert front.best["x"] == pytest.approx([2, 2], abs=0.1)

@@ -193,3 +193,15 @@ def test_the_unit_of_a_moments_limit_is_not_that_of_its_outputs():
     problem.constrain(mdo.std("T"), upper=2, units="delta_degC")
     problem.constrain(mdo.mean("T"), upper=900, units="K")
     assert without_scatter(problem).spec.constraints["T"].limits.upper == 310
+
+
+def test_a_result_is_a_start_in_the_units_of_another_problem():
+    def rod(unit, start):
+        area = mdo.discipline(["area"], name="rod", units={"d": "mm"})(lambda d: (d - 14) ** 2)
+        problem = mdo.Problem([area])
+        problem.variable("d", start, units=unit)
+        problem.minimize("area")
+        return problem
+
+    found = mdo.solve(rod("mm", 10))
+    assert mdo.analyze(rod("m", 0.01), start=found)["d"] == pytest.approx(0.014, rel=1e-5)

@@ -6,7 +6,7 @@ from scipy import stats
 
 import mdo
 from benchmarks.problems import chance
-from tests.uncertainty.bars import AREA, bar
+from tests.uncertainty.bars import AREA, PROBABILITY, bar
 
 WEIGHTS, SCATTER = np.arange(1.0, 5.0), 0.3
 
@@ -74,6 +74,8 @@ def test_a_design_that_sampling_has_accepted_is_not_given_up_at_the_end_of_a_bud
     result = mdo.solve(bar(), max_calls=calls - 1)
     assert result.status == "call_limit" and result.feasible
     assert result["area"] == pytest.approx(AREA, rel=5e-3)
+    assert result.probabilities["stress"] == pytest.approx(PROBABILITY, abs=1e-4)
+    assert "stress" in str(result) and "stress" in result._repr_html_()
 
 
 def test_the_runs_of_a_sweep_hand_on_what_they_have_learned():
@@ -108,3 +110,18 @@ def test_optima_that_differ_are_each_followed_to_their_end():
     problem.minimize("f")
     found = [each.result["x"] for each in mdo.multistart(problem, 4).optima]
     assert found == pytest.approx([-0.8, 0.8], abs=5e-3)
+
+
+def test_starts_that_share_their_nominal_optimum_may_still_end_apart():
+    """A frequency must keep clear of an uncertain one. Nominally, all starts lead to 52 Hz."""
+
+    @mdo.discipline(outputs=["cost", "gap"])
+    def mount(own, forced):
+        return 1 + (own - 52) ** 2 * (4 if own > 52 else 0.1), (own - forced) ** 2
+
+    problem = mdo.Problem([mount])
+    problem.variable("own", 70, lower=20, upper=80)
+    problem.uncertain("forced", stats.norm(50, 2))
+    problem.constrain("gap", lower=1, probability=0.99)
+    problem.minimize("cost")
+    assert mdo.multistart(problem, 4).best["own"] == pytest.approx(44.35, abs=0.3)

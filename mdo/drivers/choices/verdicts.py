@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 from mdo.drivers.choices.standing import SETTLED, label_of, strongest
-from mdo.drivers.wording import tally
+from mdo.drivers.wording import counted, tally
 from mdo.engine.found import Solved
 from mdo.results.findings import CALL_COUNTS, rank
 from mdo.results.result import Result
@@ -58,7 +58,9 @@ def concluded(
         shown += "".join(f"; {standing}: {listed(labels)}" for standing, labels in notes.items())
     status, message = _status(best, candidates), f"{shown}; at the best, {best.message}"
     if stop is not None:
-        status, message = stop.status, f"this is the best of {len(ranked)} combinations so far"
+        found = "the best" if best.feasible else "the least infeasible"
+        tried_so_far = f"this is {found} of {counted(len(ranked), 'combination')} so far"
+        status, message = stop.status, f"{stop.message.partition(';')[0]}; {tried_so_far}"
     runs = [each.result for attempts in ranked for each in attempts]
     totals: dict[str, Any] = {
         count: {name: sum(getattr(each, count)[name] for each in runs) for name in best.calls}

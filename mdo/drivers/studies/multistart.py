@@ -6,6 +6,7 @@ afterwards if not. So the results are those of one run after another.
 """
 
 from dataclasses import dataclass, replace
+from itertools import dropwhile
 from typing import Any
 
 import numpy as np
@@ -127,7 +128,7 @@ class _Field:
         return now <= max(settings.SAME_DESIGN, min(settings.NEAR, settings.CLOSING * before))
 
     def heads_for(self, seen: _Sighting, known: Result) -> bool:
-        if self._restarts_alike(seen, known):
+        if self._retraces(seen, known):
             return True
         if seen.slope is None or not self.approaches(seen, place := self.design(known)):
             return False
@@ -143,16 +144,22 @@ class _Field:
         lever = float(slope.lagrangian_gradient @ (slope.x.flat - there))
         return settings.LEAST_RATIO * lever < rise < settings.LARGEST_RATIO * lever
 
-    def _restarts_alike(self, seen: _Sighting, known: Result) -> bool:
+    def _retraces(self, seen: _Sighting, known: Result) -> bool:
         """Judge a run that optimizes in cycles, each of which has an optimum of its own.
 
-        Its next cycle follows from the design at which the last has ended. So if the known run has
-        begun a cycle from the same design, this one will go the same way.
+        A shared first cycle proves nothing, since the next may go to either side of its end. So the
+        run must be near the known optimum, on a point that a later cycle of that run has reached.
         """
-        restarts = (each for each in known.history if each.phase == RESTART)
-        return seen.result.history[-1].phase == RESTART and any(
-            self.space.distance(seen.design, self.design(each)) <= settings.SAME_DESIGN
-            for each in restarts
+        earlier = (each.phase for each in seen.result.history)
+        if (
+            RESTART not in earlier
+            or self.space.distance(seen.design, self.design(known)) > settings.NEAR
+        ):
+            return False
+        later = list(dropwhile(lambda each: each.phase != RESTART, known.history))
+        places = [*map(self.design, later[1:]), self.design(known)]
+        return any(
+            self.space.distance(seen.design, each) <= settings.SAME_DESIGN for each in places
         )
 
     def is_same(self, result: Result, known: Result) -> bool:

@@ -19,8 +19,8 @@ from mdo_subsystems.errors import ProblemError
 def with_goals_in_each(expansion: Expansion) -> Spec:
     goals, stated = _Goals(expansion), expansion.stated
     # A limit for one scenario replaces that side of the one for all.
-    for each in sorted(stated.constraints.values(), key=_is_for_one):
-        goals.constrain(each)
+    for label, each in sorted(stated.constraints.items(), key=lambda pair: _is_for_one(pair[1])):
+        goals.constrain(label, each)
     weights, terms = defaultdict[str, float](float), dict[str, Term]()
     for goal in stated.objective:
         for term, share in goals.summands(goal):
@@ -44,7 +44,7 @@ class _Goals:
         self.constraints: dict[str, Constraint] = {}
         self.derived: dict[str, Derived] = {}
 
-    def constrain(self, stated: Constraint) -> None:
+    def constrain(self, label: str, stated: Constraint) -> None:
         term = stated.term
         if isinstance(term, Worst):
             side = 1 if np.isfinite(stated.limits.upper).any() else -1
@@ -52,6 +52,8 @@ class _Goals:
         terms: Sequence[Term] = (
             [self._moment(term)] if isinstance(term, Moment) else self._all(term)
         )
+        if _is_for_one(stated) and not term.refs[0].subscript and label != terms[0].label:
+            self.derived[label] = WeightedSum({terms[0].refs[0]: 1.0})  # as the user has called it
         for each in terms:
             before = self.constraints.get(each.label, Constraint(each, stated.limits))
             self.constraints[each.label] = before.overridden_by(stated)
