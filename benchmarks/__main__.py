@@ -21,6 +21,7 @@ NAMES = (
     "hock_schittkowski",
     "black_boxes",
     "reuse",
+    "plugging",
     "kinks",
     "mid_sized",
     "stress",

@@ -1,17 +1,18 @@
 #!/usr/bin/env bash
 # Runs a recipe against throwaway servers:  deploy/rehearse.sh ssh|slurm
+# Or runs a command beside a throwaway Slurm:  deploy/rehearse.sh queue COMMAND...
 # Needs root, iproute2, mdo on the PATH, and openssh-server or slurm-wlm with munge. All runs in
 # namespaces of its own: loopback is the only network, and no process or file outlives the script.
 set -euo pipefail
 deploy=$(dirname "$(realpath "$0")")
-case ${1:-} in ssh | slurm) ;; *) echo "usage: rehearse.sh ssh|slurm" >&2; exit 2 ;; esac
+case ${1:-} in ssh | slurm | queue) ;; *) echo "usage: rehearse.sh ssh|slurm|queue" >&2; exit 2 ;; esac
 if [ -z "${MDO_REHEARSING:-}" ]; then
-  MDO_REHEARSING=1 exec unshare --net --pid --uts --mount --mount-proc --fork --kill-child "$0" "$1"
+  MDO_REHEARSING=1 exec unshare --net --pid --uts --mount --mount-proc --fork --kill-child "$0" "$@"
 fi
 ip link set lo up
 ip address add 127.0.0.2/8 dev lo # or glibc, seeing no IPv4, resolves no name for Slurm
 mount -t tmpfs none /run
-work=/run/rehearsal
+work=/run/rehearsal origin=$PWD
 mkdir -p "$work/tmp" && cd "$work"
 printf '127.0.0.1 localhost first\n127.0.0.2 second\n' >hosts
 mount --bind hosts /etc/hosts
@@ -58,7 +59,7 @@ rehearse_ssh() {
   grep -q 'did not start on refusing' no.log || fail "the refusing host was not named"
 }
 
-rehearse_slurm() {
+start_slurm() { # with this many CPUs on each of two nodes
   mkdir state spool-first spool-second /run/munge
   mungekey --create --keyfile=munge.key
   munged --force --key-file="$work/munge.key" --log-file="$work/munge.log" --seed-file="$work/seed"
@@ -76,14 +77,26 @@ SlurmctldLogFile=$work/control.log
 ProctrackType=proctrack/linuxproc
 SlurmdParameters=config_overrides
 AuthInfo=cred_expire=10
-NodeName=first NodeAddr=127.0.0.1 CPUs=1
-NodeName=second NodeAddr=127.0.0.2 CPUs=1
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SchedulerParameters=batch_sched_delay=0,sched_interval=1
+NodeName=first NodeAddr=127.0.0.1 CPUs=$1
+NodeName=second NodeAddr=127.0.0.2 CPUs=$1
 PartitionName=all Nodes=first,second Default=YES
 CONF
   slurmctld
   slurmd
   unshare --uts sh -c 'hostname second && exec slurmd'
   eventually scontrol show job
+}
+
+rehearse_queue() {
+  start_slurm 4
+  (cd "$origin" && "$@") || fail "$1 failed"
+}
+
+rehearse_slurm() {
+  start_slurm 1
   MDO_DEPLOY=$deploy sbatch --quiet --cpus-per-task=1 --output=run.log "$deploy/slurm.sbatch" \
     problem.py run.db
   eventually test -e hanging
@@ -97,5 +110,5 @@ CONF
   require_optimum 4
 }
 
-"rehearse_$1"
+"rehearse_$1" "${@:2}"
 echo "the $1 recipe works"

@@ -36,6 +36,10 @@ class _Package(_ModuleType):
         if name not in _HOMES or not isinstance(value, _ModuleType):
             super().__setattr__(name, value)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """A discipline that names `mdo` can be sent to a worker, as with any other module."""
+        return _import_module, (__name__,)
+
 
 _sys.modules[__name__].__class__ = _Package
 

@@ -1,10 +1,12 @@
 # Everything that `import mdo` offers. __init__.py reads this list.
 
+from mdo.adapters.fmu import from_fmu as from_fmu
 from mdo.adapters.gemseo import from_gemseo as from_gemseo
 from mdo.adapters.gemseo_problem import problem_from_gemseo as problem_from_gemseo
 from mdo.adapters.jax import from_jax as from_jax
 from mdo.adapters.openmdao import from_openmdao as from_openmdao
 from mdo.adapters.openmdao_problem import problem_from_openmdao as problem_from_openmdao
+from mdo.adapters.python import from_python as from_python
 from mdo.drivers.studies.multistart import multistart as multistart
 from mdo.drivers.studies.pareto import pareto as pareto
 from mdo.drivers.studies.sample import sample as sample
@@ -12,6 +14,7 @@ from mdo.drivers.studies.sweep import sweep as sweep
 from mdo.modelling.disciplines import Discipline as Discipline
 from mdo.modelling.disciplines import discipline as discipline
 from mdo.modelling.executable import Executable as Executable
+from mdo.modelling.manual import Manual as Manual
 from mdo.modelling.problem import Problem as Problem
 from mdo.modelling.subsystems import Subsystem as Subsystem
 from mdo.modelling.terms import mean as mean
@@ -25,6 +28,7 @@ from mdo.record import RecordError as RecordError
 from mdo.record import load as load
 from mdo.results.findings import Failure as Failure
 from mdo.results.findings import Iteration as Iteration
+from mdo.results.findings import PendingCall as PendingCall
 from mdo.results.fit import Fit as Fit
 from mdo.results.propagation import Propagation as Propagation
 from mdo.results.result import Result as Result
@@ -50,10 +54,12 @@ from mdo_coordinators.methods.sqpd import SQPD as SQPD
 from mdo_subsystems.errors import AnalysisError as AnalysisError
 from mdo_subsystems.errors import ClusterError as ClusterError
 from mdo_subsystems.errors import EvaluationError as EvaluationError
+from mdo_subsystems.errors import Pending as Pending
 from mdo_subsystems.errors import ProblemError as ProblemError
 from mdo_subsystems.external.column import Column as Column
 from mdo_subsystems.external.field import Field as Field
 from mdo_subsystems.external.file import File as File
 from mdo_subsystems.external.json_key import JsonKey as JsonKey
+from mdo_subsystems.external.queue import Queue as Queue
 from mdo_subsystems.external.regex import Regex as Regex
 from mdo_subsystems.status import Status as Status

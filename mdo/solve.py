@@ -62,8 +62,8 @@ def solve(
             a resume trusts all recorded answers, even those of a discipline that looks edited.
         speculate: Let idle workers begin the differences at a point that may yet be rejected.
         max_calls: The most calls of any one discipline, or of those named, derivatives included.
-        reuse: Records of a similar problem, whose calls count as known. The run starts where the
-            last of them ended, unless it has a `start`.
+        reuse: Records of a similar problem, or CSV tables of results, whose calls count as known.
+            The run starts at the best design of the last of them, unless it has a `start`.
     """
     options = Options(
         method, workers, address, tolerance, max_iterations, time_limit, record, resume, overwrite,

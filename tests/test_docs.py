@@ -21,8 +21,14 @@ EXAMPLE_OPTIMA = OPTIMA | {
     "cantilever": 9.5203,  # to first order
     "pipe_network": 496.320185,  # by SLSQP around scipy.optimize.root
     "kinetics": 0.00200422,  # by curve_fit
+    "heater": 69.3599,  # by curve_fit and linprog, on the closed form
 }
-PROGRAMS = {"roof_truss": ["ccx"], "bracket": ["ccx", "gmsh"], "amplifier": ["ngspice"]}
+PROGRAMS = {
+    "roof_truss": ["ccx"],
+    "bracket": ["ccx", "gmsh"],
+    "amplifier": ["ngspice"],
+    "heater": ["cc"],
+}
 SLOW = {*PROGRAMS, "tutorial", "aircraft", "ring"}
 
 

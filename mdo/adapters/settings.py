@@ -19,3 +19,10 @@ NEARLY_CONVERGED = 100
 # A residual or a change below this share of a model's outputs is only rounding.
 # Chosen: some hundreds of times the machine's epsilon.
 ROUNDED = 1e-13
+
+# The communication steps of an FMU's co-simulation, if neither it nor the user names a step.
+# Cited: about what FMPy's `auto_interval` gives.
+USUAL_STEPS = 500
+# The most equal steps into which a simulation is cut, so that one ends at each of the user's times.
+# Chosen: FMPy takes a tenth of a second for so many. Between them, values are interpolated.
+MOST_STEPS = 5000

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 import mdo
+from mdo.cli.settings import WAITING_CODE
 
 File = Annotated[Path, typer.Argument(help="A Python file with a module-level `problem`.")]
 Workers = Annotated[int | None, typer.Option(help="The number of Ray actors.")]
@@ -49,6 +50,9 @@ def guarded(quiet_stdout: bool = False) -> Iterator[None]:
         if quiet_stdout:
             os.dup2(2, 1)
         yield
+    except mdo.Pending as error:
+        print(error, file=sys.stderr)
+        raise typer.Exit(WAITING_CODE) from None
     except (mdo.ProblemError, mdo.ClusterError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         raise typer.Exit(2) from None

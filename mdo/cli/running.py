@@ -1,6 +1,7 @@
 """The options and the course of every command that runs the disciplines to a result."""
 
 import inspect
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,6 +11,7 @@ import typer
 import mdo
 from mdo.cli.common import Address, Csv, File, Json, Parts, Workers, check_targets, export, guarded
 from mdo.cli.problem_file import load_problem
+from mdo.cli.settings import WAITING_CODE
 from mdo.cli.values import budget
 from mdo.runtime.methods import METHODS
 from mdo.runtime.settings import MAX_ITERATIONS, RESOURCE_TIMEOUT
@@ -33,7 +35,8 @@ def _shared(
     resume: Annotated[bool, typer.Option("--resume", help="Continue the record.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the record.")] = False,
     reuse: Annotated[
-        list[Path] | None, typer.Option(help="An earlier record whose calls count; repeat it.")
+        list[Path] | None,
+        typer.Option(help="An earlier record or table whose calls count; repeat it."),
     ] = None,
     start: Annotated[
         Path | None, typer.Option(help="Start from a result's JSON, or from a record.")
@@ -72,6 +75,10 @@ def running(task: Callable[..., mdo.Result | mdo.Study]) -> Callable[..., None]:
         print(found.to_json() if as_json else found)
         with guarded():
             export(found, report, csv)
+        if found.status == mdo.Status.WAITING:
+            again = "with --resume" if given["record"] else "and with --record to keep its calls"
+            print(f"when they are answered, run this again, {again}", file=sys.stderr)
+            raise typer.Exit(WAITING_CODE)
         raise typer.Exit(0 if _went_well(found) else 1)
 
     own = list(inspect.signature(task).parameters.values())[1:-1]

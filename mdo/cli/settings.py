@@ -5,3 +5,5 @@
 WATCH_REST = 10
 # The latest iterations that it shows. Chosen: all that it prints then fits one screen.
 WATCHED_ROWS = 6
+# The exit code of a command that is waiting for pending calls. Chosen: the next after 2.
+WAITING_CODE = 3

@@ -23,7 +23,9 @@ from mdo.runtime.run import Run
 from mdo_coordinators.feasibility import closing, reserve
 from mdo_coordinators.system import System
 from mdo_coordinators.verification import Entry, Verifier
+from mdo_subsystems.arrays import Floats
 from mdo_subsystems.curvature.history import History
+from mdo_subsystems.elements.plain import Plain
 from mdo_subsystems.errors import AnalysisError, CallLimitError, StructureError, listed
 from mdo_subsystems.sqp.state import Iterate
 from mdo_subsystems.status import Status, Stop
@@ -63,6 +65,7 @@ class _LocalOptimization:
         try:
             oracle.reserve(self.reserve)
             self.system = self._started()
+            self.system.history.values = dict(self._known_values())
             return self._follow()
         except CallLimitError:
             oracle.reserve({})
@@ -112,6 +115,15 @@ class _LocalOptimization:
             # Another design may have a solution, and the optimizer can look for that.
             self.run.events.append(f"at the start, {error}")
         return replace(system, history=History(formulation.calibrated(system), instance.visited))
+
+    def _known_values(self) -> Iterator[tuple[int, list[tuple[Floats, Floats, Floats]]]]:
+        """Yield the instance's samples by element, where that is a single discipline."""
+        for place, element in enumerate(self.system.model.elements):
+            if isinstance(element, Plain) and (
+                known := self.instance.samples.get(element.discipline)
+            ):
+                kept = slice(None) if element.kept is None else element.kept
+                yield place, [(x, outputs[kept], errors[kept]) for x, outputs, errors in known]
 
     def _follow(self) -> Stop:
         run, limit = self.run, None

@@ -137,7 +137,9 @@ class _Cycles:
             for name in _in_loops(plain.wiring)
             if name in copies.originals
         }
-        plain = replace(plain, partition=None, warm_start=self._warm_start(), edited=(), visited=())
+        plain = replace(
+            plain, partition=None, warm_start=self._warm_start(), edited=(), visited=(), samples={}
+        )
         with self.run.calling(Aliases(self.run.oracle, plain.wiring.codes, copies.aliases)):
             found = self._optimized(plain, start)
         mapped = inverse.found(found)

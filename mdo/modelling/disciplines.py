@@ -7,9 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict, Unpack
 
+from mdo.modelling.limits import Limits
 from mdo_subsystems.arguments import require_positive
+from mdo_subsystems.arrays import Floats
 from mdo_subsystems.calls.code import Function
 from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.external.queue import Queue
 from mdo_subsystems.terminal import visible
 
 Names: TypeAlias = str | Sequence[str] | Mapping[str, str]
@@ -45,6 +48,13 @@ class Traits:
     lacks_partials: dict[str, str] = field(default_factory=dict)
     """The inputs for which its Jacobian is wrong, each with the reason."""
     file_outputs: frozenset[str] = frozenset()
+    ranges: dict[str, Limits] = field(default_factory=dict)
+    """Of the inputs beyond which it must not be called."""
+    times: Floats | None = None
+    """If its outputs are series, their times in seconds."""
+    is_deferred: bool = False
+    """A person or a queue answers its calls."""
+    queue: Queue | None = None
 
 
 class Discipline:

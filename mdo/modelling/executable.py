@@ -19,6 +19,7 @@ from mdo_subsystems.arguments import require_positive
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.external.file import File
 from mdo_subsystems.external.program import ExternalProgram, Output
+from mdo_subsystems.external.queue import Queue
 from mdo_subsystems.external.reader import Reader, require_inside
 from mdo_subsystems.external.templates import Template
 
@@ -42,6 +43,8 @@ class Executable(Discipline):
         environment: Variables to add to the program's environment.
         fails_on: Text, or several, that fails the call if the program prints it.
         scratch: Where the directories are made; by default, the system's temporary folder.
+        queue: Has each call run as a job of a batch scheduler. The directories are then made beside
+            the record, or in the current folder, unless `scratch` is given. Each node must see it.
     """
 
     def __init__(
@@ -59,6 +62,7 @@ class Executable(Discipline):
         environment: Mapping[str, str] | None = None,
         scratch: PathLike | None = None,
         fails_on: str | Iterable[str] = (),
+        queue: Queue | None = None,
         **options: Unpack[DisciplineOptions],
     ) -> None:
         if not isinstance(outputs, Mapping) or not all(
@@ -69,6 +73,8 @@ class Executable(Discipline):
                 f"the outputs of {name!r} must map names to mdo.Field, mdo.Column, "
                 "mdo.JsonKey, mdo.Regex, mdo.File or a function of the call's directory"
             )
+        if not isinstance(queue, Queue | None):
+            raise ProblemError(f'the queue of {name!r} is {queue!r:.80}; give mdo.Queue("slurm")')
         if timeout is not None:
             require_positive(f"the timeout of {name!r}", timeout)
         supporting, own_inputs = (
@@ -95,6 +101,7 @@ class Executable(Discipline):
         )
         shipped = [*supporting, *filter(_is_own_program, map(Path, arguments))]
         super().__init__(name, program, own_inputs, list(outputs), files=shipped, **options)
+        self._traits.queue, self._traits.is_deferred = queue, queue is not None
         self._traits.file_outputs = frozenset(
             own for own, each in outputs.items() if isinstance(each, File)
         )

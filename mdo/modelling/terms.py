@@ -21,7 +21,10 @@ def std(name: str) -> str:
 
 
 def worst(name: str) -> str:
-    """The value of an output, over all scenarios and entries, on the side that hurts."""
+    """The value of an output, over all scenarios and entries, on the side that hurts.
+
+    So the worst of a series in time is its peak.
+    """
     return _term("worst", name)
 
 

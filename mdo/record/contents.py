@@ -121,6 +121,12 @@ class Contents:
         return next((run.result for run in reversed(self.runs) if run.result), None)
 
     @property
+    def deferring(self) -> set[str]:
+        """The disciplines that a run on this record has had to wait for."""
+        pending = (call for run in self.runs for call in (run.result or {}).get("pending", ()))
+        return {call["discipline"] for call in pending}
+
+    @property
     def spent(self) -> Counter[int]:
         """The calls of each discipline that all runs on the record have made, checks included."""
         counts = Counter[int]()

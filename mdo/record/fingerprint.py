@@ -38,6 +38,7 @@ class Fingerprint:
         self._texts = survey.texts | set(texts.values())
         self.declared = {_declared(file, path): file for path in code.files for file in walk(path)}
         self.pattern: Pattern = [self.tree.digest]
+        self.program = node("code", sorted(_instructions(self.tree, set()))).digest
 
     def allow_changes(self, arrays: dict[int, Any]) -> None:
         """Survey it again after a run, and make room in the pattern for what has changed."""
@@ -88,6 +89,15 @@ def _declared(file: Path, given: Path) -> str:
 def fingerprints(wiring: Wiring) -> list[Fingerprint]:
     arrays: dict[int, Any] = {}
     return [Fingerprint(wiring, index, arrays) for index in range(len(wiring.codes))]
+
+
+def _instructions(part: Part, seen: set[str]) -> set[str]:
+    """Return the digest of the code of each of the user's functions within a tree."""
+    if isinstance(part, str) or part.digest in seen:
+        return set()
+    seen.add(part.digest)
+    own = {_digest(part.parts[0])} if part.kind == "function" else set()
+    return own.union(*(_instructions(each, seen) for each in part.parts))
 
 
 class _Comparison:

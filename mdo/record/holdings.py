@@ -31,9 +31,11 @@ from typing import Any, NamedTuple, TypeAlias
 import cloudpickle
 import numpy as np
 
+from mdo.modelling.tables.worksheet import Worksheet
 from mdo.record import settings
 from mdo.record.bytecode import bytecode
 from mdo_subsystems.execution.shipping import OWN_PACKAGES
+from mdo_subsystems.external.other_python import OtherPython
 from mdo_subsystems.external.program import ExternalProgram
 from mdo_subsystems.paths import digest, is_installed
 
@@ -129,6 +131,10 @@ class Survey:
             return self._module(item)
         if isinstance(item, type):
             return self._class(item)
+        if kind is Worksheet:  # its file is no data of the model, but the answers
+            return self._of("worksheet", [item.outputs.shapes, item.units])
+        if kind is OtherPython:  # it may be given more time
+            return self._of("python", [item.interpreter.encode(), item.targets, item.environment])
         if kind is ExternalProgram:
             return self._program(item)
         return self._object(item)

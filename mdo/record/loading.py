@@ -122,6 +122,7 @@ def _record(
         check_calls=none | state.get("check_calls", {}),
         vain_calls=none | state.get("vain_calls", {}),
         reused_calls=none | state.get("reused_calls", {}),
+        **decoded_members({"pending": (run.result or {}).get("pending", [])}),
         settings=run.settings,
         _finished=contents.evaluations,
     )

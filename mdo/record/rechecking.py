@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from mdo.modelling.tables.cells import is_rounded
 from mdo.record import settings
 from mdo.wiring.wiring import Wiring
 from mdo_subsystems.arrays import Entries, Floats, largest
@@ -44,6 +45,15 @@ def changes(
     with executor.ledger.checking():
         found = zip(answered, carry_out(together(plans), caller), strict=True)
     return {index: complaint for index, complaint in found if complaint}, list(made.values())
+
+
+def has_been_corrected(then: Outcome, now: Outcome) -> bool:
+    """Tell whether a table gives another answer now, beyond what saving it may have rounded."""
+    if now.pending is not None:  # its row has been removed or emptied
+        return False
+    if then.outputs is None or now.outputs is None:
+        return then.failed != now.failed
+    return then.shapes != now.shapes or not all(map(is_rounded, then.outputs, now.outputs))
 
 
 def _recheck(wiring: Wiring, index: int, answered: Answered, edited: bool) -> Plan[str | None]:

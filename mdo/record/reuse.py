@@ -6,8 +6,9 @@ that it reads.
 """
 
 import json
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,11 +21,15 @@ from mdo.record import settings, store
 from mdo.record.contents import contents_of
 from mdo.record.evaluations import RecordedCall
 from mdo.record.fingerprint import Fingerprint, fingerprints
+from mdo.record.loading import load
 from mdo.record.rechecking import changes
+from mdo.record.reused_table import ReusedTable
 from mdo.record.versions import Versions
 from mdo.results.description import Description
 from mdo.results.encoding import plain
+from mdo.results.study import Study
 from mdo.wiring.wiring import Wiring
+from mdo_subsystems.arrays import Floats
 from mdo_subsystems.calls.messages import Call, Key, Kind, Outcome
 from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.status import GIVEN_UP, Status
@@ -38,18 +43,25 @@ class End(NamedTuple):
     edited: set[int]  # the disciplines whose noise it does not know
 
 
-class ReusedRecords:
-    """The records of `reuse=`, beside the present problem with its wiring and its description."""
+class Reused:
+    """The records and tables of `reuse=`, beside the present problem's wiring and description."""
 
     def __init__(
         self, paths: Sequence[Path], wiring: Wiring, description: Description, recheck: bool
     ) -> None:
-        present = fingerprints(wiring) if paths else []
-        self.records = [_Record(path, wiring, description, present, recheck) for path in paths]
+        present = cache(partial(fingerprints, wiring))
+        self.sources = [
+            ReusedTable(path, wiring, description, recheck)
+            if path.is_file() and not store.is_record(path)
+            else _Record(path, wiring, description, present(), recheck)
+            for path in paths
+        ]
+        self.records = [each for each in self.sources if isinstance(each, _Record)]
+        self.tables = [each for each in self.sources if isinstance(each, ReusedTable)]
 
     def check(self, executor: Executor) -> None:
         """Leave out the disciplines that have changed, and say so."""
-        for each in self.records:
+        for each in self.sources:
             each.check(executor)
 
     def answers(self, wiring: Wiring) -> Mapping[Key, Outcome]:
@@ -58,10 +70,23 @@ class ReusedRecords:
         for record in self.records:
             for index, entries in record.holding(wiring).items():
                 places |= {(index, each.key[1], each.key[2]): (record, each) for each in entries}
-        return _Answers(places)
+        recorded: Any = _Answers(places)
+        return ChainMap(recorded, *(each.answers(wiring) for each in self.tables))
+
+    def samples(self, wiring: Wiring) -> dict[int, list[tuple[Floats, Floats, Floats]]]:
+        """Return the tables' inputs, outputs and errors, by discipline, to fit surrogates to."""
+        found = defaultdict(list)
+        for index, inputs, outputs, errors in (s for t in self.tables for s in t.samples(wiring)):
+            found[index].append((inputs, outputs, errors))
+        return found
 
     def end(self) -> End | None:
-        return next(filter(None, (each.end() for each in reversed(self.records))), None)
+        """Return where the last of them that has a design says to start."""
+        for each in reversed(self.sources):
+            end = each.end() if isinstance(each, _Record) else End(each.start(), None, set())
+            if end and end.start:
+                return end
+        return None
 
 
 class _Record:
@@ -131,7 +156,12 @@ class _Record:
     def end(self) -> End | None:
         """A variable whose stated start has been edited keeps that."""
         state, spec = self.contents.latest, self.wiring.spec
-        if not state or not self.contents.history:
+        if self.contents.members:  # a study's best run stands for it
+            best = found.best if isinstance(found := load(self.path), Study) else found
+            state = best.to_dict() if best is not None and best.history else None
+        elif not self.contents.history:
+            return None
+        if not state:
             return None
         if state["status"] in (*GIVEN_UP, Status.UNBOUNDED) and not state.get("meets_limits"):
             return None
@@ -192,6 +222,9 @@ class _Record:
         for index, entries in self.holding(self.wiring).items():
             if self.wiring.codes[index].file_outputs:
                 executor.file_store.enter(self.answered(index, entries))
+            code = self.wiring.codes[index]
+            if code.is_deferred or code.name in self.contents.deferring:
+                continue  # that would be to ask a person or a queue again
             latest[index] = self._latest(index, [e for e in entries if e.call.kind == Kind.VALUE])
         self.reasons |= changes(self.wiring, executor, latest)[0]
         self.reasons |= {i: "has other constants or bounds now" for i in latest if not latest[i]}

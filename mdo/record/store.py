@@ -195,3 +195,9 @@ def is_in_use(path: Path) -> bool:
     except OSError as error:
         return not isinstance(error, FileNotFoundError)
     return False
+
+
+def is_record(path: Path) -> bool:
+    """Tell whether a file is one of SQLite's, or is too short to be anything else."""
+    with path.open("rb") as stream:
+        return b"SQLite format 3".startswith(stream.read(len(b"SQLite format 3")))

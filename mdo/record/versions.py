@@ -35,15 +35,16 @@ class Noted(NamedTuple):
     after_row: int  # the last evaluation before this run's
     disciplines: dict[str, Version]
     files: Files  # those that count for every discipline
+    programs: dict[str, str]  # for each discipline, the digest of its code without its data
 
     @classmethod
     def of(cls, run: RunRow) -> "Noted":
         data = run.fingerprints
         if not isinstance(data.get("disciplines"), dict):
             # Those fingerprints passed over lists, texts and much else, so they prove nothing.
-            return cls(0, {name: Version(0, [], {}) for name in data}, {})
+            return cls(0, {name: Version(0, [], {}) for name in data}, {}, {})
         versions = {name: Version(*each) for name, each in data["disciplines"].items()}
-        return cls(data["after_row"], versions, data["files"])
+        return cls(data["after_row"], versions, data["files"], data.get("programs", {}))
 
     @property
     def model(self) -> dict[str, int]:
@@ -71,6 +72,7 @@ class Versions:
             [wiring.codes[each].name for each in wiring.with_file_makers(index)]
             for index in range(len(wiring.codes))
         ]
+        self._deferring = contents.deferring
         self._trusts_unseen, self.digest = trusts_unseen, cache(digest)
         self.model: dict[str, int] = {}
         self.doubts: dict[int, str] = {}  # why a discipline is none of the recorded versions
@@ -105,6 +107,10 @@ class Versions:
         version = runs[0].disciplines[present.name]
         if not version.pattern:
             return "was recorded by an earlier release, which could not see every edit"
+        # It looks its answers up, and so what it holds and reads must change between two runs.
+        if present.name in self._deferring and present.name in runs[0].programs:
+            is_same = runs[0].programs[present.name] == present.program
+            return None if is_same else "has changed in its code"
         found = {present.unseen_in(each.disciplines[present.name].pattern) for each in runs}
         if not (fitting := [unseen for unseen in found if unseen is not None]):
             return "has changed in its code or in what it holds"

@@ -1,6 +1,7 @@
 """A record that is open for writing: what a single run and a study have in common."""
 
 import json
+import secrets
 import sqlite3
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -10,13 +11,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mdo.engine.warm_start import WarmStart
+from mdo.modelling.tables.worksheet import Worksheet
 from mdo.record import activity, settings, store
 from mdo.record.backlog import Backlog, Statement, Transactions
 from mdo.record.contents import Contents
 from mdo.record.data_files import DataFiles
 from mdo.record.evaluations import Evaluations, RecordedCall
 from mdo.record.fingerprint import fingerprints
-from mdo.record.rechecking import changes
+from mdo.record.rechecking import changes, has_been_corrected
 from mdo.record.rows import dumps, evaluation_row, warm_start_row
 from mdo.record.settings import MOST_TRIES, ROW_OVERHEAD
 from mdo.record.store import RecordError
@@ -59,7 +61,15 @@ class Writer:
             self._require_same_task()
             self._require_same_problem()
         # The codes to call in place of the wiring's.
-        self.codes = [replace(code, file_log=FileLog()) for code in wiring.codes]
+        self.codes = [
+            replace(code, has_been_pending=True)
+            if code.is_deferred or code.name in self.old.deferring
+            else replace(code, file_log=FileLog())
+            for code in wiring.codes
+        ]
+        # The name of the folder in which the jobs of a batch queue are kept.
+        self.jobs: str = self.old.runs[-1].fingerprints.get("jobs", "") if self.old.runs else ""
+        self.jobs = self.jobs or f"{path.name}-jobs-{secrets.token_hex(4)}"
         self.fingerprints = fingerprints(wiring)
         self.versions = Versions(self.old, wiring, self.fingerprints, trusts_all=not recheck)
         self.files = DataFiles(self.fingerprints, self.versions)
@@ -159,7 +169,9 @@ class Writer:
             for each, files in zip(self.fingerprints, self.files.own, strict=True)
         }
         entries = self.old.evaluations.entries
-        return Noted(entries[-1].row if entries else 0, versions, self.files.shared)._asdict()
+        programs = {each.name: each.program for each in self.fingerprints}
+        noted = Noted(entries[-1].row if entries else 0, versions, self.files.shared, programs)
+        return noted._asdict() | {"jobs": self.jobs}
 
     def _end(self) -> None:
         """Note what the disciplines have changed in themselves, such as their logs."""
@@ -242,7 +254,12 @@ class Writer:
 
         Return the disciplines that were checked, and the new calls of those that have changed.
         """
-        worked = [each for each in entries if not each.outcome.failed]
+        self._require_same_rows(executor, entries)
+        # To repeat a call that was pending would be to ask a person or a queue for it again.
+        repeatable = (
+            each for each in entries if not self.codes[each.call.discipline].has_been_pending
+        )
+        worked = [each for each in repeatable if not each.outcome.failed]
         holding, by_kind = self.holding(worked), defaultdict(list)
         edited = {e.call.discipline for e in worked} - {e.call.discipline for e in holding}
         chosen = [each for each in holding if each.call.discipline not in skipped]
@@ -260,6 +277,20 @@ class Writer:
                 "recheck=False (--no-recheck)"
             )
         return set(answered), [(c, o) for c, o in made if c.discipline in edited and not o.failed]
+
+    def _require_same_rows(self, executor: Executor, entries: Sequence[RecordedCall]) -> None:
+        """A person may have corrected an answer in a table, after the run has used it."""
+        typed = (
+            e for e in entries if isinstance(self.codes[e.call.discipline].function, Worksheet)
+        )
+        for call, then in self.old.evaluations.only(typed):
+            code = self.codes[call.discipline]
+            if has_been_corrected(then, code.run(call, executor.settings.get(call.discipline))):
+                raise RecordError(
+                    f"an answer of {code.name!r} was changed in its table after the record "
+                    f"{self.path} had taken it; run with overwrite=True (--overwrite) in place of "
+                    "resume, and the table will answer every call that still holds"
+                )
 
     def _require_same_task(self) -> None:
         then, now = (each.get("study") for each in (self.old.runs[-1].settings, self.settings))

@@ -8,6 +8,7 @@ from mdo.modelling.problem import Problem
 from mdo.reductions.instance import Instance
 from mdo.reductions.jacobians import with_usable_jacobians
 from mdo.reductions.moments import with_moments_computed
+from mdo.reductions.ranges import within_ranges
 from mdo.reductions.scenarios import without_scenarios
 from mdo.reductions.squares import with_disciplines_for_squares
 from mdo.reductions.units import in_own_units
@@ -24,4 +25,6 @@ def expanded(problem: Problem) -> Instance:
 
 def plain(instance: Instance) -> Instance:
     """Finish reducing an `expanded` problem. No parameter may be added to it afterwards."""
-    return instance.reduced(with_usable_jacobians, in_own_units, with_moments_computed)
+    return instance.reduced(
+        with_usable_jacobians, in_own_units, within_ranges, with_moments_computed
+    )

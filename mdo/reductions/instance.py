@@ -38,6 +38,8 @@ class Instance:
     """The disciplines that have changed since the warm start was made."""
     visited: Sequence[Floats] = ()
     """The designs of the run that this one resumes."""
+    samples: Mapping[int, Sequence[tuple[Floats, Floats, Floats]]] = field(default_factory=dict)
+    """By discipline, inputs at which its outputs are known, with those and with their errors."""
 
     @property
     def spec(self) -> Spec:

@@ -5,7 +5,7 @@ another one has a conversion for that input.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -98,13 +98,15 @@ class _Units:
                 self.of[label], self._origins[label] = self.of[name], self._origins[name]
 
     def discipline(self, discipline: DisciplineSpec) -> DisciplineSpec:
-        conversions, defaults = {}, dict(discipline.defaults)
+        conversions, defaults, ranges = {}, dict(discipline.defaults), dict(discipline.ranges)
         for own, name in discipline.inputs.items():
             if found := self._to(name, discipline.units.get(own), repr(discipline.name)):
                 conversions[own] = found
+                if own in ranges:
+                    ranges[own] = Limits(*map(found.inverse.of, astuple(ranges[own])))
                 if name in defaults:
                     defaults[name] = found.inverse.of(defaults[name])
-        return replace(discipline, conversions=conversions, defaults=defaults)
+        return replace(discipline, conversions=conversions, defaults=defaults, ranges=ranges)
 
     def guess(self, name: str, guess: Variable) -> Variable:
         if guess.unit is None:

@@ -59,6 +59,7 @@ class Description:
     probabilities: dict[str, float] = field(default_factory=dict)  # that limits must hold with
     states: dict[str, str] = field(default_factory=dict)  # name -> residual
     squares: list[str] = field(default_factory=list)  # the residuals of a fit
+    times: dict[str, list[float]] = field(default_factory=dict)  # of the outputs that are series
 
     @classmethod
     def of(cls, wiring: Wiring, partition: Partition | None) -> "Description":
@@ -83,6 +84,12 @@ class Description:
             bounds=spec.auxiliaries,
             distributions={n: _rounded(each.quantiles()) for n, each in spec.distributions.items()},
             probabilities={n: each.probability for n, each in limited.items() if each.probability},
+            times={
+                name: each.times.tolist()
+                for each in spec.disciplines
+                for name in each.outputs.values()
+                if each.times is not None
+            },
             states={name: residual.label for name, residual in spec.states.items()},
         )
 

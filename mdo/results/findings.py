@@ -22,7 +22,15 @@ from mdo_subsystems.terminal import visible, visible_lines
 
 CALL_COUNTS = ("calls", "jacobian_calls", "jvp_calls", "vjp_calls")  # one member for each `Kind`
 # The members that a result and a study have in common, which say what they have taken.
-EFFORTS = (*CALL_COUNTS, "vain_calls", "check_calls", "reused_calls", "events", "timeline")
+EFFORTS = (
+    *CALL_COUNTS,
+    "vain_calls",
+    "check_calls",
+    "reused_calls",
+    "events",
+    "timeline",
+    "pending",
+)
 
 
 class Violation(NamedTuple):
@@ -94,6 +102,15 @@ class Failure:
         return visible_lines(f"{text}\n{self.traceback}".rstrip())
 
 
+@dataclass(frozen=True)
+class PendingCall:
+    """One call whose answer a run is waiting for."""
+
+    discipline: str
+    inputs: Values
+    message: str
+
+
 def failures_in(account: Account, reads: Sequence[Sequence[str]]) -> list[Failure]:
     """`reads` holds the names of each discipline's inputs."""
     return [
@@ -113,14 +130,22 @@ def counts_in(account: Account) -> dict[str, Any]:
     return {name: account.counts(kind) for name, kind in zip(CALL_COUNTS, Kind, strict=True)}
 
 
-def efforts_in(account: Account) -> dict[str, Any]:
-    """Return the `EFFORTS`."""
+def efforts_in(account: Account, reads: Sequence[Sequence[str]]) -> dict[str, Any]:
+    """Return the `EFFORTS`. `reads` holds the names of each discipline's inputs."""
     return counts_in(account) | {
         "vain_calls": account.by_name(account.vain),
         "check_calls": account.by_name(account.checks),
         "reused_calls": account.by_name(Counter(index for index, _, _ in account.reused)),
         "events": list(account.events),
         "timeline": list(account.spans),
+        "pending": [
+            PendingCall(
+                account.names[call.discipline],
+                Values.named(reads[call.discipline], call.inputs, call.layout.inputs),
+                message,
+            )
+            for call, message in account.pending.values()
+        ],
     }
 
 
@@ -181,6 +206,8 @@ class Findings(FoundDesign):
     events: Sequence[str]
     """Lost workers, and other things that happened to the run."""
     timeline: Sequence[Span]
+    pending: Sequence[PendingCall] = ()
+    """The calls that the run is `waiting` for."""
     seconds: float
 
     @property

@@ -49,6 +49,12 @@ class Limit:
                 rows += map(cls, value.index.labels(), *(each.tolist() for each in columns))
         return rows
 
+    @property
+    def relative_excess(self) -> float:
+        """How far the value lies beyond its limits, as a share of the nearer unless that is 0."""
+        nearest = min(max(self.value, self.lower), self.upper)
+        return abs(self.value - nearest) / (abs(nearest) or 1)
+
     def is_met(self, tolerance: float) -> bool:
         """Without derivatives, the limit is the only size to judge by. One of 0 allows rounding."""
         nearest = min(max(self.value, self.lower), self.upper)

@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from mdo.modelling.tables.cells import as_text
 from mdo.results.findings import Iteration
 
 COLUMNS = ("iteration", "phase", "objective", "violation", "optimality", "step", "calls", "seconds")
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_history(path: Path, history: Sequence[Iteration]) -> None:
@@ -33,8 +33,3 @@ def write_rows(path: Path, rows: Iterable[Sequence[Any]]) -> None:
 def heading(label: str, taken: Collection[str]) -> str:
     """Keep a user's name from being mistaken for one of our columns."""
     return f"design.{label}" if label in taken else label
-
-
-def as_text(cell: str) -> str:
-    """Keep it from being run as a formula."""
-    return f"'{cell}" if cell.startswith(FORMULA_STARTS) else cell

@@ -9,7 +9,7 @@ import numpy as np
 from mdo.names.values import Values
 from mdo.results import settings
 from mdo.results.description import Description
-from mdo.results.findings import Findings, derivative_calls, rank
+from mdo.results.findings import Findings, PendingCall, derivative_calls, rank
 from mdo.results.spreadsheets import heading
 from mdo_subsystems.calls.account import Span
 from mdo_subsystems.status import Status
@@ -55,6 +55,7 @@ class StudyFindings(Generic[R], Sequence[R]):
     """For each start of a multistart, the one that first found its optimum."""
     events: Sequence[str] = ()
     timeline: Sequence[Span] = ()
+    pending: Sequence[PendingCall] = ()
     seconds: float = 0.0
 
     def __len__(self) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 from mdo.results import settings
 from mdo.results.findings import Findings
 from mdo.results.study_findings import StudyFindings, entries, inputs_of
-from mdo.results.text import aligned
+from mdo.results.text import aligned, pending_lines
 from mdo_subsystems.errors import listed
 from mdo_subsystems.terminal import visible
 
@@ -30,7 +30,7 @@ def study_summary(study: StudyFindings[Findings]) -> str:
     lines += [f"... and {len(results) - len(shown)} more"] * (len(results) > len(shown))
     if left_out := columns_left_out(study, (result for _, result in shown)):
         lines += [f"columns left out: {listed(left_out)}; to_csv and to_frame have them all"]
-    return "\n".join(map(visible, [*lines, effort, *study.events]))
+    return "\n".join(map(visible, [*lines, effort, *pending_lines(study.pending), *study.events]))
 
 
 def headline(study: StudyFindings[Findings], result: Findings) -> dict[str, Any]:

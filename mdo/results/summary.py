@@ -6,7 +6,7 @@ from mdo.results.description import Description
 from mdo.results.findings import Findings, limits_in
 from mdo.results.limits import Limit
 from mdo.results.sections import SECTIONS
-from mdo.results.text import design_rows, section
+from mdo.results.text import design_rows, pending_lines, section
 from mdo_subsystems.terminal import first_line, visible, visible_lines
 
 
@@ -41,6 +41,7 @@ def summary(result: Findings) -> str:
         f"failures ({len(result.failures)})",
         [(each.discipline, first_line(each.message)) for each in result.failures],
     )
+    lines += pending_lines(result.pending)
     lines += section("events", [("", event) for event in result.events])
     lines += section("advice", [("", line) for line in result.advice])
     return "\n".join(map(visible, lines))

@@ -7,6 +7,7 @@ import numpy as np
 
 from mdo.results import settings
 from mdo.results.description import Description
+from mdo.results.findings import PendingCall
 from mdo_subsystems.terminal import visible
 
 
@@ -24,6 +25,18 @@ def section(title: str, rows: Sequence[tuple[str, str]]) -> list[str]:
 def design_rows(design: Mapping[str, Any], description: Description) -> list[tuple[str, str]]:
     with np.printoptions(threshold=12, precision=7, linewidth=200):
         return [(name, description.amount(name, _number(value))) for name, value in design.items()]
+
+
+def pending_lines(pending: Sequence[PendingCall]) -> list[str]:
+    with np.printoptions(threshold=12, precision=10, linewidth=200):
+        inputs = [
+            ", ".join(f"{n}={_number(v)}" for n, v in each.inputs.items()) for each in pending
+        ]
+    rows = [(each.discipline, text) for each, text in zip(pending, inputs, strict=True)]
+    reasons = dict.fromkeys(
+        each.message for each in pending[1:] if each.message != pending[0].message
+    )
+    return section("pending calls", rows) + section("other reasons", [("", r) for r in reasons])
 
 
 def cell(value: Any) -> str:

@@ -8,13 +8,14 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from mdo.partitioning import partition_wired
-from mdo.record.reuse import ReusedRecords
+from mdo.record.reuse import Reused
 from mdo.record.writer import Writer
 from mdo.reductions.instance import Instance
 from mdo.results.findings import efforts_in
 from mdo.results.result import Result
 from mdo.results.study import Study
 from mdo.runtime.ending import attempt
+from mdo.runtime.jobs import with_jobs
 from mdo.runtime.journal import Journal
 from mdo.runtime.member_journal import MemberJournal, Members
 from mdo.runtime.options import Options
@@ -65,12 +66,12 @@ def conduct(
     ledger, began = options.ledger(instance.spec), time.monotonic()
     base = replace(instance, partition=partition_wired(instance.wiring, options.parts))
     description, codes = base.description(), base.wiring.codes
-    reused = ReusedRecords(options.reused_paths, base.wiring, description, options.recheck)
+    reused = Reused(options.reused_paths, base.wiring, description, options.recheck)
     shown: dict[str, Any] = {key: getattr(outline, key) for key in ("kind", "goals", "varied")}
     display = Display()
     if options.progress:
         display = IterationTable() if outline.is_single else ProgressBar()
-    harvests, members = list[Harvest](), None
+    harvests, writer, members = list[Harvest](), None, None
     journal: Callable[[Run], Journal] = Journal
     with ExitStack() as stack:
         if (recording := options.recording) is not None:
@@ -84,7 +85,9 @@ def conduct(
         stack.enter_context(terminate_as_interrupt())
 
         def work() -> Stop:
-            with options.place.open(codes, ledger, outline.runs) as executor:
+            with options.place.open(
+                with_jobs(codes, base.wiring, writer), ledger, outline.runs
+            ) as executor:
                 reused.check(executor)
                 shared = executor, journal, reused, display, outline.is_single
                 with (runtime := Runtime(base, options, *shared)).scheduler:
@@ -93,14 +96,20 @@ def conduct(
 
         stop = attempt(work, options.time_limit)
         display.close()
-        harvest = harvests[0] if harvests else Harvest([], "any finished runs are in its record")
+        harvest = (
+            harvests[0]
+            if harvests
+            else Harvest([], "any finished runs are in its record" * bool(members))
+        )
         if stop.status == Status.CLUSTER_FAILED and not any(r.history for r in harvest.results):
             raise ClusterError(stop.message)  # it has never served
         study = Study(
             **shown,
-            **efforts_in(ledger.account),
+            **efforts_in(ledger.account, base.wiring.reads),
             status=stop.status,
-            message="; ".join(filter(None, [ENDINGS.get(stop.status), harvest.message])),
+            message="; ".join(
+                filter(None, [ENDINGS.get(stop.status, stop.message), harvest.message])
+            ),
             results=tuple(harvest.results),
             description=description,
             leaders=harvest.leaders,
@@ -114,5 +123,7 @@ def conduct(
 def unbegun(study: Study, instance: Instance, options: Options) -> Result:
     """Return the result of a run whose study has ended before it, as while the workers started."""
     run = Run(instance, InProcess((), options.ledger(instance.spec)), options, Watcher())
-    found = instance.found_back(instance.at_start(Stop(study.status, ENDINGS[study.status])))
+    found = instance.found_back(
+        instance.at_start(Stop(study.status, ENDINGS.get(study.status, study.message)))
+    )
     return run.concluded(replace(found, description=study.description)).result

@@ -5,7 +5,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from mdo_subsystems.errors import CallLimitError, ClusterError, EvaluationError, TimeLimitError
+from mdo_subsystems.errors import (
+    CallLimitError,
+    ClusterError,
+    EvaluationError,
+    Pending,
+    TimeLimitError,
+)
 from mdo_subsystems.status import Status, Stop
 
 T = TypeVar("T")
@@ -31,6 +37,8 @@ def attempt(work: Callable[[], T], time_limit: float | None) -> T | Stop:
         return Stop(Status.TIME_LIMIT, f"not converged in {time_limit:g} s")
     except CallLimitError as error:
         return Stop(Status.CALL_LIMIT, str(error))
+    except Pending as error:
+        return Stop(Status.WAITING, str(error))
     except EvaluationError as error:
         return Stop(Status.EVALUATION_FAILED, str(error))
     except ClusterError as error:

@@ -10,6 +10,7 @@ from mdo.modelling.disciplines import PathLike
 from mdo.modelling.problem import Problem
 from mdo.names.suggestions import suggestion
 from mdo.record import load
+from mdo.record.store import is_record
 from mdo.reductions import expanded, plain
 from mdo.reductions.instance import Instance
 from mdo.reductions.units import converted
@@ -65,9 +66,8 @@ def _named(
 def _read(path: Path) -> object:
     if not path.is_file():
         raise ProblemError(f"there is no file {path} to start from")
-    with path.open("rb") as stream:
-        if stream.read(6) == b"SQLite":
-            return load(path)
+    if is_record(path):
+        return load(path)
     try:
         return json.loads(Text.read(path.parent, path.name).content)
     except (ValueError, EvaluationError) as error:

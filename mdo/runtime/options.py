@@ -92,7 +92,7 @@ class Options:
         listed: Sequence[Any] = given if isinstance(given, list | tuple) else [given]
         if not all(isinstance(each, str | os.PathLike) for each in listed):
             raise ProblemError(
-                f"reuse is {self.reuse!r:.80}; give a record's path, or a list of them"
+                f"reuse is {self.reuse!r:.80}; give a record's or a table's path, or a list"
             )
         paths = [Path(each) for each in listed]
         if self.record is not None and Path(self.record).resolve() in map(Path.resolve, paths):

@@ -135,7 +135,7 @@ class Run:
             message=message,
             method=self.options.resolved.name,
             **point,
-            **efforts_in(account),
+            **efforts_in(account, self.instance.wiring.reads),
             history=tuple(self.history),
             call_seconds=account.times(),
             failures=failures,

@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 
 from mdo.engine.found import Found, Solved
-from mdo.record.reuse import ReusedRecords
+from mdo.record.reuse import Reused
 from mdo.reductions.instance import Instance
 from mdo.results.findings import CALL_COUNTS
 from mdo.results.result import Result
@@ -27,7 +27,6 @@ class Runtime:
 
     Attributes:
         base: The study's problem. The workers hold its codes, and the runs share its partition.
-        stop: What has cut the whole study short, if anything has.
     """
 
     def __init__(
@@ -36,7 +35,7 @@ class Runtime:
         options: Options,
         executor: Executor,
         journal: Callable[[Run], Journal],
-        reused: ReusedRecords,
+        reused: Reused,
         display: Display,
         is_single: bool,
     ) -> None:
@@ -48,8 +47,15 @@ class Runtime:
             is_single,
         )
         self.scheduler = Scheduler(self._take_news, executor.capacity)
-        self.stop: Stop | None = None
+        self._stop: Stop | None = None  # what has cut the whole study short
         self._has_begun = False
+
+    @property
+    def stop(self) -> Stop | None:
+        """Why the plan, or the present branch of it, can make no further run."""
+        if self._stop is None and self.scheduler.is_blocked:
+            return Stop(Status.WAITING, self.executor.ledger.account.waiting_for())
+        return self._stop
 
     def expect(self, runs: int) -> None:
         """Tell the display that this many more are to come."""
@@ -57,11 +63,12 @@ class Runtime:
 
     def wait(self, condition: Callable[[], bool]) -> None:
         """Wait for another run, unless the study is cut short."""
-        self.scheduler.wait(lambda: self.stop is not None or condition())
+        self.scheduler.wait(lambda: self._stop is not None or condition())
 
     def run(self, instance: Instance, driver: Driver, watcher: Watcher | None = None) -> Solved:
         """Have a driver solve an instance, as a run of its own."""
-        instance, watcher = replace(instance, partition=self.base.partition), watcher or Watcher()
+        samples, watcher = self.reused.samples(instance.wiring), watcher or Watcher()
+        instance = replace(instance, partition=self.base.partition, samples=samples)
         with self._executor_for(instance.wiring) as executor:
             run = Run(instance, executor, self.options, watcher)
             # What is wrong only at some points of a study must not cost it the others.
@@ -113,9 +120,9 @@ class Runtime:
             yield executor
 
     def _wait_for_calls(self, condition: Callable[[], bool]) -> None:
-        self.scheduler.wait_for_calls(lambda: self.stop is not None or condition())
-        if self.stop is not None:
-            raise EndedError(self.stop)
+        self.scheduler.wait_for_calls(lambda: self._stop is not None or condition())
+        if self._stop is not None:
+            raise EndedError(self._stop)
 
     def _take_news(self) -> None:
         self._guarded(self.executor.take_news)
@@ -127,7 +134,9 @@ class Runtime:
 
     def _note(self, stop: Stop) -> None:
         if stop.status in CUT_SHORT:
-            self.stop = self.stop or stop
+            self._stop = self._stop or stop
+        elif stop.status == Status.WAITING:
+            self.scheduler.block()
 
 
 def _add(total: Account, own: Account, result: Result) -> None:
@@ -141,6 +150,7 @@ def _add(total: Account, own: Account, result: Result) -> None:
     total.checks += own.checks
     total.reused |= own.reused
     total.events += own.events
+    total.pending |= own.pending
     total.spans += own.spans
 
 

@@ -1,7 +1,7 @@
 """Many runs in one thread: each goes on until it must wait, and then another has its turn."""
 
 from collections.abc import Callable, Iterable
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from functools import partial
 from typing import TypeVar
 
@@ -20,7 +20,7 @@ class Scheduler:
         self._take_news, self._workers = take_news, workers
         self._waiting: dict[greenlet, Callable[[], bool]] = {}
         self._calling = 0  # those that wait for the workers
-        self._hub = getcurrent()
+        self._hub, self._blocked = getcurrent(), ContextVar("blocked", default=False)
 
     def __enter__(self) -> None:
         """Runs may be mapped from here on."""
@@ -32,18 +32,30 @@ class Scheduler:
 
     def map(self, function: Callable[[T], U], items: Iterable[T]) -> list[U]:
         """Apply a function to all at once, as far as that helps. They begin in their order."""
-        if self._workers == 1:
-            return [function(item) for item in items]
-        listed, found = list(items), dict[int, U]()
+        listed, found = list(items), dict[int, tuple[U, bool]]()
 
         def apply(index: int) -> None:
-            found[index] = function(listed[index])
+            found[index] = function(listed[index]), self.is_blocked
 
         for index in range(len(listed)):
-            self._begin(partial(apply, index))
-            self._pause(lambda: self._calling < settings.RUNS_PER_WORKER * self._workers)
+            if self._workers == 1:
+                copy_context().run(apply, index)
+            else:
+                self._begin(partial(apply, index))
+                self._pause(lambda: self._calling < settings.RUNS_PER_WORKER * self._workers)
         self.wait(lambda: len(found) == len(listed))
-        return [found[index] for index in range(len(listed))]
+        if any(is_blocked for _, is_blocked in found.values()):
+            self.block()
+        return [found[index][0] for index in range(len(listed))]
+
+    @property
+    def is_blocked(self) -> bool:
+        """Tell whether what comes next in this branch of the plan rests on a pending call."""
+        return self._blocked.get()
+
+    def block(self) -> None:
+        """Block the present branch, and so later the one that has mapped it. The others go on."""
+        self._blocked.set(True)
 
     def wait(self, condition: Callable[[], bool]) -> None:
         """Wait for something that another run does."""

@@ -30,7 +30,7 @@ from mdo_subsystems.errors import StrayedError
 from mdo_subsystems.status import Status, Stop
 
 # What is written of a result. The rest follows from the record's other tables.
-WRITTEN = ("status", "message", "check_calls", "vain_calls", "reused_calls", *POINT)
+WRITTEN = ("status", "message", "check_calls", "vain_calls", "reused_calls", "pending", *POINT)
 
 
 class SingleJournal(Journal):
@@ -53,7 +53,9 @@ class SingleJournal(Journal):
         run.keep, ledger = self._keep, run.ledger
         ledger.listeners.append(lambda finished: writer.save(ledger, finished, self.written))
         # A failure that the run has moved past must recur, or the path from there would differ.
-        lasting = (e for e in entries if not e.outcome.failed or e.length < len(old.history))
+        # So must one beside the calls that it is waiting for.
+        passed = len(old.history) + ((old.latest or {}).get("status") == Status.WAITING)
+        lasting = (each for each in entries if not each.outcome.failed or each.length < passed)
         ledger.known.own = Answers(old.evaluations.only(writer.holding(lasting)))
 
     def resume(self, instance: Instance, drive: Drive) -> Found | Stop:

@@ -1,7 +1,7 @@
 """Choosing where the disciplines run."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 
 from mdo.runtime import settings
@@ -9,6 +9,7 @@ from mdo_subsystems.arguments import require_count, require_positive
 from mdo_subsystems.calls.code import Code
 from mdo_subsystems.calls.ledger import Ledger
 from mdo_subsystems.execution.executor import Executor, InProcess
+from mdo_subsystems.external.queued_program import QueuedProgram
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,14 @@ class Workers:
     @contextmanager
     def open(self, codes: Sequence[Code], ledger: Ledger, runs: int = 1) -> Iterator[Executor]:
         """`runs` is the number that will share them."""
+        with ExitStack() as stack:
+            for program in (each.function for each in codes):
+                if isinstance(program, QueuedProgram):
+                    stack.callback(program.close)
+            yield stack.enter_context(self._executor(codes, ledger, runs))
+
+    @contextmanager
+    def _executor(self, codes: Sequence[Code], ledger: Ledger, runs: int) -> Iterator[Executor]:
         if self.count is None and self.address is None:
             with closing(InProcess(codes, ledger)) as local:
                 yield local

@@ -16,12 +16,14 @@ from mdo.modelling.scenarios import Scenarios
 from mdo.modelling.subsystems import Subsystem
 from mdo.names.refs import Ref
 from mdo.spec.terms import Derived, Term
+from mdo_subsystems.arrays import Floats
 from mdo_subsystems.calls.code import Conversion, Function
+from mdo_subsystems.external.queue import Queue
 
 
 @dataclass(frozen=True)
 class DisciplineSpec:
-    """A discipline. `mdo.Discipline` explains the members that users can give."""
+    """A discipline. `Discipline` and its `Traits` explain most members."""
 
     name: str
     function: Function
@@ -44,6 +46,10 @@ class DisciplineSpec:
     optional: frozenset[str] = frozenset()
     lacks_partials: Mapping[str, str] = field(default_factory=dict)
     defaults: Mapping[str, Any] = field(default_factory=dict)
+    ranges: Mapping[str, Limits] = field(default_factory=dict)
+    times: Floats | None = None
+    is_deferred: bool = False
+    queue: Queue | None = None
     units: Mapping[str, str] = field(default_factory=dict)
     conversions: Mapping[str, Conversion] = field(default_factory=dict)
     """For each input that needs one, from the problem's unit to the function's."""

@@ -18,6 +18,7 @@ from mdo.reductions.moments import with_moments_computed
 from mdo.results.description import Description
 from mdo.results.findings import counts_in, failures_in
 from mdo.runtime.given_start import Start, posed
+from mdo.runtime.jobs import with_jobs
 from mdo.runtime.workers import Workers
 from mdo.tasks import settings
 from mdo.wiring.wiring import Wiring
@@ -125,7 +126,10 @@ def explained(wiring: Wiring, workers: Workers) -> Iterator[Executor]:
     """Open the workers for a task that is no run, and add its cause to an `EvaluationError`."""
     ledger = Ledger(Account(wiring.names))
     try:
-        with workers.open(wiring.codes, ledger) as executor, np.errstate(all="ignore"):
+        with (
+            workers.open(with_jobs(wiring.codes, wiring), ledger) as executor,
+            np.errstate(all="ignore"),
+        ):
             yield executor
     except EvaluationError as error:
         if not ledger.account.faults:

@@ -48,6 +48,8 @@ def code_of(
         retries=discipline.retries,
         resources=discipline.resources,
         files=discipline.files,
+        is_deferred=discipline.is_deferred,
+        has_been_pending=discipline.is_deferred,
         jvp=discipline.jvp,
         vjp=discipline.vjp,
         file_inputs=tuple(own for own in inputs if discipline.inputs[own] in files),

@@ -33,8 +33,24 @@ class TooLargeError(EvaluationError):
     """A call wrote more than can be read. Repeating it would not help."""
 
 
+class TracedError(EvaluationError):
+    """A function has failed in another process, and this is its traceback there."""
+
+    def __init__(self, message: str, trace: str = "") -> None:
+        super().__init__(message)
+        self.trace = trace
+
+
+class Pending(_PrintableError):
+    """Raise it in a discipline whose answer is not there yet. Its message is shown to the user.
+
+    The other calls of the round are still made, and then the run ends as `waiting`. A resumed run
+    makes the call again. It is no failure, and is not counted as a call.
+    """
+
+
 class ClusterError(_PrintableError, RuntimeError):
-    """Ray cannot be reached, or cannot provide the workers that the problem needs."""
+    """Ray or a batch scheduler cannot be reached, or cannot provide what the problem needs."""
 
 
 class TimeLimitError(Exception):

@@ -18,6 +18,7 @@ class Status(StrEnum):
     EVALUATED = "evaluated"  # a point of a sample, which is not optimized
     KNOWN_OPTIMUM = "known_optimum"  # a start that led where an earlier one had
     CALL_LIMIT = "call_limit"
+    WAITING = "waiting"  # for calls that are pending
 
 
 # The ends that come from outside a run, and those at which its method has found no way on.

@@ -26,7 +26,7 @@ MADE_BY_USERS = {
     "Regex",
     "File",
 }
-MADE_BY_USERS |= {"SDP", "SQP", "CSSO", "Sequential", "RND", "SQPD"}
+MADE_BY_USERS |= {"SDP", "SQP", "CSSO", "Sequential", "RND", "SQPD", "Manual", "Queue"}
 SIMPLE = (bool, int, float, str, type(None))
 
 

@@ -33,11 +33,13 @@ def surrogate_steps(system: System, start: Point) -> SurrogateSteps | None:
     """Return steps on gradients if declared costs differ, or else on values if those are noisy.
 
     QP steps need fewer calls once the curvature is known, where blocks are screened, or on exact
-    outputs, whose forward differences are cheap and accurate.
+    outputs, whose forward differences are cheap and accurate. They always need fewer rounds of
+    calls, which is what counts where each round is a wait for a person or a queue.
     """
     if costly := Surrogates(system):
         return SurrogateSteps(system, costly)
-    if system.history.secants or system.screening:
+    has_waits = any(code.is_deferred for code in system.executor.codes)
+    if system.history.secants or system.screening or has_waits:
         return None
     model, every = system.model, Surrogates(system, of_all=True)
     free, modelled = model.upper > model.lower, [model.elements[index] for index in every.fitters]
@@ -52,6 +54,10 @@ class ValueSteps(SurrogateSteps):
         super().__init__(system, surrogates)
         elements = {index: system.model.elements[index] for index in surrogates.fitters}
         self.samples = {index: Observations(each) for index, each in elements.items()}
+        for index, observations in self.samples.items():
+            noise = elements[index].noise
+            for x, outputs, errors in system.history.values.get(index, ()):
+                observations.add_values(x, outputs, errors + noise(outputs))
         self.iterations, surrogates.radius = settings.VALUE_ITERATIONS, settings.FIRST_VALUE_RADIUS
         widest = max(len(each.columns) for each in elements.values())
         self.most_steps = settings.STEPS_PER_INPUT * (widest + 1)

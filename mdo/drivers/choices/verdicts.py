@@ -60,7 +60,10 @@ def concluded(
     if stop is not None:
         found = "the best" if best.feasible else "the least infeasible"
         tried_so_far = f"this is {found} of {counted(len(ranked), 'combination')} so far"
-        status, message = stop.status, f"{stop.message.partition(';')[0]}; {tried_so_far}"
+        status, message = (
+            stop.status,
+            f"{stop.message.removesuffix('; this is the best point so far')}; {tried_so_far}",
+        )
     runs = [each.result for attempts in ranked for each in attempts]
     totals: dict[str, Any] = {
         count: {name: sum(getattr(each, count)[name] for each in runs) for name in best.calls}

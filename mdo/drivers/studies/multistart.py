@@ -198,6 +198,9 @@ class _Follower(Watcher):
     def conclude(self, result: Result) -> Result:
         field = self.field
         field.runtime.wait(lambda: field.concluded >= self.number)
+        earlier = (each for number, each in field.results.items() if number < self.number)
+        if any(each.status == Status.WAITING for each in earlier):
+            field.runtime.scheduler.block()  # which of the two has found an optimum first is open
         known = field.optima_before(self.number)
         for seen in self.sightings:
             for other in (i for i, each in known.items() if field.heads_for(seen, each)):

@@ -9,11 +9,12 @@ import numpy as np
 from mdo.drivers.studies import settings
 from mdo.modelling.limits import finite
 from mdo.modelling.settings import MOST_POINTS
+from mdo.modelling.tables.cells import as_text
 from mdo.modelling.tables.sheets import Sheet
 from mdo.names.parsing import ref_in
 from mdo.names.suggestions import suggestion
 from mdo.names.values import Index
-from mdo.results.spreadsheets import as_text, heading
+from mdo.results.spreadsheets import heading
 from mdo.results.study_findings import COLUMNS
 from mdo.spec.spec import Spec
 from mdo.wiring.wiring import Wiring

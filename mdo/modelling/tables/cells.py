@@ -2,7 +2,10 @@
 
 import re
 from collections.abc import Iterable
+from decimal import Decimal
+from math import isclose
 
+from mdo.modelling.settings import TYPED
 from mdo_subsystems.errors import ProblemError
 
 _EXPONENT = r"(?:[EeDd][+-]?[0-9]+)?"
@@ -14,6 +17,7 @@ _GROUPED = re.compile(
 # A number with anything around it that a format may add: a currency, brackets, or a short unit.
 _QUANTITY = re.compile(r"[^\w\s]{0,2} ?[0-9][0-9.,' \u00a0\u202f\u2019]*" + _EXPONENT + r"\S{0,4}")
 _DATE = re.compile(r"[0-9]{1,4}([./-])[0-9]{1,2}\1[0-9]{2,4}")
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def is_number(cell: str) -> bool:
@@ -52,6 +56,21 @@ def number_in(cell: str, marks: set[str]) -> float:
     mark = next(iter(own | marks), ".")
     kept = "".join(each for each in digits if each.isalnum() or each in ("+", "-", mark))
     return float(re.sub("[Dd]", "e", kept.replace(mark, ".")))
+
+
+def last_place(number: float) -> float:
+    """Return the value of the last digit that a number needs, such as 0.01 for 1.25."""
+    return 10.0 ** int(Decimal(repr(float(number))).normalize().as_tuple().exponent)
+
+
+def is_rounded(exact: float, shown: float) -> bool:
+    """Tell whether a number is another one, rounded to the digits that it has."""
+    return isclose(exact, shown, rel_tol=TYPED, abs_tol=last_place(shown) / 2 * (1 + TYPED))
+
+
+def as_text(cell: str) -> str:
+    """Keep it from being run as a formula."""
+    return f"'{cell}" if cell.startswith(FORMULA_STARTS) else cell
 
 
 def _without_percent(cell: str) -> str:

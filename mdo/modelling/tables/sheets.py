@@ -45,8 +45,13 @@ class Sheet:
         units: Mapping[str, str],
         passed_over: Collection[str] = (),
         spelling: Callable[[str], str] = str,
+        takes_any_column: bool = False,
     ) -> None:
-        """`stated` holds each input's usual value, and `spelling` gives our own heading for it."""
+        """`stated` holds each input's usual value, and `spelling` gives our own heading for it.
+
+        A column of other numbers is refused as a likely misspelling, unless it `takes_any_column`.
+        """
+        self.takes_any_column = takes_any_column
         self.path, self.stated, self.choices, self.units = Path(path), stated, choices, units
         self.passed_over, self._conversion = passed_over, cache(conversion)
         # By a heading as we write it, or else as it is; and the same in any case of letters.
@@ -96,7 +101,9 @@ class Sheet:
             if label is not None and labels.count(label) > 1:
                 raise ProblemError(f"{self.path}, line {line}: two columns name {label!r}")
             plain = cell.removeprefix("'").removeprefix("design.").partition("[")[0]
-            if label or not cell or not results.isdisjoint([plain, cell, cell.casefold()]):
+            if label or not cell or self.takes_any_column:
+                continue
+            if not results.isdisjoint([plain, cell, cell.casefold()]):
                 continue
             own = (each for row in self._below.values() for each in row[at : at + 1])
             if (hint := suggestion(cell, self.stated)) or any(map(looks_like_a_quantity, own)):
@@ -110,6 +117,54 @@ class Sheet:
         """Return the cells of the first column that is no input, if it has one in every row."""
         others = (self._cells(at) for at, column in enumerate(self.columns) if not column)
         return next((cells for cells in others if all(cells)), [])
+
+    @cached_property
+    def labels(self) -> list[str | None]:
+        """What each column holds, if that is one of the stated names or an entry of one."""
+        return [each.label if each else None for each in self.columns]
+
+    @cached_property
+    def cells(self) -> dict[int, dict[str, str]]:
+        """The text of each line under those labels, for a table whose cells may be empty."""
+        found, labels = {}, self.labels
+        for line, cells in self._below.items():
+            if any(cells[len(labels) :]) and self.delimiter == ",":  # as from a decimal comma
+                raise ProblemError(f"{self.path}, line {line}: it has more cells than headings")
+            padded = zip(labels, cells + [""] * len(labels), strict=False)
+            found[line] = {label: cell for label, cell in padded if label}
+        return found
+
+    def number(self, line: int, label: str) -> Any:
+        """Read one of the `cells`. Its own column proves its decimal mark, before the others do."""
+        cell, at = self.cells[line][label], self.labels.index(label)
+        marks = decimal_marks([cell]) or self._marks[at] or self._marks[-1]
+        column = self.columns[at]
+        assert column is not None
+        try:
+            return self._value(column, cell, marks or self._likely_marks(self._cells(at)))
+        except ProblemError as error:
+            raise ProblemError(f"{self.path}, line {line}: {error}") from None
+
+    def filled(self, line: int) -> dict[str, Any]:
+        """Return the values of a line. A text where a number should be counts as none."""
+        cells = self.cells[line].items()
+        kept = (n for n, c in cells if looks_like_a_quantity(c) or (c and self._takes_text(n)))
+        return {label: self.number(line, label) for label in kept}
+
+    def as_headed(self, label: str, value: float) -> float:
+        """Return a value in the unit that its column's heading gives."""
+        column, own = self.columns[self.labels.index(label)], self._unit_of(label)
+        if column is None or None in (column.unit, own) or column.unit == own:
+            return value
+        return float(self._conversion(own, column.unit, f"the column of {label!r}").of(value))
+
+    @cached_property
+    def _marks(self) -> list[set[str]]:
+        """Those that each column proves, and then those that all the labelled ones do."""
+        own = [
+            decimal_marks(self._cells(at) if each else ()) for at, each in enumerate(self.labels)
+        ]
+        return [*own, set[str]().union(*own)]
 
     def rows(self) -> dict[str, dict[str, Any]]:
         inputs = {at: column for at, column in enumerate(self.columns) if column}

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from mdo.modelling.scenarios import Scenarios
 from mdo.reductions.inverse import Inverse
 from mdo.reductions.scenarios.expansion import Expansion
 from mdo.reductions.scenarios.goals import with_goals_in_each
@@ -21,7 +22,10 @@ from mdo_subsystems.errors import ProblemError
 def without_scenarios(spec: Spec) -> tuple[Spec, Inverse]:
     if spec.scenarios is None:
         _require_no_term_over_scenarios(spec)
-        return spec, Inverse()
+        if not any(isinstance(term, Worst) for term in spec.terms):
+            return spec, Inverse()
+        # The worst entry of an array, such as the peak of a series, is that of one scenario.
+        return with_goals_in_each(Expansion(spec, Scenarios({"": {}}, (), {"": 1.0}))), Inverse()
     reduced = with_goals_in_each(Expansion(spec, spec.scenarios))
     return reduced, _ScenariosInverse(spec.scenarios.weights, reduced.copies)
 
@@ -41,10 +45,13 @@ class _ScenariosInverse(Inverse):
 
 
 def _require_no_term_over_scenarios(spec: Spec) -> None:
+    """Under uncertainty alone, `worst` might be taken for the worst draw, which does not exist."""
+    chances = {each.term.label for each in spec.constraints.values() if each.probability}
     for place, term in enumerate(spec.terms):
-        if isinstance(term, Worst) or (isinstance(term, Moment) and not spec.distributions):
+        is_worst = isinstance(term, Worst) and term.label not in chances
+        if is_worst if spec.distributions else isinstance(term, Moment):
             user = "the objective" if place < len(spec.objective) else "a constraint"
-            other = "give a probability=" if isinstance(term, Worst) else "problem.uncertain"
+            other = "give a probability=" if is_worst else "problem.uncertain"
             raise ProblemError(
                 f"{user} names {term.label!r}, but there are no scenarios; "
                 f"call problem.scenarios, or {other}"

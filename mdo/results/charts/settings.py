@@ -28,3 +28,6 @@ MOST_SHARED, MOST_SHARES = 8, 12
 # The most cells of a coupling matrix that have tooltips, dots in a plot, and failed calls that are
 # listed. Chosen: they keep a page below 1 MB.
 MOST_HOVERED, MOST_DOTS, MOST_FAILURES = 2500, 2000, 200
+# The series, or the experiments of a fit, that a report draws.
+# Chosen: a few screens, and a page that stays below 1 MB.
+MOST_SERIES = 24

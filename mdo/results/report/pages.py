@@ -29,6 +29,7 @@ VERDICTS = {
     "evaluation_failed": "Stopped because an evaluation failed",
     "interrupted": "Was interrupted",
     "cluster_failed": "Stopped because the cluster failed",
+    "waiting": "Is waiting for pending calls",
     "running": "Still running",
     "evaluated": "Evaluated a design",
     "known_optimum": "Led to a known optimum",

@@ -4,6 +4,12 @@ Each module here has two functions of a result. `lines` returns the text for the
 returns the values for the report's template of the module's name, or None to leave that out.
 """
 
-from mdo.results.sections import choices, fit, scenarios, uncertainty
+from mdo.results.sections import choices, fit, scenarios, series, uncertainty
 
-SECTIONS = {"choices": choices, "fit": fit, "uncertainty": uncertainty, "scenarios": scenarios}
+SECTIONS = {
+    "choices": choices,
+    "series": series,
+    "fit": fit,
+    "uncertainty": uncertainty,
+    "scenarios": scenarios,
+}

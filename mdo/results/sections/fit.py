@@ -2,7 +2,10 @@
 
 from typing import Any
 
-from mdo.results.charts.residuals import residual_plots
+import numpy as np
+
+from mdo.results.charts import settings
+from mdo.results.charts.series import series_plot
 from mdo.results.findings import Findings
 from mdo.results.text import section
 
@@ -21,5 +24,12 @@ def lines(result: Findings) -> list[str]:
 
 
 def shown(result: Findings) -> dict[str, Any] | None:
-    plots = residual_plots(result)
+    """Each array of residuals is drawn, and so each experiment. The worst fitted come first."""
+    named = {name: np.ravel(result[name]) for name in result.description.squares if name in result}
+    plots = [
+        series_plot(name, np.arange(1.0 * len(named[name])), named[name], 0 * named[name][None])
+        for name in sorted(named, key=lambda name: -named[name] @ named[name])[
+            : settings.MOST_SERIES
+        ]
+    ]
     return {"residuals": plots, "fit": result.fit} if plots else None

@@ -38,6 +38,8 @@ class Account:
     faults: list[tuple[Call, Fault]] = field(default_factory=list)
     spans: list[Span] = field(default_factory=list)
     events: list[str] = field(default_factory=list)
+    pending: dict[Key, tuple[Call, str]] = field(default_factory=dict)
+    """The calls whose answers are not there yet, each with the reason."""
 
     def enter(self, finished: Finished) -> None:
         for call, outcome in finished:
@@ -60,6 +62,17 @@ class Account:
                 self.checks[discipline] += count
             self.calls, self.seconds = calls, seconds
             del self.faults[faults:], self.spans[spans:]
+
+    def waiting_for(self) -> str:
+        """Say which calls are pending, with the reason for the first of each discipline."""
+        reasons: dict[int, list[str]] = {}
+        for call, reason in self.pending.values():
+            reasons.setdefault(call.discipline, []).append(reason)
+        return "waiting for " + ", and for ".join(
+            f"{len(own)} call{'s' * (len(own) > 1)} of {self.names[index]!r}"
+            + f" ({own[0]})" * bool(own[0])
+            for index, own in reasons.items()
+        )
 
     def counts(self, kind: Kind) -> dict[str, int]:
         return {name: self.calls[index, kind] for index, name in enumerate(self.names)}

@@ -39,7 +39,8 @@ class Cache:
 
     def put(self, call: Call, key: Key, outcome: Outcome) -> None:
         self._store.in_flight.pop(full := self._full(call, key), None)
-        if not outcome.failed:  # A file that is needed again is made again.
+        # A pending call is not asked again by another run. A file is made again if it is needed.
+        if not outcome.failed or outcome.pending is not None:
             self._store.put(full, outcome._replace(artifacts=()), self._number)
 
     @contextmanager

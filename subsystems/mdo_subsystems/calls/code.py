@@ -19,7 +19,14 @@ from mdo_subsystems.calls.contract import read_blocks, read_outputs, read_produc
 from mdo_subsystems.calls.deadline import CallTimeoutError, call_within
 from mdo_subsystems.calls.file_log import FileLog
 from mdo_subsystems.calls.messages import Call, Fault, Kind, Outcome, unflatten
-from mdo_subsystems.errors import EvaluationError, ProblemError, TooLargeError
+from mdo_subsystems.errors import (
+    ClusterError,
+    EvaluationError,
+    Pending,
+    ProblemError,
+    TooLargeError,
+    TracedError,
+)
 
 Function: TypeAlias = Callable[..., Any]
 # Within a call, the inputs that are no constants. Adapters differentiate by these alone.
@@ -75,6 +82,8 @@ class Code:
     unused: frozenset[str] = frozenset()  # those that are neither goals nor read
     conversions: Mapping[str, Conversion] = field(default_factory=dict)  # into its inputs' units
     file_log: FileLog | None = None  # if the run has a record
+    is_deferred: bool = False  # a person or a queue answers it, so the coordinator asks them itself
+    has_been_pending: bool = False  # so no call of it is made that is not needed
 
     @property
     def functions(self) -> tuple[Function | None, ...]:
@@ -96,7 +105,11 @@ class Code:
             try:
                 outcome = self._attempt(call, {**self.constants, **(constants or {})})
                 return outcome._replace(faults=faults, seconds=time.perf_counter() - started)
+            except Pending as pending:
+                return Outcome(pending=str(pending))
             except (Exception, SystemExit) as error:
+                if self.is_deferred and isinstance(error, ClusterError):
+                    raise
                 faults += (_fault(error),)
                 too_large = isinstance(error, MemoryError | TooLargeError)
                 if faults[-1].mistake or faults[-1].timed_out or too_large:
@@ -210,7 +223,8 @@ def _quietly(function: Callable[[], Any], inputs: tuple[str, ...]) -> Any:
 def _fault(error: BaseException) -> Fault:
     if isinstance(error, ProblemError | EvaluationError | CallTimeoutError):
         mistake, timed_out = isinstance(error, ProblemError), isinstance(error, CallTimeoutError)
-        return Fault(str(error), mistake=mistake, timed_out=timed_out)
-    trace = traceback.TracebackException.from_exception(error)
-    trace.stack[:] = [frame for frame in trace.stack if frame.filename != __file__]
-    return Fault(f"{type(error).__name__}: {error}", "".join(trace.format()))
+        trace = error.trace if isinstance(error, TracedError) else ""
+        return Fault(str(error), trace, mistake=mistake, timed_out=timed_out)
+    own = traceback.TracebackException.from_exception(error)
+    own.stack[:] = [frame for frame in own.stack if frame.filename != __file__]
+    return Fault(f"{type(error).__name__}: {error}", "".join(own.format()))

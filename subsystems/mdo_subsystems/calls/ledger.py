@@ -9,7 +9,7 @@ from mdo_subsystems.calls.activity import Activity
 from mdo_subsystems.calls.budget import Budget
 from mdo_subsystems.calls.known import KnownAnswers, Replay
 from mdo_subsystems.calls.messages import Call, Finished, Key, Kind, Outcome, Settings
-from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.errors import Pending, ProblemError
 
 
 @dataclass
@@ -39,14 +39,16 @@ class Ledger:
 
         Those that the budget has been charged for already are `is_paid`.
         """
+        if self.known.cache is not None:
+            for call, outcome in finished:
+                self.known.cache.put(call, call.key, outcome)
+        finished = [(call, outcome) for call, outcome in finished if outcome.pending is None]
         self.account.enter(finished)
         for call, outcome in finished:
             self.budget.spent[call.discipline] += outcome.attempts * (not is_paid)
             self.activity.timings.enter(call.discipline, call.kind, outcome.seconds)
-            if self.known.cache is not None:
-                self.known.cache.put(call, call.key, outcome)
         self.round = self.round[0] + len(finished), self.round[1]
-        for listener in self.listeners:
+        for listener in self.listeners if finished else ():
             listener(finished)
 
     def note_known(self, call: Call, key: Key, outcome: Outcome) -> None:
@@ -66,10 +68,17 @@ class Ledger:
         kind = call.discipline, call.kind
         if not outcome.failed:
             self._answered.add(kind)
-        elif outcome.faults[-1].mistake and kind not in self._answered:
+        elif outcome.faults and outcome.faults[-1].mistake and kind not in self._answered:
             what = f"the {call.kind.label} of discipline" if call.kind else "discipline"
             name = self.account.names[call.discipline]
             raise ProblemError(f"{what} {name!r}: {outcome.faults[-1].message}")
+
+    def require_answers(self, finished: Finished) -> None:
+        """Note the calls that are pending, and raise `Pending` if there are any."""
+        pending = {c.key: (c, each.pending) for c, each in finished if each.pending is not None}
+        if pending:
+            self.account.pending |= pending
+            raise Pending(self.account.waiting_for())
 
     @contextmanager
     def checking(self) -> Iterator[None]:

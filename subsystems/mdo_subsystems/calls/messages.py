@@ -82,6 +82,7 @@ class Outcome(NamedTuple):
     artifacts: tuple[FileArtifact, ...] = ()
     sources: tuple[str, ...] = ()  # where a program's outputs were read
     files: Mapping[str, str | None] | None = None  # see `FileLog.report`
+    pending: str | None = None  # why there is no answer yet, if that is so
 
     @property
     def attempts(self) -> int:

@@ -23,6 +23,8 @@ class History:
         self.places = [np.append(design, start.x[len(design) :]) for design in earlier]
         # By element, what its surrogate was last fitted to: inputs, outputs, and so on, stacked.
         self.samples: dict[int, Sequence[Floats]] = {}
+        # By element, what is known of it from outside the run: inputs, outputs, and their errors.
+        self.values: dict[int, list[tuple[Floats, Floats, Floats]]] = {}
         # The differenced entries that have been.
         self.ever_nonzero: Sparse = sparse.csr_array((len(start.outputs), len(start.x)))
         self.largest: Sparse = self.ever_nonzero  # of `relative_jacobian`, at any point

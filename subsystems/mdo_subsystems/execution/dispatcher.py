@@ -2,7 +2,7 @@
 
 import pickle
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -75,10 +75,6 @@ class Dispatcher:
     def has_room(self, discipline: int) -> bool:
         """Tell whether an actor that could call this discipline has nothing to do."""
         return any(actor.demand == self.fleet.demands[discipline] for actor in self._idle())
-
-    def wait(self, condition: Callable[[], bool]) -> None:
-        while not condition():
-            self.take_news()
 
     def take_news(self) -> None:
         for stream in self.fleet.wait(list(self._busy)):

@@ -6,16 +6,22 @@ import time
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
+from itertools import compress
 from typing import Protocol, TypeAlias, TypeVar
 
 from mdo_subsystems.calls.account import Span
+from mdo_subsystems.calls.cache import Cache
 from mdo_subsystems.calls.code import Code
 from mdo_subsystems.calls.ledger import Ledger
 from mdo_subsystems.calls.messages import Call, Fault, Key, Outcome, Settings
-from mdo_subsystems.errors import CallLimitError, StrayedError
+from mdo_subsystems.errors import CallLimitError, Pending, StrayedError
+from mdo_subsystems.execution.deferred import DeferredRound
 from mdo_subsystems.execution.file_store import FileStore
 from mdo_subsystems.execution.jobs import Job
+from mdo_subsystems.execution.settings import SHORTEST_POLL
+from mdo_subsystems.external.queued_program import QueuedProgram
 
 T = TypeVar("T")
 # Returns once the condition holds. Meanwhile, the workers' news must be taken in.
@@ -42,14 +48,19 @@ class Oracle(Protocol):
 class Executor(ABC):
     """Answers come in the order asked, so iterates do not depend on where calls ran."""
 
-    capacity = 1  # the calls that can run at once
-
     def __init__(
-        self, codes: Sequence[Code], ledger: Ledger, settings: Settings | None = None
+        self,
+        codes: Sequence[Code],
+        ledger: Ledger,
+        settings: Settings | None = None,
+        wait: Wait | None = None,
     ) -> None:
         self.codes, self.ledger, self.settings = codes, ledger, settings or {}
         self.file_store = FileStore(codes)
-        self.wait: Wait = lambda condition: None  # in one process, no work is ever in flight
+        self.wait = wait or self._wait_alone
+        queues = (code.function.queue for code in codes if isinstance(code.function, QueuedProgram))
+        # The calls that can be under way at once.
+        self.capacity = max((each.most_jobs for each in queues), default=1)
 
     @abstractmethod
     def sibling(self, ledger: Ledger, settings: Settings, wait: Wait) -> "Executor":
@@ -77,6 +88,7 @@ class Executor(ABC):
             answers |= self._answers(awaited)
         for key, call in asked.items():
             self.ledger.check_contract(call, answers[key])
+        self.ledger.require_answers([(call, answers[key]) for key, call in asked.items()])
         return [answers[key] for key in keys]
 
     def reserve(self, calls: Mapping[int, int]) -> None:
@@ -89,7 +101,21 @@ class Executor(ABC):
 
     def run(self, jobs: Sequence[Job[T]]) -> list[tuple[T, Span]]:
         """Run jobs, and say where and when each ran."""
-        return [self._run_here(job) for job in jobs]
+        return self._all_of([partial(self._run_here, job) for job in jobs])
+
+    def _all_of(self, works: Sequence[Callable[[], T]]) -> list[T]:
+        """Where one must wait for pending calls, the others still ask for theirs."""
+        done = []
+        for work in works:
+            with suppress(Pending):
+                done.append(work())
+        if len(done) < len(works):
+            raise Pending(self.ledger.account.waiting_for())
+        return done
+
+    def _wait_alone(self, condition: Callable[[], bool]) -> None:
+        while not condition():
+            self.take_news()
 
     def _answers(self, asked: Mapping[Key, Call]) -> dict[Key, Outcome]:
         """Answer all these calls but those that another run is making."""
@@ -117,6 +143,7 @@ class Executor(ABC):
         if not self.file_store.serves(call.discipline for call in calls):
             return self._paid(calls)
         remade = self._supplied(origins) if (origins := self.file_store.lacking(calls)) else []
+        self.ledger.require_answers(list(zip(origins, remade, strict=True)))
         equipped = [self.file_store.equipped(call) for call in calls]
         made = iter(self._paid([call for call in equipped if call is not None]))
         lost = Outcome(faults=(Fault("a file that it reads could not be made again"),))
@@ -130,7 +157,7 @@ class Executor(ABC):
         budget, reserve = self.ledger.budget, self.ledger.reserve
         counts = Counter(call.discipline for call in calls if call.discipline in budget.limits)
         if not counts:
-            return self._compute(calls)
+            return self._made(calls)
         least = {index: count + reserve.get(index, 0) for index, count in counts.items()}
         most = {index: count * (1 + self.codes[index].retries) for index, count in counts.items()}
         self.wait(lambda: not budget.promised or not (budget.lacking(least) + budget.lacking(most)))
@@ -139,7 +166,25 @@ class Executor(ABC):
             raise CallLimitError(f"not converged within {limit} calls of {name!r}")
         single = {index: counts[index] for index in budget.lacking(most)}
         with budget.promising(most | single):
-            return self._compute([c._replace(may_retry=c.discipline not in single) for c in calls])
+            return self._made([c._replace(may_retry=c.discipline not in single) for c in calls])
+
+    def _made(self, calls: Sequence[Call]) -> list[Outcome]:
+        """Hand out the deferred calls first, so that they are under way while the others run."""
+        is_deferred = [self.codes[call.discipline].is_deferred for call in calls]
+        if not any(is_deferred):
+            return self._compute(calls)
+        later = DeferredRound(
+            [*compress(calls, is_deferred)], self.codes, self.ledger, self.settings
+        )
+        try:
+            with (self.ledger.known.cache or Cache()).flying(later.calls):
+                later.ask()
+                others = [call for call, each in zip(calls, is_deferred, strict=True) if not each]
+                outcomes = iter(self._compute(others)), iter(later.finish(self.wait))
+        except BaseException:
+            later.leave()
+            raise
+        return [next(outcomes[each]) for each in is_deferred]
 
     def _run_here(self, job: Job[T]) -> tuple[T, Span]:
         start, spans, first = time.time(), self.ledger.account.spans, len(self.ledger.account.spans)
@@ -154,10 +199,12 @@ class Executor(ABC):
 
 class InProcess(Executor):
     def sibling(self, ledger: Ledger, settings: Settings, wait: Wait) -> Executor:
-        return InProcess(self.codes, ledger, settings)
+        return InProcess(self.codes, ledger, settings, wait)
 
     def take_news(self) -> None:
-        """Calls are over when they return."""
+        """Calls are over when they return, so only a queue can be waited for."""
+        self.ledger.budget.check_time()
+        time.sleep(SHORTEST_POLL / 2)
 
     def prefetch(self, calls: Callable[[], Iterable[Call]]) -> None:
         """There is no idle worker."""

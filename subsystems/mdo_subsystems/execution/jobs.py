@@ -8,7 +8,7 @@ from typing import Generic, Protocol, TypeVar
 from mdo_subsystems.calls.budget import Budget
 from mdo_subsystems.calls.cache import Cache
 from mdo_subsystems.calls.messages import Call, Caller, Outcome
-from mdo_subsystems.errors import CallLimitError
+from mdo_subsystems.errors import CallLimitError, Pending
 
 T_co = TypeVar("T_co", covariant=True)
 
@@ -56,6 +56,8 @@ class SentJob(Generic[T_co]):
                 answers[key] = outcome
                 budget.spent[call.discipline] += outcome.attempts
                 self.known.put(call, key, outcome)
+            if any(each.pending is not None for each in answers.values()):
+                raise Pending  # the coordinator retraces the job up to here
             return [answers[call.key] for call in calls]
 
         try:

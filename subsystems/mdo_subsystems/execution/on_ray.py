@@ -14,7 +14,7 @@ from mdo_subsystems.calls.cache import Cache
 from mdo_subsystems.calls.code import Code
 from mdo_subsystems.calls.ledger import Ledger
 from mdo_subsystems.calls.messages import Call, Fault, Key, Kind, Outcome, Settings
-from mdo_subsystems.errors import CallLimitError
+from mdo_subsystems.errors import CallLimitError, Pending
 from mdo_subsystems.execution import settings
 from mdo_subsystems.execution.actor import Report
 from mdo_subsystems.execution.dispatcher import AnyTicket, Dispatcher, Message, Ticket
@@ -63,9 +63,9 @@ class OnRay(Executor):
         settings: Settings | None = None,
         wait: Wait | None = None,
     ) -> None:
-        super().__init__(dispatcher.fleet.codes, ledger, settings)
-        self.dispatcher, self.speculate, self.wait = dispatcher, speculate, wait or dispatcher.wait
-        self.capacity = max(len(dispatcher.fleet.actors), dispatcher.fleet.asked)
+        super().__init__(dispatcher.fleet.codes, ledger, settings, wait)
+        self.dispatcher, self.speculate = dispatcher, speculate
+        self.capacity = max(len(dispatcher.fleet.actors), dispatcher.fleet.asked, self.capacity)
         self._open = 0  # wanted tickets without an answer
         self._ahead: Callable[[], Iterable[Call]] | None = None
         self._prefetched: dict[Key, CallTicket] = {}
@@ -88,7 +88,8 @@ class OnRay(Executor):
         tickets, promised = dict[int, AnyTicket](), Counter[int]()
         for position, job in enumerate(self._to_send(jobs)):
             pools = {demands[each] for each in job.disciplines}
-            if len(pools) == 1 and not self.file_store.serves(job.disciplines):
+            is_deferred = any(self.codes[each].is_deferred for each in job.disciplines)
+            if len(pools) == 1 and not is_deferred and not self.file_store.serves(job.disciplines):
                 seconds = settings.JOB_SECONDS + sum(map(self._seconds, job.disciplines))
                 tickets[position] = Ticket(job, job.disciplines[0], seconds)
                 promised.update(job.share)
@@ -99,14 +100,16 @@ class OnRay(Executor):
         answers = {
             position: each.answer
             for position, each in tickets.items()
-            if each.answer and not isinstance(each.answer[0], CallLimitError)
+            if each.answer and not isinstance(each.answer[0], CallLimitError | Pending)
         }
         for answer, _ in answers.values():
             if isinstance(answer, Exception):
                 raise answer
         # Jobs are deterministic, so a lost one retraces its finished calls without repeating them.
         with self.ledger.known.including(self._of_jobs if len(answers) < len(jobs) else {}):
-            return [answers.get(i) or self._run_here(job) for i, job in enumerate(jobs)]
+            left = [i for i in range(len(jobs)) if i not in answers]
+            answers |= zip(left, super().run([jobs[i] for i in left]), strict=True)
+        return [answers[i] for i in range(len(jobs))]
 
     def _to_send(self, jobs: Sequence[Job[T]]) -> list[SentJob[T]]:
         """Deal out half of what is left of the budget. Other runs of a study may use the rest."""
@@ -143,7 +146,12 @@ class OnRay(Executor):
             self.ledger.account.spans.append(report.span)
         for call, outcome in report.finished if report else ():
             code = self.codes[call.discipline]
-            if outcome.failed and outcome.faults[-1].timed_out and code.timeout is not None:
+            if (
+                outcome.failed
+                and outcome.faults
+                and outcome.faults[-1].timed_out
+                and code.timeout is not None
+            ):
                 message.tainted = True
                 self.ledger.account.events.append(
                     f"{code.name!r} timed out; its worker was replaced"
@@ -207,6 +215,7 @@ class OnRay(Executor):
             call
             for call in islice(worthwhile, kept)
             if call.key not in self._prefetched
+            and not self.codes[call.discipline].has_been_pending
             and call.discipline not in self.ledger.budget.limits  # none may be in vain
             and self.ledger.known.get(call, call.key) is None
             and not self._is_in_flight(call, call.key)

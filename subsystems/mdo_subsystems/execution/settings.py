@@ -42,3 +42,7 @@ LONGEST_TEMP_PATH = 24
 # The most bytes and files of a folder that is sent to the workers.
 # Chosen: a larger one is likely a home folder.
 LARGEST_FOLDER_BYTES, MOST_FOLDER_FILES = 200 * 2**20, 5000
+
+# The seconds between two looks at the folders of a round's batch jobs: this share of the time that
+# the round has taken so far, within the two limits. Chosen: a round ends at most that much late.
+POLLING_SHARE, SHORTEST_POLL, LONGEST_POLL = 0.05, 0.1, 5.0

@@ -7,10 +7,10 @@ import socket
 import subprocess
 import tempfile
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, TypeAlias
+from typing import IO, Any, ClassVar, TypeAlias
 
 import numpy as np
 
@@ -55,26 +55,30 @@ class ExternalProgram:
     takes_artifacts: ClassVar[bool] = True
 
     def __call__(self, /, **inputs: Any) -> dict[str, Any]:
-        artifacts = {name: each for name, each in inputs.items() if isinstance(each, FileArtifact)}
-        inputs |= {name: artifact.name for name, artifact in artifacts.items()}
-        decks = {name: template.render(inputs) for name, template in self.templates.items()}
         if self.scratch is not None:
             Path(self.scratch).mkdir(parents=True, exist_ok=True)
         prefix = "mdo-" + re.sub(r"\W+", "_", self.name)[:40] + "-"
         directory, keep = Path(tempfile.mkdtemp(prefix=prefix, dir=self.scratch)), False
         try:
-            self._stage(directory, decks, list(artifacts.values()))
-            with watched(directory) as mark:
-                self._run(directory, mark)
-            self._require_no_failure_text(directory)
-            return Readings({name: self._read(name, directory) for name in self.readers})
-        except (EvaluationError, CallTimeoutError) as error:
-            keep = True
-            place = f"its files are in {directory} on {socket.gethostname()}"
-            raise type(error)(f"{error}; {place}{_end_of(directory / STDERR)}") from None
+            self.stage(directory, inputs)
+            try:
+                with watched(directory) as mark:
+                    code = self._run(directory, mark)
+                return self.read(directory, code)
+            except (EvaluationError, CallTimeoutError) as error:
+                keep = True
+                raise with_place(error, directory, directory) from None
         finally:
             if not keep:
                 shutil.rmtree(directory, ignore_errors=True)
+
+    def read(self, directory: Path, code: int) -> Readings:
+        """Return the outputs of the program, which has ended with this exit code."""
+        if code:
+            how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
+            raise EvaluationError(f"{Path(self.command[0]).name} {how}")
+        self._require_no_failure_text(directory)
+        return Readings({name: self._read(name, directory) for name in self.readers})
 
     def _require_no_failure_text(self, directory: Path) -> None:
         for name in (self.stdout, STDERR) if self.fails_on else ():
@@ -97,16 +101,18 @@ class ExternalProgram:
         # It may be mapped from a file that is about to be removed.
         return np.array(value) if isinstance(value, np.ndarray) else value, f"the function {label}"
 
-    def _stage(
-        self, directory: Path, decks: Mapping[str, bytes], artifacts: list[FileArtifact]
-    ) -> None:
+    def stage(self, directory: Path, inputs: Mapping[str, Any]) -> None:
+        """Write all that the program reads into an empty directory."""
+        files = {name: each for name, each in inputs.items() if isinstance(each, FileArtifact)}
+        inputs = {**inputs, **{name: artifact.name for name, artifact in files.items()}}
+        decks = {name: template.render(inputs) for name, template in self.templates.items()}
         for path in self.files:
             (shutil.copytree if path.is_dir() else shutil.copy)(path, directory / path.name)
         for reader in self.readers.values():
             if isinstance(reader, Reader | File) and not (directory / reader.file).is_dir():
                 (directory / reader.file).unlink(missing_ok=True)  # left over from a run by hand
         names = [*decks, self.stdout, STDERR]
-        for artifact in artifacts:
+        for artifact in files.values():
             if artifact.name in names:
                 raise ProblemError(f"it would get {artifact.name!r} twice; rename one of the files")
             names.append(artifact.name)
@@ -115,7 +121,7 @@ class ExternalProgram:
             (directory / name).parent.mkdir(parents=True, exist_ok=True)
             (directory / name).write_bytes(deck)
 
-    def _run(self, directory: Path, mark: str) -> None:
+    def _run(self, directory: Path, mark: str) -> int:
         with ExitStack() as streams:
             stdin = streams.enter_context((directory / (self.stdin or os.devnull)).open("rb"))
             stdout, stderr = (
@@ -138,24 +144,23 @@ class ExternalProgram:
                     "install it, or give the path of an executable file"
                 ) from None
         try:
-            code = process.wait(self.timeout)
+            return process.wait(self.timeout)
         except subprocess.TimeoutExpired:
             raise CallTimeoutError(f"timed out after {self.timeout:g} s") from None
         finally:
             end_tree(process, mark)
-        if code:
-            how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
-            raise EvaluationError(f"{Path(self.command[0]).name} {how}")
 
 
-def _end_of(path: Path) -> str:
-    try:
-        with path.open("rb") as stream:
-            stream.seek(max(path.stat().st_size - 2000, 0))
-            data = stream.read()
-    except OSError:
-        return ""
-    lines = normalized(decoded(data).text).strip().splitlines()[-settings.STDERR_LINES :]
-    return (
-        "".join(["\nits standard error ends:", *(f"\n  {line}" for line in lines)]) if lines else ""
-    )
+def with_place(error: Exception, directory: Path, kept: Path) -> Exception:
+    """Add to a call's error the end of its standard error, and where its files are `kept`."""
+    tail = ""
+    with suppress(OSError), (directory / STDERR).open("rb") as stream:
+        tail = last_lines(stream, "its standard error ends")
+    return type(error)(f"{error}; its files are in {kept} on {socket.gethostname()}{tail}")
+
+
+def last_lines(log: IO[bytes], title: str) -> str:
+    """Return the end of a log, indented under a title, to follow a message; or nothing."""
+    log.seek(max(log.seek(0, os.SEEK_END) - settings.LOG_TAIL, 0))
+    lines = normalized(decoded(log.read()).text).strip().splitlines()[-settings.STDERR_LINES :]
+    return "".join([f"\n{title}:", *(f"\n  {line}" for line in lines)]) if lines else ""
