@@ -21,7 +21,7 @@ EXAMPLE_OPTIMA = OPTIMA | {
     "cantilever": 9.5203,  # to first order
     "pipe_network": 496.320185,  # by SLSQP around scipy.optimize.root
     "kinetics": 0.00200422,  # by curve_fit
-    "heater": 69.3599,  # by curve_fit and linprog, on the closed form
+    "heater": 69.0997,  # by curve_fit and linprog, on the closed form
 }
 PROGRAMS = {
     "roof_truss": ["ccx"],

@@ -86,7 +86,8 @@ def from_fmu(
     for label, number in {"step": step, "tolerance": tolerance, "timeout": timeout}.items():
         if number is not None:
             require_positive(f"the {label} of {name!r}", number)
-    series, arguments = _experiment(described, times, kind, step)
+    varies = any(not isinstance(each, int | float) for each in (signals or {}).values())
+    series, arguments = _experiment(described, times, kind, step, varies)
     driven = {own: each for own, each in (signals or {}).items() if isinstance(each, str)}
     fixed = {
         own: _signal(own, each, series)
@@ -176,9 +177,12 @@ def _described(file: Path) -> Any:
 
 
 def _experiment(
-    described: Any, times: ArrayLike | None, kind: str | None, step: float | None
+    described: Any, times: ArrayLike | None, kind: str | None, step: float | None, varies: bool
 ) -> tuple[Floats, dict[str, Any]]:
-    """Return the times of the outputs, and the arguments that have FMPy stop at each of them."""
+    """Return the times of the outputs, and the arguments that have FMPy stop at each of them.
+
+    A co-simulation holds its inputs over each step, so a signal that `varies` needs short ones.
+    """
     offered = [
         each for each in KINDS if getattr(described, KINDS[each][0].lower() + KINDS[each][1:])
     ]
@@ -200,8 +204,9 @@ def _experiment(
     ):
         steps = settings.MOST_STEPS
     if kind == "co-simulation":
-        own = described.coSimulation.fixedInternalStepSize or getattr(default, "stepSize", None)
-        longest = step or float(own or span / settings.USUAL_STEPS)
+        usual = span / settings.USUAL_STEPS
+        own = min(float(getattr(default, "stepSize", None) or usual), usual if varies else np.inf)
+        longest = step or float(described.coSimulation.fixedInternalStepSize or own)
         steps *= ceil(span / steps / longest * (1 - TYPED))
     timing = {"start_time": start, "stop_time": float(series[-1]), "output_interval": span / steps}
     return series, {"fmi_type": KINDS[kind], **timing}
@@ -249,9 +254,8 @@ def _range(variable: Any) -> tuple[float, float]:
 
 def _unit(variable: Any) -> str | None:
     """Return a unit in Modelica's spelling, such as `W/(m2.K)`, as Pint reads it, if it can."""
-    text = re.sub(r"(?<=[A-Za-z])(-?\d+)", r"**\1", _stated(variable, "unit") or "").replace(
-        ".", "*"
-    )
+    text = re.sub(r"(?<=[A-Za-z])(-?\d+)", r"**\1", _stated(variable, "unit") or "")
+    text = text.replace(".", "*").replace("Nm", "N*m")  # Pint's Nm is a count of yarn
     if _stated(variable, "relativeQuantity") in (True, "true") and text in ("K", "degC", "degF"):
         text = "delta_degF" if text == "degF" else "delta_degC"
     return text if text not in ("", "1") and is_unit(text) else None

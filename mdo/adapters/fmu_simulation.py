@@ -4,11 +4,23 @@ import os
 from typing import Any
 
 import fmpy
+import fmpy.sundials
 import numpy as np
-from fmpy.sundials import CVodeSolver  # noqa: F401 - loaded once, and not by each forked call
 
 FOLDER = os.environ["MDO_FMU"]  # where the FMU is unpacked
 DESCRIPTION = fmpy.read_model_description(FOLDER, validate=False)
+
+
+class DrivenSolver(fmpy.sundials.CVodeSolver):  # type: ignore[misc]
+    """FMPy's own sets the inputs only between steps, and so integrates a ramp as a staircase."""
+
+    def f(self, time: float, *others: Any) -> Any:
+        self.set_time(time)
+        self.input.apply(time, discrete=False, after_event=True)
+        return super().f(time, *others)
+
+
+fmpy.sundials.CVodeSolver = DrivenSolver
 
 
 def simulate(times: Any, signals: dict[str, Any], **arguments: Any) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from mdo.modelling.tables.cells import as_text, is_rounded, last_place
+from mdo.modelling.tables.cells import as_text, digits_of, is_rounded, last_place
 from mdo.modelling.tables.sheets import Sheet
 from mdo.names.values import Index, Values
 from mdo.record import settings
@@ -46,7 +46,10 @@ class ReusedTable:
         )
         rows = map(sheet.filled, sheet.cells)
         self.rows = sorted(filter(None, rows), key=self._rank)  # the best first
-        if not any(self._design(row) or any(self._calls(wiring, row)) for row in self.rows):
+        is_chosen = spec.choices and any(spec.choices.keys() <= row.keys() for row in self.rows)
+        if not is_chosen and not any(
+            self._design(row) or any(self._calls(wiring, row)) for row in self.rows
+        ):
             raise ProblemError(
                 f"no row of {path} has all the design variables, or all the inputs of a discipline"
             )
@@ -55,12 +58,15 @@ class ReusedTable:
         self.exact: set[int] = set()
 
     def check(self, executor: Executor) -> None:
-        """Repeat the best row of each discipline, which also shows the shapes of its outputs."""
+        """Repeat one row of each discipline, which also shows the shapes of its outputs.
+
+        It is the best of those with the most digits, which are not met by chance.
+        """
         firsts: dict[int, tuple[Call, Row]] = {}
-        for row in filter(self._is_inside, reversed(self.rows)):
+        for row in filter(self._is_inside, sorted(self.rows, key=self._digits, reverse=True)):
             for call in self._calls(self.wiring, row):
                 if self._has_outputs(call.discipline, row):
-                    firsts[call.discipline] = call, row
+                    firsts.setdefault(call.discipline, (call, row))
         with executor.ledger.checking():
             outcomes = executor.call([call for call, _ in firsts.values()])
         for (index, (call, row)), outcome in zip(firsts.items(), outcomes, strict=True):
@@ -109,14 +115,23 @@ class ReusedTable:
             return f"has outputs of other shapes than the table, {left_out}"
         ours, theirs = outcome.outputs[np.isfinite(theirs)], theirs[np.isfinite(theirs)]
         precision = max(self.wiring.spec.disciplines[index].precision or 0, settings.SAME_VALUES)
-        if not self.recheck or np.allclose(ours, theirs, 2 * precision, 0):
+        is_telling = max(map(digits_of, theirs), default=0) >= settings.TELLING_DIGITS
+        if not self.recheck or (is_telling and np.allclose(ours, theirs, 2 * precision, 0)):
             self.exact.add(index)
         elif all(map(is_rounded, ours, theirs)):
-            return f"has more digits than {self.path} shows, so its rows there answer no call"
+            return f"may have more digits than {self.path} shows, so its rows there answer no call"
         else:
             del self.shapes[index]
             return f"gives other values now than in a row, {left_out}"
         return None
+
+    def _digits(self, row: Row) -> int:
+        numbers = (
+            each
+            for label, each in row.items()
+            if isinstance(each, float) and label.partition("[")[0] in self.wiring.writer
+        )
+        return sum(min(digits_of(each), settings.TELLING_DIGITS) for each in numbers)
 
     def _answered(self, wiring: Wiring) -> Iterator[tuple[Call, Floats]]:
         for row in self.rows if self.shapes else ():
@@ -132,15 +147,17 @@ class ReusedTable:
         ):
             inputs = [value for name in reads if (value := self._value(row, name)) is not None]
             is_whole = len(inputs) == len(reads) and not each.file_outputs
-            if is_whole and reads and self._has_constants(wiring, row, each.inputs.values()):
-                flat = np.concatenate(inputs, axis=None)
+            if is_whole and self._has_constants(wiring, row, each.inputs.values()):
+                flat = np.concatenate([np.empty(0), *inputs], axis=None)
                 yield Call(index, Layout(tuple(map(np.shape, inputs))), flat)
 
     def _has_constants(self, wiring: Wiring, row: Row, names: Any) -> bool:
-        """A constant without a column is taken to be as the problem states it."""
+        """A constant without a column is taken to be as stated, unless it is a choice."""
         for name in wiring.spec.constants.keys() & set(names):
             value, stated = wiring.spec.constants[name], self.wiring.spec.constants[name]
             theirs = row[name] if name in row else self._value(row, name)
+            if theirs is None and name in self.wiring.spec.choices:
+                return False
             if not np.array_equal(np.ravel(stated if theirs is None else theirs), np.ravel(value)):
                 return False
         return True

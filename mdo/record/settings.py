@@ -55,3 +55,7 @@ MOST_CHANGES = 1000
 JOINED_TEXTS = 3
 # Environment variables that begin so are left out. Chosen: a scheduler sets them anew for each job.
 JOB_VARIABLES = ("SLURM_", "PBS_", "LSB_", "SGE_", "JOB_ID", "TMPDIR", "HOSTNAME")
+
+# The digits that a table's value must have, for a call that gives it to show that the table is not
+# rounded. Chosen: at round inputs, values such as 100 or 56.25 are often met by chance.
+TELLING_DIGITS = 5

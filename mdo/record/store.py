@@ -198,6 +198,6 @@ def is_in_use(path: Path) -> bool:
 
 
 def is_record(path: Path) -> bool:
-    """Tell whether a file is one of SQLite's, or is too short to be anything else."""
+    """Tell whether a file is one of SQLite's."""
     with path.open("rb") as stream:
-        return b"SQLite format 3".startswith(stream.read(len(b"SQLite format 3")))
+        return stream.read(len(b"SQLite format 3")) == b"SQLite format 3"

@@ -262,6 +262,8 @@ class Writer:
         worked = [each for each in repeatable if not each.outcome.failed]
         holding, by_kind = self.holding(worked), defaultdict(list)
         edited = {e.call.discipline for e in worked} - {e.call.discipline for e in holding}
+        if self.old.runs and (self.old.runs[-1].result or {}).get("pending"):
+            skipped = {*skipped, *executor.ledger.budget.limits}  # waits must not use up a budget
         chosen = [each for each in holding if each.call.discipline not in skipped]
         for entry in chosen + [each for each in worked if each.call.discipline in edited]:
             by_kind[entry.call.discipline, entry.call.kind].append(entry)

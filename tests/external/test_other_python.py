@@ -80,6 +80,28 @@ def test_an_edit_of_its_module_is_noticed(tmp_path):
         solved()
 
 
+@pytest.mark.parametrize("edited", ["factors.py", "limit.txt"])
+def test_so_is_an_edit_of_what_it_imports_or_opens_that_one_call_would_miss(tmp_path, edited):
+    def sampled():
+        problem = mdo.Problem([mdo.from_python(sys.executable, "outer:stress", ["x"], ["f"])])
+        problem.variable("x", 5)
+        return mdo.sample(
+            problem, [{"x": each} for each in (5, 2, 6)], record="run.db", resume=True
+        )
+
+    (tmp_path / "factors.py").write_text("LOW = 3")
+    (tmp_path / "limit.txt").write_text("3")
+    (tmp_path / "outer.py").write_text(
+        "import dataclasses, factors\n"
+        "Answer = dataclasses.make_dataclass('Answer', ['f'])\n"
+        "def stress(x):\n"
+        "    return Answer(x if x > min(factors.LOW, float(open('limit.txt').read())) else 0)"
+    )
+    assert sampled()[1]["f"] == 0 and sampled().calls == {"stress": 0}
+    (tmp_path / edited).write_text((tmp_path / edited).read_text().replace("3", "1.0"))
+    assert sampled()[1]["f"] == 2
+
+
 def test_a_function_that_is_not_there_is_a_mistake():
     problem = mdo.Problem([mdo.from_python(sys.executable, "theirs:absent", ["x"], ["f"])])
     problem.variable("x", 0)

@@ -135,6 +135,17 @@ def test_a_job_that_the_scheduler_refuses_ends_the_run_with_its_words(project):
     assert done.returncode == 2 and "invalid partition" in done.stderr.lower()
 
 
+@needs_slurm
+def test_a_job_without_a_time_limit_runs_and_one_that_cannot_start_is_reported(project):
+    sample = "sample", "bowl.py", "--points", "points.csv"
+    (project / "bowl.py").write_text(PROBLEM.replace("time=600", "options={'exclusive': True}"))
+    assert "3 feasible" in ended(started(project, *sample))["message"]
+    (project / "bowl.py").write_text(PROBLEM.replace("time=600", "nodes=5"))
+    command = [sys.executable, "-m", "mdo", *sample, "--time-limit", "25"]
+    done = subprocess.run(command, cwd=project, capture_output=True, text=True)
+    assert done.stderr.count("cannot start: Partition") == 1
+
+
 def test_text_that_a_shell_would_act_on_is_refused():
     with pytest.raises(mdo.ProblemError, match="use only letters"):
         mdo.Queue("slurm", account="a\nb")

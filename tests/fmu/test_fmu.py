@@ -96,9 +96,19 @@ def test_a_crash_and_a_static_variable_spoil_no_other_call(tmp_path):
     assert last["temperature"] == pytest.approx(closed_form(900))
 
 
-def test_a_signal_may_jump(fmus):
+@pytest.mark.parametrize(("kind", "error"), [("model exchange", 1e-5), ("co-simulation", 2e-3)])
+def test_a_ramp_is_followed_between_the_times(fmus, kind, error):
+    block = mdo.from_fmu(fmus[2], INPUTS, ["temperature"], [0, 600], {"power": [0, 300]}, kind=kind)
+    problem = mdo.Problem([block])
+    problem.variable("capacity", 800)
+    [found] = mdo.sample(problem, [{"capacity": 300}])
+    assert found["temperature"][1] - 293.15 == pytest.approx(150 * (1 + np.exp(-2)), rel=error)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_signal_may_jump(fmus, kind):
     pulse = [0, 300, 300, 600], [100, 100, 0, 0]
-    block = mdo.from_fmu(fmus[3], INPUTS, ["temperature"], signals={"power": pulse})
+    block = mdo.from_fmu(fmus[3], INPUTS, ["temperature"], signals={"power": pulse}, kind=kind)
     problem = mdo.Problem([block])
     problem.variable("capacity", 800)
     [found] = mdo.sample(problem, [{"capacity": 300}])  # the conductance keeps its value of 1

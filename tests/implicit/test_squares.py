@@ -118,7 +118,7 @@ def test_many_experiments_are_one_statement(method, tmp_path):
     assert loaded.standard_errors.flat == pytest.approx(np.sqrt(np.diag(covariance)), rel=1e-3)
     assert loaded.fit.correlation("rate", "energy") == result.fit.correlation("energy", "rate")
     loaded.report(tmp_path / "r.html")
-    assert "Residuals misfit@hot" in (tmp_path / "r.html").read_text()
+    assert "misfit@hot" in (tmp_path / "r.html").read_text().split('id="residuals"')[1]
 
 
 @pytest.mark.parametrize("eliminate", [False, True])

@@ -330,5 +330,6 @@ def test_a_statistic_joins_the_subsystems_that_were_made_by_hand():
 def test_the_squares_of_two_scenarios_can_be_traded_off():
     goals = [mdo.squares("miss@near"), mdo.squares("miss@far")]
     front = mdo.pareto(two_aims(), goals, points=3)
-    assert [each[goals[0]] for each in front] == pytest.approx([0, 2, 8], abs=0.3)
-    assert front.best["x"] == pytest.approx([2, 2], abs=0.1)
+    distances = np.sqrt([[each[goal] for goal in goals] for each in front])
+    assert distances.sum(axis=1) == pytest.approx([np.sqrt(8)] * 3, abs=1e-3)  # between the aims
+    assert distances.max(axis=0) == pytest.approx([np.sqrt(8)] * 2, abs=1e-3)

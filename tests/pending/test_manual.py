@@ -76,7 +76,12 @@ def test_a_row_can_be_marked_as_failed(mark, run, table):
 
 @pytest.mark.parametrize(
     ("change", "complaint"),
-    [({"sag": "about 1"}, "about 1"), ({"h[0]": "6.5"}, "this call is for 6.0")],
+    [
+        ({"sag": "about 1"}, "about 1"),
+        ({"sag": "1,027"}, "more than one way"),
+        ({"failed": "27"}, "decimal comma"),
+        ({"h[0]": "6.5"}, "this call is for 6.0"),
+    ],
 )
 def test_a_cell_that_cannot_be_used_is_named_and_kept(change, complaint, run, table):
     run()

@@ -115,3 +115,24 @@ def test_the_disciplines_of_a_round_are_all_asked_and_on_workers_too(tmp_path, r
         lambda: serve_first() + serve_second(),
     )
     assert found.success and np.isclose(found["x"], 2)
+
+
+def test_waits_take_nothing_from_the_budget_of_another_discipline(tmp_path):
+    def stated(function):
+        rig = mdo.Discipline("rig", function, ["x", "y"], ["f"])
+        problem = mdo.Problem(
+            [rig, mdo.Discipline("sum", lambda f, x: f + x * x, ["f", "x"], ["g"])]
+        )
+        problem.variable("x", -1)
+        problem.variable("y", 1)
+        problem.minimize("g")
+        return problem
+
+    def valley(x, y):
+        return (1 - x) ** 2 + 10 * (y - x * x) ** 2
+
+    later, serve = left_for_later(valley, tmp_path / "jobs")
+    problem, record = stated(later), tmp_path / "run.db"
+    found, _ = in_trips(lambda: mdo.solve(problem, max_calls=30, record=record, resume=True), serve)
+    direct = mdo.solve(stated(valley), max_calls=30)
+    assert (found.status, found.objective) == ("call_limit", direct.objective)

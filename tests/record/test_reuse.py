@@ -137,7 +137,7 @@ def test_a_record_of_another_problem_or_release_does_no_harm(name):
 def test_what_is_no_record_to_reuse_is_refused(record, tmp_path):
     for arguments, message in [
         ({"reuse": tmp_path / "none.db"}, "no record at"),
-        ({"reuse": 3}, "give a record's path"),
+        ({"reuse": 3}, "give a record's or a table's path"),
         ({"reuse": record, "record": record, "overwrite": True}, "both written and reused"),
     ]:
         with pytest.raises(mdo.ProblemError, match=message):

@@ -83,3 +83,26 @@ def test_rows_feed_the_surrogates_of_a_noisy_code(tmp_path):
 def test_a_table_of_something_else_is_refused(tmp_path):
     with pytest.raises(mdo.ProblemError, match="no row of"):
         mdo.solve(stated(), reuse=table(tmp_path / "old.csv", heading="a;b;c;d;e"))
+
+
+def plate(thickness):
+    return 10 * thickness, 900 / thickness**2
+
+
+def test_a_rounded_row_that_is_exact_by_chance_proves_nothing(tmp_path):
+    problem = mdo.Problem([mdo.discipline(["mass", "stress"])(plate)])
+    problem.variable("thickness", 5, 1, 8)
+    problem.minimize("mass")
+    (tmp_path / "old.csv").write_text("thickness,mass,stress\n5,50,36\n8,80,14\n")
+    [found] = mdo.sample(problem, [{"thickness": 8}], reuse=tmp_path / "old.csv")
+    assert found["stress"] == 14.0625
+
+
+def test_a_table_of_choices_alone_serves(tmp_path):
+    problem = mdo.Problem([mdo.discipline(["mass", "stress"])(plate)])
+    problem.choice("thickness", [7, 3, 4, 8])
+    problem.constrain("stress", upper=60)
+    problem.minimize("mass")
+    mdo.sample(problem, [{"thickness": each} for each in (3, 4, 7, 8)]).to_csv(tmp_path / "old.csv")
+    found = mdo.solve(problem, reuse=tmp_path / "old.csv")
+    assert (found["thickness"], found["stress"], found.calls) == (4, 56.25, {"plate": 0})

@@ -112,6 +112,7 @@ def test_optima_that_differ_are_each_followed_to_their_end():
     assert found == pytest.approx([-0.8, 0.8], abs=5e-3)
 
 
+@pytest.mark.slow
 def test_starts_that_share_their_nominal_optimum_may_still_end_apart():
     """A frequency must keep clear of an uncertain one. Nominally, all starts lead to 52 Hz."""
 

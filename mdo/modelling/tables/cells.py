@@ -63,6 +63,11 @@ def last_place(number: float) -> float:
     return 10.0 ** int(Decimal(repr(float(number))).normalize().as_tuple().exponent)
 
 
+def digits_of(number: float) -> int:
+    """Return the significant digits that a number needs, such as 3 for 1250."""
+    return len(Decimal(repr(float(number))).normalize().as_tuple().digits)
+
+
 def is_rounded(exact: float, shown: float) -> bool:
     """Tell whether a number is another one, rounded to the digits that it has."""
     return isclose(exact, shown, rel_tol=TYPED, abs_tol=last_place(shown) / 2 * (1 + TYPED))

@@ -135,9 +135,12 @@ class Sheet:
         return found
 
     def number(self, line: int, label: str) -> Any:
-        """Read one of the `cells`. Its own column proves its decimal mark, before the others do."""
+        """Read one of the `cells`. Its own column proves its decimal mark, before the others do.
+
+        Those may have been typed by someone else, so they cannot prove a separator of thousands.
+        """
         cell, at = self.cells[line][label], self.labels.index(label)
-        marks = decimal_marks([cell]) or self._marks[at] or self._marks[-1]
+        marks = decimal_marks([cell]) or self._marks[at] or self._marks[-1] & set(cell)
         column = self.columns[at]
         assert column is not None
         try:

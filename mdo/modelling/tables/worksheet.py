@@ -97,6 +97,11 @@ class Worksheet:
 
     def _row(self, sheet: Sheet, line: int, inputs: Mapping[str, Any]) -> Values | None:
         cells, labels = sheet.cells[line], self.outputs.labels()
+        if cells.get(FAILED, "").isdigit() and cells[FAILED] not in ("0", "1"):
+            raise ProblemError(
+                f"{self.path}, line {line}: {FAILED!r} is {cells[FAILED]}; has a decimal comma "
+                "split a number? Write a point, or give the reason for the failure in words"
+            )
         marked = (cells[label] for label in labels if FAILURE.fullmatch(cells[label]))
         if not NO.fullmatch(reason := cells.get(FAILED, "")) or (reason := next(marked, "")):
             raise EvaluationError(f"{self.path.name}, line {line}, is marked as failed: {reason}")

@@ -6,7 +6,7 @@ A record keeps a digest of each data file, so that it can tell later whether one
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
@@ -18,6 +18,8 @@ from mdo_subsystems.paths import digest, may_be_data, stamp
 
 EVENTS = frozenset(["open", "exec", "os.rename", "tempfile.mkdtemp"])
 WRITING = os.O_WRONLY | os.O_APPEND | os.O_CREAT | os.O_TRUNC
+
+Event = tuple[str, str, int]  # one of those, with its file and the flags of an opening
 
 _WATCHING: ContextVar["FileLog | None"] = ContextVar("watching", default=None)
 
@@ -82,21 +84,30 @@ def _install_hook() -> None:
 
 
 def _audit(event: str, arguments: tuple[Any, ...]) -> None:
-    if event not in EVENTS or (log := _WATCHING.get()) is None:
+    if event in EVENTS and _WATCHING.get() is not None:
+        file = arguments[1] if event == "os.rename" else arguments[0]
+        with suppress(TypeError):  # a file descriptor is no path
+            name = os.fsdecode(getattr(file, "co_filename", file))
+            enter([(event, name, arguments[2] if event == "open" else 0)])
+
+
+def enter(events: Iterable[Event]) -> None:
+    """Note events of this process, or of one that works for the present call."""
+    if (log := _WATCHING.get()) is None:
         return
     before = _WATCHING.set(None)  # for a digest, we open the file ourselves
     try:
-        # An error here would become the discipline's. A file descriptor, for one, is no path.
-        with suppress(OSError, TypeError, ValueError):
-            if event == "tempfile.mkdtemp":
-                log.scratch.append(os.fsdecode(arguments[0]))
-            elif event == "os.rename":
-                log.note(os.fsdecode(arguments[1]), is_written=True)
-            elif event == "exec":  # as of a module that is imported within the call
-                if Path(file := getattr(arguments[0], "co_filename", "")).is_file():
-                    log.note(file, is_written=False)
-            # Tracebacks and warnings read source files too, so those count only when they are run.
-            elif not (file := os.fsdecode(arguments[0])).endswith((".py", ".pyc")):
-                log.note(file, is_written=bool(arguments[2] & WRITING))
+        for event, file, flags in sorted(events, reverse=True):  # temporary folders first
+            with suppress(OSError, ValueError):  # an error would become the discipline's
+                if event == "tempfile.mkdtemp":
+                    log.scratch.append(file)
+                elif event == "os.rename":
+                    log.note(file, is_written=True)
+                elif event == "exec":  # as of a module that is imported within the call
+                    if Path(file).is_file():
+                        log.note(file, is_written=False)
+                # Tracebacks and warnings read source files too, so those count only if they run.
+                elif not file.endswith((".py", ".pyc")):
+                    log.note(file, is_written=bool(flags & WRITING))
     finally:
         _WATCHING.reset(before)

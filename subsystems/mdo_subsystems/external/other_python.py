@@ -17,12 +17,12 @@ from typing import Any
 
 import numpy as np
 
+from mdo_subsystems.calls import file_log
 from mdo_subsystems.calls.code import Function
 from mdo_subsystems.calls.deadline import CallTimeoutError
 from mdo_subsystems.errors import EvaluationError, ProblemError, TracedError
 from mdo_subsystems.external import served, settings
 from mdo_subsystems.external.program import last_lines
-from mdo_subsystems.paths import may_be_data
 
 # With these, the other Python would find our packages in the place of its own.
 NOT_INHERITED = ("PYTHONPATH", "PYTHONHOME", "PYTHONSAFEPATH")
@@ -62,19 +62,16 @@ class OtherPython:
     def _started(self) -> "_Process":
         inherited = {name: text for name, text in os.environ.items() if name not in NOT_INHERITED}
         process = _Process(self.interpreter, inherited | dict(self.environment))
-        start = settings.SERVED_PROTOCOL, list(map(str, self.folders)), self.targets, self.forks
+        folders, watched = list(map(str, self.folders)), set() if self.forks else file_log.EVENTS
+        start = settings.SERVED_PROTOCOL, folders, self.targets, self.forks, watched
         try:
-            modules = process.ask(start, None)
+            process.ask(start, None)
         except EvaluationError as error:
             process.end()
             names, trace = " and ".join(self.targets), getattr(error, "trace", "")
             raise ProblemError(
                 f"{self.interpreter} cannot load {names}: {error}\n{trace}"
             ) from None
-        # A record notes the files that a call opens, so that it sees an edit of these modules.
-        for module in map(Path, modules):
-            if "-packages" not in str(module) and may_be_data(module):
-                module.open("rb").close()
         return process
 
 
@@ -83,7 +80,8 @@ class _Process:
         (requests, self._asking), (self._hearing, replies), (lifeline, held) = (
             os.pipe() for _ in range(3)
         )
-        self.log = tempfile.TemporaryFile("ab+")  # noqa: SIM115 - it lasts as long as the process
+        self.log = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 - it lasts with the process
+        self._loaded: list[file_log.Event] | None = None  # what its imports have read
         theirs = requests, replies, lifeline
         try:
             self.process = subprocess.Popen(
@@ -105,13 +103,13 @@ class _Process:
         self.end = weakref.finalize(self, _end, self.process, streams, os.getpid())
 
     def ask(self, request: Any, timeout: float | None) -> Any:
-        self.log.truncate(0)
+        self.log.truncate(self.log.seek(0))
         try:
             self.requests.write(pickle.dumps(request, settings.SERVED_PROTOCOL))
             self.requests.flush()
             if timeout is not None and not select.select([self.replies], [], [], timeout)[0]:
                 raise CallTimeoutError(f"timed out after {timeout:g} s")
-            kind, *content = pickle.load(self.replies)
+            events, kind, *content = pickle.load(self.replies)
         except (EOFError, OSError, pickle.UnpicklingError):
             code, printed = self.process.wait(), self._printed()
             self.end()
@@ -120,6 +118,8 @@ class _Process:
         except BaseException:  # its answer would be taken for that of the next call
             self.end()
             raise
+        self._loaded = events if self._loaded is None else self._loaded
+        file_log.enter([*self._loaded, *events])
         if kind == "error":
             raise TracedError(content[0] + self._printed(), content[1])
         return content[0]

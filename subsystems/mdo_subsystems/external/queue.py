@@ -4,6 +4,7 @@ PSI/J writes the job scripts and knows each scheduler's commands. They are run f
 its own polling would fail every job once the scheduler has been out of reach for a minute.
 """
 
+import logging
 import os
 import re
 import subprocess
@@ -23,6 +24,9 @@ PLAIN_TEXT = re.compile(r"[\w.,:=@/+-]+")
 SLURM_ENDS = (
     "BOOT_FAIL CANCELLED COMPLETED DEADLINE FAILED NODE_FAIL OUT_OF_MEMORY PREEMPTED TIMEOUT"
 )
+# How its reasons begin for a wait that may never end. Some also stand for nodes that are down for a
+# while, so such a job is reported and not cancelled.
+SLURM_OBSTACLES = ("Partition", "Invalid", "BadConstraints", "ReqNodeNotAvail", "JobHeld")
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class Queue:
         account: To charge.
         partition: The scheduler's queue or partition to submit to.
         options: More options of the scheduler by their long names, such as `{"mem": "4G"}`.
+            A flag has the value True.
         most_jobs: Of this discipline in the queue at once.
     """
 
@@ -73,6 +78,7 @@ class BatchScheduler:
         except ImportError:
             raise ProblemError('a queue needs PSI/J; pip install "psij-python<0.10"') from None
         self.queue, self.seconds, self._psij = queue, seconds, psij
+        self._told: set[str] = set()
         config = psij.JobExecutorConfig(work_directory=folder)
         self._executor = psij.JobExecutor.get_instance(queue.scheduler, config=config)
 
@@ -84,12 +90,11 @@ class BatchScheduler:
         """
         psij, queue, executor = self._psij, self.queue, self._executor
         prefix = queue.scheduler.partition("_")[0]
+        valued = {f"{prefix}.{k}": each for k, each in queue.options.items() if each is not True}
         attributes = psij.JobAttributes(
-            self.seconds and timedelta(seconds=self.seconds),
-            queue.partition,
-            queue.account,
-            custom_attributes={f"{prefix}.{key}": value for key, value in queue.options.items()},
+            queue_name=queue.partition, account=queue.account, custom_attributes=valued
         )
+        attributes.duration = self.seconds and timedelta(seconds=self.seconds)
         resources = psij.ResourceSpecV1(queue.nodes, None, queue.processes, queue.cores)
         job = psij.Job(
             psij.JobSpec("/bin/sh", name=name, resources=resources, attributes=attributes)
@@ -101,6 +106,8 @@ class BatchScheduler:
         with (request := script.with_name("request.sh")).open("w") as stream:
             executor.generate_submit_script(job, context, stream)
         command = executor.get_submit_command(job, request)
+        dashes = "--" if prefix == "slurm" else "-"
+        command[1:1] = [dashes + key for key, each in queue.options.items() if each is True]
         # A job that Slurm began again would find the files of its first attempt.
         environment = {**os.environ, "SBATCH_NO_REQUEUE": "1"}
         try:
@@ -134,6 +141,9 @@ class BatchScheduler:
             for job, state, reason in (line.split("|", 2) for line in done.stdout.splitlines()):
                 end = state + f" ({reason})" * (reason != "None")
                 listed[job] = end if state in SLURM_ENDS.split() else None
+                if job in jobs and reason.startswith(SLURM_OBSTACLES) and reason not in self._told:
+                    self._told.add(reason)
+                    logging.getLogger("mdo").warning("the job %s cannot start: %s", job, reason)
         else:
             for job, status in self._executor.parse_status_output(0, done.stdout).items():
                 end = str(status.state) + f" ({status.message})" * bool(status.message)

@@ -7,6 +7,7 @@ pipes of their own, so that what the functions print cannot disturb them.
 from __future__ import annotations
 
 import array
+import dataclasses
 import functools
 import importlib
 import os
@@ -15,6 +16,7 @@ import signal
 import sys
 import threading
 import traceback
+from pathlib import Path
 from typing import Any
 
 # The first entries of the tuples that stand for an array, and for a sparse matrix.
@@ -26,6 +28,8 @@ def encoded(value: Any) -> Any:
     if hasattr(value, "tocoo"):
         own = value.tocoo()
         return (SPARSE, tuple(map(int, own.shape)), *map(encoded, (own.data, own.row, own.col)))
+    if dataclasses.is_dataclass(value):
+        return encoded({each.name: getattr(value, each.name) for each in dataclasses.fields(value)})
     if hasattr(value, "_asdict") or hasattr(value, "keys"):
         named = value._asdict() if hasattr(value, "_asdict") else value
         return {encoded(key): encoded(named[key]) for key in named.keys()}  # noqa: SIM118
@@ -92,24 +96,35 @@ def serve(requests: Any, replies: Any, lifeline: int) -> None:
         os.read(lifeline, 1)
         os.killpg(0, signal.SIGKILL)
 
-    def load() -> list[str]:
+    def load() -> None:
         for target in targets:
             module, _, names = target.partition(":")
             found: Any = importlib.import_module(module)
             for name in names.split("."):
                 found = getattr(found, name)
             functions[target] = found
-        files = (getattr(each, "__file__", None) for each in list(sys.modules.values()))
-        return [each for each in files if isinstance(each, str) and each.startswith(tuple(folders))]
+
+    def note(event: str, arguments: tuple[Any, ...]) -> None:
+        """Keep the audit events that concern the user's files, for the caller's `FileLog`."""
+        if event in watched:
+            file = arguments[1] if event == "os.rename" else arguments[0]
+            file = getattr(file, "co_filename", file)
+            if isinstance(file, (str, os.PathLike)):
+                file = str(Path(file).absolute())
+                if not file.startswith(str(Path(os.__file__).parent)) and "-packages" not in file:
+                    events.add((event, file, arguments[2] if event == "open" else 0))
 
     def reply(message: tuple[Any, ...]) -> None:
         sys.stdout.flush()
-        replies.write(pickle.dumps(message, protocol))
+        replies.write(pickle.dumps((list(events), *message), protocol))
+        events.clear()
         replies.flush()
 
     threading.Thread(target=end_with_the_caller, daemon=True).start()
     functions: dict[str, Any] = {}
-    protocol, folders, targets, forks = pickle.load(requests)
+    events: set[tuple[str, str, int]] = set()
+    protocol, folders, targets, forks, watched = pickle.load(requests)
+    sys.addaudithook(note)
     sys.path[:1] = folders
     reply(answered(load))
     try:
