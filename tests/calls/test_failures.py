@@ -133,6 +133,7 @@ def test_the_message_owns_up_to_the_noise():
 
 @pytest.mark.parametrize("pattern", ["%.4g", "%.6g", "%.8g", "%.11g", "%.3f", "%.5f", "%.8f"])
 @pytest.mark.parametrize("start", [(-1.2, 1), (30, -20), (0, 0)])
+@pytest.mark.slow
 def test_rounding_never_gives_success_far_from_the_optimum(pattern, start):
     valley = single(lambda x: 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2, start)
     result = mdo.solve(printed(valley, pattern))

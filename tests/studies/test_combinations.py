@@ -8,6 +8,7 @@ from benchmarks.problems.studies import sagging_beam
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_features_together_agree_with_the_closed_form(seed):
     assert trial(seed).faults == []
 

@@ -36,6 +36,7 @@ WITH_STATES = dict.fromkeys([46, 65, 151, 0, 1], "rough residuals")
     [(PLAIN, {}, 3), (SHIFTED, {"shifted": True}, 2), (WITH_STATES, {"implicit": True}, 1)],
     ids=["plain", "shifted", "with states"],
 )
+@pytest.mark.slow
 def test_many_runs_succeed_and_every_stated_gain_holds(cases, kind, least):
     trials = {seed: trial(seed, **kind) for seed in cases}
     assert not {seed: cases[seed] for seed, each in trials.items() if each.false}
