@@ -59,7 +59,7 @@ def main(command="--help", *arguments):
     if command == "setup":
         return set_up(*arguments)
     if command == "test":
-        set_up("test")
+        set_up("test", *[] if AT_FLOORS else ["fmu"])  # FMPy needs a newer NumPy than we do
         module = ["pytest", "--numprocesses=3", "--dist=loadgroup"]  # many tests mostly wait
     elif command == "benchmarks":
         set_up("benchmarks")

@@ -47,6 +47,8 @@ def test_the_code_of_a_page_runs(page, tmp_path):
 def test_an_example_runs_as_a_script(path, tmp_path):
     if not all(map(shutil.which, PROGRAMS.get(path.stem, ()))):
         pytest.skip(f"it needs the programs {PROGRAMS[path.stem]}")
+    if path.stem == "heater":
+        pytest.importorskip("fmpy")
     done = run_python(path, cwd=tmp_path)
     assert done.stdout.startswith("optimal"), done.stderr
     assert float(re.search(r"\nobjective +(\S+)", done.stdout)[1]) == pytest.approx(

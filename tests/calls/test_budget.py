@@ -109,6 +109,7 @@ def test_a_study_shares_one_budget_and_resumes_with_a_larger(tmp_path):
     assert study.is_complete and study.best.objective == pytest.approx(OPTIMA["speed_reducer"])
 
 
+@pytest.mark.slow
 def test_workers_keep_to_it_with_the_same_iterates(ray_session, tmp_path):
     log = tmp_path / "calls"
 

@@ -82,6 +82,7 @@ def test_subsystems_optimize_in_two_other_processes_at_once(tmp_path):
         eventually(lambda pid=pid: is_gone(pid))
 
 
+@pytest.mark.slow
 def test_eight_subsystems_and_more_workers_than_cpus():
     result = mdo.solve(ring(8), workers=5)
     assert len(result.description.subsystems) == 8
@@ -124,6 +125,7 @@ def test_a_killed_actor_changes_nothing(method, moment, tmp_path):
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_point_that_always_kills_its_worker_is_a_failed_evaluation(fault):
     def model(x):
         return np.hypot(0.1, x - 1) if x >= 0.5 else fault()

@@ -1,9 +1,11 @@
-import fmpy
 import numpy as np
 import pytest
 
 import mdo
-from examples.heater_fmu.build import SOURCE, build
+
+fmpy = pytest.importorskip("fmpy")
+
+from examples.heater_fmu.build import SOURCE, build  # noqa: E402 - it needs FMPy
 
 TIMES = np.linspace(0, 600, 7)
 INPUTS = {"block.capacity": "capacity", "block.conductance": "conductance"}

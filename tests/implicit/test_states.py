@@ -238,6 +238,7 @@ def test_printed_residuals_limit_only_the_accuracy():
     assert result.success and abs(result.objective - exact.objective) <= result.possible_gain < 0.5
 
 
+@pytest.mark.slow
 def test_workers_and_a_resume_change_nothing(ray_session, tmp_path):
     whole, entries = mdo.solve(network()), itertools.count()
     mdo.solve(

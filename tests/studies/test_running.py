@@ -45,6 +45,7 @@ def found(study):
 
 
 @pytest.mark.parametrize("kind", STUDIES)
+@pytest.mark.slow
 def test_workers_give_the_same_results(kind, ray_session):
     def uneven(problem):
         return before_each_call(
@@ -139,6 +140,7 @@ def test_a_record_serves_more_points_but_no_other_task_or_model(tmp_path):
         mdo.sample(problem, 8, **options)
 
 
+@pytest.mark.slow
 def test_the_commands(tmp_path):
     (tmp_path / "p.py").write_text(
         f"import sys; sys.path.insert(0, {str(ROOT)!r})\n"

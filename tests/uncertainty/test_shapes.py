@@ -54,6 +54,7 @@ def two_modes(w):
         ),
     ],
 )  # fmt: skip
+@pytest.mark.slow
 def test_a_design_is_found_and_fails_as_often_as_it_says(load, inputs, allowed, failing):
     result = mdo.solve(sized(load, inputs, 1 - allowed))
     true, said = failing(result["size"]), 1 - result.probabilities["usage"]
@@ -130,6 +131,7 @@ def test_a_scatter_in_the_tenth_digit_counts():
     assert result.success and result["x"] == pytest.approx(0.02 * stats.norm.isf(1e-3) - 0.02, 0.02)
 
 
+@pytest.mark.slow
 def test_the_error_covers_the_truth_for_an_output_that_is_flat_and_then_rises():
     storm = stats.norm(1000, 300)
     found = mdo.propagate(of_one_input(lambda x, w: max(w - x, 0), 1900, (0, 1e4), storm, upper=1))

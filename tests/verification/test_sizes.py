@@ -151,6 +151,7 @@ def test_a_sample_far_from_its_limits_takes_one_call():
     assert mdo.sample(disc, [{"x": [0, 0]}, {"x": [1, 1]}]).calls["model"] == 2
 
 
+@pytest.mark.slow
 def test_lazy_starts_in_any_units_give_no_false_success():
     trials = [lazy_starts.trial(seed) for seed in range(18)]
     assert not [each for each in trials if each.false]
