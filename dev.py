@@ -31,7 +31,9 @@ def floors():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     listed = itertools.chain(project["dependencies"], *project["optional-dependencies"].values())
     found = (re.match(r"([\w.-]+)>=([\w.]+)", requirement) for requirement in listed)
-    return sorted({f"{match[1]}=={match[2]}" for match in found if match})
+    pins = {match[1]: match[2] for match in found if match}
+    pins["ray"] = "2.52"  # an older one can only be joined, and most tests start their own
+    return sorted(f"{name}=={version}" for name, version in pins.items())
 
 
 def set_up(*extras):

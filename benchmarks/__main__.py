@@ -18,6 +18,7 @@ NAMES = (
     "studies",
     "scaling",
     "parallel",
+    "rounds",
     "hock_schittkowski",
     "black_boxes",
     "reuse",

@@ -38,7 +38,8 @@ def optimum(name):
 class Box:
     """Counts distinct points, and judges each by its exact values."""
 
-    def __init__(self, name, least):
+    def __init__(self, name, least, digits=6):
+        self.digits = digits
         self.p, self.least, self.answers, self.first_good = Cutest(name), least, {}, np.inf
         self.start, self.bounds = np.clip(self.p.x0, self.p.xl, self.p.xu), (self.p.xl, self.p.xu)
         self.lower = np.where(self.p.is_equality, 0, -np.inf)
@@ -48,7 +49,7 @@ class Box:
             f, rows = self.p.fun(x), self.p.rows(x)
             violation = np.max([0, *rows, *(self.lower - rows), *(self.p.xl - x), *(x - self.p.xu)])
             is_good = violation <= GOOD and f <= self.least + GOOD * max(1, abs(self.least))
-            printed = np.array([float(f"{each:.6g}") for each in (f, *rows)])
+            printed = np.array([float(f"{each:.{self.digits}g}") for each in (f, *rows)])
             self.answers[x.tobytes()] = printed, is_good
             self.first_good = min(self.first_good, len(self.answers) if is_good else np.inf)
         return self.answers[x.tobytes()][0]

@@ -41,6 +41,7 @@ from benchmarks import (
     lazy_starts,
     least_squares,
     real_models,
+    rounds,
     stress,
     studies,
     uncertainty,
@@ -178,6 +179,11 @@ def coupled(name, method):
     return solved(build, stress.METHODS[method])
 
 
+def in_rounds(name):
+    found = rounds.example(name, 64)
+    return Score(found.rounds, found.solved)
+
+
 def family(name):
     return solved(calls.CASES[name][0])
 
@@ -220,6 +226,7 @@ SUITES = {
     "shifted": lambda: product_of(rough, STRESS_SEEDS[:300], [True]),
     "states": lambda: product_of(rough, STRESS_SEEDS[:200], [False], [True]),
     "lazy_starts": lambda: each_of(from_lazy_start, lazy_starts.SEEDS[:300]),
+    "rounds": lambda: each_of(in_rounds, rounds.PROBLEMS),  # which stand in place of calls
     "least_squares": lambda: each_of(fitted, least_squares.PROBLEMS),
 }
 

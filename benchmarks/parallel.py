@@ -1,5 +1,6 @@
 """The speed-up on Ray workers, from the first call to the last."""
 
+import copy
 import time
 import zlib
 from unittest import mock
@@ -7,6 +8,7 @@ from unittest import mock
 import numpy as np
 
 import mdo
+from benchmarks import rounds
 from benchmarks.tables import table
 from examples.aircraft import aero, aircraft
 from examples.elastic_wing import wing
@@ -67,20 +69,20 @@ def timed(problem, method="sdp", **arguments):
 
 def against_a_queue():
     """Return the time with log-normal calls, over that of a queue that takes them in order."""
-    problem, rounds = wide(60), []
+    problem, drawn = wide(60), []
     [discipline] = problem.disciplines
 
     def seconds(x):
         return np.random.default_rng(zlib.crc32(x.tobytes())).lognormal(np.log(0.2), 1)
 
     def noted(executor, calls, compute=InProcess._compute):
-        rounds.append([seconds(call.inputs) for call in calls])
+        drawn.append([seconds(call.inputs) for call in calls])
         return compute(executor, calls)
 
     with mock.patch.object(InProcess, "_compute", noted):
         mdo.solve(problem, max_iterations=5)
     ideal = 0.0
-    for durations in rounds:
+    for durations in drawn:
         ends = np.zeros(8)
         for each in durations:
             ends[ends.argmin()] += each
@@ -97,6 +99,13 @@ def running_ahead():
 def with_surrogates():
     problem = aircraft(lambda **inputs: time.sleep(1) or aero(**inputs))
     return timed(problem, workers=4) / timed(problem, "sqp", workers=4)
+
+
+def with_a_batch(name):
+    """Return the rounds and the seconds on 16 workers, without a batch and with one."""
+    problem = slowed(copy.deepcopy(rounds.PROBLEMS[name]()), long_sleep)
+    results = [mdo.solve(problem, workers=16, batch=batch) for batch in (None, 16)]
+    return [name, *(f"{each.rounds}; {working_seconds(each):.1f}" for each in results)]
 
 
 def first_call(workers):
@@ -130,6 +139,10 @@ def report():
             table(["Problem", "Workers", "In-process, s", "On Ray, s", "Speed-up"], rows),
             table(
                 ["Run", "Against", "Ratio of times"], [[a, b, f"{f():.2f}"] for a, b, f in shares]
+            ),
+            table(
+                ["Rounds; seconds on 16 workers", "No batch", "`batch=16`"],
+                [with_a_batch(name) for name in ("sellar", "kinetics", "elastic_wing", "plate")],
             ),
             f"A private Ray makes its first call after {first_call(2):.1f} s with 2 workers, "
             f"and {first_call(8):.1f} s with 8.",

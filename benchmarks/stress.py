@@ -32,9 +32,9 @@ class Trial(NamedTuple):
     calls: int
 
 
-def trial(seed, method=None, shifted=False, implicit=False):
+def trial(seed, method=None, shifted=False, implicit=False, batch=None):
     case, name = draw(seed, shifted, implicit), method or list(METHODS)[seed % len(METHODS)]
-    return judged(seed, name, case, mdo.solve(case.problem, METHODS.get(name, name)))
+    return judged(seed, name, case, mdo.solve(case.problem, METHODS.get(name, name), batch=batch))
 
 
 def judged(seed, name, case, result):
@@ -54,9 +54,9 @@ def judged(seed, name, case, result):
 def report():
     with ProcessPoolExecutor() as pool:
         trials = list(pool.map(trial, range(RUNS), chunksize=10))
-        shifted, implicit = (
-            list(pool.map(partial(trial, **{kind: True}), range(VARIED_RUNS), chunksize=10))
-            for kind in ("shifted", "implicit")
+        shifted, implicit, batched = (
+            list(pool.map(partial(trial, **kind), range(VARIED_RUNS), chunksize=10))
+            for kind in ({"shifted": True}, {"implicit": True}, {"batch": 64})
         )
 
     def share(chosen):
@@ -65,6 +65,7 @@ def report():
     groups = {name: [each for each in trials if each.method == name] for name in METHODS}
     rows = []
     groups |= {"all": trials, "all, shifted": shifted, "all, with states": implicit}
+    groups["all, with a batch of 64"] = batched
     for name, own in groups.items():
         rows.append(
             [

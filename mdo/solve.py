@@ -41,6 +41,7 @@ def solve(
     speculate: bool = True,
     max_calls: int | Mapping[str, int] | None = None,
     reuse: PathLike | Sequence[PathLike] | None = None,
+    batch: int | None = None,
 ) -> Result:
     """Optimize a problem. A mistake in it raises `ProblemError`; any other end is a status.
 
@@ -64,10 +65,12 @@ def solve(
         max_calls: The most calls of any one discipline, or of those named, derivatives included.
         reuse: Records of a similar problem, or CSV tables of results, whose calls count as known.
             The run starts at the best design of the last of them, unless it has a `start`.
+        batch: Plan for this many calls at once, and spend them on ending in fewer rounds.
     """
     options = Options(
         method, workers, address, tolerance, max_iterations, time_limit, record, resume, overwrite,
         progress, callback, parts, start, resource_timeout, recheck, speculate, max_calls, reuse,
+        batch,
     )  # fmt: skip
     instance = posed(problem, start)
     require_goal(problem)
@@ -91,4 +94,4 @@ def solve_instance(instance: Instance, options: Options) -> Solved:
         return best
     # What the whole search has taken, and not only its best run.
     efforts = {name: getattr(study, name) for name in (*EFFORTS, "seconds")}
-    return best._replace(result=replace(best.result, **efforts))
+    return best._replace(result=replace(best.result, **efforts, batch=options.batch))

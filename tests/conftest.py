@@ -27,9 +27,18 @@ def shared_ray():
 @pytest.fixture
 def ray_session(shared_ray):
     """A private Ray of two CPUs, unless it runs already. To `mdo.solve` it is the caller's own."""
-    from mdo_subsystems.execution.session import opened
+    import ray
 
-    shared_ray.enter_context(opened(None, cpus=2))
+    from mdo_subsystems.errors import ClusterError
+    from mdo_subsystems.execution import ray_internals, session
+
+    try:
+        shared_ray.enter_context(session.opened(None, cpus=2))
+    except ClusterError:  # it is too old to have tokens, so start it as a user would
+        shared_ray.enter_context(ray_internals.switches(loopback=True))
+        shared_ray.callback(ray.shutdown)
+        with ray_internals.without_helpers():
+            ray.init(num_cpus=2, include_dashboard=False, object_store_memory=2**28)
 
 
 @pytest.fixture(autouse=True)

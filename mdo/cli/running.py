@@ -22,6 +22,9 @@ def _shared(
     method: Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")] = "sdp",
     workers: Workers = None,
     address: Address = None,
+    batch: Annotated[
+        int | None, typer.Option(help="Plan for this many calls at once, to end in fewer rounds.")
+    ] = None,
     tolerance: Annotated[float, typer.Option(help="On optimality and feasibility.")] = TOLERANCE,
     max_iterations: Annotated[int, typer.Option(help="Stop after this many.")] = MAX_ITERATIONS,
     time_limit: Annotated[float | None, typer.Option(help="Stop after this many seconds.")] = None,

@@ -24,6 +24,7 @@ from mdo_coordinators.feasibility import closing, reserve
 from mdo_coordinators.system import System
 from mdo_coordinators.verification import Entry, Verifier
 from mdo_subsystems.arrays import Floats
+from mdo_subsystems.calls.batch import Ahead
 from mdo_subsystems.curvature.history import History
 from mdo_subsystems.elements.plain import Plain
 from mdo_subsystems.errors import AnalysisError, CallLimitError, StructureError, listed
@@ -32,18 +33,21 @@ from mdo_subsystems.status import Status, Stop
 
 
 def optimize_locally(instance: Instance, run: Run) -> Found:
-    formulated = run.attempt(lambda: formulate(instance, run))
+    formulated = run.attempt(lambda: formulate(instance, run, to_optimize=True))
     if isinstance(formulated, Stop):
         return instance.at_start(formulated)
     local = _LocalOptimization(*formulated, run)
     return local.found(run.attempt(local.optimize))
 
 
-def formulate(instance: Instance, run: Run) -> tuple[Instance, Formulation, System]:
+def formulate(
+    instance: Instance, run: Run, to_optimize: bool = False
+) -> tuple[Instance, Formulation, System]:
     """Make the first calls. They may show wide couplings, which join subsystems of the instance."""
     wiring = instance.wiring
     partition = instance.partition or partition_wired(wiring)
-    first = FirstCalls(wiring, run.oracle.call, wiring.starts_in(instance.start))
+    ahead = Ahead(run.oracle.prefetch, run.oracle.batch) if to_optimize else None
+    first = FirstCalls(wiring, run.oracle.call, wiring.starts_in(instance.start), ahead)
     formulation = Formulation(first, run.options.tolerance)
     partition = joined(partition, wiring, formulation.index.eliminated)
     system = formulation.system(run.oracle, partition)

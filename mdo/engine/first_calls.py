@@ -2,15 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mdo.engine import settings
+from mdo.engine.first_round import calls_after
 from mdo.modelling.limits import finite
 from mdo.names.values import Values
 from mdo.wiring.wiring import Wiring
 from mdo_subsystems.arrays import Floats
+from mdo_subsystems.calls.batch import Ahead
 from mdo_subsystems.calls.messages import Call, Caller, Layout, Outcome, unflatten
 from mdo_subsystems.errors import EvaluationError, ProblemError
 from mdo_subsystems.settings import MOST_NAMED
@@ -19,8 +22,15 @@ from mdo_subsystems.settings import MOST_NAMED
 class FirstCalls:
     """Input values, and every discipline's outcome at exactly those values."""
 
-    def __init__(self, wiring: Wiring, caller: Caller, start: Mapping[str, ArrayLike]) -> None:
-        self.wiring, self.caller = wiring, caller
+    def __init__(
+        self,
+        wiring: Wiring,
+        caller: Caller,
+        start: Mapping[str, ArrayLike],
+        ahead: Ahead | None = None,
+    ) -> None:
+        """With `ahead`, their rounds also begin the calibration that an optimization needs."""
+        self.wiring, self.caller, self.ahead = wiring, caller, ahead
         self.declared = wiring.spec.declared
         self.values: dict[str, Floats] = {}
         self.outcomes: dict[int, Outcome] = {}
@@ -100,6 +110,8 @@ class FirstCalls:
 
     def _evaluate(self, indices: Sequence[int]) -> list[str]:
         calls = [self._call(index) for index in indices]
+        if (ahead := self.ahead) is not None and ahead.batch.has_room:
+            ahead.prefetcher(partial(calls_after, self.wiring, self.values, calls, ahead))
         outcomes = dict(zip(indices, self.caller(calls), strict=True))
         # No shorter step can be tried here, so a code that is merely flaky gets another round.
         again = [call for call in calls if self._deserves_retry(call, outcomes[call.discipline])]

@@ -18,6 +18,7 @@ from mdo.partitioning import Partition
 from mdo_coordinators.coupled.analysis import CoupledSystem
 from mdo_coordinators.system import SubsystemLayout, System
 from mdo_subsystems.arrays import Floats, concatenated, largest
+from mdo_subsystems.calls.batch import Ahead
 from mdo_subsystems.curvature.history import History
 from mdo_subsystems.elements.group.element import Group
 from mdo_subsystems.errors import EvaluationError
@@ -62,8 +63,13 @@ class Formulation:
     def system(self, oracle: Oracle, partition: Partition | None) -> System:
         """Return the system, and converge the eliminated couplings at its start."""
         index, program = self.index, self.program
+        if oracle.batch.has_room and not self.whole:
+            self.elements = tuple(
+                replace(each, has_batch=True) if isinstance(each, Group) else each
+                for each in self.elements
+            )
         model = Model(self.elements, program.lower, program.upper, self.scales())
-        evaluator = Evaluator(model, oracle.call, oracle.prefetch)
+        evaluator = Evaluator(model, oracle.call, Ahead(oracle.prefetch, oracle.batch))
         if (groups := np.array([isinstance(each, Group) for each in self.elements])).any():
             point = evaluator.evaluate(self.start.x, self.start, groups)
             # A copy that started at its writer's first output starts at the converged one.
@@ -75,6 +81,12 @@ class Formulation:
             with suppress(EvaluationError):
                 self.start = evaluator.evaluate(x, point)
         residuals = self.wiring.spec.states
+        # Screening would save no round where a batch holds the derivatives of all blocks.
+        screening = screening_of(index, program, model)
+        if screening and oracle.batch.has_room:
+            functions = model.near(self.start, range(len(self.elements)))
+            is_roomy = oracle.batch.holds(sum(map(evaluator.places, functions)))
+            screening = None if is_roomy or screening.always.all() else screening
         return System(
             evaluator,
             oracle,
@@ -85,7 +97,7 @@ class Formulation:
             index.labels,
             index.outputs.label,
             History(self.start),
-            screening=screening_of(index, program, model),
+            screening=screening,
             states=tuple(
                 StateName(name, residuals[name].label, index.variables.slices[name].start, shape)
                 for name, shape in index.states.items()

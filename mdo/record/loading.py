@@ -119,6 +119,7 @@ def _record(
         timeline=contents.timeline,
         seconds=state["seconds"],
         description=description,
+        **{name: state[name] for name in ("rounds", "workers", "batch") if name in state},
         check_calls=none | state.get("check_calls", {}),
         vain_calls=none | state.get("vain_calls", {}),
         reused_calls=none | state.get("reused_calls", {}),

@@ -1,4 +1,4 @@
-"""What measured times say about declaring costs."""
+"""What measured times say about declaring costs, and about a batch."""
 
 from collections.abc import Collection, Mapping, Sequence
 
@@ -31,3 +31,14 @@ def cost_advice(
         for name in costly
         if seconds[name] >= OVERHEAD and name not in declared
     ][: settings.MOST_ADVISED]
+
+
+def batch_advice(workers: int, batch: int | None, busy: float, seconds: float) -> list[str]:
+    """Return a line if most workers were idle, and the calls, of these mean `seconds`, are slow."""
+    is_idle = busy < settings.MOSTLY_IDLE and workers >= settings.FEWEST_ADVISED
+    if not is_idle or seconds < settings.SLOW_CALL or (batch or 1) >= workers:
+        return []
+    return [
+        f"the {workers} workers were idle {1 - busy:.0%} of the time; "
+        f"batch={workers} would spend them on ending in fewer rounds"
+    ]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mdo.names.values import Values
-from mdo.results.advice import cost_advice
+from mdo.results.advice import batch_advice, cost_advice
 from mdo.results.description import Description
 from mdo.results.fit import Fit
 from mdo.results.limits import Limit
@@ -27,6 +27,8 @@ EFFORTS = (
     "vain_calls",
     "check_calls",
     "reused_calls",
+    "rounds",
+    "workers",
     "events",
     "timeline",
     "pending",
@@ -136,6 +138,8 @@ def efforts_in(account: Account, reads: Sequence[Sequence[str]]) -> dict[str, An
         "vain_calls": account.by_name(account.vain),
         "check_calls": account.by_name(account.checks),
         "reused_calls": account.by_name(Counter(index for index, _, _ in account.reused)),
+        "rounds": account.rounds,
+        "workers": account.workers,
         "events": list(account.events),
         "timeline": list(account.spans),
         "pending": [
@@ -201,6 +205,12 @@ class Findings(FoundDesign):
     """The calls that idle workers made ahead, and that were not needed. `calls` leaves them out."""
     reused_calls: Mapping[str, int] = field(default_factory=dict)
     """The calls that earlier records answered. `calls` leaves them out."""
+    rounds: int = 0
+    """The rounds of calls that had to follow each other. Older records do not say."""
+    workers: int = 0
+    """The number of Ray actors, or 0 if all ran in this process."""
+    batch: int | None = None
+    """The calls that it planned to make at once."""
     call_seconds: Mapping[str, float]
     failures: Sequence[Failure]
     events: Sequence[str]
@@ -244,6 +254,15 @@ class Findings(FoundDesign):
         return self.history[-1].iteration if self.history else 0
 
     @property
+    def busy(self) -> float:
+        """The share of the workers' time that went into calls, from the first to the last."""
+        spans = self.timeline
+        if not (self.workers and spans):
+            return nan
+        whole = max(span.end for span in spans) - min(span.start for span in spans)
+        return min(sum(span.end - span.start for span in spans) / (self.workers * whole or 1), 1.0)
+
+    @property
     def design(self) -> dict[str, Any]:
         return {name: self[name] for name in self.description.design if name in self}
 
@@ -257,6 +276,11 @@ class Findings(FoundDesign):
     @property
     def advice(self) -> list[str]:
         """How a run like this one could be made faster."""
+        calls = sum(self.calls[name] + derivative_calls(self, name) for name in self.calls)
+        seconds = sum(self.call_seconds.values()) / max(calls, 1)
+        return self._cost_advice() + batch_advice(self.workers, self.batch, self.busy, seconds)
+
+    def _cost_advice(self) -> list[str]:
         if self.method not in ("sdp", "csso"):  # the others have no steps on surrogates
             return []
         counts = {

@@ -31,3 +31,12 @@ MOST_ROWS, MOST_COLUMNS = 30, 8
 MOST_SECTION_LINES, MOST_ADVISED = 12, 4
 # The most inputs that are named as causes of an output's scatter. Chosen: they fit on its line.
 MOST_CAUSES = 4
+
+# Advice on a batch
+
+# It is given if the workers were busy for less than this share of the time. Chosen: mostly idle.
+MOSTLY_IDLE = 0.5
+# It needs so many workers. Fitted on rounds: a smaller batch seldom holds more than one gradient.
+FEWEST_ADVISED = 4
+# It also needs calls of so many seconds. Fitted on rounds: planning a round takes about as long.
+SLOW_CALL = 0.1

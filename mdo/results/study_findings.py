@@ -48,6 +48,9 @@ class StudyFindings(Generic[R], Sequence[R]):
     jacobian_calls: Mapping[str, int]
     jvp_calls: Mapping[str, int]
     vjp_calls: Mapping[str, int]
+    rounds: int = 0
+    """The rounds of calls along the longest chain of runs that had to follow each other."""
+    workers: int = 0
     vain_calls: Mapping[str, int] = field(default_factory=dict)
     check_calls: Mapping[str, int] = field(default_factory=dict)
     reused_calls: Mapping[str, int] = field(default_factory=dict)

@@ -22,6 +22,7 @@ def study_summary(study: StudyFindings[Findings]) -> str:
         sum(each.values()) for each in (study.jacobian_calls, study.jvp_calls, study.vjp_calls)
     )
     effort = f"{sum(study.calls.values())} + {calls} calls (model + Jacobian)"
+    effort += f" in {study.rounds} rounds" * bool(study.rounds)
     if vain := sum(study.vain_calls.values()):
         effort += f", and {vain} that idle workers made ahead, in vain"
     if reused := sum(study.reused_calls.values()):

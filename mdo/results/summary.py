@@ -6,7 +6,7 @@ from mdo.results.description import Description
 from mdo.results.findings import Findings, limits_in
 from mdo.results.limits import Limit
 from mdo.results.sections import SECTIONS
-from mdo.results.text import design_rows, pending_lines, section
+from mdo.results.text import design_rows, pending_lines, rounds_text, section
 from mdo_subsystems.terminal import first_line, visible, visible_lines
 
 
@@ -21,6 +21,8 @@ def summary(result: Findings) -> str:
         lines += [f"optimality  {result.optimality:.2g}"]
     if result.iterations or not np.isnan(result.optimality):
         lines += [f"iterations  {result.iterations} ({result.method}, {result.seconds:.3g} s)"]
+    if result.rounds:
+        lines += [f"rounds      {rounds_text(result)}"]
     active = [row for row in limits_in(result, description.constraints) if row.state]
     active.sort(key=lambda row: (row.state != "violated", row.state == "equal"))
     lines += section("design", design_rows(result.design, description))

@@ -1,13 +1,14 @@
 """The pieces of which summaries are made: sections, tables, and the rows of a design."""
 
 from collections.abc import Mapping, Sequence
+from math import isnan
 from typing import Any
 
 import numpy as np
 
 from mdo.results import settings
 from mdo.results.description import Description
-from mdo.results.findings import PendingCall
+from mdo.results.findings import Findings, PendingCall
 from mdo_subsystems.terminal import visible
 
 
@@ -54,3 +55,12 @@ def aligned(rows: Sequence[dict[str, Any]]) -> list[str]:
 
 def _number(value: object) -> str:
     return f"{value:.8g}" if isinstance(value, float) else " ".join(str(value).split())
+
+
+def rounds_text(result: Findings) -> str:
+    """Return such as "12 of up to 64 calls; 16 workers, busy 83% of the time"."""
+    text = f"{result.rounds}" + f" of up to {result.batch} calls" * bool(result.batch)
+    if result.workers and not isnan(result.busy):
+        workers = f"{result.workers} worker{'s' * (result.workers > 1)}"
+        text += f"; {workers}, busy {result.busy:.0%} of the time"
+    return text

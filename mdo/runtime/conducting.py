@@ -92,6 +92,7 @@ def conduct(
                 shared = executor, journal, reused, display, outline.is_single
                 with (runtime := Runtime(base, options, *shared)).scheduler:
                     harvests.append(plan(runtime))
+                    ledger.account.rounds += runtime.scheduler.rounds.get()
                 return runtime.stop or Stop(Status.EVALUATED, "")
 
         stop = attempt(work, options.time_limit)

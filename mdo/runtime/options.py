@@ -15,6 +15,7 @@ from mdo.names.suggestions import suggestion
 from mdo.record.writer import Recording
 from mdo.results.findings import Iteration
 from mdo.runtime import settings
+from mdo.runtime.batches import batch_of
 from mdo.runtime.given_start import Start
 from mdo.runtime.methods import resolve
 from mdo.runtime.workers import Workers
@@ -50,12 +51,15 @@ class Options:
     speculate: bool = True
     max_calls: int | Mapping[str, int] | None = None
     reuse: PathLike | Sequence[PathLike] | None = None
+    batch: int | None = None
 
     def __post_init__(self) -> None:
         require_positive("tolerance", self.tolerance)
         require_count("max_iterations", self.iterations, least=0)
         if self.time_limit is not None:
             require_positive("time_limit", self.time_limit)
+        if self.batch is not None:
+            require_count("batch", self.batch, least=1, most=settings.LARGEST_BATCH)
         if self.resume and (self.overwrite or self.record is None):
             raise ProblemError("to resume, name the record, and do not ask to overwrite it")
         _ = self.resolved, self.place, self.reused_paths
@@ -106,7 +110,9 @@ class Options:
         names, limits = [each.name for each in spec.disciplines], self._limits(spec)
         deadline = time.monotonic() + (self.time_limit or np.inf)
         by_place = {index: limits[name] for index, name in enumerate(names) if name in limits}
-        return Ledger(Account(names), Budget(by_place, deadline))
+        return Ledger(
+            Account(names), Budget(by_place, deadline), batch_of(spec, self.batch, by_place)
+        )
 
     def recorded_settings(self, spec: Spec) -> dict[str, Any]:
         return {
@@ -115,7 +121,7 @@ class Options:
             "tolerance": self.tolerance,
             "max_iterations": self.iterations,
             "max_calls": self._limits(spec),
-        }
+        } | ({} if self.batch is None else {"batch": int(self.batch)})
 
     def _limits(self, spec: Spec) -> dict[str, int]:
         """The limit of a discipline that has copies holds for each of them."""

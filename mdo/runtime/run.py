@@ -136,6 +136,7 @@ class Run:
             method=self.options.resolved.name,
             **point,
             **efforts_in(account, self.instance.wiring.reads),
+            batch=self.ledger.batch.size,
             history=tuple(self.history),
             call_seconds=account.times(),
             failures=failures,

@@ -46,7 +46,7 @@ class Runtime:
             display,
             is_single,
         )
-        self.scheduler = Scheduler(self._take_news, executor.capacity)
+        self.scheduler = Scheduler(self._take_news, executor.capacity, executor.batch.size)
         self._stop: Stop | None = None  # what has cut the whole study short
         self._has_begun = False
 
@@ -79,6 +79,7 @@ class Runtime:
             if (recalled := journal.recall()) is not None:
                 self.executor.ledger.account.checks += run.ledger.account.checks
                 self.display.skip()
+                self._count_rounds(recalled.result)
                 return recalled
             with self.display.following(run):
                 run.listeners += filter(None, [self.options.callback])
@@ -88,7 +89,11 @@ class Runtime:
         solved = solved._replace(result=watcher.conclude(solved.result))
         if not self.is_single:
             _add(self.executor.ledger.account, run.ledger.account, solved.result)
+            self._count_rounds(solved.result)
         return journal.finish(solved, is_cut_short=self.stop is not None)
+
+    def _count_rounds(self, result: Result) -> None:
+        self.scheduler.rounds.set(self.scheduler.rounds.get() + result.rounds)
 
     def _found(self, run: Run, journal: Journal, drive: Drive) -> Found:
         def from_start(instance: Instance) -> Found:
@@ -115,7 +120,8 @@ class Runtime:
             yield self.executor
             return
         constants = _other_constants(wiring, self.base.wiring)
-        ledger = self.executor.ledger.sibling(_with_makers(constants, wiring))
+        batch = replace(self.executor.batch, size=self.scheduler.batch.get())
+        ledger = self.executor.ledger.sibling(_with_makers(constants, wiring), batch)
         with closing(self.executor.sibling(ledger, constants, self._wait_for_calls)) as executor:
             yield executor
 

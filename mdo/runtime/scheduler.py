@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar, copy_context
 from functools import partial
+from math import ceil, inf
 from typing import TypeVar
 
 from greenlet import getcurrent, greenlet
@@ -15,12 +16,16 @@ U = TypeVar("U")
 
 
 class Scheduler:
-    def __init__(self, take_news: Callable[[], None], workers: int) -> None:
+    """Each branch of the plan has its share of the batch, and a count of the rounds behind it."""
+
+    def __init__(self, take_news: Callable[[], None], workers: int, batch: int | None) -> None:
         """`take_news` is called whenever all are waiting."""
         self._take_news, self._workers = take_news, workers
         self._waiting: dict[greenlet, Callable[[], bool]] = {}
         self._calling = 0  # those that wait for the workers
         self._hub, self._blocked = getcurrent(), ContextVar("blocked", default=False)
+        self.batch = ContextVar("batch", default=batch)
+        self.rounds = ContextVar("rounds", default=0)
 
     def __enter__(self) -> None:
         """Runs may be mapped from here on."""
@@ -34,8 +39,13 @@ class Scheduler:
         """Apply a function to all at once, as far as that helps. They begin in their order."""
         listed, found = list(items), dict[int, tuple[U, bool]]()
 
+        batch, first, rounds = self.batch.get(), self.rounds.get(), list[int]()
+        share = batch and max(batch // max(len(listed), 1), 1)
+
         def apply(index: int) -> None:
+            self.batch.set(share)
             found[index] = function(listed[index]), self.is_blocked
+            rounds.append(self.rounds.get() - first)
 
         for index in range(len(listed)):
             if self._workers == 1:
@@ -44,6 +54,8 @@ class Scheduler:
                 self._begin(partial(apply, index))
                 self._pause(lambda: self._calling < settings.RUNS_PER_WORKER * self._workers)
         self.wait(lambda: len(found) == len(listed))
+        # More branches than the batch has places must take turns.
+        self.rounds.set(first + max([0, *rounds, ceil(sum(rounds) / (batch or inf))]))
         if any(is_blocked for _, is_blocked in found.values()):
             self.block()
         return [found[index][0] for index in range(len(listed))]

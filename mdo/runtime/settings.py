@@ -29,3 +29,9 @@ BAR_WIDTH = 24
 # That bar counts a run that has not ended as at most this share done.
 # Chosen: a run that has converged must still be verified.
 MOST_UNFINISHED = 0.9
+
+# The largest `batch`. Chosen: as many calls as the most workers can make at once, four times over.
+LARGEST_BATCH = 4 * MOST_WORKERS
+# Under `max_calls`, a batch is cut so that the budget lasts for this many rounds.
+# Fitted on rounds: nearly all of its problems end within so many.
+FEWEST_ROUNDS = 20

@@ -31,6 +31,7 @@ from mdo_subsystems.status import Status, Stop
 
 # What is written of a result. The rest follows from the record's other tables.
 WRITTEN = ("status", "message", "check_calls", "vain_calls", "reused_calls", "pending", *POINT)
+WRITTEN += ("rounds", "workers", "batch")
 
 
 class SingleJournal(Journal):
@@ -67,7 +68,10 @@ class SingleJournal(Journal):
         run.resumed = calls, old.history[-1].seconds
         last = next(each for each in reversed(old.runs) if each.first_iteration < len(old.history))
         is_alike = all(last.settings[key] == writer.settings[key] for key in ("method", "options"))
-        if is_alike and writer.versions.is_current(last):
+        is_retraced = is_alike and last.settings.get("batch") == writer.settings.get("batch")
+        if is_retraced and writer.versions.is_current(last):
+            # The rounds before those that are retraced.
+            run.ledger.account.rounds = writer.settings["rounds"] = last.settings.get("rounds", 0)
             writer.begin(last.first_iteration, last.start)
             run.history = old.history[: last.first_iteration]
             retraced = replace(instance, start=last.start)
@@ -110,6 +114,7 @@ class SingleJournal(Journal):
     def _go_on(self, instance: Instance, drive: Drive, is_alike: bool) -> Found | Stop:
         run, writer, state = self.run, self.writer, self.old.latest
         assert state is not None and self.ended is not None
+        run.ledger.account.rounds = writer.settings["rounds"] = state.get("rounds", 0)
         if (known := writer.warm_start()) and self.is_outdated:
             known = known.without_accuracies().without_samples()
         start = instance.wiring.starts_in(state["values"]) | dict(known.last if known else {})

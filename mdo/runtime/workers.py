@@ -41,7 +41,7 @@ class Workers:
             return
         from mdo_subsystems.execution.on_ray import open_ray  # Ray is imported only on demand
 
-        useful = runs * max(len(codes), settings.USUAL_WORKERS)
+        useful = ledger.batch.size or runs * max(len(codes), settings.USUAL_WORKERS)
         options = self.count, self.address, self.resource_timeout, self.speculate, useful
         with open_ray(codes, ledger, *options) as executor:
             yield executor

@@ -59,6 +59,8 @@ class DisciplineSpec:
     """The discipline whose code it shares with other blocks."""
     shares_probes: bool = False
     """It may be one simulator with others that say so, and is differenced at the same points."""
+    is_derived: bool = False
+    """A reduction has added it, and it takes no time."""
 
     @classmethod
     def of(
@@ -70,7 +72,8 @@ class DisciplineSpec:
         jacobian: Function | None = None,
     ) -> "DisciplineSpec":
         """Return a discipline that a reduction adds. Its function calls its output `value`."""
-        return cls(name, function, inputs, {"value": output}, jacobian, jacobian is not None)
+        outputs = {"value": output}
+        return cls(name, function, inputs, outputs, jacobian, bool(jacobian), is_derived=True)
 
     def renamed(self, name: str, rename: Callable[[str], str]) -> "DisciplineSpec":
         """Return a copy that has other names in the problem."""

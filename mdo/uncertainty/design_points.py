@@ -21,7 +21,8 @@ def unit(vector: Floats) -> Floats:
 def search(limit: LimitState, region: Region) -> Plan[None]:
     """Move a region to its design point, and estimate its index as r + g / |grad g|."""
     region.radius = max(region.target, settings.LEAST_RADIUS)
-    [margins] = yield from limit.margins((u := region.radius * region.direction)[None])
+    limit.foresee_gradient(u := region.radius * region.direction)
+    [margins] = yield from limit.margins(u[None])
     if np.isnan(margins).any():
         share, _ = yield from limit.edge(u)
         region.radius = max(share * region.radius - 2 * settings.STEP, 0.0)
@@ -53,6 +54,7 @@ def _step(
         trial = unit(region.direction + length * (steepest - region.direction))
         if (promise := region.radius * steepest @ (trial - region.direction)) < settings.LEAST_GAIN:
             break
+        limit.foresee_gradient(region.radius * trial)
         [margins] = yield from limit.margins(region.radius * trial[None])
         if margin - margins[region.component] > region.slope * promise / 2:
             return trial, margins

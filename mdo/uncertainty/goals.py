@@ -1,6 +1,6 @@
 """All the moments and probabilities of one problem, from each cycle of its run to the next."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from mdo.engine.found import Found
 from mdo.reductions.draws.copies import Copies
@@ -9,7 +9,8 @@ from mdo.uncertainty import settings
 from mdo.uncertainty.assessment import Assessment
 from mdo.uncertainty.chance_goal import ChanceGoal
 from mdo.uncertainty.responses import Responses
-from mdo_subsystems.calls.plans import together
+from mdo_subsystems.calls.messages import Call
+from mdo_subsystems.calls.plans import opening, together
 from mdo_subsystems.errors import EvaluationError
 
 
@@ -68,8 +69,10 @@ class UncertainGoals:
         """
         run, goals, limits = self.responses.run, self.chances, self.assessment.limits
         moments, before = all(run(together(each.check() for each in self.moments))), self.methods
+        self._expect_tests()
         run(together(goal.reliability.check(goal.is_active, is_last) for goal in goals))
         if is_confirmed := not is_first or (moments and all(goal.agrees for goal in goals)):
+            self._expect_tests()
             run(together(goal.reliability.confirm(goal.is_active, is_last) for goal in goals))
         for goal in goals:
             each = goal.reliability
@@ -99,6 +102,17 @@ class UncertainGoals:
                     f"{goal.name} fails with probability {estimate.probability:.2g} (standard "
                     f"error {estimate.error:.1g}), where {goal.reliability.allowed:.2g} is allowed"
                 )
+
+    def _expect_tests(self) -> None:
+        """Let a batch hold the draws that follow a check which agrees."""
+        evaluator, limits = self.responses.evaluator, self.assessment.limits
+
+        def calls() -> Iterator[Call]:
+            yield from (call for each in limits for call in each.likely_tests())
+            yield from opening(self.assessment.outline())
+
+        if evaluator.batch.has_room and limits:
+            evaluator.expect(calls)
 
     def _note_new_methods(self, before: list[str]) -> None:
         """Enter an event for each limit that is no longer measured as it was `before`."""

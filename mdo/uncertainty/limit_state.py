@@ -69,6 +69,7 @@ class LimitState:
         """
         self.allowance, self.unanswered = np.zeros(len(self.limits)), []
         origin = np.zeros(self.size)
+        self.foresee_gradient(origin, step=1.0)
         [margins] = yield from self.margins(origin[None])
         if np.isnan(margins).any():
             raise self.responses.out_of_range(
@@ -104,6 +105,11 @@ class LimitState:
             backward = (margins - (yield from self.margins(u - steps[rows]))) / step
             rates[rows] = np.where(is_blind[rows], backward, rates[rows])
         return np.nan_to_num(rates)
+
+    def foresee_gradient(self, u: Floats, step: float = settings.STEP) -> None:
+        """Let a batch hold the margins at u, and their differences, in the next round."""
+        points = u + step * np.eye(1 + self.size, self.size, -1)
+        self.responses.evaluator.foresee(lambda: [self.margins(points)])
 
     def norms(self, gradients: Floats) -> Floats:
         norms = np.linalg.norm(gradients, axis=0)

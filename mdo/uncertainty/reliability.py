@@ -5,6 +5,8 @@ makes draws that do not rest on their assumptions. Once those contradict them, t
 by `ShapeFree` and steered by a `Boundary`, for the rest of the run.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mdo.uncertainty import settings
@@ -23,7 +25,8 @@ from mdo.uncertainty.limit_state import LimitState, Region, index_of, tail
 from mdo.uncertainty.line_sampling import Lines, misses_roots, recovers, sampled
 from mdo.uncertainty.shape_free import ShapeFree
 from mdo_subsystems.arrays import TINY, Floats
-from mdo_subsystems.calls.plans import Plan, together
+from mdo_subsystems.calls.messages import Call
+from mdo_subsystems.calls.plans import Plan, opening, together
 
 
 class Reliability:
@@ -106,6 +109,10 @@ class Reliability:
     def locate(self, is_held: bool) -> Plan[None]:
         """Find the design points at a new design. If the last ones have not helped, keep them."""
         self.estimate = None
+        for region in self.regions * (not self.objection):
+            self.limit.foresee_gradient(
+                max(region.target, settings.LEAST_RADIUS) * region.direction
+            )
         self._seed((yield from self.limit.linearize(is_held)))
         if self.objection:
             return
@@ -133,6 +140,12 @@ class Reliability:
             yield from self._explore()
             if self.objection:
                 yield from self._steer(is_active, is_last)
+
+    def likely_tests(self) -> Iterator[Call]:
+        """List the draws that `confirm` makes whatever the check before it has found."""
+        if not self.objection:
+            yield from opening(wide_draws(self.limit, self._radius, self.seed, self.on_sphere))
+            yield from opening(scouting_draws(self.limit, self.allowed, self.seed))
 
     def assess(self) -> Plan[None]:
         """Estimate the probability of a given design, with spheres that follow its own index.
@@ -213,6 +226,9 @@ class Reliability:
             if self.objection:
                 return None
         pairs = list(zip(self.regions, self.lines, strict=True))
+        limit.responses.evaluator.foresee(
+            lambda: (recovers(limit, *p, self.allowed) for p in pairs)
+        )
         if any((yield from together(misses_roots(limit, *each) for each in pairs))):
             return self.reject_design_points("it bends sharply where it begins to fail")
         if any((yield from together(recovers(limit, *each, self.allowed) for each in pairs))):

@@ -32,7 +32,7 @@ class Responses:
         first = FirstCalls(_freed(wiring.spec), oracle.call, {**within_bounds(wiring, {}), **start})
         self.formulation = Formulation(first, settings.DRAW_TOLERANCE)
         self.solver = CoupledSystem(self.formulation.system(oracle, None))
-        self.run = self.solver.evaluator.run
+        self.evaluator, self.run = self.solver.evaluator, self.solver.evaluator.run
         # A smaller change, as a share of an output, says nothing of its inputs.
         self.resolution = settings.FLAT if wiring.couplings else settings.UNCOUPLED_FLAT
         self.columns = concatenated(

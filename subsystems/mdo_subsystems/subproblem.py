@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mdo_subsystems.arrays import Floats, largest
+from mdo_subsystems.calls.batch import Ahead
 from mdo_subsystems.calls.messages import Caller
 from mdo_subsystems.curvature.secants import Secants
 from mdo_subsystems.evaluation.evaluator import Evaluator
@@ -53,8 +54,12 @@ class Subproblem:
     def disciplines(self) -> list[int]:
         return [each for element in self.model.elements for each in element.disciplines]
 
-    def __call__(self, caller: Caller) -> Solved:
-        evaluator = Evaluator(self.model, caller)
+    @property
+    def can_pause(self) -> bool:
+        return self.optimizer is None
+
+    def __call__(self, caller: Caller, ahead: Ahead | None = None) -> Solved:
+        evaluator = Evaluator(self.model, caller, ahead)
         merit = Merit(self.program, self.penalty)
         state = self._state(evaluator, self.start, self.secants)
         memories = [self.secants]

@@ -7,10 +7,12 @@ import shutil
 import socket
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from packaging.version import Version
 
 import mdo
 from tests.support import ROOT, eventually, run_python, scalar_problem
@@ -30,6 +32,7 @@ def cluster(tmp_path_factory):
     (home / "ray_bootstrap_config.yaml").write_text("{}")
     environment = os.environ | {
         "HOME": str(home),
+        "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
@@ -115,6 +118,7 @@ assert result.success and not result.failures and not ray.is_initialized()
     assert (done.returncode, done.stderr) == (0, "")
 
 
+@pytest.mark.skipif(Version(version("ray")) < Version("2.52"), reason="this Ray has no tokens")
 def test_a_wrong_token_is_refused(cluster):
     environment = cluster.environment | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
     done = run_python(

@@ -27,6 +27,7 @@ def look(entry):
             seen["pids"].add(process.pid)
             if process.name() == "raylet":
                 home = process.environ()["HOME"]
+                seen["mode"] = process.environ()["RAY_AUTH_MODE"]
                 seen["probe_off"] = os.path.exists(home + "/ray_bootstrap_config.yaml")
         except psutil.Error:
             pass
@@ -74,7 +75,7 @@ def test_it_is_local_silent_and_gone_afterwards(tmp_path):
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
     seen = json.loads((tmp_path / "seen.json").read_text())
     assert seen["addresses"] and set(seen["addresses"]) <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
-    assert seen["probe_off"]
+    assert seen["probe_off"] and seen["mode"] == "token"
     assert not list(home.iterdir())
     eventually(lambda: all(map(is_gone, seen["pids"])), seconds=20)
 
@@ -125,7 +126,7 @@ ray.init = lambda **options: sys.exit("started")
 mdo.solve(problem, workers=1)
 """
     errors = run_python("-c", code, cwd=ROOT).stderr
-    assert "ClusterError: Ray " in errors and "install ray==" in errors
+    assert "ClusterError: Ray " in errors and 'install "ray>=' in errors
 
 
 @pytest.fixture

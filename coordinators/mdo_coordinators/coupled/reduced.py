@@ -1,5 +1,6 @@
 """The multidisciplinary feasible form: optimize the design, and solve for the couplings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -9,6 +10,7 @@ from scipy import sparse
 from mdo_coordinators.coupled.analysis import CoupledSystem
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import Floats, Indices, selection
+from mdo_subsystems.calls.batch import Batch
 from mdo_subsystems.mda.settings import LOOP_TOLERANCE
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.sqp.program import Linearization, Program
@@ -40,6 +42,7 @@ class Reduced:
         self.of_variables = sparse.vstack(
             [sparse.csr_array(linear_cost[None]), whole.linear[:rows], none], "csr"
         )
+        self.batch = Batch()  # no trial can be made ahead
         self.owner: Indices = np.zeros(count, np.intp)
         self.program = Program(
             objective,
@@ -62,7 +65,7 @@ class Reduced:
     def scale(self, x: Floats) -> Floats:
         return self.system.model.scales[np.arange(len(x))].at(x)
 
-    def prefetch(self, x: Floats, near: Point) -> None:
+    def prefetch(self, x: Floats, near: Point, *, instead: Sequence[Floats] = ()) -> None:
         """Where the differences will be taken is not known before the couplings have converged."""
 
     def evaluate(self, x: Floats, near: Point) -> Point:

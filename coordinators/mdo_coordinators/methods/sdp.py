@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from mdo_coordinators.batches.steps import batch_steps
 from mdo_coordinators.decomposition import Decomposition
 from mdo_coordinators.surrogates.value_steps import surrogate_steps
 from mdo_coordinators.system import Method, System
@@ -24,4 +25,5 @@ class SDP(Method):
     def _iterate(self, system: System, start: Point) -> Iterates:
         # A run that takes over another's curvature is past the phase in which decomposing pays.
         first = None if system.history.secants else Decomposition(system, self.subsystem_steps)
-        return system.loop(start).run("global", surrogate_steps(system, start) or first)
+        prelude = batch_steps(system) or surrogate_steps(system, start) or first
+        return system.loop(start).run("global", prelude)

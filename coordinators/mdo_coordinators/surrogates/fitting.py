@@ -8,8 +8,9 @@ import numpy as np
 
 from mdo_coordinators.surrogates import settings
 from mdo_coordinators.surrogates.curvature import Track, curvature
-from mdo_subsystems.arrays import TINY, Floats, Mask
+from mdo_subsystems.arrays import TINY, Entries, Floats, Mask
 from mdo_subsystems.elements.surrogate import Axes, GradientFit
+from mdo_subsystems.model.element import Derivatives, LocalFunction
 
 # Whether the inputs, and whether the outputs, are logarithmic. Without evidence the first is taken.
 FORMS = np.array([(True, True), (True, False), (False, False)])
@@ -21,6 +22,15 @@ class GradientSample(NamedTuple):
     jacobian: Floats
     jacobian_error: Floats
     noise: Floats
+
+    @classmethod
+    def of(cls, local: LocalFunction, found: Derivatives | None) -> "GradientSample":
+        """Without derivatives, the Jacobian is left at 0."""
+        shape, rounding = (len(local.outputs), len(local.x)), (found or local).accuracy.rounding
+        tables = found[:2] if found else (None, None)
+        jacobian, error = ((each or Entries.join([])).matrix(shape).toarray() for each in tables)
+        noise = local.noise if rounding is None else local.noise + rounding
+        return cls(local.x, local.outputs, jacobian, error, noise)
 
 
 class Fitter:
@@ -58,8 +68,8 @@ def _fit(
     """Fit each output alone, so that the fit holds whatever the multipliers become."""
     xs, values, jacobians, errors, noises = map(np.array, zip(*samples, strict=True))
     jacobian, each = jacobians[-1], np.ones((len(weights), 1))
-    inputs = Axes(each * xs[-1], each * forms[:, :1] * _inverse(xs, scale))
-    outputs = Axes(values[-1], forms[:, 1] * _inverse(values, np.abs(jacobian) @ scale))
+    inputs = Axes(each * xs[-1], each * forms[:, :1] * logarithmic(xs, scale))
+    outputs = Axes(values[-1], forms[:, 1] * logarithmic(values, np.abs(jacobian) @ scale))
     (places, input_rates), (heights, rates) = inputs.of(xs[:, None]), outputs.of(values)
     scale = np.where(inputs.inverse != 0, np.abs(xs[-1]), scale)
     gradients, errors = (m * scale * input_rates / rates[..., None] for m in (jacobians, errors))
@@ -71,7 +81,7 @@ def _fit(
     return GradientFit(inputs, outputs, scale, gradients[-1], *(found or (0 * jacobian, None)))
 
 
-def _inverse(values: Floats, scale: Floats) -> Floats:
+def logarithmic(values: Floats, scale: Floats) -> Floats:
     """Return `Axes.inverse`: logarithmic where all values have one sign and are clear of 0."""
     keeps_sign = (values * values[-1] > 0).all(axis=0)
     clear = keeps_sign & (np.abs(values[-1]) > settings.NEARLY_ZERO * scale)

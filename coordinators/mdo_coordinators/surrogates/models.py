@@ -50,7 +50,7 @@ class Surrogates:
             self.costly = np.array([each.size > 0 for each in elements])
         chosen = np.flatnonzero(self.costly).tolist()
         self.fitters = {index: Fitter(elements[index].size) for index in chosen}
-        self.inherited = dict(system.history.samples)
+        self.are_all, self.inherited = of_all, dict(system.history.samples)
         self.widths = np.where(system.model.read_by(chosen), 1.0, np.inf)  # of the box, in radii
         self.widths[system.program.dependent] *= settings.COPY_RADIUS
 
@@ -107,7 +107,11 @@ class Surrogates:
         exact = replace(point, noise=point.noise * ~self.costly[model.owner])
         return inner, evaluator.differentiate(exact, point, self.costly)
 
-    def resize(self, move: Floats, scale: Floats, ratio: float) -> None:
-        """Update the trust region after a move. `ratio` is actual over predicted decrease."""
-        step = largest(move / scale / self.widths) or self.radius
-        self.radius = min(next_radius(self.radius, step, ratio), self.largest_radius)
+    def length_of(self, move: Floats, scale: Floats) -> float:
+        """Return the radius that would just hold a move."""
+        return largest(move / scale / self.widths) or self.radius
+
+    def resize(self, move: Floats, scale: Floats, ratio: float, length: float = 1.0) -> None:
+        """Update the trust region after a move. `next_radius` explains `ratio` and `length`."""
+        radius = next_radius(self.radius, self.length_of(move, scale), ratio, length)
+        self.radius = min(radius, self.largest_radius)

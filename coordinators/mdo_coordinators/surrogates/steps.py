@@ -97,10 +97,13 @@ class SurrogateSteps:
             return None
         merit = merit_of(state, last)
         predicted = merit.at(state.here.point) - merit.at(modelled)
-        if not predicted > merit.error_bound(state.here):
+        if not self._is_promising(predicted, merit.error_bound(state.here)):
             return None
         details["trials"] += 1
         return Trial(modelled, last, merit, predicted)
+
+    def _is_promising(self, predicted: float, error_bound: float) -> bool:
+        return predicted > error_bound
 
     def _is_accepted(self, state: State, trial: Trial, point: Point) -> bool:
         merit = trial.merit

@@ -39,6 +39,7 @@ def surrogate_steps(system: System, start: Point) -> SurrogateSteps | None:
     if costly := Surrogates(system):
         return SurrogateSteps(system, costly)
     has_waits = any(code.is_deferred for code in system.executor.codes)
+    has_waits |= system.evaluator.batch.has_room
     if system.history.secants or system.screening or has_waits:
         return None
     model, every = system.model, Surrogates(system, of_all=True)

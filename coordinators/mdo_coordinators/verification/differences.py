@@ -1,10 +1,13 @@
 """Whether small differenced derivatives are real: they may come of rounded inputs."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mdo_coordinators.candidate import Candidate
 from mdo_subsystems.arrays import Indices, concatenated
-from mdo_subsystems.calls.plans import together
+from mdo_subsystems.calls.messages import Call
+from mdo_subsystems.calls.plans import Plan, opening, together
 from mdo_subsystems.derivatives import resolution
 from mdo_subsystems.evaluation import refinement
 from mdo_subsystems.model.model import Point
@@ -17,16 +20,29 @@ def check_differences(candidate: Candidate, screen: bool = True) -> tuple[Point 
     derivatives could not be tested.
     """
     system, model = candidate.system, candidate.system.model
+    plans = _tests(candidate, candidate.point, screen)
+    findings = dict(zip(plans, system.evaluator.run(together(plans.values())), strict=True))
+    untested = (model.elements[index].columns[each.untested] for index, each in findings.items())
+    refined = refinement.for_rounded_inputs(system.evaluator, candidate.point, findings)
+    return refined, np.unique(concatenated(untested))
+
+
+def likely_tests(candidate: Candidate, later: Point) -> Iterator[Call]:
+    """List the first calls of that check at a later point, if the same outputs matter there."""
+    for plan in _tests(candidate, later, screen=True).values():
+        yield from opening(plan)
+
+
+def _tests(candidate: Candidate, point: Point, screen: bool) -> dict[int, Plan[resolution.Finding]]:
+    system, model, plans = candidate.system, candidate.system.model, {}
     # A constraint that cannot be met has no multiplier to show that it matters.
     rows = (candidate.weights != 0) | (system.program.select.T @ candidate.here.excess > 0)
-    tangents, plans = refinement.tangents(model, candidate.point, rows), []
-    for index, tangent in tangents.items():
+    for index, tangent in refinement.tangents(model, point, rows).items():
         element = tangent.local.element
         zeros = system.history.ever_nonzero[model.rows(index)][:, element.columns].toarray() == 0
         if element.pattern is not None:
             zeros &= element.pattern.toarray() != 0
-        plans.append(resolution.check(tangent, resolution.zero_blocks(zeros, tangent.rows), screen))
-    findings = dict(zip(tangents, system.evaluator.run(together(plans)), strict=True))
-    untested = (model.elements[index].columns[each.untested] for index, each in findings.items())
-    refined = refinement.for_rounded_inputs(system.evaluator, candidate.point, findings)
-    return refined, np.unique(concatenated(untested))
+        plans[index] = resolution.check(
+            tangent, resolution.zero_blocks(zeros, tangent.rows), screen
+        )
+    return plans

@@ -4,8 +4,9 @@ A method only proposes points and multipliers. Their residuals are measured here
 interrupted once they meet the tolerance, or where its steps show a kink or a wrong scale.
 """
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar, cast
 
 from mdo_coordinators.candidate import Candidate
@@ -13,6 +14,7 @@ from mdo_coordinators.nonsmooth import kinks
 from mdo_coordinators.nonsmooth.settings import KINK_STEP, RETEST_SHARE
 from mdo_coordinators.system import Method, System
 from mdo_coordinators.verification import settings
+from mdo_coordinators.verification.differences import likely_tests
 from mdo_coordinators.verification.entries import Entry
 from mdo_coordinators.verification.fits import ObjectiveForm
 from mdo_coordinators.verification.gains import Gains
@@ -20,6 +22,7 @@ from mdo_coordinators.verification.restarts import Restart
 from mdo_coordinators.verification.scales import ScaleChecks
 from mdo_coordinators.verification.sizes import Sizes
 from mdo_subsystems.arrays import Floats, largest
+from mdo_subsystems.calls.messages import Call
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.sqp.optimality import Measured, measure
 from mdo_subsystems.sqp.state import Iterate
@@ -58,6 +61,7 @@ class Monitor:
             else:
                 system.history.add(iterate.point, system.model.scales, iterate.secants)
                 last = self.measured(iterate.point, iterate.multipliers)
+                system.evaluator.checks = partial(self._likely_checks, last)
                 yield Entry(
                     last.here, last.multipliers, last.residuals, iterate.phase, iterate.details
                 )
@@ -90,6 +94,9 @@ class Monitor:
         system, earlier = self.system, self.system.history.points[-2:-1]
         before = system.linearized(earlier[0]) if earlier else None
         return measure(system.linearized(point), multipliers, before, system.reference())
+
+    def _likely_checks(self, last: Measured, later: Point) -> Iterator[Call]:
+        return likely_tests(Candidate(self.system, last), later)
 
     def _can_gain(self, last: Measured) -> bool:
         """Tell whether a point that passes the first-order test is still worth another step.

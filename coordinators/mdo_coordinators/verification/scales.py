@@ -1,11 +1,16 @@
 """Whether the variables' scales are right. Every tolerance, probe and bound rests on them."""
 
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+
 import numpy as np
 
 from mdo_coordinators.candidate import Candidate
 from mdo_coordinators.system import System
 from mdo_coordinators.verification import settings
 from mdo_subsystems.arrays import TINY, Floats, Indices, Mask
+from mdo_subsystems.calls.plans import Plan
 from mdo_subsystems.derivatives.settings import NEAR_MOVE
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.scaling import calibration, rules, trials
@@ -101,7 +106,9 @@ class ScaleChecks:
         unsure = (support < 1) & ~candidate.held & ~self.stretched
         unsure[candidate.program.dependent] = False
         columns, lengths = np.flatnonzero(unsure), np.full(len(unsure), np.inf)
-        for column in columns[np.argsort(support[columns])][:MOST_TRIED_VARIABLES]:
+        columns = columns[np.argsort(support[columns])][:MOST_TRIED_VARIABLES]
+        for place, column in enumerate(columns):
+            self.evaluator.foresee(partial(_likely_moves, candidate, columns[place:]))
             if (length := _distance_to_curvature(candidate, column) / margin) > 1:
                 lengths[column], self.stretched[column] = length * candidate.scale[column], True
         return calibration.rescaled(self.evaluator, point, scales.grown(point.x, lengths))
@@ -114,13 +121,25 @@ class ScaleChecks:
         return np.flatnonzero((~felt & (program.upper > program.lower))[: self.system.design_size])
 
 
-def _distance_to_curvature(candidate: Candidate, column: int) -> float:
-    """Return the first move, of ever longer ones, over which curvature or a limit ends any gain."""
-    alone, felt = 1.0 * (np.arange(len(candidate.scale)) == column), 0.0
+def _ever_longer(candidate: Candidate, column: int) -> Iterator[list[Floats]]:
+    """Yield for each length the moves of one variable that the limits allow, the longer first."""
+    alone = 1.0 * (np.arange(len(candidate.scale)) == column)
     for length in settings.PROBE_GROWTH ** np.arange(settings.MOST_SCALE_GROWTHS + 1):
         both = (candidate.allowed(sign * length * alone) for sign in (1, -1))
         moves = sorted(both, key=lambda move: -abs(move[column]))
-        open_moves = (move for move in moves if abs(move[column]) > length / settings.PROBE_GROWTH)
+        yield [move for move in moves if abs(move[column]) > length / settings.PROBE_GROWTH]
+
+
+def _likely_moves(candidate: Candidate, columns: Indices) -> Iterator[Plan[Point]]:
+    """Yield the first trial of each of these variables, and then the second of each."""
+    trials = zip(*(_ever_longer(candidate, column) for column in columns), strict=True)
+    return (candidate.after(moves[0]) for row in islice(trials, 2) for moves in row if moves)
+
+
+def _distance_to_curvature(candidate: Candidate, column: int) -> float:
+    """Return the first move, of ever longer ones, over which curvature or a limit ends any gain."""
+    felt = 0.0
+    for open_moves in _ever_longer(candidate, column):
         if (point := next(filter(None, map(candidate.visit, open_moves)), None)) is None:
             break
         move, rise = candidate.move_to(point), candidate.rise(point)

@@ -1,7 +1,7 @@
 """Copies of disciplines, whose calls are made, counted and recorded as the originals'."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
 from typing import Generic, NamedTuple, TypeVar
@@ -10,8 +10,9 @@ import numpy as np
 
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.calls.account import Span
+from mdo_subsystems.calls.batch import Ahead, Batch
 from mdo_subsystems.calls.code import Code
-from mdo_subsystems.calls.messages import Call, Caller, Outcome
+from mdo_subsystems.calls.messages import Call, Caller, Likely, Outcome
 from mdo_subsystems.execution.executor import Oracle
 from mdo_subsystems.execution.jobs import Job
 
@@ -36,14 +37,23 @@ Route = Alias | Code  # a code of our own, such as a statistic, runs where it is
 
 
 def _answers(routes: Mapping[int, Route], caller: Caller, calls: Sequence[Call]) -> list[Outcome]:
-    made = iter(caller(_originals(routes, calls)))
+    made = iter(caller(list(_originals(routes, calls))))
     pairs = ((routes[call.discipline], call) for call in calls)
     return [route.run(call) if isinstance(route, Code) else next(made) for route, call in pairs]
 
 
-def _originals(routes: Mapping[int, Route], calls: Iterable[Call]) -> list[Call]:
+def _originals(routes: Mapping[int, Route], calls: Iterable[Call]) -> Iterator[Call]:
     pairs = ((routes[call.discipline], call) for call in calls)
-    return [route.of(call) for route, call in pairs if isinstance(route, Alias)]
+    return (route.of(call) for route, call in pairs if isinstance(route, Alias))
+
+
+def _ahead(routes: Mapping[int, Route], base: Ahead) -> Ahead:
+    """A copy is as quick as its original, and a code of our own takes no time."""
+    quick = (i for i, r in routes.items() if isinstance(r, Code) or r.original in base.batch.quick)
+    return Ahead(
+        lambda calls: base.prefetcher(lambda: _originals(routes, calls())),
+        Batch(base.batch.size, frozenset(quick)),
+    )
 
 
 @dataclass(frozen=True)
@@ -59,8 +69,13 @@ class _AliasedJob(Generic[T]):
     def disciplines(self) -> Sequence[int]:
         return sorted({each.original for each in self.routes.values() if isinstance(each, Alias)})
 
-    def __call__(self, caller: Caller) -> T:
-        return self.job(lambda calls: _answers(self.routes, caller, calls))
+    @property
+    def can_pause(self) -> bool:
+        return self.job.can_pause
+
+    def __call__(self, caller: Caller, ahead: Ahead | None = None) -> T:
+        own = ahead and _ahead(self.routes, ahead)
+        return self.job(lambda calls: _answers(self.routes, caller, calls), own)
 
 
 class Aliases:
@@ -71,6 +86,7 @@ class Aliases:
         self.routes = {index: aliases.get(code.name, code) for index, code in enumerate(codes)}
         self._original = {i: r.original for i, r in self.routes.items() if isinstance(r, Alias)}
         self._copies = Counter(self._original.values())
+        self._prefetcher, self.batch = _ahead(self.routes, Ahead(base.prefetch, base.batch))
 
     def call(self, calls: Sequence[Call]) -> list[Outcome]:
         return _answers(self.routes, self.base.call, calls)
@@ -79,8 +95,8 @@ class Aliases:
         routed = [_AliasedJob(job, {i: self.routes[i] for i in job.disciplines}) for job in jobs]
         return self.base.run(routed)
 
-    def prefetch(self, calls: Callable[[], Iterable[Call]]) -> None:
-        self.base.prefetch(lambda: _originals(self.routes, calls()))
+    def prefetch(self, calls: Likely) -> None:
+        self._prefetcher(calls)
 
     def limit(self, discipline: int) -> float:
         """The copies of a discipline have equal shares of its budget."""

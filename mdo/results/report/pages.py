@@ -17,6 +17,7 @@ from mdo.results.findings import Findings, derivative_calls, limits_in
 from mdo.results.limits import Limit
 from mdo.results.sections import SECTIONS
 from mdo.results.sensitivities import Sensitivities, table_of
+from mdo.results.text import rounds_text
 
 VERDICTS = {
     "optimal": "Found an optimum",
@@ -61,6 +62,7 @@ def result_html(
         variables=variables,
         binding=[(row, _trade(row)) for row in binding],
         effort=effort,
+        rounds=rounds_text(result),
         sections=_sections(result),
         sensitivities=sensitivities,
         slopes=sensitivities and table_of(sensitivities),

@@ -34,6 +34,10 @@ class Account:
     """Calls that idle workers made ahead, and that were not needed."""
     reused: set[Key] = field(default_factory=set)
     """The calls that other records have answered."""
+    rounds: int = 0
+    """The rounds of calls that had to follow each other."""
+    workers: int = 0
+    """The actors that made them."""
     seconds: dict[tuple[int, Kind], float] = field(default_factory=dict)
     faults: list[tuple[Call, Fault]] = field(default_factory=list)
     spans: list[Span] = field(default_factory=list)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from mdo_subsystems.calls.account import Account
 from mdo_subsystems.calls.activity import Activity
+from mdo_subsystems.calls.batch import Batch
 from mdo_subsystems.calls.budget import Budget
 from mdo_subsystems.calls.known import KnownAnswers, Replay
 from mdo_subsystems.calls.messages import Call, Finished, Key, Kind, Outcome, Settings
@@ -18,6 +19,7 @@ class Ledger:
 
     account: Account
     budget: Budget = field(default_factory=Budget)
+    batch: Batch = field(default_factory=Batch)
     activity: Activity = field(default_factory=Activity)
     known: KnownAnswers = field(default_factory=KnownAnswers)
     replay: Replay = field(default_factory=Replay)
@@ -29,10 +31,10 @@ class Ledger:
     """How many calls of the present round have finished, and how many it has."""
     _answered: set[tuple[int, Kind]] = field(default_factory=set)
 
-    def sibling(self, constants: Settings) -> "Ledger":
-        """Return the ledger of one run of this study, which has these constants of its own."""
+    def sibling(self, constants: Settings, batch: Batch) -> "Ledger":
+        """Return the ledger of one run of this study, which has its own constants and batch."""
         known = KnownAnswers(self.known.cache and self.known.cache.under(constants))
-        return Ledger(Account(self.account.names), self.budget, self.activity, known)
+        return Ledger(Account(self.account.names), self.budget, batch, self.activity, known)
 
     def enter(self, finished: Finished, is_paid: bool = False) -> None:
         """Take in finished calls, at once, since anything may go wrong afterwards.

@@ -95,8 +95,9 @@ class Outcome(NamedTuple):
 
 Finished: TypeAlias = Sequence[tuple[Call, Outcome]]
 Caller: TypeAlias = Callable[[Sequence[Call]], list[Outcome]]
-# Is told how to list the calls that are likely to follow the next ones, Jacobians first.
-Prefetcher: TypeAlias = Callable[[Callable[[], Iterable[Call]]], None]
+# Lists the calls that are likely to follow the next ones, with the most valuable first.
+Likely: TypeAlias = Callable[[], Iterable[Call]]
+Prefetcher: TypeAlias = Callable[[Likely], None]
 
 
 def unflatten(flat: Floats, shapes: Sequence[Shape]) -> list[float | Floats]:

@@ -50,6 +50,11 @@ def carry_out(plan: Plan[T], caller: Caller) -> T:
         outcomes = caller(calls)
 
 
+def opening(plan: Plan[T]) -> Sequence[Call]:
+    """Return the calls that a plan begins with, and go no further."""
+    return next(plan, ())
+
+
 def at_once(value: T) -> Plan[T]:
     """Return a plan that needs no call."""
     yield from ()

@@ -4,13 +4,15 @@ This follows Moré and Wild, "Estimating computational noise" (2011), with a lea
 place of their difference table, since samples may fail.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
 from mdo_subsystems.arrays import EPSILON, TINY, Floats, Mask, largest
-from mdo_subsystems.calls.plans import Plan, attempt, together
+from mdo_subsystems.calls.messages import Call
+from mdo_subsystems.calls.plans import Plan, attempt, opening, together
 from mdo_subsystems.derivatives import settings
 from mdo_subsystems.derivatives.differences import CENTRAL, FORWARD
 from mdo_subsystems.derivatives.probes import generic_move
@@ -24,8 +26,7 @@ def measure(local: LocalFunction) -> Plan[Accuracy]:
     """Sample ever longer lines, until each output's variation stands out from its noise."""
     table, before = _Table(local), local.accuracy
     noisy = (local.noise > 0) | has_begun_to_move(local)
-    # A line far shorter than the step of forward differences would show nothing new.
-    for length in (n for n in settings.LINE_LENGTHS if 3 * n >= np.sqrt(before.relative_noise)):
+    for length in _lengths(before):
         if table.wants(length, noisy):
             table.fit(length, (yield from _line(local, length)))
     if not table.sampled:
@@ -40,7 +41,7 @@ def estimate(local: LocalFunction) -> Plan[Accuracy]:
 
     An exact output may be short at a round start, but hardly at a generic point.
     """
-    if len(local.outputs) <= settings.MOST_READ and _digits(local.outputs) <= settings.MOST_DIGITS:
+    if _seem_printed(local.outputs):
         move = generic_move(local, settings.NEAR_MOVE, local.upper > local.lower)
         found = yield from attempt(local.element.evaluate(local.moved(move), local.interior))
         if found is not None and (moved := found.outputs != local.outputs).any():
@@ -53,6 +54,28 @@ def estimate(local: LocalFunction) -> Plan[Accuracy]:
                 known = replace(local.accuracy, digits=digits, finest=finest)
                 return _for_level(known, min(largest(noise / sizes), settings.COARSEST_NOISE))
     return (yield from measure(local))
+
+
+def likely_calls(local: LocalFunction) -> Iterator[Call]:
+    """List the calls that `measure` is likely to make.
+
+    An exact code needs one line. One that is noisy or printed needs longer ones too.
+    """
+    is_rough = local.noise.any() or (local.accuracy.noise is None and _seem_printed(local.outputs))
+    lengths = list(_lengths(local.accuracy))[: 1 + settings.LIKELY_LINES * is_rough]
+    for length in lengths if local.element.precision is None else ():
+        line = generic_move(local, length, local.resolution == 0)
+        for t in settings.POSITIONS[: settings.LINE_SAMPLES]:
+            yield from opening(local.change(t * line))
+
+
+def _lengths(before: Accuracy) -> Iterator[float]:
+    """A line far shorter than the step of forward differences would show nothing new."""
+    return (n for n in settings.LINE_LENGTHS if 3 * n >= np.sqrt(before.relative_noise))
+
+
+def _seem_printed(outputs: Floats) -> bool:
+    return len(outputs) <= settings.MOST_READ and _digits(outputs) <= settings.MOST_DIGITS
 
 
 def _digits(values: Floats) -> int:
@@ -91,6 +114,13 @@ def outdates(now: Accuracy, before: Accuracy) -> bool:
     ratio = now.relative_noise / before.relative_noise
     changed = np.maximum(now.noise, before.noise) > 2 * np.minimum(now.noise, before.noise)
     return bool(changed.any()) or max(ratio, 1 / ratio) >= settings.LARGE_CHANGE
+
+
+def with_old_steps(now: Accuracy, before: Accuracy) -> Accuracy:
+    """Keep the noise that sets the steps of differences, if a new measurement is near to it."""
+    ratio = now.relative_noise / before.relative_noise
+    is_near = max(ratio, 1 / ratio) < settings.SLIGHT_CHANGE
+    return replace(now, relative_noise=before.relative_noise) if is_near else now
 
 
 def has_begun_to_move(local: LocalFunction) -> Mask:

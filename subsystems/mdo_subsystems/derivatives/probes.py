@@ -79,3 +79,19 @@ def generic_move(local: LocalFunction, length: float, inputs: Mask) -> Floats:
 def fitting(local: LocalFunction, move: Floats, nodes: Iterable[float]) -> list[float]:
     """Return the nodes t, from -1 to 1, that keep an inward move within the bounds."""
     return [t for t in nodes if t > 0 or (local.moved(t * move) == local.x + t * move).all()]
+
+
+def axes_and_diagonals(inputs: Mask) -> Floats:
+    """Return rows along each of these inputs, and then along each pair, the nearest pairs first.
+
+    The curvatures along them determine a Hessian.
+    """
+    axes = np.eye(len(inputs))[inputs]
+    return np.vstack([axes, *(axes[apart:] + axes[:-apart] for apart in range(1, len(axes)))])
+
+
+def within_bounds(local: LocalFunction, length: float, direction: Floats) -> Floats:
+    """Return the inputs after a move of so many scales, in which each turns back from a bound."""
+    move = length * local.scale * direction / np.linalg.norm(direction)
+    ahead, back = local.moved(move), local.moved(-move)
+    return np.where(2 * np.abs(ahead - local.x) < np.abs(back - local.x), back, ahead)

@@ -129,6 +129,8 @@ def _resolution(tangent: Tangent, column: int) -> Plan[tuple[float, bool] | None
     sides = 1 + (fit.nodes[0] * fit.nodes[1] < 0)
     for node, change in zip(fit.nodes[:sides], fit.changes, strict=False):
         distance = yield from _first_jump(tangent, row, node * move, change[row])
+        if distance == 0:
+            return 0.0, False
         if distance is None:
             # One jump alone is a discontinuity, and says nothing of the derivative here.
             return 0.0, disagrees
@@ -138,15 +140,23 @@ def _resolution(tangent: Tangent, column: int) -> Plan[tuple[float, bool] | None
 
 
 def _first_jump(tangent: Tangent, row: int, move: Floats, change: float) -> Plan[float | None]:
-    """Bisect toward an output's nearest jump, and return the share of the move that it is at."""
+    """Bisect toward an output's nearest jump, and return the share of the move that it is at.
+
+    Return None if there is no jump. Return 0 if a shorter secant bears the derivative out, as
+    closely as `_mismatch` asks: the output is then smooth, with large terms of higher order.
+    """
     local, derivative = tangent.local, float((tangent.jacobian @ move)[row])
     finest = float((step_lengths(local) / np.abs(move))[move != 0][0])
     floor, error = tangent.floor[row], float((tangent.error @ np.abs(move))[row])
     (near, low), (far, high) = (0.0, 0.0), (1.0, change - derivative)
     gaps, kept = [abs(high)], settings.KEPT_HALVINGS
+    explained = settings.GRADIENT_SHARE * abs(derivative) + settings.CURVATURE_SHARE * gaps[0]
+    explained *= derivative != 0
     for _ in range(settings.MOST_JUMP_HALVINGS):
         if gaps[-1] <= 2 * floor + error * (far - near) or far <= finest:
             break
+        if not near and gaps[-1] <= far * explained:
+            return 0.0
         if len(gaps) > kept and gaps[-1] > settings.KEPT_SHARE * gaps[-1 - kept]:
             return far
         half, beyond = (far - near) / 2, replace(local, x=local.moved(near * move))

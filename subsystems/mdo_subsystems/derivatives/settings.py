@@ -62,6 +62,9 @@ DEGREE = 3
 # The lengths of the lines, which are tried in turn until each output moves by more than its noise.
 # Fitted on stress.
 LINE_LENGTHS = (1e-4, 1e-2, 0.05, 0.3)
+# With a batch, so many lines after the first are sampled ahead for a noisy code.
+# Chosen: only an output that hardly moves needs the longest.
+LIKELY_LINES = 2
 # The length of a last line, for a code that fails on all of those.
 # Chosen: about the step of a forward difference.
 SHORTEST_LINE = 1e-8
@@ -82,6 +85,9 @@ STALE_GROWTH, STALE_DISTANCE = 5, 0.25
 # What was measured no longer holds once a size or a noise level has changed by this factor.
 # Fitted on stress.
 LARGE_CHANGE = 100
+# With a batch, a change of the noise by less than this factor leaves the steps as they are.
+# Derived: the error of a central difference then stays within about twice its least.
+SLIGHT_CHANGE = 20
 
 # Rounded inputs
 

@@ -28,7 +28,14 @@ class Plain(Element):
 
     def evaluate(self, inputs: Floats, near: Interior | None = None) -> Plan[ElementValues]:
         [outcome] = yield [Call(self.discipline, self.layout, inputs)]
-        return self.answer(outcome.outputs)
+        # A call that was made along with the first one has not been held to that one's shapes.
+        is_alike = outcome.outputs is None or len(outcome.outputs) == self.width
+        return self.answer(outcome.outputs if is_alike else None)
+
+    @property
+    def width(self) -> int:
+        """The number of all the discipline's outputs."""
+        return self.size if self.kept is None else len(self.kept)
 
     def answer(self, outputs: Floats | None) -> ElementValues:
         """Keep the rows that are in the model. All the outputs go along, for the result."""

@@ -12,8 +12,8 @@ import numpy as np
 
 from mdo_subsystems.arrays import Floats, Sparse, uneven
 from mdo_subsystems.calls.messages import Call, Kind
-from mdo_subsystems.calls.plans import Plan, attempt, together
-from mdo_subsystems.derivatives.differences import colour, difference, first_samples
+from mdo_subsystems.calls.plans import Plan, attempt, opening, together
+from mdo_subsystems.derivatives.differences import colour, difference
 from mdo_subsystems.derivatives.probes import inward
 from mdo_subsystems.derivatives.sparsity import detected_pattern, filled
 from mdo_subsystems.elements import settings
@@ -43,9 +43,7 @@ class Probed(Plain):
         return (yield from difference(local))
 
     def first_calls(self, local: LocalFunction) -> Iterable[Call]:
-        return (
-            Call(self.discipline, self.layout, x) for x in first_samples(self._by_pattern(local))
-        )
+        return opening(self.linearize(local))
 
     def _by_pattern(self, local: LocalFunction) -> LocalFunction:
         return replace(local, element=replace(local.element, pattern=self.found))

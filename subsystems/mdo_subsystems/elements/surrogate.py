@@ -52,6 +52,18 @@ class Axes:
 
 
 @dataclass(frozen=True)
+class Quadratic:
+    """The remainder d' H d / 2, with a matrix H for each output."""
+
+    matrices: Floats
+
+    def at(self, moves: Floats) -> tuple[Floats, Floats]:
+        """Return the value and the gradient after each output's move."""
+        gradients = (self.matrices @ moves[..., None])[..., 0]
+        return (gradients * moves).sum(axis=1) / 2, gradients
+
+
+@dataclass(frozen=True)
 class GradientFit:
     """u(d) = gradient . d + diagonal . d^2 / 2 + remainder(d)
 
@@ -63,7 +75,7 @@ class GradientFit:
     scale: Floats  # (outputs, inputs), as are the next two
     gradient: Floats
     diagonal: Floats
-    remainder: Remainder | None
+    remainder: Remainder | Quadratic | None
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         """Return the outputs and their Jacobian."""

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Protocol, TypeVar
+from itertools import chain
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from mdo_subsystems.arrays import Entries, Floats, Indices, Mask, Sparse, diagonal
-from mdo_subsystems.calls.messages import Call, Caller, Outcome, Prefetcher
-from mdo_subsystems.calls.plans import Plan, attempt, carry_out, together
+from mdo_subsystems.calls.batch import Ahead, Batch
+from mdo_subsystems.calls.messages import Call, Caller, Likely, Outcome
+from mdo_subsystems.calls.plans import Plan, attempt, carry_out, opening, together
 from mdo_subsystems.derivatives import noise
 from mdo_subsystems.derivatives.broyden import broyden_update
 from mdo_subsystems.derivatives.differences import CENTRAL, difference
@@ -27,8 +29,14 @@ class Functions(Protocol):
 
     def scale(self, x: Floats) -> Floats: ...
 
-    def prefetch(self, x: Floats, near: Point) -> None:
-        """Say that the point which is evaluated next will probably be differentiated."""
+    @property
+    def batch(self) -> Batch: ...
+
+    def prefetch(self, x: Floats, near: Point, *, instead: Sequence[Floats] = ()) -> None:
+        """Say that the point which is evaluated next will probably be differentiated.
+
+        If it is rejected, the points `instead` will be tried in turn.
+        """
 
     def evaluate(self, x: Floats, near: Point) -> Point: ...
 
@@ -41,9 +49,14 @@ class Functions(Protocol):
 class Evaluator:
     """The `Functions` of a model. It learns each element's accuracy as the run goes."""
 
-    def __init__(self, model: Model, caller: Caller, prefetcher: Prefetcher | None = None) -> None:
-        self.model, self.caller, self.prefetcher = model, caller, prefetcher
-        self._likely: Callable[[], Iterator[Call]] | None = None
+    def __init__(self, model: Model, caller: Caller, ahead: Ahead | None = None) -> None:
+        self.model, self.caller = model, caller
+        self.prefetcher, self.batch = ahead or Ahead(lambda _: None, Batch())
+        self._likely: Likely | None = None
+        # Lists the first calls of verification at a point, of which only x is known yet.
+        self.checks: Callable[[Point], Iterable[Call]] | None = None
+        # By element, inputs and outputs around the start, which a batch has had room for.
+        self.surveyed: dict[int, list[tuple[Floats, Floats]]] = {}
         self.pending: Point | None = None  # whose derivatives have been asked for, and not found
 
     @property
@@ -58,22 +71,73 @@ class Evaluator:
         likely, self._likely = self._likely, None
 
         def caller(calls: Sequence[Call]) -> list[Outcome]:
-            if likely is not None and self.prefetcher is not None:
+            if likely is not None:
                 self.prefetcher(likely)
             return self.caller(calls)
 
         return carry_out(plan, caller)
 
-    def prefetch(self, x: Floats, near: Point, only: Mask | None = None) -> None:
-        def calls() -> Iterator[Call]:
-            model = self.model
-            there = replace(near, x=np.clip(x, model.lower, model.upper))
-            chosen = np.flatnonzero(model.readers_of(there.x != near.x) if only is None else only)
-            for index in sorted(chosen, key=lambda index: not model.elements[index].has_jacobian):
-                if model.elements[index].size and index not in model.idle:
-                    yield from model.elements[index].first_calls(*model.near(there, [index]))
-
+    def expect(self, calls: Likely) -> None:
+        """Name the calls that will probably be needed during the next plan, or after it."""
         self._likely = calls
+
+    def foresee(self, plans: Callable[[], Iterable[Plan[Any]]]) -> None:
+        """With a batch, fill the next round with the first calls of plans that may follow it.
+
+        Unlike `expect`, this can be called from within a plan.
+        """
+        if self.batch.has_room:
+            self.prefetcher(lambda: chain.from_iterable(map(opening, plans())))
+
+    def prefetch(
+        self, x: Floats, near: Point, only: Mask | None = None, *, instead: Sequence[Floats] = ()
+    ) -> None:
+        def calls() -> Iterator[Call]:
+            yield from self.differences_at(x, near, only)
+            for other in instead:
+                yield from opening(self.evaluation(other, near))
+            yield from self.checks_at(x, near)
+            for other in instead:
+                yield from self.differences_at(other, near)
+            yield from self.refinement_at(x, near)
+
+        self.expect(calls)
+
+    def differences_at(self, x: Floats, near: Point, only: Mask | None = None) -> Iterator[Call]:
+        """List the first calls of the derivatives at x. Supplied Jacobians come first."""
+        model = self.model
+        there = replace(near, x=np.clip(x, model.lower, model.upper))
+        chosen = np.flatnonzero(model.readers_of(there.x != near.x) if only is None else only)
+        for index in sorted(chosen, key=lambda index: not model.elements[index].has_jacobian):
+            if model.elements[index].size and index not in model.idle:
+                yield from model.elements[index].first_calls(*model.near(there, [index]))
+
+    def checks_at(self, x: Floats, near: Point) -> Iterable[Call]:
+        """List the calls that would follow if x were the last iterate. Only a batch makes them."""
+        if self.checks is None or not self.batch.has_room or near.jacobian is None:
+            return ()
+        return self.checks(replace(near, x=np.clip(x, self.model.lower, self.model.upper)))
+
+    def refinement_at(self, x: Floats, near: Point) -> Iterator[Call]:
+        """List the calls that `refine` would make at x. Only a batch makes them."""
+        model = self.model
+        if self.batch.has_room:
+            there = replace(near, x=np.clip(x, model.lower, model.upper))
+            for local in model.near(there, model.differenced):
+                central = replace(local.accuracy, samples=max(local.accuracy.samples, CENTRAL))
+                yield from local.element.first_calls(local.with_accuracy(central))
+            yield from self.noise_calls(there, model.differenced)
+
+    def places(self, local: LocalFunction) -> int:
+        """Return about how many places in a round an element's value and derivatives take."""
+        element, free = local.element, int((local.upper > local.lower).sum())
+        members = self.batch.places(element.disciplines)
+        if not element.size:
+            return members
+        listed = self.batch.places(call.discipline for call in element.first_calls(local))
+        if element.uses_chain_rule or not listed:
+            return members * free * element.accuracy.samples
+        return members + listed
 
     def evaluate(self, x: Floats, near: Point, only: Mask | None = None) -> Point:
         return self.run(self.evaluation(x, near, only))
@@ -99,10 +163,12 @@ class Evaluator:
         near: Point | None = None,
         only: Mask | None = None,
         insist: bool = False,
+        known: dict[int, Derivatives] | None = None,
     ) -> Point:
         """Add the Jacobian, keeping the rows of `near` whose inputs have not changed.
 
-        To `insist` is to difference a discipline whose own Jacobian fails at this point.
+        To `insist` is to difference a discipline whose own Jacobian fails at this point. The
+        derivatives are `known` if `linearization` has been carried out already.
         """
         model = self.model
         if near is not None and near.jacobian is None:
@@ -111,13 +177,8 @@ class Evaluator:
             only = model.readers_of(point.x != near.x if near else model.upper > model.lower)
         if near is not None and model.idle:
             near, only = self._screened(point, near), only & ~self._idle
-        chosen = [i for i in np.flatnonzero(only).tolist() if model.elements[i].size]
-        plans = (
-            _insisting(each) if insist else each.element.linearize(each)
-            for each in model.near(point, chosen)
-        )
         self.pending = point
-        found, self.pending = dict(zip(chosen, self.run(together(plans)), strict=True)), None
+        found, self.pending = known or self.run(self.linearization(point, only, insist)), None
         self.update((index, each.accuracy) for index, each in found.items())
         blocks, kept = {index: each.jacobian for index, each in found.items()}, ~only[model.owner]
         jacobian = self._assemble(blocks, near and near.jacobian, kept)
@@ -131,6 +192,18 @@ class Evaluator:
         bounds = self.model.noise(point.outputs) if blocks else point.noise
         interiors = {**point.interiors, **interiors}
         return Point(point.x, point.outputs, bounds, jacobian, error, interiors)
+
+    def linearization(
+        self, point: Point, only: Mask, insist: bool = False
+    ) -> Plan[dict[int, Derivatives]]:
+        """Differentiate some elements, and learn nothing from that yet."""
+        model = self.model
+        chosen = [i for i in np.flatnonzero(only).tolist() if model.elements[i].size]
+        found = yield from together(
+            _insisting(each) if insist else each.element.linearize(each)
+            for each in model.near(point, chosen)
+        )
+        return dict(zip(chosen, found, strict=True))
 
     @property
     def _idle(self) -> Mask:
@@ -177,12 +250,34 @@ class Evaluator:
     def with_estimated_noise(self, point: Point, among: Iterable[int]) -> Point:
         indices = self._stale(point, among)
         plans = (each.element.estimate_noise(each) for each in self.model.near(point, indices))
-        self.update(zip(indices, self.run(together(plans)), strict=True))
+        self._adopt(zip(indices, self.run(together(plans)), strict=True))
         return replace(point, noise=self.model.noise(point.outputs))
 
     def measure(self, point: Point, indices: Sequence[int]) -> None:
+        if self.batch.has_room and indices:
+            every = np.isin(np.arange(len(self.model.elements)), indices)
+            self.expect(
+                lambda: chain(
+                    self.noise_calls(point, indices), self.differences_at(point.x, point, every)
+                )
+            )
         plans = (each.element.measure_noise(each) for each in self.model.near(point, indices))
-        self.update(zip(indices, self.run(together(plans)), strict=True))
+        self._adopt(zip(indices, self.run(together(plans)), strict=True))
+
+    def _adopt(self, measured: Iterable[tuple[int, Accuracy]]) -> None:
+        """With a batch, differences are made ahead. So their steps change only for good reason."""
+        elements = self.model.elements
+        if self.batch.has_room:
+            measured = [
+                (i, noise.with_old_steps(each, elements[i].accuracy)) for i, each in measured
+            ]
+        self.update(measured)
+
+    def noise_calls(self, point: Point, indices: Sequence[int]) -> Iterator[Call]:
+        """List the calls that measuring the noise of these elements is likely to take."""
+        for local in self.model.near(point, indices):
+            for part in local.element.parts(local) if local.element.uses_chain_rule else [local]:
+                yield from noise.likely_calls(part)
 
     def redo(self, point: Point, indices: Iterable[int]) -> Point:
         """Difference some elements again, with what is now known of their accuracy."""

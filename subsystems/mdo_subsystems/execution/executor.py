@@ -12,14 +12,17 @@ from itertools import compress
 from typing import Protocol, TypeAlias, TypeVar
 
 from mdo_subsystems.calls.account import Span
+from mdo_subsystems.calls.batch import Batch
 from mdo_subsystems.calls.cache import Cache
 from mdo_subsystems.calls.code import Code
 from mdo_subsystems.calls.ledger import Ledger
-from mdo_subsystems.calls.messages import Call, Fault, Key, Outcome, Settings
+from mdo_subsystems.calls.messages import Call, Fault, Key, Likely, Outcome, Settings
+from mdo_subsystems.calls.plans import carry_out, together
 from mdo_subsystems.errors import CallLimitError, Pending, StrayedError
 from mdo_subsystems.execution.deferred import DeferredRound
 from mdo_subsystems.execution.file_store import FileStore
-from mdo_subsystems.execution.jobs import Job
+from mdo_subsystems.execution.jobs import Job, as_plan
+from mdo_subsystems.execution.rounds import Rounds
 from mdo_subsystems.execution.settings import SHORTEST_POLL
 from mdo_subsystems.external.queued_program import QueuedProgram
 
@@ -34,11 +37,14 @@ class Oracle(Protocol):
     @property
     def codes(self) -> Sequence[Code]: ...
 
+    @property
+    def batch(self) -> Batch: ...
+
     def call(self, calls: Sequence[Call]) -> list[Outcome]: ...
 
     def run(self, jobs: Sequence[Job[T]]) -> list[tuple[T, Span]]: ...
 
-    def prefetch(self, calls: Callable[[], Iterable[Call]]) -> None: ...
+    def prefetch(self, calls: Likely) -> None: ...
 
     def limit(self, discipline: int) -> float: ...
 
@@ -56,7 +62,8 @@ class Executor(ABC):
         wait: Wait | None = None,
     ) -> None:
         self.codes, self.ledger, self.settings = codes, ledger, settings or {}
-        self.file_store = FileStore(codes)
+        self.file_store, self.rounds = FileStore(codes), Rounds(ledger)
+        self._failed_ahead: dict[Key, Outcome] = {}  # the cache keeps no failures
         self.wait = wait or self._wait_alone
         queues = (code.function.queue for code in codes if isinstance(code.function, QueuedProgram))
         # The calls that can be under way at once.
@@ -70,9 +77,14 @@ class Executor(ABC):
     def take_news(self) -> None:
         """Wait a moment for any worker, and hand what it has finished to the run that asked."""
 
-    @abstractmethod
-    def prefetch(self, calls: Callable[[], Iterable[Call]]) -> None:
-        """Name calls that may follow the next round. Workers that it leaves idle can begin them."""
+    @property
+    def batch(self) -> Batch:
+        return self.ledger.batch
+
+    def prefetch(self, calls: Likely) -> None:
+        """Name calls that may follow the next round. With a batch, they fill that round."""
+        if self.batch.has_room:
+            self.rounds.likely.append(calls)
 
     def close(self) -> None:
         self.file_store.close()
@@ -81,14 +93,19 @@ class Executor(ABC):
         """Make each call once, unless its answer is known or another run is about to get it."""
         keys = [call.key for call in calls]
         asked = dict(zip(keys, calls, strict=True))
-        answers = self._answers(asked)
+        failed = {key: self._failed_ahead.pop(key) for key in asked.keys() & self._failed_ahead}
+        filling = self.rounds.enter(asked, self._may_fill)
+        answers = failed | self._answers({k: asked[k] for k in asked if k not in failed}, filling)
         # What has failed for the other run is not known afterwards, and is made here.
         while awaited := {key: call for key, call in asked.items() if key not in answers}:
             self.wait(partial(self._have_landed, awaited))
-            answers |= self._answers(awaited)
+            answers |= self._answers(awaited, {})
         for key, call in asked.items():
             self.ledger.check_contract(call, answers[key])
-        self.ledger.require_answers([(call, answers[key]) for key, call in asked.items()])
+        self.rounds.forget(key for key in asked if answers[key].failed)
+        if any(answers[key].pending is not None for key in asked):
+            made = (asked | filling).items()
+            self.ledger.require_answers([(call, answers[k]) for k, call in made if k in answers])
         return [answers[key] for key in keys]
 
     def reserve(self, calls: Mapping[int, int]) -> None:
@@ -101,14 +118,24 @@ class Executor(ABC):
 
     def run(self, jobs: Sequence[Job[T]]) -> list[tuple[T, Span]]:
         """Run jobs, and say where and when each ran."""
+        if self._share_rounds(jobs):
+            start, plans = time.time(), (as_plan(job, self.prefetch, self.batch) for job in jobs)
+            answers = zip(jobs, carry_out(together(plans), self.call), strict=True)
+            return [(each, Span(process_name(), j.name, start, time.time())) for j, each in answers]
         return self._all_of([partial(self._run_here, job) for job in jobs])
+
+    def _share_rounds(self, jobs: Sequence[Job[T]]) -> bool:
+        """With a batch, jobs run here, since an actor could make only one call at a time."""
+        return self.batch.has_room and all(job.can_pause for job in jobs)
 
     def _all_of(self, works: Sequence[Callable[[], T]]) -> list[T]:
         """Where one must wait for pending calls, the others still ask for theirs."""
         done = []
-        for work in works:
-            with suppress(Pending):
-                done.append(work())
+        with self.rounds.side_by_side() as begin:
+            for work in works:
+                begin()
+                with suppress(Pending):
+                    done.append(work())
         if len(done) < len(works):
             raise Pending(self.ledger.account.waiting_for())
         return done
@@ -117,8 +144,13 @@ class Executor(ABC):
         while not condition():
             self.take_news()
 
-    def _answers(self, asked: Mapping[Key, Call]) -> dict[Key, Outcome]:
-        """Answer all these calls but those that another run is making."""
+    def _answers(
+        self, asked: Mapping[Key, Call], filling: Mapping[Key, Call]
+    ) -> dict[Key, Outcome]:
+        """Answer all these calls but those that another run is making.
+
+        If any must be made, so are those of the `filling`, as far as the budget allows.
+        """
         ledger = self.ledger
         answers = {key: each for key, c in asked.items() if (each := ledger.known.get(c, key))}
         if len(answers) < len(asked) and ledger.replay.is_sealed:
@@ -128,8 +160,29 @@ class Executor(ABC):
         # An answer of another run or of a record names files that this run may have to make.
         self.file_store.enter((asked[key], outcome) for key, outcome in answers.items())
         new = {k: c for k, c in asked.items() if k not in answers and not self._is_in_flight(c, k)}
+        new |= self._affordable(filling, new.values()) if new else {}
         ledger.round = 0, len(new)
-        return answers | dict(zip(new, self._supplied(list(new.values())), strict=True))
+        answers |= zip(new, self._supplied(list(new.values())), strict=True)
+        ahead = ((key, answers[key]) for key in filling if key in answers)
+        self._failed_ahead |= {key: each for key, each in ahead if each.faults and each.failed}
+        return answers
+
+    def _may_fill(self, call: Call) -> bool:
+        """A call that reads or writes a file is made only when it is needed."""
+        return not self.file_store.serves([call.discipline])
+
+    def _affordable(self, filling: Mapping[Key, Call], needed: Iterable[Call]) -> dict[Key, Call]:
+        """Return those of the filling that are not known, and that leave the needed calls room."""
+        ledger, chosen = self.ledger, {}
+        counts = Counter(call.discipline for call in needed) + Counter(ledger.reserve)
+        for key, call in filling.items():
+            if (known := ledger.known.get(call, key)) is not None:
+                ledger.note_known(call, key, known)
+            elif not self._is_in_flight(call, key):
+                counts[call.discipline] += 1
+                if counts[call.discipline] <= ledger.budget.room(call.discipline):
+                    chosen[key] = call
+        return chosen
 
     def _is_in_flight(self, call: Call, key: Key) -> bool:
         cache = self.ledger.known.cache
@@ -205,9 +258,6 @@ class InProcess(Executor):
         """Calls are over when they return, so only a queue can be waited for."""
         self.ledger.budget.check_time()
         time.sleep(SHORTEST_POLL / 2)
-
-    def prefetch(self, calls: Callable[[], Iterable[Call]]) -> None:
-        """There is no idle worker."""
 
     def _compute(self, calls: Sequence[Call]) -> list[Outcome]:
         ledger, outcomes, start = self.ledger, [], time.time()

@@ -2,12 +2,17 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextvars import copy_context
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar, cast
 
+from greenlet import getcurrent, greenlet
+
+from mdo_subsystems.calls.batch import Ahead, Batch
 from mdo_subsystems.calls.budget import Budget
 from mdo_subsystems.calls.cache import Cache
-from mdo_subsystems.calls.messages import Call, Caller, Outcome
+from mdo_subsystems.calls.messages import Call, Caller, Outcome, Prefetcher
+from mdo_subsystems.calls.plans import Plan
 from mdo_subsystems.errors import CallLimitError, Pending
 
 T_co = TypeVar("T_co", covariant=True)
@@ -22,7 +27,22 @@ class Job(Protocol[T_co]):
     @property
     def disciplines(self) -> Sequence[int]: ...
 
-    def __call__(self, caller: Caller) -> T_co: ...
+    @property
+    def can_pause(self) -> bool:
+        """Whether other jobs may run while it waits. A foreign optimizer may have global state."""
+
+    def __call__(self, caller: Caller, ahead: Ahead | None = None) -> T_co: ...
+
+
+def as_plan(job: Job[T_co], prefetcher: Prefetcher, batch: Batch) -> Plan[T_co]:
+    """Run a job as a greenlet that pauses at each round of calls, so that jobs can share rounds."""
+    parent = getcurrent()
+    running = greenlet(lambda: job(parent.switch, Ahead(prefetcher, batch)))
+    running.gr_context = copy_context()
+    reply = running.switch()
+    while not running.dead:
+        reply = running.switch((yield reply))
+    return cast(T_co, reply)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import islice
 from typing import TypeVar
@@ -13,7 +13,7 @@ from mdo_subsystems.calls.account import Span
 from mdo_subsystems.calls.cache import Cache
 from mdo_subsystems.calls.code import Code
 from mdo_subsystems.calls.ledger import Ledger
-from mdo_subsystems.calls.messages import Call, Fault, Key, Kind, Outcome, Settings
+from mdo_subsystems.calls.messages import Call, Fault, Key, Kind, Likely, Outcome, Settings
 from mdo_subsystems.errors import CallLimitError, Pending
 from mdo_subsystems.execution import settings
 from mdo_subsystems.execution.actor import Report
@@ -65,11 +65,14 @@ class OnRay(Executor):
     ) -> None:
         super().__init__(dispatcher.fleet.codes, ledger, settings, wait)
         self.dispatcher, self.speculate = dispatcher, speculate
-        self.capacity = max(len(dispatcher.fleet.actors), dispatcher.fleet.asked, self.capacity)
+        ledger.account.workers = max(len(dispatcher.fleet.actors), dispatcher.fleet.asked)
+        self.capacity = max(ledger.account.workers, self.capacity)
+        self.rounds.workers = self.capacity
         self._open = 0  # wanted tickets without an answer
-        self._ahead: Callable[[], Iterable[Call]] | None = None
+        self._ahead: Likely | None = None
         self._prefetched: dict[Key, CallTicket] = {}
         self._of_jobs: dict[Key, Outcome] = {}
+        self._in_a_row = Counter[Message]()  # the calls that each actor has made for its jobs
 
     def sibling(self, ledger: Ledger, settings: Settings, wait: Wait) -> Executor:
         return OnRay(self.dispatcher, ledger, self.speculate, settings, wait)
@@ -77,13 +80,16 @@ class OnRay(Executor):
     def take_news(self) -> None:
         self.dispatcher.take_news()
 
-    def prefetch(self, calls: Callable[[], Iterable[Call]]) -> None:
-        self._ahead = calls if self.speculate else None
+    def prefetch(self, calls: Likely) -> None:
+        """Without a batch, the workers that the next round leaves idle begin these calls."""
+        super().prefetch(calls)
+        self._ahead = calls if self.speculate and self.batch.size is None else None
 
     def run(self, jobs: Sequence[Job[T]]) -> list[tuple[T, Span]]:
         """Run jobs on the actors. One that cannot run there runs here, with its calls there."""
         demands, ledger = self.dispatcher.fleet.demands, self.ledger
-        if ledger.replay.is_under_way or ledger.known.reused:  # no actor knows a record's answers
+        is_recorded = ledger.replay.is_under_way or ledger.known.reused  # no actor knows those
+        if is_recorded or self._share_rounds(jobs):
             return super().run(jobs)
         tickets, promised = dict[int, AnyTicket](), Counter[int]()
         for position, job in enumerate(self._to_send(jobs)):
@@ -93,10 +99,11 @@ class OnRay(Executor):
                 seconds = settings.JOB_SECONDS + sum(map(self._seconds, job.disciplines))
                 tickets[position] = Ticket(job, job.disciplines[0], seconds)
                 promised.update(job.share)
-        self._open, self._of_jobs = len(tickets), {}
+        self._open, self._of_jobs, self._in_a_row = len(tickets), {}, Counter()
         with self.ledger.budget.promising(promised):
             self.dispatcher.send(self, "run", list(tickets.values()))
             self.wait(lambda: not self._open)
+        ledger.account.rounds += max(self._in_a_row.values(), default=0)
         answers = {
             position: each.answer
             for position, each in tickets.items()
@@ -157,6 +164,8 @@ class OnRay(Executor):
                     f"{code.name!r} timed out; its worker was replaced"
                 )
         if message.method == "run":
+            finished = report.finished if report else ()
+            self._in_a_row[message] += self.batch.places(call.discipline for call, _ in finished)
             self._receive_jobs(message.tickets, report)
         elif report is None:
             for ticket in message.tickets:
@@ -237,6 +246,7 @@ class OnRay(Executor):
     def _unwanted(self, call: Call) -> CallTicket:
         ticket = self._prefetched[call.key] = self._ticket(call)
         ticket.is_wanted = False
+        self.rounds.note(call.key)
         self.ledger.account.vain[call.discipline] += 1
         return ticket
 

@@ -1,7 +1,12 @@
-"""All that is used of Ray's private modules. Starting Ray off the network needs them."""
+"""All that is used of Ray's private modules.
+
+Starting a private Ray needs them, to keep it off the network and to give it a token of its own.
+Joining a cluster needs none of them.
+"""
 
 import importlib
-from collections.abc import Callable, Iterator
+import sys
+from collections.abc import Iterator
 from contextlib import contextmanager
 from operator import attrgetter
 from typing import Any
@@ -10,35 +15,40 @@ import ray
 
 from mdo_subsystems.errors import ClusterError
 
-TESTED_RAY = "2.61"
+# The first Ray that has token authentication, and the newest on which the tests have run
+FIRST_WITH_TOKENS, TESTED_RAY = "2.52", "2.61"
 CONSTANTS, TOKENS = "ray._private.ray_constants", "ray._raylet"
 NODE = "ray._private.node"
 # The autoscaler, the forwarding of logs, and the dashboard, which starts even when it is off.
 HELPERS = ("start_monitor", "start_log_monitor", "start_api_server")
 NEEDED = {
     NODE: tuple(f"Node.{name}" for name in HELPERS),
-    CONSTANTS: ("ENABLE_RAY_CLUSTER", "RAY_ENABLE_UV_RUN_RUNTIME_ENV"),
-    TOKENS: ("AuthenticationTokenLoader.instance", "AuthenticationTokenLoader.reset_cache"),
+    CONSTANTS: ("ENABLE_RAY_CLUSTER",),
+    TOKENS: ("AuthenticationTokenLoader.reset_cache", "Config.initialize"),
 }
 
 
 def require() -> None:
-    """Refuse a Ray that lacks any of them: setting a switch that has moved would do nothing."""
+    """Refuse to start a Ray that lacks any: setting a switch that has moved would do nothing."""
     for name in NEEDED:
         _module(name)
 
 
 @contextmanager
 def switches(loopback: bool) -> Iterator[None]:
-    """Ray reads these switches on import, which may have happened long before."""
-    constants = _module(CONSTANTS)
-    before = constants.ENABLE_RAY_CLUSTER, constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV
-    constants.ENABLE_RAY_CLUSTER = constants.ENABLE_RAY_CLUSTER and not loopback
-    constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
+    """Set the switches that Ray reads on import, as far as this version has them.
+
+    With the first, Ray does not look for its own address on the network. With the second, workers
+    under `uv run` do not build an environment anew.
+    """
+    constants = getattr(sys.modules.get(CONSTANTS), "__dict__", {})
+    wanted = ["ENABLE_RAY_CLUSTER"] * loopback + ["RAY_ENABLE_UV_RUN_RUNTIME_ENV"]
+    before = {name: constants[name] for name in wanted if name in constants}
+    constants |= dict.fromkeys(before, False)
     try:
         yield
     finally:
-        constants.ENABLE_RAY_CLUSTER, constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = before
+        constants |= before
 
 
 @contextmanager
@@ -55,10 +65,11 @@ def without_helpers() -> Iterator[None]:
             setattr(node, name, method)
 
 
-def token_reset() -> Callable[[], None]:
-    """Return the function that makes Ray read its authentication token again."""
-    reset: Callable[[], None] = _module(TOKENS).AuthenticationTokenLoader.instance().reset_cache
-    return reset
+def reread_authentication() -> None:
+    """Make Ray read its mode of authentication, and its token, from the environment again."""
+    module = _module(TOKENS)
+    module.Config.initialize("")
+    module.AuthenticationTokenLoader.instance().reset_cache()
 
 
 def _module(name: str) -> Any:
@@ -67,7 +78,8 @@ def _module(name: str) -> Any:
         attrgetter(*NEEDED[name])(module)
     except (ImportError, AttributeError) as error:
         raise ClusterError(
-            f"Ray {ray.__version__} has moved what mdo needs to start it ({error}); install "
-            f"ray=={TESTED_RAY}.*, or call ray.init() yourself before solving"
+            f"Ray {ray.__version__} lacks what mdo needs to start a private one safely ({error}); "
+            f'install "ray>={FIRST_WITH_TOKENS},<={TESTED_RAY}", or join a cluster with address=, '
+            "or call ray.init() yourself before solving"
         ) from None
     return module

@@ -24,7 +24,7 @@ import ray
 
 from mdo_subsystems.errors import ClusterError
 from mdo_subsystems.execution import ray_internals, settings
-from mdo_subsystems.external.processes import MARK, watched
+from mdo_subsystems.external.processes import MARK, end_marked, watched
 
 LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
 
@@ -139,23 +139,24 @@ def _private(cpus: int) -> Iterator[Session]:
         "PYTHONUSERBASE": site.getuserbase(),
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
         "RAY_worker_niceness": "0",
         "SPT_NOENV": "1",  # a process that sets its title would overwrite its mark
     }
     if os.environ.get("RAY_AUTH_MODE") == "disabled":
-        del environment["RAY_AUTH_TOKEN"]
+        del environment["RAY_AUTH_MODE"], environment["RAY_AUTH_TOKEN"]
     before = {name: os.environ.get(name) for name in [*environment, MARK]}
-    forget_token = ray_internals.token_reset()
     with ExitStack() as stack:
         environment[MARK] = stack.enter_context(watched(folder))
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
-        stack.callback(forget_token)
+        stack.callback(ray_internals.reread_authentication)
         stack.callback(set_environment, before)
         stack.enter_context(ray_internals.switches(loopback=True))
-        stack.callback(ray.shutdown, wait_for_processes=True)
+        stack.callback(end_marked, environment[MARK])  # Ray does not wait for its processes
+        stack.callback(ray.shutdown)
         set_environment(environment)
-        forget_token()
+        ray_internals.reread_authentication()
         with ray_internals.without_helpers():
             _init(
                 address="local",

@@ -54,18 +54,21 @@ def end_tree(process: subprocess.Popen[bytes], mark: str) -> None:
         for each in descendants:
             with suppress(psutil.Error):
                 each.kill()
-    _end_marked(mark, psutil.Process().create_time())
+    end_marked(mark)
     process.wait()
 
 
-def _end_marked(mark: str, born_after: float) -> None:
+def end_marked(mark: str, born_after: float | None = None) -> None:
+    """Kill the processes that have this mark. By default, look at none older than this one."""
     import psutil
 
+    born_after = psutil.Process().create_time() if born_after is None else born_after
     for _ in range(settings.MOST_KILL_PASSES):
         found = False
         for other in psutil.process_iter():
             with suppress(psutil.Error, OSError):
-                if other.create_time() >= born_after and other.environ().get(MARK) == mark:
+                is_other = other.pid != os.getpid() and other.create_time() >= born_after
+                if is_other and other.environ().get(MARK) == mark:
                     found = True
                     other.kill()
         if not found:
@@ -73,5 +76,5 @@ def _end_marked(mark: str, born_after: float) -> None:
 
 
 if __name__ == "__main__":
-    _end_marked(sys.argv[1], 0.0)
+    end_marked(sys.argv[1], 0.0)
     shutil.rmtree(sys.argv[2], ignore_errors=True)

@@ -37,6 +37,15 @@ class NetworkSolver(Sweeper):
             )
             for component in stage:
                 self._check_ranges(component.members)
+        return self._solution()
+
+    def ended_at(self, y: Floats, torn: Indices) -> NetworkSolution:
+        """Return the solution after a last sweep of all members, whose inputs were y."""
+        self._stop_at(y, torn)
+        self._check_ranges(range(len(self.members)))
+        return self._solution()
+
+    def _solution(self) -> NetworkSolution:
         return NetworkSolution(self.values, self.calls, self.noise, self.residual, self.sizes)
 
     def _converge(self, loop: Component) -> Plan[None]:

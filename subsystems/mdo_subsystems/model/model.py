@@ -105,6 +105,12 @@ class Model:
             found.append(LocalFunction(element, x, outputs, lower, upper, scale, fine, interior))
         return found
 
+    def moved(self, point: Point, element: int, inputs: Floats) -> LocalFunction:
+        """Return an element near other inputs than the point's. Its outputs are still the old."""
+        x = point.x.copy()
+        x[self.elements[element].columns] = inputs
+        return self.near(replace(point, x=x), [element])[0]
+
     def part(self, elements: Sequence[int], extra: Indices) -> "Part":
         """Cut out some elements, with the variables that they read and the `extra` ones."""
         chosen = [self.elements[index] for index in elements]

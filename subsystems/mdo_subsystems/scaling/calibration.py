@@ -1,15 +1,16 @@
 """Learning a model's scales, noise and resolutions at a first point."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from mdo_subsystems.arrays import TINY, Floats, Indices, Mask, uneven
-from mdo_subsystems.calls.plans import together
+from mdo_subsystems.calls.messages import Call
+from mdo_subsystems.calls.plans import Plan, opening, together
 from mdo_subsystems.derivatives import resolution
 from mdo_subsystems.derivatives.probes import inward
 from mdo_subsystems.errors import EvaluationError
@@ -19,6 +20,7 @@ from mdo_subsystems.mda.factors import Factors, SingularError
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.model.scales import Scales
 from mdo_subsystems.scaling import rules, settings, trials
+from mdo_subsystems.scaling.survey import Survey
 
 
 class Hints(NamedTuple):
@@ -38,19 +40,20 @@ def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
     """Differentiate a first point, and set scales and difference steps from it."""
     model = evaluator.model
     differenced = np.isin(np.arange(len(model.elements)), model.differenced)
+    survey = _survey(evaluator, point)
 
     def differentiated() -> Point:
-        evaluator.prefetch(point.x, point, np.ones(len(model.elements), bool))
+        evaluator.expect(lambda: opening_calls(evaluator, point, survey))
         measured = _with_noise(evaluator, point, hints.originals)
         return evaluator.differentiate(measured, insist=True)
 
-    def shrunk(at: Point) -> Scales:
+    def shrunk(at: Point, *beside: Plan[Any]) -> Scales:
         variables = model.read_by(model.differenced)
         sizes = rules.value_sizes(at, hints.coupled_rows, hints.is_state)
         trial = trials.linear_lengths(
             evaluator.model, at, variables, differenced, hints.objective, sizes
         )
-        return evaluator.model.scales.shrunk(at.x, evaluator.run(trial))
+        return evaluator.model.scales.shrunk(at.x, evaluator.run(together([trial, *beside]))[0])
 
     try:
         point = differentiated()
@@ -59,7 +62,7 @@ def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
         scales = shrunk(replace(point, jacobian=sparse.csr_array(model.shape)))
         evaluator.model = replace(model, scales=scales)
         point = differentiated()
-    point = rescaled(evaluator, point, shrunk(point)) or point
+    point = rescaled(evaluator, point, shrunk(point, survey.plan(point))) or point
     point = _grown(evaluator, point, _of_zero_couplings(evaluator, point, hints))
     point = _corrected(evaluator, point, hints)
     point = _grown(evaluator, point, _to_meet_limits(evaluator, point, hints))
@@ -80,6 +83,35 @@ def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
     )
     findings = dict(zip(tangents, evaluator.run(together(plans)), strict=True))
     return refinement.for_rounded_inputs(evaluator, point, findings) or point
+
+
+def opening_calls(
+    evaluator: Evaluator, point: Point, survey: Survey | None = None
+) -> Iterator[Call]:
+    """List the calls that `calibrate` makes of an exact code with the right scales."""
+    yield from _before_the_survey(evaluator, point)
+    yield from (survey or _survey(evaluator, point)).first_calls(point)
+
+
+def _survey(evaluator: Evaluator, point: Point) -> Survey:
+    """It gets the room that the other calls leave in their round."""
+    batch = evaluator.batch
+    others = {call.key for call in _before_the_survey(evaluator, point)} if batch.has_room else ()
+    places = batch.places(discipline for discipline, _, _ in others)
+    return Survey(evaluator, point, batch.room_after(places))
+
+
+def _before_the_survey(evaluator: Evaluator, point: Point) -> Iterator[Call]:
+    """List the differences. With a batch, add the first trials of the scales and of the noise."""
+    model = evaluator.model
+    yield from evaluator.differences_at(point.x, point, np.ones(len(model.elements), bool))
+    if evaluator.batch.has_room:
+        elements = np.isin(np.arange(len(model.elements)), model.differenced)
+        variables, sizes = model.read_by(model.differenced), np.abs(point.outputs)
+        yield from opening(
+            trials.linear_lengths(model, point, variables, elements, sizes > 0, sizes)
+        )
+        yield from evaluator.noise_calls(point, model.differenced)
 
 
 def _with_noise(evaluator: Evaluator, point: Point, originals: Mapping[int, int]) -> Point:

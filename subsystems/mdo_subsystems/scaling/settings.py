@@ -41,3 +41,10 @@ LEADING = 0.1
 # The most variables that are tried one by one.
 # Chosen: about as many calls as a whole run with Jacobians takes.
 MOST_TRIED_VARIABLES = 20
+
+# With a batch, the distance from the start to the points that show its curvature.
+# Fitted on rounds: long enough for outputs of five digits.
+SURVEY_MOVE = 0.1
+# The most inputs of a discipline whose curvature is measured with a batch.
+# Chosen: its Hessian then has about 400 entries, and that is as many observations as a fit uses.
+MOST_QUADRATIC_INPUTS = 28

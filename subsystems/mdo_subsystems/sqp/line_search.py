@@ -1,5 +1,6 @@
 """Step acceptance: backtracking on the l1 merit function (Nelson and Papalambros, Eq. 20)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -98,14 +99,17 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
     def is_enough(value: float, length: float) -> bool:
         return value <= worst - settings.SUFFICIENT_DECREASE * length * predicted + error_bound
 
+    # With a batch, the next trials are made in the same round. So their lengths are halves.
+    halvings = settings.HALVINGS_AHEAD * functions.batch.has_room
     length, trials, failures = 1.0, 0, 0
     while trials < settings.MOST_LINE_TRIALS and failures < settings.MOST_FAILED_TRIALS:
         if length * largest(direction.solution.step) <= settings.ROUNDING_STEP:
             break
         try:
-            trial = _tried(functions, here, length * step)
+            instead = [length / 2**count * step for count in range(1, halvings + 1)]
+            trial = _tried(functions, here, length * step, instead)
             value = merit.at(trial)
-            if _runs_away(state, direction, trial):
+            if runs_away(state, direction, trial):
                 length, trials = length / 2, trials + 1
                 continue
             if length == 1 and not is_enough(value, 1):
@@ -130,11 +134,12 @@ def search(state: State, direction: Direction, merit: Merit, functions: Function
             break
         # The minimum of the parabola through the two values, with the predicted decrease.
         rise = value - current + length * predicted
-        length *= float(np.clip(length * predicted / (2 * rise), *settings.BACKTRACKING))
+        share = float(np.clip(length * predicted / (2 * rise), *settings.BACKTRACKING))
+        length *= 2.0 ** round(np.log2(share)) if halvings and share > 0 else share
     return Search(None, blocked=failures > trials)
 
 
-def _runs_away(state: State, direction: Direction, trial: Point) -> bool:
+def runs_away(state: State, direction: Direction, trial: Point) -> bool:
     """Tell whether a trial lowers the objective only by violating the constraints far more.
 
     Far from the constraints, the merit function can fall without limit under any penalty.
@@ -145,15 +150,22 @@ def _runs_away(state: State, direction: Direction, trial: Point) -> bool:
     return falls and largest(excess / sizes) > max(1.0, largest(here.excess / sizes))
 
 
-def _tried(functions: Functions, here: Linearization, step: Floats) -> Point:
-    """Evaluate after a step, landing exactly on a bound that only rounding would miss."""
+def _tried(
+    functions: Functions, here: Linearization, step: Floats, instead: Sequence[Floats] = ()
+) -> Point:
+    """Evaluate after a step. `instead` are the steps that are likely to follow a rejection."""
+    x = _after(here, step)
+    functions.prefetch(x, here.point, instead=[_after(here, each) for each in instead])
+    return functions.evaluate(x, here.point)
+
+
+def _after(here: Linearization, step: Floats) -> Floats:
+    """Return the end of a step, exactly on a bound that only rounding would miss."""
     x, program = here.point.x + step, here.program
     rounding = settings.ROUNDING_STEP * np.maximum(np.abs(step), EPSILON * here.scale)
     for bound in (program.lower, program.upper):
         x = np.where(np.abs(x - bound) <= rounding, bound, x)
-    x = np.clip(x, program.lower, program.upper)
-    functions.prefetch(x, here.point)
-    return functions.evaluate(x, here.point)
+    return np.clip(x, program.lower, program.upper)
 
 
 def _second_order(direction: Direction, merit: Merit, trial: Point, worst: float) -> Floats | None:

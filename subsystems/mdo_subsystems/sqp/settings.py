@@ -53,6 +53,9 @@ SUFFICIENT_DECREASE = 1e-4
 # The least and the largest factor by which one trial shortens a step.
 # Cited: the safeguards of interpolation, Dennis and Schnabel, 6.3.2.
 BACKTRACKING = 0.1, 0.5
+# With a batch, a trial's round also holds this many halvings of its step.
+# Derived: two trials shorten a step by at most about as much.
+HALVINGS_AHEAD = 6
 # The most trials that give values, and the most at which a discipline fails.
 # Fitted on stress: failures may be random, so they get more.
 MOST_LINE_TRIALS, MOST_FAILED_TRIALS = 10, 25

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from mdo_subsystems.derivatives import noise
 from mdo_subsystems.derivatives.differences import FORWARD, difference
 from mdo_subsystems.derivatives.settings import ROUNDING
 from mdo_subsystems.elements.group import settings
+from mdo_subsystems.elements.group.linear_model import LinearModel, can_call_at_once, solved_at_once
 from mdo_subsystems.elements.group.products import Multiplier
 from mdo_subsystems.elements.group.sensitivities import SensitivityEquations
 from mdo_subsystems.elements.group.state_loops import LoopMultiplier
@@ -36,6 +38,7 @@ class GroupInterior(Interior):
     scale: Floats  # of the inputs
     differentiated_at: Floats | None = None  # the inputs there
     tangents: Floats | None = None  # of the network's vector there, by input; adjoints leave none
+    linear_model: LinearModel | None = None  # from the same derivatives, if the group `has_batch`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +52,7 @@ class Group(Element):
     members: tuple[Plain, ...]
     exposed: Indices  # the entries that are its outputs
     tolerance: float  # of its analyses, at the loosest
+    has_batch: bool = False  # so its rounds count, and not its calls
 
     @property
     def disciplines(self) -> Sequence[int]:
@@ -72,7 +76,15 @@ class Group(Element):
         values[: len(inputs)] = inputs
         wanted = min(settings.SQUARED_MOVE_SHARE * largest(move / near.scale) ** 2, self.tolerance)
         start = replace(near.solution, values=values)
-        solution = yield from self._analysis(start, near.scale, max(wanted, LOOP_TOLERANCE)).run()
+        if self.has_batch and near.differentiated_at is None and not move.any():
+            wanted = self.tolerance  # the first step will be a long one
+        solver, solution = (
+            partial(self._analysis, start, near.scale, max(wanted, LOOP_TOLERANCE)),
+            None,
+        )
+        if near.linear_model is not None:
+            solution = yield from solved_at_once(solver(), near.linear_model)
+        solution = solution or (yield from solver().run())
         outputs = np.concatenate([(each.interior or each).outputs for _, each in solution.calls])
         outputs = np.append(outputs, solution.values[self.network.is_state])
         interior = replace(near, outputs=outputs, solution=solution)
@@ -100,8 +112,10 @@ class Group(Element):
         mismatch = (
             0.0 if tangents is None else self._mismatch(errors, tangents * local.scale[:, None])
         )
+        is_modelled = self.has_batch and not is_adjoint and can_call_at_once(self.network)
         interior = replace(
             interior,
+            linear_model=equations.linear_model() if is_modelled else None,
             scale=local.scale,
             differentiated_at=local.x,
             tangents=tangents,

@@ -17,6 +17,7 @@ import numpy as np
 from mdo_subsystems.arrays import TINY, Entries, Floats, Indices, Sparse, concatenated, selection
 from mdo_subsystems.calls.plans import Plan, together
 from mdo_subsystems.elements.group import settings
+from mdo_subsystems.elements.group.linear_model import LinearMap, LinearModel
 from mdo_subsystems.elements.group.maps import LazyMap
 from mdo_subsystems.elements.group.products import Multiplier
 from mdo_subsystems.elements.group.state_loops import LoopMultiplier
@@ -62,6 +63,7 @@ class SensitivityEquations:
         )
         self.left: Floats = np.zeros(len(places))  # of each row, outside the bases or in error
         self.amplification = 1.0
+        self.matrix: Floats = np.empty((0, 0))  # of the equations for the bases' weights
 
     def solve(self, earlier: Floats | None, tolerance: float) -> Plan[None]:
         """Extend the members' bases until the solution lies within them, to the tolerance.
@@ -107,6 +109,12 @@ class SensitivityEquations:
         tangents = np.zeros((len(self.local.x), len(scale)))
         tangents[self.free] = self.solution / seed_sizes[:, None]
         return jacobian, bounds, gain * np.linalg.norm((noise / scale)[self._fields()]), tangents
+
+    def linear_model(self) -> LinearModel:
+        """Return the members' maps of the direct method, to correct a later analysis with."""
+        scale = np.where(self.scale > 0, self.scale, np.inf)
+        maps = [LinearMap(m.taken, m.basis / scale[m.taken], m.put, m.images) for m in self.maps]
+        return LinearModel(maps, np.linalg.inv(self.matrix))
 
     def _links(self, count: int) -> list[tuple[int, int]]:
         """Return each pair of members of which the first takes what the second puts."""
@@ -193,7 +201,7 @@ class SensitivityEquations:
             feedback[rows, columns] = self._coupling(reader, writer)
         seeds = self.seeds.toarray()
         pushes = np.hstack([self._scaled(seeds, each.taken) @ each.basis.T for each in maps])
-        matrix = np.eye(len(feedback)) - feedback
+        self.matrix = matrix = np.eye(len(feedback)) - feedback
         self.amplification = 1 / max(np.abs(np.linalg.eigvals(matrix)).min(initial=1.0), TINY)
         if self.amplification > settings.SINGULAR:
             raise self.network.singular(range(len(self.network.members)))
