@@ -15,6 +15,7 @@ import numpy as np
 
 from mdo_coordinators.batches import settings
 from mdo_coordinators.batches.neighbours import null_space
+from mdo_coordinators.batches.newton import lagrangian_hessian
 from mdo_coordinators.batches.quadratics import Quadratics
 from mdo_coordinators.batches.rounds import Round, Tried, widen_differences
 from mdo_coordinators.batches.trust import Trust
@@ -28,9 +29,9 @@ from mdo_subsystems.curvature.settings import MEMORY
 from mdo_subsystems.elements.surrogate import GradientFit
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.scaling.settings import MOST_QUADRATIC_INPUTS
-from mdo_subsystems.sqp.direction import Direction
+from mdo_subsystems.sqp.direction import Direction, Parts
 from mdo_subsystems.sqp.line_search import runs_away
-from mdo_subsystems.sqp.loop import Improved, Steps, stepped
+from mdo_subsystems.sqp.loop import Improved, Loop, Steps, stepped
 from mdo_subsystems.sqp.optimality import measure
 from mdo_subsystems.sqp.settings import MOST_DENSE, SHORT_STEP
 from mdo_subsystems.sqp.state import State
@@ -114,6 +115,15 @@ class BatchSteps(SurrogateSteps):
                 )
                 return Improved(moved, PHASE, details | {"length": lengths[place].share}, True)
         return None
+
+    def _loop(self, start: State, inner: System, tolerance: float) -> Loop:
+        """Where every element has a model, the curvature is known."""
+        loop = super()._loop(start, inner, tolerance)
+        if self.surrogates.are_all:
+            loop.parts = Parts(
+                lambda data: lagrangian_hessian(inner.model, loop.state.here.point.x, data)
+            )
+        return loop
 
     def _is_promising(self, predicted: float, error_bound: float) -> bool:
         """Values cannot show a gain within their errors, but Newton's step is still worth a try."""

@@ -138,7 +138,7 @@ class SurrogateSteps:
             radius=max(known.radius, 1.0),
         )
         tolerance = max(settings.INNER_SHARE * min(error, 1) ** 1.5, system.tolerance / 3)
-        loop, spent = Loop(start, system.evaluator, tolerance), 0
+        loop, spent = self._loop(start, system, tolerance), 0
         decomposition = Decomposition(system, min(self.iterations, settings.SUBSYSTEM_STEPS))
         for iterate in islice(
             loop.run("global", decomposition), 2 * settings.MOST_INNER_ITERATIONS
@@ -153,6 +153,9 @@ class SurrogateSteps:
         # What was learned of the cheap disciplines' noise holds for the true system too.
         self.system.evaluator.update((i, system.model.elements[i].accuracy) for i in cheap)
         return loop.state.here.point, loop.direction()
+
+    def _loop(self, start: State, inner: System, tolerance: float) -> Loop:
+        return Loop(start, inner.evaluator, tolerance)
 
     def _true_values(self, modelled: Point, old: Point) -> Point:
         """Call the costly disciplines at a trial point. The cheap ones were called already."""
