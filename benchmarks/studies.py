@@ -8,7 +8,7 @@ import mdo
 from benchmarks.parallel import slowed, working_seconds
 from benchmarks.problems import studies as problems
 from benchmarks.tables import table
-from mdo.drivers.studies.space import Space
+from mdo.drivers.space import Space
 from mdo.modelling.problem import statement_of
 from mdo.spec.stating import spec_of
 

@@ -7,6 +7,7 @@ from mdo.adapters.jax import from_jax as from_jax
 from mdo.adapters.openmdao import from_openmdao as from_openmdao
 from mdo.adapters.openmdao_problem import problem_from_openmdao as problem_from_openmdao
 from mdo.adapters.python import from_python as from_python
+from mdo.drivers.searching.search import search as search
 from mdo.drivers.studies.multistart import multistart as multistart
 from mdo.drivers.studies.pareto import pareto as pareto
 from mdo.drivers.studies.sample import sample as sample

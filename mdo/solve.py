@@ -1,16 +1,16 @@
 """`solve`: from a problem to a result, however the run ends."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 
 from mdo.drivers.choices.settings import MOST_ENUMERATED
 from mdo.drivers.nesting import optimum
+from mdo.drivers.summing_up import with_efforts, with_trace
 from mdo.engine.found import Solved
 from mdo.modelling.disciplines import PathLike
 from mdo.modelling.problem import Problem
 from mdo.reductions.held import with_choices_held
 from mdo.reductions.instance import Instance
-from mdo.results.findings import EFFORTS, Iteration
+from mdo.results.findings import Iteration
 from mdo.results.result import Result
 from mdo.runtime.conducting import Harvest, Outline, conduct, unbegun
 from mdo.runtime.given_start import Start, posed
@@ -79,19 +79,17 @@ def solve(
 
 def solve_instance(instance: Instance, options: Options) -> Solved:
     """Conduct a study whose plan is one optimum. That takes one run, unless there are choices."""
-    solved = list[Solved]()
+    solved, is_single = list[Solved](), not instance.spec.choices
 
     def plan(runtime: Runtime) -> Harvest:
         runtime.expect(1)
-        solved.append(optimum(instance, runtime))
-        return Harvest([solved[0].result], solved[0].result.message)
+        found = optimum(instance, runtime)
+        solved.append(
+            found if is_single else found._replace(result=with_trace(found.result, runtime))
+        )
+        return Harvest([solved[0].result], found.result.message)
 
-    is_single = not instance.spec.choices
     outline = Outline("solve", 1 if is_single else MOST_ENUMERATED, is_single=is_single)
     study = conduct(outline, instance, options, plan)
     [best] = solved or [Solved(unbegun(study, instance.reduced(with_choices_held), options))]
-    if is_single:
-        return best
-    # What the whole search has taken, and not only its best run.
-    efforts = {name: getattr(study, name) for name in (*EFFORTS, "seconds")}
-    return best._replace(result=replace(best.result, **efforts, batch=options.batch))
+    return best if is_single else best._replace(result=with_efforts(best.result, study, options))

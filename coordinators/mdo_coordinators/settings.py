@@ -37,3 +37,17 @@ MOST_MISSES = 3
 # The halvings in the search for where a limit begins to fail.
 # Chosen: they find it to a thousandth of a step.
 BISECTIONS = 10
+
+# Mixed-integer programs
+
+# The most nodes of HiGHS's search, and the share of a step's gain that it may leave unfound.
+# Fitted on catalogues: the model is less exact than that, and a step then takes under a second.
+MOST_NODES, INTEGER_GAP = 200, 0.01
+
+# The evolution strategy
+
+# The parents and the children of a generation, and the generations: the first number, and the
+# second for each variable. Fitted on search: a point is then chosen in well under a second.
+PARENTS, CHILDREN, GENERATIONS, GENERATIONS_PER_VARIABLE = 16, 96, 6, 2
+# The least size of a mutation, as a share of the largest. Chosen: the local method does the rest.
+FINEST_MUTATION = 3e-3

@@ -52,6 +52,15 @@ def run(problem: mdo.Problem, **arguments: Any) -> mdo.Result:
 
 @app.command()
 @running
+def search(problem: mdo.Problem, seed: Seed = 0, **arguments: Any) -> mdo.Result:
+    """Spend the budget of --max-calls on the global optimum."""
+    if arguments["max_calls"] is None:
+        raise mdo.ProblemError("a search needs a budget; give it with --max-calls")
+    return mdo.search(problem, seed=seed, **arguments)
+
+
+@app.command()
+@running
 def sample(
     problem: mdo.Problem,
     points: Annotated[str, typer.Option(help="How many to spread, or a CSV file of them.")],

@@ -20,15 +20,17 @@ def optimum(
     runtime: Runtime,
     watcher: Watcher | None = None,
     is_hopeless: Callable[[Mapping[str, Any]], bool] = lambda given: False,
+    is_brief: bool = False,
 ) -> Solved:
     """Optimize over all that may vary.
 
     Args:
         watcher: Follows the run, if it takes only one.
         is_hopeless: Tells which discrete values, as a result has them `given`, need no run.
+        is_brief: Only the nearest optimum of the choices is wanted.
     """
     if instance.spec.choices:
-        return search_choices(instance, runtime, _continuous_optimum, is_hopeless)
+        return search_choices(instance, runtime, _continuous_optimum, is_hopeless, is_brief)
     return runtime.run(instance, _optimizer(instance), watcher)
 
 

@@ -21,6 +21,7 @@ from mdo.reductions.draws.inverse import DrawsInverse
 from mdo.reductions.instance import Instance
 from mdo.reductions.jacobians import with_usable_jacobians
 from mdo.results.limits import Limit
+from mdo.results.uncertainty import Uncertainty
 from mdo.runtime.run import Driver, Run
 from mdo.uncertainty import settings
 from mdo.uncertainty.assessment import Assessment
@@ -51,6 +52,28 @@ def assess(instance: Instance, run: Run) -> Found:
     rows = Limit.listed(instance.description().constraints, values, {})
     violated = [row.label for row in rows if not row.is_met(tolerance)] + uncertainty.unmet
     return replace(judged(instance, run, values, violated), uncertainty=uncertainty)
+
+
+def linearize(instance: Instance, run: Run) -> Found:
+    """Find the start's moments, and to first order the deviation of each output that is limited.
+
+    It takes about one call for each uncertain input, and shows no probability. So the design does
+    not count as feasible.
+    """
+    responses = _responses(instance, run)
+    assessment = Assessment(responses, run.options.tolerance)
+    moments = responses.run(together(each.measure() for each in assessment.moments))
+    chances = [
+        e.limit for e in assessment.limits if instance.spec.constraints[e.limit.name].probability
+    ]
+    responses.run(together(each.linearize(is_held=False) for each in chances))
+    deviations: dict[str, Any] = {each.name: np.zeros(each.shape) for each in chances}
+    for each in chances:
+        deviations[each.name].flat[each.entries] = each.slopes
+    labels = (each.term for each in assessment.moments)
+    values = Values.of({**responses.nominal, **dict(zip(labels, moments, strict=True))})
+    found = judged(instance, run, values, ["its probabilities, perhaps"])
+    return replace(found, uncertainty=Uncertainty(std=deviations))
 
 
 def _responses(instance: Instance, run: Run) -> Responses:
@@ -134,7 +157,7 @@ class _Cycles:
         start = {name: nominal[name] for name in instance.spec.variables}
         start |= {
             name: known.get(name, nominal[copies.originals[name]])
-            for name in _in_loops(plain.wiring)
+            for name in plain.wiring.looped
             if name in copies.originals
         }
         plain = replace(
@@ -205,19 +228,3 @@ def _nudged(start: Mapping[str, Any], wiring: Wiring, tries: int) -> dict[str, A
     share = (-1) ** tries * tries * settings.START_NUDGE
     sizes = {name: np.abs(start[name]) + (start[name] == 0) for name in wiring.spec.variables}
     return {**start, **{name: start[name] + share * size for name, size in sizes.items()}}
-
-
-def _in_loops(wiring: Wiring) -> list[str]:
-    """Return the couplings that need a start. The first calls give the others exact ones."""
-    import networkx as nx  # slow to import
-
-    components = nx.strongly_connected_components(wiring.graph(wiring.couplings))
-    home = {index: number for number, members in enumerate(components) for index in members}
-    return [
-        name
-        for reader, names in enumerate(wiring.reads)
-        for name in names
-        if name in wiring.writer
-        and name not in wiring.files
-        and home[wiring.writer[name]] == home[reader]
-    ]

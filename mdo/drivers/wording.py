@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from math import log10
 
 from mdo.results.result import Result
 
@@ -14,3 +15,8 @@ def tally(results: Sequence[Result]) -> str:
     """Say how many ended in each way."""
     counts = Counter(each.status.value for each in results)
     return ", ".join(f"{count} {status}" for status, count in counts.most_common())
+
+
+def large(count: int) -> str:
+    """Return a count in full if that is short, and else its power of ten."""
+    return f"{count:,}" if count < 10**9 else f"about 1e{round(log10(count))}"

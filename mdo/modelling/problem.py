@@ -109,15 +109,17 @@ class Problem:
         self,
         name: str,
         options: Iterable[Option],
-        start: Option | None = None,
+        start: Option | Sequence[Option] | None = None,
         *,
         units: str | None = None,
+        shape: int | Sequence[int] = (),
     ) -> None:
         """Add a design variable that takes one of these numbers or names, exactly as listed.
 
-        By default it starts at the middle number, or at the first name.
+        By default it starts at the middle number, or at the first name. With a `shape`, it is an
+        array, and each entry takes one of the options.
         """
-        choice = Choice.of(name, options, start)
+        choice = Choice.of(name, options, start, shape)
         if units is not None and not choice.is_ordered:
             raise ProblemError(f"choice {name!r} has a unit, but its options are no numbers")
         self._stated.choices[name] = choice

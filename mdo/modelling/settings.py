@@ -37,3 +37,5 @@ MOST_TITLE_ROWS = 200
 # A row within this share of the sum or the mean of those above it may be a summary of them.
 # Derived: half a unit in the last place of a number that is shown with three digits.
 SHOWN = 0.5 * 1e-2
+# The most entries of an array of choices. Chosen: each takes a call in every mixed-integer step.
+MOST_CHOICE_ENTRIES = 1000

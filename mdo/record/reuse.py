@@ -8,6 +8,7 @@ that it reads.
 import json
 from collections import ChainMap, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cache, partial
 from itertools import islice
 from pathlib import Path
@@ -23,7 +24,7 @@ from mdo.record.evaluations import RecordedCall
 from mdo.record.fingerprint import Fingerprint, fingerprints
 from mdo.record.loading import load
 from mdo.record.rechecking import changes
-from mdo.record.reused_table import ReusedTable
+from mdo.record.reused_table import ReusedTable, Sample, sample_of
 from mdo.record.versions import Versions
 from mdo.results.description import Description
 from mdo.results.encoding import plain
@@ -31,6 +32,7 @@ from mdo.results.study import Study
 from mdo.wiring.wiring import Wiring
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.calls.messages import Call, Key, Kind, Outcome
+from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.status import GIVEN_UP, Status
 
@@ -79,6 +81,11 @@ class Reused:
         for index, inputs, outputs, errors in (s for t in self.tables for s in t.samples(wiring)):
             found[index].append((inputs, outputs, errors))
         return found
+
+    def all_samples(self, wiring: Wiring) -> Iterator[Sample]:
+        """Yield every call of a discipline's values that holds, with whichever options it had."""
+        for each in self.sources:
+            yield from each.all_samples(wiring)
 
     def end(self) -> End | None:
         """Return where the last of them that has a design says to start."""
@@ -145,6 +152,18 @@ class _Record:
                 }
                 found[index] = [each for each in entries if each.member in alike]
         return found
+
+    def all_samples(self, wiring: Wiring) -> Iterator[Sample]:
+        spec = wiring.spec
+        known = ({n: then.get(n) for n in spec.choices} for then in self.constants.values())
+        for options in {repr(each): each for each in known}.values():
+            with suppress(ProblemError):  # those options are not listed any more
+                own = Wiring(spec.with_values(options))
+                for index, entries in self.holding(own).items():
+                    calls = (each for each in entries if each.call.kind == Kind.VALUE)
+                    for call, outcome in self.answered(index, calls):
+                        assert outcome.outputs is not None
+                        yield sample_of(own, call, outcome.outputs, outcome.shapes)
 
     def answered(
         self, index: int, entries: Iterable[RecordedCall]

@@ -6,7 +6,7 @@ gives the same numbers, the rows answer calls. If it gives them only to the digi
 shows, they only help to fit surrogates, since a difference with a rounded value would be wrong.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,14 @@ from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.settings import TOLERANCE
 
 Row = dict[str, Any]
+# A discipline, its inputs by name with the options of the choices, and its outputs
+Sample = tuple[int, dict[str, Any], Values]
+
+
+def sample_of(wiring: Wiring, call: Call, outputs: Floats, shapes: tuple[Shape, ...]) -> Sample:
+    index, options = call.discipline, {n: each.value for n, each in wiring.spec.choices.items()}
+    inputs = Values.named(wiring.reads[index], call.inputs, call.layout.inputs)
+    return index, {**inputs, **options}, Values.named(wiring.outputs(index), outputs, shapes)
 
 
 class ReusedTable:
@@ -96,6 +104,14 @@ class ReusedTable:
                 np.multiply(errors, call.discipline not in self.exact),
             )
 
+    def all_samples(self, wiring: Wiring) -> Iterator[Sample]:
+        """Yield the calls of the rows that have passed the check, each under its own options."""
+        for row in self.rows:
+            with suppress(ProblemError):  # those options are not listed
+                own = self._under_options(row, wiring)
+                for call, outputs in self._answered(own, [row]):
+                    yield sample_of(own, call, outputs, self.shapes[call.discipline])
+
     def start(self) -> dict[str, Any]:
         """Return the best row that has a whole design within the bounds, with its couplings."""
         for row in filter(self._is_inside, self.rows):
@@ -133,8 +149,16 @@ class ReusedTable:
         )
         return sum(min(digits_of(each), settings.TELLING_DIGITS) for each in numbers)
 
-    def _answered(self, wiring: Wiring) -> Iterator[tuple[Call, Floats]]:
-        for row in self.rows if self.shapes else ():
+    def _under_options(self, row: Row, wiring: Wiring) -> Wiring:
+        choices = wiring.spec.choices
+        given = {n: row[n] if n in row else self._value(row, n) for n in choices}
+        spec = wiring.spec.with_values({n: each for n, each in given.items() if each is not None})
+        return Wiring(spec) if choices else wiring
+
+    def _answered(
+        self, wiring: Wiring, rows: Sequence[Row] | None = None
+    ) -> Iterator[tuple[Call, Floats]]:
+        for row in (rows or self.rows) if self.shapes else ():
             for call in self._calls(wiring, row):
                 serves = call.discipline in self.shapes
                 if serves and (outputs := self._outputs(call.discipline, row)) is not None:

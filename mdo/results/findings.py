@@ -195,6 +195,10 @@ class Findings(FoundDesign):
     candidates: Sequence[Mapping[str, Any]] = ()
     """Each combination that was tried, best first: its `choices`, `status`, `message` and
     `objective`, and whether it is `open`, which means that it could not be judged."""
+    trace: Sequence[tuple[int, float]] = ()
+    """For choices, and for a search: so many calls, and the best feasible objective by then."""
+    basins: Sequence[Mapping[str, Any]] = ()
+    """For a search, the best `design` of each basin, with its `objective` and its `status`."""
     calls: Mapping[str, int]
     jacobian_calls: Mapping[str, int]
     jvp_calls: Mapping[str, int] = field(default_factory=dict)

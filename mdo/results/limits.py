@@ -50,6 +50,10 @@ class Limit:
         return rows
 
     @property
+    def nearest_limit(self) -> float:
+        return min(self.lower, self.upper, key=lambda limit: abs(limit - self.value))
+
+    @property
     def relative_excess(self) -> float:
         """How far the value lies beyond its limits, as a share of the nearer unless that is 0."""
         nearest = min(max(self.value, self.lower), self.upper)

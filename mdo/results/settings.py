@@ -40,3 +40,5 @@ MOSTLY_IDLE = 0.5
 FEWEST_ADVISED = 4
 # It also needs calls of so many seconds. Fitted on rounds: planning a round takes about as long.
 SLOW_CALL = 0.1
+# The combinations of choices that a summary lists after the best. Chosen: the report has all.
+MOST_RUNNERS_UP = 3

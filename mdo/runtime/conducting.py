@@ -23,6 +23,7 @@ from mdo.runtime.progress import Display, IterationTable
 from mdo.runtime.progress_bar import ProgressBar
 from mdo.runtime.run import Run, Watcher
 from mdo.runtime.runtime import Runtime
+from mdo.runtime.settings import FEWEST_ROUNDS
 from mdo.runtime.single_journal import SingleJournal
 from mdo.runtime.termination import terminate_as_interrupt
 from mdo_subsystems.errors import ClusterError
@@ -50,6 +51,10 @@ class Outline:
     varied: Sequence[str] = ()
     is_single: bool = False
     """It has only one run, whose every iteration is shown and recorded."""
+    fewest_rounds: int = FEWEST_ROUNDS
+    """A batch is cut so that the budget lasts for so many."""
+    has_one_budget: bool = False
+    """The calls in its record count toward `max_calls` when it is resumed, and no checks do."""
 
 
 class Harvest(NamedTuple):
@@ -63,7 +68,8 @@ class Harvest(NamedTuple):
 def conduct(
     outline: Outline, instance: Instance, options: Options, plan: Callable[[Runtime], Harvest]
 ) -> Study:
-    ledger, began = options.ledger(instance.spec), time.monotonic()
+    ledger, began = options.ledger(instance.spec, outline.fewest_rounds), time.monotonic()
+    ledger.budget.excuses_checks = outline.has_one_budget
     base = replace(instance, partition=partition_wired(instance.wiring, options.parts))
     description, codes = base.description(), base.wiring.codes
     reused = Reused(options.reused_paths, base.wiring, description, options.recheck)
@@ -80,6 +86,9 @@ def conduct(
                 settings["study"] = {"outline": shown, "arguments": outline.arguments}
             opened = Writer.open(recording, base.wiring, description, settings, ledger)
             codes = (writer := stack.enter_context(opened)).codes
+            if outline.has_one_budget:
+                for each in writer.holding(writer.old.evaluations.entries):
+                    ledger.budget.spent[each.call.discipline] += each.outcome.attempts
             members = None if outline.is_single else Members(writer)
             journal = partial(MemberJournal, members) if members else partial(SingleJournal, writer)
         stack.enter_context(terminate_as_interrupt())

@@ -105,13 +105,13 @@ class Options:
             )
         return paths
 
-    def ledger(self, spec: Spec) -> Ledger:
-        """Start the clock."""
+    def ledger(self, spec: Spec, rounds: int = settings.FEWEST_ROUNDS) -> Ledger:
+        """Start the clock. A batch is cut so that the budget lasts for so many `rounds`."""
         names, limits = [each.name for each in spec.disciplines], self._limits(spec)
         deadline = time.monotonic() + (self.time_limit or np.inf)
         by_place = {index: limits[name] for index, name in enumerate(names) if name in limits}
         return Ledger(
-            Account(names), Budget(by_place, deadline), batch_of(spec, self.batch, by_place)
+            Account(names), Budget(by_place, deadline), batch_of(spec, self.batch, by_place, rounds)
         )
 
     def recorded_settings(self, spec: Spec) -> dict[str, Any]:

@@ -49,6 +49,7 @@ class Runtime:
         self.scheduler = Scheduler(self._take_news, executor.capacity, executor.batch.size)
         self._stop: Stop | None = None  # what has cut the whole study short
         self._has_begun = False
+        self.results: list[Result] = []  # of the runs so far, in the order of their ends
 
     @property
     def stop(self) -> Stop | None:
@@ -79,7 +80,7 @@ class Runtime:
             if (recalled := journal.recall()) is not None:
                 self.executor.ledger.account.checks += run.ledger.account.checks
                 self.display.skip()
-                self._count_rounds(recalled.result)
+                self._count(recalled.result)
                 return recalled
             with self.display.following(run):
                 run.listeners += filter(None, [self.options.callback])
@@ -89,10 +90,11 @@ class Runtime:
         solved = solved._replace(result=watcher.conclude(solved.result))
         if not self.is_single:
             _add(self.executor.ledger.account, run.ledger.account, solved.result)
-            self._count_rounds(solved.result)
+            self._count(solved.result)
         return journal.finish(solved, is_cut_short=self.stop is not None)
 
-    def _count_rounds(self, result: Result) -> None:
+    def _count(self, result: Result) -> None:
+        self.results.append(result)
         self.scheduler.rounds.set(self.scheduler.rounds.get() + result.rounds)
 
     def _found(self, run: Run, journal: Journal, drive: Drive) -> Found:

@@ -101,6 +101,24 @@ class Wiring:
         components = nx.strongly_connected_components(self.graph(self.couplings))
         return [each for each in components if not self._states_of.keys().isdisjoint(each)]
 
+    @cached_property
+    def looped(self) -> list[str]:
+        """The couplings and states that need a start. The first calls give the others theirs."""
+        if not self.couplings:
+            return []
+        import networkx as nx  # slow to import
+
+        components = nx.strongly_connected_components(self.graph(self.couplings))
+        home = {index: number for number, members in enumerate(components) for index in members}
+        return [
+            name
+            for reader, names in enumerate(self.reads)
+            for name in names
+            if name in self.writer
+            and name not in self.files
+            and home[self.writer[name]] == home[reader]
+        ]
+
     def with_file_makers(self, discipline: int) -> set[int]:
         """Return a discipline, and all those that make the files which it reads.
 

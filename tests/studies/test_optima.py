@@ -5,7 +5,7 @@ import pytest
 
 import mdo
 from benchmarks.problems.studies import camel, sellar, stated
-from mdo.drivers.studies.space import Space
+from mdo.drivers.space import Space
 from mdo.spec.stating import spec_of
 from tests.support import scalar_problem, total_calls
 

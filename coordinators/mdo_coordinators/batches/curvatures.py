@@ -16,6 +16,7 @@ import numpy as np
 
 from mdo_coordinators.batches import settings
 from mdo_subsystems.arrays import Floats, Indices
+from mdo_subsystems.kriging.process import Conditioned
 
 
 class Functionals(NamedTuple):
@@ -57,12 +58,12 @@ def hessians(
     own = observed.weighted(weights)
     matrix = own.covariance(own) + np.diag(variances + settings.CURVATURE_NUGGET)
     nearness = _correlation(np.linalg.norm(own.places, axis=1))
-    solved = np.linalg.solve(matrix, seen)
-    shares = solved * nearness[:, None] / (1 + settings.DIAGONAL_WEIGHT)
+    process = Conditioned(matrix, seen)
+    shares = process.weights * nearness[:, None] / (1 + settings.DIAGONAL_WEIGHT)
     products = (shares.T[:, None] * own.left.T) @ own.right
     found: Floats = (products + products.swapaxes(1, 2)) / 2
     found *= (1 + settings.DIAGONAL_WEIGHT * np.eye(len(weights))) * np.outer(weights, weights)
-    return found, (solved * seen).sum(axis=0)
+    return found, process.norms
 
 
 def _correlation(distances: Floats) -> Floats:

@@ -30,10 +30,13 @@ class Quadratics:
         self.pairs: list[Pair] = []
         self.centre: GradientSample | None = None  # of the last fit
         self.known: set[bytes] = set()  # the inputs of the samples with gradients
+        self._last: GradientFit | None = None
+        self._fresh = 0  # the pairs that have been added since the last fit
 
     def add(self, base: GradientSample, other: GradientSample, has_gradient: bool) -> None:
         if (other.x != base.x).any():
             self.pairs = [*self.pairs[-settings.MOST_CURVATURES :], Pair(base, other, has_gradient)]
+            self._fresh += 1
 
     def add_gradient(self, sample: GradientSample) -> None:
         """Enter a differentiated point, as a pair with the centre of the last fit."""
@@ -44,11 +47,25 @@ class Quadratics:
     def fit(self, centre: GradientSample, scale: Floats) -> GradientFit:
         """Give each output the form in which its Hessian is smallest and most constant."""
         self.add_gradient(centre)
-        self.centre = centre
+        if self._has_misled(centre):
+            self.pairs = self.pairs[max(len(self.pairs) - self._fresh, 0) :]
+        self.centre, self._fresh = centre, 0
         rivals = [self._fit(centre, form, scale) for form in FORMS]
         norms = np.array([norm for _, norm in rivals])
         norms[-1] *= settings.LOGARITHMIC_SHARE**2
-        return _picked([fit for fit, _ in rivals], norms.argmin(axis=0))
+        self._last = _picked([fit for fit, _ in rivals], norms.argmin(axis=0))
+        return self._last
+
+    def _has_misled(self, sample: GradientSample) -> bool:
+        """Tell whether the last fit has missed an output by more than that output has changed.
+
+        One sample from beside a pole outweighs all others, so the older ones are then forgotten.
+        """
+        if self._last is None or (old := self.centre) is None:
+            return False
+        change = np.abs(sample.outputs - old.outputs) + sample.noise + old.noise
+        change += (np.abs(old.jacobian) + np.abs(sample.jacobian)) @ np.abs(sample.x - old.x)
+        return bool((np.abs(self._last.predict(sample.x)[0] - sample.outputs) > change).any())
 
     def observed(self, x: Floats, scale: Floats) -> tuple[Functionals, Floats] | None:
         """Return what is known near x, with the variances. Return None if all has proved linear."""

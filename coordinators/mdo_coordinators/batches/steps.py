@@ -101,7 +101,7 @@ class BatchSteps(SurrogateSteps):
             trial = self._proposed(state, fits, settings.ERROR_SHARE * now.residuals.error, details)
             if trial is None or trial.direction.restoring is not None:
                 break
-            lengths, tried = self._tried(state, fits, trial, details)
+            lengths, tried = self._tried(state, fits, trial, direction.step, details)
             tried = [None if e and runs_away(state, direction, e.point) else e for e in tried]
             move = trial.modelled.x - here.point.x
             self.trust.adapt(_agreements(state, trial, lengths, tried), move, here.scale)
@@ -146,25 +146,35 @@ class BatchSteps(SurrogateSteps):
         return fits
 
     def _tried(
-        self, state: State, fits: Mapping[int, GradientFit], trial: Trial, details: dict[str, Any]
+        self,
+        state: State,
+        fits: Mapping[int, GradientFit],
+        trial: Trial,
+        qp_step: Floats,
+        details: dict[str, Any],
     ) -> tuple[list[_Length], list[Tried | None]]:
         """Plan the round of a step, and carry it out."""
         planned = Round(self.system, self.models, state.here.point, trial.modelled)
-        others = list(
-            islice(self._others(state, fits, trial, planned.step), planned.room_for_points)
-        )
+        wishes = self._others(state, fits, trial, planned.step, qp_step)
+        others = list(islice(wishes, planned.room_for_points))
         planned.add_points([each.x for each in others], settings.OTHERS_SHARE * self.trust.doubt)
         planned.add_neighbours(null_space(trial.direction, self.system.program))
         details |= {"lengths": len(planned.xs), "neighbours": len(planned.beside)}
         return [_Length(1.0, trial.modelled.x, trial.modelled), *others], planned.carry_out()
 
     def _others(
-        self, state: State, fits: Mapping[int, GradientFit], trial: Trial, step: float
+        self,
+        state: State,
+        fits: Mapping[int, GradientFit],
+        trial: Trial,
+        step: float,
+        qp_step: Floats,
     ) -> Iterator[_Length]:
         """Yield the other lengths that are worth trying, the likeliest first.
 
         Most are the optimum within another trust region, and so follow curved limits. But where
         Newton's steps gain more than predicted, the optimum is flat and lies further along them.
+        And where the region holds the models back, the QP's much longer step may do better.
         """
         x, surrogates, excess = state.here.point.x, self.surrogates, self.trust.agreement - 1
         length = surrogates.length_of(move := trial.modelled.x - x, state.here.scale)
@@ -173,6 +183,9 @@ class BatchSteps(SurrogateSteps):
             yield from (_Length(t, x + t * move) for t in settings.LONGER_STEPS)
         if is_inside and abs(excess) < settings.LEAST_DOUBT and step < SHORT_STEP:
             return
+        reach = surrogates.length_of(qp_step, state.here.scale) / length
+        if not is_inside and reach > max(settings.OTHER_RADII):
+            yield _Length(reach, x + qp_step)
         for share in (each for each in settings.OTHER_RADII if each < 1 or not is_inside):
             kept = surrogates.radius, self.inner, self.iterations
             surrogates.radius = share * length

@@ -1,169 +1,157 @@
-"""The optimum over the choices: all of them, or until no neighbour is better."""
+"""The best choices: of all combinations, or by mixed-integer steps until no neighbour wins."""
 
-import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from itertools import combinations, product
+from collections.abc import Sequence
+from itertools import product
 from math import prod
-from typing import TypeAlias
 
-from mdo.drivers.choices import settings
-from mdo.drivers.choices.standing import SETTLED, strongest
+from mdo.drivers.choices import neighbourhoods, settings
+from mdo.drivers.choices.combinations import Combinations, Inner, IsHopeless
+from mdo.drivers.choices.descent import descend
+from mdo.drivers.choices.model import Separable
+from mdo.drivers.choices.probes import Probes
 from mdo.drivers.choices.verdicts import concluded
-from mdo.drivers.wording import counted
+from mdo.drivers.space import Design, Places, Space
+from mdo.drivers.wording import counted, large
 from mdo.engine.found import Solved
-from mdo.modelling.choices import Option
-from mdo.reductions.held import with_choices_held
 from mdo.reductions.instance import Instance
 from mdo.results.findings import rank
 from mdo.runtime.runtime import Runtime
-from mdo_subsystems.status import Status
-
-Places: TypeAlias = tuple[int, ...]  # in each choice's options
-Inner: TypeAlias = Callable[[Instance, Runtime], Solved]
-IsHopeless: TypeAlias = Callable[[Mapping[str, Option]], bool]
 
 
 def search_choices(
-    instance: Instance, runtime: Runtime, inner: Inner, is_hopeless: IsHopeless
+    instance: Instance, runtime: Runtime, inner: Inner, is_hopeless: IsHopeless, is_brief: bool
 ) -> Solved:
-    """Have `inner` solve the instance with its choices held, for one combination after another."""
-    return _Search(instance, runtime, inner, is_hopeless).search()
+    """Have `inner` solve the instance with its choices held, for the combinations that need it.
+
+    A search that `is_brief` tries no more than the nearest neighbours, however few the others are.
+    """
+    runtime.expect(-1)
+    search = _Search(instance, runtime, inner, is_hopeless)
+    is_few = prod(search.space.sizes) <= settings.MOST_ENUMERATED and not is_brief
+    shown, runs = search.enumerated() if is_few else search.local(is_brief), search.runs
+    tried = [runs.tried[each] for each in dict.fromkeys([runs.best, *runs.tried])]
+    return concluded(tried, [*search.probes.results.values()], shown, instance.wiring, runtime.stop)
 
 
 class _Search:
+    """`enumerated` and `local` each return what they have shown, in words."""
+
     def __init__(
         self, instance: Instance, runtime: Runtime, inner: Inner, is_hopeless: IsHopeless
     ) -> None:
-        self.instance, self.runtime, self.inner = instance, runtime, inner
-        self.choices, self.is_hopeless = list(instance.spec.choices.values()), is_hopeless
-        self.sizes = [len(each.options) for each in self.choices]
-        self.tried: dict[Places, list[Solved]] = {}  # the runs of each combination
-        self.unled: list[Places] = []  # those that have had no start from another one's optimum
-        self.best: Places = tuple(
-            each.options.index(instance.start.get(each.name, each.value)) for each in self.choices
-        )
+        self.instance, self.runtime = instance, runtime
+        self.space = space = Space(instance.spec, instance.start)
+        self.runs = Combinations(instance, runtime, space, inner, is_hopeless)
+        self.probes = Probes(instance, runtime, space)
+        self.is_modelled = False  # some neighbours were ruled out by the model alone
 
-    def search(self) -> Solved:
-        self.runtime.expect(-1)
-        self._try([self.best])
-        if prod(self.sizes) <= settings.MOST_ENUMERATED:
-            self._try(list(product(*map(range, self.sizes))))
-            every = counted(prod(self.sizes), "combination")
-            others = " or ruled out" * (len(self.tried) < prod(self.sizes))
-            return self._concluded(f"all {every} of the choices were tried{others}")
-        share = 4  # of each choice's options, for a stride
-        while share < max(self.sizes):
-            if not self._try(list(self._strides(share))):
-                share *= 2
-        nearest, *wider = settings.NEIGHBOURHOODS
-        rings = [nearest, *filter(self._is_affordable, wider)]
-        while any(self._try(list(self._neighbours(*ring))) for ring in rings):
+    def enumerated(self) -> str:
+        runs, count = self.runs, prod(self.space.sizes)
+        runs.run([runs.best])
+        runs.run(product(*map(range, self.space.sizes)))
+        others = " or ruled out" * (len(runs.tried) < count)
+        return f"all {counted(count, 'combination')} of the choices were tried{others}"
+
+    def local(self, is_brief: bool) -> str:
+        runs, space, slots = self.runs, self.space, self.space.slots
+        self._descend(space.design({**space.start, **space.options(runs.best)}))
+        if not runs.tried or not runs.found(runs.best).result.feasible:
+            self._stride()
+        while self._try_other_names():
             pass
-        together, places = rings[-1]
-        changed = (
-            "any one choice" if together == 1 or len(self.sizes) == 1 else "one or two choices"
-        )
-        how = ["to any other name"] * (not all(each.is_ordered for each in self.choices))
-        how += [f"by up to {counted(places, 'place')}"] * any(c.is_ordered for c in self.choices)
-        return self._concluded(
-            f"no neighbour is better, by a change of {changed} {' or '.join(how)}; "
-            f"{len(self.tried)} of {prod(self.sizes):,} combinations were tried"
-        )
+        # Each neighbour takes an optimization or many samples, unless there are choices alone.
+        is_dear = bool(space.start or self.instance.spec.distributions)
+        has_sizes = any(each.is_ordered for each in slots)
+        rings = neighbourhoods.rings(slots)[: 1 if is_brief or (is_dear and has_sizes) else None]
+        while self._try_promising() or any(self._try_ring(ring) for ring in rings):
+            if not space.start:
+                self._descend(self._best())
+        seen = {each.places for each in self.probes.results} | runs.tried.keys()
+        basis = ", as far as its values and the slopes at the best design show" * self.is_modelled
+        return (
+            f"no neighbour is better, {neighbourhoods.described(slots, rings[-1])}{basis}; "
+            f"{len(seen)} of {large(prod(space.sizes))} combinations were tried"
+        ) + ", and mdo.search looks further" * (not is_brief)
 
-    def _try(self, candidates: Sequence[Places]) -> bool:
-        """Optimize each from the best so far, and tell whether one is better."""
-        new = [each for each in dict.fromkeys(candidates) if each not in self.tried]
-        # The first is tried in any case, so that there is a result.
-        new = [e for e in new if not self.tried or not self.is_hopeless(self._options(e))]
-        if self.runtime.stop is not None and self.tried:
+    def _best(self) -> Design:
+        return self.space.design(self.runs.found(self.runs.best).result)
+
+    def _descend(self, start: Design) -> bool:
+        """Take mixed-integer steps, and settle the combination at which they end."""
+        runs, before = self.runs, self.runs.best if self.runs.tried else None
+        for _ in range(settings.MOST_CORRECTIONS):
+            if (end := descend(self.probes, start)) is None:
+                break
+            runs.run([end.design.places], self.instance.wiring.starts_in(end.result.values))
+            if (places := end.design.places) not in runs.tried:
+                break
+            if not self.probes.correct(result := runs.found(places).result):
+                break
+            start = self.space.design(result)
+        return runs.best != before
+
+    def _stride(self) -> None:
+        """Where the steps have found nothing feasible, try ever shorter moves of single sizes."""
+        runs, share = self.runs, 4
+        runs.run([runs.best])
+        while share < max(self.space.sizes):
+            if not runs.run(neighbourhoods.strides(self.space.slots, runs.best, share)):
+                share *= 2
+        if runs.found(runs.best).result.history:
+            self._descend(self._best())
+
+    def _try_other_names(self) -> bool:
+        """Another name may need very different sizes, so each gets steps of its own."""
+        slots, best = self.space.slots, self._best()
+        others = [
+            neighbourhoods.changed(best.places, {index: place})
+            for index, choice in enumerate(slots)
+            if not choice.is_ordered
+            for place in range(len(choice.options))
+            if place != best.places[index]
+        ]
+        if len(others) > settings.MOST_DESCENTS or not any(each.is_ordered for each in slots):
             return False
-        before, leader = self.best, self._found(self.best) if self.tried else None
-        if leader is None or not leader.result.success:
-            leader = None
-            self.unled += new
-        self._run(new, lambda places: self._attempts(places, leader))
-        self._give_second_starts()
-        return self.best != before
+        return any([self._descend(Design(best.x, places)) for places in others])  # noqa: C419
 
-    def _run(self, listed: Sequence[Places], attempts: Callable[[Places], list[Solved]]) -> None:
-        self.runtime.expect(len(listed))
-        for places, found in zip(listed, self.runtime.scheduler.map(attempts, listed), strict=True):
-            self.tried.setdefault(places, []).extend(found)
-        self.best = min([self.best, *listed], key=lambda each: rank(self._found(each).result))
+    def _model(self) -> Separable | None:
+        """Return the model at the best design, if that is an optimum over continuous variables."""
+        result = self.runs.found(self.runs.best).result
+        if not (self.space.start and result.success):
+            return None
+        [here] = self.probes.at([self._best()])
+        return here and Separable(self.probes, here, settings.CLOSING_RADIUS, both_sides=True)
 
-    def _attempts(self, places: Places, leader: Solved | None) -> list[Solved]:
-        """A start from another run only saves calls. Where it fails, the user's has its chance."""
-        held = self._held(places)
-        held = held if leader is None else held.after(leader, is_alike=False)
-        found = self.inner(held, self.runtime)
-        if (
-            found.result.status in SETTLED
-            or held.own_start is None
-            or self.runtime.stop is not None
-        ):
-            return [found]
-        self.runtime.expect(1)
-        return [found, self.inner(held.anew(), self.runtime)]
+    def _promises(self, model: Separable, places: Places | None = None) -> Places | None:
+        """Return these places, or else the best new ones, if the model prefers them to the best."""
+        radius, penalty = settings.CLOSING_RADIUS, settings.LARGEST_PENALTY
+        own = model.step(radius, penalty, only=self.runs.best)
+        other = model.step(radius, penalty, [] if places else self.runs.tried, places)
+        is_better = own and other and other.merit < own.merit - settings.LEAST_PROMISE
+        return other.design.places if other and is_better else None
 
-    def _give_second_starts(self) -> None:
-        """What has failed before any optimum was known is tried from the best, like the others."""
-        leader = self._found(self.best)
-        if leader.result.status not in (Status.OPTIMAL, Status.INFEASIBLE) or self.runtime.stop:
-            return
+    def _try_promising(self) -> bool:
+        model = self._model()
+        for _ in range(settings.MOST_VAIN_RUNS):
+            if model is None or (places := self._promises(model)) is None:
+                break
+            if self.runs.run([places]):
+                return True
+        return False
 
-        def again(places: Places) -> list[Solved]:
-            held = self._held(places).after(leader, is_alike=False)
-            return [self.inner(replace(held, name=f"{held.name}, from the best"), self.runtime)]
+    def _try_ring(self, ring: neighbourhoods.Ring) -> bool:
+        around = neighbourhoods.neighbours(self.space.slots, self.runs.best, ring)
+        return self.runs.run(self._not_ruled_out([e for e in around if e not in self.runs.tried]))
 
-        unled, self.unled = self.unled, []
-        self._run([each for each in unled if self._found(each).result.status not in SETTLED], again)
-
-    def _found(self, places: Places) -> Solved:
-        return strongest(self.tried[places])
-
-    def _options(self, places: Places) -> dict[str, Option]:
-        return {each.name: each.options[at] for each, at in zip(self.choices, places, strict=True)}
-
-    def _held(self, places: Places) -> Instance:
-        instance, values = self.instance, self._options(places)
-        return replace(
-            instance.restated(instance.spec.with_values(values)).reduced(with_choices_held),
-            name=f"{instance.name} with {json.dumps(values)}",
-            is_model=instance.is_model and not self.tried,
-        )
-
-    def _strides(self, share: int) -> Iterator[Places]:
-        for index, (choice, size) in enumerate(zip(self.choices, self.sizes, strict=True)):
-            for sign in (-1, 1) if choice.is_ordered else ():
-                place = self.best[index] + sign * max(size // share, 1)
-                yield self._changed({index: min(max(place, 0), size - 1)})
-
-    def _neighbours(self, together: int, distance: int) -> Iterator[Places]:
-        others = [
-            [
-                at
-                for at in range(size)
-                if at != own and (abs(at - own) <= distance or not c.is_ordered)
-            ]
-            for c, size, own in zip(self.choices, self.sizes, self.best, strict=True)
-        ]
-        for count in range(1, together + 1):
-            for chosen in combinations(range(len(others)), count):
-                for places in product(*(others[index] for index in chosen)):
-                    yield self._changed(dict(zip(chosen, places, strict=True)))
-
-    def _is_affordable(self, ring: tuple[int, int]) -> bool:
-        others = [
-            min(2 * ring[1], size - 1) if choice.is_ordered else size - 1
-            for choice, size in zip(self.choices, self.sizes, strict=True)
-        ]
-        pairs = sum(a * b for a, b in combinations(others, 2))
-        return sum(others) + pairs <= settings.MOST_NEIGHBOURS
-
-    def _changed(self, changes: dict[int, int]) -> Places:
-        return tuple(changes.get(index, place) for index, place in enumerate(self.best))
-
-    def _concluded(self, shown: str) -> Solved:
-        tried = [self.tried[each] for each in dict.fromkeys([self.best, *self.tried])]
-        return concluded(tried, shown, self.instance.wiring, self.runtime.stop)
+    def _not_ruled_out(self, listed: Sequence[Places]) -> Sequence[Places]:
+        best = self.runs.found(self.runs.best).result
+        if self.instance.spec.distributions and not self.space.start and best.feasible:
+            # A design whose objective is worse needs no sampling of its limits.
+            found = self.probes.at([Design((), places) for places in listed])
+            pairs = zip(listed, found, strict=True)
+            return [places for places, each in pairs if not each or each.vector[0] < rank(best)[1]]
+        if (model := self._model()) is None:
+            return listed
+        kept = [e for e in listed if not model.has_probed(e) or self._promises(model, e)]
+        self.is_modelled |= len(kept) < len(listed)
+        return kept

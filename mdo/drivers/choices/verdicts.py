@@ -10,9 +10,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from mdo.drivers.choices.standing import SETTLED, label_of, strongest
 from mdo.drivers.wording import counted, tally
 from mdo.engine.found import Solved
+from mdo.results.encoding import plain
 from mdo.results.findings import CALL_COUNTS, rank
 from mdo.results.result import Result
 from mdo.wiring.wiring import Wiring
@@ -24,12 +27,17 @@ OPEN, WORSE, FAILING = "still open", "shown to be worse", "failing in their own 
 
 
 def concluded(
-    tried: Sequence[Sequence[Solved]], shown: str, wiring: Wiring, stop: Stop | None
+    tried: Sequence[Sequence[Solved]],
+    probes: Sequence[Result],
+    shown: str,
+    wiring: Wiring,
+    stop: Stop | None,
 ) -> Solved:
     """Return the best run as the result of the whole search.
 
     Args:
         tried: The runs of each combination. Those of the best come first.
+        probes: The evaluations from which mixed-integer steps were made.
         shown: What the search has covered, in words.
         stop: What has cut the study short, if anything has.
     """
@@ -38,7 +46,7 @@ def concluded(
     candidates, unsettled, notes = [], [], dict[str, list[str]]()
     for attempts in ranked:
         result, standing = strongest(attempts).result, None
-        choices = {name: result[name] for name in names}
+        choices = {name: plain(result[name]) for name in names}
         if result.status not in SETTLED:
             standing = _standing(attempts, best, wiring)
             notes.setdefault(standing, []).append(label_of(choices))
@@ -64,7 +72,7 @@ def concluded(
             stop.status,
             f"{stop.message.removesuffix('; this is the best point so far')}; {tried_so_far}",
         )
-    runs = [each.result for attempts in ranked for each in attempts]
+    runs = [*probes, *(each.result for attempts in ranked for each in attempts)]
     totals: dict[str, Any] = {
         count: {name: sum(getattr(each, count)[name] for each in runs) for name in best.calls}
         for count in (*CALL_COUNTS, "vain_calls", "call_seconds")
@@ -100,7 +108,7 @@ def _fails_by_itself(result: Result, best: Result, wiring: Wiring) -> bool:
     inputs under the best options.
     """
     errors = Counter(each.discipline for each in result.failures if not each.was_stopped)
-    other = {name for name in wiring.spec.choices if result[name] != best[name]}
+    other = {name for name in wiring.spec.choices if not np.array_equal(result[name], best[name])}
     disciplines = wiring.spec.disciplines
     readers = {
         i for i, each in enumerate(disciplines) if not other.isdisjoint(each.inputs.values())

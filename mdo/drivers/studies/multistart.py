@@ -3,8 +3,11 @@
 A run stops at its first iterate that is plainly heading for the optimum of an earlier start. On
 workers it may get there before that optimum is known. It then waits if it can tell, and is cut back
 afterwards if not. So the results are those of one run after another.
+
+A budget may not last for all runs. Every start is then evaluated first, and the best go first.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import dropwhile
 from typing import Any
@@ -12,17 +15,18 @@ from typing import Any
 import numpy as np
 
 from mdo.drivers.choices.standing import still_open
+from mdo.drivers.naming import digest
 from mdo.drivers.nesting import optimum
+from mdo.drivers.probing import at_design, probe
+from mdo.drivers.space import Space
 from mdo.drivers.studies import settings
-from mdo.drivers.studies.naming import digest
-from mdo.drivers.studies.space import Space
 from mdo.drivers.wording import counted, tally
 from mdo.engine.found import Slope
 from mdo.modelling.problem import Problem
 from mdo.names.values import Values
 from mdo.reductions.draws.inverse import RESTART
 from mdo.reductions.instance import Instance
-from mdo.results.findings import Iteration
+from mdo.results.findings import Iteration, rank
 from mdo.results.result import Result
 from mdo.results.study import Study
 from mdo.runtime.conducting import Harvest, Outline, conduct
@@ -34,7 +38,7 @@ from mdo.runtime.runtime import Runtime
 from mdo.spec.stating import require_goal
 from mdo_subsystems.arguments import require_count
 from mdo_subsystems.arrays import Floats
-from mdo_subsystems.status import Status, Stop
+from mdo_subsystems.status import CUT_SHORT, Status, Stop
 
 
 def multistart(problem: Problem, starts: int, seed: int = 0, **arguments: Any) -> Study:
@@ -60,9 +64,7 @@ def multistart(problem: Problem, starts: int, seed: int = 0, **arguments: Any) -
 
     def plan(runtime: Runtime) -> Harvest:
         runtime.expect(starts)
-        field = _Field(runtime, space)
-        results = runtime.scheduler.map(lambda i: field.run(i, runs[i]), range(starts))
-        leaders = [field.leader(number) for number in range(starts)]
+        results, leaders = _refined(runs, runtime, space)
         found = counted(sum(each.success for each in results), "optimum", "distinct optima")
         message = f"{found} from {counted(starts, 'start')}"
         others = [each for each, leader in zip(results, leaders, strict=True) if leader is None]
@@ -70,6 +72,26 @@ def multistart(problem: Problem, starts: int, seed: int = 0, **arguments: Any) -
         return Harvest(results, message, leaders)
 
     return conduct(Outline("multistart", starts), instance, options, plan)
+
+
+def _refined(
+    runs: Sequence[Instance], runtime: Runtime, space: Space
+) -> tuple[list[Result], list[int | None]]:
+    """Return the result of each start, and the start that first found the same optimum."""
+    order, looks = list(range(len(runs))), list[Result]()
+    if runtime.options.max_calls is not None and len(runs) > 1:
+        runtime.expect(len(runs))
+        starts = [at_design(each, {**each.spec.held, **each.start}, {}) for each in runs]
+        looks = runtime.scheduler.map(lambda each: probe(each, runtime), starts)
+        order.sort(key=lambda start: rank(looks[start]))
+    field = _Field(runtime, space, order)
+    runtime.scheduler.map(lambda number: field.run(number, runs[order[number]]), range(len(runs)))
+    numbers = np.argsort(order).tolist()
+    results = [field.results[number] for number in numbers]
+    for start, look in enumerate(looks):
+        if look.history and not (cut := results[start]).history and cut.status in CUT_SHORT:
+            results[start] = replace(look, status=cut.status, message=cut.message)
+    return results, [field.leader(number) for number in numbers]
 
 
 @dataclass(frozen=True)
@@ -83,8 +105,10 @@ class _Sighting:
 
 
 class _Field:
-    def __init__(self, runtime: Runtime, space: Space) -> None:
-        self.runtime, self.space = runtime, space
+    """The runs are numbered in their order, and `starts` has the start of each."""
+
+    def __init__(self, runtime: Runtime, space: Space, starts: Sequence[int]) -> None:
+        self.runtime, self.space, self.starts = runtime, space, starts
         self.places: dict[int, Floats] = {}  # of the runs that have not been concluded
         self.results: dict[int, Result] = {}
         self.concluded = 0  # the runs before the first that has not been
@@ -110,15 +134,16 @@ class _Field:
     def leader(self, number: int) -> int | None:
         result = self.results[number]
         if result.status != Status.KNOWN_OPTIMUM:
-            return number if result.success else None
-        known = self.optima_before(number)
-        return min(known, key=lambda other: self.distance(result, known[other]))
+            return self.starts[number] if result.success else None
+        # A resumed study has another order if it has more starts, or no budget any more.
+        known = self.optima_before(number) or self.optima_before(len(self.starts))
+        return self.starts[min(known, key=lambda other: self.distance(result, known[other]))]
 
     def design(self, result: Result | Iteration) -> Floats:
         return Values.of({name: result[name] for name in self.space.index.shapes}).flat
 
     def distance(self, one: Result, other: Result) -> float:
-        if one.given != other.given:
+        if digest(one.given) != digest(other.given):
             return np.inf
         return self.space.distance(self.design(one), self.design(other))
 
@@ -203,12 +228,11 @@ class _Follower(Watcher):
             field.runtime.scheduler.block()  # which of the two has found an optimum first is open
         known = field.optima_before(self.number)
         for seen in self.sightings:
-            for other in (i for i, each in known.items() if field.heads_for(seen, each)):
+            for other in (field.starts[i] for i, e in known.items() if field.heads_for(seen, e)):
                 message = f"it stopped early, heading for the optimum that start {other} found"
                 return replace(seen.result, message=message)
-        for other in (
-            i for i, each in known.items() if result.success and field.is_same(result, each)
-        ):
+        same = (i for i, each in known.items() if result.success and field.is_same(result, each))
+        for other in (field.starts[i] for i in same):
             message = f"it ended at the optimum that start {other} found"
             return replace(result, status=Status.KNOWN_OPTIMUM, message=message)
         return result

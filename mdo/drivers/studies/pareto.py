@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from mdo.drivers.choices.standing import SETTLED, has_optimum, still_open
+from mdo.drivers.naming import digest
 from mdo.drivers.nesting import optimum
+from mdo.drivers.space import Space
 from mdo.drivers.studies import settings
 from mdo.drivers.studies.front import Front, Gap
-from mdo.drivers.studies.naming import digest
-from mdo.drivers.studies.space import Space
 from mdo.drivers.wording import counted, tally
 from mdo.engine.found import Solved
 from mdo.modelling.limits import checked_limits
@@ -104,7 +104,7 @@ class _Explorer:
         self.front = Front(len(goals), runtime.options.tolerance)
         self.scale: Floats = np.ones(len(goals))  # the objectives' ranges over the ends
         # The least of each cost under a combination of the choices; NaN where that is not known.
-        self.ideals: dict[tuple[Any, ...], Floats] = {}
+        self.ideals: dict[str, Floats] = {}
 
     def harvest(self, points: int) -> Harvest:
         each_goal, runtime = range(len(self.names)), self.runtime
@@ -168,7 +168,7 @@ class _Explorer:
             for key, ideal in self.ideals.items()
             if (ideal > limits).any() or np.isposinf(ideal).any()
         }
-        return optimum(aimed, self.runtime, is_hopeless=lambda given: (*given.values(),) in beyond)
+        return optimum(aimed, self.runtime, is_hopeless=lambda given: digest(given) in beyond)
 
     def _starts(self, lead: int) -> list[Solved]:
         """On a broken front, each piece ends in a local optimum, so one start would not do."""
@@ -188,7 +188,7 @@ class _Explorer:
         for row in (row for each in findings for row in each.result.candidates):
             least = np.inf if row["objective"] is None else self.signs[lead] * row["objective"]
             is_known = row["status"] in SETTLED
-            reached[tuple(row["choices"].values())].append(least if is_known else np.nan)
+            reached[digest(row["choices"])].append(least if is_known else np.nan)
         for options, values in reached.items():
             self.ideals.setdefault(options, np.full(len(self.names), np.nan))[lead] = np.min(values)
         best = findings[0]

@@ -61,8 +61,11 @@ def _checked(row: Any, spec: Spec) -> dict[str, Any]:
                 f"{label!r} is no variable, choice or parameter{suggestion(label, stated)}"
             )
         if name != label:
-            array = np.array(point.get(name, stated[name]), float)
-            array.flat[ref.places(array.shape).ravel()] = finite(value, repr(label))
+            is_choice = name in spec.choices
+            array = np.array(point.get(name, stated[name]), object if is_choice else float)
+            array.flat[ref.places(array.shape).ravel()] = (
+                value if is_choice else finite(value, repr(label))
+            )
             value = array
         point[name] = value
     for name in point.keys() & spec.variables.keys():

@@ -6,10 +6,10 @@ from functools import partial
 from numbers import Integral
 from typing import Any
 
+from mdo.drivers.naming import digest
 from mdo.drivers.nesting import evaluation
-from mdo.drivers.studies.naming import digest
+from mdo.drivers.space import Space
 from mdo.drivers.studies.points import own_points
-from mdo.drivers.studies.space import Space
 from mdo.drivers.wording import counted
 from mdo.modelling.disciplines import PathLike
 from mdo.modelling.problem import Problem

@@ -1,15 +1,8 @@
 """The constants of studies."""
 
-from mdo_subsystems.sqp.settings import FIRST_RADIUS
-
 # The most optimizations of a sweep, a front or a multistart.
 # Chosen: far more than costly codes allow in a week, and their results still fit in memory.
 MOST_RUNS = 10_000
-# How many scales from its start the points of a variable are spread, on a side without a bound.
-# Derived: as far as a run's first trust region reaches.
-OPEN_WIDTH = FIRST_RADIUS
-# The most variables over which points are spread. Cited: the limit of SciPy's Sobol sequence.
-MOST_DIMENSIONS = 21201
 # A given point may lie outside a bound by this share.
 # Chosen: a bound that went through a spreadsheet's 15 digits is still on it.
 PRINTED = 1e-12

@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 
 from mdo.drivers.choices.standing import has_optimum, still_open, strongest
+from mdo.drivers.naming import digest
 from mdo.drivers.nesting import optimum
 from mdo.drivers.studies import settings
-from mdo.drivers.studies.naming import digest
 from mdo.drivers.wording import counted, tally
 from mdo.engine.found import Solved
 from mdo.modelling.problem import Problem

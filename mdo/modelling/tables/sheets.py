@@ -223,7 +223,7 @@ class Sheet:
         return Heading(column.label, _unit_in(cells[at].strip("[]()")))
 
     def _takes_text(self, label: str) -> bool:
-        choice = self.choices.get(label)
+        choice = self.choices.get(array_of(label, self.stated))
         return not choice.is_ordered if choice else isinstance(self.stated.get(label), str | bool)
 
     def _unit_of(self, label: str) -> str | None:
@@ -290,7 +290,7 @@ class Sheet:
 
     def _value(self, column: Heading, cell: str, marks: set[str]) -> Any:
         label = column.label
-        choice, stated = self.choices.get(label), self.stated.get(label)
+        choice, stated = self.choices.get(array_of(label, self.stated)), self.stated.get(label)
         if not cell:
             raise ProblemError(f"{label!r} has no value")
         names = [each for each in (choice.options if choice else ()) if isinstance(each, str)]

@@ -57,7 +57,7 @@ def result_html(
         description,
         result=result,
         headline=_headline(result),
-        plots=plots.convergence(result.history),
+        plots=plots.convergence(result.history) if result.iterations else (),
         phases=plots.phase_colours(result.history),
         variables=variables,
         binding=[(row, _trade(row)) for row in binding],
@@ -120,8 +120,9 @@ def _headline(result: Findings) -> str:
     opening = VERDICTS[result.status]
     if not result.history:
         return f"{opening}, before the first iteration."
-    count = f"{result.iterations} iteration{'s' * (result.iterations != 1)}"
-    return f"{opening}: the objective is {result.objective:.7g} after {count}."
+    count = f" after {result.iterations} iteration{'s' * (result.iterations != 1)}"
+    is_one_run = result.iterations and not (result.candidates or result.basins)
+    return f"{opening}: the objective is {result.objective:.7g}{count if is_one_run else ''}."
 
 
 def _trade(row: Limit) -> str:

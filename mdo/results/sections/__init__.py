@@ -4,10 +4,11 @@ Each module here has two functions of a result. `lines` returns the text for the
 returns the values for the report's template of the module's name, or None to leave that out.
 """
 
-from mdo.results.sections import choices, fit, scenarios, series, uncertainty
+from mdo.results.sections import choices, fit, scenarios, search, series, uncertainty
 
 SECTIONS = {
     "choices": choices,
+    "search": search,
     "series": series,
     "fit": fit,
     "uncertainty": uncertainty,

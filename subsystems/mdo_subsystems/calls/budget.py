@@ -17,6 +17,7 @@ class Budget:
     deadline: float = float("inf")  # on the clock of `time.monotonic`
     spent: Counter[int] = field(default_factory=Counter)
     promised: Counter[int] = field(default_factory=Counter)  # to work in flight
+    excuses_checks: bool = False  # the calls that check a record are not charged
 
     def check_time(self) -> None:
         if time.monotonic() > self.deadline:

@@ -36,6 +36,11 @@ class Ledger:
         known = KnownAnswers(self.known.cache and self.known.cache.under(constants))
         return Ledger(Account(self.account.names), self.budget, batch, self.activity, known)
 
+    @property
+    def is_charged(self) -> bool:
+        """Whether the calls that are made at present count toward the budget."""
+        return self.known.cache is not None or not self.budget.excuses_checks
+
     def enter(self, finished: Finished, is_paid: bool = False) -> None:
         """Take in finished calls, at once, since anything may go wrong afterwards.
 
@@ -47,7 +52,9 @@ class Ledger:
         finished = [(call, outcome) for call, outcome in finished if outcome.pending is None]
         self.account.enter(finished)
         for call, outcome in finished:
-            self.budget.spent[call.discipline] += outcome.attempts * (not is_paid)
+            self.budget.spent[call.discipline] += outcome.attempts * (
+                self.is_charged and not is_paid
+            )
             self.activity.timings.enter(call.discipline, call.kind, outcome.seconds)
         self.round = self.round[0] + len(finished), self.round[1]
         for listener in self.listeners if finished else ():

@@ -94,8 +94,10 @@ class Executor(ABC):
         keys = [call.key for call in calls]
         asked = dict(zip(keys, calls, strict=True))
         failed = {key: self._failed_ahead.pop(key) for key in asked.keys() & self._failed_ahead}
-        filling = self.rounds.enter(asked, self._may_fill)
-        answers = failed | self._answers({k: asked[k] for k in asked if k not in failed}, filling)
+        needed = {key: call for key, call in asked.items() if key not in failed}
+        with self.rounds.unless_refused():
+            filling = self.rounds.enter(asked, self._may_fill)
+            answers = failed | self._answers(needed, filling)
         # What has failed for the other run is not known afterwards, and is made here.
         while awaited := {key: call for key, call in asked.items() if key not in answers}:
             self.wait(partial(self._have_landed, awaited))
@@ -209,7 +211,7 @@ class Executor(ABC):
         """Make a whole round or none of it. Without room for every retry, there is none."""
         budget, reserve = self.ledger.budget, self.ledger.reserve
         counts = Counter(call.discipline for call in calls if call.discipline in budget.limits)
-        if not counts:
+        if not counts or not self.ledger.is_charged:
             return self._made(calls)
         least = {index: count + reserve.get(index, 0) for index, count in counts.items()}
         most = {index: count * (1 + self.codes[index].retries) for index, count in counts.items()}

@@ -11,6 +11,7 @@ from math import ceil
 
 from mdo_subsystems.calls.ledger import Ledger
 from mdo_subsystems.calls.messages import Call, Key, Likely
+from mdo_subsystems.errors import CallLimitError
 
 
 class Rounds:
@@ -55,6 +56,16 @@ class Rounds:
     def forget(self, keys: Iterable[Key]) -> None:
         """Count these calls again if they are asked for, as failed ones must be made again."""
         self._begun.difference_update(map(hash, keys))
+
+    @contextmanager
+    def unless_refused(self) -> Iterator[None]:
+        """Take back the rounds that are entered here, if the budget does not allow their calls."""
+        before = self.ledger.account.rounds
+        try:
+            yield
+        except CallLimitError:
+            self.ledger.account.rounds = before
+            raise
 
     @contextmanager
     def side_by_side(self) -> Iterator[Callable[[], None]]:

@@ -1,1 +1,1 @@
-"""Gaussian processes for local surrogates: fitted to gradients, or to scattered values."""
+"""One Gaussian process, and its covariances: for gradients, nearby values, and the whole range."""

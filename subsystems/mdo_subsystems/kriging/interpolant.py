@@ -15,6 +15,7 @@ import numpy as np
 
 from mdo_subsystems.arrays import TINY, Floats, Mask
 from mdo_subsystems.kriging import settings
+from mdo_subsystems.kriging.process import Conditioned
 
 
 class Sites(NamedTuple):
@@ -103,9 +104,9 @@ def _kriged(matrix: Floats, seen: Floats, errors: Floats) -> tuple[Floats, Float
     for _ in range(2):
         nuggets = settings.VALUE_NUGGET + errors**2 / variance[:, None]
         noisy = matrix + identity * np.minimum(nuggets, 1 / settings.VALUE_NUGGET)[:, None]
-        weights = np.linalg.solve(noisy, seen[..., None])[..., 0]
-        variance = np.abs((weights * seen).mean(axis=1)) + TINY
-    return weights, len(identity) * np.log(variance) + np.linalg.slogdet(noisy)[1]
+        process = Conditioned(noisy, seen[..., None])
+        variance = process.norms[:, 0] / len(identity)
+    return process.weights[..., 0], process.misfits()[:, 0]
 
 
 def _covariance(first: Sites, second: Sites, depends: Floats) -> Floats:

@@ -16,6 +16,7 @@ import numpy as np
 
 from mdo_subsystems.arrays import TINY, Floats
 from mdo_subsystems.kriging import settings
+from mdo_subsystems.kriging.process import Conditioned
 
 
 class Prior(NamedTuple):
@@ -72,8 +73,6 @@ def krige(
 
     `seen` and its `errors` are (outputs, points, 1 + dimensions): a value, and then the gradients.
     """
-    from scipy import linalg  # slow to import
-
     counted = np.pad(basis.any(axis=1), ((0, 0), (1, 0)), constant_values=True)
     counted = np.tile(counted, places.shape[1])
     given, errors = (each.reshape(counted.shape) * counted for each in (seen, errors))
@@ -81,16 +80,9 @@ def krige(
     variances = np.einsum("oii->oi", matrix)  # a view
     variances += settings.NUGGET * variances + errors**2
     variances[variances < TINY] = 1
-    roots = np.sqrt(variances)
-    matrix /= roots[:, None] * roots[:, :, None]
-    factors = np.linalg.cholesky(matrix)
-    pairs = zip(factors, given / roots, strict=True)
-    solved = [linalg.cho_solve((each.T, False), row, check_finite=False) for each, row in pairs]
-    weights = solved / roots
-    # Twice the negative log-likelihood, at the size of the process that is best for it.
-    misfit = counted.sum(axis=1) * np.log(np.maximum((weights * given).sum(axis=1), TINY))
-    volume = 2 * np.log(roots * np.einsum("oii->oi", factors)).sum(axis=1)
-    return Remainder(prior, basis, places, weights.reshape(seen.shape)), misfit + volume
+    process, count = Conditioned(matrix, given[..., None]), counted.sum(axis=1, keepdims=True)
+    weights = process.weights.reshape(seen.shape)
+    return Remainder(prior, basis, places, weights), process.misfits(count)[:, 0]
 
 
 def _drifting_quadratic(a: Floats, b: Floats, matrix: Floats, weights: Floats) -> Floats:

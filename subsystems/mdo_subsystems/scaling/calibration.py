@@ -105,7 +105,7 @@ def _before_the_survey(evaluator: Evaluator, point: Point) -> Iterator[Call]:
     """List the differences. With a batch, add the first trials of the scales and of the noise."""
     model = evaluator.model
     yield from evaluator.differences_at(point.x, point, np.ones(len(model.elements), bool))
-    if evaluator.batch.has_room:
+    if evaluator.batch.has_room and model.differenced:
         elements = np.isin(np.arange(len(model.elements)), model.differenced)
         variables, sizes = model.read_by(model.differenced), np.abs(point.outputs)
         yield from opening(

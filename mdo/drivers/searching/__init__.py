@@ -1,0 +1,1 @@
+"""`search`: a budget of calls, spent on the global optimum."""

@@ -1,0 +1,35 @@
+"""The result of a search that has taken many runs, with what all of them have taken."""
+
+from dataclasses import replace
+
+from mdo.drivers.naming import digest
+from mdo.results.findings import EFFORTS, rank
+from mdo.results.result import Result
+from mdo.results.study import Study
+from mdo.runtime.options import Options
+from mdo.runtime.runtime import Runtime
+
+
+def with_trace(result: Result, runtime: Runtime) -> Result:
+    """Add the best feasible objective over the calls, by the runs in the order of their ends.
+
+    The calls are those of the most-called discipline, among those with a budget if any has one.
+    """
+    limits, names = runtime.executor.ledger.budget.limits, result.description.names
+    counted = [names[index] for index in limits] or names
+    calls, seen, best, trace = dict.fromkeys(counted, 0), set[str](), None, []
+    for each in runtime.results:
+        # A design that is evaluated again takes no new call.
+        if (key := digest(each.design)) not in seen or len(each.history) > 1 or each.probabilities:
+            calls = {name: count + each.calls[name] for name, count in calls.items()}
+        seen.add(key)
+        if each.feasible and (best is None or rank(each) < rank(best)):
+            best = each
+            trace.append((max(calls.values()), each.objective))
+    last = [(max(calls.values()), best.objective)] if best else []
+    return replace(result, trace=list(dict.fromkeys(trace + last)))
+
+
+def with_efforts(result: Result, study: Study, options: Options) -> Result:
+    efforts = {name: getattr(study, name) for name in (*EFFORTS, "seconds")}
+    return replace(result, **efforts, batch=options.batch)
