@@ -16,6 +16,8 @@ NAMES = (
     "implicit",
     "least_squares",
     "studies",
+    "catalogues",
+    "search",
     "scaling",
     "parallel",
     "rounds",

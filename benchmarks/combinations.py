@@ -26,7 +26,14 @@ TASKS = {
         _with_floor(problem, model), ["f", "s"], points=POINTS, **more
     ),
 }
+# The seeds from RUNS on take turns at these. A catalogue adds two sizes, with a closed form too.
+LATER_TASKS = {
+    "search": lambda problem, model, **more: mdo.search(problem, _budget(model), **more),
+    "solve with a catalogue": TASKS["solve"],
+}
+LATER_RUNS = 100
 PLANNED = {"solve": 1, "sweep": POINTS, "multistart": POINTS, "sample": 4 * POINTS, "pareto": 12}
+PLANNED |= {"search": 1, "solve with a catalogue": 5}
 # Of the main discipline in a run: about ten iterations of central differences, and of sweeps.
 # A probability's check by sampling adds about a thousand.
 MOST_CALLS, FACTORS = 150, {"fields": 3, "uncertainty": 8}
@@ -41,6 +48,14 @@ class Trial(NamedTuple):
     faults: list
 
 
+def _most_calls(model):
+    return int(MOST_CALLS * np.prod([FACTORS.get(name, 1) for name in model.features]))
+
+
+def _budget(model):
+    return _most_calls(model) * len(model.options)
+
+
 def _with_floor(problem, model):
     problem.constrain("s", lower=model.limit / 3)
     return problem
@@ -53,16 +68,18 @@ def trial(seed, workers=None):
     features |= {
         name for name, chance in zip(RARER_FEATURES, chances, strict=True) if chance < 0.15
     }
-    model, task = Model.drawn(rng, features), list(TASKS)[seed % len(TASKS)]
+    tasks = TASKS if seed < RUNS else LATER_TASKS
+    task = list(tasks)[seed % len(tasks)]
+    model = Model.drawn(rng, features | {"catalogue"} if "catalogue" in task else features)
     with tempfile.TemporaryDirectory() as folder:
-        found, faults = _run(model, TASKS[task], rng, Path(folder, "run.db"), workers)
-    results = [found] if task == "solve" else list(found)
+        found, faults = _run(model, tasks[task], rng, Path(folder, "run.db"), workers)
+    results = [found] if isinstance(found, mdo.Result) else list(found)
     faults += [fault for each in results for fault in _judged(model, task, each)]
     if task in ("sample", "multistart", "sweep"):
         faults += _judged_best(model, found)
     solved = all(each.status in ("optimal", "known_optimum", "evaluated") for each in results)
     calls = found.calls["main"] / len(model.options) / PLANNED[task]
-    if calls > MOST_CALLS * np.prod([FACTORS.get(name, 1) for name in features]):
+    if calls > _most_calls(model):
         faults.append(f"{calls:.0f} calls")
     return Trial(seed, task, model.features, solved and bool(results), calls, faults)
 
@@ -129,8 +146,8 @@ def trials(seeds):
 
 
 def report():
-    found, rows = trials(range(RUNS)), []
-    for task in TASKS:
+    found, rows = trials(range(RUNS + LATER_RUNS)), []
+    for task in TASKS | LATER_TASKS:
         own = [each for each in found if each.task == task]
         share = f"{np.mean([each.solved for each in own]):.1%} of {len(own)}"
         calls = np.median([each.calls for each in own])

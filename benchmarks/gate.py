@@ -34,6 +34,7 @@ from benchmarks import (
     black_boxes,
     calls,
     cases,
+    catalogues,
     combinations,
     csso,
     fields,
@@ -174,6 +175,12 @@ def combined(seed):
     return Score(max(found.calls, 1), found.solved, false=bool(found.faults))
 
 
+def catalogued(name):
+    case = catalogues.CASES[name]()
+    result = mdo.solve(case.problem())
+    return Score(case.calls, result.success and result.objective < 1.005 * case.best)
+
+
 def coupled(name, method):
     build = {"ring 4": lambda: ring(4), "ring 16": lambda: ring(16), "grid": lambda: grid(4)}[name]
     return solved(build, stress.METHODS[method])
@@ -223,6 +230,7 @@ SUITES = {
     "stress": lambda: each_of(rough, STRESS_SEEDS),
     "uncertainty": lambda: each_of(uncertain, uncertainty.SEEDS[:50]),
     "combinations": lambda: each_of(combined, range(100)),
+    "catalogues": lambda: each_of(catalogued, catalogues.CASES),
     "shifted": lambda: product_of(rough, STRESS_SEEDS[:300], [True]),
     "states": lambda: product_of(rough, STRESS_SEEDS[:200], [False], [True]),
     "lazy_starts": lambda: each_of(from_lazy_start, lazy_starts.SEEDS[:300]),

@@ -90,7 +90,6 @@ def report():
         multistart_row("Styblinski-Tang", problems.wells(), 32),
         sweep_row("Sellar", problems.sellar(), "least", np.linspace(2, 8, 12)),
     ]
-    vessel = mdo.solve(problems.sandgren())
     return "\n\n".join(
         [
             table(
@@ -113,8 +112,7 @@ def report():
                 ],
                 map(front_row, FRONTS),
             ),
-            f"Sandgren's vessel reaches {vessel.objective:.3f} after {len(vessel.candidates)} of "
-            f"its 9,801 combinations, in {calls(vessel)} calls.\nAt 0.25 s a call, 16 starts in 3 "
+            "At 0.25 s a call, 16 starts in 3 "
             f"variables are {speed_up():.1f} times faster on 8 workers, start-up aside.",
         ]
     )

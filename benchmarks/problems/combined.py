@@ -19,6 +19,8 @@ PROFILE = np.linspace(0.5, 1.5, 40)
 FEATURES = ("choices", "units", "fields", "costs", "rounding", "failures")
 RARER_FEATURES = ("states", "squares", "uncertainty", "files")  # a new one goes last
 SCATTER, PROBABILITY = stats.norm(0, 0.02), 0.99  # of s
+# With a catalogue, f is higher by the squares of the distances of two sizes from these ideals.
+CATALOGUE, IDEALS = np.arange(1, 13), np.array([2.3, 9.8])
 
 
 def mesher(inputs, units):
@@ -70,13 +72,19 @@ class Model:
     def least(self, limit):
         """Project each allowed target on the limit. That stays within the bounds."""
         excess = np.maximum(self.targets @ self.normal - limit, 0)
-        return (self.bases + excess**2 / (self.normal**2 / self.weights).sum())[self.allowed].min()
+        each = self.bases + excess**2 / (self.normal**2 / self.weights).sum()
+        return each[self.allowed].min() + self.surcharge(IDEALS.round())
+
+    def surcharge(self, sizes):
+        return ((sizes - IDEALS) ** 2).sum() / 10 if "catalogue" in self.features else 0.0
 
     def truth(self, result):
         """Return f and s of a result's design, and whether its option is allowed."""
         option = result["option"] if "choices" in self.features else self.options[0]
         x = result["x"] / (1000 if "units" in self.features else 1)
-        return *self.exact(x, option), self.allowed[self.options.index(option)]
+        f, s = self.exact(x, option)
+        f += self.surcharge(result.design.get("sizes"))
+        return f, s, self.allowed[self.options.index(option)]
 
     def problem(self):
         has, width = self.features, len(self.weights)
@@ -88,7 +96,7 @@ class Model:
             form = f"%.{self.digits if 'rounding' in has else 17}g"
             return tuple(np.vectorize(lambda value: float(form % value))(v) for v in outputs)
 
-        def main(option, limit, x=None, load=None, last=None, error=0.0, mesh=None):
+        def main(option, limit, x=None, load=None, last=None, error=0.0, mesh=None, sizes=None):
             if mesh is not None:  # it learns x, and any load, only through a file
                 x, meshed = np.split(np.fromfile(mesh), [width])
                 load = meshed if meshed.size else None
@@ -101,7 +109,8 @@ class Model:
             (f, s), is_allowed = self.exact(x, option), self.allowed[self.options.index(option)]
             limited = self.size * np.array([1 + s + error - limit, 0.5 if is_allowed else 1.5])
             misfit = np.sqrt(self.weights) * (x - self.targets[at := self.options.index(option)])
-            return rough(inputs, f, s, limited, sag, np.append(misfit, np.sqrt(self.bases[at])))
+            rest = np.sqrt(self.bases[at] + (more := self.surcharge(sizes)))
+            return rough(inputs, f + more, s, limited, sag, np.append(misfit, rest))
 
         def balance(x, last):
             return self.size * (np.sinh(last / 10) - np.sinh(x[-1] / 10 + 2))
@@ -113,6 +122,7 @@ class Model:
         meshed = ["x", *["load"] * ("fields" in has)]
         inputs = [*(["mesh"] if "files" in has else meshed), "option", "limit"]
         inputs += ["last"] * ("states" in has) + ["error"] * ("uncertainty" in has)
+        inputs += ["sizes"] * ("catalogue" in has)
         options = {
             "units": {} if "files" in has else units,
             "cost": 100 if "costs" in has else None,
@@ -141,6 +151,8 @@ class Model:
             problem.choice("option", self.options)
         else:
             problem.parameter("option", self.options[0])
+        if "catalogue" in has:
+            problem.choice("sizes", CATALOGUE, shape=2)
         problem.parameter("limit", self.limit)
         if "states" in has:
             problem.state("last", 10, residual="off")

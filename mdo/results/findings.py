@@ -272,7 +272,10 @@ class Findings(FoundDesign):
 
     def __getitem__(self, name: str) -> Any:
         values = ChainMap[str, Any](self.given, self.values)  # type: ignore[arg-type]
-        return self.description.look_up(name, values)
+        found = self.description.look_up(name, values)
+        # A record holds an array of choices as a list.
+        is_listed = name in self.description.choices and isinstance(found, list)
+        return np.array(found) if is_listed else found
 
     def __contains__(self, name: object) -> bool:
         return name in self.given or name in self.values

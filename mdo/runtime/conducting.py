@@ -53,8 +53,8 @@ class Outline:
     """It has only one run, whose every iteration is shown and recorded."""
     fewest_rounds: int = FEWEST_ROUNDS
     """A batch is cut so that the budget lasts for so many."""
-    has_one_budget: bool = False
-    """The calls in its record count toward `max_calls` when it is resumed, and no checks do."""
+    excuses_checks: bool = False
+    """The calls that check its record are not charged, since its plan spends all of the budget."""
 
 
 class Harvest(NamedTuple):
@@ -69,7 +69,7 @@ def conduct(
     outline: Outline, instance: Instance, options: Options, plan: Callable[[Runtime], Harvest]
 ) -> Study:
     ledger, began = options.ledger(instance.spec, outline.fewest_rounds), time.monotonic()
-    ledger.budget.excuses_checks = outline.has_one_budget
+    ledger.budget.excuses_checks = outline.excuses_checks
     base = replace(instance, partition=partition_wired(instance.wiring, options.parts))
     description, codes = base.description(), base.wiring.codes
     reused = Reused(options.reused_paths, base.wiring, description, options.recheck)
@@ -86,9 +86,6 @@ def conduct(
                 settings["study"] = {"outline": shown, "arguments": outline.arguments}
             opened = Writer.open(recording, base.wiring, description, settings, ledger)
             codes = (writer := stack.enter_context(opened)).codes
-            if outline.has_one_budget:
-                for each in writer.holding(writer.old.evaluations.entries):
-                    ledger.budget.spent[each.call.discipline] += each.outcome.attempts
             members = None if outline.is_single else Members(writer)
             journal = partial(MemberJournal, members) if members else partial(SingleJournal, writer)
         stack.enter_context(terminate_as_interrupt())

@@ -129,3 +129,33 @@ def test_a_smooth_fit_is_not_searched_for_rounded_inputs():
 @pytest.mark.parametrize("seed", range(12))
 def test_rough_codes_give_no_false_success(seed):
     assert not stress.trial(seed, "sdp", batch=(8, 64)[seed % 2]).false
+
+
+def test_a_supplied_jacobian_needs_no_trials_of_the_scales():
+    def slope(x):
+        return {"f": {"x": 2 * (x - 3)}}
+
+    code = mdo.Discipline("code", lambda x: (x - 3) ** 2, ["x"], ["f"], jacobian=slope)
+    problem = mdo.Problem([code])
+    problem.variable("x", 1)
+    problem.minimize("f")
+    assert mdo.solve(problem, batch=16)["x"] == pytest.approx(3)
+
+
+def bar():
+    problem = mdo.Problem([mdo.Discipline("bar", lambda a: (7850 * a, 3e4 / a), ["a"], ["m", "s"])])
+    problem.variable("a", 1, lower=1e-6, upper=1)
+    problem.constrain("s", upper=2.5e8)
+    problem.minimize("m")
+    return problem
+
+
+@pytest.mark.slow
+def test_a_sample_beside_a_pole_does_not_spoil_the_models():
+    result = mdo.solve(bar(), batch=64, max_iterations=30)
+    assert result.success and result["a"] == pytest.approx(3e4 / 2.5e8, rel=1e-5)
+
+
+def test_a_round_that_the_budget_refuses_is_not_counted():
+    result = mdo.solve(bar(), batch=1, max_calls=8)
+    assert result.rounds == result.calls["bar"]

@@ -3,11 +3,11 @@
 import pytest
 
 import mdo
-from benchmarks.combinations import trial
+from benchmarks.combinations import RUNS, trial
 from benchmarks.problems.studies import sagging_beam
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", [*range(10), *range(RUNS, RUNS + 4)])
 @pytest.mark.slow
 def test_features_together_agree_with_the_closed_form(seed):
     assert trial(seed).faults == []

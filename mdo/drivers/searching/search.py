@@ -63,8 +63,9 @@ def search(
         result = with_trace(_Search(instance, runtime, space, cheap, seed).run(), runtime)
         return Harvest([result], result.message)
 
-    outline = Outline("solve", 1, {"search": seed}, fewest_rounds=settings.FEWEST_SEARCH_ROUNDS)
-    study = conduct(replace(outline, has_one_budget=True), instance, options, plan)
+    rounds = settings.FEWEST_SEARCH_ROUNDS
+    outline = Outline("solve", 1, {"search": seed}, fewest_rounds=rounds, excuses_checks=True)
+    study = conduct(outline, instance, options, plan)
     [result] = study.results or [unbegun(study, instance.reduced(with_choices_held), options)]
     return with_efforts(result, study, options)
 
@@ -148,9 +149,11 @@ class _Search:
         for _, result in self.samples:
             spent.update(result.calls)
         left = [settings.MOST_SEARCH_SAMPLES - len(self.samples)]
+        names = (len(each.options) - 1 for each in self.space.slots if not each.is_ordered)
+        runs = 1 + sum(names)  # each other name gets an optimization of its own
         for name, limit in self.limits.items():
             each = max(float(np.mean([result.calls[name] for result in latest])), 1)
-            kept = settings.REFINING_GRADIENTS * (widest + 1) * each
+            kept = runs * settings.REFINING_GRADIENTS * (widest + 1) * each
             room = limit - min(kept, settings.REFINING_SHARE * limit) - spent[name]
             left.append(int(np.ceil(room / each)))
         return min(left)

@@ -40,7 +40,8 @@ def concluded(
     basins = _distinct([best, *sorted([*ended, *leaders[len(refined) :]], key=rank)], space)
     found = sum(each.success for each in basins)
     shown = f"{counted(len(samples), 'sample')} and {counted(len(refined), 'local run')} have "
-    shown += f"found {counted(found, 'optimum', 'distinct optima')}, and there may be a better one"
+    shown += f"verified {counted(found, 'optimum', 'distinct optima') if found else 'no optimum'}"
+    shown += ", and there may be a better design"
     status, message, stop = best.status, f"{shown}; at the best, {best.message}", runtime.stop
     if stop is not None and not (best.success and stop.status == Status.CALL_LIMIT):
         which = "the best" if best.feasible else "the least infeasible"

@@ -235,7 +235,7 @@ class _Explorer:
         cold = self._aimed(name, gap.lead, limits)
         one, other = (self.found[number] for number in (gap.first, gap.second))
         warm = cold.after(one if gap.start <= 0.5 else other, is_alike=True)
-        if one.result.given == other.result.given:
+        if digest(one.result.given) == digest(other.result.given):
             starts = (self.instance.wiring.starts_in(each.result.values) for each in (one, other))
             here, there = starts
             between = {name: here[name] + gap.start * (there[name] - here[name]) for name in here}

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdo_subsystems.arrays import TINY, Floats
+from mdo_subsystems.arrays import EPSILON, TINY, Floats
 from mdo_subsystems.kriging import settings
 from mdo_subsystems.kriging.process import Conditioned
 
@@ -31,7 +31,8 @@ class _Warp(NamedTuple):
         """The pole lies just beyond the least value, or the largest; at 0, if that is near too."""
         edge = (sign * seen).min(axis=0)
         gap = settings.POLE_SHARE * (np.median(sign * seen, axis=0) - edge)
-        gap = np.where(gap > 0, gap, np.abs(seen).max(axis=0) + TINY)
+        size = np.abs(seen).max(axis=0)
+        gap = np.where(gap > np.sqrt(EPSILON) * size, gap, size + TINY)
         return cls(sign, sign * (edge - np.where((edge > 0) & (edge < gap), edge, gap)))
 
     def of(self, values: Floats) -> Floats:
