@@ -14,7 +14,7 @@ from benchmarks.problems.multimodal import BOXES, SYSTEMS
 from benchmarks.tables import table
 
 SEEDS, NETWORK_SEEDS, NETWORK_CALLS = range(10), range(5), 1000
-PENALTY, PEER_SECONDS = 1e3, 60
+PENALTY, PEER_SECONDS = 1e3, 30
 
 
 def case_and_budget(name):
@@ -105,5 +105,5 @@ def report():
     return (
         f"{table(headings, rows)}\n\nIn {NETWORK_CALLS:,} calls, five seeds bring the network "
         f"to {', '.join(f'{each:,.0f}' for each in costs)}; the best is 419,000.\n"
-        f"With 12 variables and up to 200 samples, a point takes at most {seconds_per_point():.1f} s."
+        f"Up to 200 samples of 12 variables, a point takes {seconds_per_point():.1f} s at most."
     )
