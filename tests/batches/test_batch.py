@@ -35,6 +35,7 @@ def test_a_batch_of_one_makes_the_calls_of_a_plain_run_one_by_one():
 
 
 @pytest.mark.parametrize("batch", [None, 24])
+@pytest.mark.slow
 def test_the_rounds_are_the_waits_of_a_code_that_answers_later(batch, tmp_path):
     later, serve = left_for_later(beam, tmp_path / "calls")
     record = {"record": tmp_path / "run.db", "resume": True, "recheck": False}

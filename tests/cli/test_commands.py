@@ -41,6 +41,7 @@ def test_a_terminal_gets_a_live_table(tmp_path):
     assert b"\x1b[2K" in shown and b"optimality" in shown and b"3.18339" in shown
 
 
+@pytest.mark.slow
 def test_json_stays_clean_when_disciplines_print_beside_a_users_subsystems_module(
     mdo_command, tmp_path
 ):

@@ -125,6 +125,7 @@ def test_studies_choices_budgets_and_records(tmp_path):
     assert mdo.solve(discrete).objective == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_iterates_and_build_a_model_once(ray_session, tmp_path):
     problem = multipoint.problem(4)
     assert iterates(mdo.solve(problem, workers=2)) == iterates(mdo.solve(problem))

@@ -53,6 +53,7 @@ def test_sandgrens_vessel():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_what_a_search_says_of_the_neighbours_is_true(seed):
     rng = np.random.default_rng(seed)
     centre, mixing = rng.uniform(0, 30, 3), rng.normal(size=(3, 3))
@@ -103,6 +104,7 @@ def test_a_search_is_recorded_resumed_and_started_from(tmp_path):
     assert mdo.analyze(rods(), start=path)["mass"] == pytest.approx(15.5)
 
 
+@pytest.mark.slow
 def test_every_study_takes_choices():
     assert {each["material"] for each in mdo.sample(rods(), 8)} == set(STRENGTHS)
     held = mdo.sweep(rods(), {"material": ["steel", "aluminium"]})

@@ -127,7 +127,8 @@ def test_a_bound_on_what_a_stalled_run_could_gain_can_show_it_to_be_worse(gain, 
     problem = kinds(lambda x: None)
     good, plain = mdo.sweep(problem, {"kind": ["good", "plain"]})  # at 1 and at 2
     stalled = replace(plain, status=Status.STALLED, possible_gain=gain)
-    result = concluded([[Solved(good)], [Solved(stalled)]], "", posed(problem).wiring, None).result
+    tried = [[Solved(good)], [Solved(stalled)]]
+    result = concluded(tried, [], "", posed(problem).wiring, None).result
     assert result.success == is_worse == ("shown to be worse: kind='plain'" in result.message)
 
 

@@ -72,6 +72,7 @@ def test_objectives_that_agree_and_a_problem_without_a_solution():
     assert not study and study.best is None and "2 infeasible" in study.message
 
 
+@pytest.mark.slow
 def test_pieces_beyond_the_starts_own_are_found():
     """The third problem of Zitzler, Deb and Thiele has five, which end at these a."""
 

@@ -118,6 +118,7 @@ def test_a_killed_study_repeats_only_the_call_in_flight_and_the_checks(kind, tmp
 
 
 @pytest.mark.parametrize("workers", [None, 2])
+@pytest.mark.slow
 def test_a_study_that_is_cut_short_keeps_its_order_and_resumes(workers, tmp_path, ray_session):
     seen, options = [], {"record": tmp_path / "study.db", "resume": True, "workers": workers}
     cut = STUDIES["sweep"](as_it_is, callback=lambda e: seen.append(e) or len(seen) == 9, **options)

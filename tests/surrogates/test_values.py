@@ -46,6 +46,7 @@ def test_printed_codes_step_on_values_and_take_fewer_calls_than_sqp(name):
     assert most_calls(result) < most_calls(mdo.solve(problem, "sqp"))
 
 
+@pytest.mark.slow
 def test_where_values_mislead_qp_steps_take_over():
     def valley(x):
         return float(f"{1 + 1e4 * (x[1] - np.sin(3 * x[0])) ** 2 + (x[0] - 1) ** 2:.8g}")
