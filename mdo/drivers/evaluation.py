@@ -24,7 +24,7 @@ from mdo_subsystems.status import Status, Stop
 
 def evaluate(instance: Instance, run: Run, is_strict: bool = False) -> Found:
     """If it `is_strict`, no miss of a limit is excused, so no call is made to judge one."""
-    instance, formulation, system = formulate(instance, run)
+    instance, formulation, system = formulate(instance, run, is_probe=is_strict)
     point, index = formulation.start, formulation.index
     if len(system.coupled_rows):
         point = CoupledSystem(system).solve(point.x, point)
@@ -42,7 +42,7 @@ def call_once(instance: Instance, run: Run) -> Found:
 
     The history's details hold those couplings, since the values are the disciplines' outputs.
     """
-    instance, formulation, _ = formulate(instance, run)
+    instance, formulation, _ = formulate(instance, run, is_probe=True)
     index, point = formulation.index, formulation.start
     given = Values(index.variables, point.x)
     details = {"couplings": plain({n: given[n] for n in instance.wiring.couplings if n in given})}

@@ -41,13 +41,17 @@ def optimize_locally(instance: Instance, run: Run) -> Found:
 
 
 def formulate(
-    instance: Instance, run: Run, to_optimize: bool = False
+    instance: Instance, run: Run, to_optimize: bool = False, is_probe: bool = False
 ) -> tuple[Instance, Formulation, System]:
-    """Make the first calls. They may show wide couplings, which join subsystems of the instance."""
+    """Make the first calls. They may show wide couplings, which join subsystems of the instance.
+
+    A run that `is_probe` is one of many, so its failure is not worth another round of calls.
+    """
     wiring = instance.wiring
     partition = instance.partition or partition_wired(wiring)
     ahead = Ahead(run.oracle.prefetch, run.oracle.batch) if to_optimize else None
-    first = FirstCalls(wiring, run.oracle.call, wiring.starts_in(instance.start), ahead)
+    start = wiring.starts_in(instance.start)
+    first = FirstCalls(wiring, run.oracle.call, start, ahead, insists=not is_probe)
     formulation = Formulation(first, run.options.tolerance)
     partition = joined(partition, wiring, formulation.index.eliminated)
     system = formulation.system(run.oracle, partition)

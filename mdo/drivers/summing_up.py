@@ -8,6 +8,7 @@ from mdo.results.result import Result
 from mdo.results.study import Study
 from mdo.runtime.options import Options
 from mdo.runtime.runtime import Runtime
+from mdo_subsystems.status import Status
 
 
 def with_trace(result: Result, runtime: Runtime) -> Result:
@@ -18,10 +19,11 @@ def with_trace(result: Result, runtime: Runtime) -> Result:
     limits, names = runtime.executor.ledger.budget.limits, result.description.names
     counted = [names[index] for index in limits] or names
     calls, seen, best, trace = dict.fromkeys(counted, 0), set[str](), None, []
-    for each in runtime.results:
-        # A design that is evaluated again takes no new call.
-        if (key := digest(each.design)) not in seen or len(each.history) > 1 or each.probabilities:
-            calls = {name: count + each.calls[name] for name, count in calls.items()}
+    for each, own in runtime.results:
+        is_look = each.status == Status.EVALUATED and not each.probabilities
+        # A record does not say which calls were shared, but a design that is seen again took none.
+        if (key := digest(each.design)) not in seen or not is_look:
+            calls = {name: count + own[name] for name, count in calls.items()}
         seen.add(key)
         if each.feasible and (best is None or rank(each) < rank(best)):
             best = each

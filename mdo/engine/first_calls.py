@@ -28,9 +28,13 @@ class FirstCalls:
         caller: Caller,
         start: Mapping[str, ArrayLike],
         ahead: Ahead | None = None,
+        insists: bool = True,
     ) -> None:
-        """With `ahead`, their rounds also begin the calibration that an optimization needs."""
-        self.wiring, self.caller, self.ahead = wiring, caller, ahead
+        """With `ahead`, their rounds also begin the calibration that an optimization needs.
+
+        If it `insists`, a call that has failed in spite of its retries gets another round.
+        """
+        self.wiring, self.caller, self.ahead, self.insists = wiring, caller, ahead, insists
         self.declared = wiring.spec.declared
         self.values: dict[str, Floats] = {}
         self.outcomes: dict[int, Outcome] = {}
@@ -123,7 +127,7 @@ class FirstCalls:
 
     def _deserves_retry(self, call: Call, outcome: Outcome) -> bool:
         retries = self.wiring.spec.disciplines[call.discipline].retries
-        return outcome.failed and retries > 0 and not outcome.faults[-1].timed_out
+        return self.insists and outcome.failed and retries > 0 and not outcome.faults[-1].timed_out
 
     def _enter_loops(self) -> list[str]:
         """Call the disciplines of the first loops with placeholders for what they wait on."""

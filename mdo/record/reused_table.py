@@ -54,7 +54,9 @@ class ReusedTable:
         )
         rows = map(sheet.filled, sheet.cells)
         self.rows = sorted(filter(None, rows), key=self._rank)  # the best first
-        is_chosen = spec.choices and any(spec.choices.keys() <= row.keys() for row in self.rows)
+        is_chosen = spec.choices and any(
+            all(self._constant(row, name) is not None for name in spec.choices) for row in self.rows
+        )
         if not is_chosen and not any(
             self._design(row) or any(self._calls(wiring, row)) for row in self.rows
         ):
@@ -151,7 +153,7 @@ class ReusedTable:
 
     def _under_options(self, row: Row, wiring: Wiring) -> Wiring:
         choices = wiring.spec.choices
-        given = {n: row[n] if n in row else self._value(row, n) for n in choices}
+        given = {name: self._constant(row, name) for name in choices}
         spec = wiring.spec.with_values({n: each for n, each in given.items() if each is not None})
         return Wiring(spec) if choices else wiring
 
@@ -179,12 +181,20 @@ class ReusedTable:
         """A constant without a column is taken to be as stated, unless it is a choice."""
         for name in wiring.spec.constants.keys() & set(names):
             value, stated = wiring.spec.constants[name], self.wiring.spec.constants[name]
-            theirs = row[name] if name in row else self._value(row, name)
+            theirs = self._constant(row, name)
             if theirs is None and name in self.wiring.spec.choices:
                 return False
             if not np.array_equal(np.ravel(stated if theirs is None else theirs), np.ravel(value)):
                 return False
         return True
+
+    def _constant(self, row: Row, name: str) -> Any:
+        """Return what a row has for a parameter or a choice, which need not be numbers."""
+        choice = self.wiring.spec.choices.get(name)
+        if name in row or choice is None:
+            return row[name] if name in row else self._value(row, name)
+        cells = [row.get(label) for label in Index({name: choice.shape}).labels()]
+        return None if None in cells else np.array(cells).reshape(choice.shape)
 
     def _has_outputs(self, index: int, row: Row) -> bool:
         used = self.wiring.used.intersection(self.wiring.outputs(index))

@@ -94,10 +94,13 @@ class Failure:
     traceback: str = ""
     was_stopped: bool = False
     """The call did not end by itself: it passed its timeout, or its worker was lost."""
+    given: Mapping[str, Any] = field(default_factory=dict)
+    """The choices and the swept parameters that the discipline reads."""
 
     def __str__(self) -> str:
+        named = {**self.inputs, **self.given}
         with np.printoptions(threshold=12, precision=10):
-            inputs = ", ".join(f"{name}={value}" for name, value in self.inputs.items())
+            inputs = ", ".join(f"{name}={value}" for name, value in named.items())
         text = (
             f"discipline {self.discipline!r} failed at {inputs or 'its constants'}: {self.message}"
         )
@@ -111,6 +114,8 @@ class PendingCall:
     discipline: str
     inputs: Values
     message: str
+    given: Mapping[str, Any] = field(default_factory=dict)
+    """The choices and the swept parameters that the discipline reads."""
 
 
 def failures_in(account: Account, reads: Sequence[Sequence[str]]) -> list[Failure]:

@@ -8,12 +8,15 @@ from mdo.results.findings import Findings
 from mdo.results.study_findings import StudyFindings, entries, inputs_of
 from mdo.results.text import aligned, pending_lines
 from mdo_subsystems.errors import listed
+from mdo_subsystems.status import CUT_SHORT
 from mdo_subsystems.terminal import visible
 
 
 def study_summary(study: StudyFindings[Findings]) -> str:
     if optima := study.optima:
         key, results = "reached", [(str(each.reached), each.result) for each in optima]
+        if (best := study.best) is not None and best.status in CUT_SHORT:
+            results.insert(0, (f"cut short: {best.status}", best))
     else:
         key, results = "status", [(each.status.value, each) for each in study]
     shown = results[: settings.MOST_ROWS]

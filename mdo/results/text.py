@@ -31,7 +31,8 @@ def design_rows(design: Mapping[str, Any], description: Description) -> list[tup
 def pending_lines(pending: Sequence[PendingCall]) -> list[str]:
     with np.printoptions(threshold=12, precision=10, linewidth=200):
         inputs = [
-            ", ".join(f"{n}={_number(v)}" for n, v in each.inputs.items()) for each in pending
+            ", ".join(f"{n}={_number(v)}" for n, v in {**each.inputs, **each.given}.items())
+            for each in pending
         ]
     rows = [(each.discipline, text) for each, text in zip(pending, inputs, strict=True)]
     reasons = dict.fromkeys(

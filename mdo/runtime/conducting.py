@@ -11,7 +11,7 @@ from mdo.partitioning import partition_wired
 from mdo.record.reuse import Reused
 from mdo.record.writer import Writer
 from mdo.reductions.instance import Instance
-from mdo.results.findings import efforts_in
+from mdo.results.findings import PendingCall, efforts_in
 from mdo.results.result import Result
 from mdo.results.study import Study
 from mdo.runtime.ending import attempt
@@ -79,6 +79,7 @@ def conduct(
         display = IterationTable() if outline.is_single else ProgressBar()
     harvests, writer, members = list[Harvest](), None, None
     journal: Callable[[Run], Journal] = Journal
+    pending = list[PendingCall]()
     with ExitStack() as stack:
         if (recording := options.recording) is not None:
             settings = options.recorded_settings(base.spec)
@@ -98,6 +99,7 @@ def conduct(
                 shared = executor, journal, reused, display, outline.is_single
                 with (runtime := Runtime(base, options, *shared)).scheduler:
                     harvests.append(plan(runtime))
+                    pending.extend(runtime.pending.values())
                     ledger.account.rounds += runtime.scheduler.rounds.get()
                 return runtime.stop or Stop(Status.EVALUATED, "")
 
@@ -110,9 +112,11 @@ def conduct(
         )
         if stop.status == Status.CLUSTER_FAILED and not any(r.history for r in harvest.results):
             raise ClusterError(stop.message)  # it has never served
+        efforts = efforts_in(ledger.account, base.wiring.reads)
+        efforts["pending"] = pending or efforts["pending"]
         study = Study(
             **shown,
-            **efforts_in(ledger.account, base.wiring.reads),
+            **efforts,
             status=stop.status,
             message="; ".join(
                 filter(None, [ENDINGS.get(stop.status, stop.message), harvest.message])

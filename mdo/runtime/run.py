@@ -124,7 +124,16 @@ class Run:
     def concluded(self, found: Found) -> Solved:
         """Join what the drivers have found, in the user's terms, with what it has taken."""
         account, (status, message, *_) = self.ledger.account, found.stop
-        failures = failures_in(account, self.instance.wiring.reads)
+        wiring = self.instance.wiring
+        given = {
+            each.name: {n: found.given[n] for n in each.inputs.values() if n in found.given}
+            for each in wiring.spec.disciplines
+        }
+        efforts = efforts_in(account, wiring.reads)
+        failures, efforts["pending"] = (
+            [replace(each, given=given[each.discipline]) for each in calls]
+            for calls in (failures_in(account, wiring.reads), efforts["pending"])
+        )
         if status == Status.EVALUATION_FAILED and failures:
             message += f"\n{failures[-1]}"
         if status == Status.CALL_LIMIT:
@@ -135,7 +144,7 @@ class Run:
             message=message,
             method=self.options.resolved.name,
             **point,
-            **efforts_in(account, self.instance.wiring.reads),
+            **efforts,
             batch=self.ledger.batch.size,
             history=tuple(self.history),
             call_seconds=account.times(),

@@ -1,13 +1,15 @@
 """The one runtime under all runs of a study. A single run is a study of one."""
 
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import replace
 
 from mdo.engine.found import Found, Solved
 from mdo.record.reuse import Reused
 from mdo.reductions.instance import Instance
-from mdo.results.findings import CALL_COUNTS
+from mdo.results.encoding import plain
+from mdo.results.findings import CALL_COUNTS, PendingCall
 from mdo.results.result import Result
 from mdo.runtime.ending import EndedError, attempt
 from mdo.runtime.journal import Drive, Journal
@@ -17,7 +19,7 @@ from mdo.runtime.run import Driver, Run, Watcher
 from mdo.runtime.scheduler import Scheduler
 from mdo.wiring.wiring import Wiring
 from mdo_subsystems.calls.account import Account
-from mdo_subsystems.calls.messages import Settings
+from mdo_subsystems.calls.messages import Key, Kind, Settings
 from mdo_subsystems.execution.executor import Executor
 from mdo_subsystems.status import CUT_SHORT, Status, Stop
 
@@ -49,7 +51,9 @@ class Runtime:
         self.scheduler = Scheduler(self._take_news, executor.capacity, executor.batch.size)
         self._stop: Stop | None = None  # what has cut the whole study short
         self._has_begun = False
-        self.results: list[Result] = []  # of the runs so far, in the order of their ends
+        # The runs so far, in the order of their ends, each with the calls that no other has made.
+        self.results: list[tuple[Result, Mapping[str, int]]] = []
+        self.pending: dict[Key, PendingCall] = {}  # of all runs
 
     @property
     def stop(self) -> Stop | None:
@@ -80,7 +84,7 @@ class Runtime:
             if (recalled := journal.recall()) is not None:
                 self.executor.ledger.account.checks += run.ledger.account.checks
                 self.display.skip()
-                self._count(recalled.result)
+                self._count(recalled.result, Counter())
                 return recalled
             with self.display.following(run):
                 run.listeners += filter(None, [self.options.callback])
@@ -90,11 +94,20 @@ class Runtime:
         solved = solved._replace(result=watcher.conclude(solved.result))
         if not self.is_single:
             _add(self.executor.ledger.account, run.ledger.account, solved.result)
-            self._count(solved.result)
+            self._count(solved.result, run.ledger.account.borrowed)
+            self._await(run.ledger.account, solved.result)
         return journal.finish(solved, is_cut_short=self.stop is not None)
 
-    def _count(self, result: Result) -> None:
-        self.results.append(result)
+    def _await(self, own: Account, result: Result) -> None:
+        """Calls with the same inputs are different ones under other constants."""
+        for (key, entry), call in zip(own.pending.items(), result.pending, strict=False):
+            told_apart = key[0], key[1], key[2] + repr(plain(call.given)).encode()
+            self.executor.ledger.account.pending[told_apart], self.pending[told_apart] = entry, call
+
+    def _count(self, result: Result, borrowed: Counter[tuple[int, Kind]]) -> None:
+        names = enumerate(self.executor.ledger.account.names)
+        own = {n: result.calls.get(n, 0) - borrowed[index, Kind.VALUE] for index, n in names}
+        self.results.append((result, own))
         self.scheduler.rounds.set(self.scheduler.rounds.get() + result.rounds)
 
     def _found(self, run: Run, journal: Journal, drive: Drive) -> Found:
@@ -158,7 +171,6 @@ def _add(total: Account, own: Account, result: Result) -> None:
     total.checks += own.checks
     total.reused |= own.reused
     total.events += own.events
-    total.pending |= own.pending
     total.spans += own.spans
 
 

@@ -141,3 +141,54 @@ def test_names_and_sizes_agree_with_enumeration(seed):
 def test_mistakes_are_named(arguments, message):
     with pytest.raises(mdo.ProblemError, match=message):
         bars().choice("area", **arguments)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("relation", ["equals", "lower"])
+def test_a_thinner_wall_is_tried_though_the_length_must_change_much(relation):
+    def vessel(shell, head, r, length):
+        cost = 0.6224 * shell * r * length + 1.7781 * head * r**2
+        cost += (3.1661 * length + 19.84 * r) * shell**2
+        return cost, [0.0193 * r - shell, 0.00954 * r - head], np.pi * r**2 * (length + 4 * r / 3)
+
+    problem = mdo.Problem([mdo.discipline(["cost", "g", "volume"])(vessel)])
+    for size, variable in (("shell", "r"), ("head", "length")):
+        problem.choice(size, np.arange(1, 100) / 16)
+        problem.variable(variable, 10, 10, 200)
+    problem.constrain("g", upper=0)
+    problem.constrain("volume", **{relation: 1296000})
+    problem.minimize("cost")
+    assert mdo.solve(problem).objective == pytest.approx(6059.714)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9])
+@pytest.mark.parametrize("gaps", [[0.3, 0.35], [0.3, 0.35, 0.45]])
+def test_rounding_alone_violates_no_limit_of_zero(unit, gaps):
+    stack = mdo.Discipline(
+        "stack", lambda a, c: (unit * (sum(a) - c), a.prod()), ["a", "c"], ["gap", "f"]
+    )
+    problem = mdo.Problem([stack])
+    problem.choice("a", [0.1, 0.2, 0.3, 0.7, 1.5], shape=2)
+    problem.choice("c", gaps)
+    problem.constrain("gap", equals=0)
+    problem.maximize("f")
+    result = mdo.solve(problem)
+    assert result.success and sorted(result["a"]) == [0.1, 0.2]
+
+
+def test_pending_and_failed_calls_name_their_options(tmp_path):
+    def rig(metal):
+        raise mdo.Pending if metal != "tin" else ValueError("melts")
+
+    problem = mdo.Problem([mdo.Discipline("rig", rig, ["metal"], ["f"])])
+    problem.choice("metal", ["tin", "zinc", "lead"])
+    problem.minimize("f")
+    result = mdo.solve(problem, record=tmp_path / "rig.db")
+    assert [each.given for each in result.pending] == [{"metal": "zinc"}, {"metal": "lead"}]
+    assert "2 calls" in result.message and "metal=zinc" in str(result)
+    assert result.failures[0].given == {"metal": "tin"}
+
+
+def test_a_table_of_arrays_is_reused(tmp_path):
+    mdo.sample(bars(), 4).to_csv(tmp_path / "old.csv")
+    assert mdo.solve(bars(), reuse=tmp_path / "old.csv")["area"].tolist() == needed(1)

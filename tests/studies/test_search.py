@@ -37,6 +37,7 @@ def test_it_leaves_the_nearest_well_and_lists_it(tmp_path):
     assert places[:2] == pytest.approx([BEST, 0.1426], abs=0.03)
     calls, values = np.array(result.trace).T
     assert (np.diff(calls) >= 0).all() and (np.diff(values) <= 0).all()
+    assert calls[-1] == result.calls["code"]
     assert (calls[0], values[0]) == (1, pytest.approx(wells(0.1)))
     assert "other basins" in str(result)
     assert json.loads(result.to_json())["basins"][0]["status"] == "optimal"
@@ -170,3 +171,17 @@ def test_a_multistart_on_a_budget_refines_its_best_start_first():
     study = mdo.multistart(forrester(), 8, max_calls=30)
     assert is_best(study.best) and all(each.history for each in study)
     assert study[0]["x"] == 0.1 and study[0].status == "call_limit"
+
+
+def test_a_code_that_always_fails_is_given_up():
+    result = mdo.search(forrester(lambda x: 1 / 0), 500)
+    assert result.status == "evaluation_failed" and "ZeroDivisionError" in result.message
+    assert result.calls["code"] < 100
+
+
+@pytest.mark.slow
+def test_limits_in_conflict_are_named():
+    problem = forrester(lambda x: (x, 2 - x), outputs=["f", "stress"])
+    problem.constrain("stress", upper=0.5)
+    result = mdo.search(problem, 60)
+    assert result.status == "infeasible" and "stress" in result.message

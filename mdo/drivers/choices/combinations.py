@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
+from mdo.drivers.choices.probes import Probes
 from mdo.drivers.choices.standing import SETTLED, strongest
-from mdo.drivers.space import Places, Space
+from mdo.drivers.space import Places
 from mdo.engine.found import Solved
 from mdo.reductions.held import with_choices_held
 from mdo.reductions.instance import Instance
@@ -20,19 +21,13 @@ IsHopeless: TypeAlias = Callable[[Mapping[str, Any]], bool]
 
 
 class Combinations:
-    def __init__(
-        self,
-        instance: Instance,
-        runtime: Runtime,
-        space: Space,
-        inner: Inner,
-        is_hopeless: IsHopeless,
-    ) -> None:
-        self.instance, self.runtime, self.space = instance, runtime, space
+    def __init__(self, probes: Probes, inner: Inner, is_hopeless: IsHopeless) -> None:
+        self.instance, self.runtime, self.space = probes.instance, probes.runtime, probes.space
+        self.rounding = probes.rounding
         self.inner, self.is_hopeless = inner, is_hopeless
         self.tried: dict[Places, list[Solved]] = {}  # the runs of each combination
         self.unled: list[Places] = []  # those that have had no start from another one's optimum
-        self.best: Places = space.places({**instance.spec.held, **instance.start})
+        self.best: Places = self.space.places({**self.instance.spec.held, **self.instance.start})
 
     def run(self, candidates: Iterable[Places], start: Mapping[str, Any] | None = None) -> bool:
         """Optimize each from the best so far, or from a `start`. Tell whether one is better."""
@@ -51,13 +46,19 @@ class Combinations:
         return self.best != before
 
     def found(self, places: Places) -> Solved:
-        return strongest(self.tried[places])
+        return strongest(self.attempts(places))
+
+    def attempts(self, places: Places) -> list[Solved]:
+        return [e._replace(result=self.rounding.excused(e.result)) for e in self.tried[places]]
 
     def _run(self, listed: Sequence[Places], attempts: Callable[[Places], list[Solved]]) -> None:
         self.runtime.expect(len(listed))
         for places, found in zip(listed, self.runtime.scheduler.map(attempts, listed), strict=True):
             self.tried.setdefault(places, []).extend(found)
-        self.best = min([self.best, *listed], key=lambda each: rank(self.found(each).result))
+            self.rounding.see(each.result for each in found)
+        self.best = min(
+            [self.best, *listed, *self.tried], key=lambda each: rank(self.found(each).result)
+        )
 
     def _attempts(
         self, places: Places, leader: Solved | None, start: Mapping[str, Any] | None

@@ -8,6 +8,7 @@ is a mixed-integer program, as in Exler and Schittkowski's (2007) MISQP.
 """
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ class Separable:
     def __init__(self, probes: Probes, here: Probed, radius: float, both_sides: bool) -> None:
         """Probe each variable on one side, or else each size on `both_sides`."""
         self.space, self.here, space = probes.space, here, probes.space
+        self.is_linear = False
         self.x, self.count = np.array([*here.design.x, *here.design.places]), len(here.design.x)
         self.widths = np.append(space.scales(self.x[: self.count]), space.sizes)
         wanted = [self._beside(i, radius) for i in range(len(self.x))]
@@ -66,6 +68,15 @@ class Separable:
             sizes[is_worst] = sizes[is_worst].max()
         self.sizes = np.where(sizes > 0, sizes, np.abs(here.vector) + TINY)
         self.base = base - np.append(here.vector[0], 0 * base[1:])
+
+    def linear(self) -> "Separable":
+        """Return the model without reciprocals, which errs on the hopeful side if all is convex.
+
+        So it is the one that may rule a design out.
+        """
+        other = copy(self)
+        other.is_linear = True
+        return other
 
     def merit(self, point: Probed, penalty: float) -> float:
         """Return the objective's change from here, plus a penalty on the violations."""
@@ -156,7 +167,7 @@ class Separable:
                 numbers = np.array([options[int(place)] for place in numbers], float)
             linear = (numbers[2:] - numbers[0]) / (numbers[1] - numbers[0])
             shares = np.repeat(linear[:, None], len(change), axis=1)
-            if (numbers > 0).all():
+            if (numbers > 0).all() and not self.is_linear:
                 falls = (change * (at - own) < 0) & ~self.is_equality
                 shares[:, falls] *= (numbers[1] / numbers[2:])[:, None]
             found[chosen] = shares * change

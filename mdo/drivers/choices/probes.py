@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdo.drivers.choices import settings
+from mdo.drivers.choices.rounding import Rounding
 from mdo.drivers.goals import Goals
 from mdo.drivers.probing import at_design, probe
 from mdo.drivers.space import Design, Space
@@ -35,6 +36,7 @@ class Probes:
     def __init__(self, instance: Instance, runtime: Runtime, space: Space) -> None:
         self.instance, self.runtime, self.space = instance, runtime, space
         self.results: dict[Design, Result] = {}
+        self.rounding = Rounding(runtime.options.tolerance)
         self.goals: Goals | None = None  # once any design has had values
         stated = instance.spec.constraints.items()
         self.indices = {n: index_of(1 - each.probability) for n, each in stated if each.probability}
@@ -51,6 +53,7 @@ class Probes:
         if self.runtime.stop is None:
             self.runtime.expect(len(new))
             self.results |= zip(new, self.runtime.scheduler.map(evaluated, new), strict=True)
+            self.rounding.see(self.results[each] for each in new)
         return [self.known(each) for each in designs]
 
     def known(self, design: Design) -> Probed | None:
@@ -64,6 +67,8 @@ class Probes:
             for s in goals.sides
         ]
         vector[1:] += np.concatenate([np.empty(0), *margins])
+        if self.rounding.excused(result).feasible:
+            vector[1:] = np.minimum(vector[1:], 0)
         return Probed(design, result, vector) if np.isfinite(vector).all() else None
 
     def correct(self, sampled: Result) -> bool:

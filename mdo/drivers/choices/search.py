@@ -29,7 +29,7 @@ def search_choices(
     search = _Search(instance, runtime, inner, is_hopeless)
     is_few = prod(search.space.sizes) <= settings.MOST_ENUMERATED and not is_brief
     shown, runs = search.enumerated() if is_few else search.local(is_brief), search.runs
-    tried = [runs.tried[each] for each in dict.fromkeys([runs.best, *runs.tried])]
+    tried = [runs.attempts(each) for each in dict.fromkeys([runs.best, *runs.tried])]
     return concluded(tried, [*search.probes.results.values()], shown, instance.wiring, runtime.stop)
 
 
@@ -41,8 +41,8 @@ class _Search:
     ) -> None:
         self.instance, self.runtime = instance, runtime
         self.space = space = Space(instance.spec, instance.start)
-        self.runs = Combinations(instance, runtime, space, inner, is_hopeless)
         self.probes = Probes(instance, runtime, space)
+        self.runs = Combinations(self.probes, inner, is_hopeless)
         self.is_modelled = False  # some neighbours were ruled out by the model alone
 
     def enumerated(self) -> str:
@@ -120,15 +120,18 @@ class _Search:
         if not (self.space.start and result.success):
             return None
         [here] = self.probes.at([self._best()])
-        return here and Separable(self.probes, here, settings.CLOSING_RADIUS, both_sides=True)
+        return here and Separable(self.probes, here, settings.CLOSING_RADII[0], both_sides=True)
 
     def _promises(self, model: Separable, places: Places | None = None) -> Places | None:
         """Return these places, or else the best new ones, if the model prefers them to the best."""
-        radius, penalty = settings.CLOSING_RADIUS, settings.LARGEST_PENALTY
-        own = model.step(radius, penalty, only=self.runs.best)
-        other = model.step(radius, penalty, [] if places else self.runs.tried, places)
-        is_better = own and other and other.merit < own.merit - settings.LEAST_PROMISE
-        return other.design.places if other and is_better else None
+        penalty, barred = settings.LARGEST_PENALTY, [] if places else self.runs.tried
+        # The continuous variables may have to move far, to make up for another size.
+        for radius in settings.CLOSING_RADII[: None if places else 1]:
+            own = model.step(radius, penalty, only=self.runs.best)
+            other = model.step(radius, penalty, barred, places)
+            if own and other and other.merit < own.merit - settings.LEAST_PROMISE:
+                return other.design.places
+        return None
 
     def _try_promising(self) -> bool:
         model = self._model()
@@ -152,6 +155,6 @@ class _Search:
             return [places for places, each in pairs if not each or each.vector[0] < rank(best)[1]]
         if (model := self._model()) is None:
             return listed
-        kept = [e for e in listed if not model.has_probed(e) or self._promises(model, e)]
+        kept = [e for e in listed if not model.has_probed(e) or self._promises(model.linear(), e)]
         self.is_modelled |= len(kept) < len(listed)
         return kept

@@ -35,10 +35,12 @@ FIRMNESS = 10.0
 # With continuous variables, the steps end once so many in a row have changed no choice.
 # Fitted on catalogues.
 MOST_STILL_STEPS = 2
-# After that, the model is trusted to rule out combinations within this radius. At most so many in
-# a row that it finds promising are optimized in vain. Fitted on catalogues.
-CLOSING_RADIUS, MOST_VAIN_RUNS = 0.1, 3
-
+# After that, the model looks for better combinations within the first radius. It rules a neighbour
+# out only if that is worse within each. Chosen: the last is the whole range.
+CLOSING_RADII = (0.1, 0.3, 1.0)
+# The most combinations in a row that it finds promising, and that are optimized in vain.
+# Fitted on catalogues.
+MOST_VAIN_RUNS = 3
 # Under uncertainty, the steps are taken again if sampling moves a reliability index by more than
 # this, and at most so often. Chosen: that is a fifth of a small probability, and about its error.
 LEAST_INDEX_CHANGE, MOST_CORRECTIONS = 0.07, 4

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from mdo.drivers.choices.standing import SETTLED, label_of, strongest
+from mdo.drivers.naming import digest
 from mdo.drivers.wording import counted, tally
 from mdo.engine.found import Solved
 from mdo.results.encoding import plain
@@ -60,14 +61,18 @@ def concluded(
                 "open": standing == OPEN,
             }
         )
-    if unsettled:
+    if not best.history:
+        shown = f"{counted(len(ranked), 'combination')} had no values"
+    elif unsettled:
         shown += f", but {len(unsettled)} {'was' if len(unsettled) == 1 else 'were'} not settled"
         shown += f" ({tally(unsettled)})"
         shown += "".join(f"; {standing}: {listed(labels)}" for standing, labels in notes.items())
     status, message = _status(best, candidates), f"{shown}; at the best, {best.message}"
     if stop is not None:
         found = "the best" if best.feasible else "the least infeasible"
-        tried_so_far = f"this is {found} of {counted(len(ranked), 'combination')} so far"
+        seen = (*probes, *(each.result for attempts in ranked for each in attempts))
+        count = len({digest(each.given) for each in seen if each.history})
+        tried_so_far = f"this is {found} of {counted(count, 'combination')} so far"
         status, message = (
             stop.status,
             f"{stop.message.removesuffix('; this is the best point so far')}; {tried_so_far}",

@@ -111,7 +111,7 @@ class _Search:
         space, probes = self.space, Probes(self.instance, self.runtime, self.space)
         own = self.runtime.reused.end() if self.runtime.options.start is None else None
         start = {**self.instance.spec.held, **space.start, **(own.start if own else {})}
-        spread = self.cube.rounded(space.spread(settings.MOST_SEARCH_SAMPLES, self.seed + 1))
+        spread = self.cube.rounded(space.spread(settings.MOST_FAILED_POINTS, self.seed + 1))
         for design in [space.design(start), *map(self.cube.design, spread)]:
             [found] = probes.at([design])
             self.samples.append((self.cube.of(design), probes.results[design]))

@@ -28,6 +28,9 @@ LOGARITHMIC_RANGE = 100
 # The first points, which are spread evenly: so many for each input of the widest model, and so many
 # more. Cited: Regis and Shoemaker (2007) take 2 (n + 1).
 FIRST_PER_INPUT, FIRST_POINTS = 2, 4
+# The search gives up if so many points have failed before any has values.
+# Chosen: a code that works in a tenth of the box is then missed once in thirty times.
+MOST_FAILED_POINTS = 32
 # The standard deviations by which the models are optimistic, for one point after another. None
 # stands for a point in another basin than the best. Fitted on search.
 OPTIMISM = (2.0, 0.5, 3.0, None)

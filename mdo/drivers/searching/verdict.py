@@ -37,13 +37,16 @@ def concluded(
     optima = sorted((each for each in refined if each.success), key=rank)
     if optima and _is_level(optima[0], best, runtime.options.tolerance):
         best = optima[0]
+    if not best.feasible:  # such a run names the limits that are in conflict
+        best = min((e for e in refined if e.status == Status.INFEASIBLE), key=rank, default=best)
     basins = _distinct([best, *sorted([*ended, *leaders[len(refined) :]], key=rank)], space)
     found = sum(each.success for each in basins)
     shown = f"{counted(len(samples), 'sample')} and {counted(len(refined), 'local run')} have "
     shown += f"verified {counted(found, 'optimum', 'distinct optima') if found else 'no optimum'}"
     shown += ", and there may be a better design"
     status, message, stop = best.status, f"{shown}; at the best, {best.message}", runtime.stop
-    if stop is not None and not (best.success and stop.status == Status.CALL_LIMIT):
+    is_settled = best.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.EVALUATION_FAILED)
+    if stop is not None and not (is_settled and stop.status == Status.CALL_LIMIT):
         which = "the best" if best.feasible else "the least infeasible"
         reason = stop.message.partition("; this is the best")[0].partition("; no feasible")[0]
         status, message = stop.status, f"{reason}; {shown}; this is {which} design so far"
