@@ -23,6 +23,7 @@ from mdo_subsystems.execution.executor import Executor
 
 SIZES, EXACT, PRINTED = (1, 8, 64, 512), 17, 6
 MOST_ITERATIONS = 200
+SHARE = slice(4, None, 6)  # which misses HS88 to HS92, whose calls are slow
 EXAMPLES = "sellar", "geometric_program", "elastic_wing", "kinetics", "pipe_network", "cantilever"
 PROBLEMS = {name: lambda n=name: import_module(f"examples.{n}").problem for name in EXAMPLES} | {
     f"{name}{f', {digits} digits' * (digits < EXACT)}": lambda c=case, d=digits: c().problem(
@@ -140,7 +141,7 @@ def report():
         rows.append(["Geometric mean", *map(_mean, zip(*found.values(), strict=True))])
         boxes = []
         for digits in (EXACT, PRINTED):
-            both = zip(*pool.map(partial(_black_box_row, digits), names()[::6]), strict=True)
+            both = zip(*pool.map(partial(_black_box_row, digits), names()[SHARE]), strict=True)
             for solver, runs in zip(("mdo", "SLSQP"), both, strict=True):
                 label = f"{solver}, {'exact' if digits == EXACT else f'{digits} digits'}"
                 cells = (
@@ -148,7 +149,7 @@ def report():
                     for column in zip(*runs, strict=True)
                 )
                 boxes.append([label, *cells])
-    count = len(names()[::6])
+    count = len(names()[SHARE])
     return "\n\n".join(
         [
             table(["Rounds; calls", *headings], rows),

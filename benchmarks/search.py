@@ -2,13 +2,11 @@
 
 import time
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
 
 import numpy as np
 from scipy import optimize
 
 import mdo
-from benchmarks.cases import OutOfPointsError
 from benchmarks.problems import catalogues
 from benchmarks.problems.multimodal import BOXES, SYSTEMS
 from benchmarks.tables import table
@@ -35,13 +33,11 @@ def by_peer(name, peer):
 
     def values(x):
         found = case.whole(x)
-        if case.spent > budget:
-            raise OutOfPointsError
-        seen.append((found[1:].max(initial=0) > 1e-3, found[0], np.array(x)))
+        if case.spent <= budget:
+            seen.append((found[1:].max(initial=0) > 1e-3, found[0], np.array(x)))
         return found
 
-    with suppress(OutOfPointsError):
-        peer(case, values, budget)
+    peer(case, values, budget)
     return case.is_good(min(seen, key=lambda each: each[:2])[2])
 
 
@@ -61,7 +57,6 @@ def egobox(case, values, budget):
         lambda points: np.array([values(x) for x in points]),
         max_iters=budget,
         timeout=PEER_SECONDS,
-        stop_on_error=True,
     )
 
 
