@@ -184,7 +184,11 @@ class Network(SystemModel):
                 each.add(inputs, result.values)
 
     def _values(self, points: Floats, deviations: Mapping[str, Floats]) -> Named:
-        """Evaluate the models in their order, and converge each loop of them by sweeps."""
+        """Evaluate the models in their order, and converge each loop of them by sweeps.
+
+        A loop of rough models may diverge, and codes are called at its couplings. So those stay
+        within what their writers have given.
+        """
         values = self.cube.named(points)
         values |= {name: np.repeat(each, len(points), axis=0) for name, each in self.first.items()}
         declared, looped = self.instance.spec.guesses, self.instance.wiring.looped
@@ -193,8 +197,10 @@ class Network(SystemModel):
             for _ in range(settings.MOST_MODEL_SWEEPS):
                 before = [values[name] for name in own]
                 for index in members:
-                    values |= self.nodes[index].predict(values, deviations)
-                    for name in declared.keys() & set(self.nodes[index].outputs):
+                    values |= (node := self.nodes[index]).predict(values, deviations)
+                    if isinstance(node, Kriged):
+                        values |= {n: node.within_seen(n, values[n]) for n in own if n in node.seen}
+                    for name in declared.keys() & set(node.outputs):
                         limits = declared[name].limits.fitted(name, (prod(self.shapes[name]),))
                         values[name] = np.clip(values[name], *limits)
                 changes = (

@@ -48,6 +48,10 @@ class Kriged:
         places = self._features(values)
         return {n: fit.predict(places, deviations.get(n, 0.0)) for n, fit in self.fits.items()}
 
+    def within_seen(self, name: str, values: Floats) -> Floats:
+        """Cut predictions of an output back to the range of its samples."""
+        return np.clip(values, np.min(self.seen[name], axis=0), np.max(self.seen[name], axis=0))
+
     def _fit(self) -> None:
         places, self._fitted = np.array(self.places), len(self.places)
         if tunes := len(places) >= settings.RETUNING * self._tuned:
