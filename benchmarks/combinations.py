@@ -31,7 +31,7 @@ LATER_TASKS = {
     "search": lambda problem, model, **more: mdo.search(problem, _budget(model), **more),
     "solve with a catalogue": TASKS["solve"],
 }
-LATER_RUNS = 100
+LATER_RUNS = 14
 PLANNED = {"solve": 1, "sweep": POINTS, "multistart": POINTS, "sample": 4 * POINTS, "pareto": 12}
 PLANNED |= {"search": 1, "solve with a catalogue": 5}
 # Of the main discipline in a run: about ten iterations of central differences, and of sweeps.

@@ -142,7 +142,7 @@ def report():
             ),
             table(
                 ["Rounds; seconds on 16 workers", "No batch", "`batch=16`"],
-                [with_a_batch(name) for name in ("sellar", "kinetics", "elastic_wing", "plate")],
+                [with_a_batch(name) for name in ("sellar", "plate")],
             ),
             f"A private Ray makes its first call after {first_call(2):.1f} s with 2 workers, "
             f"and {first_call(8):.1f} s with 8.",
