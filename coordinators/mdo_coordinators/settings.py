@@ -38,6 +38,12 @@ MOST_MISSES = 3
 # Chosen: they find it to a thousandth of a step.
 BISECTIONS = 10
 
+# Twins
+
+# A twin is given up once it has failed in so many steps in a row.
+# Chosen: as many as the rejected steps after which the surrogates give way.
+MOST_TWIN_FAILURES = 3
+
 # Mixed-integer programs
 
 # The most nodes of HiGHS's search, and the share of a step's gain that it may leave unfound.

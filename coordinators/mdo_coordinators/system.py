@@ -1,14 +1,15 @@
 """The whole problem as a coordinator sees it, and what every method is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
 from mdo_coordinators.screening import Screening
+from mdo_coordinators.twins import Twin
 from mdo_subsystems.arrays import Indices, Mask
 from mdo_subsystems.curvature.history import History
 from mdo_subsystems.evaluation.evaluator import Evaluator
@@ -54,6 +55,7 @@ class System:
     move_limit: float = np.inf  # of the design in any iteration, in scales
     screening: Screening | None = None
     states: tuple[StateName, ...] = ()
+    twins: Mapping[int, Twin] = field(default_factory=dict)  # by element
 
     @property
     def is_state(self) -> Mask:
@@ -106,6 +108,10 @@ class Method(ABC):
     def _allows_global_steps(self) -> bool:
         """Tell whether steps over all variables may take over from it, as at a kink."""
         return True
+
+    def _uses_twins(self) -> bool:
+        """Tell whether it takes steps on surrogates, of which a twin can be the trend."""
+        return False
 
     def _prepared(self, system: System) -> System:
         """Return the system with whatever every step of the run must keep to."""

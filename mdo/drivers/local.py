@@ -13,6 +13,7 @@ from mdo.engine.first_calls import FirstCalls
 from mdo.engine.formulation import Formulation
 from mdo.engine.found import Found, Progress
 from mdo.engine.readout import multipliers_at, slope_at, worst_violation
+from mdo.engine.twins import calibrated_on_twins, predictions, twins_of
 from mdo.engine.warm_start import WarmStart
 from mdo.names.values import Values
 from mdo.partitioning import joined, partition_wired
@@ -21,13 +22,21 @@ from mdo.results.description import Description
 from mdo.results.encoding import plain
 from mdo.runtime.run import Run
 from mdo_coordinators.feasibility import closing, reserve
+from mdo_coordinators.surrogates import twin_steps
+from mdo_coordinators.surrogates.settings import LEAST_RADIUS_AFTER_TWINS
 from mdo_coordinators.system import System
 from mdo_coordinators.verification import Entry, Verifier
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.calls.batch import Ahead
 from mdo_subsystems.curvature.history import History
 from mdo_subsystems.elements.plain import Plain
-from mdo_subsystems.errors import AnalysisError, CallLimitError, StructureError, listed
+from mdo_subsystems.errors import (
+    AnalysisError,
+    CallLimitError,
+    EvaluationError,
+    StructureError,
+    listed,
+)
 from mdo_subsystems.sqp.state import Iterate
 from mdo_subsystems.status import Status, Stop
 
@@ -65,12 +74,15 @@ class _LocalOptimization:
         self.instance, self.formulation, self.system, self.run = instance, formulation, system, run
         self.description = Description.of(instance.wiring, instance.partition)
         self.incumbents, self.possible_gain = Incumbents(system.tolerance), float("nan")
+        self.visited = list(instance.visited)  # before the method's start
         # The calls that are kept back from the budget while the last iterate is infeasible.
         self.reserve = reserve(system) if system.program.row_lower.size else {}
 
     def optimize(self) -> Stop:
         oracle = self.run.oracle
         try:
+            if (limit := self._follow_twins()) is not None:
+                return limit
             oracle.reserve(self.reserve)
             self.system = self._started()
             self.system.history.values = dict(self._known_values())
@@ -90,6 +102,7 @@ class _LocalOptimization:
             return self.instance.at_start(stop)
         point = iterate.here.point
         is_fitted = stop.status in (Status.OPTIMAL, Status.STALLED) and not iterate.is_estimated
+        is_coarse = iterate.is_estimated and bool(self.system.twins)  # so its slopes are a twin's
         return Found(
             stop=stop,
             description=self.description,
@@ -99,13 +112,44 @@ class _LocalOptimization:
             violation=iterate.residuals.violation,
             optimality=np.nan if iterate.is_estimated else iterate.residuals.optimality,
             possible_gain=self.possible_gain,
-            multipliers=multipliers_at(index, iterate),
+            multipliers=Values.of({}) if is_coarse else multipliers_at(index, iterate),
             worst_violation=worst_violation(self.formulation, point),
             eliminated=index.eliminated,
             fit=fit_of(index, self.system, iterate) if is_fitted else None,
             warm_start=WarmStart.of(self.formulation, self.system, last.here.point),
-            slope=slope_at(index, iterate),
+            slope=None if is_coarse else slope_at(index, iterate),
+            twins=predictions(self.formulation, self.system.twins),
         )
+
+    def _follow_twins(self) -> Stop | None:
+        """Take steps on the twins, if there are any. Return what ends the run there."""
+        formulation, run, method = self.formulation, self.run, self.run.options.resolved
+        if not self.instance.spec.twins:
+            return None
+        if not method._uses_twins():
+            run.note(f"the method {method.name!r} takes no steps on twins; use 'sdp'")
+            return None
+        self.system = system = replace(self.system, twins=twins_of(formulation, run.note))
+        if self.instance.warm_start or not twin_steps.can_save_differences(system):
+            return None
+        guessed = system.model.scales
+        if (start := calibrated_on_twins(formulation, system)) is None:
+            return None
+        steps = twin_steps.TwinSteps(replace(system, history=History(start)))
+        for iterate in steps.run():
+            if iterate.phase == "start":
+                self.system = replace(system, history=History(iterate.point))
+            self.visited.append(iterate.point.x)
+            if (limit := self._report(Entry.estimated(self.system, iterate))) is not None:
+                return limit
+            run.check_time()
+        if iterate.phase == "start":  # no step was borne out, so their scales are not believed
+            system.evaluator.model = replace(system.model, scales=guessed)
+        else:
+            radius = min(max(steps.surrogates.radius, LEAST_RADIUS_AFTER_TWINS), system.radius)
+            self.system = replace(self.system, radius=radius)
+            formulation.start = replace(iterate.point, jacobian=None)
+        return None
 
     def _started(self) -> System:
         """Return the system with its start differentiated, and with its scales and its noise."""
@@ -115,6 +159,12 @@ class _LocalOptimization:
                 not set(each).isdisjoint(instance.edited) for each in formulation.index.members
             ]
             return known.without(edited).applied(formulation, system, instance.visited)
+        if (last := self.incumbents.last) is not None and last.phase == twin_steps.PHASE:
+            evaluator = system.evaluator
+            with suppress(EvaluationError):
+                start = evaluator.with_estimated_noise(formulation.start, system.model.differenced)
+                start = evaluator.differentiate(start, insist=True)
+                return replace(system, history=History(start, self.visited))
         try:
             formulation.solve_states(system)
         except StructureError:
@@ -122,7 +172,7 @@ class _LocalOptimization:
         except AnalysisError as error:
             # Another design may have a solution, and the optimizer can look for that.
             self.run.events.append(f"at the start, {error}")
-        return replace(system, history=History(formulation.calibrated(system), instance.visited))
+        return replace(system, history=History(formulation.calibrated(system), self.visited))
 
     def _known_values(self) -> Iterator[tuple[int, list[tuple[Floats, Floats, Floats]]]]:
         """Yield the instance's samples by element, where that is a single discipline."""
@@ -135,7 +185,9 @@ class _LocalOptimization:
 
     def _follow(self) -> Stop:
         run, limit = self.run, None
-        iterates = Verifier(run.options.resolved, self.system).run()
+        iterates = Verifier(run.options.resolved, self.system).run(
+            None if self.incumbents.last else "start"
+        )
         while True:
             try:
                 iterate = next(iterates)

@@ -18,6 +18,7 @@ def with_trace(result: Result, runtime: Runtime) -> Result:
     """
     limits, names = runtime.executor.ledger.budget.limits, result.description.names
     counted = [names[index] for index in limits] or names
+    counted = [name for name in counted if name not in result.description.twins] or counted
     calls, seen, best, trace = dict.fromkeys(counted, 0), set[str](), None, []
     for each, own in runtime.results:
         is_look = each.status == Status.EVALUATED and not each.probabilities

@@ -47,14 +47,14 @@ class Elements:
 
     def build(self, members: list[int], tolerance: float) -> tuple[Element, Interior | None]:
         """Return the element of these disciplines, with its interior at their first calls."""
-        first = self.wiring.spec.disciplines[members[0]]
+        first = self.wiring.spec.called[members[0]]
         if len(members) > 1 and first.shares_probes:
             stacked = tuple(self.single(index, self.variables, self.exposed) for index in members)
             shared: dict[str, Any] = vars(stacked[0]) | {"size": sum(e.size for e in stacked)}
             return Stack(**shared, members=stacked), None
         reads_itself = any(name in self.eliminated for name in self.wiring.reads[members[0]])
         only_products = (first.jvp or first.vjp) and not first.has_jacobian
-        is_implicit = any(members[0] in loop for loop in self.wiring.state_loops)
+        is_implicit = self.wiring.is_implicit(members[0])
         only_products = only_products and not (is_implicit or self._reads_state(members[0]))
         if len(members) > 1 or reads_itself or only_products:
             return self._group(members, tolerance)
@@ -72,11 +72,13 @@ class Elements:
     def single(
         self, index: int, columns: Index, kept_names: Collection[str], alone: bool = False
     ) -> Plain:
-        discipline, reads = self.wiring.spec.disciplines[index], self.wiring.reads[index]
+        discipline, reads = self.wiring.spec.called[index], self.wiring.reads[index]
         outputs = self.wiring.outputs(index)
         given = tuple(self.start.values[name].shape for name in reads)
-        layout = Layout(given, tuple(self.shapes[name] for name in outputs))
-        kept, read = self._mask(outputs, kept_names), concatenated(map(columns.positions, reads))
+        layout = Layout(given, self.start.outcomes[index].shapes)
+        sizes = [prod(shape) for shape in self.start.outcomes[index].shapes]
+        kept = np.repeat([name in kept_names for name in outputs], sizes)
+        read = concatenated(map(columns.positions, reads))
         products = {Kind.JVP: discipline.jvp, Kind.VJP: discipline.vjp}
         plain = Plain(
             discipline=index,
@@ -91,7 +93,7 @@ class Elements:
             products=frozenset(kind for kind, function in products.items() if function is not None),
             cost=discipline.cost,
         )
-        is_implicit = any(index in loop for loop in self.wiring.state_loops)
+        is_implicit = self.wiring.is_implicit(index)
         if not plain.size or not len(read) or plain.has_jacobian:
             return plain
         if plain.products and (is_implicit or (alone and self._reads_state(index))):
@@ -213,7 +215,7 @@ class Elements:
         return np.array(declared.limits.fitted(name, self.shapes[name]))
 
     def _pattern(self, index: int, layout: Layout) -> Sparse:
-        code, sparsity = self.wiring.codes[index], self.wiring.spec.disciplines[index].sparsity
+        code, sparsity = self.wiring.codes[index], self.wiring.spec.called[index].sparsity
         rows, columns = spans(code.outputs, layout.outputs), spans(code.inputs, layout.inputs)
         height, width = (max((b for _, b in each.values()), default=0) for each in (rows, columns))
         try:

@@ -15,7 +15,7 @@ from mdo.wiring.wiring import Wiring
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.calls.batch import Ahead
 from mdo_subsystems.calls.messages import Call, Caller, Layout, Outcome, unflatten
-from mdo_subsystems.errors import EvaluationError, ProblemError
+from mdo_subsystems.errors import EvaluationError, ProblemError, listed
 from mdo_subsystems.settings import MOST_NAMED
 
 
@@ -39,7 +39,7 @@ class FirstCalls:
         self.values: dict[str, Floats] = {}
         self.outcomes: dict[int, Outcome] = {}
         self.readers: defaultdict[str, list[int]] = defaultdict(list)
-        for index, names in enumerate(wiring.reads):
+        for index, names in enumerate(wiring.network):
             for name in names:
                 self.readers[name].append(index)
         for name, variable in self.declared.items():
@@ -48,8 +48,8 @@ class FirstCalls:
         self._apply(start)
         self._reshapes: defaultdict[str, int] = defaultdict(int)
 
-        candidates: Iterable[int] = range(len(wiring.reads))
-        while len(self.outcomes) < len(wiring.reads):
+        candidates: Iterable[int] = range(len(wiring.network))
+        while len(self.outcomes) < len(wiring.network):
             ready = [i for i in candidates if i not in self.outcomes and not self._missing(i)]
             changed = self._evaluate(ready) if ready else self._enter_loops()
             candidates = sorted({index for name in changed for index in self.readers[name]})
@@ -57,9 +57,29 @@ class FirstCalls:
     def outputs(self) -> dict[str, Floats]:
         return {
             name: value
-            for index in range(len(self.outcomes))
+            for index in range(len(self.wiring.network))
             for name, value in self._named(index, self.outcomes[index])
         }
+
+    def call_twins(self) -> dict[int, dict[str, Floats]]:
+        """Call the twins at the same values, and return the outputs of each that has answered."""
+        wiring, fine, found = self.wiring, self.outputs(), {}
+        twins = wiring.spec.twins
+        outcomes = self.caller([self._call(twin) for twin in twins.values()])
+        for (index, twin), outcome in zip(twins.items(), outcomes, strict=True):
+            if outcome.failed:
+                continue
+            self.outcomes[twin], found[twin] = outcome, dict(self._named(twin, outcome))
+            if unlike := [
+                f"{name!r} in shape {value.shape} and not {fine[name].shape}"
+                for name, value in found[twin].items()
+                if name in wiring.used and not _fits(fine[name], value)
+            ]:
+                raise ProblemError(
+                    f"{wiring.names[twin]!r}, the twin of {wiring.names[index]!r}, returns "
+                    f"{listed(unlike)}; let it interpolate to the same points"
+                )
+        return found
 
     def states(self) -> dict[str, Floats]:
         """Return their starts, each of which must have the size of its residual."""
@@ -102,7 +122,7 @@ class FirstCalls:
         self.values[name] = self._within_range(name, value)
 
     def _call(self, index: int) -> Call:
-        defaults = self.wiring.spec.disciplines[index].defaults
+        defaults = self.wiring.spec.called[index].defaults
         inputs = [
             self.values[name]
             if name in self.values
@@ -135,7 +155,7 @@ class FirstCalls:
 
         waiting = nx.DiGraph(
             (self.wiring.writer[name], index)
-            for index in range(len(self.wiring.reads))
+            for index in range(len(self.wiring.network))
             for name in self._missing(index)
         )
         loops = nx.condensation(waiting)

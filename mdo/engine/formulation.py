@@ -25,6 +25,7 @@ from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.evaluation.evaluator import Evaluator
 from mdo_subsystems.execution.executor import Oracle
 from mdo_subsystems.mda.network import Scheme, StateName
+from mdo_subsystems.model.element import Element, Interior
 from mdo_subsystems.model.model import Model, Point
 from mdo_subsystems.model.scales import Scales
 from mdo_subsystems.scaling.calibration import Hints, calibrate
@@ -42,23 +43,30 @@ class Formulation:
         self.wiring, self.tolerance, self.whole = first.wiring, tolerance, whole
         self.index = index = Indexing(first.wiring, first, whole)
         self.program = program_of(index)
-        builder = Elements(
-            first.wiring,
+        self.first, self._builder = (
             first,
-            index.shapes,
-            index.variables,
-            (self.program.lower, self.program.upper),
-            index.used,
-            set(index.eliminated),
-            scheme,
+            Elements(
+                first.wiring,
+                first,
+                index.shapes,
+                index.variables,
+                (self.program.lower, self.program.upper),
+                index.used,
+                set(index.eliminated),
+                scheme,
+            ),
         )
-        built = [builder.build(members, tolerance) for members in index.members]
+        built = [self.build(members) for members in index.members]
         self.elements = tuple(element for element, _ in built)
         interiors = {element.discipline: each for element, each in built if each is not None}
         known = first.outputs() | first.states()
         x = Values.of({name: first.values[name] for name in index.variables.shapes}).flat
         outputs = Values.of({name: known[name] for name in index.outputs.shapes}).flat
         self.start = self.tightened(Point(x, outputs, np.zeros(len(outputs)), interiors=interiors))
+
+    def build(self, members: list[int]) -> tuple[Element, Interior | None]:
+        """Return the element of these disciplines or twins, with its interior at the start."""
+        return self._builder.build(members, self.tolerance)
 
     def system(self, oracle: Oracle, partition: Partition | None) -> System:
         """Return the system, and converge the eliminated couplings at its start."""

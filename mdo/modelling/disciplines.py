@@ -32,6 +32,7 @@ class DisciplineOptions(TypedDict, total=False):
     vjp: Function | None
     cost: float | None
     units: Mapping[str, str] | None
+    coarse: Function | None
 
 
 @dataclass
@@ -67,6 +68,7 @@ class Discipline:
         jvp: `jvp(inputs, tangents)` returns the outputs' tangents. All are dicts by name.
         vjp: `vjp(inputs, cotangents)` returns the inputs' cotangents.
         cost: Seconds per call, roughly. Costly disciplines are called less, and the others more.
+        coarse: A quick twin with the same inputs and outputs: a function, or any discipline.
         units: Such as `{"L": "ft"}`, by the function's names. Inputs are converted to them.
         timeout: Seconds after which a call counts as failed.
         precision: The outputs' relative error, such as 1e-6. Estimated if not given.
@@ -96,6 +98,7 @@ class Discipline:
         vjp: Function | None = None,
         cost: float | None = None,
         units: Mapping[str, str] | None = None,
+        coarse: Function | None = None,
     ) -> None:
         if not isinstance(name, str) or not name:
             raise ProblemError(f"a discipline's name is {name!r}; give it a non-empty string")
@@ -106,7 +109,7 @@ class Discipline:
         self.jacobian = jacobian
         self.jvp, self.vjp = jvp, vjp
         self.timeout = timeout
-        self.cost = cost
+        self.cost, self.coarse = cost, coarse
         self.units = name_map(units or {}, f"the units of {name!r}")
         self.precision = precision
         self.sparsity = sparsity
@@ -150,6 +153,11 @@ class Discipline:
         if not all(map(callable, (self.function, *derivatives))):
             raise ProblemError(
                 f"the function and the derivatives of {self.name!r} must be callable"
+            )
+        if self.coarse is not None and not callable(self.coarse):
+            raise ProblemError(
+                f"the coarse twin of {self.name!r} is {self.coarse!r:.80}; "
+                "give a function or a discipline"
             )
         if not self.outputs:
             raise ProblemError(f"discipline {self.name!r} has no outputs; name at least one")

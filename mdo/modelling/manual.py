@@ -6,6 +6,7 @@ from pathlib import Path
 from mdo.modelling.disciplines import Discipline, Names, PathLike, name_map
 from mdo.modelling.tables.worksheet import Worksheet
 from mdo_subsystems.arguments import require_count
+from mdo_subsystems.calls.code import Function
 from mdo_subsystems.errors import ProblemError
 
 
@@ -20,6 +21,7 @@ class Manual(Discipline):
         units: Of the columns. They are shown in the headings.
         precision: The outputs' relative error, such as 1e-3. Estimated if not given.
         cost: Seconds per call, roughly. Costly disciplines are called less, and the others more.
+        coarse: A quick twin with the same inputs and outputs: a function, or any discipline.
     """
 
     def __init__(
@@ -33,6 +35,7 @@ class Manual(Discipline):
         units: Mapping[str, str] | None = None,
         precision: float | None = None,
         cost: float | None = None,
+        coarse: Function | None = None,
     ) -> None:
         own_inputs = list(name_map(inputs, f"the inputs of {name!r}"))
         sizes = dict.fromkeys(name_map(outputs, f"the outputs of {name!r}"), tuple[int, ...]())
@@ -49,6 +52,14 @@ class Manual(Discipline):
             )
         sheet = Worksheet(path, own_inputs, sizes, dict(units or {}))
         super().__init__(
-            name, sheet, inputs, outputs, units=units, precision=precision, cost=cost, retries=0
+            name,
+            sheet,
+            inputs,
+            outputs,
+            units=units,
+            precision=precision,
+            cost=cost,
+            coarse=coarse,
+            retries=0,
         )
         self._traits.is_deferred = True

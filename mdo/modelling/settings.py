@@ -1,5 +1,12 @@
 """The constants of stating a problem."""
 
+# Twins
+
+# A discipline that has a twin and states no cost is taken to cost this many times as much as the
+# twin, and a twin that states none to take so many seconds.
+# Chosen: a mesh that is a few times finer in three dimensions, and a program that starts quickly.
+FINE_COST_RATIO, USUAL_TWIN_COST = 100, 1.0
+
 # Choices
 
 # A number within this share of an option means that option.

@@ -117,12 +117,14 @@ def _graph(wiring: Wiring) -> Any:
     import networkx as nx  # slow to import
 
     spec, graph = wiring.spec, nx.Graph()
-    graph.add_nodes_from((("discipline", name) for name in wiring.names), bipartite=0)
+    graph.add_nodes_from(
+        (("discipline", each.name) for each in wiring.spec.disciplines), bipartite=0
+    )
     declared = spec.declared
     for name in [*spec.variables, *wiring.couplings]:
         start = declared[name].start if name in declared else None
         graph.add_node(("variable", name), bipartite=1, size=1 if start is None else start.size)
-    pins = [(index, name) for index, names in enumerate(wiring.reads) for name in names]
+    pins = [(index, name) for index, names in enumerate(wiring.network) for name in names]
     pins = [(index, name) for index, name in pins if name not in spec.parameters]
     pins += [(wiring.writer[name], name) for name in wiring.couplings]
     graph.add_edges_from((("discipline", wiring.names[i]), ("variable", n)) for i, n in pins)

@@ -27,7 +27,7 @@ BLANKS = ("None", "False", "0", "0.0", "''", "inf", "-inf", "nan")  # as they st
 
 class Fingerprint:
     def __init__(self, wiring: Wiring, index: int, arrays: dict[int, Any]) -> None:
-        code, inputs = wiring.codes[index], wiring.spec.disciplines[index].inputs
+        code, inputs = wiring.codes[index], wiring.spec.called[index].inputs
         # A record's description has the texts, which may differ between the runs of a study.
         texts = {own: value for own, value in code.constants.items() if isinstance(value, str)}
         constants = {**code.constants, **{own: inputs[own] for own in texts}}

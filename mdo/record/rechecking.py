@@ -61,7 +61,7 @@ def _recheck(wiring: Wiring, index: int, answered: Answered, edited: bool) -> Pl
     values, jacobians, *products = ([each for each in answered if each[0].kind == k] for k in Kind)
     if not values:
         return None
-    discipline, code = wiring.spec.disciplines[index], wiring.codes[index]
+    discipline, code = wiring.spec.called[index], wiring.codes[index]
     shapes = values[-1][1].shapes
     # What nothing uses may be a timing or a count, which differs from call to call.
     places = spans(code.outputs, shapes).items()

@@ -144,7 +144,7 @@ class _Record:
         found = {}
         for index, entries in self.entries.items():
             if (sources := wiring.with_file_makers(index)).isdisjoint(self.reasons):
-                read = {n for i in sources for n in wiring.spec.disciplines[i].inputs.values()}
+                read = {n for i in sources for n in wiring.spec.called[i].inputs.values()}
                 alike = {
                     member
                     for member, then in self.constants.items()

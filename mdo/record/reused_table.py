@@ -169,7 +169,7 @@ class ReusedTable:
     def _calls(self, wiring: Wiring, row: Row) -> Iterator[Call]:
         """Yield the call of each discipline whose inputs a row has. Files cannot be in a table."""
         for index, (reads, each) in enumerate(
-            zip(wiring.reads, wiring.spec.disciplines, strict=True)
+            zip(wiring.network, wiring.spec.disciplines, strict=True)
         ):
             inputs = [value for name in reads if (value := self._value(row, name)) is not None]
             is_whole = len(inputs) == len(reads) and not each.file_outputs

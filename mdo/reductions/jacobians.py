@@ -12,6 +12,8 @@ def with_usable_jacobians(spec: Spec) -> tuple[Spec, Inverse]:
     varied = {*spec.variables, *spec.outputs}
 
     def usable(discipline: DisciplineSpec) -> DisciplineSpec:
+        if discipline.coarse is not None:
+            discipline = replace(discipline, coarse=usable(discipline.coarse))
         for own, why in discipline.lacks_partials.items():
             if discipline.has_jacobian and discipline.inputs[own] in varied:
                 warnings.warn(f"{why}, so {discipline.name!r} is differenced", stacklevel=1)

@@ -106,7 +106,10 @@ class _Units:
                     ranges[own] = Limits(*map(found.inverse.of, astuple(ranges[own])))
                 if name in defaults:
                     defaults[name] = found.inverse.of(defaults[name])
-        return replace(discipline, conversions=conversions, defaults=defaults, ranges=ranges)
+        coarse = discipline.coarse and self.discipline(discipline.coarse)
+        return replace(
+            discipline, conversions=conversions, defaults=defaults, ranges=ranges, coarse=coarse
+        )
 
     def guess(self, name: str, guess: Variable) -> Variable:
         if guess.unit is None:

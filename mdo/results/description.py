@@ -59,6 +59,9 @@ class Description:
     probabilities: dict[str, float] = field(default_factory=dict)  # that limits must hold with
     states: dict[str, str] = field(default_factory=dict)  # name -> residual
     squares: list[str] = field(default_factory=list)  # the residuals of a fit
+    twins: dict[str, str] = field(
+        default_factory=dict
+    )  # of the `disciplines`: name -> the fine one
     times: dict[str, list[float]] = field(default_factory=dict)  # of the outputs that are series
 
     @classmethod
@@ -78,7 +81,8 @@ class Description:
             "minimize" if spec.sign > 0 else "maximize",
             partition.to_dict()["subsystems"] if partition else [],
             partition.linking if partition else [],
-            costs={each.name: float(each.cost) for each in spec.disciplines if each.cost},
+            costs={each.name: float(each.cost) for each in spec.called if each.cost},
+            twins={wiring.names[twin]: wiring.names[i] for i, twin in spec.twins.items()},
             weights={goal.term.label: goal.weight for goal in spec.objective if goal.weight != 1},
             choices={name: list(each.options) for name, each in spec.choices.items()},
             bounds=spec.auxiliaries,
@@ -95,7 +99,7 @@ class Description:
 
     @property
     def names(self) -> list[str]:
-        """Of the disciplines."""
+        """Of the disciplines and of their twins."""
         return list(self.disciplines)
 
     @property

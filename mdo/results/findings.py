@@ -181,6 +181,11 @@ class FoundDesign:
     """What sampling has found at this design, if inputs are uncertain."""
     fit: Fit | None = None
     """What the minimum of `mdo.squares` says of its parameters."""
+    twins: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """For each output that has a coarse twin, its `error`, and whether it was `used` at the end.
+
+    The twin was corrected to match the fine code at one design, and then predicted the next. The
+    error is the sum of those misses over that of the true changes, or None if nothing changed."""
 
 
 POINT = tuple(each.name for each in fields(FoundDesign))

@@ -20,7 +20,7 @@ def with_jobs(codes: Sequence[Code], wiring: Wiring, writer: Writer | None = Non
     that no job is ever taken for one of an edited program.
     """
     found, name = list(codes), writer.jobs if writer else f"mdo-jobs-{secrets.token_hex(4)}"
-    for index, (code, discipline) in enumerate(zip(codes, wiring.spec.disciplines, strict=True)):
+    for index, (code, discipline) in enumerate(zip(codes, wiring.spec.called, strict=True)):
         if discipline.queue is not None and isinstance(program := code.function, ExternalProgram):
             home = Path(program.scratch or (writer.path.parent if writer else ".")).absolute()
             version = writer.versions.model[code.name] if writer else 1

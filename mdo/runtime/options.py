@@ -107,7 +107,7 @@ class Options:
 
     def ledger(self, spec: Spec, rounds: int = settings.FEWEST_ROUNDS) -> Ledger:
         """Start the clock. A batch is cut so that the budget lasts for so many `rounds`."""
-        names, limits = [each.name for each in spec.disciplines], self._limits(spec)
+        names, limits = [each.name for each in spec.called], self._limits(spec)
         deadline = time.monotonic() + (self.time_limit or np.inf)
         by_place = {index: limits[name] for index, name in enumerate(names) if name in limits}
         return Ledger(
@@ -124,13 +124,13 @@ class Options:
         } | ({} if self.batch is None else {"batch": int(self.batch)})
 
     def _limits(self, spec: Spec) -> dict[str, int]:
-        """The limit of a discipline that has copies holds for each of them."""
+        """A discipline's limit holds for each of its copies. A twin has one only by its name."""
         if (given := self.max_calls) is None:
             return {}
-        originals = {each.name: each.copy_of or each.name for each in spec.disciplines}
+        originals = {each.name: each.copy_of or each.name for each in spec.called}
         if not isinstance(given, Mapping):
             require_count("max_calls", given, least=1)
-            return dict.fromkeys(originals, int(given))
+            return {each.name: int(given) for each in spec.disciplines}
         for name, count in given.items():
             if name not in originals and name not in originals.values():
                 hint = suggestion(name, originals)

@@ -77,6 +77,10 @@ class Run:
         finally:
             self.oracle = before
 
+    def note(self, event: str) -> None:
+        """Add an event, unless the run has it already."""
+        self.events += [event] * (event not in self.events)
+
     def check_time(self) -> None:
         self.ledger.budget.check_time()
 
@@ -127,7 +131,7 @@ class Run:
         wiring = self.instance.wiring
         given = {
             each.name: {n: found.given[n] for n in each.inputs.values() if n in found.given}
-            for each in wiring.spec.disciplines
+            for each in wiring.spec.called
         }
         efforts = efforts_in(account, wiring.reads)
         failures, efforts["pending"] = (

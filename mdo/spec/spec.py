@@ -14,7 +14,7 @@ from mdo.modelling.limits import UNLIMITED, Limits, Variable
 from mdo.modelling.parameters import other_value
 from mdo.modelling.scenarios import Scenarios
 from mdo.modelling.subsystems import Subsystem
-from mdo.names.refs import Ref
+from mdo.names.refs import Ref, at
 from mdo.spec.terms import Derived, Term
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.calls.code import Conversion, Function
@@ -53,6 +53,11 @@ class DisciplineSpec:
     units: Mapping[str, str] = field(default_factory=dict)
     conversions: Mapping[str, Conversion] = field(default_factory=dict)
     """For each input that needs one, from the problem's unit to the function's."""
+    coarse: "DisciplineSpec | None" = None
+    """Its twin, whose outputs have the same names in the problem, and come in the same order."""
+    is_twin: bool = False
+    returned: tuple[str, ...] = ()
+    """The order in which the function returns its outputs, if that may be another."""
     block: str | None = None
     """Copies of disciplines that serve one case form a block, as in a block-angular matrix."""
     copy_of: str | None = None
@@ -75,11 +80,14 @@ class DisciplineSpec:
         outputs = {"value": output}
         return cls(name, function, inputs, outputs, jacobian, bool(jacobian), is_derived=True)
 
-    def renamed(self, name: str, rename: Callable[[str], str]) -> "DisciplineSpec":
-        """Return a copy that has other names in the problem."""
+    def copied(self, block: str, tag: str, rename: Callable[[str], str]) -> "DisciplineSpec":
+        """Return a copy for one case, which has that tag and other names in the problem."""
         return replace(
             self,
-            name=name,
+            name=at(self.name, tag),
+            block=block,
+            copy_of=self.name,
+            coarse=self.coarse and self.coarse.copied(block, tag, rename),
             inputs={own: rename(each) for own, each in self.inputs.items()},
             outputs={own: rename(each) for own, each in self.outputs.items()},
             defaults={rename(each): value for each, value in self.defaults.items()},
@@ -148,12 +156,23 @@ class Spec:
     """What they have found doubtful, for `mdo.check` to show."""
 
     @cached_property
+    def called(self) -> tuple[DisciplineSpec, ...]:
+        """All that has a code of its own: the disciplines, and after them their twins."""
+        return (*self.disciplines, *(each.coarse for each in self.disciplines if each.coarse))
+
+    @cached_property
+    def twins(self) -> dict[int, int]:
+        """For each discipline that has a twin, the place of that among the `called`."""
+        having = (index for index, each in enumerate(self.disciplines) if each.coarse)
+        return {index: place for place, index in enumerate(having, len(self.disciplines))}
+
+    @cached_property
     def outputs(self) -> frozenset[str]:
         return frozenset(name for each in self.disciplines for name in each.outputs.values())
 
     @cached_property
     def inputs(self) -> frozenset[str]:
-        return frozenset(name for each in self.disciplines for name in each.inputs.values())
+        return frozenset(name for each in self.called for name in each.inputs.values())
 
     @cached_property
     def declared(self) -> dict[str, Variable]:

@@ -10,12 +10,18 @@ from mdo.names.refs import Ref
 from mdo.names.suggestions import suggestion
 from mdo.spec.spec import Constraint, DisciplineSpec, Goal, Spec
 from mdo.spec.terms import Moment, Squares, Term, Worst
+from mdo.spec.twins import with_twin
 from mdo_subsystems.errors import ProblemError
 
 
 def spec_of(problem: Problem) -> Spec:
     """Freeze a problem. What is stated later does not change the result."""
     stated = statement_of(problem)
+    disciplines = tuple(map(_frozen, stated.disciplines))
+    twins = (each.coarse for each in disciplines if each.coarse)
+    for name, count in Counter(each.name for each in (*disciplines, *twins)).items():
+        if count > 1:
+            raise ProblemError(f"{count} disciplines are named {name!r}; give each its own name")
     _require_one_meaning_each(stated)
     names = _Names(stated)
     constraints = {
@@ -28,7 +34,7 @@ def spec_of(problem: Problem) -> Spec:
         for label, limits in stated.constraints.items()
     }
     spec = Spec(
-        disciplines=tuple(map(_frozen, stated.disciplines)),
+        disciplines=disciplines,
         variables=dict(stated.variables),
         parameters=dict(stated.parameters),
         guesses=dict(stated.guesses),
@@ -65,7 +71,10 @@ def require_goal(problem: Problem) -> None:
 def _frozen(discipline: Discipline) -> DisciplineSpec:
     members = vars(discipline) | vars(traits_of(discipline))
     shared = (each.name for each in fields(DisciplineSpec) if each.name in members)
-    return DisciplineSpec(**{name: members[name] for name in shared})
+    own = DisciplineSpec(**{name: members[name] for name in shared if name != "coarse"})
+    if (coarse := discipline.coarse) is None:
+        return own
+    return with_twin(own, _frozen(coarse) if isinstance(coarse, Discipline) else coarse)
 
 
 class _Names:
@@ -102,9 +111,6 @@ class _Names:
 def _require_one_meaning_each(stated: Statement) -> None:
     if not stated.disciplines:
         raise ProblemError("the problem has no disciplines; pass them to mdo.Problem([...])")
-    for name, count in Counter(each.name for each in stated.disciplines).items():
-        if count > 1:
-            raise ProblemError(f"{count} disciplines are named {name!r}; give each its own name")
     kinds, owners = dict[str, str](), dict[str, str]()
     declared = [*stated.variables], [*stated.choices], [*stated.parameters], [*stated.states]
     for kind, names in zip(("variable", "choice", "parameter", "state"), declared, strict=True):

@@ -43,6 +43,8 @@ def code_of(
         jacobian=discipline.jacobian,
         factory=discipline.function if discipline.is_factory else None,
         constants=bound,
+        returned=discipline.returned,
+        is_twin=discipline.is_twin,
         conversions={own: conversions[own] for own in inputs if own in conversions},
         timeout=discipline.timeout,
         retries=discipline.retries,

@@ -34,7 +34,7 @@ def groups(wiring: Wiring, names: list[str]) -> list[list[int]]:
     from networkx.utils import UnionFind  # slow to import
 
     joined, chosen = UnionFind(), set(names)
-    for reader, reads in enumerate(wiring.reads):
+    for reader, reads in enumerate(wiring.network):
         joined.union(reader, *(wiring.writer[name] for name in chosen.intersection(reads)))
     joined.union(*(i for i, each in enumerate(wiring.spec.disciplines) if each.shares_probes))
     return sorted(map(sorted, joined.to_sets()))

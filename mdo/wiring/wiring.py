@@ -11,12 +11,12 @@ from mdo.names.suggestions import suggestion
 from mdo.spec.spec import Spec
 from mdo.wiring.codes import code_of
 from mdo_subsystems.calls.code import Code
-from mdo_subsystems.errors import ProblemError
+from mdo_subsystems.errors import ProblemError, listed
 
 
 @dataclass(frozen=True)
 class Wiring:
-    """Disciplines go by their place in the spec. Each member is found when first needed."""
+    """Disciplines and twins go by their place in `Spec.called`. Members are found when needed."""
 
     spec: Spec
 
@@ -39,11 +39,16 @@ class Wiring:
 
     @cached_property
     def reads(self) -> list[list[str]]:
-        """Each discipline's inputs, without the constant ones."""
+        """The inputs of each discipline and of each twin, without the constant ones."""
         return [
             [name for name in each.inputs.values() if name in self.varied]
-            for each in self.spec.disciplines
+            for each in self.spec.called
         ]
+
+    @cached_property
+    def network(self) -> list[list[str]]:
+        """The `reads` of the disciplines alone. A twin is no part of how they are coupled."""
+        return self.reads[: len(self.spec.disciplines)]
 
     @cached_property
     def couplings(self) -> list[str]:
@@ -70,15 +75,15 @@ class Wiring:
     @cached_property
     def codes(self) -> list[Code]:
         names = self.varied, self.goals, self.used, self.files
-        return [code_of(each, self.spec.constants, *names) for each in self.spec.disciplines]
+        return [code_of(each, self.spec.constants, *names) for each in self.spec.called]
 
     @cached_property
     def names(self) -> list[str]:
-        """Of the disciplines."""
-        return [each.name for each in self.spec.disciplines]
+        """Of the disciplines and of their twins."""
+        return [each.name for each in self.spec.called]
 
     def outputs(self, discipline: int) -> list[str]:
-        return list(self.spec.disciplines[discipline].outputs.values())
+        return list(self.spec.called[discipline].outputs.values())
 
     def states(self, discipline: int) -> list[str]:
         """Return those whose residuals it computes."""
@@ -89,7 +94,12 @@ class Wiring:
         found: dict[int, list[str]] = {}
         for name in self.spec.states:
             found.setdefault(self.writer[name], []).append(name)
-        return found
+        return found | {twin: found[i] for i, twin in self.spec.twins.items() if i in found}
+
+    def is_implicit(self, discipline: int) -> bool:
+        """Tell whether it is in one of the `state_loops`, or is the twin of one that is."""
+        twins = self.spec.twins
+        return any(discipline in (i, twins.get(i)) for loop in self.state_loops for i in loop)
 
     @cached_property
     def state_loops(self) -> list[set[int]]:
@@ -112,7 +122,7 @@ class Wiring:
         home = {index: number for number, members in enumerate(components) for index in members}
         return [
             name
-            for reader, names in enumerate(self.reads)
+            for reader, names in enumerate(self.network)
             for name in names
             if name in self.writer
             and name not in self.files
@@ -142,8 +152,8 @@ class Wiring:
         import networkx as nx  # slow to import
 
         graph, chosen = nx.DiGraph(), set(couplings)
-        graph.add_nodes_from(range(len(self.reads)))
-        for reader, names in enumerate(self.reads):
+        graph.add_nodes_from(range(len(self.network)))
+        for reader, names in enumerate(self.network):
             graph.add_edges_from((self.writer[name], reader) for name in names if name in chosen)
         return graph
 
@@ -168,6 +178,31 @@ def check_wiring(wiring: Wiring) -> None:
     _require("problem.coupling", spec.eliminations, coupled, "a coupled output")
     if wiring.files:
         _check_files(wiring)
+    for index, twin in spec.twins.items():
+        _check_twin(wiring, index, twin)
+
+
+def _check_twin(wiring: Wiring, index: int, twin: int) -> None:
+    fine, who = wiring.names[index], f"{wiring.names[twin]!r}, the twin of {wiring.names[index]!r},"
+    needed = [name for name in wiring.outputs(index) if name in wiring.used]
+    if lacking := [repr(name) for name in needed if name not in wiring.outputs(twin)]:
+        has = [
+            repr(name.removesuffix(f" of {wiring.names[twin]}")) for name in wiring.outputs(twin)
+        ]
+        raise ProblemError(
+            f"{who} does not return {listed(lacking)}, only {listed(has)}; "
+            "a twin must have every output that the problem uses"
+        )
+    if more := [repr(name) for name in wiring.reads[twin] if name not in wiring.reads[index]]:
+        raise ProblemError(
+            f"{who} reads {listed(more)}, which {fine!r} does not; "
+            "a twin can have no inputs of its own but parameters"
+        )
+    for name in wiring.files.intersection(needed):
+        raise ProblemError(
+            f"{fine!r} passes on the file {name!r}, which cannot be corrected as a number can; "
+            "give the twin to a discipline that makes that file and reads it too"
+        )
 
 
 def _check_files(wiring: Wiring) -> None:
@@ -181,7 +216,7 @@ def _check_files(wiring: Wiring) -> None:
         )
     sources = {
         index: [wiring.writer[name] for name in names if name in wiring.files]
-        for index, names in enumerate(wiring.reads)
+        for index, names in enumerate(wiring.network)
     }
     try:
         TopologicalSorter(sources).prepare()

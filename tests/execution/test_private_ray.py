@@ -22,7 +22,8 @@ seen = {"addresses": set(), "pids": set()}
 def look(entry):
     for process in psutil.Process().children(recursive=True):
         try:
-            for link in process.net_connections():
+            listed = getattr(process, "net_connections", None) or process.connections  # before 6.0
+            for link in listed():
                 seen["addresses"].update(end.ip for end in (link.laddr, link.raddr) if end)
             seen["pids"].add(process.pid)
             if process.name() == "raylet":

@@ -7,10 +7,10 @@ import numpy as np
 
 from mdo_coordinators.batches import settings
 from mdo_coordinators.batches.curvatures import Functionals, hessians
-from mdo_coordinators.surrogates.fitting import FORMS, GradientSample, logarithmic
+from mdo_coordinators.surrogates.fitting import FORMS, logarithmic
 from mdo_subsystems.arrays import TINY, Floats, Mask
 from mdo_subsystems.derivatives.settings import ROUNDING, USUAL_ERROR
-from mdo_subsystems.elements.surrogate import Axes, GradientFit, Quadratic
+from mdo_subsystems.elements.surrogate import Axes, GradientFit, GradientSample, Quadratic
 
 
 class Pair(NamedTuple):

@@ -14,12 +14,12 @@ import numpy as np
 from mdo_coordinators.batches import settings
 from mdo_coordinators.batches.neighbours import neighbours
 from mdo_coordinators.batches.quadratics import Quadratics
-from mdo_coordinators.surrogates.fitting import GradientSample
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import Floats, largest
 from mdo_subsystems.calls.messages import Call
 from mdo_subsystems.calls.plans import Plan, attempt, together
 from mdo_subsystems.derivatives.differences import CENTRAL, FOURTH_ORDER
+from mdo_subsystems.elements.surrogate import GradientSample
 from mdo_subsystems.evaluation.evaluator import Evaluator
 from mdo_subsystems.model.element import Derivatives, LocalFunction
 from mdo_subsystems.model.model import Point

@@ -64,6 +64,3 @@ LAST_STEP = 0.01
 MOST_POOR_ROUNDS = 2
 # The most steps in a row whose predicted gain is within the errors of the values. Fitted on rounds.
 MOST_BLIND_STEPS = 2
-# Differences get more samples once the bound on their error exceeds this share of the optimality
-# error. Fitted on rounds: the next step is about to leave that share of it.
-COARSE_SHARE = 0.1

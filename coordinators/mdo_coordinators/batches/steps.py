@@ -19,14 +19,13 @@ from mdo_coordinators.batches.newton import lagrangian_hessian
 from mdo_coordinators.batches.quadratics import Quadratics
 from mdo_coordinators.batches.rounds import Round, Tried, widen_differences
 from mdo_coordinators.batches.trust import Trust
-from mdo_coordinators.surrogates.fitting import GradientSample
 from mdo_coordinators.surrogates.models import Surrogates
-from mdo_coordinators.surrogates.settings import INTERIOR, MOST_REJECTIONS
+from mdo_coordinators.surrogates.settings import COARSE_SHARE, INTERIOR, MOST_REJECTIONS
 from mdo_coordinators.surrogates.steps import SurrogateSteps, Trial, no_work
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import Floats
 from mdo_subsystems.curvature.settings import MEMORY
-from mdo_subsystems.elements.surrogate import GradientFit
+from mdo_subsystems.elements.surrogate import GradientFit, GradientSample
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.scaling.settings import MOST_QUADRATIC_INPUTS
 from mdo_subsystems.sqp.direction import Direction, Parts
@@ -94,7 +93,7 @@ class BatchSteps(SurrogateSteps):
     def _step(self, state: State, direction: Direction) -> Improved | None:
         system, here, details = self.system, state.here, no_work()
         now = measure(here, direction.multipliers, state.before, state.reference)
-        if now.residuals.gradient_error > settings.COARSE_SHARE * now.residuals.optimality:
+        if now.residuals.gradient_error > COARSE_SHARE * now.residuals.optimality:
             widen_differences(system.evaluator, here.point, now.is_noisy)
         for _ in range(MOST_REJECTIONS):
             fits = self._fitted(here.point)

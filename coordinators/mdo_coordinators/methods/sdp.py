@@ -22,6 +22,9 @@ class SDP(Method):
     def __post_init__(self) -> None:
         require_count("subsystem_steps", self.subsystem_steps, least=1)
 
+    def _uses_twins(self) -> bool:
+        return True
+
     def _iterate(self, system: System, start: Point) -> Iterates:
         # A run that takes over another's curvature is past the phase in which decomposing pays.
         first = None if system.history.secants else Decomposition(system, self.subsystem_steps)

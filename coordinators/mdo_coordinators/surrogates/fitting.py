@@ -1,6 +1,6 @@
 """Fitting a costly discipline's surrogate to the iterates at which it was differentiated."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -8,46 +8,82 @@ import numpy as np
 
 from mdo_coordinators.surrogates import settings
 from mdo_coordinators.surrogates.curvature import Track, curvature
-from mdo_subsystems.arrays import TINY, Entries, Floats, Mask
-from mdo_subsystems.elements.surrogate import Axes, GradientFit
-from mdo_subsystems.model.element import Derivatives, LocalFunction
+from mdo_subsystems.arrays import TINY, Floats, Indices, Mask
+from mdo_subsystems.elements.corrected import Correction, Trend
+from mdo_subsystems.elements.surrogate import Axes, GradientFit, GradientSample
 
 # Whether the inputs, and whether the outputs, are logarithmic. Without evidence the first is taken.
 FORMS = np.array([(True, True), (True, False), (False, False)])
+# The ways to model an output that has a twin: without it, in each form; or with it, on linear axes.
+WAYS = np.array(
+    [
+        *((Correction.NONE, form) for form in range(len(FORMS))),
+        (Correction.FACTOR, -1),
+        (Correction.TERM, -1),
+    ]
+)
 
 
-class GradientSample(NamedTuple):
-    x: Floats
-    outputs: Floats
-    jacobian: Floats
-    jacobian_error: Floats
-    noise: Floats
+class Pair(NamedTuple):
+    """Samples of a costly element and of its twin, at the same inputs."""
 
-    @classmethod
-    def of(cls, local: LocalFunction, found: Derivatives | None) -> "GradientSample":
-        """Without derivatives, the Jacobian is left at 0."""
-        shape, rounding = (len(local.outputs), len(local.x)), (found or local).accuracy.rounding
-        tables = found[:2] if found else (None, None)
-        jacobian, error = ((each or Entries.join([])).matrix(shape).toarray() for each in tables)
-        noise = local.noise if rounding is None else local.noise + rounding
-        return cls(local.x, local.outputs, jacobian, error, noise)
+    fine: GradientSample
+    coarse: GradientSample
 
 
 class Fitter:
     """Gives each output the form that has best predicted the points so far."""
 
     def __init__(self, outputs: int) -> None:
-        self.errors = np.zeros((len(FORMS), outputs))  # fading sums of their logarithms
+        self.errors: Floats = np.zeros((len(FORMS), outputs))  # fading sums of their logarithms
         self.rivals: list[GradientFit] = []
 
     def fit(self, samples: Sequence[GradientSample], weights: Floats, scale: Floats) -> GradientFit:
         """Return the fit at the last sample. `weights` are the outputs' in the Lagrangian."""
         latest = samples[-1]
         if self.rivals and (move := latest.x - self.rivals[0].inputs.centre[0]).any():
-            errors = [_prediction_error(rival, latest, move, scale) for rival in self.rivals]
-            self.errors = settings.FORM_FADING * self.errors + np.log(errors)
+            predictions = (rival.predict(latest.x) for rival in self.rivals)
+            self.errors = _faded(self.errors, predictions, latest, move, scale)
         self.rivals = [_fit(samples, form[None], weights, scale) for form in FORMS]
         return _fit(samples, FORMS[self.errors.argmin(axis=0)], weights, scale)
+
+
+class CorrectionFitter:
+    """Gives each output the best of the `WAYS` by the same rule. So a poor twin is left out."""
+
+    def __init__(self) -> None:
+        self.errors: Floats = np.empty(0)
+        self.rivals: list[tuple[Trend, GradientFit]] = []
+
+    def fit(
+        self, pairs: Sequence[Pair], weights: Floats, scale: Floats
+    ) -> tuple[Trend, GradientFit]:
+        """Return how to correct the twin, and the fit of that correction at the last pair."""
+
+        def fitted(ways: Indices) -> tuple[Trend, GradientFit]:
+            trend = trend_for(ways[:, 0], pairs, scale)
+            corrections = [trend.removed(*each) for each in pairs]
+            return trend, _fit(corrections, FORMS[ways[:, 1]], weights, scale)
+
+        (latest, coarse), earlier = pairs[-1], self.rivals
+        self.rivals = [fitted(np.tile(way, (len(weights), 1))) for way in WAYS]
+        if not earlier:  # all that is known yet is how much of the gradient a twin explains
+            level = 0 * latest.jacobian
+            explained = (t.restored(fit.outputs.centre, level, coarse)[1] for t, fit in self.rivals)
+            left = [np.linalg.norm((latest.jacobian - each) * scale, axis=1) for each in explained]
+            self.errors = np.log(np.array(left) + TINY)
+        elif (move := latest.x - earlier[0][1].inputs.centre[0]).any():
+            predictions = (trend.restored(*fit.predict(latest.x), coarse) for trend, fit in earlier)
+            self.errors = _faded(self.errors, predictions, latest, move, scale)
+        return fitted(WAYS[self.errors.argmin(axis=0)])
+
+
+def trend_for(corrections: Indices, pairs: Sequence[Pair], scale: Floats) -> Trend:
+    """Put a term in place of a factor, unless both codes' outputs keep one sign, clear of 0."""
+    values = np.array([each.outputs for pair in pairs for each in pair])
+    is_clear = logarithmic(values, np.abs(pairs[-1].coarse.jacobian) @ scale) != 0
+    is_barred = (corrections == Correction.FACTOR) & ~is_clear
+    return Trend(np.where(is_barred, Correction.TERM, corrections))
 
 
 def affordable(outputs: int, inputs: int) -> int:
@@ -89,11 +125,23 @@ def logarithmic(values: Floats, scale: Floats) -> Floats:
     return inverse
 
 
+def _faded(
+    errors: Floats,
+    predictions: Iterable[tuple[Floats, Floats]],
+    sample: GradientSample,
+    move: Floats,
+    scale: Floats,
+) -> Floats:
+    """Return the rivals' errors, with those of their predictions of one more sample."""
+    new = [_prediction_error(*each, sample, move, scale) for each in predictions]
+    total: Floats = settings.FORM_FADING * errors + np.log(new)
+    return total
+
+
 def _prediction_error(
-    fit: GradientFit, sample: GradientSample, move: Floats, scale: Floats
+    values: Floats, jacobian: Floats, sample: GradientSample, move: Floats, scale: Floats
 ) -> Floats:
     """Return |error of the gradient| |move| + 2 |error of the value|, in the outputs' units."""
-    values, jacobian = fit.predict(sample.x)
     errors = (np.abs(jacobian - sample.jacobian) + sample.jacobian_error) * scale
     total: Floats = np.linalg.norm(errors, axis=1) * np.linalg.norm(move / scale)
     result: Floats = total + 2 * np.abs(values - sample.outputs) + TINY

@@ -60,6 +60,9 @@ MOST_INNER_ITERATIONS, SUBSYSTEM_STEPS = 60, 20
 INNER_SHARE = 0.03
 # The rejected steps after which a QP step is taken instead. Fitted on unequal_costs.
 MOST_REJECTIONS = 3
+# Differences get more samples once the bound on their error exceeds this share of the optimality
+# error. Fitted on rounds: the next step is about to leave that share of it.
+COARSE_SHARE = 0.1
 
 # The steps on values
 
@@ -82,3 +85,19 @@ INTERIOR = 0.9
 VALUE_ITERATIONS, INNER_ERROR = 12, 1e-3
 # The most steps toward feasibility before a gradient is paid for. Fitted on black_boxes.
 RESTORING_STEPS = 4
+
+# The steps on twins
+
+# The most of them. Chosen: a bound on the work of kriging; they mostly end after a few.
+MOST_TWIN_STEPS = 20
+# At a feasible design, a shorter step ends them.
+# Chosen: a twin's slopes are off by some per cent, and so is its optimum.
+SHORTEST_TWIN_STEP = 2e-2
+# A limit is tightened by this many times the error that a step is expected to make.
+# Chosen: that error is known from one step only.
+MARGIN_FACTOR = 2.0
+# The most sweeps that pass fine outputs on through the cheap disciplines.
+# Chosen: more than a chain of them is long, and enough for a loop that gains a digit in three.
+MOST_PASSING_SWEEPS = 40
+# The least radius with which the method goes on from them. Fitted on twins.
+LEAST_RADIUS_AFTER_TWINS = 0.25

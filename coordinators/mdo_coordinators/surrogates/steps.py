@@ -15,13 +15,12 @@ import numpy as np
 
 from mdo_coordinators.decomposition import Decomposition
 from mdo_coordinators.surrogates import settings
-from mdo_coordinators.surrogates.models import Surrogates
+from mdo_coordinators.surrogates.models import Fit, Surrogates
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import diagonal
 from mdo_subsystems.curvature.settings import MEMORY
-from mdo_subsystems.elements.surrogate import GradientFit
+from mdo_subsystems.derivatives.differences import CENTRAL
 from mdo_subsystems.errors import EvaluationError
-from mdo_subsystems.kriging.interpolant import Interpolant
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.settings import OVERHEAD
 from mdo_subsystems.sqp.direction import Direction
@@ -50,7 +49,7 @@ class SurrogateSteps:
     def __init__(self, system: System, surrogates: Surrogates) -> None:
         self.system, self.surrogates = system, surrogates
         seconds, costly = surrogates.seconds, surrogates.costly
-        per_call = seconds[~costly].sum() + OVERHEAD
+        per_call = seconds[~costly].sum() + surrogates.twin_seconds + OVERHEAD
         affordable = settings.CHEAP_SHARE * seconds[costly].sum() / per_call
         self.iterations = int(min(affordable, settings.MOST_INNER_ITERATIONS))
         self.inner: State | None = None  # where the last inner problem ended
@@ -64,10 +63,17 @@ class SurrogateSteps:
         yield from ()
         if direction.restoring is not None:
             return None
-        here, surrogates, known = state.here, self.surrogates, self.system.model
-        details = no_work()
+        here, surrogates, details = state.here, self.surrogates, no_work()
         fits = surrogates.fitted(here.point, here.weights(direction.multipliers))
-        error = measure(here, direction.multipliers, state.before, state.reference).residuals.error
+        now = measure(here, direction.multipliers, state.before, state.reference)
+        error = now.residuals.error
+        # Noisy forward differences would be blamed on the surrogates, and shrink their region.
+        if (
+            now.is_noisy
+            and now.residuals.gradient_error > settings.COARSE_SHARE * now.residuals.optimality
+        ):
+            self.system.evaluator.widen(CENTRAL, self.system.model.differenced)
+        known = self.system.model
         for _ in range(settings.MOST_REJECTIONS):
             if (trial := self._proposed(state, fits, error, details)) is None:
                 break
@@ -88,19 +94,22 @@ class SurrogateSteps:
     def _proposed(
         self,
         state: State,
-        fits: Mapping[int, GradientFit | Interpolant],
+        fits: Mapping[int, Fit],
         error: float,
         details: dict[str, Any],
     ) -> Trial | None:
         modelled, last = self._solve(state, fits, error, details)
         if last is None:
             return None
-        merit = merit_of(state, last)
+        merit = self._merit(state, last)
         predicted = merit.at(state.here.point) - merit.at(modelled)
         if not self._is_promising(predicted, merit.error_bound(state.here)):
             return None
         details["trials"] += 1
         return Trial(modelled, last, merit, predicted)
+
+    def _merit(self, state: State, direction: Direction) -> Merit:
+        return merit_of(state, direction)
 
     def _is_promising(self, predicted: float, error_bound: float) -> bool:
         return predicted > error_bound
@@ -123,12 +132,12 @@ class SurrogateSteps:
     def _solve(
         self,
         state: State,
-        fits: Mapping[int, GradientFit | Interpolant],
+        fits: Mapping[int, Fit],
         error: float,
         details: dict[str, Any],
     ) -> tuple[Point, Direction | None]:
         """Run SDP on the surrogates, from the present point and with all known curvature."""
-        system, point = self.surrogates.substituted(fits, state.here.point)
+        system, point = self.surrogates.substituted(fits, state.here.point, state.here.program)
         known = self.inner or state
         start = replace(
             State.at(system.linearized(point), state.reference),
@@ -156,6 +165,13 @@ class SurrogateSteps:
 
     def _loop(self, start: State, inner: System, tolerance: float) -> Loop:
         return Loop(start, inner.evaluator, tolerance)
+
+    def _moved(self, state: State, trial: Trial, point: Point) -> State:
+        """Return the state at a point that is not differentiated."""
+        state = replace(state, here=self.system.linearized(point), recent=(), restoring=None)
+        if trial.direction.restoring is not None:
+            return state
+        return replace(state, multipliers=trial.direction.multipliers, penalty=trial.merit.penalty)
 
     def _true_values(self, modelled: Point, old: Point) -> Point:
         """Call the costly disciplines at a trial point. The cheap ones were called already."""

@@ -131,12 +131,6 @@ class ValueSteps(SurrogateSteps):
             self.rest, self.pause = self.pause, 2 * self.pause + 1
         return state, False
 
-    def _moved(self, state: State, trial: Trial, point: Point) -> State:
-        state = replace(state, here=self.system.linearized(point), recent=(), restoring=None)
-        if trial.direction.restoring is not None:
-            return state
-        return replace(state, multipliers=trial.direction.multipliers, penalty=trial.merit.penalty)
-
     def _sampled(self, trial: Trial, old: Point, step: float) -> Point | None:
         """Evaluate a trial point, and in the same round some points that improve the geometry."""
         evaluator, modelled, model = self.system.evaluator, trial.modelled, self.system.model

@@ -26,7 +26,11 @@ class ScaleChecks:
     def __init__(self, system: System) -> None:
         self.system, self.history, self.evaluator = system, system.history, system.evaluator
         count = system.model.shape[1]
-        self.shortened = system.model.read_by(system.model.differenced)  # at the start
+        # The start has tried these, but perhaps on a twin.
+        tried, coarse = (
+            system.model.read_by(list(e)) for e in (system.model.differenced, system.twins)
+        )
+        self.shortened = tried & ~coarse
         self.lengthened, self.stretched, self.felt = np.zeros((3, count), bool)
 
     @property

@@ -61,8 +61,9 @@ class Verifier:
         self.barred: Stop | None = None  # the end, if the method fails where bundle steps have
         self.has_gone_back = False  # to the last feasible iterate, from an infeasible end
 
-    def run(self) -> Generator[Entry, None, Conclusion]:
-        restart = Restart(self.system.history.start, "start", keeps_curvature=True)
+    def run(self, first: str | None = "start") -> Generator[Entry, None, Conclusion]:
+        """`first` is the phase of the start, or None if that has been reported already."""
+        restart = Restart(self.system.history.start, first, keeps_curvature=True)
         for _ in range(settings.MOST_RESTARTS):
             last, stop = yield from self.monitor.follow(restart, self.barred is None)
             if stop is not None and stop.status == Status.UNBOUNDED:

@@ -107,13 +107,13 @@ class Copies:
     def _add(self, index: int, tag: str, renamed: dict[str, str], moved: dict[str, Floats]) -> None:
         stated, reads = self.stated, self.wiring.reads[index]
         original = stated.disciplines[index]
-        if (name := at(original.name, tag) if tag else original.name) in self.aliases:
+        if (at(original.name, tag) if tag else original.name) in self.aliases:
             return
-        shifts = {i: moved[n] for i, n in enumerate(reads) if n in moved and n in stated.variables}
-        values = {i: moved[n] for i, n in enumerate(reads) if n in moved and i not in shifts}
-        self.aliases[name] = Alias(index, shifts, values)
-        copy = original.renamed(name, lambda each: renamed.get(each, each))
-        self.disciplines.append(replace(copy, block=tag, copy_of=original.name) if tag else copy)
+        copy = original.copied(tag, tag, lambda each: renamed.get(each, each)) if tag else original
+        self.disciplines.append(copy)
+        self.aliases[copy.name] = self._alias(index, moved)
+        if copy.coarse is not None:
+            self.aliases[copy.coarse.name] = self._alias(stated.twins[index], moved)
         self._declare(each for each in reads if each in stated.parameters)
         for state in self.wiring.states(index):
             residual = stated.states[state]
@@ -125,6 +125,12 @@ class Copies:
                 self._guesses[copied] = stated.guesses[output]
             if output in stated.eliminations:
                 self._eliminations[copied] = stated.eliminations[output]
+
+    def _alias(self, index: int, moved: dict[str, Floats]) -> Alias:
+        reads, design = self.wiring.reads[index], self.stated.variables
+        shifts = {i: moved[n] for i, n in enumerate(reads) if n in moved and n in design}
+        values = {i: moved[n] for i, n in enumerate(reads) if n in moved and i not in shifts}
+        return Alias(index, shifts, values)
 
     def _declare(self, names: Iterable[str]) -> None:
         for name in names:

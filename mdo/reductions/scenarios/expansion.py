@@ -102,8 +102,7 @@ class Expansion:
         def renamed(name: str) -> str:
             return at(name, case) if name in self.own or name in self.settings[case] else name
 
-        copy = discipline.renamed(at(discipline.name, case), renamed)
-        return replace(copy, block=f"scenario {case}", copy_of=discipline.name)
+        return discipline.copied(f"scenario {case}", case, renamed)
 
     def _each(self, named: Mapping[str, T]) -> dict[str, T]:
         """What is stated for one scenario, as a guess of `y@gust`, replaces what is for all."""
@@ -142,6 +141,6 @@ class _Once:
 
 
 def _sharing(discipline: DisciplineSpec) -> DisciplineSpec:
-    if not discipline.is_factory:
-        return discipline
-    return replace(discipline, function=_Once(discipline.function))
+    function = _Once(discipline.function) if discipline.is_factory else discipline.function
+    coarse = discipline.coarse and _sharing(discipline.coarse)
+    return replace(discipline, function=function, coarse=coarse)

@@ -15,7 +15,7 @@ import numpy as np
 
 from mdo_subsystems.arrays import Floats, Indices, Shape
 from mdo_subsystems.calls.artifacts import FileArtifact
-from mdo_subsystems.calls.contract import read_blocks, read_outputs, read_product, spans
+from mdo_subsystems.calls.contract import by_name, read_blocks, read_outputs, read_product, spans
 from mdo_subsystems.calls.deadline import CallTimeoutError, call_within
 from mdo_subsystems.calls.file_log import FileLog
 from mdo_subsystems.calls.messages import Call, Fault, Kind, Outcome, unflatten
@@ -78,10 +78,12 @@ class Code:
     vjp: Function | None = None
     file_inputs: tuple[str, ...] = ()
     file_outputs: tuple[str, ...] = ()
+    returned: tuple[str, ...] = ()  # the outputs in the function's order, if that may be another
     goals: frozenset[str] = frozenset()  # the outputs in the objective or the constraints
     unused: frozenset[str] = frozenset()  # those that are neither goals nor read
     conversions: Mapping[str, Conversion] = field(default_factory=dict)  # into its inputs' units
     file_log: FileLog | None = None  # if the run has a record
+    is_twin: bool = False  # a run can do without it, so beyond its budget its calls just fail
     is_deferred: bool = False  # a person or a queue answers it, so the coordinator asks them itself
     has_been_pending: bool = False  # so no call of it is made that is not needed
 
@@ -191,7 +193,8 @@ class Code:
             digest = hashlib.sha256(f"{self.name}/{name}".encode() + call.inputs.tobytes())
             returned[name] = artifact.number = float(int.from_bytes(digest.digest()[:6]))
         layout = call.layout.outputs
-        outputs, shapes = read_outputs(returned, self.outputs, layout, self.goals, self.unused)
+        values = by_name(returned, self.returned) if self.returned else returned
+        outputs, shapes = read_outputs(values, self.outputs, layout, self.goals, self.unused)
         sources = getattr(returned, "sources", ()) if stages else ()
         return Outcome(outputs, shapes=shapes, artifacts=artifacts, sources=sources)
 

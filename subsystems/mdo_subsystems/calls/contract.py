@@ -25,7 +25,7 @@ def read_outputs(
     unused: Collection[str] = (),
 ) -> tuple[Floats, tuple[Shape, ...]]:
     """Return the outputs as one vector, with their shapes. Only `unused` ones may hold NaN."""
-    values = dict(zip(names, _ordered(returned, names), strict=True))
+    values = by_name(returned, names)
     arrays = [_numbers(value, name, name in goals) for name, value in values.items()]
     shapes = tuple(array.shape for array in arrays)
     if expected is not None and shapes != expected:
@@ -41,6 +41,11 @@ def read_outputs(
             if name not in unused and not np.isfinite(array).all():
                 raise EvaluationError(f"output {name!r} is NaN or infinite")
     return flat, shapes
+
+
+def by_name(returned: Any, names: Sequence[str]) -> dict[str, Any]:
+    """Return what a function has returned for each of its outputs."""
+    return dict(zip(names, _ordered(returned, names), strict=True))
 
 
 def _labelled(returned: Any) -> Mapping[Any, Any] | None:

@@ -6,6 +6,7 @@ its logarithm, or in the logarithms of the inputs: Schmit's intervening variable
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,25 @@ from mdo_subsystems.model.element import (
     Interior,
     LocalFunction,
 )
+
+
+class GradientSample(NamedTuple):
+    """An element's outputs and dense Jacobian at its inputs x, with bounds on their errors."""
+
+    x: Floats
+    outputs: Floats
+    jacobian: Floats
+    jacobian_error: Floats
+    noise: Floats
+
+    @classmethod
+    def of(cls, local: LocalFunction, found: Derivatives | None) -> "GradientSample":
+        """Without derivatives, the Jacobian is left at 0."""
+        shape, rounding = (len(local.outputs), len(local.x)), (found or local).accuracy.rounding
+        tables = found[:2] if found else (None, None)
+        jacobian, error = ((each or Entries.join([])).matrix(shape).toarray() for each in tables)
+        noise = local.noise if rounding is None else local.noise + rounding
+        return cls(local.x, local.outputs, jacobian, error, noise)
 
 
 @dataclass(frozen=True)

@@ -288,9 +288,10 @@ class Evaluator:
     def update(self, accuracies: Iterable[tuple[int, Accuracy]]) -> None:
         elements = self.model.elements
         if changes := {i: each for i, each in accuracies if each is not elements[i].accuracy}:
-            pairs = enumerate(elements)
-            new = (replace(e, accuracy=changes[i]) if i in changes else e for i, e in pairs)
-            self.model = replace(self.model, elements=tuple(new))
+            new = {
+                index: replace(elements[index], accuracy=each) for index, each in changes.items()
+            }
+            self.model = self.model.with_elements(new)
 
     def _stale(self, point: Point, among: Iterable[int]) -> list[int]:
         pairs = zip(indices := list(among), self.model.near(point, indices), strict=True)

@@ -216,6 +216,9 @@ class Executor(ABC):
         least = {index: count + reserve.get(index, 0) for index, count in counts.items()}
         most = {index: count * (1 + self.codes[index].retries) for index, count in counts.items()}
         self.wait(lambda: not budget.promised or not (budget.lacking(least) + budget.lacking(most)))
+        if spent := {index for index in budget.lacking(least) if self.codes[index].is_twin}:
+            others = iter(self._paid([call for call in calls if call.discipline not in spent]))
+            return [Outcome() if call.discipline in spent else next(others) for call in calls]
         for index in budget.lacking(least):
             name, limit = self.codes[index].name, budget.limits[index]
             raise CallLimitError(f"not converged within {limit} calls of {name!r}")

@@ -69,6 +69,10 @@ class Model:
     def shape(self) -> tuple[int, int]:
         return len(self.owner), len(self.lower)
 
+    def with_elements(self, changes: Mapping[int, Element]) -> "Model":
+        """Return the model with other elements in these places, which write the same rows."""
+        return replace(self, elements=tuple(changes.get(i, e) for i, e in enumerate(self.elements)))
+
     def rows(self, element: int) -> slice:
         return slice(self.offsets[element], self.offsets[element + 1])
 

@@ -44,6 +44,9 @@ class CSSO(Method):
     def _allows_global_steps(self) -> bool:
         return self.global_steps and self.variant == "safeguarded"
 
+    def _uses_twins(self) -> bool:
+        return self.variant == "safeguarded"
+
     def _iterate(self, system: System, start: Point) -> Iterates:
         subspaces = Subspaces(system, start)
         yield subspaces.iterate(subspaces.first, "start")

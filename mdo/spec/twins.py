@@ -1,0 +1,52 @@
+"""A discipline's coarse twin, from what the user gave for `coarse=`."""
+
+import inspect
+from dataclasses import replace
+
+from mdo.modelling.settings import FINE_COST_RATIO, USUAL_TWIN_COST
+from mdo.spec.spec import DisciplineSpec
+from mdo_subsystems.calls.code import Function
+from mdo_subsystems.errors import ProblemError
+
+
+def with_twin(fine: DisciplineSpec, coarse: DisciplineSpec | Function) -> DisciplineSpec:
+    """Return the discipline with its twin. Having one makes it costly, if it states no cost."""
+    twin = coarse if isinstance(coarse, DisciplineSpec) else _of_function(fine, coarse)
+    if twin.coarse is not None:
+        raise ProblemError(
+            f"{twin.name!r}, the twin of {fine.name!r}, has a twin itself; choose one of the two"
+        )
+    name = twin.name + " (coarse)" * (twin.name == fine.name)
+    units = {each: fine.units[own] for own, each in fine.outputs.items() if own in fine.units}
+    for own, output in twin.outputs.items():
+        if own in twin.units and units.get(output, twin.units[own]) != twin.units[own]:
+            raise ProblemError(
+                f"{fine.name!r} gives {output!r} in {units[output]}, but its twin {name!r} in "
+                f"{twin.units[own]}; let the twin return it in {units[output]}"
+            )
+    # The outputs that both have come in the same order. Any other gets a name that nothing uses.
+    owns = {output: own for own, output in twin.outputs.items()}
+    outputs = {owns.pop(each): each for each in fine.outputs.values() if each in owns}
+    outputs |= {own: f"{output} of {name}" for output, own in owns.items()}
+    return replace(
+        fine,
+        coarse=replace(
+            twin, name=name, outputs=outputs, returned=tuple(twin.outputs), is_twin=True
+        ),
+        cost=fine.cost or FINE_COST_RATIO * (twin.cost or USUAL_TWIN_COST),
+    )
+
+
+def _of_function(fine: DisciplineSpec, function: Function) -> DisciplineSpec:
+    """A bare function has the discipline's names and units, and gets the inputs that it takes."""
+    inputs = dict(fine.inputs)
+    try:
+        parameters = inspect.signature(function).parameters
+    except (TypeError, ValueError):  # compiled code may not tell
+        pass
+    else:
+        if all(each.kind != each.VAR_KEYWORD for each in parameters.values()):
+            inputs = {own: name for own, name in inputs.items() if own in parameters}
+    return DisciplineSpec(
+        fine.name, function, inputs, fine.outputs, optional=fine.optional, units=fine.units
+    )
