@@ -9,6 +9,7 @@ import numpy as np
 
 import mdo
 from benchmarks.problems.rough import draw
+from benchmarks.problems.wrapping import TWINS, give_twins
 from benchmarks.tables import table
 
 RUNS, VARIED_RUNS = 2000, 600
@@ -32,8 +33,11 @@ class Trial(NamedTuple):
     calls: int
 
 
-def trial(seed, method=None, shifted=False, implicit=False, batch=None):
+def trial(seed, method=None, shifted=False, implicit=False, batch=None, twins=False):
     case, name = draw(seed, shifted, implicit), method or list(METHODS)[seed % len(METHODS)]
+    if twins:  # only these two methods use them
+        name = method or ("sdp", "sdp", "csso")[seed % 3]
+        give_twins(case.problem, list(TWINS)[seed % len(TWINS)])
     return judged(seed, name, case, mdo.solve(case.problem, METHODS.get(name, name), batch=batch))
 
 
@@ -47,16 +51,16 @@ def judged(seed, name, case, result):
         # Constraints are of order 1 here, and vary by a few units over a scale.
         false = excess > allowed or violation > 5 * accuracy or accuracy > 0.01
     mild = case.digits >= 6 and case.failing <= 0.1
-    calls = max(result.calls.values())
+    calls = max(result.calls[each.name] for each in case.problem.disciplines)
     return Trial(seed, name, mild, result.success, false, excess / case.unit, calls)
 
 
 def report():
     with ProcessPoolExecutor() as pool:
         trials = list(pool.map(trial, range(RUNS), chunksize=10))
-        shifted, implicit, batched = (
+        shifted, implicit, batched, twinned = (
             list(pool.map(partial(trial, **kind), range(VARIED_RUNS), chunksize=10))
-            for kind in ({"shifted": True}, {"implicit": True}, {"batch": 64})
+            for kind in ({"shifted": True}, {"implicit": True}, {"batch": 64}, {"twins": True})
         )
 
     def share(chosen):
@@ -66,6 +70,7 @@ def report():
     rows = []
     groups |= {"all": trials, "all, shifted": shifted, "all, with states": implicit}
     groups["all, with a batch of 64"] = batched
+    groups["sdp and csso, with twins"] = twinned
     for name, own in groups.items():
         rows.append(
             [

@@ -10,7 +10,7 @@ import numpy as np
 
 from mdo_coordinators.screening import Screening
 from mdo_coordinators.twins import Twin
-from mdo_subsystems.arrays import Indices, Mask
+from mdo_subsystems.arrays import Indices, Mask, largest
 from mdo_subsystems.curvature.history import History
 from mdo_subsystems.evaluation.evaluator import Evaluator
 from mdo_subsystems.execution.executor import Oracle
@@ -84,7 +84,14 @@ class System:
 
     def reference(self) -> ReferenceScales:
         found = ReferenceScales.at(self.linearized(self.history.start))
-        return replace(found, objective=self.history.objective_size or found.objective)
+        first, start = self.history.first, self.history.start
+        value, distance = (
+            self.program.objective(first),
+            (start.x - first.x) / self.evaluator.scale(start.x),
+        )
+        slope = abs(value - found.first_objective) / max(largest(distance), 1)
+        size = self.history.objective_size or max(found.objective, slope)
+        return replace(found, objective=size, first_objective=value)
 
     def loop(self, start: Point, parts: Parts | None = None) -> Loop:
         """Return the SQP loop over all variables, with the curvature that the history holds."""

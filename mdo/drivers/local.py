@@ -8,12 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from mdo.drivers.incumbents import Incumbents
+from mdo.engine.coarse_start import CoarseStart
 from mdo.engine.covariance import fit_of
 from mdo.engine.first_calls import FirstCalls
 from mdo.engine.formulation import Formulation
 from mdo.engine.found import Found, Progress
 from mdo.engine.readout import multipliers_at, slope_at, worst_violation
-from mdo.engine.twins import calibrated_on_twins, predictions, twins_of
+from mdo.engine.twins import predictions, twins_of
 from mdo.engine.warm_start import WarmStart
 from mdo.names.values import Values
 from mdo.partitioning import joined, partition_wired
@@ -22,8 +23,6 @@ from mdo.results.description import Description
 from mdo.results.encoding import plain
 from mdo.runtime.run import Run
 from mdo_coordinators.feasibility import closing, reserve
-from mdo_coordinators.surrogates import twin_steps
-from mdo_coordinators.surrogates.settings import LEAST_RADIUS_AFTER_TWINS
 from mdo_coordinators.system import System
 from mdo_coordinators.verification import Entry, Verifier
 from mdo_subsystems.arrays import Floats
@@ -33,7 +32,6 @@ from mdo_subsystems.elements.plain import Plain
 from mdo_subsystems.errors import (
     AnalysisError,
     CallLimitError,
-    EvaluationError,
     StructureError,
     listed,
 )
@@ -74,7 +72,7 @@ class _LocalOptimization:
         self.instance, self.formulation, self.system, self.run = instance, formulation, system, run
         self.description = Description.of(instance.wiring, instance.partition)
         self.incumbents, self.possible_gain = Incumbents(system.tolerance), float("nan")
-        self.visited = list(instance.visited)  # before the method's start
+        self.coarse: CoarseStart | None = None
         # The calls that are kept back from the budget while the last iterate is infeasible.
         self.reserve = reserve(system) if system.program.row_lower.size else {}
 
@@ -123,32 +121,18 @@ class _LocalOptimization:
 
     def _follow_twins(self) -> Stop | None:
         """Take steps on the twins, if there are any. Return what ends the run there."""
-        formulation, run, method = self.formulation, self.run, self.run.options.resolved
-        if not self.instance.spec.twins:
+        run, method = self.run, self.run.options.resolved
+        if self.instance.spec.twins and not method._uses_twins():
+            run.note("this method takes no steps on surrogates, so no twin is used; 'sdp' does")
+        elif self.instance.spec.twins:
+            self.system = replace(self.system, twins=twins_of(self.formulation, run.note))
+        if not self.system.twins or self.instance.warm_start:
             return None
-        if not method._uses_twins():
-            run.note(f"the method {method.name!r} takes no steps on twins; use 'sdp'")
-            return None
-        self.system = system = replace(self.system, twins=twins_of(formulation, run.note))
-        if self.instance.warm_start or not twin_steps.can_save_differences(system):
-            return None
-        guessed = system.model.scales
-        if (start := calibrated_on_twins(formulation, system)) is None:
-            return None
-        steps = twin_steps.TwinSteps(replace(system, history=History(start)))
-        for iterate in steps.run():
-            if iterate.phase == "start":
-                self.system = replace(system, history=History(iterate.point))
-            self.visited.append(iterate.point.x)
-            if (limit := self._report(Entry.estimated(self.system, iterate))) is not None:
+        self.coarse = CoarseStart(self.formulation, self.system)
+        for iterate in self.coarse.entries():
+            if (limit := self._report(iterate)) is not None:
                 return limit
             run.check_time()
-        if iterate.phase == "start":  # no step was borne out, so their scales are not believed
-            system.evaluator.model = replace(system.model, scales=guessed)
-        else:
-            radius = min(max(steps.surrogates.radius, LEAST_RADIUS_AFTER_TWINS), system.radius)
-            self.system = replace(self.system, radius=radius)
-            formulation.start = replace(iterate.point, jacobian=None)
         return None
 
     def _started(self) -> System:
@@ -159,12 +143,8 @@ class _LocalOptimization:
                 not set(each).isdisjoint(instance.edited) for each in formulation.index.members
             ]
             return known.without(edited).applied(formulation, system, instance.visited)
-        if (last := self.incumbents.last) is not None and last.phase == twin_steps.PHASE:
-            evaluator = system.evaluator
-            with suppress(EvaluationError):
-                start = evaluator.with_estimated_noise(formulation.start, system.model.differenced)
-                start = evaluator.differentiate(start, insist=True)
-                return replace(system, history=History(start, self.visited))
+        if self.coarse is not None and self.coarse.places:
+            return self.coarse.handed_over(instance.visited)
         try:
             formulation.solve_states(system)
         except StructureError:
@@ -172,7 +152,7 @@ class _LocalOptimization:
         except AnalysisError as error:
             # Another design may have a solution, and the optimizer can look for that.
             self.run.events.append(f"at the start, {error}")
-        return replace(system, history=History(formulation.calibrated(system), self.visited))
+        return replace(system, history=History(formulation.calibrated(system), instance.visited))
 
     def _known_values(self) -> Iterator[tuple[int, list[tuple[Floats, Floats, Floats]]]]:
         """Yield the instance's samples by element, where that is a single discipline."""
@@ -207,6 +187,8 @@ class _LocalOptimization:
     def _closing(self) -> Iterator[Entry]:
         """Spend the reserve on steps toward a feasible design."""
         system = self.system
+        if self.coarse is not None and self.coarse.places and not system.history.points:
+            return  # the steps on the twins were such steps, with better derivatives
         if self.incumbents.last is None:  # no derivative is known, but couplings can be converged
             start = replace(system.history.start, jacobian=sparse.csr_array(system.model.shape))
             system = replace(system, history=History(start))

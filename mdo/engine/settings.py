@@ -35,3 +35,6 @@ LEAST_SINGULAR_VALUE = 1e-10
 # A parameter with a larger part in an undetermined direction is itself undetermined, however
 # inexact the Jacobian is. Chosen: in doubt, no standard error is better than one that is too small.
 LARGEST_TILT = 1e-2
+
+# The least radius, in scales, with which a method goes on from the steps on twins. Fitted on twins.
+LEAST_RADIUS_AFTER_TWINS = 0.25

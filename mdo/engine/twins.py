@@ -1,18 +1,14 @@
 """The twins of a model's elements, and what a result says of them."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mdo.engine.elements import computed_by
 from mdo.engine.formulation import Formulation
-from mdo_coordinators.system import System
 from mdo_coordinators.twins import Twin
 from mdo_subsystems.elements.corrected import Coarse, Correction
-from mdo_subsystems.errors import EvaluationError
-from mdo_subsystems.model.model import Point
 from mdo_subsystems.settings import COSTLY_RATIO
 
 
@@ -49,44 +45,21 @@ def twins_of(formulation: Formulation, note: Callable[[str], None]) -> dict[int,
     return found
 
 
-def calibrated_on_twins(formulation: Formulation, system: System) -> Point | None:
-    """Find the scales with each twin in its fine element's place. Return None if a twin fails.
-
-    Return the start with its fine values, and with the derivatives that were found in this way.
-    """
-    evaluator, fine, start = system.evaluator, system.model, formulation.start
-    twins = {index: each.coarse for index, each in system.twins.items()}
-    interiors = {e.element.discipline: e.interior for e in twins.values() if e.interior is not None}
-    evaluator.model = fine.with_elements({index: each.element for index, each in twins.items()})
-    try:
-        near, only = (
-            replace(start, interiors={**start.interiors, **interiors}),
-            np.zeros(len(fine.elements), bool),
-        )
-        only[list(twins)] = True
-        coarse = formulation.calibrated(system, evaluator.evaluate(start.x, near, only))
-        fine = evaluator.model.with_elements({index: fine.elements[index] for index in twins})
-    except EvaluationError:
-        return None
-    finally:
-        evaluator.model, evaluator.pending = fine, None
-    own = {key: coarse.interiors[key] for key in start.interiors}
-    return replace(coarse, outputs=start.outputs, noise=fine.noise(start.outputs), interiors=own)
-
-
 def predictions(formulation: Formulation, twins: Mapping[int, Twin]) -> dict[str, dict[str, Any]]:
     """Say of each output how well its twin has predicted it, as `Findings.twins` explains."""
-    return dict(pair for each in twins.items() for pair in _of_element(formulation, *each))
-
-
-def _of_element(
-    formulation: Formulation, element: int, twin: Twin
-) -> Iterator[tuple[str, dict[str, Any]]]:
-    index, start = formulation.index, 0
-    for name in computed_by(index.wiring, index.members[element], index.eliminated):
-        if name in index.outputs.shapes:
-            rows = slice(start, start := start + len(index.outputs.positions(name)))
+    found = {}
+    for element, twin in twins.items():
+        for name, rows in rows_by_name(formulation, element):
             missed = twin.misses[: Correction.NONE, rows].min(axis=0).sum()
             change = twin.misses[Correction.NONE, rows].sum()
             error = float(missed / change) if change else None
-            yield name, {"error": error, "used": bool(twin.is_used[rows].any())}
+            found[name] = {"error": error, "used": bool(twin.is_used[rows].any())}
+    return found
+
+
+def rows_by_name(formulation: Formulation, element: int) -> Iterator[tuple[str, slice]]:
+    """Yield each output that an element gives the model, with its rows among the element's own."""
+    index, start = formulation.index, 0
+    for name in computed_by(index.wiring, index.members[element], index.eliminated):
+        if name in index.outputs.shapes:
+            yield name, slice(start, start := start + len(index.outputs.positions(name)))

@@ -17,6 +17,7 @@ from mdo.spec.stating import require_goal
 from mdo.tasks import settings
 from mdo.tasks.analyzing import explained, without_scatter
 from mdo.tasks.derivative_checks import JacobianCheck, compare
+from mdo.tasks.twin_checks import TwinCheck, compare_twins
 from mdo.wiring.wiring import Wiring
 from mdo_coordinators.coupled.analysis import CoupledSystem
 from mdo_coordinators.surrogates.models import calls_per_iteration
@@ -52,6 +53,8 @@ class Check:
     """The couplings that a run would solve for at every point. The others would be variables."""
     readings: dict[str, OutputReading] = field(default_factory=dict)
     """Each output of an executable at the start, with the file and the line that it came from."""
+    twins: dict[str, TwinCheck] = field(default_factory=dict)
+    """Each output that has a coarse twin, with how far that is off at the start."""
 
     @property
     def ok(self) -> bool:
@@ -61,11 +64,11 @@ class Check:
         return self.ok
 
     def to_dict(self) -> dict[str, Any]:
-        jacobians = {name: vars(each) for name, each in self.jacobians.items()}
-        readings = {name: vars(each) for name, each in self.readings.items()}
-        return dict(
-            plain({"ok": self.ok, **vars(self), "jacobians": jacobians, "readings": readings})
-        )
+        named = {
+            member: {name: vars(each) for name, each in getattr(self, member).items()}
+            for member in ("jacobians", "readings", "twins")
+        }
+        return dict(plain({"ok": self.ok, **vars(self), **named}))
 
     def __str__(self) -> str:
         width = max(map(len, self.seconds), default=0)
@@ -79,6 +82,7 @@ class Check:
             )
             lines.append(f"  {name:{width}}  {seconds:9.3g} s  {note}")
         lines += [f"read: {name} = {each}" for name, each in self.readings.items()]
+        lines += [f"twin: {name} {each}" for name, each in self.twins.items()]
         lines += [f"eliminated: {', '.join(self.eliminated)}"] * bool(self.eliminated)
         lines += [f"warning: {text}" for text in self.warnings]
         lines += [f"error: {text}" for text in self.errors]
@@ -86,7 +90,7 @@ class Check:
 
 
 def check(problem: Problem, *, workers: int | None = None, address: str | None = None) -> Check:
-    """Call each discipline, and test supplied Jacobians. Wrong wiring raises `ProblemError`."""
+    """Call each discipline, and test Jacobians and twins. Wrong wiring raises `ProblemError`."""
     wiring = without_scatter(problem).wiring
     require_goal(problem)
     found = Check([], [*_statement_warnings(wiring), *wiring.spec.warnings], {}, {})
@@ -95,6 +99,7 @@ def check(problem: Problem, *, workers: int | None = None, address: str | None =
             first = FirstCalls(wiring, executor.call, {})
             formulation = Formulation(first, settings.ANALYSIS_TOLERANCE)
             system, timings = formulation.system(executor, None), executor.ledger.activity.timings
+            first.call_twins()
             found.seconds.update(
                 {name: timings.of(i) or 0.0 for i, name in enumerate(wiring.names)}
             )
@@ -107,6 +112,8 @@ def check(problem: Problem, *, workers: int | None = None, address: str | None =
             for local in system.model.near(point, range(len(system.model.elements))):
                 for own in local.element.parts(local):
                     _check_derivatives(found, wiring, own, system.evaluator)
+            found.twins.update(compare_twins(formulation, system, point, found.errors))
+            found.warnings.extend(_twin_warnings(found))
             found.warnings.extend(_cost_advice(wiring, formulation, found.seconds))
             found.warnings.extend(_derivative_warnings(formulation, system, point))
     except EvaluationError as error:
@@ -116,8 +123,8 @@ def check(problem: Problem, *, workers: int | None = None, address: str | None =
 
 def _readings(first: FirstCalls) -> Iterator[tuple[str, OutputReading]]:
     wiring, outputs = first.wiring, first.outputs()
-    for index, outcome in sorted(first.outcomes.items()):
-        for name, source in zip(wiring.outputs(index), outcome.sources, strict=False):
+    for index in range(len(wiring.network)):
+        for name, source in zip(wiring.outputs(index), first.outcomes[index].sources, strict=False):
             yield name, OutputReading(None if name in wiring.files else outputs[name][()], source)
 
 
@@ -149,6 +156,15 @@ def _cost_advice(wiring: Wiring, formulation: Formulation, seconds: dict[str, fl
     sizes = {name: prod(shape) for name, shape in formulation.index.design.shapes.items()}
     declared = {each.name for each in wiring.spec.disciplines if each.cost}
     return cost_advice(per_iteration, seconds, reads, sizes, declared)
+
+
+def _twin_warnings(found: Check) -> Iterator[str]:
+    for name, each in found.twins.items():
+        if each.slope >= 1:
+            yield (
+                f"the twin's slopes of {name!r} are no nearer to the fine ones than 0 is; "
+                "check its sign, its unit and the order of its outputs"
+            )
 
 
 def _statement_warnings(wiring: Wiring) -> Iterator[str]:

@@ -28,7 +28,8 @@ def known_optimum(system: System, is_noisy: bool) -> Candidate:
     point = evaluator.differentiate(point, insist=True)
     point = ScaleChecks(system).too_large_at(point, point.x != 0) or point
     for _ in range(MOST_RESTARTS):
-        system.history.start, here = point, system.linearized(point)
+        system.history.start = system.history.first = point
+        here = system.linearized(point)
         multipliers = estimate_multipliers(here)
         candidate = Candidate(system, measure(here, multipliers, None, system.reference()))
         sizes = Sizes.at(Gains(candidate), is_first=True)

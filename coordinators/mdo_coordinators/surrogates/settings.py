@@ -99,5 +99,3 @@ MARGIN_FACTOR = 2.0
 # The most sweeps that pass fine outputs on through the cheap disciplines.
 # Chosen: more than a chain of them is long, and enough for a loop that gains a digit in three.
 MOST_PASSING_SWEEPS = 40
-# The least radius with which the method goes on from them. Fitted on twins.
-LEAST_RADIUS_AFTER_TWINS = 0.25

@@ -61,3 +61,12 @@ FEWEST_SEARCH_ROUNDS = 10
 # A further start of the local method differs from the best design in this share of its variables.
 # Fitted on search.
 KICK_SHARE = 0.4
+
+# Coarse twins
+
+# A twin is called at so many spread points for each fine sample, and at so many in all.
+# Chosen: a twin is ten or more times as quick, and its kriging then takes under a second.
+TWIN_SAMPLES_EACH, TWIN_SAMPLES = 10, 128
+# A twin is an output's trend if it leaves at most this share of the samples' variance.
+# Chosen: it must explain more than it leaves.
+MOST_UNEXPLAINED = 0.5

@@ -55,6 +55,7 @@ class DrawsInverse(Inverse):
             meets_limits=found.meets_limits and not self._needs_sampling,
             worst_violation=_named_plainly(found.worst_violation),
             eliminated=self.eliminated,
+            twins={without_copies(name): each for name, each in found.twins.items()},
             warm_start=known and replace(known, last=self.wiring.starts_in(known.last)),
             slope=None if self.multipliers or found.slope is None else self._slope(found.slope),
         )

@@ -4,11 +4,12 @@ Each module here has two functions of a result. `lines` returns the text for the
 returns the values for the report's template of the module's name, or None to leave that out.
 """
 
-from mdo.results.sections import choices, fit, scenarios, search, series, uncertainty
+from mdo.results.sections import choices, fit, scenarios, search, series, twins, uncertainty
 
 SECTIONS = {
     "choices": choices,
     "search": search,
+    "twins": twins,
     "series": series,
     "fit": fit,
     "uncertainty": uncertainty,

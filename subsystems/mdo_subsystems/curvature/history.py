@@ -28,6 +28,7 @@ class History:
         # The differenced entries that have been.
         self.ever_nonzero: Sparse = sparse.csr_array((len(start.outputs), len(start.x)))
         self.largest: Sparse = self.ever_nonzero  # of `relative_jacobian`, at any point
+        self.first: Point = start  # of the run. Steps on twins may have led from it to `start`.
         self.objective_size: float | None = None  # as measured at the last point that was checked
 
     def add(self, point: Point, scales: Scales, secants: Secants | None = None) -> None:

@@ -1,0 +1,88 @@
+"""The start of a run that has twins: steps on those, up to where the method takes over."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from mdo.engine import settings
+from mdo.engine.formulation import Formulation
+from mdo_coordinators.surrogates.twin_steps import TwinSteps, can_save_differences
+from mdo_coordinators.system import System
+from mdo_coordinators.verification import Entry
+from mdo_subsystems.arrays import Floats
+from mdo_subsystems.curvature.history import History
+from mdo_subsystems.errors import EvaluationError
+from mdo_subsystems.model.model import Point
+from mdo_subsystems.scaling.settings import MISJUDGED
+
+
+class CoarseStart:
+    """The steps need scales, which trials on the twins provide. The method never inherits those.
+
+    Attributes:
+        places: Of the iterates so far.
+    """
+
+    def __init__(self, formulation: Formulation, system: System) -> None:
+        self.formulation, self.system, self.places = formulation, system, list[Floats]()
+        self.guessed, self.last, self.radius = system.model.scales, formulation.start, system.radius
+
+    def entries(self) -> Iterator[Entry]:
+        """Yield the start and each step, or nothing if the twins can save no fine differences."""
+        if not can_save_differences(self.system) or (start := self._calibrated()) is None:
+            return
+        steps, measuring = TwinSteps(replace(self.system, history=History(start))), None
+        for iterate in steps.run():
+            measuring = measuring or replace(self.system, history=History(iterate.point))
+            self.last = replace(iterate.point, jacobian=None)
+            self.places.append(iterate.point.x)
+            yield Entry.estimated(measuring, iterate)
+        self.radius = min(
+            max(steps.surrogates.radius, settings.LEAST_RADIUS_AFTER_TWINS), self.radius
+        )
+
+    def handed_over(self, visited: Sequence[Floats]) -> System:
+        """Return the system with the fine derivatives at the last iterate.
+
+        The guessed scales need no trials on the fine codes if those on the twins have changed none,
+        and if the fine values have borne out a step.
+        """
+        system, evaluator, start = self.system, self.system.evaluator, None
+        x, first = self.last.x, self.formulation.start
+        ratios = (evaluator.scale(x) / self.guessed.at(x))[: system.design_size]
+        are_confirmed = len(self.places) > 1 and (np.maximum(ratios, 1 / ratios) < MISJUDGED).all()
+        evaluator.model = replace(system.model, scales=self.guessed)
+        if are_confirmed:
+            with suppress(EvaluationError):
+                measured = evaluator.with_estimated_noise(self.last, system.model.differenced)
+                start = evaluator.differentiate(measured, insist=True)
+        history = History(
+            start or self.formulation.calibrated(system, self.last), [*visited, *self.places]
+        )
+        history.first = first
+        return replace(system, history=history, radius=self.radius)
+
+    def _calibrated(self) -> Point | None:
+        """Find the scales with each twin in its fine element's place. Return None if a twin fails.
+
+        Return the start with its fine values, and with the derivatives that were found in this way.
+        """
+        evaluator, fine, start = self.system.evaluator, self.system.model, self.formulation.start
+        twins = {index: each.coarse for index, each in self.system.twins.items()}
+        inner = {e.element.discipline: e.interior for e in twins.values() if e.interior is not None}
+        near = replace(start, interiors={**start.interiors, **inner})
+        evaluator.model = fine.with_elements({index: each.element for index, each in twins.items()})
+        try:
+            only = np.isin(np.arange(len(fine.elements)), list(twins))
+            found = self.formulation.calibrated(
+                self.system, evaluator.evaluate(start.x, near, only)
+            )
+            fine = evaluator.model.with_elements({index: fine.elements[index] for index in twins})
+        except EvaluationError:
+            return None
+        finally:
+            evaluator.model, evaluator.pending = fine, None
+        own = {key: found.interiors[key] for key in start.interiors}
+        return replace(found, outputs=start.outputs, noise=fine.noise(start.outputs), interiors=own)
