@@ -11,6 +11,7 @@ NAMES = (
     "business_jet",
     "fields",
     "unequal_costs",
+    "twins",
     "scenarios",
     "uncertainty",
     "implicit",

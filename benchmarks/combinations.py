@@ -11,6 +11,7 @@ import numpy as np
 
 import mdo
 from benchmarks.problems.combined import FEATURES, RARER_FEATURES, Model
+from benchmarks.problems.wrapping import TWINS
 from benchmarks.tables import table
 
 RUNS, WITH_WORKERS = 1000, 40  # one seed in so many
@@ -31,7 +32,8 @@ LATER_TASKS = {
     "search": lambda problem, model, **more: mdo.search(problem, _budget(model), **more),
     "solve with a catalogue": TASKS["solve"],
 }
-LATER_RUNS = 14
+LATER_RUNS = 40
+TWIN_SEEDS = (*range(200), *range(RUNS, RUNS + 16))
 PLANNED = {"solve": 1, "sweep": POINTS, "multistart": POINTS, "sample": 4 * POINTS, "pareto": 12}
 PLANNED |= {"search": 1, "solve with a catalogue": 5}
 # Of the main discipline in a run: about ten iterations of central differences, and of sweeps.
@@ -61,7 +63,8 @@ def _with_floor(problem, model):
     return problem
 
 
-def trial(seed, workers=None):
+def trial(seed, workers=None, twin=None):
+    """`twin` is the kind of twin to give the main discipline."""
     rng = np.random.default_rng(seed)
     features = {name for name in (*FEATURES, "resume", "edit") if rng.random() < 0.4}
     chances = np.random.default_rng([seed, 1]).random(len(RARER_FEATURES))
@@ -71,6 +74,7 @@ def trial(seed, workers=None):
     tasks = TASKS if seed < RUNS else LATER_TASKS
     task = list(tasks)[seed % len(tasks)]
     model = Model.drawn(rng, features | {"catalogue"} if "catalogue" in task else features)
+    model.twin = twin
     with tempfile.TemporaryDirectory() as folder:
         found, faults = _run(model, tasks[task], rng, Path(folder, "run.db"), workers)
     results = [found] if isinstance(found, mdo.Result) else list(found)
@@ -145,13 +149,19 @@ def trials(seeds):
         return found + [trial(seed, workers=2) for seed in on_workers]
 
 
+def with_twin(seed):
+    return trial(seed, twin=list(TWINS)[seed // len(TASKS) % len(TWINS)])
+
+
 def report():
     found, rows = trials(range(RUNS + LATER_RUNS)), []
-    for task in TASKS | LATER_TASKS:
-        own = [each for each in found if each.task == task]
+    groups = {f"`{task}`": [e for e in found if e.task == task] for task in TASKS | LATER_TASKS}
+    with ProcessPoolExecutor() as pool:
+        groups["any of these, with a twin"] = list(pool.map(with_twin, TWIN_SEEDS))
+    for name, own in groups.items():
         share = f"{np.mean([each.solved for each in own]):.1%} of {len(own)}"
         calls = np.median([each.calls for each in own])
-        rows.append([f"`{task}`", share, sum(bool(each.faults) for each in own), f"{calls:.0f}"])
+        rows.append([name, share, sum(bool(each.faults) for each in own), f"{calls:.0f}"])
     headings = [
         "Task",
         "Tasks in which every run ended well",

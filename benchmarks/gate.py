@@ -45,6 +45,7 @@ from benchmarks import (
     rounds,
     stress,
     studies,
+    twins,
     uncertainty,
     unequal_costs,
 )
@@ -122,6 +123,11 @@ def costly(name, discipline=None):
     return Score(weighted / unequal_costs.COSTLY, result.success, result.objective)
 
 
+def with_twin(name, kind, digits):
+    result, fine, _, error = twins.run(name, kind, digits)
+    return Score(fine, result.success, result.objective, result.success and error > 1e-4)
+
+
 def study(name):
     problems = studies.problems
     found = {
@@ -138,8 +144,8 @@ def thesis_run(run):
     return Score(iterations, success, false=bool(success and error > 1e-2))
 
 
-def rough(seed, shifted=False, implicit=False):
-    found = stress.trial(seed, shifted=shifted, implicit=implicit)
+def rough(seed, shifted=False, implicit=False, twinned=False):
+    found = stress.trial(seed, shifted=shifted, implicit=implicit, twins=twinned)
     return Score(found.calls, found.success, found.excess, bool(found.false))
 
 
@@ -219,6 +225,8 @@ SUITES = {
     ),
     "rough_fields": lambda: product_of(loop, fields.LOOPS, fields.WIDTHS, (7, 6, 5)),
     "unequal_costs": lambda: each_of(costly, unequal_costs.CASES) | in_turn(),
+    "twins": lambda: product_of(with_twin, twins.OPTIMA, list(twins.KINDS)[2:], (17, 6)),
+    "rough_twins": lambda: product_of(rough, STRESS_SEEDS[:48], [False], [False], [True]),
     "studies": lambda: each_of(study, ["camel", "wells", "sweep", "choices", *studies.FRONTS]),
     "hock_schittkowski": lambda: each_of(program, hs.names()),
     "black_boxes": lambda: each_of(black_box, hs.names()[::3]),

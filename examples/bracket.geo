@@ -3,7 +3,8 @@ Point(1) = {0, {{ -depth[0] }}, 0}; Point(2) = {100, {{ -depth[1] }}, 0}; Point(
 Point(4) = {200, 0, 0}; Point(5) = {0, 0, 0};
 Spline(1) = {1, 2, 3}; Line(2) = {3, 4}; Line(3) = {4, 5}; Line(4) = {5, 1};
 Curve Loop(1) = {1, 2, 3, 4}; Plane Surface(1) = {1};
-Transfinite Curve{1, 3} = 13; Transfinite Curve{2, 4} = 4;
+DefineConstant[cells = 3]; // across the depth
+Transfinite Curve{1, 3} = 4 * cells + 1; Transfinite Curve{2, 4} = cells + 1;
 Transfinite Surface{1} = {1, 3, 4, 5}; Recombine Surface{1};
 Physical Surface("PLATE") = {1};
 Mesh.ElementOrder = 2; Mesh.SecondOrderIncomplete = 1; Mesh.SecondOrderLinear = 1;

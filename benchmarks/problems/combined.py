@@ -12,6 +12,7 @@ import numpy as np
 from scipy import stats
 
 import mdo
+from benchmarks.problems.wrapping import give_twins
 from mdo.modelling.disciplines import traits_of
 from mdo_subsystems.calls.artifacts import FileArtifact
 
@@ -48,6 +49,7 @@ class Model:
     limit: float
     size: float  # the unit in which the limits are posed
     digits: int
+    twin: str | None = None  # its kind
 
     @classmethod
     def drawn(cls, rng, features):
@@ -160,4 +162,4 @@ class Model:
             problem.uncertain("error", SCATTER)
         problem.constrain("g", upper=self.size, probability=PROBABILITY if is_uncertain else None)
         problem.minimize(mdo.squares("r") if "squares" in has else "f")
-        return problem
+        return give_twins(problem, self.twin, ["main"]) if self.twin else problem

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mdo_coordinators import settings
-from mdo_subsystems.arrays import Floats
+from mdo_subsystems.arrays import Floats, Indices
 from mdo_subsystems.calls.messages import Finished
 from mdo_subsystems.calls.plans import Plan, attempt
 from mdo_subsystems.derivatives import noise
@@ -35,6 +35,12 @@ class Twin:
     @property
     def is_given_up(self) -> bool:
         return self._failed_steps >= settings.MOST_TWIN_FAILURES
+
+    @property
+    def corrections(self) -> Indices:
+        """For each output, whether a factor or a term has predicted its values better."""
+        better: Indices = self.misses[: Correction.NONE].argmin(axis=0)
+        return better
 
     def begin_step(self) -> None:
         """Count the steps in a row in which it has failed."""

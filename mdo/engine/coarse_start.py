@@ -19,7 +19,7 @@ from mdo_subsystems.scaling.settings import MISJUDGED
 
 
 class CoarseStart:
-    """The steps need scales, which trials on the twins provide. The method never inherits those.
+    """The steps need scales, which trials on the twins provide.
 
     Attributes:
         places: Of the iterates so far.
@@ -46,21 +46,21 @@ class CoarseStart:
     def handed_over(self, visited: Sequence[Floats]) -> System:
         """Return the system with the fine derivatives at the last iterate.
 
-        The guessed scales need no trials on the fine codes if those on the twins have changed none,
-        and if the fine values have borne out a step.
+        The twins' scales are kept if they are near the guessed ones, and if the fine values have
+        borne out a step. Otherwise the trials are made again, on the fine codes.
         """
         system, evaluator, start = self.system, self.system.evaluator, None
         x, first = self.last.x, self.formulation.start
         ratios = (evaluator.scale(x) / self.guessed.at(x))[: system.design_size]
         are_confirmed = len(self.places) > 1 and (np.maximum(ratios, 1 / ratios) < MISJUDGED).all()
-        evaluator.model = replace(system.model, scales=self.guessed)
         if are_confirmed:
             with suppress(EvaluationError):
                 measured = evaluator.with_estimated_noise(self.last, system.model.differenced)
                 start = evaluator.differentiate(measured, insist=True)
-        history = History(
-            start or self.formulation.calibrated(system, self.last), [*visited, *self.places]
-        )
+        if start is None:
+            evaluator.model = replace(system.model, scales=self.guessed)
+            start = self.formulation.calibrated(system, self.last)
+        history = History(start, [*visited, *self.places])
         history.first = first
         return replace(system, history=history, radius=self.radius)
 

@@ -51,9 +51,9 @@ class Fitter:
 class CorrectionFitter:
     """Gives each output the best of the `WAYS` by the same rule. So a poor twin is left out."""
 
-    def __init__(self, misses: Floats) -> None:
-        """`misses` holds for each `Correction` how far it has missed values so far, if at all."""
-        self.errors: Floats = np.log(misses[WAYS[:, 0]] + TINY)
+    def __init__(self, first: Indices) -> None:
+        """Each output begins with the twin, under the `first` of these corrections."""
+        self.errors: Floats = 1.0 * (WAYS[:, :1] != first)
         self.rivals: list[tuple[Trend, GradientFit]] = []
 
     def fit(
@@ -68,14 +68,7 @@ class CorrectionFitter:
 
         (latest, coarse), earlier = pairs[-1], self.rivals
         self.rivals = [fitted(np.tile(way, (len(weights), 1))) for way in WAYS]
-        if not earlier and not np.ptp(
-            self.errors
-        ):  # then go by how much of the gradient it explains
-            level = 0 * latest.jacobian
-            explained = (t.restored(fit.outputs.centre, level, coarse)[1] for t, fit in self.rivals)
-            left = [np.linalg.norm((latest.jacobian - each) * scale, axis=1) for each in explained]
-            self.errors = np.log(np.array(left) + TINY)
-        elif earlier and (move := latest.x - earlier[0][1].inputs.centre[0]).any():
+        if earlier and (move := latest.x - earlier[0][1].inputs.centre[0]).any():
             predictions = (trend.restored(*fit.predict(latest.x), coarse) for trend, fit in earlier)
             self.errors = _faded(self.errors, predictions, latest, move, scale)
         return fitted(WAYS[self.errors.argmin(axis=0)])

@@ -66,7 +66,9 @@ class Surrogates:
             self.costly = np.array([each.size > 0 for each in elements])
         chosen = np.flatnonzero(self.costly).tolist()
         self.fitters = {index: Fitter(elements[index].size) for index in chosen}
-        self.correctors = {i: CorrectionFitter(each.misses) for i, each in system.twins.items()}
+        self.correctors = {
+            i: CorrectionFitter(each.corrections) for i, each in system.twins.items()
+        }
         self.are_all, self.inherited = of_all, dict(system.history.samples)
         self.widths = np.where(system.model.read_by(chosen), 1.0, np.inf)  # of the box, in radii
         self.widths[system.program.dependent] *= settings.COPY_RADIUS

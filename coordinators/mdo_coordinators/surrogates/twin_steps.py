@@ -19,7 +19,7 @@ from mdo_coordinators.surrogates.steps import SurrogateSteps, Trial, no_work
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import TINY, Entries, Floats, diagonal, largest
 from mdo_subsystems.calls.plans import together
-from mdo_subsystems.elements.corrected import Corrected, Correction
+from mdo_subsystems.elements.corrected import Corrected
 from mdo_subsystems.elements.surrogate import GradientSample
 from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.model.model import Point
@@ -198,8 +198,7 @@ class TwinSteps(SurrogateSteps):
             twin.begin_step()
             if centre is None or twin.is_given_up:
                 return None
-            better = twin.misses[: Correction.NONE].argmin(axis=0)
-            trend = trend_for(better, [*pairs, centre], local.scale)
+            trend = trend_for(twin.corrections, [*pairs, centre], local.scale)
             observations = Observations(local.element)
             observations.depends[:], twin.is_used[:] = True, True
             for each in (trend.removed(*pair) for pair in pairs):

@@ -85,7 +85,7 @@ class ObjectiveForm:
 
         Where a product of parameters starts at 0, no probe knows how long it would have to be.
         """
-        here, start = self.candidate.here, self.candidate.system.history.start
+        here, start = self.candidate.here, self.candidate.system.history.first
         is_imperfect = self._has_only_squares and here.objective > 0
         is_unmoved = np.array_equal(here.point.x, start.x)
         if is_imperfect and is_unmoved and not here.objective_terms.any():

@@ -163,7 +163,8 @@ class _Field:
 
     def _lies_in_basin(self, slope: Slope | None, known: Result) -> bool:
         """In a bowl around the optimum, f - f* is half of g'(x - x*); against bounds, all of it."""
-        assert slope is not None
+        if slope is None:
+            return False
         there = Values.of({name: known[name] for name in slope.x}).flat
         rise = slope.lagrangian - self.space.spec.sign * known.objective
         lever = float(slope.lagrangian_gradient @ (slope.x.flat - there))
