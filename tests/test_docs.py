@@ -17,6 +17,7 @@ EXAMPLE_OPTIMA = OPTIMA | {
     "roof_truss": 47.0079,
     "elastic_wing": 10207.5088,
     "bracket": BRACKET,
+    "two_meshes": 40525.3,  # by SLSQP, on the fine mesh
     "amplifier": 0.173652,
     "cantilever": 9.5203,  # to first order
     "pipe_network": 496.320185,  # by SLSQP around scipy.optimize.root
@@ -26,6 +27,7 @@ EXAMPLE_OPTIMA = OPTIMA | {
 PROGRAMS = {
     "roof_truss": ["ccx"],
     "bracket": ["ccx", "gmsh"],
+    "two_meshes": ["ccx", "gmsh"],
     "amplifier": ["ngspice"],
     "heater": ["cc"],
 }

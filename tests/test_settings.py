@@ -13,7 +13,7 @@ SOURCES = [p for top in ("mdo", "coordinators", "subsystems") for p in (ROOT / t
 SETTINGS = sorted(path for path in SOURCES if path.name == "settings.py")
 # Numbers that define something, and so could have no other value.
 DEFINITIONS = {"TINY", "FORMAT_VERSION", "NOTHING", "ONE_CPU", "BLUE", "GREY"}
-DEFINITIONS |= {"FORWARD", "CENTRAL", "FOURTH_ORDER"}
+DEFINITIONS |= {"FORWARD", "CENTRAL", "FOURTH_ORDER", "WAYS"}
 MARK = re.compile(r"\b(Cited: |Derived: |Chosen: |Fitted on )\S")
 
 

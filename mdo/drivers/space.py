@@ -11,7 +11,7 @@ from mdo.drivers import settings
 from mdo.names.values import Values
 from mdo.spec.spec import Spec
 from mdo_subsystems.arguments import require_count
-from mdo_subsystems.arrays import Floats
+from mdo_subsystems.arrays import Floats, Indices
 from mdo_subsystems.errors import ProblemError
 
 Places: TypeAlias = tuple[int, ...]  # among its options, for each entry of each choice
@@ -81,10 +81,17 @@ class Space:
 
     def in_box(self, shares: Floats) -> Design:
         """Return the design at a point of the unit cube."""
-        size, count = self.index.size, np.array(self.sizes, int)
-        x = np.clip(self.lower + shares[:size] * (self.upper - self.lower), self.lower, self.upper)
-        places = np.minimum((shares[size:] * count).astype(int), count - 1)
+        x = self.lower + shares[: self.index.size] * (self.upper - self.lower)
+        x, places = np.clip(x, self.lower, self.upper), self.places_at(shares)
         return Design(tuple(x.tolist()), tuple(places.tolist()))
+
+    def places_at(self, shares: Floats) -> Indices:
+        """Return the places of the options at points of the unit cube. Each has an equal share."""
+        count = np.array(self.sizes, int)
+        places: Indices = np.minimum(
+            (shares[..., self.index.size :] * count).astype(int), count - 1
+        )
+        return places
 
     def distance(self, one: Floats, other: Floats) -> float:
         """Return the largest difference of two designs, as a share of the box."""

@@ -332,6 +332,11 @@ def limits_in(result: Findings, described: Mapping[str, dict[str, Any]]) -> list
     ]
 
 
+def objective_size(result: Findings) -> float:
+    """Return what a tolerance on the objective is relative to: its value, or its change if more."""
+    return max(abs(result.objective), abs(result.history[0].objective - result.objective))
+
+
 def rank(result: Findings) -> tuple[int, float]:
     """The one order of results: the feasible by objective, others by violation, then failures."""
     if result.feasible:

@@ -24,6 +24,9 @@ class EndedError(Exception):
         self.stop = stop
 
 
+INTERRUPTION = "the run was interrupted"
+
+
 def attempt(work: Callable[[], T], time_limit: float | None) -> T | Stop:
     """Return what the work returns, or else why it could not finish."""
     try:
@@ -32,7 +35,7 @@ def attempt(work: Callable[[], T], time_limit: float | None) -> T | Stop:
     except EndedError as ended:
         return ended.stop
     except KeyboardInterrupt:
-        return Stop(Status.INTERRUPTED, "the run was interrupted; this is the best point so far")
+        return Stop(Status.INTERRUPTED, INTERRUPTION)
     except TimeLimitError:
         return Stop(Status.TIME_LIMIT, f"not converged in {time_limit:g} s")
     except CallLimitError as error:

@@ -13,7 +13,7 @@ from mdo.record import RecordError
 from mdo.reductions.instance import Instance
 from mdo.results.findings import Iteration, efforts_in, failures_in
 from mdo.results.result import Result
-from mdo.runtime.ending import at_call_limit, attempt
+from mdo.runtime.ending import INTERRUPTION, at_call_limit, attempt
 from mdo.runtime.options import Options
 from mdo_subsystems.errors import ProblemError
 from mdo_subsystems.execution.executor import Executor, Oracle
@@ -129,17 +129,20 @@ class Run:
         """Join what the drivers have found, in the user's terms, with what it has taken."""
         account, (status, message, *_) = self.ledger.account, found.stop
         wiring = self.instance.wiring
-        given = {
-            each.name: {n: found.given[n] for n in each.inputs.values() if n in found.given}
-            for each in wiring.spec.called
-        }
+
+        def given_to(discipline: str) -> dict[str, Any]:
+            inputs = wiring.spec.called[wiring.names.index(discipline)].inputs.values()
+            return {name: found.given[name] for name in inputs if name in found.given}
+
         efforts = efforts_in(account, wiring.reads)
         failures, efforts["pending"] = (
-            [replace(each, given=given[each.discipline]) for each in calls]
+            [replace(each, given=given_to(each.discipline)) for each in calls]
             for calls in (failures_in(account, wiring.reads), efforts["pending"])
         )
         if status == Status.EVALUATION_FAILED and failures:
             message += f"\n{failures[-1]}"
+        if message == INTERRUPTION:
+            message += "; this is the best point so far"
         if status == Status.CALL_LIMIT:
             message = at_call_limit(message, found.meets_limits)
         point = {n: v for n, v in vars(found).items() if n not in ("stop", "warm_start", "slope")}

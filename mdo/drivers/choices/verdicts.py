@@ -68,16 +68,12 @@ def concluded(
         shown += f" ({tally(unsettled)})"
         shown += "".join(f"; {standing}: {listed(labels)}" for standing, labels in notes.items())
     status, message = _status(best, candidates), f"{shown}; at the best, {best.message}"
+    runs = [*probes, *(each.result for attempts in ranked for each in attempts)]
     if stop is not None:
         found = "the best" if best.feasible else "the least infeasible"
-        seen = (*probes, *(each.result for attempts in ranked for each in attempts))
-        count = len({digest(each.given) for each in seen if each.history})
+        count = len({digest(each.given) for each in runs if each.history})
         tried_so_far = f"this is {found} of {counted(count, 'combination')} so far"
-        status, message = (
-            stop.status,
-            f"{stop.message.removesuffix('; this is the best point so far')}; {tried_so_far}",
-        )
-    runs = [*probes, *(each.result for attempts in ranked for each in attempts)]
+        status, message = stop.status, f"{stop.message}; {tried_so_far}"
     totals: dict[str, Any] = {
         count: {name: sum(getattr(each, count)[name] for each in runs) for name in best.calls}
         for count in (*CALL_COUNTS, "vain_calls", "call_seconds")

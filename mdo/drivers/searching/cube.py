@@ -7,7 +7,7 @@ import numpy as np
 
 from mdo.drivers.searching import settings
 from mdo.drivers.space import Design, Space
-from mdo_subsystems.arrays import TINY, Floats
+from mdo_subsystems.arrays import TINY, Floats, Indices
 
 
 class Cube:
@@ -55,8 +55,7 @@ class Cube:
     def _axes(self, x: Floats) -> Floats:
         return np.where(self.is_logarithmic, np.log(np.abs(x) + TINY), x)
 
-    def _split(self, points: Floats) -> tuple[Floats, Floats]:
+    def _split(self, points: Floats) -> tuple[Floats, Indices]:
         axes = self.lower + points[:, : self.count] * self.width
         x = np.where(self.is_logarithmic, np.exp(axes * self.is_logarithmic), axes)
-        places = np.minimum((points[:, self.count :] * self.sizes).astype(int), self.sizes - 1)
-        return np.clip(x, *self.space.bounds), places
+        return np.clip(x, *self.space.bounds), self.space.places_at(points)

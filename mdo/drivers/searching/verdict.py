@@ -10,7 +10,7 @@ from mdo.drivers.space import Space
 from mdo.drivers.studies.settings import NEAR
 from mdo.drivers.wording import counted
 from mdo.results.encoding import plain
-from mdo.results.findings import rank
+from mdo.results.findings import objective_size, rank
 from mdo.results.result import Result
 from mdo.runtime.runtime import Runtime
 from mdo_subsystems.status import CUT_SHORT, Status
@@ -48,8 +48,7 @@ def concluded(
     is_settled = best.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.EVALUATION_FAILED)
     if stop is not None and not (is_settled and stop.status == Status.CALL_LIMIT):
         which = "the best" if best.feasible else "the least infeasible"
-        reason = stop.message.partition("; this is the best")[0].partition("; no feasible")[0]
-        status, message = stop.status, f"{reason}; {shown}; this is {which} design so far"
+        status, message = stop.status, f"{stop.message}; {shown}; this is {which} design so far"
     elif status == Status.EVALUATED:
         status = Status.STALLED
     failures = [failure for each in (*samples, *refined) for failure in each.failures]
@@ -62,7 +61,7 @@ def concluded(
 
 def _is_level(optimum: Result, other: Result, tolerance: float) -> bool:
     """Tell whether a design is no better than an optimum, but for that one's accuracy."""
-    size = max(abs(optimum.objective), abs(optimum.history[0].objective - optimum.objective))
+    size = objective_size(optimum)
     return bool(
         rank(other)[1] >= rank(optimum)[1] - np.fmax(optimum.possible_gain, tolerance * size)
     )

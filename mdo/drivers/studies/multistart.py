@@ -26,7 +26,7 @@ from mdo.modelling.problem import Problem
 from mdo.names.values import Values
 from mdo.reductions.draws.inverse import RESTART
 from mdo.reductions.instance import Instance
-from mdo.results.findings import Iteration, rank
+from mdo.results.findings import Iteration, objective_size, rank
 from mdo.results.result import Result
 from mdo.results.study import Study
 from mdo.runtime.conducting import Harvest, Outline, conduct
@@ -190,9 +190,8 @@ class _Field:
 
     def is_same(self, result: Result, known: Result) -> bool:
         """Two ends of runs may lie apart where the objective is flat, or noisy."""
-        size = max(abs(known.objective), abs(known.history[0].objective - known.objective))
         noise = np.nansum([result.possible_gain, known.possible_gain])
-        allowed = self.runtime.options.tolerance * size + noise
+        allowed = self.runtime.options.tolerance * objective_size(known) + noise
         is_level = abs(result.objective - known.objective) <= allowed
         radius = settings.NEAR if noise else settings.ALIKE
         return bool(is_level and self.distance(result, known) <= radius)
