@@ -32,8 +32,7 @@ LATER_TASKS = {
     "search": lambda problem, model, **more: mdo.search(problem, _budget(model), **more),
     "solve with a catalogue": TASKS["solve"],
 }
-LATER_RUNS = 40
-TWIN_SEEDS = (*range(200), *range(RUNS, RUNS + 16))
+LATER_RUNS, TWIN_RUNS = 14, 40
 PLANNED = {"solve": 1, "sweep": POINTS, "multistart": POINTS, "sample": 4 * POINTS, "pareto": 12}
 PLANNED |= {"search": 1, "solve with a catalogue": 5}
 # Of the main discipline in a run: about ten iterations of central differences, and of sweeps.
@@ -157,7 +156,7 @@ def report():
     found, rows = trials(range(RUNS + LATER_RUNS)), []
     groups = {f"`{task}`": [e for e in found if e.task == task] for task in TASKS | LATER_TASKS}
     with ProcessPoolExecutor() as pool:
-        groups["any of these, with a twin"] = list(pool.map(with_twin, TWIN_SEEDS))
+        groups["the first five, with a twin"] = list(pool.map(with_twin, range(TWIN_RUNS)))
     for name, own in groups.items():
         share = f"{np.mean([each.solved for each in own]):.1%} of {len(own)}"
         calls = np.median([each.calls for each in own])

@@ -12,7 +12,7 @@ from benchmarks.problems.rough import draw
 from benchmarks.problems.wrapping import TWINS, give_twins
 from benchmarks.tables import table
 
-RUNS, VARIED_RUNS = 2000, 600
+RUNS, VARIED_RUNS, SLOWER_RUNS = 2000, 600, 240
 METHODS = {
     "sdp": "sdp",
     "sqp": "sqp",
@@ -59,8 +59,13 @@ def report():
     with ProcessPoolExecutor() as pool:
         trials = list(pool.map(trial, range(RUNS), chunksize=10))
         shifted, implicit, batched, twinned = (
-            list(pool.map(partial(trial, **kind), range(VARIED_RUNS), chunksize=10))
-            for kind in ({"shifted": True}, {"implicit": True}, {"batch": 64}, {"twins": True})
+            list(pool.map(partial(trial, **kind), range(count), chunksize=10))
+            for kind, count in (
+                ({"shifted": True}, VARIED_RUNS),
+                ({"implicit": True}, VARIED_RUNS),
+                ({"batch": 64}, SLOWER_RUNS),
+                ({"twins": True}, SLOWER_RUNS),
+            )
         )
 
     def share(chosen):

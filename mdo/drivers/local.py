@@ -23,6 +23,7 @@ from mdo.results.description import Description
 from mdo.results.encoding import plain
 from mdo.runtime.run import Run
 from mdo_coordinators.feasibility import closing, reserve
+from mdo_coordinators.surrogates.twin_steps import can_pay_for_derivatives
 from mdo_coordinators.system import System
 from mdo_coordinators.verification import Entry, Verifier
 from mdo_subsystems.arrays import Floats
@@ -98,6 +99,11 @@ class _LocalOptimization:
         (stop, iterate), index = self.incumbents.returned(stop), self.formulation.index
         if iterate is None or (last := self.incumbents.last) is None:
             return self.instance.at_start(stop)
+        for element in (index for index, twin in self.system.twins.items() if twin.is_given_up):
+            name = self.system.name(element)
+            self.run.note(
+                f"the twin of {name!r} kept failing, or spent its budget, and was given up"
+            )
         point = iterate.here.point
         is_fitted = stop.status in (Status.OPTIMAL, Status.STALLED) and not iterate.is_estimated
         is_coarse = iterate.is_estimated and bool(self.system.twins)  # so its slopes are a twin's
@@ -126,7 +132,11 @@ class _LocalOptimization:
             run.note("this method takes no steps on surrogates, so no twin is used; 'sdp' does")
         elif self.instance.spec.twins:
             self.system = replace(self.system, twins=twins_of(self.formulation, run.note))
-        if not self.system.twins or self.instance.warm_start:
+        # A run that takes over another's curvature starts near its optimum.
+        known = self.instance.warm_start
+        if not self.system.twins or (
+            known and known.secants and can_pay_for_derivatives(self.system)
+        ):
             return None
         self.coarse = CoarseStart(self.formulation, self.system)
         for iterate in self.coarse.entries():
@@ -138,13 +148,13 @@ class _LocalOptimization:
     def _started(self) -> System:
         """Return the system with its start differentiated, and with its scales and its noise."""
         instance, formulation, system = self.instance, self.formulation, self.system
+        if self.coarse is not None and self.coarse.places:
+            return self.coarse.handed_over(instance.visited)
         if known := instance.warm_start and instance.warm_start.fitting(formulation):
             edited = [
                 not set(each).isdisjoint(instance.edited) for each in formulation.index.members
             ]
             return known.without(edited).applied(formulation, system, instance.visited)
-        if self.coarse is not None and self.coarse.places:
-            return self.coarse.handed_over(instance.visited)
         try:
             formulation.solve_states(system)
         except StructureError:

@@ -1,7 +1,6 @@
 """The start of a run that has twins: steps on those, up to where the method takes over."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -44,24 +43,17 @@ class CoarseStart:
         )
 
     def handed_over(self, visited: Sequence[Floats]) -> System:
-        """Return the system with the fine derivatives at the last iterate.
+        """Return the system with its scales tried on the fine codes, at the last iterate.
 
-        The twins' scales are kept if they are near the guessed ones, and if the fine values have
-        borne out a step. Otherwise the trials are made again, on the fine codes.
+        A twin may know nothing of a variable, or be far too rough in one. So its scales are the
+        guess for those trials only where they are near the first guess.
         """
-        system, evaluator, start = self.system, self.system.evaluator, None
-        x, first = self.last.x, self.formulation.start
-        ratios = (evaluator.scale(x) / self.guessed.at(x))[: system.design_size]
-        are_confirmed = len(self.places) > 1 and (np.maximum(ratios, 1 / ratios) < MISJUDGED).all()
-        if are_confirmed:
-            with suppress(EvaluationError):
-                measured = evaluator.with_estimated_noise(self.last, system.model.differenced)
-                start = evaluator.differentiate(measured, insist=True)
-        if start is None:
-            evaluator.model = replace(system.model, scales=self.guessed)
-            start = self.formulation.calibrated(system, self.last)
-        history = History(start, [*visited, *self.places])
-        history.first = first
+        system, found, x = self.system, self.system.model.scales, self.last.x
+        ratios = found.at(x) / self.guessed.at(x)
+        if (np.maximum(ratios, 1 / ratios) >= MISJUDGED).any() or len(self.places) == 1:
+            system.evaluator.model = replace(system.model, scales=self.guessed)
+        history = History(self.formulation.calibrated(system, self.last), [*visited, *self.places])
+        history.first = self.formulation.start
         return replace(system, history=history, radius=self.radius)
 
     def _calibrated(self) -> Point | None:

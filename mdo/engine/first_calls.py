@@ -17,6 +17,7 @@ from mdo_subsystems.calls.batch import Ahead
 from mdo_subsystems.calls.messages import Call, Caller, Layout, Outcome, unflatten
 from mdo_subsystems.errors import EvaluationError, ProblemError, listed
 from mdo_subsystems.settings import MOST_NAMED
+from mdo_subsystems.terminal import first_line
 
 
 class FirstCalls:
@@ -61,25 +62,30 @@ class FirstCalls:
             for name, value in self._named(index, self.outcomes[index])
         }
 
-    def call_twins(self) -> dict[int, dict[str, Floats]]:
-        """Call the twins at the same values, and return the outputs of each that has answered."""
-        wiring, fine, found = self.wiring, self.outputs(), {}
+    def call_twins(self) -> dict[int, str]:
+        """Call the twins at the same values. Return those that fail, each with the reason."""
+        wiring, fine, failed = self.wiring, self.outputs(), {}
         twins = wiring.spec.twins
         outcomes = self.caller([self._call(twin) for twin in twins.values()])
         for (index, twin), outcome in zip(twins.items(), outcomes, strict=True):
             if outcome.failed:
+                failed[twin] = (
+                    first_line(outcome.faults[-1].message)
+                    if outcome.faults
+                    else "its budget is spent"
+                )
                 continue
-            self.outcomes[twin], found[twin] = outcome, dict(self._named(twin, outcome))
+            self.outcomes[twin] = outcome
             if unlike := [
                 f"{name!r} in shape {value.shape} and not {fine[name].shape}"
-                for name, value in found[twin].items()
+                for name, value in self._named(twin, outcome)
                 if name in wiring.used and not _fits(fine[name], value)
             ]:
                 raise ProblemError(
                     f"{wiring.names[twin]!r}, the twin of {wiring.names[index]!r}, returns "
                     f"{listed(unlike)}; let it interpolate to the same points"
                 )
-        return found
+        return failed
 
     def states(self) -> dict[str, Floats]:
         """Return their starts, each of which must have the size of its residual."""

@@ -18,7 +18,7 @@ def twins_of(formulation: Formulation, note: Callable[[str], None]) -> dict[int,
     The twin of a group is the same group with each member's twin in that member's place.
     """
     wiring, found = formulation.wiring, {}
-    places, answered = wiring.spec.twins, formulation.first.call_twins()
+    places, failed = wiring.spec.twins, formulation.first.call_twins()
     for element, members in enumerate(formulation.index.members):
         if not (own := [places[index] for index in members if index in places]):
             continue
@@ -29,8 +29,11 @@ def twins_of(formulation: Formulation, note: Callable[[str], None]) -> dict[int,
             for each in others
             if each.is_deferred or (each.cost or 0) * COSTLY_RATIO > cheapest
         ]
-        if failed := [each for each in own if each not in answered]:
-            note(f"the twin {wiring.names[failed[0]]!r} fails at the start, so it is not used")
+        if (twin := next((each for each in own if each in failed), None)) is not None:
+            note(
+                f"the twin {wiring.names[twin]!r} fails at the start, so it is not used: "
+                + failed[twin]
+            )
         elif dear:
             note(
                 f"the twin {wiring.names[own[0]]!r} is not used, since each of its calls would "

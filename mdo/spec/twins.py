@@ -3,6 +3,9 @@
 import inspect
 from dataclasses import replace
 
+import numpy as np
+
+from mdo.modelling.conversions import conversion
 from mdo.modelling.settings import FINE_COST_RATIO, USUAL_TWIN_COST
 from mdo.spec.spec import DisciplineSpec
 from mdo_subsystems.calls.code import Function
@@ -20,10 +23,12 @@ def with_twin(fine: DisciplineSpec, coarse: DisciplineSpec | Function) -> Discip
     units = {each: fine.units[own] for own, each in fine.outputs.items() if own in fine.units}
     for own, output in twin.outputs.items():
         if own in twin.units and units.get(output, twin.units[own]) != twin.units[own]:
-            raise ProblemError(
-                f"{fine.name!r} gives {output!r} in {units[output]}, but its twin {name!r} in "
-                f"{twin.units[own]}; let the twin return it in {units[output]}"
-            )
+            where = f"{fine.name!r} gives {output!r} in {units[output]}, "
+            where += f"but its twin {name!r} in {twin.units[own]}"
+            if not np.allclose(
+                conversion(twin.units[own], units[output], where).of(np.array([1, 2])), [1, 2]
+            ):
+                raise ProblemError(f"{where}; let the twin return it in {units[output]}")
     # The outputs that both have come in the same order. Any other gets a name that nothing uses.
     owns = {output: own for own, output in twin.outputs.items()}
     outputs = {owns.pop(each): each for each in fine.outputs.values() if each in owns}
@@ -45,6 +50,16 @@ def _of_function(fine: DisciplineSpec, function: Function) -> DisciplineSpec:
     except (TypeError, ValueError):  # compiled code may not tell
         pass
     else:
+        for own, each in parameters.items():
+            if (
+                own not in inputs
+                and each.default is each.empty
+                and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+            ):
+                raise ProblemError(
+                    f"the twin of {fine.name!r} takes {own!r}, but gets the inputs {list(inputs)}; "
+                    "rename that parameter, or make the twin a discipline"
+                )
         if all(each.kind != each.VAR_KEYWORD for each in parameters.values()):
             inputs = {own: name for own, name in inputs.items() if own in parameters}
     return DisciplineSpec(

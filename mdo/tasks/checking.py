@@ -9,6 +9,7 @@ import numpy as np
 
 from mdo.engine.first_calls import FirstCalls
 from mdo.engine.formulation import Formulation
+from mdo.engine.twins import twins_of
 from mdo.modelling.problem import Problem
 from mdo.results.advice import cost_advice
 from mdo.results.encoding import plain
@@ -17,7 +18,7 @@ from mdo.spec.stating import require_goal
 from mdo.tasks import settings
 from mdo.tasks.analyzing import explained, without_scatter
 from mdo.tasks.derivative_checks import JacobianCheck, compare
-from mdo.tasks.twin_checks import TwinCheck, compare_twins
+from mdo.tasks.twin_checks import TwinCheck, compare_twin
 from mdo.wiring.wiring import Wiring
 from mdo_coordinators.coupled.analysis import CoupledSystem
 from mdo_coordinators.surrogates.models import calls_per_iteration
@@ -112,7 +113,13 @@ def check(problem: Problem, *, workers: int | None = None, address: str | None =
             for local in system.model.near(point, range(len(system.model.elements))):
                 for own in local.element.parts(local):
                     _check_derivatives(found, wiring, own, system.evaluator)
-            found.twins.update(compare_twins(formulation, system, point, found.errors))
+            for element, twin in twins_of(formulation, found.errors.append).items():
+                [local] = system.model.near(point, [element])
+                found.twins.update(compare_twin(formulation, system, point, element, twin))
+                coarse = system.evaluator.run(twin.coarse.near(local))
+                for own in coarse.element.parts(coarse):
+                    if wiring.codes[own.element.discipline].is_twin:
+                        _check_derivatives(found, wiring, own, system.evaluator)
             found.warnings.extend(_twin_warnings(found))
             found.warnings.extend(_cost_advice(wiring, formulation, found.seconds))
             found.warnings.extend(_derivative_warnings(formulation, system, point))
@@ -160,9 +167,9 @@ def _cost_advice(wiring: Wiring, formulation: Formulation, seconds: dict[str, fl
 
 def _twin_warnings(found: Check) -> Iterator[str]:
     for name, each in found.twins.items():
-        if each.slope >= 1:
+        if each.slope >= settings.UNRELATED_SLOPES:
             yield (
-                f"the twin's slopes of {name!r} are no nearer to the fine ones than 0 is; "
+                f"the twin's slopes of {name!r} explain next to nothing of the fine ones; "
                 "check its sign, its unit and the order of its outputs"
             )
 

@@ -23,3 +23,6 @@ SMALL_IN_ROW, SMALL_FOR_OUTPUT = 1e-3, 1e-5
 # The most inputs of a discipline that are differenced, spread evenly over all.
 # Chosen: they take 400 calls, about as many as a run.
 MOST_CHECKED_INPUTS = 200
+# A twin is reported if its slopes are off by this share of the fine ones.
+# Chosen: a twin in a unit that is ten times too large is off by just that.
+UNRELATED_SLOPES = 0.9

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mdo.engine.formulation import Formulation
-from mdo.engine.twins import rows_by_name, twins_of
+from mdo.engine.twins import rows_by_name
 from mdo_coordinators.system import System
+from mdo_coordinators.twins import Twin
 from mdo_subsystems.arrays import TINY, Floats
+from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.model.model import Point
 
 
@@ -24,21 +26,18 @@ class TwinCheck:
         return f"differs by {self.value:.1%} in its value, and by {self.slope:.1%} in its slopes"
 
 
-def compare_twins(
-    formulation: Formulation, system: System, point: Point, errors: list[str]
+def compare_twin(
+    formulation: Formulation, system: System, point: Point, element: int, twin: Twin
 ) -> Iterator[tuple[str, TwinCheck]]:
-    """`point` is the differentiated start. Why a twin cannot be used is added to the `errors`."""
-    model = system.model
-    for element, twin in twins_of(formulation, errors.append).items():
-        [local] = model.near(point, [element])
-        if (coarse := system.evaluator.run(twin.sample(local))) is None:
-            errors.append(f"the twin of {system.name(element)!r} fails beside the start")
-            continue
-        jacobian = point.derivatives()[model.rows(element)][:, local.element.columns].toarray()
-        slopes = coarse.jacobian * local.scale, jacobian * local.scale
-        for name, rows in rows_by_name(formulation, element):
-            value = _apart(coarse.outputs[rows], local.outputs[rows])
-            yield name, TwinCheck(value, _apart(slopes[0][rows], slopes[1][rows]))
+    """`point` is the differentiated start."""
+    [local], own = system.model.near(point, [element]), system.model.rows(element)
+    if (coarse := system.evaluator.run(twin.sample(local))) is None:
+        raise EvaluationError(f"the twin of {system.name(element)!r} fails beside the start")
+    jacobian = point.derivatives()[own][:, local.element.columns].toarray()
+    slopes = coarse.jacobian * local.scale, jacobian * local.scale
+    for name, rows in rows_by_name(formulation, element):
+        value = _apart(coarse.outputs[rows], local.outputs[rows])
+        yield name, TwinCheck(value, _apart(slopes[0][rows], slopes[1][rows]))
 
 
 def _apart(coarse: Floats, fine: Floats) -> float:

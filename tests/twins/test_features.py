@@ -132,3 +132,9 @@ def test_a_search_finds_a_narrow_well_that_its_twin_shows():
     problem.minimize("f")
     result = mdo.search(problem, 40)
     assert result.objective < -0.65 and result.calls["fine"] <= 40 < result.calls["fine (coarse)"]
+
+
+def test_a_twin_that_is_added_to_a_recorded_problem_serves_a_small_budget(tmp_path):
+    mdo.solve(springs(None), max_calls=10, record=tmp_path / "old.db")
+    result = mdo.solve(springs(), max_calls={"fine": 6}, reuse=tmp_path / "old.db")
+    assert result.feasible and result.objective < 1.01 * OPTIMUM

@@ -59,6 +59,7 @@ def test_a_twin_of_the_wrong_curvature_is_left_out():
 def test_a_twin_that_fails_around_the_optimum_is_given_up():
     result = mdo.solve(springs(lambda x, y: rough(x, y) if x > 12 else 1 / 0))
     assert is_solved(result) and not result.twins["sag"]["used"]
+    assert "given up" in result.events[0]
     assert {each.discipline for each in result.failures} == {"fine (coarse)"}
 
 
@@ -97,3 +98,44 @@ def test_eight_fine_calls_come_within_one_per_cent(name):
 def test_neither_a_noisy_twins_scales_nor_an_exact_twins_optimum_stall_a_run(seed):
     found = stress.trial(seed, twins=True)
     assert found.success and not found.false and found.calls < 400
+
+
+@pytest.mark.parametrize("calls", [3, 4, 5, 6])
+def test_a_limit_far_below_the_starts_value_is_not_judged_by_that(calls):
+    def strip(x, y):
+        return x * y, x * y**3 / 12 * (1 - 0.1 * x / (x + y))
+
+    model = mdo.Discipline(
+        "fine", strip, ["x", "y"], ["mass", "inertia"], coarse=lambda x, y: (x * y, x * y**3 / 12)
+    )
+    problem = mdo.Problem([model])
+    for name in "xy":
+        problem.variable(name, 1, lower=1e-3, upper=1)
+    problem.constrain("inertia", lower=1e-11)
+    problem.minimize("mass")
+    result = mdo.solve(problem, max_calls={"fine": calls})
+    assert result.feasible and result["inertia"] >= 1e-11 * (1 - 1e-6)
+
+
+@pytest.mark.parametrize("digits", [3, 5])
+def test_a_twin_of_few_digits_still_leads_to_a_good_design(digits):
+    problem = springs(lambda x, y: tuple(float(f"{each:.{digits}g}") for each in rough(x, y)))
+    result = mdo.solve(problem, max_calls={"fine": 8})
+    assert result.feasible and result.objective < 1.1 * OPTIMUM
+
+
+@pytest.mark.slow
+def test_a_twin_that_ignores_an_input_gives_way_to_qp_steps():
+    def sizes(p, t, gap):
+        return p / 1e5 + t / 1e-3 + gap / 1e-3, 0.3 * (1e5 / p + 1e-3 / t + 1e-3 / gap)
+
+    model = mdo.Discipline(
+        "fine", sizes, ["p", "t", "gap"], ["f", "g"], coarse=lambda p, t: sizes(1.1 * p, t, 1e-3)
+    )
+    (problem := mdo.Problem([model])).variable("p", 0, lower=1e3, upper=1e7)
+    for name in ("t", "gap"):
+        problem.variable(name, 0, lower=1e-5, upper=0.1)
+    problem.constrain("g", upper=1)
+    problem.minimize("f")
+    result = mdo.solve(problem)
+    assert result.success and result.objective == pytest.approx(2.7) and result.calls["fine"] < 200

@@ -44,7 +44,7 @@ def test_a_function_gets_only_the_inputs_that_it_takes():
         (lambda x, y: (x, np.ones(3)), r"'sag' in shape \(3,\) and not \(\)"),
         (lambda x, y: x, r"fine \(coarse\).*1 value"),
         (lambda x, y: {"mass": x}, "no key 'sag'"),
-        (lambda x, z: (x, z), "cannot be called"),
+        (lambda x, z: (x, z), r"takes 'z', but gets the inputs \['x', 'y'\]"),
         (mdo.Discipline("t", rough, {"x": "x", "y": "mass"}, ["mass", "sag"]), "reads 'mass'"),
         (mdo.Discipline("t", rough, ["x", "y"], ["mass", "sag"], units={"sag": "mm"}), "in mm"),
         (mdo.Discipline("t", rough, ["x", "y"], ["mass", "sag"], coarse=rough), "twin itself"),
@@ -71,7 +71,24 @@ def test_the_check_compares_values_and_slopes():
 
 
 def test_the_check_fails_if_the_twin_does():
-    assert "fails at the start" in mdo.check(springs(lambda x, y: 1 / 0)).errors[0]
+    assert "ZeroDivisionError" in mdo.check(springs(lambda x, y: 1 / 0)).errors[0]
+
+
+def test_the_check_tests_a_twins_jacobian():
+    wrong = lambda x, y: {"mass": {"x": 5, "y": 2}, "sag": {"x": 0, "y": 0}}  # noqa: E731
+    twin = mdo.Discipline("formula", rough, ["x", "y"], ["mass", "sag"], wrong)
+    assert "the Jacobian of 'formula' gives" in mdo.check(springs(twin)).errors[0]
+
+
+def test_a_unit_may_be_spelled_otherwise_and_a_far_smaller_twin_is_reported():
+    twin = mdo.Discipline(
+        "t",
+        lambda x, y: (x + 2 * y, fine(x, y)[1] / 1e6),
+        ["x", "y"],
+        ["mass", "sag"],
+        units={"sag": "N/m**2"},
+    )
+    assert "'sag'" in mdo.check(springs(twin, units={"sag": "Pa"})).warnings[0]
 
 
 def test_a_method_without_surrogates_says_that_it_has_no_use_for_a_twin():

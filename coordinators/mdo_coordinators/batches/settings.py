@@ -59,8 +59,5 @@ OTHERS_SHARE = 0.6
 # A shorter step may be the last, so that the first calls of verification go with it.
 # Fitted on rounds.
 LAST_STEP = 0.01
-# After so many rounds in a row in which the models mislead at every length, QP steps take over for
-# a while, which doubles each time. Fitted on rounds.
-MOST_POOR_ROUNDS = 2
 # The most steps in a row whose predicted gain is within the errors of the values. Fitted on rounds.
 MOST_BLIND_STEPS = 2

@@ -7,7 +7,6 @@ tries the step at several lengths, and measures the derivatives and the curvatur
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -32,7 +31,7 @@ from mdo_subsystems.sqp.direction import Direction, Parts
 from mdo_subsystems.sqp.line_search import runs_away
 from mdo_subsystems.sqp.loop import Improved, Loop, Steps, stepped
 from mdo_subsystems.sqp.optimality import measure
-from mdo_subsystems.sqp.settings import MOST_DENSE, SHORT_STEP
+from mdo_subsystems.sqp.settings import MOST_DENSE, POOR_RATIO, SHORT_STEP
 from mdo_subsystems.sqp.state import State
 
 PHASE = "batch"
@@ -81,13 +80,11 @@ class BatchSteps(SurrogateSteps):
     def __call__(self, state: State, direction: Direction) -> Steps:
         """Take one step. Return None if the models promise nothing, or keep misleading."""
         yield from ()
-        if not self.trust.rests() and direction.restoring is None:
+        if not self.rests.is_due() and direction.restoring is None:
             with suppress(np.linalg.LinAlgError):  # values from where a code blows up overflow
                 if improved := self._step(state, direction):
                     return improved
-        # The QP takes this step, so the next region is no smaller than half of it.
-        length = self.surrogates.length_of(direction.step, state.here.scale)
-        self.inner, self.surrogates.radius = None, max(self.surrogates.radius, length / 2)
+        self._leave_to_qp(state, direction)
         return None
 
     def _step(self, state: State, direction: Direction) -> Improved | None:
@@ -103,7 +100,9 @@ class BatchSteps(SurrogateSteps):
             lengths, tried = self._tried(state, fits, trial, direction.step, details)
             tried = [None if e and runs_away(state, direction, e.point) else e for e in tried]
             move = trial.modelled.x - here.point.x
-            self.trust.adapt(_agreements(state, trial, lengths, tried), move, here.scale)
+            agreements = _agreements(state, trial, lengths, tried)
+            self.trust.adapt(agreements, move, here.scale)
+            self.rests.note(max(agreements.values()) < POOR_RATIO)
             details |= {"radius": self.surrogates.radius, "agreement": self.trust.agreement}
             if (place := self._best(state, trial, tried)) is not None and (best := tried[place]):
                 point = system.evaluator.differentiate(
@@ -195,9 +194,9 @@ class BatchSteps(SurrogateSteps):
 
     def _best(self, state: State, trial: Trial, tried: Sequence[Tried | None]) -> int | None:
         """Return the place of the best point that has derivatives, if any is good enough."""
-        monotone, values = replace(state, recent=()), {}
+        values = {}
         for place, each in enumerate(tried):
-            if each and each.derivatives and self._is_accepted(monotone, trial, each.point):
+            if each and each.derivatives and self._is_accepted(state, trial, each.point):
                 values[place] = trial.merit.at(each.point)
         # Where errors hide the difference, the models know better than the merit function.
         level = min(values.values(), default=0) + trial.merit.error_bound(state.here)

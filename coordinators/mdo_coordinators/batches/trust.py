@@ -1,11 +1,11 @@
-"""How far the quadratic models are trusted: the size of their region, and when they are to rest."""
+"""How far the quadratic models are trusted, which sets the size of their region."""
 
 from collections.abc import Mapping
 
 from mdo_coordinators.batches import settings
 from mdo_coordinators.surrogates.models import Surrogates
 from mdo_subsystems.arrays import Floats
-from mdo_subsystems.sqp.settings import GOOD_RATIO, POOR_RATIO
+from mdo_subsystems.sqp.settings import GOOD_RATIO
 
 
 class Trust:
@@ -13,20 +13,11 @@ class Trust:
 
     def __init__(self, surrogates: Surrogates) -> None:
         self.surrogates, self.agreement = surrogates, 0.0  # that of the last proposed step
-        self._poor = 0  # the rounds in a row in which every length has had a poor agreement
-        self._rest, self._pause = 0, 1  # the QP steps that are to follow now, and the next time
 
     @property
     def doubt(self) -> float:
         """From 0 for models that have just predicted exactly, to 1."""
         return min(abs(1 - self.agreement) / (1 - GOOD_RATIO), 1)
-
-    def rests(self) -> bool:
-        """Tell whether this iteration is left to the QP, since the models keep misleading."""
-        if self._poor >= settings.MOST_POOR_ROUNDS:
-            self._poor, self._rest, self._pause = 0, self._pause, 2 * self._pause
-        self._rest -= (is_resting := self._rest > 0)
-        return is_resting
 
     def adapt(self, agreements: Mapping[float, float], move: Floats, scale: Floats) -> None:
         """Make the region as wide as the models have proved good for.
@@ -34,7 +25,6 @@ class Trust:
         `agreements` are those of the steps within regions that are so many times as wide as `move`.
         """
         surrogates, self.agreement = self.surrogates, agreements[1.0]
-        self._poor = (self._poor + 1) * (max(agreements.values()) < POOR_RATIO)
         if len(agreements) == 1:
             surrogates.resize(move, scale, self.agreement)
             return

@@ -63,6 +63,9 @@ MOST_REJECTIONS = 3
 # Differences get more samples once the bound on their error exceeds this share of the optimality
 # error. Fitted on rounds: the next step is about to leave that share of it.
 COARSE_SHARE = 0.1
+# After so many steps in a row in which the surrogates mislead, QP steps take over for a while,
+# which doubles each time. Fitted on rounds.
+MOST_POOR_ROUNDS = 2
 
 # The steps on values
 
@@ -93,6 +96,15 @@ MOST_TWIN_STEPS = 20
 # At a feasible design, a shorter step ends them.
 # Chosen: a twin's slopes are off by some per cent, and so is its optimum.
 SHORTEST_TWIN_STEP = 2e-2
+# But only one that promises less than this share of the objective does.
+# Chosen: a scale may be far too long, if the start was far from the optimum.
+SLIGHT_TWIN_GAIN = 1e-3
+# The calls that the first fine derivatives take beside their differences.
+# Fitted on twins: a line of noise, and some trials of the scales.
+CALIBRATION_CALLS = 12
+# A secant shows an output's size if no input has changed by more than this share of its value.
+# Chosen: a fourth power's slope then changes by less than a half.
+NEAR_SECANT = 0.1
 # A limit is tightened by this many times the error that a step is expected to make.
 # Chosen: that error is known from one step only.
 MARGIN_FACTOR = 2.0

@@ -16,6 +16,7 @@ import numpy as np
 from mdo_coordinators.decomposition import Decomposition
 from mdo_coordinators.surrogates import settings
 from mdo_coordinators.surrogates.models import Fit, Surrogates
+from mdo_coordinators.surrogates.rests import Rests
 from mdo_coordinators.system import System
 from mdo_subsystems.arrays import diagonal
 from mdo_subsystems.curvature.settings import MEMORY
@@ -24,10 +25,10 @@ from mdo_subsystems.errors import EvaluationError
 from mdo_subsystems.model.model import Point
 from mdo_subsystems.settings import OVERHEAD
 from mdo_subsystems.sqp.direction import Direction
-from mdo_subsystems.sqp.line_search import Merit, merit_of
+from mdo_subsystems.sqp.line_search import Merit, merit_of, runs_away
 from mdo_subsystems.sqp.loop import Improved, Loop, Steps, stepped
 from mdo_subsystems.sqp.optimality import measure
-from mdo_subsystems.sqp.settings import SUFFICIENT_DECREASE
+from mdo_subsystems.sqp.settings import POOR_RATIO, SUFFICIENT_DECREASE
 from mdo_subsystems.sqp.state import State
 
 
@@ -53,6 +54,7 @@ class SurrogateSteps:
         affordable = settings.CHEAP_SHARE * seconds[costly].sum() / per_call
         self.iterations = int(min(affordable, settings.MOST_INNER_ITERATIONS))
         self.inner: State | None = None  # where the last inner problem ended
+        self.rests = Rests()
 
     def __call__(self, state: State, direction: Direction) -> Steps:
         """Take one step to the optimum on the surrogates, within their trust region.
@@ -62,6 +64,9 @@ class SurrogateSteps:
         """
         yield from ()
         if direction.restoring is not None:
+            return None
+        if self.rests.is_due():
+            self._leave_to_qp(state, direction)
             return None
         here, surrogates, details = state.here, self.surrogates, no_work()
         fits = surrogates.fitted(here.point, here.weights(direction.multipliers))
@@ -79,17 +84,25 @@ class SurrogateSteps:
                 break
             with suppress(EvaluationError):
                 point = self._true_values(trial.modelled, here.point)
-                if self._is_accepted(state, trial, point):
+                is_sound = not runs_away(state, direction, point)
+                if is_sound and self._is_accepted(state, trial, point):
                     there = self.system.linearized(
                         self._differentiated(point, trial.modelled, here.point)
                     )
                     self._resize(state, trial, point, details)
+                    self.rests.note(details["agreement"] < POOR_RATIO or details["trials"] > 1)
                     moved = stepped(state, there, trial.direction, trial.merit, MEMORY)
                     return Improved(moved, "decomposed", details, True)
             self._resize(state, trial, None, details)
+            self.rests.note(is_poor=True)
         # The noise and curvature of where the trials led need not be those of here.
         self.system.evaluator.model, self.inner = known, None
         return None
+
+    def _leave_to_qp(self, state: State, direction: Direction) -> None:
+        """The QP takes this step, so the next region is no smaller than half of it."""
+        length = self.surrogates.length_of(direction.step, state.here.scale)
+        self.inner, self.surrogates.radius = None, max(self.surrogates.radius, length / 2)
 
     def _proposed(
         self,
@@ -116,9 +129,8 @@ class SurrogateSteps:
 
     def _is_accepted(self, state: State, trial: Trial, point: Point) -> bool:
         merit = trial.merit
-        worst = max([merit.at(state.here.point), *(merit.of(*each) for each in state.recent)])
         needed = SUFFICIENT_DECREASE * trial.predicted - merit.error_bound(state.here)
-        return merit.at(point) <= worst - needed
+        return merit.at(point) <= merit.at(state.here.point) - needed
 
     def _resize(
         self, state: State, trial: Trial, point: Point | None, details: dict[str, Any]

@@ -17,7 +17,7 @@ from mdo_coordinators.surrogates.models import Fit, Surrogates, calls_per_iterat
 from mdo_coordinators.surrogates.samples import Observations, are_narrow
 from mdo_coordinators.surrogates.steps import SurrogateSteps, Trial, no_work
 from mdo_coordinators.system import System
-from mdo_subsystems.arrays import TINY, Entries, Floats, diagonal, largest
+from mdo_subsystems.arrays import TINY, Entries, diagonal, largest
 from mdo_subsystems.calls.plans import together
 from mdo_subsystems.elements.corrected import Corrected
 from mdo_subsystems.elements.surrogate import GradientSample
@@ -43,6 +43,17 @@ def can_save_differences(system: System) -> bool:
     return is_differenced and are_narrow(others) and not system.states
 
 
+def can_pay_for_derivatives(system: System, steps: int = 0) -> bool:
+    """Tell whether the budget has room, after so many steps, for a step with fine derivatives."""
+    elements = (system.model.elements[index] for index in system.twins)
+    return all(
+        steps + settings.CALIBRATION_CALLS + 2 * calls_per_iteration(each)
+        <= system.executor.limit(discipline)
+        for each in elements
+        for discipline in each.disciplines
+    )
+
+
 class TwinSteps(SurrogateSteps):
     """The system's start has the fine values, but the twins' derivatives.
 
@@ -64,11 +75,21 @@ class TwinSteps(SurrogateSteps):
         system, misses, details = self.system, 0, no_work()
         state = State.at(system.linearized(self.start), system.reference())
         self._enter(self.start, is_differentiated=True)
-        yield self._iterate(state, "start", {})
+        yield self._iterate(state, self.start, "start", {})
         for count in range(settings.MOST_TWIN_STEPS):
-            if (planned := self._planned(state, details)) is None:
+            if (fits := self._fits(state.here.point)) is None:
                 return
-            (aimed, trial), may_end = planned, self._can_pay_for_derivatives(count)
+            if (planned := self._planned(state, fits, details)) is None:
+                assert self.inner is not None
+                length = self._length(self.inner.here.point, state.here)
+                if length < settings.SHORTEST_TWIN_STEP:
+                    return
+                self.inner, self.surrogates.radius = (
+                    None,
+                    length / 2,
+                )  # the twins have led it astray
+                continue
+            (aimed, trial), may_end = planned, can_pay_for_derivatives(system, count)
             if may_end and self._is_short(state, trial):
                 return
             point = self._tried(trial, state.here)
@@ -77,36 +98,37 @@ class TwinSteps(SurrogateSteps):
             self._resize(aimed, trial, point, details)
             misses = misses + 1 if details["agreement"] < settings.POOR_AGREEMENT else 0
             if point is not None:
-                state = self._moved(state, trial, point)
-                yield self._iterate(state, PHASE, details)
+                old, state = state.here.point, self._moved(state, trial, point)
+                yield self._iterate(state, old, PHASE, details)
                 details = no_work()
             if may_end and misses >= settings.MOST_POOR_STEPS:
                 return
 
-    def _planned(self, state: State, details: dict[str, Any]) -> tuple[State, Trial] | None:
+    def _planned(
+        self, state: State, fits: dict[int, Fit], details: dict[str, Any]
+    ) -> tuple[State, Trial] | None:
         """Return a step, with the state under the limits that it aims at.
 
         A step that ended on an inequality's limit would be infeasible half of the time. So each
         limit is tightened by the error that is to be expected of a step of that length.
         """
-        here, program, fits = state.here, self.system.program, self._fits(state.here.point)
-        if fits is None or not (
-            trial := self._proposed(state, fits, settings.INNER_ERROR, details)
-        ):
-            return None
-        share = settings.MARGIN_FACTOR * self._length(trial, here) / self.length
-        margins = np.minimum(
-            min(share, 1) * self.missed, (program.row_upper - program.row_lower) / 2
-        )
+        here, program = state.here, self.system.program
+        trial = self._proposed(state, fits, settings.INNER_ERROR, details)
+        assert self.inner is not None
+        modelled = self.inner.here.point
+        share = min(settings.MARGIN_FACTOR * self._length(modelled, here) / self.length, 1)
+        # The loop on the twins excuses a violation of twice their noise.
+        margins = share * self.missed + 2 * settings.MARGIN_FACTOR * program.select @ modelled.noise
+        margins = np.minimum(margins, (program.row_upper - program.row_lower) / 2)
         lower, upper = program.row_lower + margins, program.row_upper - margins
         tight = replace(program, row_lower=lower, row_upper=upper)
-        if (margins * tight.excess(tight.constraints(trial.modelled))).any():
+        if (margins * tight.excess(tight.constraints(modelled))).any():
             aimed = replace(state, here=Linearization.at(tight, here.point, here.scale))
             inside = self._proposed(aimed, fits, settings.INNER_ERROR, details)
-            details["trials"] -= inside is not None
+            details["trials"] -= bool(inside and trial)
             if inside is not None and inside.direction.is_plain:
                 return aimed, inside
-        return state, trial
+        return trial and (state, trial)
 
     def _merit(self, state: State, direction: Direction) -> Merit:
         """A step that only removes a violation must gain more than the twins' errors can undo."""
@@ -115,24 +137,16 @@ class TwinSteps(SurrogateSteps):
             return merit
         return replace(merit, penalty=np.maximum(merit.penalty, 2 * np.abs(direction.multipliers)))
 
-    def _length(self, trial: Trial, here: Linearization) -> float:
-        return largest((trial.modelled.x - here.point.x) / here.scale / self.surrogates.widths)
+    def _length(self, point: Point, here: Linearization) -> float:
+        return largest((point.x - here.point.x) / here.scale / self.surrogates.widths)
 
     def _is_short(self, state: State, trial: Trial) -> bool:
-        """Tell whether a step is too short to be worth a call before the derivatives."""
+        """Tell whether a step is too short and gains too little to be worth a call."""
         violation = largest(relative_violations(state.here, state.reference))
         is_feasible = violation <= self.system.tolerance
         shortest = settings.SHORTEST_TWIN_STEP if is_feasible else settings.SHORTEST_VALUE_STEP
-        return self._length(trial, state.here) < shortest
-
-    def _can_pay_for_derivatives(self, steps: int) -> bool:
-        """Tell whether the budget has room, after so many steps, for two fine Jacobians."""
-        elements = (self.system.model.elements[index] for index in self.twins)
-        return all(
-            steps + 2 * calls_per_iteration(each) <= self.system.executor.limit(discipline)
-            for each in elements
-            for discipline in each.disciplines
-        )
+        is_slight = trial.predicted <= settings.SLIGHT_TWIN_GAIN * abs(state.here.objective)
+        return is_slight and self._length(trial.modelled, state.here) < shortest
 
     def _tried(self, trial: Trial, here: Linearization) -> Point | None:
         """Call the costly disciplines at a trial point, and learn from their values."""
@@ -143,7 +157,10 @@ class TwinSteps(SurrogateSteps):
             self._enter(point)
             point = self._passed_on(point)
             rows = (system.program.constraints(each) for each in (point, modelled))
-            self.missed, self.length = np.abs(np.subtract(*rows)), self._length(trial, here) + TINY
+            self.missed, self.length = (
+                np.abs(np.subtract(*rows)),
+                self._length(trial.modelled, here) + TINY,
+            )
             return system.evaluator.differentiate(point, modelled)
         return None
 
@@ -207,27 +224,23 @@ class TwinSteps(SurrogateSteps):
             fits[index] = Corrected(fit, trend, twin.coarse, centre.coarse)
         return fits
 
-    def _iterate(self, state: State, phase: str, details: dict[str, Any]) -> Iterate:
-        """Report a point with secants from the start in place of the twins' derivatives.
+    def _iterate(self, state: State, old: Point, phase: str, details: dict[str, Any]) -> Iterate:
+        """Report a point without the twins' derivatives.
 
         The rule of feasibility takes the rows' sizes from the Jacobian, and owes a twin nothing.
+        So their rows have the secants from the `old` point if that is near, and are 0 otherwise.
         """
         model, point, scale = self.system.model, state.here.point, state.here.scale
-        changes, move = point.outputs - self.start.outputs, (point.x - self.start.x) / scale
+        changes, move = point.outputs - old.outputs, point.x - old.x
         others = diagonal(1.0 * ~np.isin(model.owner, list(self.twins))) @ point.derivatives()
         parts = [Entries.of(others)]
         for index in self.twins:
             own, columns = model.rows(index), np.unique(model.elements[index].columns)
-            rates: Floats = (move / scale)[columns] / (move[columns] @ move[columns] + TINY)
+            scaled = (move / scale)[columns]
+            is_near = (np.abs(move) <= settings.NEAR_SECANT * np.abs(point.x))[columns].all()
+            rates = is_near * scaled / scale[columns] / (scaled @ scaled + TINY)
             rows, places, values = Entries.of(np.outer(changes[own], rates))
             parts.append(Entries(rows + own.start, columns[places], values))
-        noise = model.noise(point.outputs)
-        known = Point(
-            point.x,
-            point.outputs,
-            noise,
-            Entries.join(parts).matrix(model.shape),
-            None,
-            point.interiors,
-        )
+        jacobian, noise = Entries.join(parts).matrix(model.shape), model.noise(point.outputs)
+        known = replace(point, noise=noise, jacobian=jacobian, jacobian_error=None)
         return Iterate(known, state.multipliers, phase, details, is_estimated=True)

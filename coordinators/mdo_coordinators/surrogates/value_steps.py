@@ -114,7 +114,7 @@ class ValueSteps(SurrogateSteps):
             if trial is None:
                 return state, is_interior
             point = self._sampled(trial, here.point, step)
-            if point is not None and not self._is_accepted(replace(state, recent=()), trial, point):
+            if point is not None and not self._is_accepted(state, trial, point):
                 point = None
             self._resize(state, trial, point, details)
             misses = misses + 1 if details["agreement"] < settings.POOR_AGREEMENT else 0

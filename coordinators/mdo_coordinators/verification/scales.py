@@ -26,11 +26,7 @@ class ScaleChecks:
     def __init__(self, system: System) -> None:
         self.system, self.history, self.evaluator = system, system.history, system.evaluator
         count = system.model.shape[1]
-        # The start has tried these, unless it has tried them on a twin.
-        tried, coarse = (
-            system.model.read_by(list(e)) for e in (system.model.differenced, system.twins)
-        )
-        self.shortened = tried & ~coarse
+        self.shortened = system.model.read_by(system.model.differenced)  # at the start
         self.lengthened, self.stretched, self.felt = np.zeros((3, count), bool)
 
     @property
