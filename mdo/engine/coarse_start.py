@@ -52,7 +52,9 @@ class CoarseStart:
         ratios = found.at(x) / self.guessed.at(x)
         if (np.maximum(ratios, 1 / ratios) >= MISJUDGED).any() or len(self.places) == 1:
             system.evaluator.model = replace(system.model, scales=self.guessed)
-        history = History(self.formulation.calibrated(system, self.last), [*visited, *self.places])
+        history = History(
+            self.formulation.calibrated(system, self.last, has_moved=True), [*visited, *self.places]
+        )
         history.first = self.formulation.start
         return replace(system, history=history, radius=self.radius)
 

@@ -123,8 +123,13 @@ class Formulation:
             scales = self.scales().replaced(np.isfinite(sizes), sizes)
             evaluator.model = replace(evaluator.model, scales=scales)
 
-    def calibrated(self, system: System, point: Point | None = None) -> Point:
-        """Measure scales and noise at the start, or at `point`. Return it differentiated."""
+    def calibrated(
+        self, system: System, point: Point | None = None, has_moved: bool = False
+    ) -> Point:
+        """Measure scales and noise at the start, or at `point`. Return it differentiated.
+
+        A run that `has_moved` from the start to that point may be near its optimum already.
+        """
         index, program, point = self.index, self.program, point or self.start
         rows = slice(index.constraints.size)
         equal = (program.row_lower == program.row_upper)[rows]
@@ -140,6 +145,7 @@ class Formulation:
             index.is_state,
             originals(index),
             program.objective.squares,
+            np.abs(self.start.outputs) * program.objective.used_outputs * has_moved,
         )
         return calibrate(system.evaluator, point, hints)
 

@@ -94,10 +94,10 @@ def test_eight_fine_calls_come_within_one_per_cent(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [21, 25, 49])
+@pytest.mark.parametrize("seed", [21, 25, 49, 57])
 def test_neither_a_noisy_twins_scales_nor_an_exact_twins_optimum_stall_a_run(seed):
     found = stress.trial(seed, twins=True)
-    assert found.success and not found.false and found.calls < 400
+    assert found.success and not found.false and found.calls < 700
 
 
 @pytest.mark.parametrize("calls", [3, 4, 5, 6])

@@ -34,6 +34,7 @@ class Hints(NamedTuple):
     is_state: Mask  # of those variables; for them, the output is a residual
     originals: Mapping[int, int]  # of the elements that repeat another's code, in another block
     squares: Floats | None  # the outputs' weights in a fit
+    earlier: Floats  # the objective's outputs at the run's start, if it has left that; else 0
 
 
 def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
@@ -49,7 +50,8 @@ def calibrate(evaluator: Evaluator, point: Point, hints: Hints) -> Point:
 
     def shrunk(at: Point, *beside: Plan[Any]) -> Scales:
         variables = model.read_by(model.differenced)
-        sizes = rules.value_sizes(at, hints.coupled_rows, hints.is_state)
+        # Near a minimum of 0, an objective would be nonlinear over any length.
+        sizes = np.maximum(rules.value_sizes(at, hints.coupled_rows, hints.is_state), hints.earlier)
         trial = trials.linear_lengths(
             evaluator.model, at, variables, differenced, hints.objective, sizes
         )
