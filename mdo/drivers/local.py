@@ -120,10 +120,17 @@ class _LocalOptimization:
             worst_violation=worst_violation(self.formulation, point),
             eliminated=index.eliminated,
             fit=fit_of(index, self.system, iterate) if is_fitted else None,
-            warm_start=WarmStart.of(self.formulation, self.system, last.here.point),
+            warm_start=None
+            if self._is_on_twins
+            else WarmStart.of(self.formulation, self.system, last.here.point),
             slope=None if is_coarse else slope_at(index, iterate),
             twins=predictions(self.formulation, self.system.twins),
         )
+
+    @property
+    def _is_on_twins(self) -> bool:
+        """Whether all iterates so far are those of the steps on twins."""
+        return bool(self.coarse and self.coarse.places) and not self.system.history.points
 
     def _follow_twins(self) -> Stop | None:
         """Take steps on the twins, if there are any. Return what ends the run there."""
@@ -133,10 +140,8 @@ class _LocalOptimization:
         elif self.instance.spec.twins:
             self.system = replace(self.system, twins=twins_of(self.formulation, run.note))
         # A run that takes over another's curvature starts near its optimum.
-        known = self.instance.warm_start
-        if not self.system.twins or (
-            known and known.secants and can_pay_for_derivatives(self.system)
-        ):
+        is_near = self.instance.warm_start and self.instance.warm_start.secants
+        if not self.system.twins or (is_near and can_pay_for_derivatives(self.system)):
             return None
         self.coarse = CoarseStart(self.formulation, self.system)
         for iterate in self.coarse.entries():
@@ -148,7 +153,7 @@ class _LocalOptimization:
     def _started(self) -> System:
         """Return the system with its start differentiated, and with its scales and its noise."""
         instance, formulation, system = self.instance, self.formulation, self.system
-        if self.coarse is not None and self.coarse.places:
+        if self.coarse is not None and self._is_on_twins:
             return self.coarse.handed_over(instance.visited)
         if known := instance.warm_start and instance.warm_start.fitting(formulation):
             edited = [
@@ -174,10 +179,8 @@ class _LocalOptimization:
                 yield place, [(x, outputs[kept], errors[kept]) for x, outputs, errors in known]
 
     def _follow(self) -> Stop:
-        run, limit = self.run, None
-        iterates = Verifier(run.options.resolved, self.system).run(
-            None if self.incumbents.last else "start"
-        )
+        run, limit, first = self.run, None, None if self._is_on_twins else "start"
+        iterates = Verifier(run.options.resolved, self.system).run(first)
         while True:
             try:
                 iterate = next(iterates)
@@ -197,7 +200,7 @@ class _LocalOptimization:
     def _closing(self) -> Iterator[Entry]:
         """Spend the reserve on steps toward a feasible design."""
         system = self.system
-        if self.coarse is not None and self.coarse.places and not system.history.points:
+        if self._is_on_twins:
             return  # the steps on the twins were such steps, with better derivatives
         if self.incumbents.last is None:  # no derivative is known, but couplings can be converged
             start = replace(system.history.start, jacobian=sparse.csr_array(system.model.shape))

@@ -29,6 +29,7 @@ problem.minimize("mass")
 """
 
 
+@pytest.mark.slow
 def test_watch_shows_a_running_run_and_ends_with_it(tmp_path):
     (tmp_path / "slow.py").write_text(SLOW)
 

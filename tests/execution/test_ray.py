@@ -271,6 +271,7 @@ def test_no_call_runs_beside_one_that_has_timed_out(tmp_path):
     assert hung and all(last_calls[pid] == "True" for pid in hung) and len(set(hung)) == len(hung)
 
 
+@pytest.mark.slow
 def test_a_dead_actor_is_replaced_beside_another_pool(tmp_path):
     def die_once(name, inputs):
         if name == "station1" and not (tmp_path / "died").exists():

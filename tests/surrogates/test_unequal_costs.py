@@ -41,6 +41,7 @@ def test_history_holds_true_values_only(with_surrogate):
     assert aero(**values)[0] == pytest.approx(with_surrogate.objective, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_iterates(with_surrogate, ray_session):
     assert iterates(mdo.solve(aircraft(), workers=2)) == iterates(with_surrogate)
 

@@ -66,6 +66,7 @@ def test_each_scenario_has_a_copy_of_the_twin():
     assert result.twins["sag@gust"]["error"] < 0.2
 
 
+@pytest.mark.slow
 def test_the_draws_of_an_uncertain_input_call_the_one_twin():
     (problem := loaded()).uncertain("load", stats.norm(1, 0.05))
     problem.constrain("sag", upper=1, probability=0.99)

@@ -6,7 +6,6 @@ called once, at the couplings on which the models agree (Dubreuil and others, 20
 """
 
 from abc import ABC, abstractmethod
-from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from math import prod
 
@@ -18,6 +17,7 @@ from mdo.drivers.probing import at_design, sweep
 from mdo.drivers.searching import settings
 from mdo.drivers.searching.cube import Cube
 from mdo.drivers.searching.nodes import Called, Kriged, Named
+from mdo.drivers.searching.twins import TwinSampler
 from mdo.reductions.instance import Instance
 from mdo.results.result import Result
 from mdo.runtime.runtime import Runtime
@@ -129,18 +129,13 @@ class Network(SystemModel):
                 else Kriged(cube, inputs, outputs)
             )
         self.kriged = [each for each in self.nodes if isinstance(each, Kriged)]
-        self.twins = {
+        twins = {
             node: Called(wiring, twin, self.shapes, runtime.executor.ledger.account)
             for index, twin in spec.twins.items()
             if isinstance(node := self.nodes[index], Kriged)
             and not (spec.called[twin].is_deferred or spec.called[twin].resources)
         }
-        for node in self.twins:
-            node.trend = Kriged(cube, node.inputs, node.outputs)
-        self._coarse_points = (
-            cube.rounded(cube.space.spread(settings.TWIN_SAMPLES, 0)) if self.twins else np.empty(0)
-        )
-        self._coarse_calls = Counter[int]()
+        self.twins = TwinSampler(twins, cube, runtime.executor.ledger.budget) if twins else None
         condensed = nx.condensation(wiring.graph(wiring.couplings))
         self.stages = [
             sorted(condensed.nodes[c]["members"]) for c in nx.topological_sort(condensed)
@@ -165,28 +160,10 @@ class Network(SystemModel):
         self.runtime.expect(len(points))
         results = self.runtime.scheduler.map(swept, points)
         if self.twins:
-            self._sample_twins(points)
+            self.twins.sample(points, lambda each: self._values(each, {}))
         for each in results:
             self._learn(each)
         return results
-
-    def _sample_twins(self, points: Floats) -> None:
-        """Call the twins at these points, and at some more for each, which are spread evenly."""
-        count, budget = (
-            settings.TWIN_SAMPLES_EACH * len(points),
-            self.runtime.executor.ledger.budget,
-        )
-        more, self._coarse_points = np.split(self._coarse_points, [count])
-        values = self._values(np.vstack([points, more]), {})
-        for node, twin in self.twins.items():
-            assert node.trend is not None
-            for place in range(len(points) + len(more)):
-                if self._coarse_calls[twin.index] >= budget.limits.get(twin.index, np.inf) / 2:
-                    break  # the other half is for the local method
-                self._coarse_calls[twin.index] += 1
-                budget.spent[twin.index] += 1
-                inputs = {name: each[place, None] for name, each in values.items()}
-                node.trend.add(inputs, twin.predict(inputs, {}))
 
     def predict(self, points: Floats, deviations: Mapping[str, Floats]) -> Floats:
         values, spec = self._values(points, deviations), self.instance.spec

@@ -24,7 +24,7 @@ class Kriged:
 
     Attributes:
         trend: The model of a coarse twin, which has many more samples. The processes are then those
-            of  y - w c,  with the twin's prediction c (Kennedy and O'Hagan, 2000).
+            of  y - w c,  with the twin's prediction c.
     """
 
     def __init__(self, cube: Cube, inputs: Sequence[str], outputs: Sequence[str]) -> None:
