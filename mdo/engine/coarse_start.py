@@ -38,9 +38,8 @@ class CoarseStart:
             self.last = replace(iterate.point, jacobian=None)
             self.places.append(iterate.point.x)
             yield Entry.estimated(measuring, iterate)
-        self.radius = min(
-            max(steps.surrogates.radius, settings.LEAST_RADIUS_AFTER_TWINS), self.radius
-        )
+        reached = max(steps.surrogates.radius, settings.LEAST_RADIUS_AFTER_TWINS)
+        self.radius = min(reached, self.radius)
 
     def handed_over(self, visited: Sequence[Floats]) -> System:
         """Return the system with its scales tried on the fine codes, at the last iterate.
@@ -52,9 +51,8 @@ class CoarseStart:
         ratios = found.at(x) / self.guessed.at(x)
         if (np.maximum(ratios, 1 / ratios) >= MISJUDGED).any() or len(self.places) == 1:
             system.evaluator.model = replace(system.model, scales=self.guessed)
-        history = History(
-            self.formulation.calibrated(system, self.last, has_moved=True), [*visited, *self.places]
-        )
+        start = self.formulation.calibrated(system, self.last, has_moved=True)
+        history = History(start, [*visited, *self.places])
         history.first = self.formulation.start
         return replace(system, history=history, radius=self.radius)
 
@@ -70,9 +68,8 @@ class CoarseStart:
         evaluator.model = fine.with_elements({index: each.element for index, each in twins.items()})
         try:
             only = np.isin(np.arange(len(fine.elements)), list(twins))
-            found = self.formulation.calibrated(
-                self.system, evaluator.evaluate(start.x, near, only)
-            )
+            coarse = evaluator.evaluate(start.x, near, only)
+            found = self.formulation.calibrated(self.system, coarse)
             fine = evaluator.model.with_elements({index: fine.elements[index] for index in twins})
         except EvaluationError:
             return None

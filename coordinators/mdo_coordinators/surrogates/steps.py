@@ -71,12 +71,9 @@ class SurrogateSteps:
         here, surrogates, details = state.here, self.surrogates, no_work()
         fits = surrogates.fitted(here.point, here.weights(direction.multipliers))
         now = measure(here, direction.multipliers, state.before, state.reference)
-        error = now.residuals.error
+        error, gradient_error = now.residuals.error, now.residuals.gradient_error
         # Noisy forward differences would be blamed on the surrogates, and shrink their region.
-        if (
-            now.is_noisy
-            and now.residuals.gradient_error > settings.COARSE_SHARE * now.residuals.optimality
-        ):
+        if now.is_noisy and gradient_error > settings.COARSE_SHARE * now.residuals.optimality:
             self.system.evaluator.widen(CENTRAL, self.system.model.differenced)
         known = self.system.model
         for _ in range(settings.MOST_REJECTIONS):

@@ -84,10 +84,8 @@ class TwinSteps(SurrogateSteps):
                 length = self._length(self.inner.here.point, state.here)
                 if length < settings.SHORTEST_TWIN_STEP:
                     return
-                self.inner, self.surrogates.radius = (
-                    None,
-                    length / 2,
-                )  # the twins have led it astray
+                # The loop on the twins has gone far, and found nothing. So it gets less room.
+                self.inner, self.surrogates.radius = None, length / 2
                 continue
             (aimed, trial), may_end = planned, can_pay_for_derivatives(system, count)
             if may_end and self._is_short(state, trial):
@@ -157,10 +155,8 @@ class TwinSteps(SurrogateSteps):
             self._enter(point)
             point = self._passed_on(point)
             rows = (system.program.constraints(each) for each in (point, modelled))
-            self.missed, self.length = (
-                np.abs(np.subtract(*rows)),
-                self._length(trial.modelled, here) + TINY,
-            )
+            self.missed = np.abs(np.subtract(*rows))
+            self.length = self._length(modelled, here) + TINY
             return system.evaluator.differentiate(point, modelled)
         return None
 
@@ -169,20 +165,14 @@ class TwinSteps(SurrogateSteps):
 
         The couplings that no costly discipline reads are swept. If they do not settle, they stay.
         """
-        system, evaluator, design, swept = (
-            self.system,
-            self.system.evaluator,
-            self.system.design_size,
-            point,
-        )
+        system, evaluator = self.system, self.system.evaluator
+        design, swept = system.design_size, point
         is_free = ~system.model.read_by(list(self.surrogates.fitters))[design:]
         with suppress(EvaluationError):
             for _ in range(settings.MOST_PASSING_SWEEPS):
                 copies = np.where(is_free, swept.outputs[system.coupled_rows], swept.x[design:])
-                before, swept = (
-                    swept,
-                    evaluator.evaluate(np.append(swept.x[:design], copies), swept),
-                )
+                before = swept
+                swept = evaluator.evaluate(np.append(before.x[:design], copies), before)
                 if largest((swept.x - before.x) / evaluator.scale(swept.x)) <= system.tolerance**2:
                     return swept
         return point
@@ -197,9 +187,8 @@ class TwinSteps(SurrogateSteps):
                 self.others[index].add_jacobian(local, *own)
         functions = dict(zip(self.twins, model.near(point, self.twins), strict=True))
         plans = (self.twins[index].sample(local) for index, local in functions.items())
-        for index, coarse in zip(
-            functions, self.system.evaluator.run(together(plans)), strict=True
-        ):
+        found = self.system.evaluator.run(together(plans))
+        for index, coarse in zip(functions, found, strict=True):
             if coarse is not None:
                 self.twins[index].compare(functions[index].outputs, coarse.outputs)
                 self.pairs[index].append(Pair(GradientSample.of(functions[index], None), coarse))
