@@ -31,7 +31,7 @@ PROGRAMS = {
     "amplifier": ["ngspice"],
     "heater": ["cc"],
 }
-SLOW = {*PROGRAMS, "tutorial", "aircraft", "ring"}
+SLOW = {*PROGRAMS, "tutorial", "migrating", "aircraft", "ring"}
 
 
 def cases(paths):

@@ -60,6 +60,7 @@ def test_json_stays_clean_when_disciplines_print_beside_a_users_subsystems_modul
         ] == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_a_result_seeds_another_run_and_history_exports(mdo_command, tmp_path):
     first = mdo_command(
         "run", "sellar.py", "--json", "--max-iterations=2", "--csv=history.csv", "--record=run.db"

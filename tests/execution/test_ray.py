@@ -96,6 +96,7 @@ def test_the_columns_of_one_difference_go_to_all_workers():
 
 
 @pytest.mark.parametrize(("method", "moment"), [("sdp", 2), ("sdp", 6), ("csso", 30)])
+@pytest.mark.slow
 def test_a_killed_actor_changes_nothing(method, moment, tmp_path):
     """Call 2 of a discipline is inside a subsystem's optimization."""
     log = tmp_path / "log"
@@ -171,6 +172,7 @@ def test_a_mistake_on_a_worker_is_raised_here():
         mdo.solve(scalar_problem(lambda x: {}), workers=1)
 
 
+@pytest.mark.slow
 def test_a_run_resumes_with_other_workers(tmp_path):
     record, whole = tmp_path / "run.db", mdo.solve(ring(4))
     first = mdo.solve(ring(4), workers=2, record=record, max_iterations=1)
@@ -195,6 +197,7 @@ def test_idle_workers_take_the_calls_behind_a_straggler(tmp_path):
     assert not result.failures and len(lines(log)) >= 9
 
 
+@pytest.mark.slow
 def test_idle_workers_run_ahead_without_changing_the_iterates(tmp_path):
     def logged(speculate):
         log = tmp_path / str(speculate)

@@ -17,6 +17,7 @@ def test_an_exact_loop(build):
 
 
 @pytest.mark.parametrize(("digits", "fewest_successes"), [(6, 3), (5, 2)])
+@pytest.mark.slow
 def test_few_digits_end_within_the_stated_gain(digits, fewest_successes):
     results = {build: mdo.solve(printed(build(40), f"%.{digits}g")) for build in OPTIMA}
     successes = {build: result for build, result in results.items() if result.success}

@@ -41,6 +41,7 @@ def test_a_restatement_takes_no_more_calls_than_copies_by_hand():
 
 
 @pytest.mark.parametrize("coupled", [False, True])
+@pytest.mark.slow
 def test_scenarios_that_limit_nothing_are_not_differenced(coupled):
     stated, by_hand = (mdo.solve(multipoint.bracket(30, each, coupled)) for each in (False, True))
     assert stated.success and stated.objective == pytest.approx(by_hand.objective, rel=1e-6)

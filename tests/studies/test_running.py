@@ -87,6 +87,7 @@ def test_runs_are_in_flight_together_on_one_set_of_actors(ray_session, tmp_path)
 
 
 @pytest.mark.parametrize("kind", STUDIES)
+@pytest.mark.slow
 def test_a_killed_study_repeats_only_the_call_in_flight_and_the_checks(kind, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     log, path = tmp_path / "calls.log", tmp_path / "study.db"

@@ -115,6 +115,7 @@ def test_what_scipy_takes_and_is_not_used_gets_a_warning():
 
 @pytest.mark.parametrize("digits", [4, 5, 6])
 @pytest.mark.parametrize("start", [[-1.2, 1], [0, 0, 0]])
+@pytest.mark.slow
 def test_the_gradient_is_that_of_the_returned_point_whatever_step_led_there(digits, start):
     found = mdo.minimize(lambda x: float(f"{1 + optimize.rosen(x):.{digits}g}"), start)
     assert found.jac == pytest.approx(optimize.rosen_der(found.x), abs=0.2)

@@ -25,6 +25,7 @@ def test_a_robust_objective_is_met_and_its_calls_grow_with_the_inputs_only():
 
 
 @pytest.mark.parametrize("size", [2, 3])
+@pytest.mark.slow
 def test_a_deviation_that_only_inputs_together_cause_is_found(size):
     model = mdo.Discipline("model", lambda x, w: (x - 2) ** 2 + x * w.prod(), ["x", "w"], ["f"])
     problem = mdo.Problem([model])
@@ -95,6 +96,7 @@ def test_propagate_finds_a_probability_of_any_size(area):
     assert 1 - found.probabilities["stress"] == pytest.approx(LOAD.sf(50 * area), rel=0.02)
 
 
+@pytest.mark.slow
 def test_propagate_tells_of_the_draws_at_which_a_code_fails():
     found = mdo.propagate(
         bar(lambda area, load: stress(area, load + 0 * np.sqrt(load - 85))), {"area": 9}
@@ -104,6 +106,7 @@ def test_propagate_tells_of_the_draws_at_which_a_code_fails():
     assert found.probabilities["stress"] == pytest.approx(LOAD.sf(85), abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_command_judges_a_design_and_draws_it(tmp_path):
     (tmp_path / "bar.py").write_text("from tests.uncertainty.bars import bar\nproblem = bar()")
     (tmp_path / "thin.json").write_text('{"area": 2.2}')

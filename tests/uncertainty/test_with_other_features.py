@@ -137,6 +137,7 @@ def test_units_jacobians_and_subsystems_by_hand():
     assert result.success and result["area"] == pytest.approx(AREA, rel=3e-3)
 
 
+@pytest.mark.slow
 def test_a_program_gets_each_draw_in_its_deck(tmp_path):
     (tmp_path / "deck").write_text("{{ area }} {{ load }}\n")
     command = ["awk", '{ printf "STRESS %.6g MASS %.6g\\n", $2 / $1, 2 * $1 }', "in"]
